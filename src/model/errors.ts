@@ -1,0 +1,12 @@
+/** The pipeline or the options of a run are invalid. Nothing has run. */
+export class InvalidError extends Error {
+  override readonly name = "InvalidError";
+  /** Every problem that was found, each naming its cause and its fix. */
+  readonly problems: readonly string[];
+
+  constructor(problems: string | readonly string[], options?: ErrorOptions) {
+    const list = typeof problems === "string" ? [problems] : problems;
+    super(list.length === 1 ? list[0] : `${list.length} problems:\n${list.map((p) => `  - ${p}`).join("\n")}`, options);
+    this.problems = list;
+  }
+}

@@ -1,0 +1,10 @@
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  test: {
+    include: ["test/**/*.test.ts"],
+    // Most tests start real workers or processes, on machines that may have two cores.
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+  },
+});
