@@ -1,8 +1,9 @@
-import { realpathSync, statSync } from "node:fs";
-import { createRequire, isBuiltin } from "node:module";
-import { extname, isAbsolute, join, resolve, dirname } from "node:path";
+import { existsSync, realpathSync, statSync } from "node:fs";
+import { isBuiltin } from "node:module";
+import { dirname, extname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { ResolverFactory } from "oxc-resolver";
+import { isTypeScript, pinnedSources } from "./files.js";
+import { oxcResolver } from "./oxc.js";
 
 /** Packages may offer one file to `import` and another to `require`. */
 export type ImportKind = "import" | "require";
@@ -11,37 +12,74 @@ const TYPESCRIPT_TWINS: Readonly<Record<string, string>> = { ".js": ".ts", ".mjs
 const SCRIPT_FIRST = [".js", ".ts", ".mjs", ".mts", ".cjs", ".cts", ".json", ".node"];
 const TYPESCRIPT_FIRST = [".ts", ".js", ".mts", ".mjs", ".cts", ".cjs", ".json", ".node"];
 
-export function isTypeScript(file: string): boolean {
-  return /\.[cm]?ts$/.test(file);
-}
-
 /**
  * The real path of the file that `specifier` names in `fromFile`, or undefined for a Node builtin and for what cannot
  * be found. Nothing is remembered between calls, so the answer always reflects the disk.
  */
 export function resolveImport(specifier: string, fromFile: string, kind: ImportKind = "import"): string | undefined {
   if (isBuiltin(specifier)) return undefined;
-  const path = specifier.startsWith("file:") ? fileURLToPath(specifier) : specifier;
-  if (isAbsolute(path) || /^\.\.?(\/|$)/.test(path)) {
-    const target = resolve(dirname(fromFile), path);
-    const found = candidates(target, fromFile).find((file) => statSync(file, { throwIfNoEntry: false })?.isFile());
-    if (found) return realpathSync.native(found);
-  }
-  const oxc = createRequire(import.meta.url)("oxc-resolver") as { ResolverFactory: typeof ResolverFactory };
-  return new oxc.ResolverFactory({
-    tsconfig: "auto",
-    conditionNames: ["node", kind, "module-sync"],
-    extensions: isTypeScript(fromFile) ? TYPESCRIPT_FIRST : SCRIPT_FIRST,
-    extensionAlias: { ".js": [".js", ".ts"], ".mjs": [".mjs", ".mts"], ".cjs": [".cjs", ".cts"] },
-  }).resolveFileSync(fromFile, path).path;
+  // In an import, a query asks for a fresh instance of the same file.
+  const request = kind === "import" ? specifier.replace(/\?.*/, "") : specifier;
+  const path = request.startsWith("file:") ? fileURLToPath(request) : request;
+  if (!isPath(path)) return resolveByName(path, fromFile, kind) ?? (path === "millrace" ? runningCopy() : undefined);
+
+  const target = resolve(dirname(fromFile), path);
+  const namesFolder = /(^|\/)\.{0,2}$/.test(path);
+  const file = namesFolder ? undefined : findFile(candidates(target, fromFile));
+  if (file) return file;
+  if (existsSync(join(target, "package.json"))) return resolveWithOxc(path, fromFile, kind);
+  return findFile(candidates(join(target, "index"), fromFile).slice(1));
+}
+
+export function isPath(specifier: string): boolean {
+  return isAbsolute(specifier) || /^\.\.?(\/|$)/.test(specifier);
 }
 
 function candidates(target: string, fromFile: string): string[] {
   const extension = extname(target);
   const twin = TYPESCRIPT_TWINS[extension];
-  const extensions = isTypeScript(fromFile) ? TYPESCRIPT_FIRST : SCRIPT_FIRST;
-  if (!twin) return [target, ...extensions.map((ending) => join(target + ending))];
+  if (!twin) return [target, ...(isTypeScript(fromFile) ? TYPESCRIPT_FIRST : SCRIPT_FIRST).map((end) => target + end)];
   const source = target.slice(0, -extension.length) + twin;
   // Beside a TypeScript file, the .js of the same name is usually stale compiler output.
   return isTypeScript(fromFile) ? [source, target] : [target, source];
+}
+
+function findFile(files: readonly string[]): string | undefined {
+  for (const file of files) {
+    if (existsSync(file) && statSync(file).isFile()) return realpathSync(file);
+    if (pinnedSources().has(file)) return file;
+  }
+  return undefined;
+}
+
+function resolveByName(name: string, fromFile: string, kind: ImportKind): string | undefined {
+  const file = resolveWithOxc(name, fromFile, kind);
+  // An alias must reach the same twin as a relative path does, or the module would be evaluated twice.
+  const isAlias = file && !name.startsWith("#") && !/[\\/]node_modules[\\/]/.test(file) && /\.[cm]?js$/.test(name);
+  return isAlias ? findFile(candidates(file, fromFile)) : file;
+}
+
+function resolveWithOxc(request: string, fromFile: string, kind: ImportKind): string | undefined {
+  const { ResolverFactory } = oxcResolver();
+  const options = {
+    conditionNames: ["node", "node-addons", "module-sync", kind, ...customConditions()],
+    extensionAlias: { ".js": [".js", ".ts"], ".mjs": [".mjs", ".mts"], ".cjs": [".cjs", ".cts"] },
+  };
+  // Node's own order goes first, so that a package which ships its sources beside its build gives the build.
+  const find = (extensions: string[], tsconfig?: "auto") =>
+    new ResolverFactory({ ...options, extensions, tsconfig }).resolveFileSync(fromFile, request).path;
+  // A tsconfig.json that cannot be read, say for an `extends` that is not installed, must not hide the packages.
+  const file = find(SCRIPT_FIRST, "auto") ?? find(SCRIPT_FIRST);
+  const isLocalScript = file && !isTypeScript(file) && !/[\\/]node_modules[\\/]/.test(file);
+  return isLocalScript && isTypeScript(fromFile) ? (find(TYPESCRIPT_FIRST, "auto") ?? file) : file;
+}
+
+function customConditions(): string[] {
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS ?? ""].join(" ");
+  return Array.from(flags.matchAll(/(?:^|\s)(?:--conditions|-C)[=\s]+(\S+)/g), (match) => match[1]!);
+}
+
+/** With a global install, or npx in an empty folder, the project has no millrace of its own. */
+function runningCopy(): string | undefined {
+  return findFile([fileURLToPath(new URL("./index.js", import.meta.url))]);
 }

@@ -1,0 +1,52 @@
+import { existsSync, readFileSync } from "node:fs";
+import { basename, dirname, join, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+
+/** Absolute paths, and the text to use for each in place of the file on disk. */
+export type Sources = ReadonlyMap<string, string>;
+
+const OWN_FOLDER = dirname(fileURLToPath(import.meta.url)) + sep;
+
+let pinned: Sources = new Map();
+
+export function pinSources(sources: Sources): void {
+  pinned = sources;
+}
+
+export function pinnedSources(): Sources {
+  return pinned;
+}
+
+export function readSource(file: string): string {
+  const text = pinned.get(file) ?? readFileSync(file, "utf8");
+  return text.startsWith("\uFEFF") ? text.slice(1) : text;
+}
+
+export function isTypeScript(file: string): boolean {
+  return /\.[cm]?ts$/.test(file);
+}
+
+/** Whether the file is ours to compile. The JavaScript of installed packages, and of millrace, is left to Node. */
+export function isUserModule(file: string): boolean {
+  if (isTypeScript(file)) return true;
+  return /\.[cm]?js$/.test(file) && !file.includes(`${sep}node_modules${sep}`) && !file.startsWith(OWN_FOLDER);
+}
+
+/** Whether the nearest package.json says `"type": "module"`. */
+export function isInModulePackage(file: string): boolean {
+  for (let folder = dirname(file); basename(folder) !== "node_modules"; folder = dirname(folder)) {
+    const manifest = join(folder, "package.json");
+    if (existsSync(manifest)) return (readJson(manifest) as { type?: unknown } | null)?.type === "module";
+    if (folder === dirname(folder)) break;
+  }
+  return false;
+}
+
+export function readJson(file: string): unknown {
+  const text = readSource(file);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new SyntaxError(`${file}: ${(error as Error).message}`);
+  }
+}

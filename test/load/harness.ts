@@ -1,0 +1,67 @@
+import { execFile } from "node:child_process";
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join, resolve } from "node:path";
+import { buildSync } from "esbuild";
+import { afterAll } from "vitest";
+
+const repository = resolve(import.meta.dirname, "../..");
+const root = realpathSync(mkdtempSync(join(tmpdir(), "millrace-load-")));
+afterAll(() => rmSync(root, { recursive: true, force: true }));
+
+export type Files = Record<string, string>;
+
+/** Writes the files into a new folder, whose name needs escaping in a URL. */
+export function project(files: Files): string {
+  const folder = mkdtempSync(join(root, "my project é-"));
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), text);
+  }
+  return folder;
+}
+
+let driver: string | undefined;
+
+/** Bundles the loader as the package does, beside a stand-in for the public entry. */
+function buildDriver(): string {
+  const folder = project({ "package.json": `{ "type": "module" }`, "dist/index.js": `export const copy = "running";` });
+  symlinkSync(join(repository, "node_modules"), join(folder, "node_modules"), "junction");
+  buildSync({
+    absWorkingDir: repository,
+    entryPoints: { driver: "test/load/driver.ts", "loader-hooks": "src/load/hooks.ts" },
+    outdir: join(folder, "dist"),
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    packages: "external",
+  });
+  return join(folder, "dist/driver.js");
+}
+
+export interface Request {
+  /** Imported at the same time. The default export of each is reported, after a call if it is a function. */
+  readonly entries: readonly string[];
+  readonly sources?: Files;
+  readonly inThread?: boolean;
+}
+
+export interface Outcome {
+  readonly values?: readonly unknown[];
+  readonly error?: { readonly name: string; readonly message: string; readonly stack: string; readonly code?: string };
+  readonly usedHooksThread: boolean;
+  readonly stderr: string;
+}
+
+/** Loads modules in a new process. Set TEST_NODE to the path of another Node to test that one. */
+export function load(folder: string, request: Request): Promise<Outcome> {
+  const args = [(driver ??= buildDriver()), JSON.stringify(request)];
+  const options = { cwd: folder, env: { ...process.env, NODE_PATH: "" }, timeout: 30_000 };
+  return new Promise((done, fail) => {
+    execFile(process.env.TEST_NODE ?? process.execPath, args, options, (error, stdout, stderr) => {
+      if (error) fail(error);
+      else done({ ...(JSON.parse(stdout) as Outcome), stderr });
+    });
+  });
+}
