@@ -19,12 +19,11 @@ interface CommonJsLoader {
 /** ES modules that are waiting for their dependencies to be required. */
 const linking = new Set<string>();
 
-/** Teaches `require` to find and compile users' modules. */
-export function patchRequire(): void {
-  const loader = Module as unknown as CommonJsLoader;
-  const { _resolveFilename: resolveFilename, _extensions: extensions } = loader;
-  const { ".js": loadScript, ".json": loadJson } = extensions;
+const loader = Module as unknown as CommonJsLoader;
 
+/** Teaches `require` to find users' modules. */
+export function patchRequireResolution(): void {
+  const resolveFilename = loader._resolveFilename;
   loader._resolveFilename = (request, parent, isMain, options) => {
     if (pinnedSources().has(request)) return request;
     const askNode = () => resolveFilename.call(loader, request, parent, isMain, options);
@@ -36,6 +35,12 @@ export function patchRequire(): void {
       throw explainMissingImport(error, request, importer);
     }
   };
+}
+
+/** Teaches `require` to compile users' modules. */
+export function patchRequireLoading(): void {
+  const extensions = loader._extensions;
+  const { ".js": loadScript, ".json": loadJson } = extensions;
   // Node sends every extension that it does not know to the handler of ".js".
   extensions[".js"] = (module, file) => (isUserModule(file) ? requireUserModule : loadScript)(module, file);
   extensions[".json"] = (module, file) => {

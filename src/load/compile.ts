@@ -19,9 +19,18 @@ const COMMONJS_STAND_INS = {
   require: `process.getBuiltinModule("node:module").createRequire(import.meta.url)`,
 };
 
+const compiled = new Map<string, { readonly text: string; readonly result: Compiled }>();
+
 /** Turns a user's module into JavaScript. Its syntax decides the format; the package's `type` only breaks a tie. */
 export function compile(file: string): Compiled {
   const text = readSource(file);
+  const known = compiled.get(file);
+  const result = known?.text === text ? known.result : compileText(file, text);
+  compiled.set(file, { text, result });
+  return result;
+}
+
+function compileText(file: string, text: string): Compiled {
   const typed = isTypeScript(file);
   const declaredModule = /\.m[jt]s$/.test(file) || (/\.[jt]s$/.test(file) && isInModulePackage(file));
   if (!typed && !declaredModule && parsesAsCommonJs(text)) return { format: "commonjs", code: text };

@@ -27,6 +27,10 @@ export async function prepareImport(file: string): Promise<void> {
 /** Runs no user code. Returns false if the graph needs hooks. */
 function addToPlan(file: string, plan: Plan, ancestors: Set<string>): boolean {
   if (plan.has(file)) return true;
+  if (evaluations.has(file)) {
+    plan.set(file, undefined);
+    return true;
+  }
   // A cycle has no leaf to start from, and Node checks that an imported file exists even if it has the module.
   if (ancestors.has(file) || !existsSync(file)) return false;
   const compiled = isUserModule(file) ? compile(file) : undefined;

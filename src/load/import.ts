@@ -1,7 +1,7 @@
 import Module, { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { patchRequire } from "./commonjs.js";
+import { patchRequireLoading, patchRequireResolution } from "./commonjs.js";
 import { compile } from "./compile.js";
 import { prepareImport } from "./direct.js";
 import { isUserModule, pinSources, type Sources } from "./files.js";
@@ -34,8 +34,10 @@ function install(): void {
   if (installed) return;
   installed = true;
   process.setSourceMapsEnabled(true);
+  // Needed beside the hooks too: in some releases, an imported CommonJS file's `require` resolves without them.
+  patchRequireResolution();
   if (registerHooks) registerHooks(synchronousHooks);
-  else patchRequire();
+  else patchRequireLoading();
 }
 
 async function load(file: string): Promise<Exports> {
@@ -51,10 +53,9 @@ function asNamespace(exports: unknown): Exports {
   return named.__esModule ? named : { ...named, default: exports };
 }
 
-/** The first releases of `registerHooks` broke the import of CommonJS packages, and any asynchronous hooks. */
+/** In earlier releases of `registerHooks`, an imported CommonJS file gets a `require` with no `cache`. */
 function workingRegisterHooks(): ((hooks: SynchronousHooks) => void) | undefined {
-  const [major = 0, minor = 0, patch = 0] = process.versions.node.split(".").map(Number);
-  const release = minor * 1000 + patch;
-  const works = major > 25 || release >= ({ 22: 22_003, 24: 11_001, 25: 1_000 }[major] ?? Infinity);
+  const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
+  const works = major >= 26 || (major === 24 && minor >= 21);
   return works ? (Module as { registerHooks?: (hooks: SynchronousHooks) => void }).registerHooks : undefined;
 }

@@ -16,7 +16,7 @@ export interface Imports {
 
 const BLANK_OR_COMMENT = /[\s;]+|(?:\/\/|#!).*|\/\*[^]*?\*\//y;
 const PLAIN_IMPORT =
-  /(?:import\s*|(?:import|export)\b[\w$\s,*]*(?:\{[\w$\s,]*\}\s*)?\bfrom\s*)("[^"\\\n]*"|'[^'\\\n]*')(\s*with\s*\{[^}]*\})?(?=;|\s*\n\s*(?![\s/]|with\b))/dy;
+  /(?:import\s*|(?:import\b|export(?=\s*[*{]))[\w$ ,*]*(?:\{[\w$\s,]*\} *)?\bfrom *)("[^"\\\n]*"|'[^'\\\n]*')(\s*with\s*\{[^}]*\})?(?=;|\s*\n\s*(?![\s/]|with\b))/dy;
 /** Every import, static or dynamic, has one of these, even with a comment in the middle. */
 const POSSIBLE_IMPORT = /\bimport\s*[("'/]|\bfrom\s*["'/]/;
 

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
 import { Worker, isMainThread } from "node:worker_threads";
 import { hasHooksThread } from "../../src/load/hooks-thread.js";
 import { importModule } from "../../src/load/import.js";
@@ -13,6 +14,7 @@ async function valueOf(entry: string, sources: Map<string, string>): Promise<unk
 
 async function outcome(): Promise<object> {
   const sources = new Map(Object.entries(request.sources ?? {}).map(([name, text]) => [resolve(name), text]));
+  if (request.preload) await import(pathToFileURL(request.preload).href);
   try {
     return { values: await Promise.all(request.entries.map((entry) => valueOf(entry, sources))) };
   } catch (error) {

@@ -43,6 +43,8 @@ function buildDriver(): string {
 export interface Request {
   /** Imported at the same time. The default export of each is reported, after a call if it is a function. */
   readonly entries: readonly string[];
+  /** Imported by Node itself beforehand. */
+  readonly preload?: string;
   readonly sources?: Files;
   readonly inThread?: boolean;
 }

@@ -99,7 +99,7 @@ describe.each([
 
   test("aliases, packages, CommonJS and the running copy of millrace", async () => {
     const main = `import { a } from "@/a"; import dual from "dual"; import { old } from "old";
-      import { local } from "./local.cjs"; import { copy } from "millrace";
+      import { copy } from "millrace"; import { local } from "./local.cjs";
       export default [a, dual, old, local, copy];`;
     const files = {
       "tsconfig.json": `{ "compilerOptions": { "paths": { "@/*": ["./src/*"] } } }`,
@@ -120,12 +120,12 @@ describe.each([
       {
         "first.ts": `globalThis.log = ["first"]; export {};`,
         "node_modules/second/index.js": `globalThis.log.push("second");`,
-        "counter.ts": `import "./first"; globalThis.log.push("counter");
+        "counter.ts": `import "./first"; import "second"; globalThis.log.push("counter");
           export let count = 0; export const bump = () => count++; export default "counter";`,
       },
     );
     const seen = [1, ["first", "second", "counter"]];
-    await expectValues(files, { entries: ["main.ts", "./main.ts"] }, [seen, seen]);
+    await expectValues(files, { entries: ["main.ts", "counter.ts", "./main.ts"] }, [seen, "counter", seen]);
   });
 
   test("pinned sources win over the disk", async () => {
@@ -185,6 +185,11 @@ test("an import and a require share one instance", async () => {
   await expectValues(files, { entries: ["main.ts"] }, [true]);
 });
 
+test("a module that Node has already loaded does not run again", async () => {
+  const files = { "main.mjs": `export default (globalThis.runs = (globalThis.runs ?? 0) + 1);` };
+  await expectValues(files, { entries: ["main.mjs"], preload: "main.mjs" }, [1]);
+});
+
 test("pinned files load after they have been deleted", async () => {
   const sources = { "main.ts": `export { default } from "./gone.js";`, "gone.ts": `export default 1 as number;` };
   await expectValues({}, { entries: ["main.ts"], sources }, [1]);
@@ -214,6 +219,7 @@ test.each([
   ["a throw at the top level", `export {}; throw new RangeError("mine");`, "mine"],
   ["a throw after a top-level await", `await 0; throw new RangeError("mine");`, "mine"],
   ["a missing export", `import { nope } from "./lib"; nope();`, "nope"],
+  ["a name declared twice", `export let a = 1; let a = 2;`, "main.ts:1:"],
   ["a decorator", `const d = () => {}; @d export class A {}`, "main.ts: millrace cannot load decorators"],
   ["a mutable namespace member", `namespace A { export let n = 1; }`, "main.ts:1:26"],
 ])("%s rejects the import", async (_, text, message) => {
