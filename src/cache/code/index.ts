@@ -1,0 +1,184 @@
+import { basename } from "node:path";
+import type { Frame, Site } from "../../model/site.js";
+import { projectRoot } from "../project.js";
+import { taskCode } from "./api-calls.js";
+import { Captures, type Captured } from "./captures.js";
+import { shortHash, summarise, type Summary } from "./digest.js";
+import { Files } from "./files.js";
+import { Linker } from "./linker.js";
+import { Locator, type Call } from "./locate.js";
+import { memoize } from "./memoize.js";
+import type { Module } from "./module.js";
+import { sha256 } from "./normal-form.js";
+import { isInstalled, isOwnFile, type External } from "./packages.js";
+import { readPiece } from "./pieces.js";
+import { Reach, type Start } from "./reach.js";
+import type { Binding } from "./scopes.js";
+import { enclosing, isFunction, stringValue, type Node } from "./syntax.js";
+import { World } from "./world.js";
+
+export { projectRoot };
+
+export interface Definition {
+  kind: "task" | "codec";
+  name: string;
+  site: Site;
+  /** How many earlier definitions of this name have the same `site.origin`. */
+  ordinal: number;
+  /** The live functions: `fn` and `setup`, or `encode` and `decode`. */
+  functions: readonly Function[];
+}
+
+export interface Fingerprint {
+  /** SHA-256, in hexadecimal. */
+  digest: string;
+  /** A short hash for each thing that the digest covers, under a label such as "tokenize in text.ts". */
+  parts: Record<string, string>;
+}
+
+/** What the definitions that were made through the same files have in common. */
+interface Setting {
+  /** The local modules on the stack, innermost first. */
+  readonly modules: readonly Module[];
+  /** The installed packages that stand between those and the definition. */
+  readonly packages: readonly External[];
+  readonly reach: Reach;
+  readonly captures: () => Captures;
+  readonly summaries: Map<string, Summary>;
+}
+
+/** The code of a definition. `isExact` means that it is the one defining call, and not something wider. */
+interface Located {
+  readonly code: readonly Node[];
+  readonly isExact: boolean;
+}
+
+const NOTHING_CAPTURED: Captured = { values: new Map(), settled: new Set(), isComplete: true };
+const NESTING = /Function|^(Block|For|ForIn|ForOf|Switch)Statement$|^(ClassBody|TSModuleBlock)$/;
+
+/** Fingerprints the code of tasks and codecs. Make one for each run: it reads each file once and never again. */
+export class CodeReader {
+  readonly #files = new Files();
+  readonly #linker = new Linker(this.#files);
+  readonly #locator = new Locator(this.#linker);
+  readonly #pieceOf = memoize((node: Node) => readPiece(node, this.#linker));
+  #ids = 0;
+  readonly #idOf = memoize((_item: object) => this.#ids++);
+
+  /** The exact text of each local file that was read, by absolute path. */
+  readonly sources: ReadonlyMap<string, string> = this.#files.sources;
+
+  /** Gives `undefined` if the defining source cannot be read, as in `node -e` or the REPL. */
+  fingerprint(definition: Definition): Fingerprint | undefined {
+    const { name, ordinal, site } = definition;
+    const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(site)));
+    if (!setting) return undefined;
+    let known: readonly Frame[] | undefined;
+    const frames = () => (known ??= site.frames().filter(({ file }) => !isInstalled(file) && !isOwnFile(file)));
+
+    const { code, isExact } = this.#locate(definition, setting, frames);
+    const isNested = !isExact || code.some((node) => enclosing(node, (outer) => NESTING.test(outer.type)));
+    const captured = isNested ? this.#capture(definition, setting, isExact ? code : undefined) : NOTHING_CAPTURED;
+    const needsStack =
+      isNested && code.some((node) => this.#innerVariables(node).some((one) => !captured.settled.has(one)));
+    const stack = needsStack ? this.#callsOn(frames(), name, setting) : [];
+    const summary = this.#summarise(
+      { code: [...code, ...setting.packages], stack, settled: captured.settled },
+      setting,
+    );
+
+    const parts = { ...summary.parts };
+    const [module] = setting.modules;
+    if (module && summary.own) {
+      const label = `${name} in ${basename(module.file)}`;
+      parts[label] = label in parts ? shortHash(parts[label] + summary.own) : summary.own;
+    }
+    for (const [variable, hash] of captured.values) parts[`captured ${variable}`] = shortHash(hash);
+    // Where neither code nor values tell two definitions apart, their names and order must.
+    const identity = isExact && captured.isComplete ? [] : [name, ordinal];
+    return { digest: sha256(JSON.stringify([summary.digest, [...captured.values], identity])), parts };
+  }
+
+  readonly #settingOf = memoize((key: string): Setting | undefined => {
+    const files = JSON.parse(key) as string[];
+    const [innermost] = files;
+    if (innermost === undefined || !this.#files.read(innermost)) return undefined;
+    // Packages further out than local code are loaders and test runners, or are reached through the source anyway.
+    const firstLocal = files.findIndex((file) => !isInstalled(file));
+    const installed = files.slice(0, firstLocal < 0 ? 1 : firstLocal);
+    const read = (list: string[]) => list.flatMap((file) => this.#files.read(file) ?? []);
+    const modules = read(files.filter((file) => !isInstalled(file)));
+    const reach = new Reach(new World(modules, this.#linker), this.#pieceOf);
+    let captures: Captures | undefined;
+    const root = () => projectRoot(modules.at(-1)?.file ?? innermost);
+    return {
+      modules,
+      packages: installed.map(this.#files.packageOf),
+      reach,
+      captures: () =>
+        (captures ??= new Captures([...reach.world.order.keys(), ...read(installed)], reach.effects, root())),
+      summaries: new Map(),
+    };
+  });
+
+  #locate({ kind, name }: Definition, { modules, packages, reach }: Setting, frames: () => readonly Frame[]): Located {
+    const [module] = modules;
+    if (module && packages.length === 0) {
+      const calls = this.#locator.definingCalls(module, kind, name, () => frames()[0], reach.world);
+      const code = calls.flatMap((call) => (kind === "task" ? taskCode(call) : call.arguments));
+      if (code.length > 0) return { code, isExact: calls.length === 1 };
+    }
+    // A factory in a package, or `task` under a disguise: all that the call is given counts.
+    const call = module && this.#locator.callAt(module, frames()[0]);
+    if (call && this.#isFactoryCall(call, name, packages)) return { code: [call], isExact: false };
+    return { code: modules.map(({ program }) => program), isExact: false };
+  }
+
+  #isFactoryCall(call: Call, name: string, packages: readonly External[]): boolean {
+    if (call.arguments.some((argument) => stringValue(argument) === name)) return true;
+    const callee = this.#linker.meaningOf(call.callee);
+    return callee?.kind === "package" && packages.some((one) => one.name === callee.name);
+  }
+
+  #capture({ functions }: Definition, setting: Setting, code: readonly Node[] | undefined): Captured {
+    const [module] = setting.modules;
+    if (!code || !module) return setting.captures().readUnknown(functions);
+    const variables = [...new Set(code.flatMap(this.#innerVariables))];
+    if (variables.length === 0) return NOTHING_CAPTURED;
+    const isWrittenOut = (node: Node) => isFunction(node.type === "Property" ? node.value : node);
+    return code.every((node) => isWrittenOut(node) || this.#innerVariables(node).length === 0)
+      ? setting.captures().readKnown(functions, variables, module)
+      : setting.captures().readUnknown(functions);
+  }
+
+  /** The variables of enclosing functions, loops and blocks that a piece of code names. */
+  readonly #innerVariables = memoize((node: Node): Binding[] =>
+    this.#pieceOf(node).links.flatMap(({ target }) =>
+      target.type === "Binding" && target.scope.type !== "Program" ? [target] : [],
+    ),
+  );
+
+  /** The calls that led to a definition. Positions are believed only if the first of them lands on a call. */
+  #callsOn(frames: readonly Frame[], name: string, { modules, reach }: Setting): Call[] {
+    const calls = frames.map((frame) => {
+      const module = modules.find(({ file }) => file === frame.file);
+      return module && this.#locator.callAt(module, frame);
+    });
+    if (!calls[0]) return [];
+    return calls.filter((call): call is Call => call !== undefined && !reach.arguments.isContradicted(call, name));
+  }
+
+  #summarise(start: Start, { reach, summaries }: Setting): Summary {
+    const key = [start.code, start.stack, [...start.settled]].map((items) => items.map(this.#idOf).join()).join("|");
+    const summary = summaries.get(key) ?? summarise(start, reach);
+    summaries.set(key, summary);
+    return summary;
+  }
+}
+
+/** Files beyond the origin only imported it. A worker does not load them. */
+function filesUpToOrigin({ files, origin }: Site): string[] {
+  const end = origin === undefined ? files.length : files.lastIndexOf(origin) + 1;
+  const used = end > 0 || origin === undefined ? files.slice(0, end) : [...files, origin];
+  return [...new Set(used)].filter((file) => !isOwnFile(file));
+}

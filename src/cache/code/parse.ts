@@ -1,0 +1,89 @@
+import { createRequire } from "node:module";
+import type * as Oxc from "oxc-parser";
+import { FIELDS, fieldsOf, isNode, type Node } from "./syntax.js";
+
+const TYPE_WRAPPERS = new Set([
+  "ParenthesizedExpression",
+  "TSAsExpression",
+  "TSInstantiationExpression",
+  "TSNonNullExpression",
+  "TSSatisfiesExpression",
+  "TSTypeAssertion",
+]);
+
+const WITHOUT_EFFECT = new Set([
+  "EmptyStatement",
+  "TSAbstractAccessorProperty",
+  "TSAbstractMethodDefinition",
+  "TSAbstractPropertyDefinition",
+  "TSDeclareFunction",
+  "TSIndexSignature",
+  "TSInterfaceDeclaration",
+  "TSNamespaceExportDeclaration",
+  "TSTypeAliasDeclaration",
+]);
+
+let parser: typeof Oxc | undefined;
+
+/**
+ * Parses a file into a tree with parent links and without types. Gives `undefined` for a syntax error, and for syntax
+ * newer than the table of fields, which could hide behaviour from the digest.
+ */
+export function parse(file: string, text: string): Oxc.Program | undefined {
+  // Loaded on first use: a run that computes no keys should not pay for a native add-on.
+  parser ??= createRequire(import.meta.url)("oxc-parser") as typeof Oxc;
+  for (const sourceType of ["module", "commonjs"] as const) {
+    const result = parser.parseSync(file, text, { sourceType, preserveParens: false });
+    if (result.errors.length === 0) return eraseTypes(result.program) ? result.program : undefined;
+  }
+  return undefined;
+}
+
+function eraseTypes(program: Oxc.Program): boolean {
+  const stack: Node[] = [program];
+  const adopt = (value: unknown, parent: Node): unknown => {
+    if (!isNode(value)) return value;
+    let child = value;
+    while (TYPE_WRAPPERS.has(child.type)) child = fieldsOf(child)["expression"] as Node;
+    fieldsOf(child)["parent"] = parent;
+    stack.push(child);
+    return child;
+  };
+  for (let node = stack.pop(); node; node = stack.pop()) {
+    const names = FIELDS.get(node.type);
+    if (!names) return false;
+    const parent = node;
+    const fields = fieldsOf(node);
+    for (const name of names) {
+      const value = fields[name];
+      if (Array.isArray(value)) {
+        fields[name] = value.filter((item) => !isErased(item)).map((item) => adopt(item, parent));
+      } else if (isNode(value)) fields[name] = adopt(value, parent);
+    }
+  }
+  return true;
+}
+
+function isErased(node: unknown): boolean {
+  if (!isNode(node)) return false;
+  const fields = fieldsOf(node);
+  if (WITHOUT_EFFECT.has(node.type) || fields["declare"] === true) return true;
+  if (fields["importKind"] === "type" || fields["exportKind"] === "type") return true;
+  switch (node.type) {
+    case "Identifier":
+      return node.name === "this";
+    case "MethodDefinition":
+      return node.value.body === null;
+    case "ImportDeclaration":
+      return node.specifiers.length > 0 && node.specifiers.every(isErased);
+    case "ExportDefaultDeclaration":
+      return isErased(node.declaration);
+    case "ExportNamedDeclaration":
+      if (node.declaration) return isErased(node.declaration);
+      return node.specifiers.length > 0 && node.specifiers.every(isErased);
+    case "TSModuleDeclaration":
+      return node.body?.body.every(isErased) ?? true;
+    default:
+      return false;
+  }
+}

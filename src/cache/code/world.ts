@@ -1,0 +1,97 @@
+import type { Link, Linker } from "./linker.js";
+import { append } from "./memoize.js";
+import type { Module } from "./module.js";
+import type { External } from "./packages.js";
+import { bindingOf, type Binding } from "./scopes.js";
+import { isFunction, keyName, type Node } from "./syntax.js";
+
+/** A place where a value appears. */
+export interface Use {
+  readonly node: Node;
+  /** `whole`: the value itself. `part`: a member of it. `namespace`: a module object that holds it. */
+  readonly as: "whole" | "part" | "namespace";
+}
+
+/**
+ * The local modules that load along with a definition, and where each of their variables is used. Only these can change
+ * what the definition sees in a worker, so a digest does not depend on which other tasks a run has.
+ */
+export class World {
+  readonly linker: Linker;
+  /** Each module's place in the order of evaluation. */
+  readonly order = new Map<Module, number>();
+  /** What is imported only for its side effects. */
+  readonly bareImports = new Set<Module | External>();
+  /** The uses of each package and built-in module, by kind and name. */
+  readonly externalUses = new Map<string, Node[]>();
+  /** Names of the methods that local code defines: such a `get` need not be the one of a Map. */
+  readonly methodNames = new Set<string>();
+  readonly #importedUses = new Map<Binding, Use[]>();
+
+  constructor(roots: readonly Module[], linker: Linker) {
+    this.linker = linker;
+    this.#load(roots);
+    for (const module of this.order.keys()) this.#index(module);
+  }
+
+  usesOf(binding: Binding): Use[] {
+    const local = binding.references.map((node): Use => ({ node, as: "whole" }));
+    return local.concat(this.#importedUses.get(binding) ?? []);
+  }
+
+  #load(roots: readonly Module[]): void {
+    const entered = new Set<Module>();
+    const stack = [...roots];
+    for (let module = stack.at(-1); module; module = stack.at(-1)) {
+      if (entered.has(module)) {
+        stack.pop();
+        if (!this.order.has(module)) this.order.set(module, this.order.size);
+        continue;
+      }
+      entered.add(module);
+      for (const imported of this.linker.files.importsOf(module).reverse()) {
+        if (imported.type === "Module" && !entered.has(imported)) stack.push(imported);
+      }
+    }
+  }
+
+  #index(module: Module): void {
+    for (const { specifier, isBare } of module.loads) {
+      if (isBare) this.bareImports.add(this.linker.files.resolverFor(module)(specifier));
+    }
+    const imports = new Set<Binding>();
+    for (const node of module.nodes) {
+      const binding = bindingOf(node);
+      if (binding?.imported) imports.add(binding);
+      if (isFunction(node) && node.parent) {
+        const name = keyName(node.parent.type === "AssignmentExpression" ? node.parent.left : node.parent);
+        if (name !== undefined) this.methodNames.add(name);
+      }
+    }
+    for (const binding of imports) {
+      for (const reference of binding.references) {
+        const link = this.linker.follow(reference, binding);
+        this.#addUse(link, link.node);
+      }
+    }
+  }
+
+  #addUse(link: Link, node: Node): void {
+    const targets = new Set([link.target]);
+    for (const target of targets) {
+      if (target.type === "External") append(this.externalUses, externalKey(target), node);
+      else if (target.type === "Module") for (const [, one] of this.linker.exportsOf(target)) targets.add(one.target);
+      else {
+        const isPart = link.path.length > 0 || (target.name === "exports" && node.type === "MemberExpression");
+        append(this.#importedUses, target, {
+          node,
+          as: target !== link.target ? "namespace" : isPart ? "part" : "whole",
+        });
+      }
+    }
+  }
+}
+
+export function externalKey({ kind, name }: Pick<External, "kind" | "name">): string {
+  return `${kind} ${name}`;
+}
