@@ -1,3 +1,9 @@
+import { dirname, isAbsolute } from "node:path";
+import { fileURLToPath } from "node:url";
+
+/** The folder that millrace itself runs from. Its frames are never the user's. */
+export const ownFolder: string = dirname(fileURLToPath(import.meta.url));
+
 /** A place in a source file. Lines and columns count from 1. */
 export interface Frame {
   readonly file: string;
@@ -15,4 +21,58 @@ export interface Site {
   frames(): readonly Frame[];
   /** When the call happened, in milliseconds since the epoch. */
   readonly time: number;
+}
+
+const STACK_DEPTH = 40;
+const FRAME_LINE = /^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):(\d+)\)?$/;
+
+/** The file behind a stack frame's name, if it is one. */
+function pathOf(name: string | null | undefined): string | undefined {
+  if (name?.startsWith("file:")) return fileURLToPath(name);
+  return name && isAbsolute(name) ? name : undefined;
+}
+
+type Callee = (...args: never[]) => unknown;
+
+function rawFrames(callee: Callee): string[] {
+  const { prepareStackTrace } = Error;
+  Error.prepareStackTrace = (_, sites) => sites.map((site) => site.getFileName() ?? "");
+  try {
+    const holder: { stack?: string[] } = {};
+    Error.captureStackTrace(holder, callee);
+    return holder.stack ?? [];
+  } finally {
+    Error.prepareStackTrace = prepareStackTrace;
+  }
+}
+
+/** Records who called `callee`. `identity` tells apart two evaluations of one file under different URLs. */
+export function captureSite(callee: Callee): Site & { readonly identity: string } {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = STACK_DEPTH;
+  const mapped: { stack?: string } = {};
+  Error.captureStackTrace(mapped, callee);
+  const raw = rawFrames(callee);
+  Error.stackTraceLimit = stackTraceLimit;
+
+  // Frames past the module loader belong to whoever imported the module.
+  const loader = raw.findIndex((name) => name.startsWith("node:internal/modules"));
+  const names = (loader < 0 ? raw : raw.slice(0, loader)).filter((name) => {
+    const path = pathOf(name);
+    return path !== undefined && dirname(path) !== ownFolder;
+  });
+  const identity = names.findLast((name) => !/[\\/]node_modules[\\/]/.test(name)) ?? names.at(-1);
+  const files = [...new Set(names.map((name) => pathOf(name)!))];
+
+  const frames = (): Frame[] => {
+    const found: Frame[] = [];
+    for (const line of String(mapped.stack).split("\n")) {
+      const match = FRAME_LINE.exec(line);
+      if (match?.[1]!.startsWith("node:internal/modules")) break;
+      const file = pathOf(match?.[1]);
+      if (file && dirname(file) !== ownFolder) found.push({ file, line: Number(match![2]), column: Number(match![3]) });
+    }
+    return found;
+  };
+  return { files, origin: pathOf(identity), identity: identity ?? "", frames, time: Date.now() };
 }

@@ -1,0 +1,57 @@
+import { axesOf, forEachOutput } from "../model/args.js";
+import { nodeName, type Node } from "../model/nodes.js";
+import { plural, suggest } from "../model/text.js";
+import type { Outline } from "./outline.js";
+import { countPoints } from "./points.js";
+
+/** Refuses a graph that is too large, by arithmetic alone. */
+export function checkSize({ pipeline, wanted }: Outline, limit: number, problems: string[]): void {
+  let instances = 0;
+  let largest = { node: wanted[0], size: 0 };
+  for (const node of wanted) {
+    const size = countPoints(node.kind === "gather" ? axesOf(node.argument) : node.axes);
+    if (node.kind === "task") instances += size;
+    if (size > largest.size) largest = { node, size };
+  }
+  if (Math.max(instances, largest.size) <= limit) return;
+  const { callee, ordinal, argument } = largest.node!;
+  const sizes = axesOf(argument).map((axis) => axis.size);
+  const detail =
+    sizes.length === 0
+      ? ""
+      : ` (${callee ? `"${nodeName(callee.path, ordinal)}"` : "a gather"} is swept ${sizes.join(" x ")})`;
+  problems.push(
+    `"${pipeline.name}" would have ${plural(Math.max(instances, largest.size), "instance")}${detail}, past the limit of ` +
+      `${limit.toLocaleString("en-US")}. Sweep fewer values, pair them with zip(), or raise maxInstances (--max-instances).`,
+  );
+}
+
+function namesOf({ callee, ordinal }: Node): string[] {
+  if (!callee) return [];
+  const name = nodeName(callee.path, ordinal);
+  const pipelines = [...name.matchAll(/\//g)].map(({ index }) => name.slice(0, index));
+  return [callee.task.name, callee.path, name, ...pipelines];
+}
+
+/** The nodes that `force` names. A name is that of a task, a node or a nested pipeline. */
+export function forcedNodes({ nodes }: Outline, force: readonly string[], problems: string[]): Set<Node> {
+  const forced = new Set<Node>();
+  if (force.length === 0) return forced;
+  const names = nodes.map(namesOf);
+  const withDescendants = new Set<Node>();
+  for (const entry of force) {
+    const named = (name: string): Node[] => nodes.filter((node) => name === "all" || names[node.id]!.includes(name));
+    const spreads = entry.endsWith("+") && named(entry).length === 0;
+    const name = spreads ? entry.slice(0, -1) : entry;
+    const matches = named(name);
+    if (matches.length === 0 && name !== "all") {
+      problems.push(`There is no task "${name}" to force. ${suggest(name, names.flat(), "tasks")}`);
+    }
+    for (const node of matches) (spreads ? withDescendants : forced).add(node);
+  }
+  for (const node of nodes) {
+    forEachOutput(node.argument, (output) => withDescendants.has(output.node) && withDescendants.add(node));
+    if (withDescendants.has(node)) forced.add(node);
+  }
+  return forced;
+}

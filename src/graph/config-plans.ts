@@ -1,0 +1,90 @@
+import { isCompound, type Column, type Expression } from "../model/args.js";
+import { allEntries, configShape, joinShapes, mapShape, type ConfigPlan, type Shape } from "../model/config.js";
+import { nodeName, type Node } from "../model/nodes.js";
+
+const UNSWEPT = 0;
+
+/** Works out, for each node, which arguments are swept at it and above it. */
+export class ConfigPlans {
+  readonly plans: ConfigPlan[] = [{ parents: [], entries: [], columns: [] }];
+  readonly columns: Column[] = [];
+  private readonly columnIds = new Map<Column, number>();
+  private readonly shapes = new Map<number, Shape>();
+  private readonly ofNodes: number[] = [];
+  /** For a gather, the plan of the items that it lists. */
+  private readonly ofItems = new Map<Node, number>();
+
+  /** Nodes must be added in order. */
+  add(node: Node): void {
+    if (node.kind !== "gather") {
+      this.ofNodes.push(node.axes.length === 0 ? UNSWEPT : this.planFor(node));
+      return;
+    }
+    const items = this.planFor(node);
+    this.ofItems.set(node, items);
+    this.ofNodes.push(node.axes.length === 0 ? UNSWEPT : this.narrow(items, node));
+  }
+
+  of(node: Node): number {
+    return this.ofNodes[node.id]!;
+  }
+
+  ofItemsIn(gather: Node): number {
+    return this.ofItems.get(gather)!;
+  }
+
+  shape(plan: number): Shape {
+    let shape = this.shapes.get(plan);
+    if (shape === undefined) this.shapes.set(plan, (shape = configShape(this.plans, plan)));
+    return shape;
+  }
+
+  private planFor(node: Node): number {
+    const parents = new Set<number>();
+    const columns = new Set<number>();
+    const shape = this.shapeOf(node.argument, parents, columns);
+    // A sweep that is gathered directly is no node's argument, and so no part of a config.
+    const own = shape !== null && node.callee;
+    if (!own && parents.size <= 1) return [...parents][0] ?? UNSWEPT;
+    const inherited = [...parents].flatMap((parent) => this.plans[parent]!.columns);
+    const plan: ConfigPlan = {
+      parents: [...parents],
+      entries: own ? [[nodeName(own.path, node.ordinal), shape]] : [],
+      columns: [...new Set(own ? [...inherited, ...columns] : inherited)],
+    };
+    return this.plans.push(plan) - 1;
+  }
+
+  /** What is left of a plan once `gather` has closed its axes. */
+  private narrow(plan: number, gather: Node): number {
+    const columns = this.plans[plan]!.columns.filter((column) => gather.axes.includes(this.columns[column]!.axis));
+    const entries = allEntries(this.plans, plan)
+      .map(([name, shape]) => [name, mapShape(shape, (column) => (columns.includes(column) ? column : -1))] as const)
+      .filter(([, shape]) => shape !== null);
+    return this.plans.push({ parents: [], entries, columns }) - 1;
+  }
+
+  private shapeOf(expression: Expression, parents: Set<number>, columns: Set<number>): Shape {
+    if (!isCompound(expression)) return null;
+    switch (expression.kind) {
+      case "constant":
+        return null;
+      case "output":
+        if (this.of(expression.node) !== UNSWEPT) parents.add(this.of(expression.node));
+        return null;
+      case "column": {
+        let id = this.columnIds.get(expression);
+        if (id === undefined) this.columnIds.set(expression, (id = this.columns.push(expression) - 1));
+        columns.add(id);
+        return id;
+      }
+      case "composite":
+        return joinShapes(
+          expression.keys ?? null,
+          expression.items.map((item) => this.shapeOf(item, parents, columns)),
+        );
+      default:
+        return this.shapeOf(expression.inner, parents, columns);
+    }
+  }
+}

@@ -1,0 +1,113 @@
+import { axesOf, Composite, expressionIn, forEachOutput, isCompound, isPlainObject, Output } from "../model/args.js";
+import type { Expression } from "../model/args.js";
+import { NO_AXES } from "../model/axes.js";
+import type { PipelineDefinition } from "../model/definitions.js";
+import { InvalidError } from "../model/errors.js";
+import type { Callee, Node } from "../model/nodes.js";
+import { toComposite } from "../model/parse-args.js";
+import { messageOf, show, suggest } from "../model/text.js";
+import { Trace } from "../model/trace.js";
+
+/** A node whose value goes to the caller of `run`. */
+export interface ResultNode {
+  readonly node: Node;
+  /** `undefined` when the body returned a task's outputs whole, so that their names come with the value. */
+  readonly name: string | undefined;
+  readonly gathered: boolean;
+}
+
+/** A pipeline's nodes for given inputs, before they are expanded into instances. */
+export interface Outline {
+  readonly pipeline: PipelineDefinition;
+  readonly nodes: readonly Node[];
+  readonly callees: readonly Callee[];
+  readonly results: readonly ResultNode[];
+  /** The nodes that are to run, in order. */
+  readonly wanted: readonly Node[];
+}
+
+/** Runs the pipeline's body. Adds what is wrong to `problems`, and gives `undefined` if the body itself failed. */
+export function outline(
+  pipeline: PipelineDefinition,
+  inputs: object,
+  outputs: readonly string[] | undefined,
+  problems: string[],
+): Outline | undefined {
+  const trace = new Trace();
+  let results: ResultNode[];
+  try {
+    results = addResults(trace, pipeline, trace.callPipeline(pipeline, { value: inputs }));
+  } catch (error) {
+    // A missing input is `undefined` in the body, so what the body then threw is only a consequence.
+    problems.push(...(trace.missesInput ? trace.problems : describeThrow(pipeline, error)));
+    return undefined;
+  }
+  problems.push(...trace.problems);
+  const { nodes, callees } = trace;
+  checkOwnership(pipeline, nodes, problems);
+  if (!outputs?.length) return { pipeline, nodes, callees, results, wanted: nodes };
+
+  const names = results.flatMap(({ name }) => name ?? []);
+  if (names.length === results.length) {
+    for (const name of outputs.filter((name) => !names.includes(name))) {
+      problems.push(`"${pipeline.name}" has no output "${name}". ${suggest(name, names, "outputs")}`);
+    }
+  }
+  results = results.filter(({ name }) => name === undefined || outputs.includes(name));
+  return { pipeline, nodes, callees, results, wanted: ancestry(nodes, results) };
+}
+
+function describeThrow({ name, site }: PipelineDefinition, error: unknown): string[] {
+  const stack = error instanceof Error ? (error.stack ?? "") : "";
+  const line = stack.split("\n").find((line) => /^\s+at /.test(line) && site.files.some((file) => line.includes(file)));
+  const where = line ? `\n${line}` : "";
+  if (error instanceof Error && error.name === "InvalidError") return [error.message + where];
+  return [`The body of "${name}" threw: ${messageOf(error)}${where}`];
+}
+
+function addResults(trace: Trace, { name }: PipelineDefinition, returned: unknown): ResultNode[] {
+  const add = (name: string | undefined, expression: Expression): ResultNode => ({
+    name,
+    node: trace.add("result", gatherSwept(trace, expression), NO_AXES),
+    gathered: axesOf(expression).length > 0,
+  });
+  if (returned === undefined) return [];
+  const whole = expressionIn(returned);
+  if (whole?.kind === "output" && whole.port === undefined && whole.node.kind === "task")
+    return [add(undefined, whole)];
+  if (whole || !isPlainObject(returned)) {
+    throw new InvalidError(
+      `The body of "${name}" must return an object of named outputs, as in return { loss }, ` +
+        `but it returned ${whole ? "a bare reference" : show(returned)}.`,
+    );
+  }
+  const { keys, items } = toComposite(returned, trace.literals);
+  return items.map((item, i) => add(keys![i], item));
+}
+
+function gatherSwept(trace: Trace, expression: Expression): Expression {
+  if (!isCompound(expression) || axesOf(expression).length === 0) return expression;
+  if (expression.kind !== "composite") return new Output(trace.add("gather", expression, NO_AXES), undefined);
+  return new Composite(
+    expression.keys,
+    expression.items.map((item) => gatherSwept(trace, item)),
+  );
+}
+
+function checkOwnership({ name }: PipelineDefinition, nodes: readonly Node[], problems: string[]): void {
+  let foreign = false;
+  const check = ({ node }: Output): void => void (foreign ||= nodes[node.id] !== node);
+  for (const node of nodes) forEachOutput(node.argument, check);
+  if (foreign) {
+    problems.push(
+      `"${name}" uses a reference that was made by another pipeline or an earlier run. ` +
+        "Pass references between pipelines as inputs and outputs, not through outer variables.",
+    );
+  }
+}
+
+function ancestry(nodes: readonly Node[], results: readonly ResultNode[]): Node[] {
+  const needed = new Set(results.map(({ node }) => node));
+  for (const node of needed) forEachOutput(node.argument, (output) => needed.add(output.node));
+  return nodes.filter((node) => needed.has(node));
+}

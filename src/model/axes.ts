@@ -1,0 +1,27 @@
+import { sharedState } from "./globals.js";
+
+/** One dimension of a sweep. */
+export interface Axis {
+  /** Axes made earlier have a lower order, and change more slowly. */
+  readonly order: number;
+  readonly size: number;
+}
+
+/** A set of axes, sorted by order. Equal sets are usually the same array, which keeps unions cheap. */
+export type Axes = readonly Axis[];
+
+export const NO_AXES: Axes = [];
+
+const counter = sharedState("axes", () => ({ made: 0 }));
+
+export function makeAxis(size: number): Axis {
+  return { order: counter.made++, size };
+}
+
+export function unionAxes(a: Axes, b: Axes): Axes {
+  if (a === b || b.length === 0) return a;
+  if (a.length === 0) return b;
+  const added = b.filter((axis) => !a.includes(axis));
+  if (added.length === 0) return a;
+  return added.length + a.length === b.length ? b : [...a, ...added].sort((x, y) => x.order - y.order);
+}

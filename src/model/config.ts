@@ -1,0 +1,76 @@
+import type { Config } from "./types.js";
+
+/** A config with its values left out: a number stands for a column, and `null` for an array item that is not swept. */
+export type Shape = number | null | { readonly keys: readonly string[] | null; readonly items: readonly Shape[] };
+
+/**
+ * Says which arguments are swept at a node and above it. A plan names its parents in place of repeating them, so a
+ * long chain costs no more than its length.
+ */
+export interface ConfigPlan {
+  readonly parents: readonly number[];
+  /** Node names, each with the shape of its swept arguments. */
+  readonly entries: readonly (readonly [node: string, shape: Shape])[];
+  /** Every column that this plan and its ancestors mention. */
+  readonly columns: readonly number[];
+}
+
+/** The entries of a plan and of its ancestors, upstream first. */
+export function allEntries(plans: readonly ConfigPlan[], id: number): ConfigPlan["entries"] {
+  const reached = new Set([id]);
+  for (const plan of reached) for (const parent of plans[plan]!.parents) reached.add(parent);
+  return [...reached].sort((a, b) => a - b).flatMap((plan) => plans[plan]!.entries);
+}
+
+/** Renumbers the columns of `shape`, dropping those for which `renumber` gives -1 and whatever that leaves empty. */
+export function mapShape(shape: Shape, renumber: (column: number) => number): Shape {
+  if (shape === null) return null;
+  if (typeof shape === "number") return renumber(shape) < 0 ? null : renumber(shape);
+  return joinShapes(
+    shape.keys,
+    shape.items.map((item) => mapShape(item, renumber)),
+  );
+}
+
+export function joinShapes(keys: readonly string[] | null, items: readonly Shape[]): Shape {
+  if (items.every((item) => item === null)) return null;
+  if (!keys) return { keys, items };
+  return { keys: keys.filter((_, i) => items[i] !== null), items: items.filter((item) => item !== null) };
+}
+
+/** The shape of a whole config, its columns numbered by their position in the plan's list. */
+export function configShape(plans: readonly ConfigPlan[], id: number): Shape {
+  const entries = new Map(allEntries(plans, id));
+  const { columns } = plans[id]!;
+  const items = [...entries.values()].map((shape) => mapShape(shape, (column) => columns.indexOf(column)));
+  return { keys: [...entries.keys()], items };
+}
+
+/** Assigning to `__proto__` would replace the prototype in place of making a property. */
+export function setProperty(target: Record<string, unknown>, key: string, value: unknown): void {
+  if (key !== "__proto__") target[key] = value;
+  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
+function fill(shape: Shape, values: readonly unknown[]): unknown {
+  if (typeof shape === "number") return values[shape];
+  if (shape === null) return undefined;
+  const { keys, items } = shape;
+  if (!keys) return items.map((item) => fill(item, values));
+  const filled: Record<string, unknown> = {};
+  for (let i = 0; i < keys.length; i++) setProperty(filled, keys[i]!, fill(items[i]!, values));
+  return filled;
+}
+
+export function fillConfig(shape: Shape, values: readonly unknown[]): Config {
+  return fill(shape, values) as Config;
+}
+
+/** The same shape with its keys sorted, and its columns renumbered as they then appear. `order` gives their old numbers. */
+export function canonicalShape(shape: Shape, order: number[]): Shape {
+  if (shape === null) return null;
+  if (typeof shape === "number") return order.includes(shape) ? order.indexOf(shape) : order.push(shape) - 1;
+  const keys = shape.keys?.toSorted() ?? null;
+  const items = keys ? keys.map((key) => shape.items[shape.keys!.indexOf(key)]!) : shape.items;
+  return { keys, items: items.map((item) => canonicalShape(item, order)) };
+}

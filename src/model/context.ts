@@ -1,0 +1,66 @@
+import type { Config } from "./types.js";
+
+/** Something a worker is bound to, such as a core or a device. Further fields are yours to choose. */
+export interface Resource {
+  readonly id: string;
+  readonly kind: string;
+  readonly [field: string]: unknown;
+}
+
+/** Where a task's code runs: a worker thread, a child process, or the thread that called `run`. */
+export type Isolation = "thread" | "process" | "inline";
+export const ISOLATIONS: readonly Isolation[] = ["thread", "process", "inline"];
+
+export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal"] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
+interface LogMethod {
+  (message: string, ...values: unknown[]): void;
+  (fields: object, message?: string, ...values: unknown[]): void;
+}
+
+/** A pino logger that writes to the worker's log file. */
+export interface Logger extends Readonly<Record<LogLevel, LogMethod>> {
+  child(fields: Record<string, unknown>): Logger;
+}
+
+/** What `setup` and `teardown` receive. */
+export interface WorkerContext {
+  /** The resource that this worker is bound to. */
+  readonly resource: Resource;
+  readonly log: Logger;
+}
+
+/** Names the instance that is running. None of this is part of its cache key. */
+export interface InstanceInfo {
+  readonly project: string;
+  readonly runId: string;
+  readonly runName: string;
+  /** The node's name, such as `fit`. */
+  readonly task: string;
+  /** The node's name and its position in the sweep, such as `fit[2]`. */
+  readonly instance: string;
+  /** The swept arguments of this instance and of its ancestors. */
+  readonly config: Config;
+}
+
+/** The second argument of a task's function. */
+export interface TaskContext<State = unknown> extends WorkerContext {
+  /** Aborted when the run is cancelled or the attempt times out. */
+  readonly signal: AbortSignal;
+  /** 1 on the first attempt, 2 on the first retry, and so on. */
+  readonly attempt: number;
+  readonly info: InstanceInfo;
+  /** What `setup` returned on this worker. */
+  readonly state: State;
+  /** An empty folder that is published with the result. Return paths inside it to hand files downstream. */
+  readonly dir: string;
+  /** Shows how far this instance is, from 0 to 1. Cheap enough for an inner loop. */
+  progress(fraction: number, message?: string): void;
+  /** Stores a checkpoint. It survives failed attempts and killed runs, and goes once the instance succeeds. */
+  save(name: string, value: unknown): Promise<void>;
+  /** Reads a checkpoint, or `undefined` if there is none. */
+  load<T = unknown>(name: string): Promise<T | undefined>;
+  /** Removes a checkpoint. */
+  delete(name: string): Promise<void>;
+}

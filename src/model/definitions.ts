@@ -1,0 +1,115 @@
+import type { Isolation, TaskContext, WorkerContext } from "./context.js";
+import { sharedState } from "./globals.js";
+import type { Site } from "./site.js";
+
+/** The third argument of `task`. */
+export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
+  /** Run only on a worker whose resource has these fields, such as `{ kind: "gpu" }`. */
+  readonly needs?: Readonly<Record<string, unknown>>;
+  /** How many more attempts a failed instance gets. Default 0. */
+  readonly retries?: number;
+  /** The wait before the first retry; it doubles with each further one. Default 100. */
+  readonly backoffMs?: number;
+  /** Fail an attempt that takes longer. */
+  readonly timeoutMs?: number;
+  /** Stands in for the task's code in its cache key: edits re-run nothing until this changes. */
+  readonly version?: string | number;
+  /** `false` runs the task every time and stores nothing. */
+  readonly cache?: boolean;
+  /** Inputs that only steer how the task runs. They are left out of its cache key. */
+  readonly ignore?: readonly (keyof I & string)[];
+  /** Environment variables that the result depends on. Their values go into its cache key. */
+  readonly env?: readonly string[];
+  readonly isolation?: Isolation;
+  /** How long an instance is likely to take. It orders work until durations have been measured. */
+  readonly estimateMs?: number;
+  /** Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. */
+  readonly setup?: (ctx: WorkerContext) => State | Promise<State>;
+  /** Runs when a worker on which the task was set up ends. */
+  readonly teardown?: (state: State, ctx: WorkerContext) => unknown;
+}
+
+/** Tells a worker how to get a definition again: import `origin`, then look up `id`. */
+export interface Address {
+  readonly origin: string | undefined;
+  readonly id: string;
+  /** The pipelines whose bodies must run before the definition exists, outermost first. */
+  readonly within: readonly string[];
+}
+
+interface Defined {
+  readonly name: string;
+  readonly site: Site;
+  readonly ordinal: number;
+  readonly address: Address;
+}
+
+export interface TaskDefinition extends Defined {
+  readonly kind: "task";
+  readonly fn: (inputs: unknown, ctx: TaskContext) => unknown;
+  readonly options: TaskOptions;
+}
+
+export interface PipelineDefinition extends Defined {
+  readonly kind: "pipeline";
+  readonly body: (inputs: unknown) => unknown;
+}
+
+export interface CodecDefinition extends Defined {
+  readonly kind: "codec";
+  readonly prototype: object;
+  readonly version: string | number | undefined;
+  readonly encode: (value: unknown) => unknown;
+  readonly decode: (data: unknown) => unknown;
+}
+
+export type Definition = TaskDefinition | PipelineDefinition | CodecDefinition;
+
+/** Under this key, a task or pipeline holds its definition. */
+export const DEFINITION: unique symbol = Symbol.for("millrace.definition");
+
+export function definitionOf(value: unknown): Definition | undefined {
+  return typeof value === "function" ? (value as { [DEFINITION]?: Definition })[DEFINITION] : undefined;
+}
+
+/** A pipeline whose body is running, with a count of what that body has defined. */
+export interface Enclosure {
+  readonly pipeline: PipelineDefinition;
+  readonly defined: Map<string, number>;
+}
+
+interface Registry {
+  readonly counts: Map<string, number>;
+  /** Set in workers only. Elsewhere nobody looks definitions up, and keeping them would leak. */
+  byId: Map<string, Definition> | undefined;
+  /** Set in workers only. While it returns true, `run` must not start: the worker is just loading the script. */
+  holdRun: (() => boolean) | undefined;
+}
+
+export const registry: Registry = sharedState("registry", () => ({
+  counts: new Map(),
+  byId: undefined,
+  holdRun: undefined,
+}));
+
+/** Gives a definition the address that it will also get in a worker, where the same code runs in the same order. */
+export function define<D extends Definition>(
+  fields: Omit<D, keyof Defined>,
+  name: string,
+  site: Site & { readonly identity: string },
+  enclosure: Enclosure | undefined,
+): D {
+  const outer = enclosure?.pipeline.address;
+  const counts = enclosure?.defined ?? registry.counts;
+  const counter = JSON.stringify([enclosure ? "" : site.identity, fields.kind, name]);
+  const ordinal = counts.get(counter) ?? 0;
+  counts.set(counter, ordinal + 1);
+  const address: Address = {
+    origin: outer ? outer.origin : site.origin,
+    id: JSON.stringify([outer?.id ?? site.origin, fields.kind, name, ordinal]),
+    within: outer ? [...outer.within, outer.id] : [],
+  };
+  const definition = Object.freeze({ ...fields, name, site, ordinal, address }) as unknown as D;
+  registry.byId?.set(address.id, definition);
+  return definition;
+}

@@ -1,0 +1,8 @@
+/**
+ * State that every copy of millrace in a thread must share. There are two copies when a globally installed command
+ * runs a project that has its own, or when a test runner loads the package beside Node.
+ */
+export function sharedState<T>(name: string, create: () => T): T {
+  const holder = globalThis as unknown as Record<symbol, T | undefined>;
+  return (holder[Symbol.for(`millrace.${name}`)] ??= create());
+}

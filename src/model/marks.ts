@@ -1,0 +1,26 @@
+import { expressionIn, isCompound, sharedValues, Wrapped } from "./args.js";
+import { InvalidError } from "./errors.js";
+import { toExpression } from "./parse-args.js";
+import { show } from "./text.js";
+import type { Ref } from "./types.js";
+import { fileURLToPath } from "node:url";
+
+/** Gives the task the path, and puts the content of that file or folder into its cache key. */
+export function file<Swept extends boolean = false>(path: string | URL | Ref<string, Swept>): Ref<string, Swept> {
+  if (path instanceof URL) path = fileURLToPath(path);
+  if (!expressionIn(path) && (typeof path !== "string" || path === "")) {
+    throw new InvalidError(`file() takes the path of a file or folder, but got ${show(path)}.`);
+  }
+  return new Wrapped("file", toExpression(path, new Map())) as never;
+}
+
+/**
+ * Marks a large value, or a reference to one, as read-only. Its typed arrays go to shared memory; the rest is decoded
+ * once a worker and frozen.
+ */
+export function share<T>(value: T): T {
+  const expression = expressionIn(value);
+  if (isCompound(expression)) return new Wrapped("shared", expression) as T;
+  if (typeof value === "object" && value !== null) sharedValues.add(value);
+  return value;
+}

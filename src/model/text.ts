@@ -1,0 +1,52 @@
+import { inspect } from "node:util";
+import type { Config } from "./types.js";
+
+/** A value on one short line, for messages. */
+export function show(value: unknown): string {
+  const options = { depth: 3, breakLength: Infinity, compact: true, maxArrayLength: 8, maxStringLength: 60 };
+  return inspect(value, options);
+}
+
+/** `fit.rate=0.1 fit.depth=3` */
+export function showConfig(config: Config): string {
+  return Object.entries(config)
+    .flatMap(([node, args]) => Object.entries(args).map(([name, value]) => `${node}.${name}=${show(value)}`))
+    .join(" ");
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+function editDistance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, j) => j);
+  for (let i = 1; i <= a.length; i++) {
+    const next = [i];
+    for (let j = 1; j <= b.length; j++) {
+      next[j] = Math.min(row[j]! + 1, next[j - 1]! + 1, row[j - 1]! + (a[i - 1] === b[j - 1] ? 0 : 1));
+    }
+    row = next;
+  }
+  return row[b.length]!;
+}
+
+const MOST_LISTED = 12;
+
+/** Ends a message about an unknown name with the likeliest fix, or else with the choices. */
+export function suggest(name: string, known: Iterable<string>, noun: string): string {
+  const names = [...new Set(known)];
+  let closest: string | undefined;
+  let bound = Math.min(name.length, name.length > 8 ? 4 : 3);
+  for (const candidate of names) {
+    const distance = editDistance(name.toLowerCase(), candidate.toLowerCase());
+    if (distance < bound) [closest, bound] = [candidate, distance];
+  }
+  if (closest !== undefined) return `Did you mean "${closest}"?`;
+  if (names.length === 0) return `There are no ${noun}.`;
+  const more = names.length > MOST_LISTED ? ` and ${names.length - MOST_LISTED} more` : "";
+  return `The ${noun} are: ${names.slice(0, MOST_LISTED).join(", ")}${more}.`;
+}

@@ -1,0 +1,170 @@
+import { axesOf, Composite, EXPRESSION, expressionIn, isCompound, isPlainObject, Output, Wrapped } from "./args.js";
+import type { Compound, Expression } from "./args.js";
+import { NO_AXES, type Axes } from "./axes.js";
+import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
+import { InvalidError } from "./errors.js";
+import { sharedState } from "./globals.js";
+import type { Callee, Node } from "./nodes.js";
+import { toComposite, type Literals } from "./parse-args.js";
+import { namesWithDefaults } from "./signature.js";
+import { show, suggest } from "./text.js";
+
+/** One call of a pipeline's body. */
+interface Frame extends Enclosure {
+  readonly prefix: string;
+  /** The axes that came in through the inputs. They belong to the caller, so a gather in here leaves them open. */
+  readonly outerAxes: Axes;
+  readonly callees: Map<TaskDefinition, { readonly callee: Callee; readonly uses: { count: number } }>;
+}
+
+const DEEPEST_NESTING = 200;
+const current = sharedState("trace", (): { trace: Trace | undefined } => ({ trace: undefined }));
+
+export function activeTrace(): Trace | undefined {
+  return current.trace;
+}
+
+export function requireTrace(what: string): Trace {
+  if (current.trace) return current.trace;
+  throw new InvalidError(
+    `${what} was called outside a pipeline's body. Call it inside pipeline(name, () => { ... }), ` +
+      "and start that pipeline with run().",
+  );
+}
+
+/** The names of a task's outputs are not known before it runs, so any name gives a reference. */
+const OUTPUTS: ProxyHandler<Node> = {
+  get(node, port) {
+    if (typeof port === "string") return port === "then" ? undefined : new Output(node, port);
+    return port === EXPRESSION ? new Output(node, undefined) : undefined;
+  },
+  ownKeys(node) {
+    const { name } = node.callee!.task;
+    throw new InvalidError(
+      `The outputs of "${name}" cannot be spread or listed, as their names are not known until it runs. ` +
+        `Name the ones you need: const { a, b } = ${name}(...).`,
+    );
+  },
+};
+
+/** Runs pipeline bodies and records the nodes that they make. */
+export class Trace {
+  readonly nodes: Node[] = [];
+  readonly callees: Callee[] = [];
+  readonly literals: Literals = new Map();
+  readonly problems: string[] = [];
+  missesInput = false;
+  private readonly uses = new Map<string, { count: number }>();
+  private depth = 0;
+  frame: Frame | undefined;
+
+  add(kind: Node["kind"], argument: Expression, axes: Axes, callee?: Callee, ordinal = 1): Node {
+    const node: Node = { id: this.nodes.length, kind, callee, ordinal, argument, axes };
+    this.nodes.push(node);
+    return node;
+  }
+
+  callTask(task: TaskDefinition, args: unknown): object {
+    const frame = this.frame!;
+    let known = frame.callees.get(task);
+    if (!known) {
+      const callee = { id: this.callees.length, task, path: frame.prefix + task.name };
+      this.callees.push(callee);
+      frame.callees.set(task, (known = { callee, uses: this.usesOf(callee.path) }));
+    }
+    const argument = this.namedArguments(task.name, args);
+    return new Proxy(this.add("task", argument, axesOf(argument), known.callee, ++known.uses.count), OUTPUTS);
+  }
+
+  /** Without `args`, every input is a placeholder: a worker runs a body just to reach the tasks defined in it. */
+  callPipeline(pipeline: PipelineDefinition, args: { value: unknown } | undefined): unknown {
+    const given = args && this.namedArguments(pipeline.name, args.value);
+    const { frame } = this;
+    const outerTrace = current.trace;
+    if (this.depth === DEEPEST_NESTING)
+      throw new InvalidError(`The pipeline "${pipeline.name}" calls itself without end.`);
+    let prefix = "";
+    if (frame) {
+      const path = frame.prefix + pipeline.name;
+      const ordinal = ++this.usesOf(`${path}/`).count;
+      prefix = `${path}${ordinal > 1 ? `#${ordinal}` : ""}/`;
+    }
+    const outerAxes = frame ? axesOf(given) : NO_AXES;
+    this.frame = { pipeline, defined: new Map(), prefix, outerAxes, callees: new Map() };
+    this.depth++;
+    current.trace = this;
+    const read = new Set<string>();
+    try {
+      const returned = pipeline.body(inputsOf(given, read));
+      if (returned instanceof Promise) {
+        returned.catch(() => {});
+        throw new InvalidError(
+          `The body of "${pipeline.name}" is async. A body only wires tasks: move the waiting into a task.`,
+        );
+      }
+      return returned;
+    } finally {
+      if (given?.kind === "composite") this.checkInputs(pipeline, given, read);
+      this.frame = frame;
+      this.depth--;
+      current.trace = outerTrace;
+    }
+  }
+
+  private usesOf(path: string): { count: number } {
+    let uses = this.uses.get(path);
+    if (!uses) this.uses.set(path, (uses = { count: 0 }));
+    return uses;
+  }
+
+  /** Named inputs, or all the outputs of one task passed on as they are. */
+  private namedArguments(callee: string, args: unknown = {}): Composite | Output {
+    const whole = expressionIn(args);
+    if (whole?.kind === "output" && whole.port === undefined && whole.node.kind === "task") return whole;
+    if (!whole && isPlainObject(args)) return toComposite(args, this.literals);
+    throw new InvalidError(
+      `"${callee}" takes one object of named inputs, as in ${callee}({ name: value }), ` +
+        `but was given ${whole ? "a reference" : show(args)}.`,
+    );
+  }
+
+  private checkInputs({ name, body }: PipelineDefinition, { keys, items }: Composite, read: ReadonlySet<string>): void {
+    const given = keys!;
+    for (const input of given) {
+      if (!read.has(input)) this.problems.push(`"${name}" has no input "${input}". ${suggest(input, read, "inputs")}`);
+    }
+    const absent = [...read].filter((input) => items[given.indexOf(input)] === undefined);
+    const optional = absent.length > 0 ? namesWithDefaults(body) : [];
+    for (const input of absent.filter((input) => !optional.includes(input))) {
+      this.missesInput = true;
+      const how = this.depth > 1 ? "Pass it" : `Pass it (--input ${input}=VALUE, or the "inputs" option)`;
+      this.problems.push(
+        `"${name}" needs the input "${input}". ${how}, or give it a default in the body's parameter list.`,
+      );
+    }
+  }
+}
+
+/** What a body receives. The names that it reads are the pipeline's inputs. */
+function inputsOf(given: Composite | Output | undefined, read: Set<string>): object {
+  const get = (name: string | symbol): Compound | undefined => {
+    if (typeof name !== "string") return undefined;
+    read.add(name);
+    if (!given) return new Wrapped("input", undefined);
+    if (given.kind === "output") return new Output(given.node, name);
+    const item = given.items[given.keys!.indexOf(name)];
+    if (item === undefined) return undefined;
+    return isCompound(item) && item.kind !== "composite" ? item : new Wrapped("input", item);
+  };
+  const keys = given?.kind === "composite" ? given.keys! : [];
+  return new Proxy(
+    {},
+    {
+      get: (_, name) => get(name),
+      has: (_, name) => keys.includes(name as string),
+      ownKeys: () => [...keys],
+      getOwnPropertyDescriptor: (_, name) =>
+        keys.includes(name as string) ? { value: get(name), enumerable: true, configurable: true } : undefined,
+    },
+  );
+}

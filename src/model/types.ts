@@ -1,0 +1,101 @@
+declare const brand: unique symbol;
+
+/** Stands for a value of type `T` that exists only once the pipeline runs. `Swept` says if it varies along an axis. */
+export interface Ref<T, Swept extends boolean = boolean> {
+  readonly [brand]: { readonly value: T; readonly swept: Swept };
+}
+
+/** An axis: the nodes it reaches run once for each of its values. */
+export interface Sweep<T> extends Ref<T, true> {
+  readonly [brand]: { readonly value: T; readonly swept: true; readonly axis: true };
+}
+
+/** The swept arguments behind an instance: node name, then argument name, then value. */
+export type Config = Record<string, Record<string, unknown>>;
+
+/** The values of a reference at every sweep point, in sweep order. */
+export type Gathered<T> = { value: T; config: Config }[];
+
+/** What a pipeline's body receives. An optional input may be given a default in the parameter list. */
+export type Inputs<T> = {
+  readonly [K in keyof T]: object extends Pick<T, K> ? T[K] | Ref<Required<T>[K], false> : Ref<T[K], false>;
+};
+
+/** Objects that are passed whole: no reference can be nested in them. */
+type Opaque =
+  | ArrayBufferView
+  | ArrayBufferLike
+  | Date
+  | RegExp
+  | Error
+  | ReadonlyMap<unknown, unknown>
+  | ReadonlySet<unknown>
+  | ((...args: never[]) => unknown);
+
+type Nested<T> = T extends Opaque ? never : T extends object ? { readonly [K in keyof T]: Arg<T[K]> } : never;
+
+/** What may be passed for an input of type `T`: a literal, a reference, or arrays and plain objects of those. */
+export type Arg<T> = T | Ref<T> | Nested<T>;
+
+export type Args<I> = { readonly [K in keyof I]: Arg<I[K]> };
+
+/** A generic argument escapes the compiler's check for excess properties, so this stands in for it. */
+type NoStrangers<A, I> = { readonly [K in Exclude<keyof A, keyof I>]: { "there is no input of this name": K } };
+
+export type CallArgs<A, I> = object extends I ? [args?: A & NoStrangers<A, I>] : [args: A & NoStrangers<A, I>];
+
+// The depth is bounded because the types of literals may be recursive.
+type SweepMarks<A, Depth extends unknown[] = []> = Depth["length"] extends 5
+  ? never
+  : A extends Ref<unknown, infer S>
+    ? [S] extends [true]
+      ? "swept"
+      : [S] extends [false]
+        ? never
+        : "unsure"
+    : A extends Opaque
+      ? never
+      : A extends readonly (infer Item)[]
+        ? SweepMarks<Item, [...Depth, 0]>
+        : A extends object
+          ? { [K in keyof A]-?: SweepMarks<A[K], [...Depth, 0]> }[keyof A]
+          : never;
+
+export type IsSwept<A> = "swept" extends SweepMarks<A> ? true : "unsure" extends SweepMarks<A> ? boolean : false;
+
+export type Outputs<O, Swept extends boolean> = [O] extends [object]
+  ? { readonly [K in keyof O]-?: Ref<O[K], Swept> }
+  : Record<never, never>;
+
+/** `A` with each reference replaced by its value at one sweep point. */
+export type ValueOf<A> =
+  A extends Ref<infer T>
+    ? T
+    : A extends Opaque
+      ? A
+      : A extends object
+        ? { -readonly [K in keyof A]: ValueOf<A[K]> }
+        : A;
+
+/** `R` as a run hands it back: references replaced by values, swept ones gathered. */
+export type Resolved<R> =
+  R extends Ref<infer T, infer S>
+    ? S extends true
+      ? Gathered<T>
+      : T
+    : R extends Opaque
+      ? R
+      : R extends object
+        ? { -readonly [K in keyof R]: Resolved<R[K]> }
+        : R;
+
+/** What a nested pipeline returns to a caller whose arguments are swept or not. */
+export type Lifted<R, Swept extends boolean> = [Swept] extends [false]
+  ? R
+  : R extends Ref<infer T, infer S>
+    ? Ref<T, [S] extends [true] ? true : Swept>
+    : R extends Opaque
+      ? R
+      : R extends object
+        ? { [K in keyof R]: Lifted<R[K], Swept> }
+        : R;

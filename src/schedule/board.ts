@@ -1,0 +1,59 @@
+import type { Dag } from "../graph/dag.js";
+import type { Job } from "./jobs.js";
+
+export const enum State {
+  /** Something that it reads is not done. */
+  Waiting,
+  /** Listed for the orchestrator to look up. */
+  Ready,
+  /** The orchestrator is looking it up or, if it is no task, computing it. */
+  Checking,
+  Queued,
+  Assigned,
+  /** Between a failed attempt and the next. */
+  Resting,
+  Done,
+  Failed,
+  /** It will never run: something that it reads failed, or the run stopped. */
+  Skipped,
+}
+
+/** What the scheduler knows of each vertex, one array a field, as a million objects would be slow and large. */
+export class Board {
+  readonly state: State[] = [];
+  /** `undefined` for a vertex that is no task. */
+  readonly job: (Job | undefined)[] = [];
+  /** How long this very instance took before, or -1. */
+  readonly recordedMs: number[] = [];
+  /** The estimated length of the longest path from the start of this vertex to the end of the run. */
+  readonly rank: number[] = [];
+  /** How many of its sources are not done. */
+  readonly blockers: number[] = [];
+  /** How many vertices may still read its value. */
+  readonly readers: number[] = [];
+  /** The size of its value, or -1 if none is held. */
+  readonly bytes: number[] = [];
+
+  constructor(readonly dag: Dag) {}
+
+  estimate(vertex: number): number {
+    const recorded = this.recordedMs[vertex]!;
+    return recorded >= 0 ? recorded : (this.job[vertex]?.pace.ms ?? 0);
+  }
+
+  isMeasured(vertex: number): boolean {
+    return this.recordedMs[vertex]! >= 0 || this.job[vertex]!.pace.measured;
+  }
+
+  /** Ranks the vertices from `first` on. Earlier ones keep their rank, as queues are ordered by it. */
+  rankFrom(first: number): void {
+    const { rank, dag } = this;
+    for (let vertex = dag.size - 1; vertex >= first; vertex--) {
+      const own = (rank[vertex]! += this.estimate(vertex));
+      for (let edge = dag.firstEdge[vertex]!; edge < dag.firstEdge[vertex + 1]!; edge++) {
+        const source = dag.sources[edge]!;
+        if (source >= first && rank[source]! < own) rank[source] = own;
+      }
+    }
+  }
+}

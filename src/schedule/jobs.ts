@@ -1,0 +1,37 @@
+/** How long the instances of a task take, as far as is known. */
+export class Pace {
+  /** A guess is good enough to order work, but not to put several instances in one batch. */
+  measured: boolean;
+
+  constructor(
+    public ms: number,
+    source: "measured" | "guessed",
+  ) {
+    this.measured = source === "measured";
+  }
+
+  /** Recent attempts weigh most, as the first ones include compiling. */
+  observe(ms: number): void {
+    this.ms = this.measured ? this.ms + (ms - this.ms) / 4 : ms;
+    this.measured = true;
+  }
+}
+
+/** All that the scheduler knows of a task. */
+export interface Job {
+  /** Jobs in one lane suit the same workers, and may share a batch. */
+  readonly lane: number;
+  readonly pace: Pace;
+  readonly retries: number;
+  readonly backoffMs: number;
+  /** Whether an instance may be sent along with what it reads, which skips asking the cache for it. */
+  readonly fusable: boolean;
+}
+
+const LONGEST_BACKOFF_MS = 30_000;
+/** Each crash costs a new worker, so a generous `retries` does not buy more of them than this. */
+export const MOST_CRASHES = 5;
+
+export function backoff({ backoffMs }: Job, failures: number): number {
+  return Math.min(backoffMs * 2 ** Math.min(failures - 1, 30), Math.max(backoffMs, LONGEST_BACKOFF_MS));
+}

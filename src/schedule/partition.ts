@@ -1,0 +1,133 @@
+import { State, type Board } from "./board.js";
+import { RankQueue } from "./queue.js";
+
+/** A batch aims to last this long, which makes the cost of its two messages about one part in a hundred. */
+export const BATCH_MS = 10;
+const LARGEST_BATCH = 8192;
+/** Once this much is held for later readers, finishing branches goes before the longest path. */
+const HELD_BYTES_BUDGET = 256 * 2 ** 20;
+/** A value this large is worth reading on the worker that made it, and freeing at once. */
+export const HEAVY_BYTES: number = 2 ** 18;
+
+/** Queues the instances that must run, and cuts them into batches. */
+export class Partitioner {
+  private readonly queues: RankQueue[];
+  /** How many instances are queued in each lane. The queues themselves also hold stale entries. */
+  private readonly counts: number[];
+  private readonly workersInLane: number[];
+  /** For each worker, instances that read a value that it made and that is costly to keep. The last is tried first. */
+  private readonly followUps: number[][];
+  /** For each vertex, how many of its blockers are in the batch being built. All zero between batches. */
+  private readonly covered: number[] = [];
+
+  /** `lanesOf[worker]` lists the lanes that a worker serves. */
+  constructor(
+    private readonly board: Board,
+    private readonly lanesOf: readonly (readonly number[])[],
+  ) {
+    const lanes = Math.max(-1, ...lanesOf.flat()) + 1;
+    this.queues = Array.from({ length: lanes }, () => new RankQueue(board.rank));
+    this.counts = new Array<number>(lanes).fill(0);
+    this.workersInLane = this.counts.map((_, lane) => lanesOf.filter((served) => served.includes(lane)).length);
+    this.followUps = lanesOf.map(() => []);
+  }
+
+  enqueue(vertex: number): void {
+    const { lane } = this.board.job[vertex]!;
+    this.board.state[vertex] = State.Queued;
+    this.queues[lane]!.push(vertex);
+    this.counts[lane]!++;
+  }
+
+  /** Takes a queued vertex out. Its entry stays behind, and is skipped when its turn comes. */
+  dequeue(vertex: number, state: State): void {
+    this.counts[this.board.job[vertex]!.lane]!--;
+    this.board.state[vertex] = state;
+  }
+
+  queuedIn(lane: number): number {
+    return this.counts[lane]!;
+  }
+
+  /** Notes that `worker` made a value, and that `reader` is now ready because of it. */
+  suggestFollowUp(worker: number, source: number, reader: number, heldBytes: number): void {
+    const { board } = this;
+    const frees = board.bytes[source]! >= HEAVY_BYTES && board.readers[source]! <= this.lanesOf.length;
+    if (frees || heldBytes > HELD_BYTES_BUDGET) this.followUps[worker]!.push(reader);
+  }
+
+  /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
+  batchFor(worker: number): number[] {
+    const { board, covered } = this;
+    const first = this.firstFor(worker);
+    if (first < 0) return [];
+    while (covered.length < board.state.length) covered.push(0);
+    const { lane } = board.job[first]!;
+    const batch: number[] = [];
+    const touched: number[] = [];
+    const unblocked: number[] = [];
+    let unblockedTaken = 0;
+    let budget = BATCH_MS;
+    // Taking only a fair share leaves the other workers theirs.
+    let share = Math.ceil(this.counts[lane]! / this.workersInLane[lane]!);
+
+    for (let vertex = first; ;) {
+      if (board.state[vertex] === State.Queued) {
+        this.dequeue(vertex, State.Assigned);
+        share--;
+      } else board.state[vertex] = State.Assigned;
+      batch.push(vertex);
+      budget -= board.estimate(vertex);
+      if (batch.length === LARGEST_BATCH || budget <= 0 || !board.isMeasured(vertex)) break;
+      this.cover(vertex, lane, touched, unblocked);
+
+      const queued = share > 0 ? this.headOf(lane) : -1;
+      const fused = unblockedTaken < unblocked.length ? unblocked[unblockedTaken]! : -1;
+      vertex = queued >= 0 && (fused < 0 || board.rank[queued]! > board.rank[fused]!) ? queued : fused;
+      if (vertex < 0 || !board.isMeasured(vertex) || board.estimate(vertex) > budget) break;
+      if (vertex === fused) unblockedTaken++;
+    }
+    for (const vertex of touched) covered[vertex] = 0;
+    return batch;
+  }
+
+  /** Lists the readers of `vertex` that wait for nothing outside the batch, and so can join it. */
+  private cover(vertex: number, lane: number, touched: number[], unblocked: number[]): void {
+    const { board, covered } = this;
+    const { dag } = board;
+    for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
+      const reader = dag.targets[edge]!;
+      const job = board.job[reader];
+      if (!job?.fusable || job.lane !== lane || board.state[reader] !== State.Waiting) continue;
+      if (covered[reader]!++ === 0) touched.push(reader);
+      if (covered[reader] === board.blockers[reader]) unblocked.push(reader);
+    }
+  }
+
+  private firstFor(worker: number): number {
+    const { board, workersInLane } = this;
+    const lanes = this.lanesOf[worker]!;
+    for (const followUps = this.followUps[worker]!; followUps.length > 0;) {
+      const vertex = followUps.pop()!;
+      if (board.state[vertex] === State.Queued && lanes.includes(board.job[vertex]!.lane)) return vertex;
+    }
+    // A worker first does what the fewest others can: a GPU is not kept from its own tasks by ones that run anywhere.
+    let best = -1;
+    let bestLane = -1;
+    for (const lane of lanes) {
+      const head = this.headOf(lane);
+      if (head < 0) continue;
+      const scarcity = best < 0 ? -1 : workersInLane[lane]! - workersInLane[bestLane]!;
+      if (scarcity < 0 || (scarcity === 0 && this.queues[lane]!.before(head, best))) [best, bestLane] = [head, lane];
+    }
+    return best;
+  }
+
+  private headOf(lane: number): number {
+    const queue = this.queues[lane]!;
+    for (let head = queue.peek(); ; head = queue.peek()) {
+      if (head < 0 || this.board.state[head] === State.Queued) return head;
+      queue.drop();
+    }
+  }
+}

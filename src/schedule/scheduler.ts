@@ -1,0 +1,285 @@
+import type { Dag } from "../graph/dag.js";
+import { Board, State } from "./board.js";
+import { backoff, MOST_CRASHES, type Job } from "./jobs.js";
+import { Partitioner } from "./partition.js";
+
+/** What the scheduler tells the orchestrator to do as a side effect of an event. */
+export interface Instructions {
+  /** Nothing will read this value any more. */
+  release(vertex: number): void;
+  /** This vertex will never run. */
+  skip(vertex: number): void;
+  /** Report `rested(vertex)` after this long. */
+  rest(vertex: number, ms: number): void;
+}
+
+export interface SchedulerOptions {
+  /** For each worker, the lanes that it serves. */
+  readonly lanesOf: readonly (readonly number[])[];
+  readonly keepGoing: boolean;
+  jobOf(vertex: number): Job | undefined;
+  /** How long this very instance took in an earlier run, or -1. */
+  recordedMs(vertex: number): number;
+}
+
+/** Whether a failure is worth another attempt, and if it cost a worker. */
+export type Severity = "retryable" | "crash" | "final";
+
+/**
+ * Decides what runs where and when. It does no I/O and has no clock: the orchestrator reports events, asks for work
+ * with `takeReady` and `assign`, and carries out the instructions.
+ */
+export class Scheduler {
+  readonly board: Board;
+  /** Set once no new work may start. */
+  stopped = false;
+  /** How many vertices are ready, being checked, queued, assigned or resting. At 0, nothing more can happen. */
+  active = 0;
+  heldBytes = 0;
+  private readonly partitioner: Partitioner;
+  private ready: number[] = [];
+  private readyTaken = 0;
+  private readonly setbacks = new Map<number, { failures: number; crashes: number }>();
+
+  constructor(
+    private readonly dag: Dag,
+    private readonly options: SchedulerOptions,
+    private readonly instructions: Instructions,
+  ) {
+    this.board = new Board(dag);
+    this.partitioner = new Partitioner(this.board, options.lanesOf);
+  }
+
+  /** Event: vertices were added to the graph. */
+  grew(): void {
+    const { board, dag, options } = this;
+    const first = board.state.length;
+    for (let vertex = first; vertex < dag.size; vertex++) {
+      board.state.push(State.Waiting);
+      board.job.push(options.jobOf(vertex));
+      board.recordedMs.push(options.recordedMs(vertex));
+      board.rank.push(0);
+      board.blockers.push(0);
+      board.readers.push(0);
+      board.bytes.push(-1);
+    }
+    board.rankFrom(first);
+    const added: number[] = [];
+    for (let vertex = dag.size - 1; vertex >= first; vertex--) added.push(vertex);
+    this.open(added);
+  }
+
+  /** Up to `most` vertices whose sources are done. Answer each with `resolved`, `mustRun`, `failed` or `lost`. */
+  takeReady(most: number): number[] {
+    const { state } = this.board;
+    const taken: number[] = [];
+    while (taken.length < most && this.readyTaken < this.ready.length) {
+      const vertex = this.ready[this.readyTaken++]!;
+      if (state[vertex] !== State.Ready) continue;
+      state[vertex] = State.Checking;
+      taken.push(vertex);
+    }
+    if (this.readyTaken > 0 && this.readyTaken === this.ready.length) [this.ready, this.readyTaken] = [[], 0];
+    return taken;
+  }
+
+  get hasReady(): boolean {
+    return this.readyTaken < this.ready.length;
+  }
+
+  /** Event: a vertex got its value without a worker. */
+  resolved(vertex: number, bytes: number): void {
+    this.complete(vertex, bytes, -1);
+  }
+
+  /** Event: the cache has nothing for this instance. */
+  mustRun(vertex: number): void {
+    if (this.stopped || this.board.blockers[vertex]! > 0) this.putBack(vertex);
+    else this.partitioner.enqueue(vertex);
+  }
+
+  queuedIn(lane: number): number {
+    return this.partitioner.queuedIn(lane);
+  }
+
+  /** A batch for an idle worker. Answer each instance with `finished`, `failed`, `lost` or `putBack`. */
+  assign(worker: number): number[] {
+    const batch = this.partitioner.batchFor(worker);
+    // Those that still have blockers were fused, and so were waiting until now.
+    for (const vertex of batch) if (this.board.blockers[vertex]! > 0) this.active++;
+    return batch;
+  }
+
+  attemptOf(vertex: number): number {
+    return this.setbacks.size === 0 ? 1 : (this.setbacks.get(vertex)?.failures ?? 0) + 1;
+  }
+
+  /** Event: an attempt succeeded. */
+  finished(vertex: number, worker: number, ms: number, bytes: number): void {
+    this.board.job[vertex]!.pace.observe(ms);
+    this.complete(vertex, bytes, worker);
+  }
+
+  /** Event: a vertex that was handed out was not started, or has to be looked up again. */
+  putBack(vertex: number): void {
+    this.active--;
+    this.board.state[vertex] = State.Waiting;
+    if (this.board.blockers[vertex] === 0) this.makeReady(vertex);
+    else if (this.isDoomed(vertex)) this.skipFrom(vertex);
+  }
+
+  /** Event: an attempt failed. Gives true if there will be another. */
+  failed(vertex: number, severity: Severity): boolean {
+    const job = this.board.job[vertex];
+    const setback = this.setbacks.get(vertex) ?? { failures: 0, crashes: 0 };
+    this.setbacks.set(vertex, setback);
+    setback.failures++;
+    if (severity === "crash") setback.crashes++;
+    const mayRetry = job && severity !== "final" && setback.failures <= job.retries && setback.crashes < MOST_CRASHES;
+    if (mayRetry && !this.stopped) {
+      this.board.state[vertex] = State.Resting;
+      this.instructions.rest(vertex, backoff(job, setback.failures));
+      return true;
+    }
+    this.active--;
+    this.skipFrom(vertex, State.Failed);
+    if (!this.options.keepGoing) this.stop();
+    return false;
+  }
+
+  /** Event: a vertex that was handed out cannot run, for a reason that is already reported. */
+  abandoned(vertex: number): void {
+    this.active--;
+    this.skipFrom(vertex);
+  }
+
+  /** Event: the wait before a retry is over. */
+  rested(vertex: number): void {
+    if (this.board.state[vertex] === State.Resting) this.putBack(vertex);
+  }
+
+  /** Event: the values of these done vertices turned out to be unreadable, so they must be made again. */
+  lost(vertices: readonly number[]): void {
+    const held = vertices.filter((vertex) => this.board.state[vertex] === State.Done);
+    for (const vertex of held) this.reopen(vertex);
+    this.open(held);
+  }
+
+  /** Event: start nothing new. Whatever was handed out is still answered. */
+  stop(): void {
+    if (this.stopped) return;
+    this.stopped = true;
+    const { state } = this.board;
+    for (let vertex = 0; vertex < state.length; vertex++) {
+      const isIdleTask = state[vertex] === State.Ready && this.board.job[vertex];
+      if (state[vertex] === State.Queued) this.partitioner.dequeue(vertex, State.Waiting);
+      else if (!isIdleTask && state[vertex] !== State.Resting) continue;
+      this.abandoned(vertex);
+    }
+  }
+
+  /** Starts to track waiting vertices, and has made again whatever they read that was released. */
+  private open(stack: number[]): void {
+    const { board, dag } = this;
+    const doomed: number[] = [];
+    while (stack.length > 0) {
+      const vertex = stack.pop()!;
+      board.blockers[vertex] = 0;
+      for (let edge = dag.firstEdge[vertex]!; edge < dag.firstEdge[vertex + 1]!; edge++) {
+        const source = dag.sources[edge]!;
+        if (board.state[source] === State.Done && board.bytes[source]! < 0) {
+          this.reopen(source, vertex);
+          stack.push(source);
+        }
+        board.readers[source]!++;
+        if (board.state[source] !== State.Done) board.blockers[vertex]!++;
+        if (board.state[source]! > State.Done) doomed.push(vertex);
+      }
+      if (board.blockers[vertex] === 0) this.markReady(vertex, doomed);
+    }
+    for (const vertex of doomed) if (board.state[vertex] === State.Waiting) this.skipFrom(vertex);
+  }
+
+  /** Turns a done vertex back into a waiting one, and holds back its readers. `opening` counts its own blockers. */
+  private reopen(vertex: number, opening = -1): void {
+    const { board, dag } = this;
+    this.release(vertex);
+    board.state[vertex] = State.Waiting;
+    for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
+      const reader = dag.targets[edge]!;
+      const state = board.state[reader]!;
+      if (reader === opening || state >= State.Done) continue;
+      board.blockers[reader]!++;
+      if (state !== State.Ready && state !== State.Queued) continue;
+      if (state === State.Queued) this.partitioner.dequeue(reader, State.Waiting);
+      board.state[reader] = State.Waiting;
+      this.active--;
+    }
+  }
+
+  private markReady(vertex: number, refused: number[]): void {
+    // After a stop, gathers and results are still computed, so that the caller gets what was finished.
+    if (this.stopped && this.board.job[vertex]) return void refused.push(vertex);
+    this.board.state[vertex] = State.Ready;
+    this.ready.push(vertex);
+    this.active++;
+  }
+
+  private makeReady(vertex: number): void {
+    if (this.stopped && this.board.job[vertex]) this.skipFrom(vertex);
+    else this.markReady(vertex, []);
+  }
+
+  private complete(vertex: number, bytes: number, worker: number): void {
+    const { board, dag } = this;
+    board.state[vertex] = State.Done;
+    board.bytes[vertex] = bytes;
+    this.heldBytes += bytes;
+    this.active--;
+    for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
+      const reader = dag.targets[edge]!;
+      if (--board.blockers[reader]! !== 0 || board.state[reader] !== State.Waiting) continue;
+      this.makeReady(reader);
+      if (worker >= 0) this.partitioner.suggestFollowUp(worker, vertex, reader, this.heldBytes);
+    }
+    this.stopReading(vertex);
+    if (board.readers[vertex] === 0) this.release(vertex);
+  }
+
+  private stopReading(vertex: number): void {
+    const { board, dag } = this;
+    for (let edge = dag.firstEdge[vertex]!; edge < dag.firstEdge[vertex + 1]!; edge++) {
+      const source = dag.sources[edge]!;
+      if (--board.readers[source]! === 0) this.release(source);
+    }
+  }
+
+  private release(vertex: number): void {
+    const { bytes } = this.board;
+    if (bytes[vertex]! < 0) return;
+    this.heldBytes -= bytes[vertex]!;
+    bytes[vertex] = -1;
+    this.instructions.release(vertex);
+  }
+
+  private isDoomed(vertex: number): boolean {
+    return this.dag.sourcesOf(vertex).some((source) => this.board.state[source]! > State.Done);
+  }
+
+  /** Ends a vertex without a value, and skips all that waits for it. */
+  private skipFrom(first: number, ending: State = State.Skipped): void {
+    const { board, dag } = this;
+    board.state[first] = ending;
+    for (const stack = [first]; stack.length > 0;) {
+      const vertex = stack.pop()!;
+      if (board.state[vertex] === State.Skipped) this.instructions.skip(vertex);
+      this.stopReading(vertex);
+      for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
+        const reader = dag.targets[edge]!;
+        if (board.state[reader] !== State.Waiting) continue;
+        board.state[reader] = State.Skipped;
+        stack.push(reader);
+      }
+    }
+  }
+}

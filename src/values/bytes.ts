@@ -1,0 +1,144 @@
+/** Below this length, a loop in JavaScript beats a call into Node. */
+const SHORT = 24;
+
+function viewOf(buffer: Buffer): DataView {
+  return new DataView(buffer.buffer, buffer.byteOffset, buffer.byteLength);
+}
+
+export function sharedBuffer(size: number): Buffer {
+  return Buffer.from(new SharedArrayBuffer(size));
+}
+
+/** Builds bytes. A *byte string* is a string with one byte in each character; small values are kept as such. */
+export class Writer {
+  buffer: Buffer;
+  length = 0;
+  /** Where the buffer goes when it grows. */
+  allocate: (size: number) => Buffer = Buffer.allocUnsafeSlow;
+  private view: DataView;
+
+  constructor(capacity = 1024) {
+    this.buffer = Buffer.allocUnsafeSlow(capacity);
+    this.view = viewOf(this.buffer);
+  }
+
+  reserve(extra: number): void {
+    if (this.length + extra > this.buffer.length) this.grow(extra);
+  }
+
+  private grow(extra: number): void {
+    // The slack lets the small fields after one huge array fit without copying it again.
+    const grown = this.allocate(Math.max(this.length + extra + 4096, Math.ceil(this.buffer.length * 1.5)));
+    this.buffer.copy(grown, 0, 0, this.length);
+    this.buffer = grown;
+    this.view = viewOf(grown);
+  }
+
+  byte(value: number): void {
+    this.reserve(1);
+    this.buffer[this.length++] = value;
+  }
+
+  /** A whole number from 0 up, seven bits a byte. */
+  count(value: number): void {
+    this.reserve(8);
+    for (; value > 0x7f; value = Math.floor(value / 0x80)) this.buffer[this.length++] = (value & 0x7f) | 0x80;
+    this.buffer[this.length++] = value;
+  }
+
+  int32(value: number): void {
+    this.reserve(4);
+    this.view.setInt32(this.length, value, true);
+    this.length += 4;
+  }
+
+  /** Overwrites four bytes written earlier, once the length that they stand for is known. */
+  patchInt32(at: number, value: number): void {
+    this.view.setInt32(at, value, true);
+  }
+
+  patchFloat64(at: number, value: number): void {
+    this.view.setFloat64(at, value, true);
+  }
+
+  float64(value: number): void {
+    this.reserve(8);
+    this.view.setFloat64(this.length, value, true);
+    this.length += 8;
+  }
+
+  bytes(source: Uint8Array): void {
+    this.reserve(source.length);
+    this.buffer.set(source, this.length);
+    this.length += source.length;
+  }
+
+  /** A byte string, with nothing to mark its end. */
+  raw(text: string): void {
+    const size = text.length;
+    this.reserve(size);
+    const { buffer, length } = this;
+    if (size > SHORT) buffer.write(text, length, "latin1");
+    else for (let i = 0; i < size; i++) buffer[length + i] = text.charCodeAt(i);
+    this.length += size;
+  }
+
+  /** A byte string after its length. */
+  sized(text: string): void {
+    this.count(text.length);
+    this.raw(text);
+  }
+
+  toBytes(): Buffer {
+    return this.buffer.subarray(0, this.length);
+  }
+
+  toString(start = 0): string {
+    return this.buffer.toString("latin1", start, this.length);
+  }
+}
+
+/** Reads what a `Writer` wrote. */
+export class Reader {
+  private cachedView: DataView | undefined;
+
+  constructor(
+    readonly buffer: Buffer,
+    public position = 0,
+  ) {}
+
+  static of(byteString: string): Reader {
+    return new Reader(Buffer.from(byteString, "latin1"));
+  }
+
+  byte(): number {
+    return this.buffer[this.position++]!;
+  }
+
+  count(): number {
+    let byte = this.buffer[this.position++]!;
+    if (byte < 0x80) return byte;
+    let value = byte & 0x7f;
+    for (let scale = 0x80; byte >= 0x80; scale *= 0x80)
+      value += ((byte = this.buffer[this.position++]!) & 0x7f) * scale;
+    return value;
+  }
+
+  int32(): number {
+    const { buffer } = this;
+    const at = (this.position += 4) - 4;
+    return buffer[at]! | (buffer[at + 1]! << 8) | (buffer[at + 2]! << 16) | (buffer[at + 3]! << 24);
+  }
+
+  float64(): number {
+    return (this.cachedView ??= viewOf(this.buffer)).getFloat64((this.position += 8) - 8, true);
+  }
+
+  text(size: number, encoding: BufferEncoding = "latin1"): string {
+    return this.buffer.toString(encoding, this.position, (this.position += size));
+  }
+
+  sized(): string {
+    return this.text(this.count());
+  }
+}

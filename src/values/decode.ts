@@ -1,0 +1,273 @@
+import { codecs } from "../model/codecs.js";
+import { fillConfig, setProperty, type Shape } from "../model/config.js";
+import type { Gathered } from "../model/types.js";
+import { Reader } from "./bytes.js";
+import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
+
+/** The bytes of a large value, and the shared parts that were already decoded from them, by position. */
+export interface Blob {
+  readonly bytes: Buffer;
+  readonly decoded: Map<number, { readonly value: unknown; readonly end: number }>;
+}
+
+/** Supplies what an encoded value only points to. */
+export interface Sources {
+  blob(id: string): Blob;
+  folder(id: string): string;
+  /** The encoded output of an earlier step of the batch, or all its outputs. */
+  local?(step: number, port: string | undefined): string;
+  /** Lets a reader that lacks the user's classes see their data all the same. */
+  unknownInstance?(name: string, data: unknown): unknown;
+}
+
+/** What a digest decodes to. Only cache keys hold digests. */
+export class Digest {
+  constructor(readonly text: string) {}
+}
+
+const ERROR_CLASSES = [TypeError, RangeError, SyntaxError, ReferenceError, EvalError, URIError, AggregateError];
+
+// Object keys repeat endlessly, and making a string costs more than comparing its bytes.
+const LONGEST_KEPT = 16;
+const keptKeys: string[] = new Array<string>(1024).fill("");
+
+function readKey(reader: Reader, size: number): string {
+  const { buffer, position } = reader;
+  let slot = size;
+  for (let i = 0; i < size; i++) slot = (slot * 31 + buffer[position + i]!) & 1023;
+  const kept = keptKeys[slot]!;
+  let same = kept.length === size;
+  for (let i = 0; same && i < size; i++) same = kept.charCodeAt(i) === buffer[position + i];
+  if (!same) return (keptKeys[slot] = reader.text(size));
+  reader.position += size;
+  return kept;
+}
+
+function refuseChange(): never {
+  throw new TypeError("This value was passed with share(), so it is read-only. Copy it before changing it.");
+}
+
+/** Decodes values from one buffer. */
+export class Decoder {
+  constructor(
+    readonly reader: Reader,
+    private readonly sources: Sources,
+    private shared = false,
+    private readonly blob?: Blob,
+  ) {}
+
+  read(): unknown {
+    const { reader } = this;
+    const tag: Tag = reader.byte();
+    switch (tag) {
+      case Tag.Undefined:
+        return undefined;
+      case Tag.Null:
+        return null;
+      case Tag.False:
+        return false;
+      case Tag.True:
+        return true;
+      case Tag.Int32:
+        return reader.int32();
+      case Tag.Float64:
+        return reader.float64();
+      case Tag.NaN:
+        return NaN;
+      case Tag.Latin1:
+        return reader.sized();
+      case Tag.Object:
+        return this.sealUp(this.fields({}));
+      case Tag.Array:
+        return this.sealUp(this.items());
+      default:
+        return this.readRare(tag);
+    }
+  }
+
+  private readRare(tag: Tag): unknown {
+    const { reader, sources } = this;
+    switch (tag) {
+      case Tag.Utf8:
+        return reader.text(reader.count(), "utf8");
+      case Tag.Utf16:
+        return reader.text(reader.count(), "utf16le");
+      case Tag.BigInt: {
+        const hex = reader.sized();
+        return hex.startsWith("-") ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
+      }
+      case Tag.Dictionary:
+        return this.sealUp(this.fields(Object.create(null) as Record<string, unknown>));
+      case Tag.Map: {
+        const map = new Map<unknown, unknown>();
+        for (let left = reader.count(); left > 0; left--) map.set(this.read(), this.read());
+        return this.sealUp(map, "set", "delete", "clear");
+      }
+      case Tag.Set:
+        return this.sealUp(new Set(this.items()), "add", "delete", "clear");
+      case Tag.Date:
+        return new Date(this.items()[0] as number);
+      case Tag.RegExp:
+        return new RegExp(...(this.items() as [string, string]));
+      case Tag.Binary:
+        return this.binary();
+      case Tag.Error:
+        return this.error();
+      case Tag.Instance:
+        return this.instance();
+      case Tag.Shared:
+        return this.readShared();
+      case Tag.Path:
+        return sources.folder(reader.sized()) + (this.read() as string);
+      case Tag.Sealed:
+        this.skipSized(1);
+        this.skipSized(reader.count());
+        return this.read();
+      case Tag.Blob: {
+        const blob = sources.blob(reader.sized());
+        const inner = new Decoder(new Reader(blob.bytes), sources, false, blob);
+        return this.shared ? inner.readShared() : inner.read();
+      }
+      case Tag.Outputs: {
+        this.skipSized(reader.count());
+        const outputs: Record<string, unknown> = {};
+        for (let left = reader.count(); left > 0; left--) {
+          const port = this.key();
+          reader.position += 4;
+          setProperty(outputs, port, this.read());
+        }
+        return this.sealUp(outputs);
+      }
+      case Tag.Local: {
+        const encoded = sources.local!(reader.count(), this.key());
+        return new Decoder(Reader.of(encoded), sources, this.shared).read();
+      }
+      case Tag.Gathered:
+        return this.sealUp(this.gathered());
+      case Tag.Digest:
+        return new Digest(reader.sized());
+      default:
+        throw new Error(`Cannot decode a value that starts with byte ${tag}. A newer millrace may have stored it.`);
+    }
+  }
+
+  private skipSized(count: number): void {
+    for (; count > 0; count--) {
+      const size = this.reader.count();
+      this.reader.position += size;
+    }
+  }
+
+  private key(): string {
+    const { reader } = this;
+    const size = reader.buffer[reader.position + 1]!;
+    if (reader.buffer[reader.position] !== Tag.Latin1 || size > LONGEST_KEPT) return this.read() as string;
+    reader.position += 2;
+    return readKey(reader, size);
+  }
+
+  private fields(object: Record<string, unknown>): Record<string, unknown> {
+    for (let left = this.reader.count(); left > 0; left--) setProperty(object, this.key(), this.read());
+    return object;
+  }
+
+  private items(): unknown[] {
+    const { reader } = this;
+    const items: unknown[] = [];
+    for (let left = reader.count(); left > 0; left--) {
+      if (reader.buffer[reader.position] !== Tag.Hole) items.push(this.read());
+      else {
+        reader.position++;
+        items.length++;
+      }
+    }
+    return items;
+  }
+
+  private gathered(): Gathered<unknown> {
+    const shape = this.read() as Shape;
+    const columns = new Array<unknown>(this.reader.count()).fill(undefined);
+    const items: Gathered<unknown> = [];
+    for (let left = this.reader.count(); left > 0; left--) {
+      for (let i = 0; i < columns.length; i++) columns[i] = this.read();
+      items.push(this.sealUp({ value: this.read(), config: fillConfig(shape, columns) }));
+    }
+    return items;
+  }
+
+  /** Freezing does not reach the contents of a Map or Set, so their changing methods are replaced. */
+  private sealUp<T extends object>(value: T, ...methods: string[]): T {
+    if (!this.shared) return value;
+    for (const method of methods) Object.defineProperty(value, method, { value: refuseChange });
+    return Object.freeze(value);
+  }
+
+  private readShared(): unknown {
+    const { reader, blob, shared } = this;
+    const start = reader.position;
+    const known = blob?.decoded.get(start);
+    if (known) {
+      reader.position = known.end;
+      return known.value;
+    }
+    this.shared = true;
+    const value = this.read();
+    this.shared = shared;
+    blob?.decoded.set(start, { value, end: reader.position });
+    return value;
+  }
+
+  private binary(): unknown {
+    const { reader } = this;
+    const kind = BINARY_KINDS[reader.byte()]!;
+    const size = reader.count();
+    this.skipSized(1);
+    let bytes: Uint8Array = reader.buffer.subarray(reader.position, (reader.position += size));
+    const isView = !kind.endsWith("ArrayBuffer");
+    const inPlace =
+      this.shared && isView && bytes.buffer instanceof SharedArrayBuffer && bytes.byteOffset % ALIGNMENT === 0;
+    if (!inPlace) {
+      const toShared = isView ? this.shared : kind === "SharedArrayBuffer";
+      const copy = toShared ? new Uint8Array(new SharedArrayBuffer(size)) : Buffer.allocUnsafeSlow(size);
+      copy.set(bytes);
+      bytes = copy;
+    }
+    if (!isView) return bytes.buffer;
+    if (kind === "Buffer") return Buffer.from(bytes.buffer, bytes.byteOffset, size);
+    if (kind === "DataView") return new DataView(bytes.buffer, bytes.byteOffset, size);
+    const View = (globalThis as unknown as Record<string, Uint8ArrayConstructor | undefined>)[kind];
+    if (!View) throw new Error(`This version of Node has no ${kind}, which a stored value needs.`);
+    return new View(bytes.buffer, bytes.byteOffset, size / View.BYTES_PER_ELEMENT);
+  }
+
+  private error(): Error {
+    const [name, message, stack] = [this.read(), this.read(), this.read()] as string[];
+    const error = new Error(message);
+    const builtIn = ERROR_CLASSES.find((type) => type.name === name);
+    if (builtIn) Object.setPrototypeOf(error, builtIn.prototype);
+    const set = (fields: unknown, enumerable: boolean): void => {
+      for (const [key, value] of Object.entries(fields as object)) {
+        Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
+      }
+    };
+    set(error.name === name ? { stack } : { name, stack }, false);
+    set(this.read(), true);
+    set(this.read(), false);
+    return error;
+  }
+
+  private instance(): unknown {
+    const name = this.read() as string;
+    const data = this.read();
+    const codec = codecs.byName.get(name);
+    if (codec) return codec.decode(data);
+    if (this.sources.unknownInstance) return this.sources.unknownInstance(name, data);
+    throw new Error(
+      `A value holds a ${name}, but no codec of that name is registered. Import the module that registers it.`,
+    );
+  }
+}
+
+export function decode(encoded: string, sources: Sources): unknown {
+  return new Decoder(Reader.of(encoded), sources).read();
+}

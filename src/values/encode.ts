@@ -1,0 +1,235 @@
+import { sep } from "node:path";
+import { types } from "node:util";
+import { expressionIn, isPlainObject, sharedValues, type Scalar } from "../model/args.js";
+import { codecs } from "../model/codecs.js";
+import { sharedBuffer, type Writer } from "./bytes.js";
+import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
+
+const DEEPEST = 1000;
+const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+/** A value holds something that cannot go to a worker or into the store. */
+export class EncodeError extends Error {
+  override readonly name = "EncodeError";
+  private readonly path: string[] = [];
+
+  constructor(private readonly problem: string) {
+    super(problem);
+  }
+
+  /** Adds the next step outwards to the path in the message. */
+  within(step: string): this {
+    this.path.unshift(step);
+    const path = this.path.length > 12 ? [...this.path.slice(0, 12), "..."] : this.path;
+    this.message = `${path.join("")} ${this.problem}`;
+    return this;
+  }
+}
+
+export function propertyStep(key: string): string {
+  return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
+}
+
+export function locateError(error: unknown, step: string): unknown {
+  return error instanceof EncodeError ? error.within(step) : error;
+}
+
+export function writeText(writer: Writer, text: string): void {
+  if (!BEYOND_LATIN1.test(text)) {
+    writer.byte(Tag.Latin1);
+    writer.sized(text);
+    return;
+  }
+  const encoding = LONE_SURROGATE.test(text) ? "utf16le" : "utf8";
+  const size = Buffer.byteLength(text, encoding);
+  writer.byte(encoding === "utf8" ? Tag.Utf8 : Tag.Utf16);
+  writer.count(size);
+  writer.reserve(size);
+  writer.length += writer.buffer.write(text, writer.length, size, encoding);
+}
+
+export function writeScalar(writer: Writer, value: Scalar): void {
+  if (typeof value === "number") {
+    if ((value | 0) === value && !Object.is(value, -0)) {
+      writer.byte(Tag.Int32);
+      writer.int32(value);
+    } else if (Number.isNaN(value)) writer.byte(Tag.NaN);
+    else {
+      writer.byte(Tag.Float64);
+      writer.float64(value);
+    }
+  } else if (typeof value === "string") writeText(writer, value);
+  else writer.byte(value === undefined ? Tag.Undefined : value === null ? Tag.Null : value ? Tag.True : Tag.False);
+}
+
+/** The folders of tasks, by attachment id. A string that lies in one is encoded relative to it. */
+export type Folders = ReadonlyMap<string, string>;
+
+/**
+ * Encodes one value. The exact form restores it as it was. The canonical form is for hashing: it sorts keys, and
+ * leaves out what cannot change a result.
+ */
+export class Encoder {
+  /** Whether the canonical form differs from the exact one just written. */
+  differs = false;
+  hasShared = false;
+  readonly usedFolders: string[] = [];
+  private readonly ancestors: object[] = [];
+
+  constructor(
+    private readonly writer: Writer,
+    private readonly form: "exact" | "canonical" = "exact",
+    private readonly folders?: Folders,
+  ) {}
+
+  write(value: unknown): void {
+    if (typeof value === "object" && value !== null) {
+      const { ancestors } = this;
+      // A cycle soon gets this deep, so shallow values are spared the search.
+      if (ancestors.length > 32 && ancestors.includes(value)) {
+        throw new EncodeError("contains itself. Break the cycle, for example with ids in place of links.");
+      }
+      if (ancestors.push(value) > DEEPEST)
+        throw new EncodeError(`is nested over ${DEEPEST} deep. Flatten it into arrays.`);
+      this.object(value);
+      ancestors.pop();
+    } else if (typeof value === "bigint") {
+      this.writer.byte(Tag.BigInt);
+      this.writer.sized(value.toString(16));
+    } else if (typeof value === "function" || typeof value === "symbol") {
+      throw new EncodeError(
+        `is a ${typeof value}, which cannot be sent to a worker or cached. Pass data, such as a name for it.`,
+      );
+    } else if (!(this.folders && typeof value === "string" && this.path(value)))
+      writeScalar(this.writer, value as Scalar);
+  }
+
+  private path(text: string): boolean {
+    for (const [id, folder] of this.folders!) {
+      if (!text.startsWith(folder) || !["", "/", sep].includes(text.charAt(folder.length))) continue;
+      if (!this.usedFolders.includes(id)) this.usedFolders.push(id);
+      this.writer.byte(Tag.Path);
+      this.writer.sized(id);
+      writeText(this.writer, text.slice(folder.length));
+      return true;
+    }
+    return false;
+  }
+
+  private object(value: object): void {
+    const { writer } = this;
+    if (this.form === "exact" && sharedValues.has(value)) {
+      this.hasShared = this.differs = true;
+      writer.allocate = sharedBuffer;
+      writer.byte(Tag.Shared);
+    }
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    if (prototype === Object.prototype) return this.fields(Tag.Object, value, Object.keys(value));
+    if (prototype === null) return this.fields(Tag.Dictionary, value, Object.keys(value));
+
+    const codec = codecs.byPrototype.get(prototype);
+    if (codec) {
+      writer.byte(Tag.Instance);
+      writeText(writer, codec.name);
+      return this.write(codec.encode(value));
+    }
+    // Going by name accepts the built-in classes of another realm, and refuses subclasses.
+    const className = (prototype.constructor as { name?: string } | undefined)?.name ?? "";
+    if (className === "Array" && Array.isArray(value)) return this.items(Tag.Array, value);
+    if (className === "Set" && types.isSet(value)) return this.items(Tag.Set, [...value]);
+    if (className === "Map" && types.isMap(value)) return this.entries(value);
+    if (className === "Date" && types.isDate(value)) return this.items(Tag.Date, [value.getTime()]);
+    if (className === "RegExp" && types.isRegExp(value)) return this.items(Tag.RegExp, [value.source, value.flags]);
+    if (value instanceof Error || types.isNativeError(value)) return this.error(value);
+    const kind = (BINARY_KINDS as readonly string[]).indexOf(className);
+    if (kind >= 0 && ArrayBuffer.isView(value)) {
+      return this.binary(kind, new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+    }
+    if (kind >= 0 && types.isAnyArrayBuffer(value)) return this.binary(kind, new Uint8Array(value));
+    if (isPlainObject(value)) return this.fields(Tag.Object, value, Object.keys(value));
+    throw new EncodeError(refusal(value, className));
+  }
+
+  private fields(tag: Tag, object: object, keys: string[]): void {
+    if (this.form === "canonical") keys.sort();
+    this.writer.byte(tag);
+    this.writer.count(keys.length);
+    let i = 0;
+    try {
+      for (; i < keys.length; i++) {
+        const key = keys[i]!;
+        if (i > 0 && keys[i - 1]! > key) this.differs = true;
+        writeText(this.writer, key);
+        this.write((object as Record<string, unknown>)[key]);
+      }
+    } catch (error) {
+      throw locateError(error, propertyStep(keys[i]!));
+    }
+  }
+
+  private items(tag: Tag, items: readonly unknown[]): void {
+    const { writer } = this;
+    writer.byte(tag);
+    writer.count(items.length);
+    let i = 0;
+    try {
+      for (; i < items.length; i++) {
+        const item = items[i];
+        if (typeof item === "number") writeScalar(writer, item);
+        else if (item === undefined && !(i in items)) writer.byte(Tag.Hole);
+        else this.write(item);
+      }
+    } catch (error) {
+      throw locateError(error, `[${i}]`);
+    }
+  }
+
+  private entries(map: ReadonlyMap<unknown, unknown>): void {
+    this.writer.byte(Tag.Map);
+    this.writer.count(map.size);
+    for (const [key, value] of map) {
+      try {
+        this.write(key);
+        this.write(value);
+      } catch (error) {
+        const name = typeof key === "string" || typeof key === "number" ? JSON.stringify(key) : "...";
+        throw locateError(error, `.get(${name})`);
+      }
+    }
+  }
+
+  private error(error: Error): void {
+    this.writer.byte(Tag.Error);
+    writeText(this.writer, String(error.name));
+    writeText(this.writer, String(error.message));
+    // A stack holds paths and line numbers, which change while the error stays the same.
+    this.differs = true;
+    writeScalar(this.writer, this.form === "exact" && typeof error.stack === "string" ? error.stack : undefined);
+    const shown = Object.keys(error).filter((key) => key !== "stack");
+    this.fields(Tag.Object, error, shown);
+    const hidden = ["cause", "errors", "code"].filter((key) => key in error && !shown.includes(key));
+    this.fields(Tag.Object, error, hidden);
+  }
+
+  private binary(kind: number, bytes: Uint8Array): void {
+    const { writer } = this;
+    writer.byte(Tag.Binary);
+    writer.byte(kind);
+    writer.count(bytes.length);
+    const padding = (ALIGNMENT - ((writer.length + 1) % ALIGNMENT)) % ALIGNMENT;
+    writer.sized("\0".repeat(padding));
+    writer.bytes(bytes);
+  }
+}
+
+function refusal(value: object, className: string): string {
+  if (types.isPromise(value)) return "is a promise. Await it first.";
+  if (expressionIn(value))
+    return "is a reference, sweep or file(). These may be nested only in arrays and plain objects.";
+  const name = className || "an unnamed class";
+  return (
+    `is an instance of ${name}, which would lose its class on the way. ` +
+    `Use plain data, or call registerCodec(${className || "Class"}, { encode, decode }).`
+  );
+}

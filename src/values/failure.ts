@@ -1,0 +1,42 @@
+import { inspect, types } from "node:util";
+
+/** Something that was thrown, as plain data. */
+export interface Thrown {
+  readonly name: string;
+  readonly message: string;
+  readonly stack: string;
+  readonly code?: string | number;
+  readonly cause?: Thrown;
+}
+
+const LONGEST_TEXT = 32_000;
+const MOST_CAUSES = 8;
+
+function clip(text: unknown): string {
+  const whole = typeof text === "string" ? text : inspect(text);
+  return whole.length > LONGEST_TEXT ? `${whole.slice(0, LONGEST_TEXT)}... (cut)` : whole;
+}
+
+/** Never throws, whatever it is given. */
+export function describeThrown(thrown: unknown, depth = 0): Thrown {
+  try {
+    const { name, message, stack, code, cause } = Object(thrown) as Record<string, unknown>;
+    const isError = thrown instanceof Error || types.isNativeError(thrown);
+    // A class that extends Error and sets no name would otherwise be lost.
+    const className = isError && name === "Error" ? thrown.constructor.name : "";
+    return {
+      name: className || (typeof name === "string" ? clip(name) : "NonError"),
+      message: clip(isError || typeof message === "string" ? message : thrown),
+      stack: typeof stack === "string" ? clip(stack) : "",
+      ...((typeof code === "string" || typeof code === "number") && { code }),
+      ...(cause !== undefined && depth < MOST_CAUSES && { cause: describeThrown(cause, depth + 1) }),
+    };
+  } catch {
+    return { name: "NonError", message: "A value was thrown that cannot be read.", stack: "" };
+  }
+}
+
+/** A failure that millrace itself found, and so has no stack in the user's code. */
+export function fault(name: string, message: string): Thrown {
+  return { name, message, stack: `${name}: ${message}` };
+}

@@ -1,0 +1,153 @@
+import { isPlainObject } from "../model/args.js";
+import { show } from "../model/text.js";
+import { Reader, Writer } from "./bytes.js";
+import { Decoder, type Sources } from "./decode.js";
+import { digestOf } from "./digest.js";
+import { EncodeError, locateError, propertyStep, writeText, type Folders } from "./encode.js";
+import { Tag } from "./format.js";
+import { writePacked, type Packing } from "./pack.js";
+
+/*
+ * The packed outputs of an instance: the ids of all their attachments, then each port's name, length and packed
+ * value. The orchestrator picks ports out of this byte string without decoding them.
+ */
+
+const NONE: readonly string[] = [];
+/** Past this size of all ports together, further ones go to blobs however small they are. */
+const LARGEST_OUTPUTS: number = 2 ** 20;
+
+/** Writes what a task returned. `folder` is the id of its own folder, if it used one. Gives the attachments' ids. */
+export function writeOutputs(
+  out: Writer,
+  returned: unknown,
+  packing: Packing,
+  folders?: Folders,
+  folder?: string,
+): readonly string[] {
+  if (returned !== undefined && !isPlainObject(returned)) {
+    const got = show(returned);
+    throw new EncodeError(
+      `A task returns a plain object of named outputs, or nothing, not ${got}. Wrap it: return { value }.`,
+    );
+  }
+  const start = out.length;
+  const ports = returned ? Object.keys(returned) : NONE;
+  const attached = folder === undefined ? [] : [folder];
+  out.byte(Tag.Outputs);
+  out.count(0);
+  out.count(ports.length);
+  for (const port of ports) {
+    writeText(out, port);
+    out.int32(0);
+    const at = out.length;
+    try {
+      writePacked(out, returned![port], packing, attached, folders, at - start > LARGEST_OUTPUTS ? 0 : undefined);
+    } catch (error) {
+      throw locateError(locateError(error, propertyStep(port)), "outputs");
+    }
+    out.patchInt32(at - 4, out.length - at);
+  }
+  if (attached.length === 0) return NONE;
+
+  // Attachments are rare and known only now, so the ports are moved to make room for them.
+  const ids = [...new Set(attached)];
+  const rest = out.toString(start + 2);
+  out.length = start + 1;
+  out.count(ids.length);
+  for (const id of ids) out.sized(id);
+  out.raw(rest);
+  return ids;
+}
+
+/** Where `countAt` stopped reading. */
+let cursor = 0;
+
+function countAt(text: string, at: number): number {
+  let value = 0;
+  for (let scale = 1; ; scale *= 0x80) {
+    const byte = text.charCodeAt(at++);
+    value += (byte & 0x7f) * scale;
+    if (!(byte >= 0x80)) break;
+  }
+  cursor = at;
+  return value;
+}
+
+function idsAt(text: string, at: number): readonly string[] {
+  const count = countAt(text, at);
+  if (count === 0) return NONE;
+  return Array.from({ length: count }, () => {
+    const size = countAt(text, cursor);
+    return text.slice(cursor, (cursor += size));
+  });
+}
+
+/** The ids of the attachments of a packed value, or of packed outputs. */
+export function attachmentsOf(packed: string): readonly string[] {
+  const tag = packed.charCodeAt(0);
+  if (tag === Tag.Outputs) return idsAt(packed, 1);
+  return tag === Tag.Sealed ? idsAt(packed, 2 + packed.charCodeAt(1)) : NONE;
+}
+
+const encodedNames = new Map<string, string>();
+const nameWriter = new Writer();
+
+/** The encoding of a port's or argument's name. */
+export function encodedName(name: string): string {
+  let encoded = encodedNames.get(name);
+  if (encoded === undefined) {
+    if (encodedNames.size > 10_000) encodedNames.clear();
+    nameWriter.length = 0;
+    writeText(nameWriter, name);
+    encodedNames.set(name, (encoded = nameWriter.toString()));
+  }
+  return encoded;
+}
+
+function int32At(text: string, at: number): number {
+  return (
+    text.charCodeAt(at) |
+    (text.charCodeAt(at + 1) << 8) |
+    (text.charCodeAt(at + 2) << 16) |
+    (text.charCodeAt(at + 3) << 24)
+  );
+}
+
+/** The packed value of one port, or `undefined` if the task did not return it. */
+export function portOf(outputs: string, port: string): string | undefined {
+  const name = encodedName(port);
+  idsAt(outputs, 1);
+  for (let left = countAt(outputs, cursor); left > 0; left--) {
+    const matches = outputs.startsWith(name, cursor);
+    const start = countAt(outputs, cursor + 1) + cursor + 4;
+    cursor = start + int32At(outputs, start - 4);
+    if (matches) return outputs.slice(start, cursor);
+  }
+  return undefined;
+}
+
+export function portNames(outputs: string): string[] {
+  idsAt(outputs, 1);
+  const reader = Reader.of(outputs.slice(cursor));
+  const decoder = new Decoder(reader, {} as Sources);
+  return Array.from({ length: reader.count() }, () => {
+    const name = decoder.read() as string;
+    const size = reader.int32();
+    reader.position += size;
+    return name;
+  });
+}
+
+/** What stands for a digest in a cache key. */
+export function digestIdentity(digest: string): string {
+  return String.fromCharCode(Tag.Digest, digest.length) + digest;
+}
+
+/** What stands for a packed value, or for packed outputs, in a cache key. */
+export function identityOf(packed: string): string {
+  const tag = packed.charCodeAt(0);
+  if (tag === Tag.Sealed) return digestIdentity(packed.slice(2, 2 + packed.charCodeAt(1)));
+  if (tag !== Tag.Outputs) return packed;
+  const ports = portNames(packed).sort();
+  return digestIdentity(digestOf(ports.map((port) => encodedName(port) + identityOf(portOf(packed, port)!)).join("")));
+}
