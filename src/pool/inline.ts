@@ -1,0 +1,64 @@
+import { captureOutput, logForOwner, owners, type Owner } from "../../workers/capture.js";
+import { MemoryJournal } from "../../workers/journal.js";
+import type { Batch, Host } from "../../workers/protocol.js";
+import { Runtime } from "../../workers/runtime.js";
+import { fault, type Thrown } from "../values/failure.js";
+import type { BatchEnd, Engagement, Worker } from "./worker.js";
+
+let capturing = 0;
+let stopCapturing: () => void;
+
+/** Keeps the orchestrator's own output, and the timers it starts, from being taken for the calling task's. */
+function disown<A extends unknown[], R>(call: (...args: A) => R): (...args: A) => R {
+  return (...args) => owners.run(undefined as unknown as Owner, call, ...args);
+}
+
+/** Runs tasks in the orchestrator's thread, through the same codec. It cannot stop a task, only abandon it. */
+export class InlineWorker implements Worker {
+  readonly journal = new MemoryJournal();
+  readonly sharesMemory = true;
+  death: Thrown | undefined;
+  private runtime: Runtime | undefined;
+  private endBatch: ((end: BatchEnd) => void) | undefined;
+
+  run(batch: Batch, engagement: Engagement): Promise<BatchEnd> {
+    const runtime = (this.runtime ??= this.start(engagement));
+    return new Promise((resolve) => {
+      this.endBatch = resolve;
+      // A turn of the event loop between batches lets signals and commits through.
+      setImmediate(() => void runtime.run(batch).then(() => resolve({ memory: 0 })));
+    });
+  }
+
+  private start({ settings, host, definitionOf }: Engagement): Runtime {
+    if (capturing++ === 0) stopCapturing = captureOutput(logForOwner);
+    const disowned: Host = {
+      progress: disown(host.progress),
+      saveCheckpoint: disown(host.saveCheckpoint),
+      loadCheckpoint: disown(host.loadCheckpoint),
+      deleteCheckpoint: disown(host.deleteCheckpoint),
+    };
+    return new Runtime(settings, this.journal, disowned, async (_, callee) => definitionOf(callee));
+  }
+
+  cancel(): void {
+    this.runtime?.cancel();
+  }
+
+  async teardown(): Promise<void> {
+    await this.runtime?.teardown();
+  }
+
+  async kill(): Promise<void> {
+    if (this.death) return;
+    this.death = fault("WorkerCrash", "The worker was stopped.");
+    this.endBatch?.({ memory: 0 });
+    if (!this.runtime) return;
+    this.runtime.cancel();
+    this.runtime.log.close();
+    if (--capturing > 0) return;
+    stopCapturing();
+    // Following promises slows every one of them down, and this thread is the user's.
+    owners.disable();
+  }
+}

@@ -1,0 +1,58 @@
+import type { Isolation } from "../model/context.js";
+import { InlineWorker } from "./inline.js";
+import { ProcessWorker } from "./process.js";
+import type { Seat } from "./resources.js";
+import { ThreadWorker } from "./thread.js";
+import type { Worker } from "./worker.js";
+
+/** A `teardown` that hangs must not hang the run. */
+const TEARDOWN_PATIENCE_MS = 30_000;
+
+/**
+ * The workers of a run, started as they are needed. A seat holds a thread and a process when its tasks ask for both,
+ * but only one of them works at a time.
+ */
+export class Pool {
+  /** Where a child process keeps its journal. Set before the first one is started. */
+  scratch = "";
+  private readonly seated = new Map<number, Map<Isolation, Worker>>();
+
+  /** The living worker of this kind in `seat`, started now if there is none. */
+  workerIn(seat: Seat, isolation: Isolation): Worker {
+    let workers = this.seated.get(seat.index);
+    if (!workers) this.seated.set(seat.index, (workers = new Map()));
+    const known = workers.get(isolation);
+    if (known && !known.death) return known;
+    if (known) void this.discard(known);
+    const worker =
+      isolation === "thread"
+        ? new ThreadWorker()
+        : isolation === "process"
+          ? new ProcessWorker(seat, this.scratch)
+          : new InlineWorker();
+    workers.set(isolation, worker);
+    return worker;
+  }
+
+  /** Ends a worker in good order. */
+  async retire(worker: Worker, patienceMs: number = TEARDOWN_PATIENCE_MS): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    if (!worker.death)
+      await Promise.race([worker.teardown(), new Promise((resolve) => (timer = setTimeout(resolve, patienceMs)))]);
+    clearTimeout(timer);
+    await this.discard(worker);
+  }
+
+  private async discard(worker: Worker): Promise<void> {
+    for (const workers of this.seated.values()) {
+      for (const [isolation, seated] of workers) if (seated === worker) workers.delete(isolation);
+    }
+    await worker.kill();
+    worker.dispose?.();
+  }
+
+  async close(patienceMs?: number): Promise<void> {
+    const all = [...this.seated.values()].flatMap((workers) => [...workers.values()]);
+    await Promise.all(all.map((worker) => this.retire(worker, patienceMs)));
+  }
+}

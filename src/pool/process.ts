@@ -1,0 +1,126 @@
+import { fork, type ChildProcess } from "node:child_process";
+import { closeSync, openSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { expose, wrap, type Endpoint, type Remote } from "comlink";
+import { channelEndpoint, type ChannelMessage } from "../../workers/channel.js";
+import { FileJournal } from "../../workers/journal.js";
+import { killGroup, LEADS_GROUP } from "../../workers/process-group.js";
+import type { Batch, Lifecycle } from "../../workers/protocol.js";
+import { fault, type Thrown } from "../values/failure.js";
+import { uniqueName } from "../values/pack.js";
+import type { Seat } from "./resources.js";
+import { inheritedFlags, type BatchEnd, type Engagement, type Worker } from "./worker.js";
+
+const KEPT_STDERR = 8000;
+/** How long a dead worker's last output may take to arrive. */
+const LAST_WORDS_MS = 200;
+
+function describeDeath(code: number | null, signal: string | null, stderr: string): Thrown {
+  let message = `The worker process exited with code ${code}. Throw an error in place of calling process.exit().`;
+  if (signal) message = `The worker process was ended by ${signal}.`;
+  if (signal === "SIGKILL") message += " If nobody killed it, the system ran out of memory: use fewer workers.";
+  if (/out of memory|allocation failed/i.test(stderr)) {
+    message = "The worker process ran out of memory. Use less, or raise Node's --max-old-space-size.";
+  }
+  return fault("WorkerCrash", message);
+}
+
+/** A child process. Unlike a thread, it can be bound to a device, and its crash harms nobody else. */
+export class ProcessWorker implements Worker {
+  readonly journal: FileJournal;
+  readonly sharesMemory = false;
+  death: Thrown | undefined;
+  private readonly child: ChildProcess;
+  private readonly endpoint: Endpoint;
+  private readonly lifecycle: Remote<Lifecycle>;
+  private readonly died: Promise<void>;
+  private readonly journalPath: string;
+  private journalFd: number | undefined;
+  private engagement: Engagement | undefined;
+  private endBatch: ((end: BatchEnd) => void) | undefined;
+  private stderr = "";
+
+  constructor({ env }: Seat, scratch: string) {
+    this.journalPath = join(scratch, uniqueName());
+    const fd = (this.journalFd = openSync(this.journalPath, "a+"));
+    this.journal = new FileJournal(fd);
+    const child = (this.child = fork(
+      new URL("./worker-process.js", import.meta.url),
+      [String(process.pid), ...process.argv.slice(2)],
+      {
+        env: { ...process.env, ...env },
+        execArgv: inheritedFlags(),
+        serialization: "advanced",
+        stdio: ["ignore", "pipe", "pipe", "ipc", fd],
+        detached: LEADS_GROUP,
+      },
+    ));
+    for (const stream of ["stdout", "stderr"] as const) {
+      child[stream]?.setEncoding("utf8").on("data", (text: string) => {
+        if (stream === "stderr") this.stderr = (this.stderr + text).slice(-KEPT_STDERR);
+        this.engagement?.output(stream, text);
+      });
+    }
+    child.on("message", (message: ChannelMessage) => {
+      if (message?.millrace === "ended") this.endBatch?.(message);
+      if (message?.millrace === "unjournalled") this.endBatch?.({ memory: 0, storageError: message });
+    });
+    this.endpoint = channelEndpoint((message) => this.send(message), child);
+    this.lifecycle = wrap<Lifecycle>(this.endpoint);
+    this.died = this.awaitDeath().then((reason) => {
+      this.death ??= reason;
+      this.endBatch?.({ memory: 0 });
+    });
+  }
+
+  private awaitDeath(): Promise<Thrown> {
+    const { child } = this;
+    return new Promise((resolve) => {
+      child.on("error", (error) =>
+        resolve(fault("WorkerCrash", `A worker process could not be started: ${error.message}`)),
+      );
+      child.on("exit", (code, signal) => {
+        killGroup(child.pid!);
+        const report = (): void => resolve(describeDeath(code, signal, this.stderr));
+        child.on("close", report);
+        setTimeout(report, LAST_WORDS_MS).unref();
+      });
+    });
+  }
+
+  /** A failure to send means that the process is dead, which is reported by its exit. */
+  private send(message: ChannelMessage): void {
+    if (this.child.connected) this.child.send(message, () => {});
+  }
+
+  run(batch: Batch, engagement: Engagement): Promise<BatchEnd> {
+    if (this.death) return Promise.resolve({ memory: 0 });
+    const isFirst = !this.engagement;
+    this.engagement = engagement;
+    if (isFirst) expose(engagement.host, this.endpoint);
+    this.send({ millrace: "batch", settings: isFirst ? engagement.settings : undefined, batch });
+    return new Promise((resolve) => (this.endBatch = resolve));
+  }
+
+  cancel(): void {
+    if (this.engagement) void this.lifecycle.cancel();
+  }
+
+  async teardown(): Promise<void> {
+    if (this.engagement) await Promise.race([this.lifecycle.teardown(), this.died]);
+  }
+
+  async kill(): Promise<void> {
+    const { child } = this;
+    if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) killGroup(child.pid);
+    await this.died;
+  }
+
+  dispose(): void {
+    if (this.journalFd !== undefined) closeSync(this.journalFd);
+    this.journalFd = undefined;
+    this.child.stdout?.destroy();
+    this.child.stderr?.destroy();
+    rmSync(this.journalPath, { force: true });
+  }
+}

@@ -1,0 +1,105 @@
+import { createRequire } from "node:module";
+import { MessageChannel } from "node:worker_threads";
+import { expose, wrap, type Endpoint, type Remote } from "comlink";
+import type * as Piscina from "piscina";
+import { MemoryJournal } from "../../workers/journal.js";
+import type { Batch, Lifecycle } from "../../workers/protocol.js";
+import type { ThreadStart } from "../../workers/thread-entry.js";
+import { describeThrown, fault, type Thrown } from "../values/failure.js";
+import { inheritedFlags, type BatchEnd, type Engagement, type Worker } from "./worker.js";
+
+/** Native code that blocks keeps a thread from ending. The run does not wait for it longer than this. */
+const TERMINATE_PATIENCE_MS = 2000;
+/** A thread refuses V8's flags, which hold for the whole process anyway. */
+const THREAD_FLAGS =
+  /^(-r|--require|--import|-C|--conditions|--experimental-.*|--no-warnings|--preserve-symlinks)(=|$)/;
+
+function describeDeath(error: unknown): Thrown {
+  const thrown = describeThrown(error);
+  if (thrown.code === "ERR_WORKER_OUT_OF_MEMORY") {
+    return fault("WorkerCrash", "The worker thread ran out of memory. Use less, or raise Node's --max-old-space-size.");
+  }
+  const code = /^worker exited with code: (\d+)/.exec(thrown.message)?.[1];
+  return code
+    ? fault(
+        "WorkerCrash",
+        `The worker thread exited with code ${code}. Throw an error in place of calling process.exit().`,
+      )
+    : thrown;
+}
+
+/** A piscina pool of one thread. One pool for each resource is what keeps a worker bound to it. */
+export class ThreadWorker implements Worker {
+  readonly journal = new MemoryJournal();
+  readonly sharesMemory = true;
+  death: Thrown | undefined;
+  private readonly pool: Piscina.Piscina;
+  private readonly died: Promise<void>;
+  private die!: (reason: Thrown) => void;
+  private channel: MessageChannel | undefined;
+  private lifecycle: Remote<Lifecycle> | undefined;
+
+  constructor() {
+    const { Piscina: Pool } = createRequire(import.meta.url)("piscina") as typeof Piscina;
+    this.died = new Promise((resolve) => {
+      this.die = (reason) => {
+        this.death ??= reason;
+        resolve();
+      };
+    });
+    const flags = inheritedFlags();
+    this.pool = new Pool({
+      filename: new URL("./worker-thread.js", import.meta.url).href,
+      // With no minimum, piscina does not replace a dead thread behind our back.
+      minThreads: 0,
+      maxThreads: 1,
+      idleTimeout: Infinity,
+      // With atomics, an idle thread is frozen and would not answer comlink.
+      atomics: "disabled",
+      recordTiming: false,
+      argv: process.argv.slice(2),
+      execArgv: flags.filter((word, i) => THREAD_FLAGS.test(word.startsWith("-") ? word : flags[i - 1]!)),
+    });
+    this.pool.on("error", (error) => this.die(describeDeath(error)));
+    // A death during a batch comes with its reason, a moment after this event.
+    this.pool.on("workerDestroy", () => setImmediate(() => this.die(fault("WorkerCrash", "The worker thread ended."))));
+    void this.send({});
+  }
+
+  run(batch: Batch, { settings, host }: Engagement): Promise<BatchEnd> {
+    if (this.channel) return this.send({ batch });
+    const { port1, port2 } = (this.channel = new MessageChannel());
+    expose(host, port1 as unknown as Endpoint);
+    this.lifecycle = wrap<Lifecycle>(port1 as unknown as Endpoint);
+    return this.send({ start: { settings, journal: this.journal.memory, port: port2 }, batch });
+  }
+
+  private async send(message: { start?: ThreadStart; batch?: Batch }): Promise<BatchEnd> {
+    try {
+      const transferList = message.start && [message.start.port];
+      return { memory: (await this.pool.run(message, { transferList } as object)) as number };
+    } catch (error) {
+      this.die(describeDeath(error));
+      return { memory: 0 };
+    }
+  }
+
+  cancel(): void {
+    void this.lifecycle?.cancel();
+  }
+
+  async teardown(): Promise<void> {
+    await Promise.race([this.lifecycle?.teardown(), this.died]);
+  }
+
+  async kill(): Promise<void> {
+    this.die(fault("WorkerCrash", "The worker was stopped."));
+    this.channel?.port1.close();
+    let timer: NodeJS.Timeout | undefined;
+    await Promise.race([
+      this.pool.destroy(),
+      new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_PATIENCE_MS))),
+    ]);
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,89 @@
+import { cpSync, lstatSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { errorCode, writeBytes } from "../values/files.js";
+import { uniqueName } from "../values/pack.js";
+import { isOwnerAlive, thisProcess } from "./owner.js";
+
+/** Runs `read`, and gives `undefined` if what it reads is not there. */
+export function ifPresent<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (errorCode(error) === "ENOENT") return undefined;
+    throw error;
+  }
+}
+
+export function namesIn(folder: string): string[] {
+  return ifPresent(() => readdirSync(folder)) ?? [];
+}
+
+export function remove(path: string): void {
+  rmSync(path, { recursive: true, force: true });
+}
+
+/** Runs `write`, making the folder of `path` if that is what it lacks. */
+export function inFolder(path: string, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    if (errorCode(error) !== "ENOENT") throw error;
+    mkdirSync(dirname(path), { recursive: true });
+    write();
+  }
+}
+
+/** A path in `root` that is this process's alone, and that is cleared away if the process dies. */
+export function scratchPath(root: string): string {
+  return join(root, "tmp", `${thisProcess}-${uniqueName()}`);
+}
+
+export function clearAbandonedScratch(root: string): void {
+  for (const name of namesIn(join(root, "tmp"))) {
+    const path = join(root, "tmp", name);
+    const stats = ifPresent(() => statSync(path));
+    if (stats && /^[0-9a-f]{8}_\d+_\d+-/.test(name) && !isOwnerAlive(name, stats.mtimeMs)) remove(path);
+  }
+}
+
+export function writeAtomically(root: string, path: string, bytes: Uint8Array): void {
+  const draft = scratchPath(root);
+  try {
+    inFolder(draft, () => writeBytes(draft, bytes));
+    inFolder(path, () => renameSync(draft, path));
+  } catch (error) {
+    remove(draft);
+    throw error;
+  }
+}
+
+/** Moves a file or folder into place atomically. A folder that is there already stays, as a task may be reading it. */
+export function moveInto(root: string, from: string, to: string): void {
+  try {
+    inFolder(to, () => renameSync(from, to));
+  } catch (error) {
+    const code = errorCode(error);
+    if (code === "EXDEV") {
+      const copy = scratchPath(root);
+      cpSync(from, copy, { recursive: true });
+      moveInto(root, copy, to);
+    } else if (!["ENOTEMPTY", "EEXIST", "EPERM"].includes(code ?? "") || !ifPresent(() => statSync(to))) throw error;
+    remove(from);
+  }
+}
+
+export function sizeOnDisk(path: string): number {
+  const stats = ifPresent(() => lstatSync(path));
+  if (!stats?.isDirectory()) return stats?.size ?? 0;
+  return namesIn(path).reduce((sum, name) => sum + sizeOnDisk(join(path, name)), 0);
+}
+
+/** Our place in the system's temporary folder, which other users must not be able to read or redirect. */
+export function temporaryRoot(): string {
+  const uid = process.getuid?.();
+  const root = join(tmpdir(), uid === undefined ? "millrace" : `millrace-${uid}`);
+  mkdirSync(root, { recursive: true, mode: 0o700 });
+  const stats = lstatSync(root);
+  return stats.isDirectory() && (uid === undefined || stats.uid === uid) ? root : mkdtempSync(`${root}-`);
+}

@@ -1,0 +1,53 @@
+import { fileURLToPath } from "node:url";
+import { InvalidError } from "../model/errors.js";
+import { messageOf } from "../model/text.js";
+import { errorCode } from "../values/files.js";
+import { localStore } from "./local.js";
+import { memoryStore } from "./memory.js";
+import type { Store } from "./store.js";
+
+export const DEFAULT_STORE = ".millrace";
+
+/** The store that a `store` option names. It is not opened yet. */
+export function storeFor(option: string | Store | undefined, problems: string[]): Store {
+  const choice = option ?? (process.env.MILLRACE_STORE || DEFAULT_STORE);
+  if (typeof choice !== "string") return choice;
+  if (choice === "memory") return memoryStore();
+  if (choice.startsWith("file:")) return localStore(fileURLToPath(choice));
+  const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(choice)?.[1];
+  if (scheme) problems.push(`There is no store for ${scheme}:// addresses. Give a folder, or "memory".`);
+  return localStore(choice);
+}
+
+const FIXES: Readonly<Record<string, string>> = {
+  ENOSPC: "The disk is full. Free some space (millrace gc can help), or choose another place with --store",
+  EDQUOT: "The disk quota is used up. Free some space (millrace gc can help), or choose another place with --store",
+  EFBIG: "A file outgrew the size limit of this process or disk. Raise it, or choose another place with --store",
+  EACCES: "Permission is denied. Make the folder writable, or choose another with --store",
+  EPERM: "Permission is denied. Make the folder writable, or choose another with --store",
+  EROFS: "The disk is read-only. Choose another place with --store",
+  ENOTDIR: "A file is where a folder must be. Choose another place with --store",
+  EEXIST: "A file is where a folder must be. Choose another place with --store",
+};
+
+/** Says why a store failed, and what to do about it. */
+export function storeProblem(location: string, error: unknown): string {
+  const fix = FIXES[errorCode(error) ?? ""];
+  const message = (error as { message?: string } | undefined)?.message ?? messageOf(error);
+  return `Cannot use the store at ${location}. ${fix ? `${fix} (${message})` : message}.`;
+}
+
+/** Opens a store for the length of `use`. */
+export async function withStore<T>(store: Store, access: "read" | "write", use: () => Promise<T>): Promise<T> {
+  try {
+    await store.open(access);
+  } catch (cause) {
+    throw new InvalidError(storeProblem(store.location, cause), { cause });
+  }
+  try {
+    return await use();
+  } finally {
+    // Whatever was put is already durable, so a failure to tidy up loses nothing.
+    await store.close().catch(() => {});
+  }
+}

@@ -1,0 +1,190 @@
+import { closeSync, openSync, readFileSync, renameSync, rmdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { Reader, Writer } from "../values/bytes.js";
+import { readInto, writeBytes } from "../values/files.js";
+import { uniqueName } from "../values/pack.js";
+import { ifPresent, inFolder, namesIn, remove, writeAtomically } from "./disk.js";
+import { beginFrame, endFrame, framesOf } from "./frames.js";
+import { isOwnerAlive, thisProcess } from "./owner.js";
+
+type Result = readonly [key: string, result: string];
+
+/** A result longer than this gets a frame of its own and stays on disk until it is asked for. */
+const LONGEST_IN_MEMORY = 256;
+/** Damage costs one frame, so frames are kept small. */
+const FRAME_BYTES = 16 * 1024;
+const SEGMENT_BYTES = 64 * 2 ** 20;
+const OPEN = ".open";
+const CLOSED = ".log";
+
+interface Location {
+  readonly segment: string;
+  readonly offset: number;
+  readonly size: number;
+}
+
+function forEachResult(payload: Buffer, visit: (key: string, result: string) => void): void {
+  const text = payload.toString("latin1");
+  for (const reader = new Reader(payload); reader.position < payload.length;) {
+    let size = reader.count();
+    const key = text.slice(reader.position, (reader.position += size));
+    size = reader.count();
+    visit(key, text.slice(reader.position, (reader.position += size)));
+  }
+}
+
+/** `placed` is told where each long result's frame lies. */
+function encodeResults(
+  results: readonly Result[],
+  placed?: (key: string, offset: number, size: number) => void,
+): Buffer {
+  const writer = new Writer(results.length * 160);
+  for (let i = 0; i < results.length;) {
+    const offset = writer.length;
+    const start = beginFrame(writer);
+    const [firstKey, first] = results[i]!;
+    const alone = first.length > LONGEST_IN_MEMORY;
+    do {
+      writer.sized(results[i]![0]);
+      writer.sized(results[i++]![1]);
+    } while (
+      !alone &&
+      i < results.length &&
+      results[i]![1].length <= LONGEST_IN_MEMORY &&
+      writer.length - start < FRAME_BYTES
+    );
+    endFrame(writer, start);
+    if (alone) placed?.(firstKey, offset, writer.length - offset);
+  }
+  return writer.toBytes();
+}
+
+/**
+ * The results of one scope, in append-only segment files. Each writer has a segment of its own, so processes never
+ * wait for each other. Segments sort by age, and the newest result for a key wins.
+ */
+export class Segments {
+  private loaded: Map<string, string | Location> | undefined;
+  private writing: { readonly segment: string; size: number } | undefined;
+
+  constructor(
+    private readonly root: string,
+    private readonly folder: string,
+  ) {}
+
+  private get index(): Map<string, string | Location> {
+    if (this.loaded) return this.loaded;
+    const index = new Map<string, string | Location>();
+    for (const segment of this.segments()) {
+      for (const { payload, offset, size } of framesOf(
+        this.withSegment(segment, (path) => readFileSync(path)) ?? Buffer.of(),
+      )) {
+        forEachResult(payload, (key, result) => {
+          // A slice would keep the whole frame's text alive.
+          if (result.length > LONGEST_IN_MEMORY) index.set(new Reader(payload).sized(), { segment, offset, size });
+          else index.set(key, result);
+        });
+      }
+    }
+    return (this.loaded = index);
+  }
+
+  get size(): number {
+    return this.index.size;
+  }
+
+  keys(): string[] {
+    return [...this.index.keys()];
+  }
+
+  get(keys: readonly string[]): (string | undefined)[] {
+    const { index } = this;
+    return keys.map((key) => {
+      const found = index.get(key);
+      return typeof found === "object" ? this.readAt(found, key) : found;
+    });
+  }
+
+  put(results: readonly Result[]): void {
+    const { index } = this;
+    if (this.writing && this.writing.size > SEGMENT_BYTES) this.close();
+    const writing = (this.writing ??= { segment: this.nextName(), size: 0 });
+    const { segment } = writing;
+    const long: [string, Location][] = [];
+    const bytes = encodeResults(results, (key, offset, size) =>
+      long.push([key, { segment, offset: writing.size + offset, size }]),
+    );
+    const path = join(this.folder, segment + OPEN);
+    // After a failed write the segment's length is unknown, so it is not written to again.
+    this.writing = undefined;
+    inFolder(path, () => writeBytes(path, bytes, "a"));
+    this.writing = writing;
+    writing.size += bytes.length;
+    let next = 0;
+    for (const [key, result] of results) index.set(key, result.length > LONGEST_IN_MEMORY ? long[next++]![1] : result);
+  }
+
+  close(): void {
+    const segment = this.writing?.segment;
+    this.writing = undefined;
+    if (segment) ifPresent(() => renameSync(join(this.folder, segment + OPEN), join(this.folder, segment + CLOSED)));
+  }
+
+  /** Rewrites the segments without these keys, and without results that later ones replaced. */
+  remove(keys: readonly string[]): void {
+    this.close();
+    const dropped = new Set(keys);
+    for (const name of namesIn(this.folder).sort().reverse()) {
+      const path = join(this.folder, name);
+      const stats = ifPresent(() => statSync(path));
+      if (!stats || !(name.endsWith(CLOSED) || (name.endsWith(OPEN) && !isOwnerAlive(name, stats.mtimeMs)))) continue;
+      const kept = new Map<string, string>();
+      for (const { payload } of framesOf(ifPresent(() => readFileSync(path)) ?? Buffer.of())) {
+        forEachResult(payload, (key, result) => dropped.has(key) || kept.set(key, result));
+      }
+      for (const key of kept.keys()) dropped.add(key);
+      const bytes = encodeResults([...kept]);
+      if (kept.size === 0) remove(path);
+      else if (bytes.length !== stats.size) writeAtomically(this.root, path, bytes);
+    }
+    this.loaded = undefined;
+    try {
+      rmdirSync(this.folder);
+    } catch {
+      // It still holds results.
+    }
+  }
+
+  private segments(): string[] {
+    const names = namesIn(this.folder).filter((name) => name.endsWith(OPEN) || name.endsWith(CLOSED));
+    return names.map((name) => name.slice(0, name.lastIndexOf("."))).sort();
+  }
+
+  /** Sorts after every segment that is there, even if the clock has gone back. */
+  private nextName(): string {
+    const latest = parseInt(this.segments().at(-1) ?? "", 10) || 0;
+    return `${String(Math.max(Date.now(), latest + 1)).padStart(14, "0")}-${thisProcess}-${uniqueName()}`;
+  }
+
+  /** A segment's writer may rename it from open to closed at any moment, but never back. */
+  private withSegment<T>(segment: string, use: (path: string) => T): T | undefined {
+    const path = join(this.folder, segment);
+    return (
+      ifPresent(() => use(path + CLOSED)) ?? ifPresent(() => use(path + OPEN)) ?? ifPresent(() => use(path + CLOSED))
+    );
+  }
+
+  private readAt({ segment, offset, size }: Location, key: string): string | undefined {
+    const fd = this.withSegment(segment, (path) => openSync(path, "r"));
+    if (fd === undefined) return undefined;
+    let found: string | undefined;
+    try {
+      for (const { payload } of framesOf(readInto(fd, Buffer.allocUnsafe(size), offset))) {
+        forEachResult(payload, (storedKey, result) => storedKey === key && (found = result));
+      }
+    } finally {
+      closeSync(fd);
+    }
+    return found;
+  }
+}

@@ -1,0 +1,54 @@
+/** A file or folder in a store. */
+export interface StoredFile {
+  readonly id: string;
+  readonly bytes: number;
+  /** When it was last put, in milliseconds since the epoch. */
+  readonly time: number;
+}
+
+/**
+ * Where results live between runs. A store keeps three kinds of thing and understands none of them:
+ *
+ * - *results*: short strings under a key, grouped in scopes. Every character code is from 0 to 255.
+ * - *files*: large values and task folders, named by their content.
+ * - *documents*: bytes under a name such as `runs/abc`.
+ *
+ * Scopes, file ids and the parts of a document's name are safe as file names. Several processes may use one store at
+ * once. A store may lose anything, which costs only a re-run, but must never give back a result that it was not given.
+ */
+export interface Store {
+  /** Names the store in messages. */
+  readonly location: string;
+  /** A local folder for logs and for files on their way in. Without it, the system's temporary folder is used. */
+  readonly directory?: string;
+
+  /** Called before each use. Throws if the store cannot be used. With `"read"`, it must create nothing. */
+  open(access: "read" | "write"): Promise<void>;
+  /** Called after each use. The store may be opened again. */
+  close(): Promise<void>;
+
+  /** The result under each key, in order. */
+  getResults(scope: string, keys: readonly string[]): Promise<(string | undefined)[]>;
+  /** Replaces earlier results under the same keys. Once it resolves, the results survive the death of the process. */
+  putResults(scope: string, results: readonly (readonly [key: string, result: string])[]): Promise<void>;
+  hasResults(scope: string): Promise<boolean>;
+  listScopes(): Promise<string[]>;
+  listKeys(scope: string): Promise<string[]>;
+  removeResults(scope: string, keys: readonly string[]): Promise<void>;
+
+  /** Takes over the file or folder at `path`, atomically. It may move it. */
+  putFile(id: string, path: string): Promise<void>;
+  /** A local path with that content, or `undefined`. The caller checks the content. */
+  getFile(id: string): Promise<string | undefined>;
+  listFiles(): Promise<StoredFile[]>;
+  removeFile(id: string): Promise<void>;
+
+  readDocument(name: string): Promise<Uint8Array | undefined>;
+  /** Replaces the document atomically. */
+  writeDocument(name: string, bytes: Uint8Array): Promise<void>;
+  appendDocument(name: string, bytes: Uint8Array): Promise<void>;
+  /** The full names of the documents below `folder`, at any depth. */
+  listDocuments(folder: string): Promise<string[]>;
+  /** Removes the document of that name, or all those below it. */
+  removeDocuments(name: string): Promise<void>;
+}

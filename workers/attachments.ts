@@ -1,0 +1,98 @@
+import { join } from "node:path";
+import type { Blob, Sources } from "../src/values/decode.js";
+import { readBlob, writeBytes } from "../src/values/files.js";
+import { isFolderId, isSharedId, uniqueName, type Packing } from "../src/values/pack.js";
+import { portNames, portOf } from "../src/values/outputs.js";
+import { missingOutput, type Batch, type Place, type WorkerSettings } from "./protocol.js";
+
+/** How many bytes of large values a worker keeps so as not to read them again. Shared values come on top. */
+const KEPT_BYTES = 64 * 2 ** 20;
+
+/** The disk failed us, which is no fault of the task. */
+export class StorageError extends Error {
+  constructor(override readonly cause: unknown) {
+    super("A large value could not be written.");
+  }
+}
+
+/** A worker's side of large values and task folders: where inputs are read from, and where outputs go. */
+export class WorkerAttachments implements Sources, Packing {
+  readonly keyed: boolean;
+  /** The folders among this batch's inputs, by id. */
+  folders: Map<string, string> | undefined;
+  /** The attachments that the current step wrote: id and file name. */
+  readonly staged: [id: string, name: string][] = [];
+  /** The packed outputs of those steps of this batch that later ones read. */
+  locals: (string | undefined)[] = [];
+  private places: ReadonlyMap<string, Place> | undefined;
+  /** In order of last use. */
+  private readonly kept = new Map<string, Blob>();
+
+  constructor(private readonly settings: WorkerSettings) {
+    this.keyed = settings.keyed;
+  }
+
+  beginBatch({ places, forget }: Batch): void {
+    for (const id of forget) this.kept.delete(id);
+    this.places = places;
+    this.locals = [];
+    const folders = places ? [...places].filter(([id]) => isFolderId(id)) : [];
+    this.folders = folders.length > 0 ? new Map(folders as [string, string][]) : undefined;
+  }
+
+  blob(id: string): Blob {
+    const place = this.places!.get(id)!;
+    const known = this.kept.get(id);
+    let blob = known;
+    if (typeof place !== "string") {
+      // This worker may have kept a private copy from when it made the value.
+      const isShared = known?.bytes.buffer instanceof SharedArrayBuffer && known.decoded.size > 0;
+      if (!isShared) blob = { bytes: Buffer.from(place.buffer, place.byteOffset, place.length), decoded: new Map() };
+    }
+    blob ??= { bytes: readBlob(id, place as string, isSharedId(id)), decoded: new Map() };
+    this.keep(id, blob);
+    return blob;
+  }
+
+  folder(id: string): string {
+    return this.places!.get(id) as string;
+  }
+
+  local(step: number, port: string | undefined): string {
+    const outputs = this.locals[step]!;
+    const packed = port === undefined ? outputs : portOf(outputs, port);
+    if (packed === undefined) throw missingOutput(port!, portNames(outputs));
+    return packed;
+  }
+
+  /** A path in the scratch folder that nothing else uses. */
+  reserve(): { name: string; path: string } {
+    const name = uniqueName();
+    return { name, path: join(this.settings.scratch, name) };
+  }
+
+  keepBlob(id: string, bytes: Buffer): void {
+    const { name, path } = this.reserve();
+    try {
+      writeBytes(path, bytes);
+    } catch (error) {
+      throw new StorageError(error);
+    }
+    this.staged.push([id, name]);
+    if (!isSharedId(id)) this.keep(id, { bytes, decoded: new Map() });
+  }
+
+  private keep(id: string, blob: Blob): void {
+    const { kept } = this;
+    kept.delete(id);
+    // Shared values stay, since they are promised to be decoded once a worker.
+    const droppable = [...kept].filter(([, { decoded }]) => decoded.size === 0);
+    let bytes = droppable.reduce((sum, [, { bytes }]) => sum + bytes.length, blob.bytes.length);
+    for (const [i, [oldId, old]] of droppable.entries()) {
+      if (bytes <= KEPT_BYTES && droppable.length - i < 32) break;
+      kept.delete(oldId);
+      bytes -= old.bytes.length;
+    }
+    kept.set(id, blob);
+  }
+}

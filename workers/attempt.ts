@@ -1,0 +1,161 @@
+import { mkdirSync } from "node:fs";
+import type { InstanceInfo, Logger, Resource, TaskContext } from "../src/model/context.js";
+import { instanceName, nodeName } from "../src/model/nodes.js";
+import type { Config } from "../src/model/types.js";
+import { show } from "../src/model/text.js";
+import { Reader, Writer } from "../src/values/bytes.js";
+import { Decoder, type Sources } from "../src/values/decode.js";
+import { Encoder, locateError } from "../src/values/encode.js";
+import { StorageError, type WorkerAttachments } from "./attachments.js";
+import { now } from "./clock.js";
+import type { WorkerLog } from "./log.js";
+import type { Host, Label, WorkerSettings } from "./protocol.js";
+
+const PROGRESS_EVERY_MS = 100;
+
+/** What the attempts of one batch have in common. */
+export interface Surroundings {
+  readonly settings: WorkerSettings;
+  readonly host: Host;
+  readonly log: WorkerLog;
+  readonly attachments: WorkerAttachments;
+  configOf(label: Label): Config;
+}
+
+/** One go at one instance. What it offers is made on first use, since most tiny tasks use none of it. */
+export class Attempt {
+  ended = false;
+  /** The task's own folder, once it has asked for it. */
+  folder: { readonly name: string; readonly path: string } | undefined;
+  /** Fails the attempt from outside, as when one of its timers throws. Set while an async task is awaited. */
+  interrupt: ((error: unknown) => void) | undefined;
+  private controller: AbortController | undefined;
+  private logger: Logger | undefined;
+  private knownInfo: InstanceInfo | undefined;
+  private nextProgress = 0;
+
+  constructor(
+    readonly around: Surroundings,
+    readonly vertex: number,
+    readonly number: number,
+    private readonly label: Label,
+    private readonly path: string,
+  ) {}
+
+  private get node(): string {
+    return nodeName(this.path, this.label.ordinal);
+  }
+
+  get name(): string {
+    return instanceName(this.node, this.label.index);
+  }
+
+  get log(): Logger {
+    const retry = this.number > 1 && { attempt: this.number };
+    return (this.logger ??= this.around.log.logger.child({ task: this.node, instance: this.name, ...retry }));
+  }
+
+  get abortion(): AbortController {
+    return (this.controller ??= new AbortController());
+  }
+
+  get info(): InstanceInfo {
+    const { around, label } = this;
+    return (this.knownInfo ??= {
+      ...around.settings.run,
+      task: this.node,
+      instance: this.name,
+      config: around.configOf(label),
+    });
+  }
+
+  get dir(): string {
+    if (this.folder) return this.folder.path;
+    const folder = this.around.attachments.reserve();
+    try {
+      mkdirSync(folder.path);
+    } catch (error) {
+      throw new StorageError(error);
+    }
+    return (this.folder = folder).path;
+  }
+
+  progress(fraction: number, message: string | undefined): void {
+    if (this.ended || (now() < this.nextProgress && fraction !== 1)) return;
+    this.nextProgress = now() + PROGRESS_EVERY_MS;
+    const clamped = Math.min(1, Math.max(0, Number(fraction) || 0));
+    void this.around.host.progress(this.vertex, clamped, message === undefined ? undefined : String(message));
+  }
+
+  checkpointName(name: unknown): string {
+    if (this.ended)
+      throw new Error(`${this.name} used a checkpoint after it had ended. Await the call inside the task.`);
+    if (typeof name === "string" && name !== "") return name;
+    throw new TypeError(
+      `A checkpoint's name comes first and is a string, as in ctx.save("epoch", value), not ${show(name)}.`,
+    );
+  }
+}
+
+/** The face that an attempt shows to its task. Methods are getters so that `ctx` can be destructured. */
+export class Context implements TaskContext {
+  readonly #attempt: Attempt;
+
+  constructor(
+    attempt: Attempt,
+    readonly state: unknown,
+  ) {
+    this.#attempt = attempt;
+  }
+
+  get resource(): Resource {
+    return this.#attempt.around.settings.resource;
+  }
+  get log(): Logger {
+    return this.#attempt.log;
+  }
+  get signal(): AbortSignal {
+    return this.#attempt.abortion.signal;
+  }
+  get attempt(): number {
+    return this.#attempt.number;
+  }
+  get info(): InstanceInfo {
+    return this.#attempt.info;
+  }
+  get dir(): string {
+    return this.#attempt.dir;
+  }
+  get progress(): TaskContext["progress"] {
+    return (fraction, message) => this.#attempt.progress(fraction, message);
+  }
+
+  get save(): TaskContext["save"] {
+    const attempt = this.#attempt;
+    return async (name, value) => {
+      attempt.checkpointName(name);
+      const writer = new Writer();
+      try {
+        new Encoder(writer).write(value);
+      } catch (error) {
+        throw locateError(error, `The checkpoint "${name}"`);
+      }
+      await attempt.around.host.saveCheckpoint(attempt.vertex, name, writer.toBytes());
+    };
+  }
+
+  get load(): TaskContext["load"] {
+    const attempt = this.#attempt;
+    return async <T>(name: string) => {
+      const bytes = await attempt.around.host.loadCheckpoint(attempt.vertex, attempt.checkpointName(name));
+      if (!bytes) return undefined;
+      const reader = new Reader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+      return new Decoder(reader, attempt.around.attachments satisfies Sources).read() as T;
+    };
+  }
+
+  get delete(): TaskContext["delete"] {
+    const attempt = this.#attempt;
+    return async (name) => attempt.around.host.deleteCheckpoint(attempt.vertex, attempt.checkpointName(name));
+  }
+}

@@ -1,0 +1,63 @@
+import { isMainThread } from "node:worker_threads";
+import { getHeapStatistics } from "node:v8";
+import { expose, wrap, type Endpoint } from "comlink";
+import { Attempt } from "./attempt.js";
+import { captureOutput, logForOwner, owners } from "./capture.js";
+import { TaskFinder } from "./find-task.js";
+import type { JournalWriter } from "./journal.js";
+import type { Batch, Host, Lifecycle, WorkerSettings } from "./protocol.js";
+import { Runtime } from "./runtime.js";
+
+/** Runs a batch, and gives the bytes of memory in use if the settings ask for that. */
+export type RunBatch = (batch: Batch) => Promise<number>;
+
+/** Turns this thread or process into a worker. Unlike an inline one, it has its globals to itself. */
+export function startWorker(settings: WorkerSettings, journal: JournalWriter, endpoint: Endpoint): RunBatch {
+  const finder = new TaskFinder(settings);
+  const runtime = new Runtime(settings, journal, wrap<Host>(endpoint) as Host, (callee) => finder.find(callee));
+  const lifecycle: Lifecycle = { cancel: () => runtime.cancel(), teardown: () => runtime.teardown() };
+  expose(lifecycle, endpoint);
+
+  captureOutput((level, text) => {
+    if (logForOwner(level, text)) return true;
+    // With no attempt running, this is a module's top level, whose output the user saw when the main thread loaded it.
+    if (runtime.current) runtime.current.log[level](text);
+    else runtime.log.logger.debug(text);
+    return true;
+  });
+  process.on("uncaughtException", (error) => blame(runtime, error));
+  process.on("unhandledRejection", (error) => blame(runtime, error));
+  guardExit();
+
+  return async (batch) => {
+    await runtime.run(batch);
+    return settings.reportsMemory ? memoryInUse() : 0;
+  };
+}
+
+/** An error that nothing caught fails the attempt that it comes from, if that is still running, and never another. */
+function blame(runtime: Runtime, error: unknown): void {
+  const owner = owners.getStore();
+  const attempt = owner instanceof Attempt ? owner : undefined;
+  const interrupt = attempt ? !attempt.ended && attempt.interrupt : owner && runtime.tasks.interrupt;
+  if (interrupt) return interrupt(error);
+  const source = attempt ? `${attempt.name} left a timer or promise behind that` : "Code that no running task owns";
+  (owner?.log ?? runtime.log.logger).warn({ err: error }, `${source} failed later. No result is affected.`);
+}
+
+/** Keeps a timer that a finished attempt left behind from ending the worker under another. */
+function guardExit(): void {
+  const exit = process.exit.bind(process);
+  process.exit = (code) => {
+    const owner = owners.getStore();
+    if (owner instanceof Attempt && owner.ended)
+      throw new Error(`process.exit(${code ?? ""}) was called after the task had ended.`);
+    return exit(code);
+  };
+}
+
+function memoryInUse(): number {
+  if (isMainThread) return process.memoryUsage.rss();
+  const { used_heap_size: heap, external_memory: external } = getHeapStatistics();
+  return heap + external;
+}

@@ -1,0 +1,21 @@
+import type { MessagePort } from "node:worker_threads";
+import type { Endpoint } from "comlink";
+import { startWorker, type RunBatch } from "./isolated.js";
+import { MemoryJournal } from "./journal.js";
+import type { Batch, WorkerSettings } from "./protocol.js";
+
+export interface ThreadStart {
+  readonly settings: WorkerSettings;
+  readonly journal: SharedArrayBuffer;
+  readonly port: MessagePort;
+}
+
+let runBatch: RunBatch;
+
+/** piscina's handler. An empty message only gets the thread going. */
+export default function handle(message: { readonly start?: ThreadStart; readonly batch?: Batch }): Promise<number> | 0 {
+  const { start, batch } = message;
+  if (start)
+    runBatch = startWorker(start.settings, new MemoryJournal(start.journal), start.port as unknown as Endpoint);
+  return batch ? runBatch(batch) : 0;
+}
