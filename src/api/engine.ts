@@ -1,0 +1,13 @@
+import type { Listener } from "../run/events.js";
+import { execute } from "../run/execute.js";
+import type { Plan } from "../run/plan.js";
+import type { RunResult } from "../run/result.js";
+
+function listenersFor(_plan: Plan): Listener[] {
+  return [];
+}
+
+/** Joins the engine to those who listen to it. */
+export function runWithListeners(pipeline: unknown, options: unknown): Promise<RunResult<object>> {
+  return execute(pipeline, options, listenersFor);
+}

@@ -1,0 +1,44 @@
+import { registry } from "../model/definitions.js";
+import type { Pipeline } from "../model/pipeline.js";
+import type { Args, Resolved } from "../model/types.js";
+import type { DryRunResult } from "../run/dry-run.js";
+import type { RunSettings } from "../run/options.js";
+import type { RunResult } from "../run/result.js";
+
+/** What a run of a pipeline that returns `R` gives. */
+export type OutputsOf<R> = [R] extends [object] ? Resolved<R> : Record<never, never>;
+
+type InputsOption<I> = object extends I ? { readonly inputs?: Args<I> } : { readonly inputs: Args<I> };
+
+/** The options of `run` and `dryRun`. */
+export type RunOptions<I = object, Wanted extends string = string> = RunSettings &
+  InputsOption<I> & {
+    /** Run only what these outputs need. Default: every node. */
+    readonly outputs?: readonly Wanted[];
+  };
+
+export type OptionsArgument<I, Wanted extends string> = object extends I
+  ? [options?: RunOptions<I, Wanted>]
+  : [options: RunOptions<I, Wanted>];
+
+/** A worker that imports a script for its tasks must not go on to do what the script does. */
+export async function unlessLoadingScript<T>(act: () => Promise<T>): Promise<T> {
+  return registry.holdRun?.() ? new Promise(() => {}) : act();
+}
+
+/** Runs a pipeline. It rejects only if the pipeline or the options are invalid; a failed task gives `ok: false`. */
+export function run<I, R, Wanted extends keyof OutputsOf<R> & string = keyof OutputsOf<R> & string>(
+  pipeline: Pipeline<I, R>,
+  ...[options]: OptionsArgument<NoInfer<I>, Wanted>
+): Promise<RunResult<Pick<OutputsOf<R>, Wanted>>> {
+  // Workers import this module too, and have no use for the engine.
+  return unlessLoadingScript(async () => (await import("./engine.js")).runWithListeners(pipeline, options) as never);
+}
+
+/** Says which instances `run` would execute with these options, and why. It runs and stores nothing. */
+export function dryRun<I, R>(
+  pipeline: Pipeline<I, R>,
+  ...[options]: OptionsArgument<NoInfer<I>, string>
+): Promise<DryRunResult> {
+  return unlessLoadingScript(async () => (await import("../run/dry-run.js")).explainRun(pipeline, options));
+}

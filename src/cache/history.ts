@@ -1,0 +1,90 @@
+import type { PipelineDefinition, TaskDefinition } from "../model/definitions.js";
+import { readJson, writeJson } from "../store/documents.js";
+import type { Store } from "../store/store.js";
+import { digestOf, toHex } from "../values/digest.js";
+import { definitionName, type Scope } from "./scope.js";
+
+const VERSION = 1;
+/** The order of instances quicker than this hardly matters, so only their task's mean is kept. */
+const WORTH_RECORDING_MS = 1;
+const MOST_RECORDED = 50_000;
+
+interface TaskHistory {
+  scope?: Scope;
+  meanMs?: number;
+  /** The durations of slow instances, by signature, oldest first. */
+  slow: [signature: string, ms: number][];
+}
+
+interface Tally {
+  readonly stored: TaskHistory;
+  readonly slow: Map<string, number>;
+  totalMs: number;
+  count: number;
+}
+
+/** What earlier runs of a pipeline showed: how long its tasks take, and which code they had. It never decides a result. */
+export class History {
+  private readonly tallies = new Map<TaskDefinition, Tally>();
+  private changed = false;
+
+  private constructor(
+    private readonly store: Store,
+    private readonly document: string,
+    private readonly tasks: Record<string, TaskHistory>,
+  ) {}
+
+  static async load(store: Store, pipeline: PipelineDefinition): Promise<History> {
+    const document = `history/${toHex(digestOf(definitionName(pipeline))).slice(0, 32)}`;
+    const stored = await readJson<{ version: number; tasks: Record<string, TaskHistory> }>(store, document);
+    return new History(store, document, stored?.version === VERSION ? stored.tasks : {});
+  }
+
+  private tally(task: TaskDefinition): Tally {
+    let tally = this.tallies.get(task);
+    if (tally) return tally;
+    const stored = (this.tasks[definitionName(task)] ??= { slow: [] });
+    this.tallies.set(task, (tally = { stored, slow: new Map(stored.slow), totalMs: 0, count: 0 }));
+    return tally;
+  }
+
+  lastScope(task: TaskDefinition): Scope | undefined {
+    return this.tally(task).stored.scope;
+  }
+
+  meanMs(task: TaskDefinition): number | undefined {
+    return this.tally(task).stored.meanMs;
+  }
+
+  /** The recorded durations of the task's instances, by signature. */
+  durations(task: TaskDefinition): ReadonlyMap<string, number> {
+    return this.tally(task).slow;
+  }
+
+  noteScope(task: TaskDefinition, scope: Scope): void {
+    this.changed ||= this.lastScope(task)?.name !== scope.name;
+    this.tally(task).stored.scope = scope;
+  }
+
+  noteDuration(task: TaskDefinition, ms: number, vertex: number, signatureOf: (vertex: number) => string): void {
+    const tally = this.tally(task);
+    tally.totalMs += ms;
+    tally.count++;
+    this.changed = true;
+    // A quick instance of a task that is slow on the whole must not be taken for a slow one.
+    if (ms < WORTH_RECORDING_MS && tally.totalMs / tally.count < WORTH_RECORDING_MS) return;
+    const signature = signatureOf(vertex);
+    tally.slow.delete(signature);
+    tally.slow.set(signature, Number(ms.toPrecision(4)));
+  }
+
+  async save(): Promise<void> {
+    if (!this.changed) return;
+    for (const { stored, slow, totalMs, count } of this.tallies.values()) {
+      if (count === 0) continue;
+      stored.meanMs = totalMs / count;
+      stored.slow = [...slow].slice(-MOST_RECORDED);
+    }
+    await writeJson(this.store, this.document, { version: VERSION, tasks: this.tasks });
+  }
+}

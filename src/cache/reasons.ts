@@ -1,0 +1,65 @@
+import { show } from "../model/text.js";
+import { decode, Digest, type Sources } from "../values/decode.js";
+import type { Scope } from "./scope.js";
+
+const MOST_NAMED = 3;
+
+function listed(reasons: readonly string[]): string {
+  const more = reasons.length > MOST_NAMED ? ` and ${reasons.length - MOST_NAMED} more` : "";
+  return reasons.slice(0, MOST_NAMED).join(", ") + more;
+}
+
+/** `tokenize in text.ts changed` */
+export function scopeChange(before: Scope, now: Scope): string {
+  const changed = Object.keys(now.parts).filter(
+    (part) => Object.hasOwn(before.parts, part) && before.parts[part] !== now.parts[part],
+  );
+  if (changed.length > 0) return `${listed(changed)} changed`;
+  const added = Object.keys(now.parts).filter((part) => !Object.hasOwn(before.parts, part));
+  if (added.length > 0) return `it now depends on ${listed(added)}`;
+  const removed = Object.keys(before.parts).filter((part) => !Object.hasOwn(now.parts, part));
+  return removed.length > 0 ? `it no longer depends on ${listed(removed)}` : "its code changed";
+}
+
+/** The inputs in a key: scalars as they are, and digests for the rest. */
+export type InputIdentities = ReadonlyMap<string, unknown>;
+
+export function readIdentities(inputs: string): InputIdentities {
+  const decoded = decode(inputs, {} as Sources);
+  return new Map(decoded instanceof Digest ? [["the inputs", decoded]] : Object.entries(decoded as object));
+}
+
+function isSame(a: unknown, b: unknown): boolean {
+  return a instanceof Digest && b instanceof Digest ? a.text === b.text : Object.is(a, b);
+}
+
+/** `rate 0.1 -> 0.2`, for each input that differs. With `isNew`, the earlier inputs are still in use beside these. */
+export function inputChanges(before: InputIdentities, now: InputIdentities, isNew: boolean): string[] {
+  const changes: string[] = [];
+  for (const name of new Set([...now.keys(), ...before.keys()])) {
+    const [old, value] = [before.get(name), now.get(name)];
+    if (before.has(name) !== now.has(name)) changes.push(`${name} was ${now.has(name) ? "added" : "removed"}`);
+    else if (isSame(old, value)) continue;
+    else if (isNew) changes.push(value instanceof Digest ? `new ${name}` : `new ${name} ${show(value)}`);
+    else
+      changes.push(
+        old instanceof Digest || value instanceof Digest ? `${name} changed` : `${name} ${show(old)} -> ${show(value)}`,
+      );
+  }
+  return changes;
+}
+
+/** Compares with the candidate that differs least; of equals, the first. */
+export function nearestChange(
+  candidates: readonly InputIdentities[],
+  now: InputIdentities,
+  isNew: boolean,
+): string | undefined {
+  let nearest: string[] | undefined;
+  for (const candidate of candidates) {
+    const changes = inputChanges(candidate, now, isNew);
+    if (!nearest || changes.length < nearest.length) nearest = changes;
+    if (nearest.length <= 1) break;
+  }
+  return nearest?.length ? listed(nearest) : undefined;
+}

@@ -1,0 +1,65 @@
+import { statSync } from "node:fs";
+import { codecs } from "../model/codecs.js";
+import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
+import { CodeReader } from "./code/index.js";
+import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
+
+/** Changes whenever the same task and inputs would get another key, or a key would mean something else. */
+const KEY_VERSION = 1;
+
+/** Computes scopes from the code on disk. */
+export class ScopeReader {
+  private readonly reader = new CodeReader();
+  private codecParts: Record<string, string> | undefined;
+
+  /** The text of every file that the scopes depend on. */
+  get sources(): ReadonlyMap<string, string> {
+    return this.reader.sources;
+  }
+
+  /** `undefined` if the task's source cannot be read, as in a REPL. */
+  of(task: TaskDefinition): Scope | undefined {
+    const { version, setup, env = [] } = task.options;
+    const code = this.codeOf(task, version, setup ? [task.fn, setup] : [task.fn]);
+    if (!code) return undefined;
+    const variables = [...env]
+      .sort()
+      .map((name) => [`the environment variable ${name}`, hashOf(JSON.stringify([name, process.env[name]]), 32)]);
+    // Any input may turn out to hold a registered class, whose methods the task can call without importing it.
+    const rest = { ...Object.fromEntries(variables), ...(version === undefined && this.ofCodecs()) } as Record<
+      string,
+      string
+    >;
+    const digest = hashOf(JSON.stringify([KEY_VERSION, task.name, task.ordinal, code.digest, rest]), 32);
+    return { name: scopePrefix(task.name) + digest, parts: { ...code.parts, ...rest } };
+  }
+
+  /** A file that was saved after this thread loaded `task`, which therefore is not the code that its scope covers. */
+  editedSince(task: TaskDefinition): string | undefined {
+    return [...this.sources.keys()].find((file) => {
+      const saved = statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+      return saved > task.site.time + 1 && saved <= Date.now();
+    });
+  }
+
+  private ofCodecs(): Record<string, string> {
+    const byName = [...codecs.byName].sort(([a], [b]) => (a < b ? -1 : 1));
+    return (this.codecParts ??= Object.fromEntries(
+      byName.map(([name, codec]) => [
+        `the class or codec ${name}`,
+        this.codeOf(codec, codec.version, [codec.encode, codec.decode])?.digest ?? "",
+      ]),
+    ));
+  }
+
+  private codeOf(
+    definition: TaskDefinition | CodecDefinition,
+    version: string | number | undefined,
+    functions: readonly ((...args: never[]) => unknown)[],
+  ): { digest: string; parts: Record<string, string> } | undefined {
+    const { kind, name, site, ordinal } = definition;
+    if (version === undefined) return this.reader.fingerprint({ kind, name, site, ordinal, functions });
+    const digest = hashOf(JSON.stringify([String(version), definitionName(definition)]), 32);
+    return { digest, parts: { version: digest } };
+  }
+}

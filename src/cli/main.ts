@@ -1,0 +1,40 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import { Command, CommanderError } from "commander";
+import { errorCode } from "../values/files.js";
+import { loadEnvFile } from "./env-file.js";
+import { EXIT } from "./exit.js";
+import { addRunCommand } from "./run.js";
+
+const { version } = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8")) as {
+  version: string;
+};
+
+const program = new Command("millrace")
+  .description("Run graphs of TypeScript tasks in parallel, and never compute the same thing twice.")
+  .version(version)
+  .showHelpAfterError("(add --help to see the options)")
+  .exitOverride();
+addRunCommand(program);
+
+// A reader such as `head` may stop early.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error) => {
+    if (errorCode(error) !== "EPIPE") throw error;
+  });
+}
+const writers = [process.stdout, process.stderr].map((stream) => stream.write.bind(stream));
+
+try {
+  loadEnvFile();
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.invalid;
+  else if (error instanceof Error && error.name === "InvalidError") {
+    process.stderr.write(`error: ${error.message}\n`);
+    process.exitCode = EXIT.invalid;
+  } else throw error;
+}
+// The user's module may have left a timer or socket open. Writing to a pipe is asynchronous, so that is awaited first.
+await Promise.all(writers.map((write) => new Promise((resolve) => write("", resolve))));
+process.exit();

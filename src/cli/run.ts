@@ -1,0 +1,82 @@
+import { inspect } from "node:util";
+import type { Command } from "commander";
+import type { AllOptions } from "../run/options.js";
+import { dryRunText } from "./dry-run-text.js";
+import { EXIT } from "./exit.js";
+import { addInput, readValue, repeated, toNumber } from "./flags.js";
+import { cancelOnInterrupt } from "./interrupt.js";
+import { toJson } from "./json.js";
+import { loadPipeline } from "./pipeline-file.js";
+
+interface Flags extends Omit<AllOptions, "inputs" | "outputs" | "resources"> {
+  readonly input?: [string, unknown][];
+  readonly output?: string[];
+  readonly resource?: string[];
+  readonly dryRun?: boolean;
+  readonly json?: boolean;
+}
+
+export function addRunCommand(program: Command): void {
+  program
+    .command("run")
+    .description("run a pipeline, and print its outputs")
+    .argument("<file>", "a module whose default export is a pipeline; FILE#name picks another export")
+    .option("-i, --input <name=value>", "an input; a value that reads as JSON is JSON (repeatable)", addInput)
+    .option("-o, --output <name>", "run only what this output needs (repeatable)", repeated)
+    .option("-w, --workers <n>", "default: one a resource, else one a usable core", toNumber)
+    .option("-r, --resource <resource>", "cpu, gpu:0, or a JSON descriptor (repeatable)", repeated)
+    .option("--isolation <kind>", "thread, process or inline (default: thread for a CPU, process for a GPU)")
+    .option("--store <place>", "a folder, or memory (default: .millrace)")
+    .option(
+      "--force <name>",
+      "run again despite the cache: all, NAME, or NAME+ with descendants (repeatable)",
+      repeated,
+    )
+    .option("-k, --keep-going", "after a failure, finish every branch that does not depend on it")
+    .option("-n, --dry-run", "say what would run and why; run and store nothing")
+    .option("--json", "print only the result object on stdout")
+    .option("--name <name>", "a name for this run")
+    .option("--project <name>", "the project that this run belongs to")
+    .option("--max-instances <n>", "refuse a larger graph (default: 5000000)", toNumber)
+    .option("--grace-ms <ms>", "how long tasks get to end after Ctrl-C (default: 3000)", toNumber)
+    .option("--recycle-after-tasks <n>", "replace a worker after this many instances", toNumber)
+    .option("--recycle-after-mb <mb>", "replace a worker once it uses this much memory", toNumber)
+    .option("--log-level <level>", "the lowest level shown: trace, debug, info, warn, error or fatal (default: info)")
+    .option("-q, --quiet", "print no progress and no log lines")
+    .addHelpText("after", "\nExample:\n  millrace run search.ts --input size=1000 --workers 2")
+    .action(runFile);
+}
+
+/** Sends whatever else is printed to stderr, and gives the way to the real stdout. */
+function reserveStdout(): (text: string) => void {
+  const write = process.stdout.write.bind(process.stdout);
+  process.stdout.write = ((...args: Parameters<typeof process.stderr.write>) =>
+    process.stderr.write(...args)) as typeof write;
+  return write;
+}
+
+async function runFile(file: string, { input, output, resource, dryRun, json, ...settings }: Flags): Promise<void> {
+  const print = json ? reserveStdout() : (text: string) => process.stdout.write(text);
+  const resources = resource?.map((text) => (text.startsWith("{") ? readValue(text) : text));
+  const options = { ...settings, inputs: Object.fromEntries(input ?? []), outputs: output, resources };
+
+  if (dryRun) {
+    const { explainRun } = await import("../run/dry-run.js");
+    const result = await explainRun(await loadPipeline(file), options);
+    print(json ? `${toJson({ ok: true, ...result })}\n` : dryRunText(result));
+    return;
+  }
+
+  const { runWithListeners } = await import("../api/engine.js");
+  const pipeline = await loadPipeline(file);
+  const interrupt = cancelOnInterrupt();
+  const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal });
+  if (json) print(`${toJson(result)}\n`);
+  else if (Object.keys(result.outputs).length > 0) {
+    const colors = process.stdout.isTTY && process.stdout.hasColors();
+    print(`${inspect(result.outputs, { depth: 8, compact: 4, breakLength: process.stdout.columns ?? 100, colors })}\n`);
+  }
+  if (!json && settings.quiet)
+    for (const { task, message } of result.errors) process.stderr.write(`error: ${task}: ${message}\n`);
+  process.exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);
+}

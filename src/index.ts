@@ -1,0 +1,16 @@
+export { dryRun, run, type RunOptions } from "./api/run.js";
+export { registerCodec, type Codec } from "./model/codecs.js";
+export type { InstanceInfo, Logger, Resource, TaskContext, WorkerContext } from "./model/context.js";
+export type { TaskOptions } from "./model/definitions.js";
+export { InvalidError } from "./model/errors.js";
+export { expandConfig, type ConfigAxis, type ExpandMethod, type ExpandOptions } from "./model/expand-config.js";
+export { file, share } from "./model/marks.js";
+export { pipeline, type Pipeline } from "./model/pipeline.js";
+export { gather, sweep, zip } from "./model/sweep.js";
+export { task, type Task } from "./model/task.js";
+export type { Config, Gathered, Inputs, Ref, Sweep } from "./model/types.js";
+export type { DryRunResult, PlannedInstance } from "./run/dry-run.js";
+export type { Counts, RunError, RunResult } from "./run/result.js";
+export { localStore } from "./store/local.js";
+export { memoryStore } from "./store/memory.js";
+export type { Store, StoredFile } from "./store/store.js";

@@ -1,0 +1,170 @@
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { Place } from "../../workers/protocol.js";
+import type { Store } from "../store/store.js";
+import { sharedBuffer } from "../values/bytes.js";
+import type { Sources } from "../values/decode.js";
+import { toHex } from "../values/digest.js";
+import { digestOfPath, LostAttachment, readBlob, writeBytes } from "../values/files.js";
+import { folderId, isFolderId, isSharedId, uniqueName, type Packing } from "../values/pack.js";
+
+interface Attachment {
+  /** How many live values point to it. */
+  holders: number;
+  /** In shared memory: what the orchestrator packed itself, and what tasks read with `share`. */
+  bytes?: Buffer;
+  path?: Promise<string>;
+  /** Its file, if that lies in the run's scratch folder and so is ours to remove. */
+  scratchFile?: string;
+}
+
+/** Knows where each large value and task folder of a run is, and frees it at its last use. */
+export class Attachments implements Packing {
+  readonly allocate = sharedBuffer;
+  /** Set before any worker starts. */
+  scratch = "";
+  /** Found missing or damaged, and not made again since. A cached result that has one is no hit. */
+  readonly lost = new Set<string>();
+  /** Told of each attachment that nothing will read again. */
+  onFree: ((id: string) => void) | undefined;
+  private readonly known = new Map<string, Attachment>();
+  private readonly publishing = new Set<Promise<unknown>>();
+  private publishError: { cause: unknown } | undefined;
+
+  constructor(
+    private readonly store: Store,
+    readonly keyed: boolean,
+  ) {}
+
+  private entry(id: string): Attachment {
+    let attachment = this.known.get(id);
+    if (!attachment) this.known.set(id, (attachment = { holders: 0 }));
+    return attachment;
+  }
+
+  keepBlob(id: string, bytes: Buffer): void {
+    this.entry(id).bytes = bytes;
+  }
+
+  /** Takes over a file that a worker wrote. With `publish` it goes into the store; otherwise it lasts for this run. */
+  adopt(id: string, name: string, publish: boolean): void {
+    const file = join(this.scratch, name);
+    const attachment = this.entry(id);
+    const wasLost = this.lost.delete(id);
+    if (!publish) {
+      if (attachment.path && !wasLost) this.track(rm(file, { force: true, recursive: true }));
+      else Object.assign(attachment, { path: Promise.resolve(file), scratchFile: file });
+      return;
+    }
+    const published = this.publish(id, file);
+    this.track(published);
+    attachment.path = published;
+  }
+
+  private async publish(id: string, file: string): Promise<string> {
+    const { store } = this;
+    // A store keeps a folder that it has already, so one that was tampered with must go first.
+    const present = isFolderId(id) ? await store.getFile(id) : undefined;
+    if (present && !(await isFolderIntact(id, present))) await store.removeFile(id);
+    await store.putFile(id, file);
+    return this.fromStore(id);
+  }
+
+  private track(work: Promise<unknown>): void {
+    const done = work.catch((cause: unknown) => {
+      if (!(cause instanceof LostAttachment)) this.publishError ??= { cause };
+    });
+    this.publishing.add(done);
+    void done.then(() => this.publishing.delete(done));
+  }
+
+  /** Resolves once all that was adopted so far is in the store. */
+  async published(): Promise<void> {
+    if (this.publishing.size > 0) await Promise.all(this.publishing);
+    if (this.publishError) throw this.publishError.cause;
+  }
+
+  hold(ids: readonly string[]): void {
+    for (const id of ids) this.entry(id).holders++;
+  }
+
+  release(ids: readonly string[]): void {
+    for (const id of ids) {
+      const attachment = this.entry(id);
+      if (--attachment.holders > 0) continue;
+      this.known.delete(id);
+      if (attachment.scratchFile) this.track(rm(attachment.scratchFile, { force: true, recursive: true }));
+      this.onFree?.(id);
+    }
+  }
+
+  markLost(id: string): void {
+    this.lost.add(id);
+    const attachment = this.known.get(id);
+    if (attachment) attachment.path = attachment.bytes = undefined;
+  }
+
+  /**
+   * Where a reader finds these attachments. `wanted` says for each whether it is read with `share`.
+   * Rejects with `LostAttachment` if one is gone.
+   */
+  async places(wanted: ReadonlyMap<string, boolean>, sharesMemory: boolean): Promise<Map<string, Place>> {
+    const places = new Map<string, Place>();
+    for (const [id, shared] of wanted) {
+      const attachment = this.known.get(id) ?? { holders: 0 };
+      if (!(attachment.bytes && sharesMemory)) {
+        const path = await (attachment.path ??= attachment.bytes ? this.spill(attachment) : this.fetch(id));
+        if (!sharesMemory || isFolderId(id) || !(shared || isSharedId(id))) {
+          places.set(id, path);
+          continue;
+        }
+        attachment.bytes ??= readBlob(id, path, true);
+      }
+      places.set(id, attachment.bytes);
+    }
+    return places;
+  }
+
+  private async spill(attachment: Attachment): Promise<string> {
+    const file = (attachment.scratchFile = join(this.scratch, uniqueName()));
+    writeBytes(file, attachment.bytes!);
+    return file;
+  }
+
+  /** Whoever reads a blob checks it then. A folder is read by the task itself, so it is checked here, once. */
+  private async fetch(id: string): Promise<string> {
+    const path = await this.fromStore(id);
+    if (isFolderId(id) && !(await isFolderIntact(id, path))) throw new LostAttachment(id);
+    return path;
+  }
+
+  private async fromStore(id: string): Promise<string> {
+    const path = await this.store.getFile(id);
+    if (path === undefined) throw new LostAttachment(id);
+    return path;
+  }
+}
+
+async function isFolderIntact(id: string, path: string): Promise<boolean> {
+  return digestOfPath(path).then(
+    (digest) => folderId(toHex(digest)) === id,
+    () => false,
+  );
+}
+
+/** For decoding on the orchestrator's thread. */
+export function sourcesAt(places: ReadonlyMap<string, Place>): Sources {
+  const blobs = new Map<string, ReturnType<Sources["blob"]>>();
+  return {
+    folder: (id) => places.get(id) as string,
+    blob(id) {
+      const place = places.get(id)!;
+      const blob = blobs.get(id) ?? {
+        bytes: typeof place === "string" ? readBlob(id, place, false) : (place as Buffer),
+        decoded: new Map(),
+      };
+      if (isSharedId(id)) blobs.set(id, blob);
+      return blob;
+    },
+  };
+}

@@ -1,0 +1,85 @@
+import { hashOf } from "../cache/scope.js";
+import { readChecked, writeChecked } from "../store/documents.js";
+import type { Store } from "../store/store.js";
+import { toHex } from "../values/digest.js";
+
+/** Where an instance's checkpoints belong. */
+export interface CheckpointOwner {
+  /** Absent for an instance that has no key. Its checkpoints then last for this run only. */
+  readonly keyed: { readonly scope: string; readonly key: string } | undefined;
+  /** A forced instance starts afresh. */
+  readonly forced: boolean;
+}
+
+/** Keeps what tasks save with `ctx.save`. Checkpoints go by key, so other code or inputs never see them. */
+export class Checkpoints {
+  private readonly folders = new Map<number, Promise<string>>();
+  private readonly failedOwners = new Map<number, CheckpointOwner>();
+  private readonly obsolete: Promise<string>[] = [];
+  private usedRunFolder = false;
+
+  constructor(
+    private readonly store: Store,
+    private readonly runId: string,
+    private readonly ownerOf: (vertex: number) => CheckpointOwner | undefined,
+  ) {}
+
+  private get runFolder(): string {
+    return `checkpoints/run-${this.runId}`;
+  }
+
+  /** A call that was not awaited may come after its attempt has ended. If that succeeded, the call is dropped. */
+  private async use<T>(vertex: number, name: string, act: (document: string) => Promise<T>): Promise<T | undefined> {
+    if (!this.folders.has(vertex)) {
+      const owner = this.failedOwners.get(vertex) ?? this.ownerOf(vertex);
+      if (!owner) return undefined;
+      this.folders.set(vertex, this.open(vertex, owner));
+    }
+    return act(`${await this.folders.get(vertex)}/${hashOf(name, 32)}`);
+  }
+
+  private async open(vertex: number, { keyed, forced }: CheckpointOwner): Promise<string> {
+    this.usedRunFolder ||= !keyed;
+    if (!keyed) return `${this.runFolder}/${vertex}`;
+    const folder = `checkpoints/${keyed.scope}/${toHex(keyed.key)}`;
+    if (forced) await this.store.removeDocuments(folder);
+    return folder;
+  }
+
+  async save(vertex: number, name: string, bytes: Uint8Array): Promise<void> {
+    await this.use(vertex, name, (document) => writeChecked(this.store, document, bytes));
+  }
+
+  async load(vertex: number, name: string): Promise<Uint8Array | undefined> {
+    return this.use(vertex, name, (document) => readChecked(this.store, document));
+  }
+
+  async delete(vertex: number, name: string): Promise<void> {
+    await this.use(vertex, name, (document) => this.store.removeDocuments(document));
+  }
+
+  /** Call while the instance's key is still known. */
+  failed(vertex: number): void {
+    const owner = this.ownerOf(vertex);
+    if (owner) this.failedOwners.set(vertex, owner);
+  }
+
+  succeeded(vertex: number): void {
+    if (this.failedOwners.size > 0) this.failedOwners.delete(vertex);
+    const folder = this.folders.size > 0 && this.folders.get(vertex);
+    if (!folder) return;
+    this.folders.delete(vertex);
+    this.obsolete.push(folder);
+  }
+
+  /** Removes the checkpoints of the instances that had succeeded before `commit`, once it has made their results safe. */
+  async clearAfter(commit: Promise<void>): Promise<void> {
+    const folders = this.obsolete.splice(0);
+    await commit;
+    for (const folder of folders) await this.store.removeDocuments(await folder);
+  }
+
+  async close(): Promise<void> {
+    if (this.usedRunFolder) await this.store.removeDocuments(this.runFolder);
+  }
+}

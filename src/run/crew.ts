@@ -1,0 +1,198 @@
+import type { FailureKind, RunNames } from "../../workers/protocol.js";
+import type { Pool } from "../pool/pool.js";
+import type { Seat } from "../pool/resources.js";
+import type { Engagement } from "../pool/worker.js";
+import type { Scheduler } from "../schedule/scheduler.js";
+import type { Thrown } from "../values/failure.js";
+import type { Checkpoints } from "./checkpoints.js";
+import { Driver, type DriverReports } from "./driver.js";
+import type { Stint } from "./events.js";
+import type { Staged } from "./flight.js";
+import type { Ledger } from "./ledger.js";
+import { codecOrigins, type Plan } from "./plan.js";
+import { StepWriter } from "./steps.js";
+import type { Values } from "./values.js";
+import type { Workspace } from "./workspace.js";
+
+/** What the workers' doings come to. */
+export interface CrewReports extends Pick<
+  DriverReports,
+  "putBack" | "lost" | "storageFailed" | "cannotStart" | "idle"
+> {
+  /** `losses` is what the orchestrator's count of them was when the instance was sent. */
+  finished(vertex: number, stint: Stint, outputs: string, staged: readonly Staged[] | undefined, losses: number): void;
+  failed(vertex: number, stint: Stint | undefined, kind: FailureKind | "crashed", thrown: Thrown): void;
+  refuse(vertex: number, error: unknown): void;
+  /** Whether the instance's task has been found unusable. */
+  isBroken(vertex: number): boolean;
+  readonly losses: number;
+}
+
+export interface CrewParts {
+  readonly plan: Plan;
+  readonly names: RunNames;
+  readonly startedAt: number;
+  readonly pool: Pool;
+  readonly workspace: Workspace;
+  readonly sources: ReadonlyMap<string, string>;
+  readonly scheduler: Scheduler;
+  readonly values: Values;
+  readonly checkpoints: Checkpoints;
+  readonly ledger: Ledger;
+}
+
+/** The drivers of all seats: hands out the scheduler's batches, and answers the workers' calls. */
+export class Crew {
+  private readonly drivers: Driver[];
+  private readonly steps: StepWriter;
+  /** For each seat, the count of losses when its batch was written, and the instance it was last said to be running. */
+  private readonly lossesAtSend: number[] = [];
+  private readonly shown: number[];
+
+  constructor(
+    private readonly parts: CrewParts,
+    private readonly reports: CrewReports,
+  ) {
+    const { plan, pool, values, scheduler } = parts;
+    this.steps = new StepWriter(plan.graph, values, scheduler);
+    this.drivers = plan.seats.map(
+      (seat) => new Driver(seat, plan, pool, this.engagementFor(seat), this.reportsFor(seat)),
+    );
+    this.shown = plan.seats.map(() => -1);
+    plan.attachments.onFree = (id) => this.drivers.forEach((driver) => driver.forget(id));
+  }
+
+  get busy(): boolean {
+    return this.drivers.some((driver) => driver.busy);
+  }
+
+  /** Gives each idle worker a batch, if there is one for it. */
+  dispatch(): void {
+    for (const driver of this.drivers) {
+      while (!driver.busy) {
+        const vertices = this.parts.scheduler.assign(driver.seat.index);
+        if (vertices.length === 0) break;
+        this.send(driver, vertices);
+      }
+    }
+  }
+
+  poll(): void {
+    const { ledger, startedAt } = this.parts;
+    for (const [worker, driver] of this.drivers.entries()) {
+      driver.poll();
+      const vertex = driver.flight?.current ?? -1;
+      if (vertex === this.shown[worker]) continue;
+      this.shown[worker] = vertex;
+      ledger.emit({ type: "activity", worker, vertex, since: (driver.flight?.since ?? startedAt) - startedAt });
+    }
+  }
+
+  cancel(): void {
+    for (const driver of this.drivers) driver.cancel();
+  }
+
+  abandon(): void {
+    for (const driver of this.drivers) driver.abandon();
+  }
+
+  private send(driver: Driver, vertices: number[]): void {
+    const { scheduler } = this.parts;
+    const { reports } = this;
+    const broken = vertices.findIndex((vertex) => reports.isBroken(vertex));
+    let worker;
+    try {
+      worker = broken === 0 ? undefined : driver.workerFor(vertices[0]!);
+    } catch (error) {
+      reports.storageFailed(error);
+    }
+    const most = worker ? Math.min(broken < 0 ? Infinity : broken, driver.allowance(worker)) : 0;
+    const steps = this.steps.write(most < vertices.length ? vertices.slice(0, most) : vertices);
+    const unsent = vertices.splice(steps.count);
+    if (steps.count > 0) {
+      this.lossesAtSend[driver.seat.index] = reports.losses;
+      void driver.fly(worker!, vertices, steps);
+    } else if (worker) reports.refuse(unsent.shift()!, steps.error);
+    for (const vertex of unsent) {
+      if (reports.isBroken(vertex)) scheduler.abandoned(vertex);
+      else reports.putBack([vertex]);
+    }
+  }
+
+  private reportsFor(seat: Seat): DriverReports {
+    const { reports } = this;
+    const { startedAt, plan, workspace } = this.parts;
+    const worker = seat.index;
+    const failed = (vertex: number, start: number, ms: number, kind: FailureKind | "crashed", thrown: Thrown): void => {
+      // At debug level the terminal, which shows the failure in full, does not show it twice.
+      workspace.log(seat, "debug", { ...this.tagsOf(vertex), err: thrown, failure: kind }, `failed: ${thrown.message}`);
+      reports.failed(vertex, { worker, start: start - startedAt, ms }, kind, thrown);
+    };
+    return {
+      finished: (vertex, start, ms, outputs, staged) => {
+        if (staged) for (const [id] of staged) this.drivers[worker]!.remember(id);
+        reports.finished(vertex, { worker, start: start - startedAt, ms }, outputs, staged, this.lossesAtSend[worker]!);
+      },
+      failed,
+      crashed: (vertex, start, ms, thrown) => failed(vertex, start, ms, "crashed", thrown),
+      putBack: (vertices) => reports.putBack(vertices),
+      lost: (vertex, id) => reports.lost(vertex, id),
+      storageFailed: (error) => reports.storageFailed(error),
+      cannotStart: (thrown) =>
+        reports.cannotStart({
+          ...thrown,
+          message: `No worker can be started on ${plan.seats[worker]!.resource.id}. ${thrown.message}`,
+        }),
+      idle: () => reports.idle(),
+    };
+  }
+
+  private tagsOf(vertex: number): object {
+    const { graph } = this.parts.plan;
+    return vertex < 0 ? {} : { task: graph.nodeName(vertex), instance: graph.instanceName(vertex) };
+  }
+
+  private engagementFor(seat: Seat): Engagement {
+    const { plan, names, workspace, sources, checkpoints, ledger } = this.parts;
+    const { index: worker, resource } = seat;
+    // A call may overtake the journal entries of the steps before its own, whose outputs its key needs.
+    const caughtUp = (): number => {
+      const driver = this.drivers[worker]!;
+      driver.poll();
+      this.reports.idle();
+      return driver.flight?.current ?? -1;
+    };
+    const inTurn = <T>(use: () => Promise<T>): Promise<T> => {
+      caughtUp();
+      return use();
+    };
+    return {
+      settings: {
+        index: worker,
+        resource,
+        run: names,
+        logFile: workspace.logFile(seat),
+        logLevel: plan.options.logLevel ?? "info",
+        scratch: workspace.scratch,
+        keyed: plan.keyed,
+        sources,
+        codecOrigins: codecOrigins(),
+        reportsMemory: plan.options.recycleAfterMb !== undefined,
+      },
+      host: {
+        progress: (vertex, fraction, message) => ledger.emit({ type: "progress", worker, vertex, fraction, message }),
+        saveCheckpoint: (vertex, name, bytes) => inTurn(() => checkpoints.save(vertex, name, bytes)),
+        loadCheckpoint: (vertex, name) => inTurn(() => checkpoints.load(vertex, name)),
+        deleteCheckpoint: (vertex, name) => inTurn(() => checkpoints.delete(vertex, name)),
+      },
+      output: (stream, text) =>
+        workspace.log(
+          seat,
+          stream === "stdout" ? "info" : "warn",
+          { ...this.tagsOf(caughtUp()), stream },
+          text.trimEnd(),
+        ),
+      definitionOf: (callee) => plan.graph.callees[callee]!.task,
+    };
+  }
+}

@@ -1,0 +1,75 @@
+import type { RunNames } from "../../workers/protocol.js";
+import type { Graph } from "../graph/graph.js";
+import type { LogLevel, Resource } from "../model/context.js";
+import type { Store } from "../store/store.js";
+import type { Writer } from "../values/bytes.js";
+import type { Counts, RunError, RunResult } from "./result.js";
+
+export type Outcome = keyof Counts;
+
+/** What listeners may look at while a run goes on. Instances are named by their vertex in `graph`. */
+export interface RunView extends RunNames {
+  readonly pipeline: string;
+  readonly graph: Graph;
+  readonly workers: readonly { readonly resource: Resource; readonly logFile: string }[];
+  readonly logDir: string;
+  readonly logLevel: LogLevel;
+  /** Absent when the run stores nothing. */
+  readonly store: Store | undefined;
+  /** Kept up to date. With `graph.instances`, it says how far the run is. */
+  readonly counts: Readonly<Counts>;
+  /** The scope that a callee's results are stored under, if they are. */
+  scopeOf(callee: number): string | undefined;
+  /** Writes what `readLabel` reads. */
+  writeLabel(out: Writer, vertex: number): void;
+  /** The time that the unfinished instances need on all workers, or `undefined` until that can be told. Walks the graph. */
+  remainingMs(): number | undefined;
+}
+
+/** Where and when an attempt ran. `start` counts milliseconds from the start of the run. */
+export interface Stint {
+  readonly worker: number;
+  readonly start: number;
+  readonly ms: number;
+}
+
+export type RunEvent =
+  | { readonly type: "started"; readonly view: RunView }
+  /** An instance ended. It ends a second time if its stored value turns out to be damaged. */
+  | {
+      readonly type: "settled";
+      readonly vertex: number;
+      readonly outcome: Outcome;
+      readonly key: string | undefined;
+      readonly stint: Stint | undefined;
+    }
+  /** A gather has its value. */
+  | { readonly type: "gathered"; readonly vertex: number }
+  /** What a worker is doing, sampled some tens of times a second. `vertex` is -1 when it is idle. */
+  | { readonly type: "activity"; readonly worker: number; readonly vertex: number; readonly since: number }
+  | {
+      readonly type: "progress";
+      readonly worker: number;
+      readonly vertex: number;
+      readonly fraction: number;
+      readonly message: string | undefined;
+    }
+  | {
+      readonly type: "retrying";
+      readonly vertex: number;
+      readonly error: RunError;
+      readonly attempt: number;
+      readonly stint: Stint | undefined;
+    }
+  /** `vertex` is -1 for a failure of the run itself. */
+  | { readonly type: "failed"; readonly vertex: number; readonly error: RunError; readonly stint: Stint | undefined }
+  | { readonly type: "warning"; readonly message: string }
+  | { readonly type: "cancelling"; readonly graceMs: number }
+  | { readonly type: "ended"; readonly result: RunResult<object>; readonly cancelled: boolean; readonly ms: number };
+
+/** Progress, records and reports only listen. `settled` comes once an instance, so handling it must be cheap. */
+export interface Listener {
+  on(event: RunEvent): void;
+  /** Awaited after the `ended` event. */
+  close?(): Promise<void>;
+}

@@ -1,0 +1,57 @@
+import type { Graph } from "../graph/graph.js";
+import type { Thrown } from "../values/failure.js";
+import type { Listener, Outcome, RunEvent, Stint } from "./events.js";
+import type { Counts, RunError } from "./result.js";
+
+/** Counts how instances end, collects the errors, and tells the listeners. */
+export class Ledger {
+  readonly counts: Counts = { ran: 0, cached: 0, failed: 0, skipped: 0 };
+  private readonly failures: { readonly vertex: number; readonly error: RunError }[] = [];
+  private readonly outcomes: (Outcome | undefined)[];
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly pipeline: string,
+    private readonly listeners: readonly Listener[],
+  ) {
+    this.outcomes = new Array<Outcome | undefined>(graph.dag.size).fill(undefined);
+  }
+
+  /** In the order of the graph, whatever order they happened in. */
+  get errors(): RunError[] {
+    return this.failures.toSorted((a, b) => a.vertex - b.vertex).map(({ error }) => error);
+  }
+
+  emit(event: RunEvent): void {
+    for (const listener of this.listeners) listener.on(event);
+  }
+
+  settle(vertex: number, outcome: Outcome, key?: string, stint?: Stint): void {
+    if (this.graph.nodeOf[vertex]!.kind !== "task") return;
+    const earlier = this.outcomes[vertex];
+    // Fetching a released value again does not undo having computed it.
+    if (earlier && outcome === "cached") return;
+    if (earlier) this.counts[earlier]--;
+    this.counts[(this.outcomes[vertex] = outcome)]++;
+    this.emit({ type: "settled", vertex, outcome, key, stint });
+  }
+
+  describe(vertex: number, kind: RunError["kind"], thrown: Thrown): RunError {
+    const { graph } = this;
+    const isTask = vertex >= 0 && graph.nodeOf[vertex]!.kind === "task";
+    return {
+      task: isTask ? graph.nodeName(vertex) : this.pipeline,
+      config: isTask ? graph.config(vertex) : {},
+      kind,
+      ...thrown,
+    };
+  }
+
+  /** `vertex` is -1 for a failure of the run itself. */
+  fail(vertex: number, error: RunError, stint?: Stint): void {
+    this.failures.push({ vertex, error });
+    const isTask = vertex >= 0 && this.graph.nodeOf[vertex]!.kind === "task";
+    if (isTask) this.settle(vertex, "failed", undefined, stint);
+    this.emit({ type: "failed", vertex: isTask ? vertex : -1, error, stint });
+  }
+}

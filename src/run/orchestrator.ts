@@ -1,0 +1,315 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { now } from "../../workers/clock.js";
+import type { FailureKind, RunNames } from "../../workers/protocol.js";
+import type { TaskDefinition } from "../model/definitions.js";
+import type { Pool } from "../pool/pool.js";
+import { State } from "../schedule/board.js";
+import { Scheduler, type Severity } from "../schedule/scheduler.js";
+import { storeProblem } from "../store/open.js";
+import { describeThrown, fault, type Thrown } from "../values/failure.js";
+import { LostAttachment } from "../values/files.js";
+import { isFolderId } from "../values/pack.js";
+import { Checkpoints } from "./checkpoints.js";
+import { Crew, type CrewReports } from "./crew.js";
+import type { Stint } from "./events.js";
+import type { Staged } from "./flight.js";
+import { packGather } from "./gather.js";
+import { Identities, UnhashedFile } from "./identities.js";
+import type { Jobs, TaskJob } from "./jobs.js";
+import type { Ledger } from "./ledger.js";
+import { Lookup, type Verdicts } from "./lookup.js";
+import { Outputs } from "./outputs.js";
+import type { Plan } from "./plan.js";
+import type { RunError } from "./result.js";
+import { Results, type Keying } from "./results.js";
+import { Values } from "./values.js";
+import type { Workspace } from "./workspace.js";
+
+/** How often journals are read and results committed. It bounds the finished work that a killed run loses. */
+const TICK_MS = 20;
+/** Instances are looked up this many at a time, so that workers start before a huge sweep has all its keys. */
+const LOOKUP_SLICE = 4096;
+/** A file that is damaged again each time it is made points to a broken disk. */
+const MOST_LOSSES_OF_ONE = 3;
+
+const FAILURES: Record<Exclude<FailureKind, "storage"> | "crashed", [RunError["kind"], Severity]> = {
+  threw: ["threw", "retryable"],
+  timeout: ["timeout", "retryable"],
+  crashed: ["crashed", "crash"],
+  cancelled: ["cancelled", "final"],
+  unencodable: ["threw", "final"],
+  unusable: ["threw", "final"],
+};
+
+export interface RunParts {
+  readonly plan: Plan;
+  readonly jobs: Jobs;
+  readonly names: RunNames;
+  readonly pool: Pool;
+  readonly workspace: Workspace;
+  readonly ledger: Ledger;
+}
+
+/** Carries out the scheduler's instructions, and feeds it what comes of them. */
+export class Orchestrator implements CrewReports, Verdicts {
+  readonly scheduler: Scheduler;
+  readonly values: Values;
+  readonly outputs: Outputs;
+  readonly startedAt = now();
+  losses = 0;
+  private readonly startedOn = Date.now();
+  private readonly plan: Plan;
+  private readonly ledger: Ledger;
+  private readonly identities: Identities;
+  private readonly results: Results;
+  private readonly lookup: Lookup;
+  private readonly checkpoints: Checkpoints;
+  private readonly crew: Crew;
+  private readonly broken = new Set<TaskDefinition>();
+  private readonly timesLost = new Map<string, number>();
+  private readonly warned = new Set<string>();
+  private readonly timers = new Set<NodeJS.Timeout>();
+  private wake: (() => void) | undefined;
+  /** Set once the run itself has failed. Whatever fails after that is only a consequence. */
+  private aborted = false;
+
+  constructor(private readonly parts: RunParts) {
+    const { plan, jobs, ledger, names } = parts;
+    this.plan = plan;
+    this.ledger = ledger;
+    const values = (this.values = new Values(plan));
+    this.identities = new Identities(plan, values, jobs.files);
+    this.outputs = new Outputs(plan, values);
+    const scheduler = (this.scheduler = new Scheduler(
+      plan.graph.dag,
+      {
+        lanesOf: jobs.lanesOf,
+        keepGoing: plan.options.keepGoing ?? false,
+        jobOf: (vertex) => jobs.of(vertex),
+        recordedMs: (vertex) => this.recordedMs(vertex),
+      },
+      {
+        release: (vertex) => values.release(vertex),
+        skip: (vertex) => {
+          this.lookup.unclaim(vertex);
+          ledger.settle(vertex, "skipped");
+        },
+        rest: (vertex, ms) => this.after(ms, () => scheduler.rested(vertex)),
+      },
+    ));
+    this.results = new Results(plan, this.identities, jobs.files, names.runId, (message) => this.warn(message));
+    this.lookup = new Lookup(scheduler, this.results, plan.store, jobs.files, this);
+    const checkpoints = (this.checkpoints = new Checkpoints(plan.store, names.runId, (vertex) => {
+      if (scheduler.board.state[vertex] !== State.Assigned) return undefined;
+      const { scope, forced } = this.jobOf(vertex);
+      const key = scope && this.keyingOf(vertex, scope.name, 0)?.key;
+      return { keyed: key ? { scope: scope.name, key } : undefined, forced };
+    }));
+    this.crew = new Crew(
+      { ...parts, sources: jobs.sources, startedAt: this.startedAt, scheduler, values, checkpoints },
+      this,
+    );
+  }
+
+  /** Resolves when nothing more can happen and all that finished is in the store. */
+  async run(): Promise<void> {
+    const { scheduler, lookup, crew } = this;
+    scheduler.grew();
+    const ticker = setInterval(() => this.tick(), TICK_MS);
+    try {
+      for (let turnStart = now(); (scheduler.active > 0 && !this.aborted) || crew.busy;) {
+        lookup.wakeTwins();
+        if (scheduler.hasReady) await this.check(scheduler.takeReady(LOOKUP_SLICE));
+        crew.dispatch();
+        lookup.wakeTwins();
+        if (scheduler.hasReady && now() - turnStart < TICK_MS / 4) continue;
+        if (scheduler.hasReady) await nextTurn();
+        else if ((scheduler.active > 0 && !this.aborted) || crew.busy)
+          await new Promise<void>((resolve) => (this.wake = resolve));
+        turnStart = now();
+      }
+    } finally {
+      clearInterval(ticker);
+      for (const timer of this.timers) clearTimeout(timer);
+    }
+    await this.commit();
+    await Promise.all([this.checkpoints.close(), this.parts.jobs.history?.save()]).catch((error: unknown) =>
+      this.storageFailed(error),
+    );
+  }
+
+  /** Starts nothing new, signals the running tasks, and ends those that outlast the grace period. */
+  cancel(graceMs: number): void {
+    this.scheduler.stop();
+    this.crew.cancel();
+    this.after(graceMs, () => this.crew.abandon());
+    this.idle();
+  }
+
+  private tick(): void {
+    this.crew.poll();
+    void this.commit();
+    this.idle();
+  }
+
+  private commit(): Promise<void> {
+    return this.checkpoints.clearAfter(this.results.commit()).catch((error: unknown) => this.storageFailed(error));
+  }
+
+  private async check(vertices: readonly number[]): Promise<void> {
+    const { scheduler, lookup, plan } = this;
+    const results: number[] = [];
+    for (const vertex of vertices) {
+      const job = scheduler.board.job[vertex] as TaskJob | undefined;
+      if (job) lookup.ask(vertex, job);
+      else if (plan.graph.nodeOf[vertex]!.kind === "gather") this.gather(vertex);
+      else results.push(vertex);
+    }
+    if (lookup.hasQuestions) await lookup.answer().catch((error: unknown) => this.storageFailed(error));
+    for (const vertex of results) await this.deliver(vertex);
+  }
+
+  private gather(vertex: number): void {
+    try {
+      this.scheduler.resolved(
+        vertex,
+        this.values.set(vertex, packGather(vertex, this.plan, this.values, this.identities)),
+      );
+      this.ledger.emit({ type: "gathered", vertex });
+    } catch (error) {
+      if (error instanceof UnhashedFile) this.lookup.hashFirst(vertex, error.path);
+      else this.refuse(vertex, error);
+    }
+  }
+
+  private async deliver(vertex: number): Promise<void> {
+    // A value that it reads may have been lost while it waited its turn.
+    if (this.scheduler.board.blockers[vertex]! > 0) return this.scheduler.putBack(vertex);
+    try {
+      await this.outputs.load(this.plan.graph.nodeOf[vertex]!);
+      this.scheduler.resolved(vertex, 0);
+    } catch (error) {
+      if (error instanceof LostAttachment) this.lost(vertex, error.id);
+      else this.refuse(vertex, error);
+    }
+  }
+
+  hit(vertex: number, key: string, outputs: string): void {
+    this.ledger.settle(vertex, "cached", key);
+    this.scheduler.resolved(vertex, this.values.set(vertex, outputs));
+  }
+
+  finished(vertex: number, stint: Stint, outputs: string, staged: readonly Staged[] | undefined, losses: number): void {
+    const { plan } = this;
+    const { scope, task } = this.jobOf(vertex);
+    // A folder's path reaches the caller and cached descendants, so it has to outlast the run.
+    if (staged)
+      for (const [id, name] of staged)
+        plan.attachments.adopt(id, name, scope !== undefined || (plan.keyed && isFolderId(id)));
+    const keying = scope && this.keyingOf(vertex, scope.name, losses);
+    if (keying) this.results.add(scope.name, keying, outputs, this.startedOn + stint.start + stint.ms, stint.ms);
+    this.lookup.unclaim(vertex);
+    this.checkpoints.succeeded(vertex);
+    this.parts.jobs.history?.noteDuration(task, stint.ms, vertex, this.identities.signature);
+    this.ledger.settle(vertex, "ran", keying?.key, stint);
+    this.scheduler.finished(vertex, stint.worker, stint.ms, this.values.set(vertex, outputs));
+  }
+
+  failed(vertex: number, stint: Stint | undefined, failure: FailureKind | "crashed", thrown: Thrown): void {
+    const { scheduler, ledger } = this;
+    if (failure === "storage") this.storageFailed(thrown);
+    if (failure === "storage" || this.aborted || (failure === "unusable" && this.isBroken(vertex)))
+      return scheduler.abandoned(vertex);
+    if (failure === "unusable") this.broken.add(this.jobOf(vertex).task);
+    if (stint) this.checkpoints.failed(vertex);
+    const [kind, severity] = FAILURES[failure];
+    const error = ledger.describe(vertex, thrown.name === "WorkerCrash" ? "crashed" : kind, thrown);
+    const attempt = scheduler.attemptOf(vertex);
+    if (scheduler.failed(vertex, severity)) return ledger.emit({ type: "retrying", vertex, error, attempt, stint });
+    this.lookup.unclaim(vertex);
+    ledger.fail(vertex, error, stint);
+  }
+
+  refuse(vertex: number, error: unknown): void {
+    const { name, message } = describeThrown(error);
+    this.failed(vertex, undefined, "unencodable", fault(name, message));
+  }
+
+  /** Has whatever made the attachment run again, and then `vertex`, which could not read it. */
+  lost(vertex: number, id: string): void {
+    const { attachments } = this.plan;
+    if (!attachments.lost.has(id)) {
+      this.timesLost.set(id, (this.timesLost.get(id) ?? 0) + 1);
+      if (this.timesLost.get(id)! > MOST_LOSSES_OF_ONE)
+        this.storageFailed(new Error("Files in it keep getting lost or damaged. Check the disk"));
+      this.warn("A stored value was missing or damaged, so it is computed again.");
+    }
+    this.losses++;
+    const holders = this.values.holdersOf(id);
+    attachments.markLost(id);
+    this.scheduler.lost(holders);
+    this.putBack([vertex]);
+    this.lookup.dropClaims();
+  }
+
+  putBack(vertices: readonly number[]): void {
+    for (const vertex of vertices) {
+      this.lookup.unclaim(vertex);
+      this.scheduler.putBack(vertex);
+    }
+  }
+
+  isBroken(vertex: number): boolean {
+    return this.broken.size > 0 && this.broken.has(this.jobOf(vertex).task);
+  }
+
+  storageFailed(error: unknown): void {
+    const { code } = describeThrown(error);
+    const place =
+      this.plan.store.directory ?? (this.plan.keyed ? this.plan.store.location : this.parts.workspace.scratch);
+    this.cannotStart({ ...fault("StoreError", storeProblem(place, error)), ...(code !== undefined && { code }) });
+  }
+
+  cannotStart(thrown: Thrown): void {
+    if (this.aborted) return;
+    this.aborted = true;
+    this.ledger.fail(-1, this.ledger.describe(-1, "crashed", thrown));
+    // Reports come from the middle of handling a journal, where the scheduler must not change under us.
+    queueMicrotask(() => this.cancel(0));
+  }
+
+  idle(): void {
+    this.wake?.();
+    this.wake = undefined;
+  }
+
+  private jobOf(vertex: number): TaskJob {
+    return this.scheduler.board.job[vertex] as TaskJob;
+  }
+
+  /** A fused instance gets its key only now. After a loss its inputs may have been replaced, so it gets none. */
+  private keyingOf(vertex: number, scope: string, losses: number): Keying | undefined {
+    return this.lookup.keyings[vertex] ?? (losses === this.losses ? this.results.keyOf(vertex, scope) : undefined);
+  }
+
+  private recordedMs(vertex: number): number {
+    const { history } = this.parts.jobs;
+    const task = history && this.plan.graph.nodeOf[vertex]!.callee?.task;
+    const durations = task && history.durations(task);
+    return durations?.size ? (durations.get(this.identities.signature(vertex)) ?? -1) : -1;
+  }
+
+  private after(ms: number, act: () => void): void {
+    const timer = setTimeout(() => {
+      this.timers.delete(timer);
+      act();
+      this.idle();
+    }, ms);
+    this.timers.add(timer);
+  }
+
+  private warn(message: string): void {
+    if (!this.warned.has(message)) this.ledger.emit({ type: "warning", message });
+    this.warned.add(message);
+  }
+}

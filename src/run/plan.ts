@@ -1,0 +1,121 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { checkSize, forcedNodes } from "../graph/checks.js";
+import { Graph } from "../graph/graph.js";
+import { outline as makeOutline, type Outline } from "../graph/outline.js";
+import { codecs } from "../model/codecs.js";
+import { definitionOf, type PipelineDefinition, type TaskDefinition } from "../model/definitions.js";
+import { InvalidError } from "../model/errors.js";
+import type { Node } from "../model/nodes.js";
+import { show } from "../model/text.js";
+import { isolationFor, meets, seatWorkers, type Seat } from "../pool/resources.js";
+import { storeFor } from "../store/open.js";
+import type { Store } from "../store/store.js";
+import { Attachments } from "./attachments.js";
+import { Literals } from "./literals.js";
+import { readOptions, type AllOptions } from "./options.js";
+
+const MAX_INSTANCES = 5_000_000;
+
+/** A run that is known to be valid. Nothing has been written yet. */
+export interface Plan {
+  readonly options: AllOptions;
+  readonly outline: Outline;
+  readonly graph: Graph;
+  /** The tasks that have a node to run. */
+  readonly tasks: readonly TaskDefinition[];
+  readonly seats: readonly Seat[];
+  readonly forced: ReadonlySet<Node>;
+  readonly store: Store;
+  /** False for `store: "memory"`, which computes no keys. */
+  readonly keyed: boolean;
+  readonly attachments: Attachments;
+  readonly literals: Literals;
+}
+
+function pipelineIn(value: unknown): PipelineDefinition {
+  const definition = definitionOf(value);
+  if (definition?.kind === "pipeline") return definition;
+  if (!definition)
+    throw new InvalidError(
+      `Only a pipeline can be run, and ${show(value)} is none. Make one with pipeline(name, body).`,
+    );
+  const { name } = definition;
+  throw new InvalidError(
+    `"${name}" is a task, and only a pipeline can be run. Wrap it: pipeline("main", () => ${name}({ ... })).`,
+  );
+}
+
+/** Checks everything that can be checked before the run, and reports all that is wrong at once. */
+export function makePlan(
+  pipeline: unknown,
+  given: unknown = {},
+  onSeats?: (seats: readonly Seat[], options: AllOptions) => void,
+): Plan {
+  const definition = pipelineIn(pipeline);
+  if (typeof given !== "object" || given === null)
+    throw new InvalidError(`The options must be an object, not ${show(given)}.`);
+  const problems: string[] = [];
+  const options = readOptions(given, problems);
+  const seats = seatWorkers(options.resources ?? [], options.workers, problems);
+  const keyed = (options.store ?? process.env.MILLRACE_STORE) !== "memory";
+  const store = storeFor(options.store, problems);
+  if (problems.length === 0) onSeats?.(seats, options);
+
+  const outline = makeOutline(definition, options.inputs ?? {}, options.outputs, problems);
+  if (!outline) throw new InvalidError(problems);
+  const forced = forcedNodes(outline, [options.force ?? []].flat(), problems);
+  const { callees, wanted } = outline;
+  const called = wanted.length === outline.nodes.length ? callees : wanted.flatMap(({ callee }) => callee ?? []);
+  const tasks = [...new Set(called.map(({ task }) => task))];
+  if (seats.length > 0) for (const task of tasks) checkTask(task, seats, options, problems);
+  checkSize(outline, options.maxInstances ?? MAX_INSTANCES, problems);
+  const attachments = new Attachments(store, keyed);
+  const literals = new Literals(wanted, attachments, problems);
+  for (const path of literals.paths) {
+    if (!existsSync(path))
+      problems.push(
+        `file(${show(path)}) names ${resolve(path)}, which does not exist. Paths count from the working folder.`,
+      );
+  }
+  if (problems.length > 0) throw new InvalidError(problems);
+
+  const graph = new Graph(outline.nodes, callees);
+  for (const node of wanted) graph.expand(node);
+  return { options, outline, graph, tasks, seats, forced, store, keyed, attachments, literals };
+}
+
+function checkTask(
+  task: TaskDefinition,
+  seats: readonly Seat[],
+  { isolation, resources }: AllOptions,
+  problems: string[],
+): void {
+  const { needs } = task.options;
+  const suited = seats.filter(({ resource }) => meets(resource, needs));
+  if (suited.length === 0) {
+    const bound = [...new Set(seats.map(({ resource }) => resource.id))].join(", ");
+    const example =
+      typeof needs?.kind === "string" && Object.keys(needs).length === 1
+        ? `--resource ${needs.kind}:0`
+        : 'the "resources" option';
+    const fix =
+      seats.length < (resources?.length ?? 0)
+        ? "Raise workers so that every resource has one"
+        : `Add such a resource with ${example}`;
+    problems.push(`"${task.name}" needs ${show(needs)}, but the workers have only: ${bound}. ${fix}.`);
+  }
+  const isIsolated = suited.some(
+    ({ resource }) => isolationFor(resource, isolation, task.options.isolation) !== "inline",
+  );
+  if (isIsolated && !(task.address.origin && existsSync(task.address.origin))) {
+    problems.push(
+      `"${task.name}" is not defined in a file, so a worker cannot import it. Move it to one, or use isolation: "inline".`,
+    );
+  }
+}
+
+/** The modules that a worker must import to know the registered classes. */
+export function codecOrigins(): string[] {
+  return [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))];
+}

@@ -1,0 +1,30 @@
+import type { Config } from "../model/types.js";
+import type { Thrown } from "../values/failure.js";
+
+/** How many task instances ended each way. */
+export interface Counts {
+  ran: number;
+  cached: number;
+  failed: number;
+  skipped: number;
+}
+
+/** Why an instance failed. A failure of the run itself, such as a full disk, has the pipeline's name as its `task`. */
+export interface RunError extends Thrown {
+  /** The node's name. */
+  readonly task: string;
+  readonly config: Config;
+  readonly kind: "threw" | "timeout" | "crashed" | "cancelled";
+}
+
+interface Ended {
+  readonly runId: string;
+  readonly counts: Counts;
+  readonly errors: RunError[];
+  /** Holds one `*.log` file a worker. */
+  readonly logDir: string;
+}
+
+/** What `run` gives. After a failure, `outputs` has only those that were finished. */
+export type RunResult<O> =
+  (Ended & { readonly ok: true; readonly outputs: O }) | (Ended & { readonly ok: false; readonly outputs: Partial<O> });
