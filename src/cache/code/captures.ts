@@ -1,6 +1,6 @@
 import type { Effects } from "./effects.js";
-import { scopesOf } from "./inspector.js";
-import { readLiveFunction, sourceName } from "./live-function.js";
+import { scopesOf, type LiveScope } from "./inspector.js";
+import { IMPORT_OBJECT, readLiveFunction, sourceName } from "./live-function.js";
 import { append, memoize } from "./memoize.js";
 import type { Module } from "./module.js";
 import { bindingOf, isParameter, isReassigned, type Binding } from "./scopes.js";
@@ -30,7 +30,7 @@ export class Captures {
     for (const module of modules) {
       for (const binding of variablesOf(module)) {
         this.#names.add(binding.name);
-        if (binding.scope.type !== "Program" && !binding.imported) append(this.#innerVariables, binding.name, binding);
+        if (binding.scope.type !== "Program") append(this.#innerVariables, binding.name, binding);
         if (binding.declarations.some(isClass)) this.#classNames.add(binding.name);
       }
     }
@@ -81,18 +81,26 @@ export class Captures {
     const scopes = names.length > 0 ? (scopesOf(fn) ?? []) : [];
     return names.flatMap((name): [string, unknown][] => {
       const scope = scopes.find(({ object }) => Object.hasOwn(object, name));
-      if (!scope || /^(Module|Script|Global)/.test(scope.description)) return [];
+      if (!scope || this.#isTopLevel(scope)) return [];
       return [[sourceName(name, declared), scope.object[name]]];
     });
+  }
+
+  /** Under CommonJS and test runners a module is a function too. It shows by a name that no inner scope declares. */
+  #isTopLevel({ description, object }: LiveScope): boolean {
+    if (/^(Module|Script|Global)/.test(description)) return true;
+    const isInner = (name: string) => this.#innerVariables.has(sourceName(name, this.#innerVariables));
+    return Object.keys(object).some((name) => !isInner(name) && (this.#names.has(name) || IMPORT_OBJECT.test(name)));
   }
 
   readonly #readText = memoize((text: string) => readLiveFunction(text, this.#names));
 
   readonly #namesIn = memoize((module: Module) => new Set(variablesOf(module).map(({ name }) => name)));
 
-  /** Under CommonJS and test runners a module is a function too, so only the source can tell its variables apart. */
   readonly #isCapturable = memoize((name: string): boolean =>
-    (this.#innerVariables.get(name) ?? []).some((binding) => isCaptured(binding) && !this.#isScratch(binding)),
+    (this.#innerVariables.get(name) ?? []).some(
+      (binding) => !binding.imported && isCaptured(binding) && !this.#isScratch(binding),
+    ),
   );
 
   /** A counter or memo table starts the same in every run. What a task has put in it since is no part of its code. */

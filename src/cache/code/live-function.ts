@@ -11,10 +11,10 @@ export interface LiveFunction {
 }
 
 /** How Vite, esbuild and tsc name an imported module. */
-const IMPORT_OBJECT = /^(__vi(te_ssr)?_import_\d+__|import_\w+|\w+_\d+)$/;
+export const IMPORT_OBJECT = /^(__vi(te_ssr)?_import_\d+__|import_\w+|[a-z]\w*_\d+)$/;
 
 /** The name in the source. esbuild renames a variable that shadows another, `k` to `k2`. */
-export function sourceName(name: string, declared: ReadonlySet<string>): string {
+export function sourceName(name: string, declared: Pick<ReadonlySet<string>, "has">): string {
   for (let stem = name; ; stem = stem.replace(/_?\d$/, "")) {
     if (declared.has(stem)) return stem;
     if (!/\d$/.test(stem)) return name;

@@ -52,7 +52,7 @@ export function normalSpelling(node: Node): Spelling {
 
 function spellLiteral(node: NodeOf<"Literal">): Spelling {
   if ("regex" in node) return ["regex", JSON.stringify(node.regex.pattern), [...node.regex.flags].sort().join("")];
-  if ("bigint" in node) return ["bigint", String(node.value)];
+  if ("bigint" in node) return ["bigint", String(BigInt(node.bigint))];
   // The tree arrives as JSON, where a number too large to represent has become null.
   return ["literal", node.value === null && node.raw !== "null" ? "Infinity" : String(node.value)];
 }

@@ -23,7 +23,14 @@ const WITHOUT_EFFECT = new Set([
   "TSTypeAliasDeclaration",
 ]);
 
-let parser: typeof Oxc | undefined;
+/** Gives `undefined` for a syntax error. */
+type Parser = (file: string, text: string, options: Oxc.ParserOptions) => Oxc.Program | undefined;
+
+interface Addon {
+  parseSync(...args: Parameters<Parser>): { errors: unknown[]; program: string };
+}
+
+let parser: Parser | undefined;
 
 /**
  * Parses a file into a tree with parent links and without types. Gives `undefined` for a syntax error, and for syntax
@@ -31,12 +38,33 @@ let parser: typeof Oxc | undefined;
  */
 export function parse(file: string, text: string): Oxc.Program | undefined {
   // Loaded on first use: a run that computes no keys should not pay for a native add-on.
-  parser ??= createRequire(import.meta.url)("oxc-parser") as typeof Oxc;
+  parser ??= loadParser();
   for (const sourceType of ["module", "commonjs"] as const) {
-    const result = parser.parseSync(file, text, { sourceType, preserveParens: false });
-    if (result.errors.length === 0) return eraseTypes(result.program) ? result.program : undefined;
+    const program = parser(file, text, { sourceType, preserveParens: false });
+    if (program) return eraseTypes(program) ? program : undefined;
   }
   return undefined;
+}
+
+/** The package around the add-on takes several times as long to load as the add-on, and adds nothing needed here. */
+function loadParser(): Parser {
+  const require = createRequire(import.meta.url);
+  const abi = process.platform === "linux" ? "-gnu" : process.platform === "win32" ? "-msvc" : "";
+  try {
+    const requireBeside = createRequire(require.resolve("oxc-parser"));
+    const addon = requireBeside(`@oxc-parser/binding-${process.platform}-${process.arch}${abi}`) as Addon;
+    return (...args) => {
+      const { errors, program } = addon.parseSync(...args);
+      return errors.length === 0 ? (JSON.parse(program) as { node: Oxc.Program }).node : undefined;
+    };
+  } catch {
+    // A less common platform, such as musl: the package knows them all.
+    const { parseSync } = require("oxc-parser") as typeof Oxc;
+    return (...args) => {
+      const { errors, program } = parseSync(...args);
+      return errors.length === 0 ? program : undefined;
+    };
+  }
 }
 
 function eraseTypes(program: Oxc.Program): boolean {

@@ -9,7 +9,7 @@ export function isImmutable(shape: Node | undefined, linker: Linker): boolean {
   switch (shape?.type) {
     case "Literal":
       // `null` is often a placeholder for an object that arrives later.
-      return shape.value !== null && !("regex" in shape);
+      return shape.raw !== "null" && !("regex" in shape);
     case "BinaryExpression":
     case "TemplateLiteral":
     case "TSEnumMember":
