@@ -24,6 +24,7 @@ export interface Site {
 }
 
 const STACK_DEPTH = 40;
+const IN_PACKAGE = /[\\/]node_modules[\\/]/;
 const FRAME_LINE = /^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):(\d+)\)?$/;
 
 /** The file behind a stack frame's name, if it is one. */
@@ -36,7 +37,14 @@ type Callee = (...args: never[]) => unknown;
 
 function rawFrames(callee: Callee): string[] {
   const { prepareStackTrace } = Error;
-  Error.prepareStackTrace = (_, sites) => sites.map((site) => site.getFileName() ?? "");
+  Error.prepareStackTrace = (_, sites) => {
+    const names = sites.map((site) => site.getFileName() ?? "");
+    // Whoever awaits a package that ran this code, as a test file awaits its runner's import, did not define anything.
+    const awaiter = sites.findIndex((site, i) => site.isAsync() && IN_PACKAGE.test(names[i - 1] ?? ""));
+    return awaiter < 0 || names.slice(0, awaiter).every((name) => IN_PACKAGE.test(name))
+      ? names
+      : names.slice(0, awaiter);
+  };
   try {
     const holder: { stack?: string[] } = {};
     Error.captureStackTrace(holder, callee);
@@ -61,7 +69,7 @@ export function captureSite(callee: Callee): Site & { readonly identity: string 
     const path = pathOf(name);
     return path !== undefined && dirname(path) !== ownFolder;
   });
-  const identity = names.findLast((name) => !/[\\/]node_modules[\\/]/.test(name)) ?? names.at(-1);
+  const identity = names.findLast((name) => !IN_PACKAGE.test(name)) ?? names.at(-1);
   const files = [...new Set(names.map((name) => pathOf(name)!))];
 
   const frames = (): Frame[] => {

@@ -42,7 +42,9 @@ export function suggest(name: string, known: Iterable<string>, noun: string): st
   let closest: string | undefined;
   let bound = Math.min(name.length, name.length > 8 ? 4 : 3);
   for (const candidate of names) {
-    const distance = editDistance(name.toLowerCase(), candidate.toLowerCase());
+    const [a, b] = [name.toLowerCase(), candidate.toLowerCase()];
+    // A common start makes up for one more slip: "retry" for "retries".
+    const distance = editDistance(a, b) - (a.length >= 4 && b.startsWith(a.slice(0, 4)) ? 1 : 0);
     if (distance < bound) [closest, bound] = [candidate, distance];
   }
   if (closest !== undefined) return `Did you mean "${closest}"?`;

@@ -115,7 +115,7 @@ export class Lookup {
 
   /** After a loss, an instance that is not on a worker may come to have other inputs, and even wait for its twin. */
   dropClaims(): void {
-    for (const { vertex } of [...this.claims.values()]) {
+    for (const { vertex } of this.claims.values()) {
       const state = this.scheduler.board.state[vertex];
       if (state !== State.Assigned && state !== State.Queued) this.unclaim(vertex);
     }

@@ -2,6 +2,8 @@
 export class Pace {
   /** A guess is good enough to order work, but not to put several instances in one batch. */
   measured: boolean;
+  /** Whether its last result was large. Such an instance ends its batch, so that its readers can come next. */
+  heavy = false;
 
   constructor(
     public ms: number,

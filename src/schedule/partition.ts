@@ -78,10 +78,13 @@ export class Partitioner {
       } else board.state[vertex] = State.Assigned;
       batch.push(vertex);
       budget -= board.estimate(vertex);
-      if (batch.length === LARGEST_BATCH || budget <= 0 || !board.isMeasured(vertex)) break;
+      if (batch.length === LARGEST_BATCH || budget <= 0 || !board.isMeasured(vertex) || board.job[vertex]!.pace.heavy)
+        break;
       this.cover(vertex, lane, touched, unblocked);
 
-      const queued = share > 0 ? this.headOf(lane) : -1;
+      const followUp = this.followUpFor(worker);
+      if (followUp >= 0 && board.job[followUp]!.lane !== lane) break;
+      const queued = share <= 0 ? -1 : followUp >= 0 ? followUp : this.headOf(lane);
       const fused = unblockedTaken < unblocked.length ? unblocked[unblockedTaken]! : -1;
       vertex = queued >= 0 && (fused < 0 || board.rank[queued]! > board.rank[fused]!) ? queued : fused;
       if (vertex < 0 || !board.isMeasured(vertex) || board.estimate(vertex) > budget) break;
@@ -104,13 +107,21 @@ export class Partitioner {
     }
   }
 
-  private firstFor(worker: number): number {
-    const { board, workersInLane } = this;
-    const lanes = this.lanesOf[worker]!;
-    for (const followUps = this.followUps[worker]!; followUps.length > 0;) {
-      const vertex = followUps.pop()!;
-      if (board.state[vertex] === State.Queued && lanes.includes(board.job[vertex]!.lane)) return vertex;
+  private followUpFor(worker: number): number {
+    const { board } = this;
+    for (const followUps = this.followUps[worker]!; followUps.length > 0; followUps.pop()) {
+      const vertex = followUps[followUps.length - 1]!;
+      if (board.state[vertex] === State.Queued && this.lanesOf[worker]!.includes(board.job[vertex]!.lane))
+        return vertex;
     }
+    return -1;
+  }
+
+  private firstFor(worker: number): number {
+    const { workersInLane } = this;
+    const lanes = this.lanesOf[worker]!;
+    const followUp = this.followUpFor(worker);
+    if (followUp >= 0) return followUp;
     // A worker first does what the fewest others can: a GPU is not kept from its own tasks by ones that run anywhere.
     let best = -1;
     let bestLane = -1;

@@ -1,7 +1,7 @@
 import type { Dag } from "../graph/dag.js";
 import { Board, State } from "./board.js";
 import { backoff, MOST_CRASHES, type Job } from "./jobs.js";
-import { Partitioner } from "./partition.js";
+import { HEAVY_BYTES, Partitioner } from "./partition.js";
 
 /** What the scheduler tells the orchestrator to do as a side effect of an event. */
 export interface Instructions {
@@ -116,7 +116,9 @@ export class Scheduler {
 
   /** Event: an attempt succeeded. */
   finished(vertex: number, worker: number, ms: number, bytes: number): void {
-    this.board.job[vertex]!.pace.observe(ms);
+    const { pace } = this.board.job[vertex]!;
+    pace.observe(ms);
+    pace.heavy = bytes >= HEAVY_BYTES;
     this.complete(vertex, bytes, worker);
   }
 

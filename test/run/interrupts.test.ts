@@ -1,0 +1,99 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { CLI, PRELUDE, Project, until } from "../support/project.js";
+
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+function isRunning(pid) {
+  try {
+    process.kill(pid, 0);
+    // A container may have nobody to reap an orphan.
+    return process.platform !== "linux" || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "latin1"));
+  } catch {
+    return false;
+  }
+}
+
+/** 300 quick instances, then one that goes on until it is resumed. */
+const stuckAfterQuick = (stuck) => `
+  const work = task("work", ({ i }, ctx) => {
+    if (i < 300 || process.env.RESUMED) return { i };
+    note(process.pid);
+    ${stuck}
+  });
+  export default pipeline("p", () => void work({ i: sweep(range(303)) }));`;
+
+async function startStuck(stuck, ...flags) {
+  const project = Project.of(stuckAfterQuick(stuck));
+  const running = project.start([CLI, "run", "pipeline.ts", "--json", "--workers", "1", ...flags]);
+  await until(() => project.notes().length > 0);
+  const resume = async () => (await project.run([], { RESUMED: "1" })).counts;
+  return { project, resume, ...running };
+}
+
+describe.skipIf(process.platform === "win32").each(["thread", "process"])("with %s workers", (isolation) => {
+  test("Ctrl-C signals the task, keeps finished work and exits 130", async () => {
+    const listens = `return new Promise((_, reject) => ctx.signal.addEventListener("abort", () => (note("signalled"), reject(ctx.signal.reason))));`;
+    const { project, child, done, resume } = await startStuck(listens, "--isolation", isolation, "--grace-ms", "50000");
+    child.kill("SIGINT");
+    const { code, stdout } = await done;
+    expect([code, project.notes()[1]]).toEqual([130, "signalled"]);
+    expect(JSON.parse(stdout)).toMatchObject({
+      ok: false,
+      counts: { ran: 300, failed: 1, skipped: 2 },
+      errors: [{ kind: "cancelled", config: { work: { i: 300 } } }],
+    });
+    expect(await resume()).toMatchObject({ ran: 3, cached: 300 });
+  });
+
+  test("a task that finishes in the grace period is kept", async () => {
+    const { child, done, resume } = await startStuck("block(700); return { i };", "--isolation", isolation);
+    child.kill("SIGINT");
+    expect((await done).code).toBe(130);
+    expect(await resume()).toMatchObject({ ran: 2, cached: 301 });
+  });
+
+  test("a spinning task is ended after the grace period", async () => {
+    const { child, done } = await startStuck("for (;;);", "--isolation", isolation, "--grace-ms", "200");
+    child.kill("SIGINT");
+    const { code, stdout } = await done;
+    expect([code, JSON.parse(stdout).errors]).toMatchObject([130, [{ task: "work", kind: "cancelled" }]]);
+  });
+
+  test("a second Ctrl-C does not wait for the grace period", async () => {
+    const { project, child, done } = await startStuck("for (;;);", "--isolation", isolation, "--grace-ms", "600000");
+    child.kill("SIGINT");
+    await pause(400);
+    child.kill("SIGINT");
+    expect((await done).code).toBe(130);
+    await until(() => !isRunning(Number(project.notes()[0])), "the worker to end", 3000);
+  });
+
+  test("after SIGKILL no worker lives on, and the work before a spinning step of the same batch is kept", async () => {
+    const { project, child, done, resume } = await startStuck("for (;;);", "--isolation", isolation);
+    await pause(400);
+    child.kill("SIGKILL");
+    await done;
+    await until(() => !isRunning(Number(project.notes()[0])), "the worker to end", 3000);
+    expect(await resume()).toMatchObject({ ran: 3, cached: 300 });
+    expect(readdirSync(project.path(".millrace/tmp"))).toEqual([]);
+  });
+});
+
+test("a signal cancels a run from the library, even before it starts", async () => {
+  const project = new Project({
+    "script.mjs": `${PRELUDE}
+      const wait = task("wait", (_, ctx) => (note("started"), new Promise((_, reject) => ctx.signal.addEventListener("abort", reject))));
+      const p = pipeline("p", () => wait({ i: sweep(range(5)) }));
+      const early = await run(p, { signal: AbortSignal.abort(), quiet: true });
+      const controller = new AbortController();
+      const running = run(p, { signal: controller.signal, workers: 1, quiet: true });
+      while (!fs.existsSync("notes.txt")) await sleep(10);
+      controller.abort();
+      console.log(JSON.stringify([early, await running]));`,
+  });
+  expect(JSON.parse((await project.node(["script.mjs"])).stdout)).toMatchObject([
+    { ok: false, counts: { skipped: 5 }, errors: [{ task: "p", kind: "cancelled" }] },
+    { ok: false, counts: { failed: 1, skipped: 4 }, errors: [{ task: "wait", kind: "cancelled" }] },
+  ]);
+});
