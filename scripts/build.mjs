@@ -10,7 +10,22 @@ import { build } from "esbuild";
 process.chdir(join(dirname(fileURLToPath(import.meta.url)), ".."));
 rmSync("dist", { recursive: true, force: true });
 
+const common = {
+  bundle: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  packages: "external",
+  logLevel: "warning",
+};
 await build({
+  ...common,
+  entryPoints: ["src/bench/pipelines.ts", "src/bench/shapes.ts"],
+  outdir: "dist/bench",
+  external: ["millrace"],
+});
+await build({
+  ...common,
   entryPoints: {
     index: "src/index.ts",
     cli: "src/cli/main.ts",
@@ -20,13 +35,7 @@ await build({
     "worker-watchdog": "workers/watchdog-entry.ts",
   },
   outdir: "dist",
-  bundle: true,
   splitting: true,
-  format: "esm",
-  platform: "node",
-  target: "node20",
-  packages: "external",
-  logLevel: "warning",
 });
 chmodSync("dist/cli.js", 0o755);
 

@@ -20,7 +20,8 @@ const MAY_IMPORT = {
   report: [...CORE, "records"],
   api: [...CORE, "records", "report"],
   "index.ts": [...CORE, "records", "api"],
-  cli: [...CORE, "records", "report", "api"],
+  bench: [],
+  cli: [...CORE, "bench", "records", "report", "api"],
 };
 /** The layers that do no I/O, and the only packages that they may load. */
 const PURE = { model: ["node:module", "node:path", "node:url", "node:util", "oxc-parser"], graph: [], schedule: [] };

@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { errorCode } from "../values/files.js";
+import { addBenchCommand } from "./bench.js";
 import { loadEnvFile } from "./env-file.js";
 import { EXIT } from "./exit.js";
 import { addRunCommand } from "./run.js";
@@ -16,6 +17,7 @@ const program = new Command("millrace")
   .showHelpAfterError("(add --help to see the options)")
   .exitOverride();
 addRunCommand(program);
+addBenchCommand(program);
 
 // A reader such as `head` may stop early.
 for (const stream of [process.stdout, process.stderr]) {

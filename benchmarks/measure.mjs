@@ -1,0 +1,94 @@
+// One measurement, in a process of its own: `node measure.mjs '{"job": ..., "who": ...}'`.
+// Packages are imported before the clock starts. Starting workers, building the graph and shutting down are timed.
+import { checksum, runSerially, work } from "../dist/bench/shapes.js";
+import { readTrace } from "./traces.mjs";
+
+const spec = JSON.parse(process.argv[2]);
+const { who, workers = 2, store = "memory", force } = spec;
+const range = (length) => Array.from({ length }, (_, i) => i);
+
+async function ours(build, read = (outputs) => outputs.value.map(({ value }) => value)) {
+  const [{ run }, pipelines] = await Promise.all([import("millrace"), import("./pipelines.mjs")]);
+  return async () => {
+    const result = await run(build(pipelines), { workers, store, force });
+    if (!result.ok) throw new Error(result.errors[0].message);
+    return { checksum: checksum(read(result.outputs)), ran: result.counts.ran };
+  };
+}
+
+async function onPool(use) {
+  const pools = await import("./peers/pools.mjs");
+  const withPool = await pools.poolOf(who);
+  return async () => ({ checksum: await withPool(workers, (pool) => use(pool, pools)) });
+}
+
+/** Each job gives the function to time. */
+const JOBS = {
+  async shape({ workload, isolation }) {
+    if (who === "serial loop") return () => ({ checksum: runSerially(workload) });
+    if (who === "bare threads") {
+      const { bareThreads } = await import("./peers/bare-threads.mjs");
+      return async () => ({ checksum: await bareThreads(workload, workers) });
+    }
+    if (who === "hand-batched piscina") return onPool((pool, { handBatched }) => handBatched(pool, workload, workers));
+    if (who !== "millrace") return onPool((pool, { callPerTask }) => callPerTask(pool, workload));
+    const { runWorkload } = await import("../dist/bench/pipelines.js");
+    return () => runWorkload(workload, { workers, store, isolation });
+  },
+
+  shared({ mb, count }) {
+    const xs = new Float64Array((mb * 2 ** 20) / 8).map((_, i) => i);
+    if (who === "millrace") return ours(({ sharedReads }) => sharedReads(xs, count));
+    return onPool(async (pool) =>
+      checksum(await Promise.all(range(count).map((i) => pool.run({ xs, i }, { name: "sample" })))),
+    );
+  },
+
+  mix({ count, slow, rounds, slowRounds }) {
+    const roundsOf = (i) => (i === slow ? slowRounds : rounds);
+    if (who === "millrace") return ours(({ mix }) => mix(spec));
+    if (who === "serial loop") return () => ({ checksum: checksum(range(count).map((i) => work(i, roundsOf(i)))) });
+    return onPool(async (pool, { inBatches }) => {
+      if (who === "piscina")
+        return checksum(await Promise.all(range(count).map((seed) => pool.run({ seed, rounds: roundsOf(seed) }))));
+      const batches = await inBatches(0, count, workers, (from, to) => {
+        const seeds = range(to - from).map((i) => from + i);
+        return pool.run({ seeds, rounds: seeds.map(roundsOf) }, { name: "mixedBatch" });
+      });
+      return checksum(batches.flat());
+    });
+  },
+
+  branches: ({ count, mb }) => ours(({ branches }) => branches(count, mb)),
+
+  trace({ path, scale }) {
+    const tasks = readTrace(path, scale);
+    if (who === "millrace")
+      return ours(
+        ({ trace }) => trace(tasks),
+        ({ depths }) => depths,
+      );
+    return onPool(async (pool, { runGraph }) => {
+      const depths = tasks.map(() => 0);
+      const runTask = async (i) => {
+        await pool.run({ ms: tasks[i].ms }, { name: "sleep" });
+        depths[i] = Math.max(0, ...tasks[i].parents.map((parent) => depths[parent])) + 1;
+      };
+      // p-graph adds priorities up along a path, so each task's own duration gives longest-path-first.
+      await runGraph(
+        tasks.length,
+        (i) => tasks[i].parents,
+        runTask,
+        { concurrency: workers },
+        (i) => tasks[i].ms,
+      );
+      return checksum(depths);
+    });
+  },
+};
+
+const timed = await JOBS[spec.job](spec);
+const start = performance.now();
+const outcome = await timed();
+const ms = performance.now() - start;
+console.log(JSON.stringify({ ...outcome, ms, peakMb: process.resourceUsage().maxRSS / 1024 }));
