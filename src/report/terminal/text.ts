@@ -1,0 +1,91 @@
+import { isAbsolute, relative, sep } from "node:path";
+import { show } from "../../model/text.js";
+import type { Config } from "../../model/types.js";
+
+/* oxlint-disable no-control-regex -- finding control characters is the point */
+const ESCAPE_SEQUENCE = /\x1b\[[0-?]*[ -/]*[@-~]|\x1b[\]P_^][^\x07\x1b\n]*(?:\x07|\x1b\\)|\x1b[()][0-~]/g;
+/** The last two ranges reverse the direction of whatever follows them. */
+const CONTROL = /[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g;
+/* oxlint-enable no-control-regex */
+const MOST_FIELDS = 12;
+
+function spellOut(control: string): string {
+  if (control === "\t" || control === "\r") return " ";
+  const code = control.charCodeAt(0).toString(16);
+  return code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, "0")}`;
+}
+
+/** The lines of a user's text, with nothing in them that a terminal would act on. */
+export function safeLines(text: string): string[] {
+  const lines = text.replace(ESCAPE_SEQUENCE, "").trimEnd().split(/\r?\n/);
+  return lines.map((line) => line.replace(CONTROL, spellOut));
+}
+
+/** A user's text on one line, of at most about `most` characters. */
+export function safeLine(text: string, most = 300): string {
+  const kept = text.length > most ? `${text.slice(0, most).replace(/[\ud800-\udbff]$/, "")}…` : text;
+  return safeLines(kept).join(" ↵ ").replace(/↵ +/g, "↵ ");
+}
+
+/** `12,345`. The first call of `toLocaleString` takes longer than a small run. */
+export function grouped(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
+export function counted(count: number, noun: string, nouns = `${noun}s`): string {
+  return `${grouped(count)} ${count === 1 ? noun : nouns}`;
+}
+
+/** `7s`, `2m05s`, `1h02m` */
+export function roughTime(ms: number): string {
+  const seconds = Math.floor(Math.max(0, ms) / 1000);
+  if (seconds < 60) return `${seconds}s`;
+  const minutes = Math.floor(seconds / 60);
+  const rest = (count: number): string => String(count % 60).padStart(2, "0");
+  return minutes < 60 ? `${minutes}m${rest(seconds)}s` : `${Math.floor(minutes / 60)}h${rest(minutes)}m`;
+}
+
+/** Never `0s`, which would be wrong for as long as it showed. */
+export function etaText(ms: number): string {
+  return `ETA ${roughTime(Math.max(1000, ms + 500))}`;
+}
+
+/** `0.3s`, `12.5s`, `2m05s` */
+export function tickingTime(ms: number): string {
+  return ms < 60_000 ? `${(Math.floor(Math.max(0, ms) / 100) / 10).toFixed(1)}s` : roughTime(ms);
+}
+
+/** `35ms`, `12.5s`, `2m05s` */
+export function exactTime(ms: number): string {
+  return ms < 999.5 ? `${Math.round(ms)}ms` : tickingTime(Math.round(ms));
+}
+
+/** Relative to the working folder, if it lies inside it. */
+export function shortPath(path: string): string {
+  try {
+    const inside = relative(process.cwd(), path);
+    return safeLine(inside === "" || inside.split(sep)[0] === ".." || isAbsolute(inside) ? path : inside, Infinity);
+  } catch {
+    // The working folder has been removed.
+    return safeLine(path, Infinity);
+  }
+}
+
+/** An argument's name and value, or those of its fields if it is a plain object. */
+function settingsOf(node: string, name: string, value: unknown): { owner: string; name: string; value: unknown }[] {
+  const isPlain = typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+  const fields = isPlain ? Object.entries(value) : [];
+  if (fields.length === 0 || fields.length > MOST_FIELDS) return [{ owner: node, name, value }];
+  return fields.map(([field, inner]) => ({ owner: `${node}.${name}`, name: field, value: inner }));
+}
+
+/** `rate=0.1 size=3`. The nearest node comes first, since the end may be cut off, and is named only to avoid doubt. */
+export function shortConfig(config: Config): string {
+  const settings = Object.entries(config)
+    .reverse()
+    .flatMap(([node, args]) => Object.entries(args).flatMap(([name, value]) => settingsOf(node, name, value)));
+  const isShared = (name: string): boolean => settings.filter((setting) => setting.name === name).length > 1;
+  return safeLine(
+    settings.map(({ owner, name, value }) => `${isShared(name) ? `${owner}.` : ""}${name}=${show(value)}`).join(" "),
+  );
+}
