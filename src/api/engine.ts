@@ -1,10 +1,11 @@
+import { terminalListener } from "../report/terminal/listener.js";
 import type { Listener } from "../run/events.js";
 import { execute } from "../run/execute.js";
 import type { Plan } from "../run/plan.js";
 import type { RunResult } from "../run/result.js";
 
-function listenersFor(_plan: Plan): Listener[] {
-  return [];
+function listenersFor(plan: Plan): Listener[] {
+  return plan.options.quiet ? [] : [terminalListener(plan.options)];
 }
 
 /** Joins the engine to those who listen to it. */

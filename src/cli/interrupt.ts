@@ -1,3 +1,4 @@
+import { CTRL_C } from "../report/terminal/ctrl-c.js";
 import { EXIT } from "./exit.js";
 
 /** A launcher such as npm passes on the Ctrl-C that the terminal has sent us already. That echo is not a second one. */
@@ -14,7 +15,7 @@ export function cancelOnInterrupt(): { readonly signal: AbortSignal; exitCode():
     process.on(signal, () => {
       if (first && performance.now() - first.time > ECHO_MS) process.exit(code);
       first ??= { time: performance.now(), code };
-      controller.abort();
+      controller.abort(signal === "SIGINT" ? CTRL_C : undefined);
     });
   }
   return { signal: controller.signal, exitCode: () => first?.code };

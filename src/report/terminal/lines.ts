@@ -1,0 +1,58 @@
+import type { RunEvent, RunView } from "../../run/events.js";
+import type { Snapshot } from "./status.js";
+import type { Style } from "./style.js";
+import { counted, etaText, exactTime, grouped, roughTime, safeLine, shortPath } from "./text.js";
+
+const MOST_NAMED = 3;
+
+export function startLine({ runName, runId, graph, workers }: RunView): string {
+  const size = `${counted(graph.instances, "instance")} on ${counted(workers.length, "worker")}`;
+  return `${safeLine(runName)}: ${size} (run ${runId})`;
+}
+
+/** What stands in for the live display where there can be none. */
+export function progressLine({ name, counts, done, total, elapsed, remaining, workers }: Snapshot): string {
+  const figures = [
+    `${grouped(done)}/${grouped(total)} done`,
+    counts.cached > 0 && `${grouped(counts.cached)} cached`,
+    counts.failed > 0 && `${grouped(counts.failed)} failed`,
+    `${roughTime(elapsed)} elapsed`,
+    remaining !== undefined && etaText(remaining),
+  ];
+  const running = workers.flatMap(({ work }) => {
+    if (!work) return [];
+    return work.fraction === undefined ? work.instance : `${work.instance} ${Math.round(work.fraction * 100)}%`;
+  });
+  const more = running.length > MOST_NAMED ? ` and ${running.length - MOST_NAMED} more` : "";
+  const doing = running.length > 0 ? `; running ${running.slice(0, MOST_NAMED).join(", ")}${more}` : "";
+  return `${name}: ${figures.filter(Boolean).join(", ")}${doing}`;
+}
+
+export function warningLine(message: string, style: Style): string {
+  return `${style.yellow("warning:")} ${safeLine(message, Infinity)}`;
+}
+
+/** `byCtrlC` says that a second Ctrl-C ends the process, which only the command line sees to. */
+export function cancellingLine(graceMs: number, byCtrlC: boolean, style: Style): string {
+  const grace = graceMs > 0 ? `have ${exactTime(graceMs)} to stop` : "are stopped now";
+  return `${style.yellow("cancelling:")} running tasks ${grace}${byCtrlC ? "; Ctrl-C again stops at once" : ""}`;
+}
+
+export function summaryLines(
+  { runName }: RunView,
+  { result, cancelled, ms }: Extract<RunEvent, { type: "ended" }>,
+  style: Style,
+): string[] {
+  const { ok, counts, runId, logDir } = result;
+  const name = safeLine(runName);
+  const state = ok
+    ? style.green(`✓ ${name} finished in`)
+    : cancelled
+      ? style.yellow(`✗ ${name} was cancelled after`)
+      : style.red(`✗ ${name} failed after`);
+  const tally = (["ran", "cached", "failed", "skipped"] as const)
+    .filter((outcome) => counts[outcome] > 0 || outcome === "ran" || outcome === "cached")
+    .map((outcome) => `${grouped(counts[outcome])} ${outcome}`);
+  const summary = `${state} ${exactTime(ms)}: ${tally.join(", ")} ${style.dim(`(run ${runId})`)}`;
+  return ok ? [summary] : [summary, `  ${style.dim("logs:")} ${shortPath(logDir)}`];
+}
