@@ -6,5 +6,7 @@ export default defineConfig({
     // Most tests start real workers or processes, on machines that may have two cores.
     testTimeout: 60_000,
     hookTimeout: 120_000,
+    // They also spend much of their time waiting for those, so no core is set aside.
+    maxWorkers: "100%",
   },
 });

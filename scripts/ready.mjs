@@ -1,6 +1,6 @@
 // Makes a fresh clone ready to run: installs the dependencies if they are missing or outdated, and builds if need be.
 import { execSync } from "node:child_process";
-import { readdirSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -10,8 +10,17 @@ const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?
 // Standard output belongs to the command that follows.
 const run = (command) => execSync(command, { stdio: ["ignore", 2, 2] });
 
-if (changedAt("node_modules/.package-lock.json") < changedAt("package-lock.json")) {
-  run("npm ci --include=dev --ignore-scripts");
+const lock = JSON.parse(readFileSync("package-lock.json", "utf8")).packages;
+const isInstalled = (name) => {
+  const path = `node_modules/${name}`;
+  return (
+    changedAt(`${path}/package.json`) > 0 &&
+    JSON.parse(readFileSync(`${path}/package.json`, "utf8")).version === lock[path].version
+  );
+};
+if (!Object.keys({ ...lock[""].dependencies, ...lock[""].devDependencies }).every(isInstalled)) {
+  // `npm pack --dry-run` would pass its flag on through the environment.
+  run("npm ci --include=dev --ignore-scripts --no-dry-run");
 }
 const sources = ["src", "workers", "scripts"].flatMap((folder) =>
   readdirSync(folder, { recursive: true }).map((name) => join(folder, name)),

@@ -1,18 +1,9 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { isRunning } from "../support/processes.mjs";
 import { CLI, PRELUDE, Project, until } from "../support/project.js";
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-
-function isRunning(pid) {
-  try {
-    process.kill(pid, 0);
-    // A container may have nobody to reap an orphan.
-    return process.platform !== "linux" || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "latin1"));
-  } catch {
-    return false;
-  }
-}
 
 /** 300 quick instances, then one that goes on until it is resumed. */
 const stuckAfterQuick = (stuck) => `
