@@ -33,6 +33,8 @@ export class Board {
   readonly readers: number[] = [];
   /** The size of its value, or -1 if none is held. */
   readonly bytes: number[] = [];
+  /** The worker that should run it next, as it made a value that this vertex reads and that is costly to keep; or -1. */
+  readonly home: number[] = [];
 
   constructor(readonly dag: Dag) {}
 

@@ -37,6 +37,9 @@ export class Partitioner {
     this.board.state[vertex] = State.Queued;
     this.queues[lane]!.push(vertex);
     this.counts[lane]!++;
+    // Listing it only now keeps a follow-up through a slow lookup or a hand-back.
+    const home = this.board.home[vertex]!;
+    if (home >= 0 && this.lanesOf[home]!.includes(lane)) this.followUps[home]!.push(vertex);
   }
 
   /** Takes a queued vertex out. Its entry stays behind, and is skipped when its turn comes. */
@@ -53,7 +56,7 @@ export class Partitioner {
   suggestFollowUp(worker: number, source: number, reader: number, heldBytes: number): void {
     const { board } = this;
     const frees = board.bytes[source]! >= HEAVY_BYTES && board.readers[source]! <= this.lanesOf.length;
-    if (frees || heldBytes > HELD_BYTES_BUDGET) this.followUps[worker]!.push(reader);
+    if (frees || heldBytes > HELD_BYTES_BUDGET) board.home[reader] = worker;
   }
 
   /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
@@ -82,6 +85,7 @@ export class Partitioner {
         break;
       this.cover(vertex, lane, touched, unblocked);
 
+      // Follow-ups lead all through the batch, or each batch would make more large values than it frees.
       const followUp = this.followUpFor(worker);
       if (followUp >= 0 && board.job[followUp]!.lane !== lane) break;
       const queued = share <= 0 ? -1 : followUp >= 0 ? followUp : this.headOf(lane);
@@ -108,11 +112,10 @@ export class Partitioner {
   }
 
   private followUpFor(worker: number): number {
-    const { board } = this;
-    for (const followUps = this.followUps[worker]!; followUps.length > 0; followUps.pop()) {
+    const followUps = this.followUps[worker]!;
+    for (; followUps.length > 0; followUps.pop()) {
       const vertex = followUps[followUps.length - 1]!;
-      if (board.state[vertex] === State.Queued && this.lanesOf[worker]!.includes(board.job[vertex]!.lane))
-        return vertex;
+      if (this.board.state[vertex] === State.Queued) return vertex;
     }
     return -1;
   }

@@ -62,6 +62,7 @@ export class Scheduler {
       board.blockers.push(0);
       board.readers.push(0);
       board.bytes.push(-1);
+      board.home.push(-1);
     }
     board.rankFrom(first);
     const added: number[] = [];
@@ -240,8 +241,8 @@ export class Scheduler {
     this.active--;
     for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
       const reader = dag.targets[edge]!;
-      if (--board.blockers[reader]! !== 0 || board.state[reader] !== State.Waiting) continue;
-      this.makeReady(reader);
+      if (--board.blockers[reader]! !== 0) continue;
+      if (board.state[reader] === State.Waiting) this.makeReady(reader);
       if (worker >= 0) this.partitioner.suggestFollowUp(worker, vertex, reader, this.heldBytes);
     }
     this.stopReading(vertex);
