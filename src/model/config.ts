@@ -38,9 +38,20 @@ export function joinShapes(keys: readonly string[] | null, items: readonly Shape
   return { keys: keys.filter((_, i) => items[i] !== null), items: items.filter((item) => item !== null) };
 }
 
+/** Joins two parts of one shape. */
+function mergeShapes(a: Shape, b: Shape): Shape {
+  if (a === null || b === null || typeof a === "number" || typeof b === "number") return a ?? b;
+  if (!a.keys) return { keys: null, items: a.items.map((item, i) => mergeShapes(item, b.items[i]!)) };
+  const keys = [...new Set([...a.keys, ...b.keys!])];
+  const itemOf = (part: typeof a, key: string): Shape => part.items[part.keys!.indexOf(key)] ?? null;
+  return { keys, items: keys.map((key) => mergeShapes(itemOf(a, key), itemOf(b, key))) };
+}
+
 /** The shape of a whole config, its columns numbered by their position in the plan's list. */
 export function configShape(plans: readonly ConfigPlan[], id: number): Shape {
-  const entries = new Map(allEntries(plans, id));
+  // A node is listed once for each gather below it, with only the arguments that the gather left open.
+  const entries = new Map<string, Shape>();
+  for (const [node, shape] of allEntries(plans, id)) entries.set(node, mergeShapes(entries.get(node) ?? null, shape));
   const { columns } = plans[id]!;
   const items = [...entries.values()].map((shape) => mapShape(shape, (column) => columns.indexOf(column)));
   return { keys: [...entries.keys()], items };
