@@ -9,7 +9,8 @@ export function checkSize({ pipeline, wanted }: Outline, limit: number, problems
   let instances = 0;
   let largest = { node: wanted[0], size: 0 };
   for (const node of wanted) {
-    const size = countPoints(node.kind === "gather" ? axesOf(node.argument) : node.axes);
+    // A gather over an empty sweep has no items, but still a list for each point that it leaves open.
+    const size = Math.max(countPoints(node.axes), node.kind === "gather" ? countPoints(axesOf(node.argument)) : 0);
     if (node.kind === "task") instances += size;
     if (size > largest.size) largest = { node, size };
   }
