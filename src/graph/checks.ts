@@ -31,7 +31,10 @@ function namesOf({ callee, ordinal }: Node): string[] {
   if (!callee) return [];
   const name = nodeName(callee.path, ordinal);
   const pipelines = [...name.matchAll(/\//g)].map(({ index }) => name.slice(0, index));
-  return [callee.task.name, callee.path, name, ...pipelines];
+  // Without its ordinals, a name stands for every call.
+  const general = [...pipelines, callee.path].map((path) => path.replace(/#\d+(?=\/|$)/g, ""));
+  const bare = general.slice(0, -1).map((path) => path.slice(path.lastIndexOf("/") + 1));
+  return [...new Set([callee.task.name, callee.path, name, ...pipelines, ...general, ...bare])];
 }
 
 /** The nodes that `force` names. A name is that of a task, a node or a nested pipeline. */
