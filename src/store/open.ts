@@ -13,7 +13,14 @@ export function storeFor(option: string | Store | undefined, problems: string[])
   const choice = option ?? (process.env.MILLRACE_STORE || DEFAULT_STORE);
   if (typeof choice !== "string") return choice;
   if (choice === "memory") return memoryStore();
-  if (choice.startsWith("file:")) return localStore(fileURLToPath(choice));
+  if (choice.startsWith("file:")) {
+    try {
+      return localStore(fileURLToPath(choice));
+    } catch (error) {
+      problems.push(`The store ${choice} names no folder on this machine: ${messageOf(error)}.`);
+      return memoryStore();
+    }
+  }
   const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(choice)?.[1];
   if (scheme) problems.push(`There is no store for ${scheme}:// addresses. Give a folder, or "memory".`);
   return localStore(choice);
