@@ -139,13 +139,17 @@ export class Segments {
       const stats = ifPresent(() => statSync(path));
       if (!stats || !(name.endsWith(CLOSED) || (name.endsWith(OPEN) && !isOwnerAlive(name, stats.mtimeMs)))) continue;
       const kept = new Map<string, string>();
+      let found = 0;
       for (const { payload } of framesOf(ifPresent(() => readFileSync(path)) ?? Buffer.of())) {
-        forEachResult(payload, (key, result) => dropped.has(key) || kept.set(key, result));
+        forEachResult(payload, (key, result) => {
+          found++;
+          if (!dropped.has(key)) kept.set(key, result);
+        });
       }
       for (const key of kept.keys()) dropped.add(key);
       const bytes = encodeResults([...kept]);
       if (kept.size === 0) remove(path);
-      else if (bytes.length !== stats.size) writeAtomically(this.root, path, bytes);
+      else if (kept.size < found || bytes.length !== stats.size) writeAtomically(this.root, path, bytes);
     }
     this.loaded = undefined;
     try {
