@@ -98,11 +98,18 @@ export class Segments {
   }
 
   get(keys: readonly string[]): (string | undefined)[] {
-    const { index } = this;
     return keys.map((key) => {
-      const found = index.get(key);
-      return typeof found === "object" ? this.readAt(found, key) : found;
+      const result = this.find(key);
+      if (result !== undefined || !this.index.has(key)) return result;
+      // It is not where the index says: it was damaged, or another process has rewritten its segment.
+      this.loaded = undefined;
+      return this.find(key);
     });
+  }
+
+  private find(key: string): string | undefined {
+    const found = this.index.get(key);
+    return typeof found === "object" ? this.readAt(found, key) : found;
   }
 
   put(results: readonly Result[]): void {
