@@ -25,12 +25,14 @@ export function remove(path: string): void {
 
 /** Runs `write`, making the folder of `path` if that is what it lacks. */
 export function inFolder(path: string, write: () => void): void {
-  try {
-    write();
-  } catch (error) {
-    if (errorCode(error) !== "ENOENT") throw error;
-    mkdirSync(dirname(path), { recursive: true });
-    write();
+  // Another process may clear the folder away again while it is still empty.
+  for (let triesLeft = 8; ; triesLeft--) {
+    try {
+      return write();
+    } catch (error) {
+      if (errorCode(error) !== "ENOENT" || triesLeft === 0) throw error;
+      mkdirSync(dirname(path), { recursive: true });
+    }
   }
 }
 
