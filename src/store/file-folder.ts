@@ -3,14 +3,14 @@ import { join } from "node:path";
 import { ifPresent, moveInto, namesIn, remove, sizeOnDisk } from "./disk.js";
 import type { StoredFile } from "./store.js";
 
-const FAN_OUT = /^[0-9a-z]{2}$/;
+const PREFIX = 2;
 
 /** Files by id below `root`, spread over subfolders so that none grows huge. */
 export class FileFolder {
   constructor(private readonly root: string) {}
 
   private pathOf(id: string): string {
-    return join(this.root, "files", id.slice(0, 2), id);
+    return join(this.root, "files", id.slice(0, PREFIX), id);
   }
 
   put(id: string, from: string): void {
@@ -25,7 +25,7 @@ export class FileFolder {
   }
 
   list(): StoredFile[] {
-    const folders = namesIn(join(this.root, "files")).filter((name) => FAN_OUT.test(name));
+    const folders = namesIn(join(this.root, "files")).filter((name) => name.length <= PREFIX);
     return folders
       .flatMap((folder) => namesIn(join(this.root, "files", folder)))
       .flatMap((id) => {
