@@ -1,6 +1,6 @@
 import { accessSync, constants, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { writeBytes } from "../values/files.js";
+import { errorCode, writeBytes } from "../values/files.js";
 import { ifPresent, inFolder, namesIn, remove, writeAtomically } from "./disk.js";
 import { FileFolder } from "./file-folder.js";
 import { Segments } from "./segments.js";
@@ -9,6 +9,16 @@ import type { Store, StoredFile } from "./store.js";
 /** The version is the name of an empty file, so no damage to a file's content can hide it. */
 const FORMAT = 1;
 const MARKER = /^millrace-store-v(\d+)$/;
+
+/** A folder of documents is no document, and a document has none below it. */
+function ifDocument<T>(use: () => T): T | undefined {
+  try {
+    return ifPresent(use);
+  } catch (error) {
+    if (errorCode(error) === "EISDIR" || errorCode(error) === "ENOTDIR") return undefined;
+    throw error;
+  }
+}
 
 class LocalStore implements Store {
   readonly location: string;
@@ -92,7 +102,7 @@ class LocalStore implements Store {
   }
 
   async readDocument(name: string): Promise<Uint8Array | undefined> {
-    return ifPresent(() => readFileSync(this.documentPath(name)));
+    return ifDocument(() => readFileSync(this.documentPath(name)));
   }
 
   async writeDocument(name: string, bytes: Uint8Array): Promise<void> {
@@ -110,11 +120,11 @@ class LocalStore implements Store {
         const stats = ifPresent(() => statSync(this.documentPath(`${name}/${child}`)));
         return stats?.isDirectory() ? below(`${name}/${child}`) : stats ? [`${name}/${child}`] : [];
       });
-    return below(folder);
+    return ifDocument(() => below(folder)) ?? [];
   }
 
   async removeDocuments(name: string): Promise<void> {
-    remove(this.documentPath(name));
+    ifDocument(() => remove(this.documentPath(name)));
   }
 }
 
