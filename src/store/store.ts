@@ -29,7 +29,10 @@ export interface Store {
 
   /** The result under each key, in order. */
   getResults(scope: string, keys: readonly string[]): Promise<(string | undefined)[]>;
-  /** Replaces earlier results under the same keys. Once it resolves, the results survive the death of the process. */
+  /**
+   * Replaces earlier results under the same keys. Once it resolves, the results survive the death of the process.
+   * Handles that are open at the same time need not see each other's results, and either may win a key that both put.
+   */
   putResults(scope: string, results: readonly (readonly [key: string, result: string])[]): Promise<void>;
   hasResults(scope: string): Promise<boolean>;
   listScopes(): Promise<string[]>;
