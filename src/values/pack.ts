@@ -92,7 +92,8 @@ export function writeSealed(
   let blob: string | undefined;
   if (shared || body.length > largestInline) {
     let bytes = body.toBytes();
-    if (body.buffer.length <= SPARE_CAPACITY) {
+    // A small buffer is used again, and a large one may have grown before anything was marked as shared.
+    if (body.buffer.length <= SPARE_CAPACITY || (shared && !(bytes.buffer instanceof SharedArrayBuffer))) {
       bytes = body.allocate(body.length);
       body.buffer.copy(bytes, 0, 0, body.length);
     }
