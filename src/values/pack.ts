@@ -34,8 +34,9 @@ export function uniqueName(): string {
   return `t${uniquePrefix}_${(uniqueCount++).toString(36)}`;
 }
 
-/** The id of a hashed blob ends in the checksum of its bytes. */
+/** The id of a blob states its size and, if it is hashed, the checksum of its bytes. */
 export function isIntact(id: string, bytes: Uint8Array): boolean {
+  if (bytes.length !== attachmentSize(id)) return false;
   const sum = /-([0-9a-f]+)/.exec(id)?.[1];
   return sum === undefined || parseInt(sum, 16) === checksumOf(bytes);
 }
