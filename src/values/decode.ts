@@ -26,6 +26,7 @@ export class Digest {
 }
 
 const ERROR_CLASSES = [TypeError, RangeError, SyntaxError, ReferenceError, EvalError, URIError, AggregateError];
+const DATE_SETTERS = Object.getOwnPropertyNames(Date.prototype).filter((name) => name.startsWith("set"));
 
 // Object keys repeat endlessly, and making a string costs more than comparing its bytes.
 const LONGEST_KEPT = 16;
@@ -106,13 +107,13 @@ export class Decoder {
       case Tag.Set:
         return this.sealUp(new Set(this.items()), "add", "delete", "clear");
       case Tag.Date:
-        return new Date(this.items()[0] as number);
+        return this.sealUp(new Date(this.items()[0] as number), ...DATE_SETTERS);
       case Tag.RegExp:
         return new RegExp(...(this.items() as [string, string]));
       case Tag.Binary:
         return this.binary();
       case Tag.Error:
-        return this.error();
+        return this.sealUp(this.error());
       case Tag.Instance:
         return this.instance();
       case Tag.Shared:
@@ -195,7 +196,7 @@ export class Decoder {
     return items;
   }
 
-  /** Freezing does not reach the contents of a Map or Set, so their changing methods are replaced. */
+  /** Freezing does not reach the contents of a Map, Set or Date, so their changing methods are replaced. */
   private sealUp<T extends object>(value: T, ...methods: string[]): T {
     if (!this.shared) return value;
     for (const method of methods) Object.defineProperty(value, method, { value: refuseChange });
