@@ -86,8 +86,7 @@ export class Encoder {
   write(value: unknown): void {
     if (typeof value === "object" && value !== null) {
       const { ancestors } = this;
-      // A cycle soon gets this deep, so shallow values are spared the search.
-      if (ancestors.length > 32 && ancestors.includes(value)) {
+      if (ancestors.includes(value)) {
         throw new EncodeError("contains itself. Break the cycle, for example with ids in place of links.");
       }
       if (ancestors.push(value) > DEEPEST)
