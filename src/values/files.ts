@@ -77,7 +77,7 @@ export async function digestOfPath(path: string, skip?: string, above: readonly 
     const inner = join(real, name);
     if (inner === skip) continue;
     const digest = await digestOfPath(inner, skip, [...above, real]).catch(async (error: unknown) => {
-      if (errorCode(error) !== "ENOENT") throw error;
+      if (!["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) ?? "")) throw error;
       return `dangling ${await readlink(inner)}`;
     });
     hasher.update(`${name}\0${digest}\0`);
