@@ -17,7 +17,8 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   /** `false` runs the task every time and stores nothing. */
   readonly cache?: boolean;
   /** Inputs that only steer how the task runs. They are left out of its cache key. */
-  readonly ignore?: readonly (keyof I & string)[];
+  // The compiler checks the options once before it knows the inputs, if the function has a parameter with no type.
+  readonly ignore?: readonly ([keyof I] extends [never] ? string : keyof I & string)[];
   /** Environment variables that the result depends on. Their values go into its cache key. */
   readonly env?: readonly string[];
   readonly isolation?: Isolation;
