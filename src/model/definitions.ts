@@ -24,7 +24,10 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   readonly isolation?: Isolation;
   /** How long an instance is likely to take. It orders work until durations have been measured. */
   readonly estimateMs?: number;
-  /** Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. */
+  /**
+   * Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. If it takes a
+   * parameter, write that parameter's type (`WorkerContext`), or the compiler leaves `ctx.state` as `unknown`.
+   */
   readonly setup?: (ctx: WorkerContext) => State | Promise<State>;
   /** Runs when a worker on which the task was set up ends. */
   readonly teardown?: (state: State, ctx: WorkerContext) => unknown;

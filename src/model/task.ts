@@ -39,7 +39,7 @@ export function checkNameAndFunction(kind: string, name: unknown, fn: unknown): 
 }
 
 /** Defines a task. `fn` takes an object of named inputs, and returns an object of named outputs or nothing. */
-export function task<I extends object = object, O extends object | void = void, State = undefined>(
+export function task<I extends object = object, O extends object | void = void, State = unknown>(
   name: string,
   fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
   options: TaskOptions<NoInfer<I>, State> = {},
