@@ -6,7 +6,7 @@ import type { Ref } from "./types.js";
 import { fileURLToPath } from "node:url";
 
 /** Gives the task the path, and puts the content of that file or folder into its cache key. */
-export function file<Swept extends boolean = false>(path: string | URL | Ref<string, Swept>): Ref<string, Swept> {
+export function file<Swept extends boolean = false>(path: string | URL | Ref<string, Swept>): Ref<string, NoInfer<Swept>> {
   if (path instanceof URL) path = fileURLToPath(path);
   if (!expressionIn(path) && (typeof path !== "string" || path === "")) {
     throw new InvalidError(`file() takes the path of a file or folder, but got ${show(path)}.`);
