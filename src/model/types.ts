@@ -32,7 +32,28 @@ type Opaque =
   | ReadonlySet<unknown>
   | ((...args: never[]) => unknown);
 
-type Nested<T> = T extends Opaque ? never : T extends object ? { readonly [K in keyof T]: Arg<T[K]> } : never;
+/** Mapping over an array happens at once, which never ends for a type such as JSON. `Item[]` is put off until needed. */
+type IsList<T> = T extends readonly (infer Item)[] ? (Item[] extends T ? true : false) : false;
+type ItemOf<T> = T extends readonly (infer Item)[] ? Item : never;
+
+/** Whether `T` is passed whole. Mapping over an instance of a class would lose its private members. */
+type IsWhole<T> = T extends Opaque
+  ? true
+  : T extends readonly unknown[]
+    ? false
+    : T extends object
+      ? Pick<T, keyof T> extends T
+        ? false
+        : true
+      : true;
+
+type Nested<T> = T extends unknown
+  ? IsWhole<T> extends true
+    ? never
+    : IsList<T> extends true
+      ? readonly Arg<ItemOf<T>>[]
+      : { readonly [K in keyof T]: Arg<T[K]> }
+  : never;
 
 /** What may be passed for an input of type `T`: a literal, a reference, or arrays and plain objects of those. */
 export type Arg<T> = T | Ref<T> | Nested<T>;
@@ -71,11 +92,11 @@ export type Outputs<O, Swept extends boolean> = [O] extends [object]
 export type ValueOf<A> =
   A extends Ref<infer T>
     ? T
-    : A extends Opaque
+    : IsWhole<A> extends true
       ? A
-      : A extends object
-        ? { -readonly [K in keyof A]: ValueOf<A[K]> }
-        : A;
+      : IsList<A> extends true
+        ? ValueOf<ItemOf<A>>[]
+        : { -readonly [K in keyof A]: ValueOf<A[K]> };
 
 /** `R` as a run hands it back: references replaced by values, swept ones gathered. */
 export type Resolved<R> =
@@ -83,19 +104,19 @@ export type Resolved<R> =
     ? S extends true
       ? Gathered<T>
       : T
-    : R extends Opaque
+    : IsWhole<R> extends true
       ? R
-      : R extends object
-        ? { -readonly [K in keyof R]: Resolved<R[K]> }
-        : R;
+      : IsList<R> extends true
+        ? Resolved<ItemOf<R>>[]
+        : { -readonly [K in keyof R]: Resolved<R[K]> };
 
 /** What a nested pipeline returns to a caller whose arguments are swept or not. */
 export type Lifted<R, Swept extends boolean> = [Swept] extends [false]
   ? R
   : R extends Ref<infer T, infer S>
     ? Ref<T, [S] extends [true] ? true : Swept>
-    : R extends Opaque
+    : IsWhole<R> extends true
       ? R
-      : R extends object
-        ? { [K in keyof R]: Lifted<R[K], Swept> }
-        : R;
+      : IsList<R> extends true
+        ? Lifted<ItemOf<R>, Swept>[]
+        : { [K in keyof R]: Lifted<R[K], Swept> };
