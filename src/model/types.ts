@@ -60,10 +60,15 @@ export type Arg<T> = T | Ref<T> | Nested<T>;
 
 export type Args<I> = { readonly [K in keyof I]: Arg<I[K]> };
 
-/** A generic argument escapes the compiler's check for excess properties, so this stands in for it. */
-type NoStrangers<A, I> = { readonly [K in Exclude<keyof A, keyof I>]: { "there is no input of this name": K } };
+type NamesOf<I> = I extends unknown ? keyof I : never;
 
-export type CallArgs<A, I> = object extends I ? [args?: A & NoStrangers<A, I>] : [args: A & NoStrangers<A, I>];
+/** The compiler looks for excess properties only in an object that is written in place. */
+type NoStrangers<A, I> = { readonly [K in Exclude<keyof A, NamesOf<I>>]: { "there is no input of this name": K } };
+
+/** `A` is inferred from the first branch and checked by the second, which finds misspelt fields at any depth. */
+type Checked<A, I> = [A] extends [never] ? A : Args<I> & NoInfer<NoStrangers<A, I>>;
+
+export type CallArgs<A, I> = object extends I ? [args?: Checked<A, I>] : [args: Checked<A, I>];
 
 // The depth is bounded because the types of literals may be recursive.
 type SweepMarks<A, Depth extends unknown[] = []> = Depth["length"] extends 5
