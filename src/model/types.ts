@@ -73,6 +73,8 @@ export type CallArgs<A, I> = object extends I ? [args?: Checked<A, I>] : [args: 
 // The depth is bounded because the types of literals may be recursive.
 type SweepMarks<A, Depth extends unknown[] = []> = Depth["length"] extends 5
   ? never
+  : unknown extends A
+  ? never
   : A extends Ref<unknown, infer S>
     ? [S] extends [true]
       ? "swept"
