@@ -91,9 +91,9 @@ type SweepMarks<A, Depth extends unknown[] = []> = Depth["length"] extends 5
 
 export type IsSwept<A> = "swept" extends SweepMarks<A> ? true : "unsure" extends SweepMarks<A> ? boolean : false;
 
-export type Outputs<O, Swept extends boolean> = [O] extends [object]
-  ? { readonly [K in keyof O]-?: Ref<O[K], Swept> }
-  : Record<never, never>;
+type Ports<O, Swept extends boolean> = { readonly [K in keyof O]-?: Ref<O[K], Swept> };
+
+export type Outputs<O, Swept extends boolean> = [O] extends [void] ? Record<never, never> : Ports<Exclude<O, void>, Swept>;
 
 /** `A` with each reference replaced by its value at one sweep point. */
 export type ValueOf<A> =
