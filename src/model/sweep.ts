@@ -7,7 +7,6 @@ import { show } from "./text.js";
 import { activeTrace, requireTrace } from "./trace.js";
 import type { Gathered, Ref, Sweep, ValueOf } from "./types.js";
 
-// Naming the primitives keeps `sweep(["a", "b"])` from widening to `string`.
 type Value = string | number | bigint | boolean | object | null | undefined;
 type List<T> = readonly T[] | Ref<readonly T[]>;
 
@@ -47,13 +46,13 @@ function checkFixed(caller: string, item: Expression): Expression {
 }
 
 /** Makes an axis. Every node that it reaches runs once for each value. */
-export function sweep<T extends Value>(values: List<T>): Sweep<ValueOf<T>> {
+export function sweep<const T extends Value>(values: List<T>): Sweep<ValueOf<T>> {
   const items = itemsOf("sweep", values, activeTrace()?.literals ?? new Map());
   return new Column(makeAxis(items.length), items) as never;
 }
 
 /** Makes one axis from lists of equal length, whose values go together: the first with the first, and so on. */
-export function zip<Lists extends readonly List<Value>[]>(
+export function zip<const Lists extends readonly List<Value>[]>(
   ...lists: Lists
 ): { [K in keyof Lists]: Lists[K] extends List<infer T> ? Sweep<ValueOf<T>> : never } {
   if (lists.some((list) => expressionIn(list)?.kind === "column")) {
