@@ -13,8 +13,11 @@ export interface Pipeline<I, R> {
   readonly [ports]: { readonly inputs: I; readonly returns: R };
 }
 
+/** The tag rules out a promise, and so an async body. */
+type Returned = (object & { readonly [Symbol.toStringTag]?: never }) | void;
+
 /** Defines a pipeline. `body` wires tasks together and returns an object of named references, or nothing. */
-export function pipeline<P extends object = object, R extends object | void = void>(
+export function pipeline<P extends object = object, R extends Returned = void>(
   name: string,
   body: (inputs: P) => R,
 ): Pipeline<{ -readonly [K in keyof P]: ValueOf<P[K]> }, R> {
