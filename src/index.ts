@@ -8,7 +8,7 @@ export { file, share } from "./model/marks.js";
 export { pipeline, type Pipeline } from "./model/pipeline.js";
 export { gather, sweep, zip } from "./model/sweep.js";
 export { task, type Task } from "./model/task.js";
-export type { Config, Gathered, Inputs, Ref, Sweep } from "./model/types.js";
+export type { Config, Gathered, Inputs, Ref, SomeRef, Sweep, SweptRef, UnsweptRef } from "./model/types.js";
 export type { DryRunResult, PlannedInstance } from "./run/dry-run.js";
 export type { Counts, RunError, RunResult } from "./run/result.js";
 export { localStore } from "./store/local.js";

@@ -2,16 +2,19 @@ import { expressionIn, isCompound, sharedValues, Wrapped } from "./args.js";
 import { InvalidError } from "./errors.js";
 import { toExpression } from "./parse-args.js";
 import { show } from "./text.js";
-import type { Ref } from "./types.js";
+import type { IsSwept, Ref } from "./types.js";
 import { fileURLToPath } from "node:url";
 
 /** Gives the task the path, and puts the content of that file or folder into its cache key. */
-export function file<Swept extends boolean = false>(path: string | URL | Ref<string, Swept>): Ref<string, NoInfer<Swept>> {
+export function file<Path extends string | URL | Ref<string>>(
+  path: Path,
+): Ref<string, Path extends URL ? false : IsSwept<Path>>;
+export function file(path: unknown): unknown {
   if (path instanceof URL) path = fileURLToPath(path);
   if (!expressionIn(path) && (typeof path !== "string" || path === "")) {
     throw new InvalidError(`file() takes the path of a file or folder, but got ${show(path)}.`);
   }
-  return new Wrapped("file", toExpression(path, new Map())) as never;
+  return new Wrapped("file", toExpression(path, new Map()));
 }
 
 /**

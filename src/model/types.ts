@@ -1,13 +1,36 @@
 declare const brand: unique symbol;
+declare const swept: unique symbol;
+declare const unswept: unique symbol;
+declare const axis: unique symbol;
 
-/** Stands for a value of type `T` that exists only once the pipeline runs. `Swept` says if it varies along an axis. */
-export interface Ref<T, Swept extends boolean = boolean> {
-  readonly [brand]: { readonly value: T; readonly swept: Swept };
+/** A reference that may or may not vary along an axis. */
+export interface SomeRef<T> {
+  readonly [brand]: { readonly value: T };
 }
 
+// Optional keys make these two assignable to each other, yet keep them apart in a union.
+export interface SweptRef<T> extends SomeRef<T> {
+  readonly [swept]?: true;
+}
+export interface UnsweptRef<T> extends SomeRef<T> {
+  readonly [unswept]?: true;
+}
+
+/**
+ * Stands for a value of type `T` that exists only once the pipeline runs. `Swept` says if it varies along an axis.
+ * A variable keeps the `Swept` that it started with, so if a loop brings a sweep into it, return it through `gather`.
+ */
+export type Ref<T, Swept extends boolean = boolean> = [Swept] extends [true]
+  ? SweptRef<T>
+  : [Swept] extends [false]
+    ? UnsweptRef<T>
+    : SomeRef<T>;
+
+type SweptOf<R> = typeof swept extends keyof R ? true : typeof unswept extends keyof R ? false : boolean;
+
 /** An axis: the nodes it reaches run once for each of its values. */
-export interface Sweep<T> extends Ref<T, true> {
-  readonly [brand]: { readonly value: T; readonly swept: true; readonly axis: true };
+export interface Sweep<T> extends SweptRef<T> {
+  readonly [axis]: true;
 }
 
 /** The swept arguments behind an instance: node name, then argument name, then value. */
@@ -74,30 +97,32 @@ export type CallArgs<A, I> = object extends I ? [args?: Checked<A, I>] : [args: 
 type SweepMarks<A, Depth extends unknown[] = []> = Depth["length"] extends 5
   ? never
   : unknown extends A
-  ? never
-  : A extends Ref<unknown, infer S>
-    ? [S] extends [true]
-      ? "swept"
-      : [S] extends [false]
+    ? never
+    : A extends SomeRef<unknown>
+      ? [SweptOf<A>] extends [true]
+        ? "swept"
+        : [SweptOf<A>] extends [false]
+          ? never
+          : "unsure"
+      : A extends Opaque
         ? never
-        : "unsure"
-    : A extends Opaque
-      ? never
-      : A extends readonly (infer Item)[]
-        ? SweepMarks<Item, [...Depth, 0]>
-        : A extends object
-          ? { [K in keyof A]-?: SweepMarks<A[K], [...Depth, 0]> }[keyof A]
-          : never;
+        : A extends readonly (infer Item)[]
+          ? SweepMarks<Item, [...Depth, 0]>
+          : A extends object
+            ? { [K in keyof A]-?: SweepMarks<A[K], [...Depth, 0]> }[keyof A]
+            : never;
 
 export type IsSwept<A> = "swept" extends SweepMarks<A> ? true : "unsure" extends SweepMarks<A> ? boolean : false;
 
 type Ports<O, Swept extends boolean> = { readonly [K in keyof O]-?: Ref<O[K], Swept> };
 
-export type Outputs<O, Swept extends boolean> = [O] extends [void] ? Record<never, never> : Ports<Exclude<O, void>, Swept>;
+export type Outputs<O, Swept extends boolean> = [O] extends [void]
+  ? Record<never, never>
+  : Ports<Exclude<O, void>, Swept>;
 
 /** `A` with each reference replaced by its value at one sweep point. */
 export type ValueOf<A> =
-  A extends Ref<infer T>
+  A extends SomeRef<infer T>
     ? T
     : IsWhole<A> extends true
       ? A
@@ -105,12 +130,12 @@ export type ValueOf<A> =
         ? ValueOf<ItemOf<A>>[]
         : { -readonly [K in keyof A]: ValueOf<A[K]> };
 
+type Delivered<T, Swept> = Swept extends true ? Gathered<T> : T;
+
 /** `R` as a run hands it back: references replaced by values, swept ones gathered. */
 export type Resolved<R> =
-  R extends Ref<infer T, infer S>
-    ? S extends true
-      ? Gathered<T>
-      : T
+  R extends SomeRef<infer T>
+    ? Delivered<T, SweptOf<R>>
     : IsWhole<R> extends true
       ? R
       : IsList<R> extends true
@@ -120,8 +145,8 @@ export type Resolved<R> =
 /** What a nested pipeline returns to a caller whose arguments are swept or not. */
 export type Lifted<R, Swept extends boolean> = [Swept] extends [false]
   ? R
-  : R extends Ref<infer T, infer S>
-    ? Ref<T, [S] extends [true] ? true : Swept>
+  : R extends SomeRef<infer T>
+    ? Ref<T, [SweptOf<R>] extends [true] ? true : Swept>
     : IsWhole<R> extends true
       ? R
       : IsList<R> extends true
