@@ -1,0 +1,19 @@
+import { onTestFinished } from "vitest";
+import { localStore } from "../../src/store/local.js";
+import { memoryStore } from "../../src/store/memory.js";
+import { temporaryFolder } from "../support/project.js";
+import { describeStore } from "./conformance.js";
+
+describeStore("localStore", () => {
+  const folder = temporaryFolder();
+  return () => localStore(folder);
+});
+
+describeStore("memoryStore", () => {
+  const store = memoryStore();
+  // Its files are on disk, and a test runner's worker may be ended before it can clear them away.
+  onTestFinished(async () => {
+    for (const { id } of await store.listFiles()) await store.removeFile(id);
+  });
+  return () => store;
+});
