@@ -1,0 +1,44 @@
+import { cpSync, readFileSync, symlinkSync, unlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { Project, ROOT } from "../support/project.js";
+
+test("users' programs compile against the built declarations, and wrong ones do not", async () => {
+  const compilerOptions = {
+    strict: true,
+    noUncheckedIndexedAccess: true,
+    module: "NodeNext",
+    target: "ES2023",
+    lib: ["ES2023"],
+    types: ["node"],
+    // Emitting proves that the type of an exported task or pipeline can be named from outside the package.
+    declaration: true,
+    emitDeclarationOnly: true,
+    rootDir: ".",
+    outDir: "out",
+  };
+  const project = new Project({ "tsconfig.json": JSON.stringify({ compilerOptions, include: ["cases", "spam"] }) });
+  // Through a link, the compiler could name the package's inner files by a relative path, which no user can.
+  unlinkSync(project.path("node_modules/millrace"));
+  for (const part of ["package.json", "dist/types"])
+    cpSync(join(ROOT, part), project.path(`node_modules/millrace/${part}`), { recursive: true });
+  for (const scope of ["@types", "@stdlib"])
+    symlinkSync(join(ROOT, "node_modules", scope), project.path(`node_modules/${scope}`), "junction");
+  cpSync(join(ROOT, "test/types/cases"), project.path("cases"), { recursive: true });
+  cpSync(join(ROOT, "examples/spam"), project.path("spam"), { recursive: true });
+
+  const { code, stdout, stderr } = await project.node([join(ROOT, "node_modules/typescript/bin/tsc")]);
+  expect(stdout + stderr).toBe("");
+  expect(code).toBe(0);
+  expect(project.read("out/cases/search.d.ts")).toContain("Pipeline<");
+});
+
+test("the public declarations hold no `any`", () => {
+  const files = new Set([join(ROOT, "dist/types/src/index.d.ts")]);
+  for (const file of files) {
+    const code = readFileSync(file, "utf8").replace(/\/\*[^]*?\*\/|\/\/.*/g, "");
+    expect(code, file).not.toMatch(/\bany\b/);
+    for (const [, path] of code.matchAll(/"(\.[^"]*)\.js"/g)) files.add(join(dirname(file), `${path}.d.ts`));
+  }
+  expect(files.size).toBeGreaterThan(10);
+});
