@@ -7,7 +7,7 @@ export interface RunSettings {
   /** How many workers. Default: one a resource, else one a usable core. */
   readonly workers?: number;
   /** What the workers are bound to: `"cpu"`, `"gpu:0"`, or `{ id, kind, ...anything }`. */
-  readonly resources?: readonly (string | Resource)[];
+  readonly resources?: readonly (string | Resource | Pick<Resource, "id" | "kind">)[];
   /** Default: a thread for a CPU, a process for a GPU. */
   readonly isolation?: Isolation;
   /** A folder, `"memory"` or a `Store`. Default `.millrace`. */
