@@ -69,7 +69,9 @@ export type RunEvent =
 
 /** Progress, records and reports only listen. `settled` comes once an instance, so handling it must be cheap. */
 export interface Listener {
+  /** Awaited once the store is open, before the run reads from it. */
+  open?(): Promise<void>;
   on(event: RunEvent): void;
-  /** Awaited after the `ended` event. */
+  /** Awaited after the `ended` event, or in place of all events if the run cannot start. */
   close?(): Promise<void>;
 }

@@ -31,11 +31,12 @@ export async function execute(
       if (isolationFor(seat!.resource, isolation, undefined) === "thread") pool.workerIn(seat!, "thread");
     });
     return await withStore(plan.store, "write", async () => {
-      const parts = await prepare(plan, pool, listenersFor(plan));
+      const listeners = listenersFor(plan);
       try {
-        return await conduct(parts);
+        await Promise.all(listeners.map((listener) => listener.open?.()));
+        return await conduct(await prepare(plan, pool, listeners));
       } finally {
-        await Promise.all(parts.listeners.map((listener) => listener.close?.()));
+        await Promise.all(listeners.map((listener) => listener.close?.()));
       }
     });
   } finally {
@@ -43,7 +44,7 @@ export async function execute(
   }
 }
 
-async function prepare(plan: Plan, pool: Pool, listeners: Listener[]): Promise<RunParts & { listeners: Listener[] }> {
+async function prepare(plan: Plan, pool: Pool, listeners: Listener[]): Promise<RunParts> {
   const { options, outline, store, graph } = plan;
   const names = {
     runId: newRunId(),
@@ -60,7 +61,6 @@ async function prepare(plan: Plan, pool: Pool, listeners: Listener[]): Promise<R
       names,
       pool,
       workspace,
-      listeners,
       ledger: new Ledger(graph, outline.pipeline.name, listeners),
     };
   } catch (cause) {
