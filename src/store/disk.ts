@@ -41,12 +41,16 @@ export function scratchPath(root: string): string {
   return join(root, "tmp", `${thisProcess}-${uniqueName()}`);
 }
 
-export function clearAbandonedScratch(root: string): void {
-  for (const name of namesIn(join(root, "tmp"))) {
+export function abandonedScratch(root: string): string[] {
+  return namesIn(join(root, "tmp")).flatMap((name) => {
     const path = join(root, "tmp", name);
     const stats = ifPresent(() => statSync(path));
-    if (stats && /^[0-9a-f]{8}_\d+_\d+-/.test(name) && !isOwnerAlive(name, stats.mtimeMs)) remove(path);
-  }
+    return stats && /^[0-9a-f]{8}_\d+_\d+-/.test(name) && !isOwnerAlive(name, stats.mtimeMs) ? path : [];
+  });
+}
+
+export function clearAbandonedScratch(root: string): void {
+  abandonedScratch(root).forEach(remove);
 }
 
 export function writeAtomically(root: string, path: string, bytes: Uint8Array): void {

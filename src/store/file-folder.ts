@@ -1,6 +1,6 @@
-import { existsSync, statSync, utimesSync } from "node:fs";
+import { existsSync, renameSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { ifPresent, moveInto, namesIn, remove, sizeOnDisk } from "./disk.js";
+import { ifPresent, inFolder, moveInto, namesIn, remove, scratchPath, sizeOnDisk } from "./disk.js";
 import type { StoredFile } from "./store.js";
 
 const PREFIX = 2;
@@ -15,9 +15,11 @@ export class FileFolder {
 
   put(id: string, from: string): void {
     const path = this.pathOf(id);
-    moveInto(this.root, from, path);
     // Garbage collection spares files newer than a running job, even if this one was there before.
-    ifPresent(() => utimesSync(path, new Date(), new Date()));
+    const touch = (): void => ifPresent(() => utimesSync(path, new Date(), new Date()));
+    touch();
+    moveInto(this.root, from, path);
+    touch();
   }
 
   get(id: string): string | undefined {
@@ -34,7 +36,14 @@ export class FileFolder {
       });
   }
 
-  remove(id: string): void {
-    remove(this.pathOf(id));
+  remove(id: string, putBefore = Infinity): void {
+    const path = this.pathOf(id);
+    const isDue = (at: string): boolean => (ifPresent(() => statSync(at))?.mtimeMs ?? Infinity) < putBefore;
+    if (!isDue(path)) return;
+    // Removing a folder takes time, and nobody may find half of it. It may also have been put again just now.
+    const aside = scratchPath(this.root);
+    ifPresent(() => inFolder(aside, () => renameSync(path, aside)));
+    if (isDue(aside)) remove(aside);
+    else ifPresent(() => moveInto(this.root, aside, path));
   }
 }

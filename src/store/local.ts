@@ -93,8 +93,8 @@ class LocalStore implements Store {
     return this.files.list();
   }
 
-  async removeFile(id: string): Promise<void> {
-    this.files.remove(id);
+  async removeFile(id: string, putBefore?: number): Promise<void> {
+    this.files.remove(id, putBefore);
   }
 
   private documentPath(name: string): string {

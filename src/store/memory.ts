@@ -63,8 +63,8 @@ class MemoryStore implements Store {
     return this.files?.list() ?? [];
   }
 
-  async removeFile(id: string): Promise<void> {
-    this.files?.remove(id);
+  async removeFile(id: string, putBefore?: number): Promise<void> {
+    this.files?.remove(id, putBefore);
   }
 
   async readDocument(name: string): Promise<Uint8Array | undefined> {

@@ -44,7 +44,8 @@ export interface Store {
   /** A local path with that content, or `undefined`. The caller checks the content. */
   getFile(id: string): Promise<string | undefined>;
   listFiles(): Promise<StoredFile[]>;
-  removeFile(id: string): Promise<void>;
+  /** With `putBefore`, a file that has been put since that time stays. */
+  removeFile(id: string, putBefore?: number): Promise<void>;
 
   readDocument(name: string): Promise<Uint8Array | undefined>;
   /** Replaces the document atomically. */
