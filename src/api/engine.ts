@@ -1,3 +1,4 @@
+import { Recorder } from "../records/recorder.js";
 import { terminalListener } from "../report/terminal/listener.js";
 import type { Listener } from "../run/events.js";
 import { execute } from "../run/execute.js";
@@ -5,7 +6,8 @@ import type { Plan } from "../run/plan.js";
 import type { RunResult } from "../run/result.js";
 
 function listenersFor(plan: Plan): Listener[] {
-  return plan.options.quiet ? [] : [terminalListener(plan.options)];
+  const recorder = plan.keyed ? [new Recorder(plan.store)] : [];
+  return plan.options.quiet ? recorder : [...recorder, terminalListener(plan.options)];
 }
 
 /** Joins the engine to those who listen to it. */

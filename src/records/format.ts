@@ -1,0 +1,90 @@
+import type { ConfigPlan } from "../model/config.js";
+import type { Resource } from "../model/context.js";
+import type { Stint } from "../run/events.js";
+import type { Counts, RunError } from "../run/result.js";
+
+/*
+ * A run writes three documents:
+ *
+ * - `runs/<id>`: its summary, replaced about once a second.
+ * - `records/<id>`: its graph and what became of each instance, as rows in appended frames.
+ * - `live/<process>-<name>`: its claim, which keeps garbage collection away until the run ends.
+ */
+export const SUMMARIES = "runs";
+export const RECORDS = "records";
+export const CLAIMS = "live";
+
+/** In each summary and claim, and the first byte of each frame. What has another version is not read. */
+export const VERSION = 1;
+
+/** A task as one pipeline calls it. */
+export interface RecordedCallee {
+  readonly path: string;
+  readonly name: string;
+  /** Absent if its results are not stored. */
+  readonly scope?: string;
+}
+
+export interface Summary {
+  readonly version: number;
+  readonly id: string;
+  readonly name: string;
+  readonly project: string;
+  readonly pipeline: string;
+  readonly state: "running" | "succeeded" | "failed" | "cancelled";
+  /** The process that runs it. */
+  readonly owner: string;
+  /** Milliseconds since the epoch. */
+  readonly startedAt: number;
+  /** What stints count from: the end of reading the code and hashing the files. */
+  readonly clockStartedAt: number;
+  /** When it ended, or else when it last wrote. */
+  readonly updatedAt: number;
+  readonly instances: number;
+  readonly counts: Counts;
+  /** `vertex` is what the worker was last seen at, or -1. `since` counts from the start of the run. */
+  readonly workers: readonly { readonly resource: Resource; readonly vertex: number; readonly since: number }[];
+  readonly callees: readonly RecordedCallee[];
+  readonly logDir: string;
+}
+
+export interface Claim {
+  readonly version: number;
+  readonly startedAt: number;
+  readonly updatedAt: number;
+  /** Both are absent while the run prepares. It may then come to use any scope. */
+  readonly runId?: string;
+  readonly scopes?: readonly string[];
+}
+
+/** The first byte of a row. These numbers are stored: add to them, never change them. */
+export const enum Row {
+  /** A `Note`, as UTF-8 JSON after its length. */
+  Note = 0,
+  /** A vertex and its sources, each as its distance back. That of a task ends with its label. */
+  Task = 1,
+  Gather = 2,
+  Result = 3,
+  /** A vertex, its outcome, its key (which may be empty), its worker plus one, and unless that is 0 its start and duration. */
+  Settled = 4,
+  /** A gather's vertex, and when it got its value. */
+  Gathered = 5,
+}
+
+/** The position in this list is stored. */
+export const OUTCOMES = ["ran", "cached", "failed", "skipped"] as const;
+
+/** An attempt that failed. `vertex` is -1 for a failure of the run itself. */
+export interface Failure {
+  readonly vertex: number;
+  readonly error: Omit<RunError, "task" | "config">;
+  readonly stint?: Stint;
+  /** The number of the attempt, if another followed it. */
+  readonly retriedAttempt?: number;
+}
+
+/** What is too rare to need a binary form. Tables come in parts, as the graph grows; `from` is a part's position. */
+export type Note =
+  | { readonly type: "callees"; readonly from: number; readonly items: readonly RecordedCallee[] }
+  | { readonly type: "plans"; readonly from: number; readonly items: readonly ConfigPlan[] }
+  | ({ readonly type: "failure" } & Failure);

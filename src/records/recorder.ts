@@ -1,0 +1,145 @@
+import { now } from "../../workers/clock.js";
+import type { Listener, RunEvent, RunView } from "../run/events.js";
+import { writeJson } from "../store/documents.js";
+import { thisProcess } from "../store/owner.js";
+import type { Store } from "../store/store.js";
+import { uniqueName } from "../values/pack.js";
+import { CLAIMS, RECORDS, SUMMARIES, VERSION, type Claim, type RecordedCallee, type Summary } from "./format.js";
+import { RowWriter } from "./row-writer.js";
+
+const FLUSH_MS = 50;
+const SUMMARY_MS = 1000;
+/** A huge graph is written over several flushes, so that no worker waits for it. */
+const VERTICES_A_FLUSH = 32_768;
+
+/** Writes a run's record, summary and claim to its store. */
+export class Recorder implements Listener {
+  private readonly claimName = `${CLAIMS}/${thisProcess}-${uniqueName()}`;
+  private readonly startedAt = Date.now();
+  private readonly rows = new RowWriter();
+  private readonly callees: RecordedCallee[] = [];
+  private workers: Summary["workers"][number][] = [];
+  private view: RunView | undefined;
+  private state: Summary["state"] = "running";
+  /** What stints count from. */
+  private clockStart = 0;
+  private summarisedAt = 0;
+  private plansWritten = 0;
+  private verticesWritten = 0;
+  private timer: NodeJS.Timeout | undefined;
+  private written: Promise<void> = Promise.resolve();
+
+  constructor(private readonly store: Store) {}
+
+  open(): Promise<void> {
+    this.writeClaim();
+    return this.written;
+  }
+
+  on(event: RunEvent): void {
+    switch (event.type) {
+      case "settled":
+        return this.rows.settled(event.vertex, event.outcome, event.key, event.stint);
+      case "gathered":
+        return this.rows.gathered(event.vertex, now() - this.clockStart);
+      case "activity":
+        return void Object.assign(this.workers[event.worker]!, { vertex: event.vertex, since: event.since });
+      case "retrying":
+      case "failed": {
+        // The vertex gives the task and config, which JSON could not hold.
+        const { task: _task, config: _config, ...error } = event.error;
+        const retriedAttempt = event.type === "retrying" ? event.attempt : undefined;
+        return this.rows.note({ type: "failure", vertex: event.vertex, error, stint: event.stint, retriedAttempt });
+      }
+      case "started":
+        return this.start(event.view);
+      case "ended":
+        this.state = event.cancelled ? "cancelled" : event.result.ok ? "succeeded" : "failed";
+    }
+  }
+
+  close(): Promise<void> {
+    clearInterval(this.timer);
+    if (this.view) {
+      if (this.state === "running") this.state = "failed";
+      this.flush(this.view, Infinity);
+    }
+    this.write(() => this.store.removeDocuments(this.claimName));
+    return this.written;
+  }
+
+  private start(view: RunView): void {
+    this.view = view;
+    this.clockStart = now();
+    // A descriptor's other fields are the user's, and may hold secrets or what JSON cannot.
+    this.workers = view.workers.map(({ resource: { id, kind } }) => ({ resource: { id, kind }, vertex: -1, since: 0 }));
+    this.flush(view, 0);
+    this.timer = setInterval(() => this.flush(view, VERTICES_A_FLUSH), FLUSH_MS).unref();
+  }
+
+  private flush(view: RunView, mostVertices: number): void {
+    const { rows, state } = this;
+    const hasNewCallees = this.writeTables(view);
+    const end = Math.min(view.graph.dag.size, this.verticesWritten + mostVertices);
+    for (let vertex = this.verticesWritten; vertex < end; vertex++) rows.vertex(view, vertex);
+    this.verticesWritten = end;
+
+    const isDue = hasNewCallees || !this.timer || now() - this.summarisedAt >= SUMMARY_MS;
+    // The claim goes first: garbage collection takes a record with no claim and no summary for a leftover.
+    if (isDue && state === "running") this.writeClaim();
+    const bytes = rows.take();
+    if (bytes.length > 0) this.write(() => this.store.appendDocument(`${RECORDS}/${view.runId}`, bytes));
+    if (isDue || state !== "running") this.writeSummary(view);
+  }
+
+  /** Writes what the tables have gained, and says whether that includes callees. */
+  private writeTables({ graph, scopeOf }: RunView): boolean {
+    const { callees, rows } = this;
+    const from = callees.length;
+    for (const { id, path, task } of graph.callees.slice(from))
+      callees.push({ path, name: task.name, scope: scopeOf(id) });
+    if (callees.length > from) rows.note({ type: "callees", from, items: callees.slice(from) });
+    const plans = graph.configs.plans.slice(this.plansWritten);
+    if (plans.length > 0) rows.note({ type: "plans", from: this.plansWritten, items: plans });
+    this.plansWritten += plans.length;
+    return callees.length > from;
+  }
+
+  private writeClaim(): void {
+    const claim: Claim = {
+      version: VERSION,
+      startedAt: this.startedAt,
+      updatedAt: Date.now(),
+      runId: this.view?.runId,
+      scopes: this.view && this.callees.flatMap(({ scope }) => scope ?? []),
+    };
+    this.write(() => writeJson(this.store, this.claimName, claim));
+  }
+
+  private writeSummary({ runId, runName, project, pipeline, graph, counts, logDir }: RunView): void {
+    this.summarisedAt = now();
+    const summary: Summary = {
+      version: VERSION,
+      id: runId,
+      name: runName,
+      project,
+      pipeline,
+      state: this.state,
+      owner: thisProcess,
+      startedAt: this.startedAt,
+      clockStartedAt: Math.round(Date.now() - (now() - this.clockStart)),
+      updatedAt: Date.now(),
+      instances: graph.instances,
+      counts: { ...counts },
+      workers: this.workers,
+      callees: this.callees,
+      logDir,
+    };
+    this.write(() => writeJson(this.store, `${SUMMARIES}/${runId}`, summary));
+  }
+
+  /** Writes go in order. One that fails costs only its part of the record: the engine reports a broken store itself. */
+  private write(act: () => Promise<void>): void {
+    this.written = this.written.then(act).catch(() => {});
+  }
+}

@@ -1,0 +1,74 @@
+import type { Outcome, RunView, Stint } from "../run/events.js";
+import { beginFrame, endFrame } from "../store/frames.js";
+import { Writer } from "../values/bytes.js";
+import { OUTCOMES, Row, VERSION, type Note } from "./format.js";
+
+/** Damage costs one frame, so frames are kept small. */
+const FRAME_BYTES = 16 * 1024;
+const ROW_OF_KIND = { task: Row.Task, gather: Row.Gather, result: Row.Result } as const;
+
+/** Encodes the rows of a record into one reused buffer. */
+export class RowWriter {
+  private readonly out = new Writer(4 * FRAME_BYTES);
+  /** Where the payload of the open frame starts, or 0 if none is open. */
+  private frame = 0;
+
+  private begin(row: Row): Writer {
+    const { out } = this;
+    if (out.length - this.frame > FRAME_BYTES) this.closeFrame();
+    if (this.frame === 0) {
+      this.frame = beginFrame(out);
+      out.byte(VERSION);
+    }
+    out.byte(row);
+    return out;
+  }
+
+  private closeFrame(): void {
+    if (this.frame > 0) endFrame(this.out, this.frame);
+    this.frame = 0;
+  }
+
+  vertex(view: RunView, vertex: number): void {
+    const { dag, nodeOf } = view.graph;
+    const { kind } = nodeOf[vertex]!;
+    const out = this.begin(ROW_OF_KIND[kind]);
+    const end = dag.firstEdge[vertex + 1]!;
+    out.count(vertex);
+    out.count(end - dag.firstEdge[vertex]!);
+    for (let edge = dag.firstEdge[vertex]!; edge < end; edge++) out.count(vertex - dag.sources[edge]!);
+    if (kind === "task") view.writeLabel(out, vertex);
+  }
+
+  settled(vertex: number, outcome: Outcome, key: string | undefined, stint: Stint | undefined): void {
+    const out = this.begin(Row.Settled);
+    out.count(vertex);
+    out.byte(OUTCOMES.indexOf(outcome));
+    out.sized(key ?? "");
+    out.count(stint ? stint.worker + 1 : 0);
+    if (!stint) return;
+    out.float64(stint.start);
+    out.float64(stint.ms);
+  }
+
+  gathered(vertex: number, at: number): void {
+    const out = this.begin(Row.Gathered);
+    out.count(vertex);
+    out.float64(at);
+  }
+
+  note(note: Note): void {
+    const bytes = Buffer.from(JSON.stringify(note));
+    const out = this.begin(Row.Note);
+    out.count(bytes.length);
+    out.bytes(bytes);
+  }
+
+  /** The rows since the last call, as whole frames. */
+  take(): Buffer {
+    this.closeFrame();
+    const bytes = Buffer.from(this.out.toBytes());
+    this.out.length = 0;
+    return bytes;
+  }
+}
