@@ -1,3 +1,4 @@
+export { collectGarbage, listRuns, readLineage, readResults } from "./api/records.js";
 export { dryRun, run, type RunOptions } from "./api/run.js";
 export { registerCodec, type Codec } from "./model/codecs.js";
 export type { InstanceInfo, Logger, Resource, TaskContext, WorkerContext } from "./model/context.js";
@@ -9,6 +10,9 @@ export { pipeline, type Pipeline } from "./model/pipeline.js";
 export { gather, sweep, zip } from "./model/sweep.js";
 export { task, type Task } from "./model/task.js";
 export type { Config, Gathered, Inputs, Ref, SomeRef, Sweep, SweptRef, UnsweptRef } from "./model/types.js";
+export type { GarbageOptions, GarbageReport } from "./records/gc/types.js";
+export { OmittedValue } from "./records/omitted.js";
+export type { InstanceResult, ListRunsOptions, ReadOptions, RunInfo, TracedResult } from "./records/types.js";
 export type { DryRunResult, PlannedInstance } from "./run/dry-run.js";
 export type { Counts, RunError, RunResult } from "./run/result.js";
 export { localStore } from "./store/local.js";

@@ -41,16 +41,18 @@ export interface AllOptions extends RunSettings {
   readonly outputs?: readonly string[];
 }
 
+export const STORE_RULE: rules.Rule = [
+  'a folder, "memory" or a Store',
+  (value) => rules.TEXT[1](value) || typeof (value as Store)?.getResults === "function",
+];
+
 const RULES: Record<keyof AllOptions, rules.Rule> = {
   inputs: rules.OBJECT,
   outputs: rules.NAMES,
   workers: rules.wholeFrom(1),
   resources: ['a list, such as ["cpu", "gpu:0"]', Array.isArray],
   isolation: rules.oneOf(ISOLATIONS),
-  store: [
-    'a folder, "memory" or a Store',
-    (value) => rules.TEXT[1](value) || typeof (value as Store)?.getResults === "function",
-  ],
+  store: STORE_RULE,
   force: ['"all", a name or a list of names', (value) => rules.TEXT[1](value) || rules.NAMES[1](value)],
   keepGoing: rules.FLAG,
   signal: ["an AbortSignal", (value) => typeof (value as AbortSignal)?.addEventListener === "function"],

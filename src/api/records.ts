@@ -1,0 +1,28 @@
+import type { GarbageOptions, GarbageReport } from "../records/gc/types.js";
+import type { InstanceResult, ListRunsOptions, ReadOptions, RunInfo, TracedResult } from "../records/types.js";
+import { unlessLoadingScript } from "./run.js";
+
+// Workers import this module too, so the readers are loaded only when they are called.
+
+/** The recorded runs, newest first. */
+export function listRuns(options?: ListRunsOptions): Promise<RunInfo[]> {
+  return import("../records/runs.js").then((runs) => runs.listRuns(options));
+}
+
+/**
+ * Each instance of a task in the latest run that has it, in sweep order, with its config and outputs.
+ * `task` may also name one node (`fit#2`) or one instance (`fit[3]`).
+ */
+export function readResults(task: string, options?: ReadOptions): Promise<{ run: RunInfo; results: InstanceResult[] }> {
+  return import("../records/results.js").then((results) => results.readResults(task, options));
+}
+
+/** The instances that `readResults` gives and all that they came from, each after its sources. */
+export function readLineage(task: string, options?: ReadOptions): Promise<{ run: RunInfo; results: TracedResult[] }> {
+  return import("../records/lineage.js").then((lineage) => lineage.readLineage(task, options));
+}
+
+/** Frees space in a store. It is safe beside running jobs. */
+export function collectGarbage(options?: GarbageOptions): Promise<GarbageReport> {
+  return unlessLoadingScript(async () => (await import("../records/gc/collect.js")).collectGarbage(options));
+}

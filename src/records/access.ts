@@ -1,0 +1,32 @@
+import { InvalidError } from "../model/errors.js";
+import * as rules from "../model/rules.js";
+import { show } from "../model/text.js";
+import { STORE_RULE } from "../run/options.js";
+import { storeFor, storeProblem, withStore } from "../store/open.js";
+import type { Store } from "../store/store.js";
+import type { StoreOption } from "./types.js";
+
+/** Checks the options of a function that reads records, and gives the store that they name. */
+export function storeIn(options: StoreOption, others: Readonly<Record<string, rules.Rule>>): Store {
+  if (typeof options !== "object" || options === null)
+    throw new InvalidError(`The options must be an object, not ${show(options)}.`);
+  const problems = rules.checkOptions(options, { store: STORE_RULE, ...others });
+  if (problems.length > 0) throw new InvalidError(problems);
+  if ((options.store ?? process.env.MILLRACE_STORE) === "memory")
+    problems.push(
+      'The store "memory" keeps nothing after a run. Give the folder of a store, such as --store .millrace.',
+    );
+  const store = storeFor(options.store, problems);
+  if (problems.length > 0) throw new InvalidError(problems);
+  return store;
+}
+
+/** Opens a store for the length of `use`, and explains a failure of its disk. */
+export async function withRecords<T>(store: Store, access: "read" | "write", use: () => Promise<T>): Promise<T> {
+  try {
+    return await withStore(store, access, use);
+  } catch (cause) {
+    if (!(cause instanceof Error && "syscall" in cause)) throw cause;
+    throw new InvalidError(storeProblem(store.location, cause), { cause });
+  }
+}

@@ -1,0 +1,150 @@
+import { join } from "node:path";
+import { decodeEntry } from "../../cache/entry.js";
+import { namesIn, sizeOnDisk } from "../../store/disk.js";
+import { readJson } from "../../store/documents.js";
+import type { Store, StoredFile } from "../../store/store.js";
+import { attachmentsOf } from "../../values/outputs.js";
+import { keysByScope } from "../entries.js";
+import { RECORDS, SUMMARIES, VERSION, type Summary } from "../format.js";
+import { RunRecord } from "../record.js";
+import { readRuns, runIdsIn, type RecordedRun } from "../runs.js";
+
+// A store's folder may hold the user's files too, so only names that millrace makes are taken for its own.
+const SCOPE = /^[0-9a-f]{12}-[0-9a-f]{32}$/;
+const FILE_ID = /^[0-9a-f]{64}(\.dir|-[0-9a-f]+\+\d+(\.shared)?)$/;
+const CHECKPOINT =
+  /^(checkpoints\/(?:run-([0-9a-z]{10})\/\d+|([0-9a-f]{12}-[0-9a-f]{32})\/[0-9a-f]{64}))\/[0-9a-f]{32}$/;
+const LOG_FILE = /^worker-\d+\.log$/;
+
+/** Results are read this many at a time, so that long ones are never all in memory. */
+const SLICE = 4096;
+
+export interface ResultItem {
+  readonly kind: "results";
+  readonly scope: string;
+  readonly key: string;
+  readonly bytes: number;
+  readonly files: readonly string[];
+  lastUse: number;
+  /** The id of the one recorded run that uses it, or else "none" or "several". */
+  usedBy: string;
+}
+
+export interface RunItem {
+  readonly kind: "runs";
+  readonly id: string;
+  /** Absent if its summary is lost or damaged. */
+  readonly run: RecordedRun | undefined;
+  readonly logFiles: readonly string[];
+  readonly bytes: number;
+  readonly lastUse: number;
+}
+
+/** The checkpoints of one instance. One with a key has a `scope`, and any other a `runId`. */
+export interface CheckpointItem {
+  readonly kind: "checkpoints";
+  readonly folder: string;
+  readonly scope: string | undefined;
+  readonly runId: string | undefined;
+  bytes: number;
+  /** The recorded runs that have its scope, newest first. */
+  readonly runs: readonly RecordedRun[];
+  readonly lastUse: number;
+}
+
+export type Item = ResultItem | RunItem | CheckpointItem;
+
+/** All that millrace has written to a store, with sizes and times of last use. */
+export class Inventory {
+  readonly items: Item[] = [];
+  runs: RecordedRun[] = [];
+  files: StoredFile[] = [];
+  /** Set if a later release has stored results, whose files we cannot tell. */
+  hasUnknownResults = false;
+  private readonly results = new Map<string, Map<string, ResultItem>>();
+
+  private constructor(private readonly store: Store) {}
+
+  static async take(store: Store): Promise<Inventory> {
+    const inventory = new Inventory(store);
+    inventory.files = (await store.listFiles()).filter(({ id }) => FILE_ID.test(id));
+    for (const scope of await store.listScopes()) if (SCOPE.test(scope)) await inventory.addResults(scope);
+    await inventory.addRuns();
+    await inventory.addCheckpoints();
+    return inventory;
+  }
+
+  get scopes(): string[] {
+    return [...this.results.keys()];
+  }
+
+  private async addResults(scope: string): Promise<void> {
+    const byKey = new Map<string, ResultItem>();
+    this.results.set(scope, byKey);
+    const all = await this.store.listKeys(scope);
+    for (let at = 0; at < all.length; at += SLICE) {
+      const keys = all.slice(at, at + SLICE);
+      for (const [i, stored] of (await this.store.getResults(scope, keys)).entries()) {
+        const entry = decodeEntry(stored);
+        this.hasUnknownResults ||= stored !== undefined && !entry;
+        if (!entry) continue;
+        const key = keys[i]!;
+        const bytes = key.length + stored!.length;
+        const files = attachmentsOf(entry.outputs);
+        const item: ResultItem = { kind: "results", scope, key, bytes, files, lastUse: entry.time, usedBy: "none" };
+        byKey.set(key, item);
+        this.items.push(item);
+      }
+    }
+  }
+
+  private async addRuns(): Promise<void> {
+    const { store } = this;
+    const ids = new Set([...(await runIdsIn(store, RECORDS)), ...(await runIdsIn(store, SUMMARIES))]);
+    this.runs = await readRuns(store);
+    const byId = new Map(this.runs.map((run) => [run.id, run]));
+    for (const id of ids) {
+      const run = byId.get(id);
+      // The record of a later release is not ours to judge.
+      if (!run && ((await readJson<Summary>(store, `${SUMMARIES}/${id}`))?.version ?? 0) > VERSION) continue;
+      const record = await RunRecord.load(store, id);
+      if (run) this.noteUses(run, record);
+      const logDir = run?.logDir ?? (store.directory && join(store.directory, "logs", id));
+      const logFiles = logDir ? namesIn(logDir).flatMap((name) => (LOG_FILE.test(name) ? join(logDir, name) : [])) : [];
+      const documents = record.size + (await this.sizeOf(`${SUMMARIES}/${id}`));
+      const bytes = logFiles.reduce((sum, file) => sum + sizeOnDisk(file), documents);
+      this.items.push({ kind: "runs", id, run, logFiles, bytes, lastUse: run?.updatedAt ?? 0 });
+    }
+  }
+
+  private noteUses({ id, updatedAt }: RecordedRun, record: RunRecord): void {
+    for (const [scope, { keys }] of keysByScope(record, record.instances())) {
+      for (const key of keys) {
+        const item = this.results.get(scope)?.get(key);
+        if (!item) continue;
+        item.lastUse = Math.max(item.lastUse, updatedAt);
+        item.usedBy = item.usedBy === "none" || item.usedBy === id ? id : "several";
+      }
+    }
+  }
+
+  private async addCheckpoints(): Promise<void> {
+    const byFolder = new Map<string, CheckpointItem>();
+    for (const name of await this.store.listDocuments("checkpoints")) {
+      const [, folder, runId, scope] = CHECKPOINT.exec(name) ?? [];
+      if (!folder) continue;
+      let item = byFolder.get(folder);
+      if (!item) {
+        const runs = scope ? this.runs.filter(({ callees }) => callees.some((callee) => callee.scope === scope)) : [];
+        const lastUse = runs.reduce((latest, { updatedAt }) => Math.max(latest, updatedAt), 0);
+        byFolder.set(folder, (item = { kind: "checkpoints", folder, scope, runId, bytes: 0, runs, lastUse }));
+        this.items.push(item);
+      }
+      item.bytes += await this.sizeOf(name);
+    }
+  }
+
+  private async sizeOf(document: string): Promise<number> {
+    return (await this.store.readDocument(document))?.length ?? 0;
+  }
+}

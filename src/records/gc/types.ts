@@ -1,0 +1,30 @@
+import type { StoreOption } from "../types.js";
+
+/**
+ * The options of `collectGarbage`. `task` and `run` say where to look. `olderThanMs` and `maxBytes` say how much of
+ * that goes; without either, all of it does. With none of the four, only what nothing refers to goes.
+ */
+export interface GarbageOptions extends StoreOption {
+  /** The results and checkpoints of the task with this name, from every version of its code. */
+  readonly task?: string;
+  /** The record and logs of the run with this id, and the results that no other recorded run uses. */
+  readonly run?: string;
+  /** Remove what no run has computed or used for this long. */
+  readonly olderThanMs?: number;
+  /** Remove what was used least recently, until the store is no larger than this. */
+  readonly maxBytes?: number;
+  /** Report what would go, and change nothing. */
+  readonly dryRun?: boolean;
+}
+
+export type GarbageKind = "results" | "files" | "checkpoints" | "runs" | "scratch";
+
+/** What `collectGarbage` removed, or with `dryRun` would remove. */
+export interface GarbageReport {
+  /** `files` are large values and task folders. `runs` are records with their logs. */
+  readonly removed: Readonly<Record<GarbageKind, { readonly count: number; readonly bytes: number }>>;
+  readonly freedBytes: number;
+  readonly keptBytes: number;
+  /** How many runs were going on. What they use was kept, whatever the options. */
+  readonly liveRuns: number;
+}

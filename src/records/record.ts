@@ -1,0 +1,123 @@
+import { readLabel, type Label } from "../../workers/protocol.js";
+import type { ConfigPlan } from "../model/config.js";
+import { instanceName, nodeName } from "../model/nodes.js";
+import type { Outcome, Stint } from "../run/events.js";
+import { framesOf } from "../store/frames.js";
+import type { Store } from "../store/store.js";
+import { Reader } from "../values/bytes.js";
+import { OUTCOMES, RECORDS, Row, VERSION, type Failure, type Note, type RecordedCallee } from "./format.js";
+
+export interface Settlement {
+  readonly outcome: Outcome;
+  readonly key: string | undefined;
+  readonly stint: Stint | undefined;
+}
+
+export interface RecordedVertex {
+  readonly kind: "task" | "gather" | "result";
+  readonly sources: readonly number[];
+  /** Only a task has one. Its `columnsAt` is a position in `bytes`. */
+  readonly label: Label | undefined;
+  readonly bytes: Buffer;
+}
+
+/** An instance whose row and callee are both intact. */
+export interface RecordedInstance {
+  readonly vertex: number;
+  readonly callee: RecordedCallee;
+  readonly label: Label;
+  readonly bytes: Buffer;
+  readonly node: string;
+  readonly name: string;
+}
+
+const KINDS = { [Row.Task]: "task", [Row.Gather]: "gather", [Row.Result]: "result" } as const;
+
+/** A run's record, as far as it is intact. Every table may have holes. */
+export class RunRecord {
+  readonly callees: (RecordedCallee | undefined)[] = [];
+  readonly plans: (ConfigPlan | undefined)[] = [];
+  readonly vertices: (RecordedVertex | undefined)[] = [];
+  /** How each instance ended last, by vertex. */
+  readonly settlements: (Settlement | undefined)[] = [];
+  /** When each gather got its value, in milliseconds from the start of the run. */
+  readonly gatheredAt = new Map<number, number>();
+  readonly failures: Failure[] = [];
+  /** The size of the record in the store. */
+  readonly size: number;
+
+  constructor(data: Uint8Array) {
+    this.size = data.length;
+    for (const { payload } of framesOf(data)) if (payload[0] === VERSION) this.readRows(new Reader(payload, 1));
+  }
+
+  static async load(store: Store, runId: string): Promise<RunRecord> {
+    return new RunRecord((await store.readDocument(`${RECORDS}/${runId}`)) ?? Buffer.of());
+  }
+
+  instance(vertex: number): RecordedInstance | undefined {
+    const row = this.vertices[vertex];
+    if (!row?.label) return undefined;
+    const { label, bytes } = row;
+    const callee = this.callees[label.callee];
+    if (!callee) return undefined;
+    const node = nodeName(callee.path, label.ordinal);
+    return { vertex, callee, label, bytes, node, name: instanceName(node, label.index) };
+  }
+
+  /** In the order of the graph, which within a node is sweep order. */
+  *instances(): Generator<RecordedInstance> {
+    for (let vertex = 0; vertex < this.vertices.length; vertex++) {
+      const instance = this.instance(vertex);
+      if (instance) yield instance;
+    }
+  }
+
+  private readRows(reader: Reader): void {
+    while (reader.position < reader.buffer.length) {
+      const row: Row = reader.byte();
+      switch (row) {
+        case Row.Note:
+          this.addNote(JSON.parse(reader.text(reader.count(), "utf8")) as Note);
+          break;
+        case Row.Task:
+        case Row.Gather:
+        case Row.Result:
+          this.readVertex(reader, KINDS[row]);
+          break;
+        case Row.Settled:
+          this.readSettlement(reader);
+          break;
+        case Row.Gathered:
+          this.gatheredAt.set(reader.count(), reader.float64());
+          break;
+        default:
+          // A row of a later release, whose length we cannot tell.
+          return;
+      }
+    }
+  }
+
+  private readVertex(reader: Reader, kind: RecordedVertex["kind"]): void {
+    const vertex = reader.count();
+    const sources: number[] = [];
+    for (let left = reader.count(); left > 0; left--) sources.push(vertex - reader.count());
+    const label = kind === "task" ? readLabel(reader) : undefined;
+    this.vertices[vertex] = { kind, sources, label, bytes: reader.buffer };
+  }
+
+  private readSettlement(reader: Reader): void {
+    const vertex = reader.count();
+    const outcome = OUTCOMES[reader.byte()]!;
+    const key = reader.sized() || undefined;
+    const worker = reader.count() - 1;
+    const stint = worker < 0 ? undefined : { worker, start: reader.float64(), ms: reader.float64() };
+    this.settlements[vertex] = { outcome, key, stint };
+  }
+
+  private addNote(note: Note): void {
+    if (note.type === "failure") this.failures.push(note);
+    else if (note.type === "callees") note.items.forEach((item, i) => (this.callees[note.from + i] = item));
+    else if (note.type === "plans") note.items.forEach((item, i) => (this.plans[note.from + i] = item));
+  }
+}

@@ -1,0 +1,67 @@
+import { InvalidError } from "../model/errors.js";
+import * as rules from "../model/rules.js";
+import { plural, show, suggest } from "../model/text.js";
+import type { Store } from "../store/store.js";
+import { storeIn, withRecords } from "./access.js";
+import type { RecordedCallee } from "./format.js";
+import { RunRecord, type RecordedInstance } from "./record.js";
+import { requireRuns, runsCalled, type RecordedRun } from "./runs.js";
+import type { ReadOptions } from "./types.js";
+
+/** The instances that a name stands for, and where they were found. */
+export interface Selection {
+  readonly store: Store;
+  readonly run: RecordedRun;
+  readonly record: RunRecord;
+  readonly instances: readonly RecordedInstance[];
+  readonly maxValueBytes: number;
+  /** The latest run that was asked for, if it lacks the task. */
+  readonly passedOver: RecordedRun | undefined;
+}
+
+const RULES = { run: rules.TEXT, project: rules.TEXT, maxValueBytes: rules.NOT_NEGATIVE };
+
+export function isCalled(wanted: string, { name, path }: RecordedCallee): boolean {
+  return wanted === name || wanted === path;
+}
+
+/** `wanted` is a task (`fit`), a node (`train/fit#2`) or an instance (`fit[3]`). */
+async function select(store: Store, wanted: string, options: ReadOptions): Promise<Selection> {
+  const all = await requireRuns(store, options.project);
+  const runs = options.run === undefined ? all : runsCalled(options.run, all);
+  const path = wanted.replace(/(#\d+)?(\[\d+\])?$/, "");
+  let nearMiss: string | undefined;
+  for (const run of runs) {
+    if (!run.callees.some((callee) => isCalled(wanted, callee) || isCalled(path, callee))) continue;
+    const record = await RunRecord.load(store, run.id);
+    const instances: RecordedInstance[] = [];
+    const others: string[] = [];
+    for (const instance of record.instances()) {
+      const { callee, node, name } = instance;
+      if (isCalled(wanted, callee) || wanted === node || wanted === name) instances.push(instance);
+      else if (isCalled(path, callee)) others.push(name);
+    }
+    const { maxValueBytes = Infinity } = options;
+    if (instances.length > 0)
+      return { store, run, record, instances, maxValueBytes, passedOver: run === runs[0] ? undefined : runs[0] };
+    nearMiss ??=
+      others.length > 0
+        ? `Run ${run.id} has no "${wanted}". It has ${plural(others.length, "instance")} of "${path}", up to ${others.at(-1)}.`
+        : `The record of run ${run.id} has no instance of "${path}": the run did not need one, or the record is cut short.`;
+  }
+  const known = runs.flatMap(({ callees }) => callees.map((callee) => callee.path));
+  const where = options.run === undefined ? "No recorded run has a" : `Run "${options.run}" has no`;
+  throw new InvalidError(nearMiss ?? `${where} task "${path}". ${suggest(path, known, "tasks")}`);
+}
+
+/** Finds `wanted` in the latest run that has it, and keeps the store open for the length of `use`. */
+export async function withSelection<T>(
+  wanted: string,
+  options: ReadOptions,
+  use: (selection: Selection) => Promise<T>,
+): Promise<T> {
+  if (typeof wanted !== "string" || wanted === "")
+    throw new InvalidError(`Give the name of a task, such as "fit", not ${show(wanted)}.`);
+  const store = storeIn(options, RULES);
+  return withRecords(store, "read", async () => use(await select(store, wanted, options)));
+}

@@ -1,0 +1,87 @@
+import { configShape, fillConfig, type ConfigPlan, type Shape } from "../model/config.js";
+import type { Config } from "../model/types.js";
+import type { Store } from "../store/store.js";
+import { Reader, Writer } from "../values/bytes.js";
+import { decode, Decoder, type Blob, type Sources } from "../values/decode.js";
+import { writeScalar } from "../values/encode.js";
+import { LostAttachment, readBlob } from "../values/files.js";
+import { Tag } from "../values/format.js";
+import { attachmentsOf } from "../values/outputs.js";
+import { attachmentSize, isFolderId } from "../values/pack.js";
+import { OmittedValue } from "./omitted.js";
+import type { RecordedInstance, RunRecord } from "./record.js";
+
+/** The class name under which a placeholder passes through the decoder. */
+const PLACEHOLDER = "\0omitted";
+
+function placeholder(reason: OmittedValue["omitted"], id: string): Blob {
+  const out = new Writer(64);
+  out.byte(Tag.Instance);
+  writeScalar(out, PLACEHOLDER);
+  out.byte(Tag.Array);
+  out.count(2);
+  writeScalar(out, reason);
+  writeScalar(out, attachmentSize(id));
+  return { bytes: out.toBytes(), decoded: new Map() };
+}
+
+function unknownInstance(name: string, data: unknown): unknown {
+  if (name === PLACEHOLDER) return new OmittedValue(...(data as [OmittedValue["omitted"], number]));
+  return { class: name, data };
+}
+
+/** A large swept value goes from the orchestrator straight to the workers. */
+const CONFIG_SOURCES: Sources = { blob: (id) => placeholder("unstored", id), folder: (id) => id, unknownInstance };
+
+/** Decodes the configs in a record. */
+export class Configs {
+  private readonly shapes = new Map<number, Shape | undefined>();
+
+  constructor(private readonly plans: RunRecord["plans"]) {}
+
+  /** Empty if the part of the record that describes it is damaged. */
+  of({ label, bytes }: RecordedInstance): Config {
+    const shape = this.shapeOf(label.plan);
+    if (shape === undefined) return {};
+    const decoder = new Decoder(new Reader(bytes, label.columnsAt), CONFIG_SOURCES);
+    return fillConfig(
+      shape,
+      this.plans[label.plan]!.columns.map(() => decoder.read()),
+    );
+  }
+
+  private shapeOf(plan: number): Shape | undefined {
+    if (!this.shapes.has(plan)) {
+      const isIntact = plan < this.plans.length && !this.plans.includes(undefined);
+      this.shapes.set(plan, isIntact ? configShape(this.plans as ConfigPlan[], plan) : undefined);
+    }
+    return this.shapes.get(plan);
+  }
+}
+
+/** Decodes packed outputs. Gives `undefined` if a folder that they point into is gone. */
+export async function loadOutputs(
+  store: Store,
+  packed: string,
+  maxValueBytes: number,
+): Promise<{ outputs: Record<string, unknown>; dir?: string } | undefined> {
+  const ids = attachmentsOf(packed);
+  const paths = new Map<string, string | undefined>();
+  for (const id of ids) if (attachmentSize(id) <= maxValueBytes) paths.set(id, await store.getFile(id));
+  const folders = ids.filter(isFolderId).map((id) => paths.get(id));
+  if (folders.includes(undefined)) return undefined;
+
+  const blob = (id: string): Blob => {
+    const path = paths.get(id);
+    if (path === undefined) return placeholder(paths.has(id) ? "missing" : "large", id);
+    try {
+      return { bytes: readBlob(id, path, false), decoded: new Map() };
+    } catch (error) {
+      if (error instanceof LostAttachment) return placeholder("missing", id);
+      throw error;
+    }
+  };
+  const outputs = decode(packed, { blob, folder: (id) => paths.get(id)!, unknownInstance }) as Record<string, unknown>;
+  // A task's own folder is listed first.
+  return folders.length > 0 ? { outputs, dir: folders[0] } : { outputs };
+}

@@ -1,0 +1,78 @@
+import type { Config } from "../model/types.js";
+import type { Counts, RunError } from "../run/result.js";
+import type { Store } from "../store/store.js";
+
+export interface StoreOption {
+  /** A folder or a `Store`. Default `.millrace`. */
+  readonly store?: string | Store;
+}
+
+/** The options of `listRuns`. */
+export interface ListRunsOptions extends StoreOption {
+  /** Only the runs of this project. */
+  readonly project?: string;
+  /** At most this many runs. */
+  readonly limit?: number;
+}
+
+/** The options of `readResults` and `readLineage`. */
+export interface ReadOptions extends StoreOption {
+  /** A run's id, the start of one, or a run's name. Default: the latest run that has the task. */
+  readonly run?: string;
+  /** Look only among the runs of this project. */
+  readonly project?: string;
+  /** A value with a file of its own that is larger than this is not loaded, but given as an `OmittedValue`. */
+  readonly maxValueBytes?: number;
+}
+
+/** A recorded run. */
+export interface RunInfo {
+  readonly id: string;
+  readonly name: string;
+  readonly project: string;
+  readonly pipeline: string;
+  /** `killed` means that its process died before the run ended. */
+  readonly state: "running" | "succeeded" | "failed" | "cancelled" | "killed";
+  readonly startedAt: Date;
+  /** How long it took. For a running or killed run, this and `counts` may be a second behind. */
+  readonly ms: number;
+  readonly instances: number;
+  readonly counts: Counts;
+  readonly workers: number;
+  readonly logDir: string;
+}
+
+/** An instance of a recorded run. */
+export interface InstanceResult {
+  /** The node's name, and its position if it is swept: `fit[2]`. */
+  readonly instance: string;
+  /** The node's name. */
+  readonly task: string;
+  /**
+   * `ran`, `cached` and `replaced` have outputs; those of `replaced` are from another run, which computed them again.
+   * `uncached` ran, but its outputs were not stored. `collected` had them, but the store no longer does.
+   * `unfinished` had not ended when its run was killed, or has not yet.
+   */
+  readonly state: "ran" | "cached" | "replaced" | "uncached" | "collected" | "failed" | "skipped" | "unfinished";
+  readonly config: Config;
+  readonly outputs?: Record<string, unknown>;
+  /** Where its `ctx.dir` is now. If it made none, the folder that its outputs point into. Do not write there. */
+  readonly dir?: string;
+  /** Which run computed it, when that ended, and how long it took. */
+  readonly computed?: { readonly runId: string; readonly at: Date; readonly ms: number };
+  readonly error?: Omit<RunError, "task" | "config">;
+}
+
+/** An instance, and what it came from. */
+export interface TracedResult extends InstanceResult {
+  /** The instances that it read, directly or through a gather. */
+  readonly sources: readonly string[];
+  /** The inputs in its cache key. Only scalars are kept: any other is an `OmittedValue` with its digest. */
+  readonly inputs?: Record<string, unknown>;
+}
+
+/** Instances, and the run whose record they are from. */
+export interface Reading<T> {
+  readonly run: RunInfo;
+  readonly results: T[];
+}
