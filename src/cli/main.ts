@@ -5,7 +5,11 @@ import { errorCode } from "../values/files.js";
 import { addBenchCommand } from "./bench.js";
 import { loadEnvFile } from "./env-file.js";
 import { EXIT } from "./exit.js";
+import { addGcCommand } from "./gc.js";
+import { addLineageCommand } from "./lineage.js";
+import { addResultsCommand } from "./results.js";
 import { addRunCommand } from "./run.js";
+import { addRunsCommand } from "./runs.js";
 
 const { version } = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8")) as {
   version: string;
@@ -17,6 +21,10 @@ const program = new Command("millrace")
   .showHelpAfterError("(add --help to see the options)")
   .exitOverride();
 addRunCommand(program);
+addRunsCommand(program);
+addResultsCommand(program);
+addLineageCommand(program);
+addGcCommand(program);
 addBenchCommand(program);
 
 // A reader such as `head` may stop early.

@@ -1,0 +1,108 @@
+import { expect, test } from "vitest";
+import { listRuns, memoryStore, pipeline, readLineage, readResults, run, sweep, task } from "../../src/index.js";
+import { RunRecord } from "../../src/records/record.js";
+import { RowWriter } from "../../src/records/row-writer.js";
+import { Configs } from "../../src/records/stored-values.js";
+import { CLI, Project, until } from "../support/project.js";
+import { jsonOf, SEARCH, search, storeOf } from "./support.js";
+
+const square = task("square", ({ n }) => ({ n: n * n }), { version: 1 });
+const squares = pipeline("squares", ({ list }) => ({ all: square({ n: sweep(list) }).n }));
+const inline = { isolation: "inline", workers: 1, quiet: true };
+
+test("a record holds the graph, the stints, the gathers and every failed attempt", async () => {
+  const project = Project.of(SEARCH);
+  const good = await RunRecord.load(storeOf(project), (await search(project, [1, 2])).runId);
+  expect(good.vertices.map(({ kind, sources }) => [kind, sources])).toEqual([
+    ["task", []],
+    ["task", [0]],
+    ["task", [0]],
+    ["gather", [1, 2]],
+    ["task", [3]],
+    ["result", [4]],
+  ]);
+  const [load, fit] = good.settlements.map(({ stint }) => stint);
+  expect(fit.start).toBeGreaterThanOrEqual(load.start + load.ms);
+  expect([...good.gatheredAt.keys()]).toEqual([3]);
+
+  const bad = await RunRecord.load(storeOf(project), (await search(project, [5])).runId);
+  expect(bad.failures.map(({ vertex, error, retriedAttempt }) => [vertex, error.message, retriedAttempt])).toEqual([
+    [1, "diverged", 1],
+    [1, "diverged", undefined],
+  ]);
+});
+
+test("of two ends of one instance, the last wins", () => {
+  const rows = new RowWriter();
+  rows.settled(7, "cached", "old", undefined);
+  rows.settled(7, "ran", "new", { worker: 1, start: 2, ms: 3 });
+  const { settlements } = new RunRecord(rows.take());
+  expect(settlements[7]).toEqual({ outcome: "ran", key: "new", stint: { worker: 1, start: 2, ms: 3 } });
+});
+
+test("a record that is cut or damaged anywhere gives only what is true", async () => {
+  const store = memoryStore();
+  const list = Array.from({ length: 1000 }, (_, i) => i);
+  const { runId } = await run(squares, { ...inline, store, inputs: { list } });
+  const whole = await store.readDocument(`records/${runId}`);
+  const sizes = new Set();
+  for (let at = 0; at < whole.length; at += 2003) {
+    const damaged = Buffer.from(whole);
+    damaged[at] ^= 0x55;
+    for (const record of [new RunRecord(whole.subarray(0, at)), new RunRecord(damaged)]) {
+      const configs = new Configs(record.plans);
+      const instances = [...record.instances()];
+      expect(instances.filter((one) => configs.of(one).square.n !== one.vertex)).toEqual([]);
+      sizes.add(record.settlements.filter(Boolean).length);
+    }
+  }
+  expect(sizes.size).toBeGreaterThan(3);
+});
+
+test("a run whose record cannot be written still succeeds", async () => {
+  const store = memoryStore();
+  const write = store.writeDocument.bind(store);
+  store.appendDocument = () => Promise.reject(new Error("no room"));
+  store.writeDocument = (name, bytes) => (name.startsWith("history/") ? write(name, bytes) : store.appendDocument());
+  expect(await run(squares, { ...inline, store, inputs: { list: [3] } })).toMatchObject({ ok: true, errors: [] });
+  expect(await listRuns({ store })).toEqual([]);
+});
+
+test("a run that cannot start leaves no claim", async () => {
+  const store = memoryStore();
+  store.hasResults = () => Promise.reject(new Error("unreachable"));
+  await expect(run(squares, { ...inline, store, inputs: { list: [3] } })).rejects.toThrow("unreachable");
+  expect(await store.listDocuments("live")).toEqual([]);
+});
+
+test("the lineage of a long chain needs no recursion", async () => {
+  const store = memoryStore();
+  const step = task("step", ({ n }) => ({ n: n + 1 }), { version: 1 });
+  const chain = pipeline("chain", () => {
+    let n = 0;
+    for (let i = 0; i < 20_000; i++) ({ n } = step({ n }));
+    return { n };
+  });
+  await run(chain, { ...inline, store });
+  const { results } = await readLineage("step#20000", { store });
+  expect(results).toHaveLength(20_000);
+  expect(results.at(-1)).toMatchObject({ sources: ["step#19999"], inputs: { n: 19_999 }, outputs: { n: 20_000 } });
+});
+
+test("a run is listed while it goes, and as killed after its process died", async () => {
+  const project = Project.of(`
+    const wait = task("wait", async ({ ms }) => (await sleep(ms), { ms }));
+    export default pipeline("waits", () => ({ all: wait({ ms: sweep([1, 60000]) }).ms }));
+  `);
+  const { child, done } = project.start([CLI, "run", "pipeline.ts", "--workers", "2"]);
+  const read = () => readResults("wait", { store: storeOf(project) }).catch(() => undefined);
+  await until(async () => (await read())?.results[0].state === "ran");
+  expect((await read()).run.state).toBe("running");
+  child.kill("SIGKILL");
+  await done;
+  expect(await jsonOf(project, "runs")).toMatchObject([{ state: "killed", name: "waits", instances: 2 }]);
+  expect((await read()).results).toMatchObject([
+    { state: "ran", outputs: { ms: 1 } },
+    { state: "unfinished", config: { wait: { ms: 60000 } } },
+  ]);
+});
