@@ -10,6 +10,11 @@ import { build } from "esbuild";
 process.chdir(join(dirname(fileURLToPath(import.meta.url)), ".."));
 rmSync("dist", { recursive: true, force: true });
 
+/** The benchmark's pipelines import the library as a user's would, in place of holding a copy of it. */
+const libraryByName = {
+  name: "library-by-name",
+  setup: (plugin) => plugin.onResolve({ filter: /^\.\.\/index\.js$/ }, () => ({ path: "millrace", external: true })),
+};
 const common = {
   bundle: true,
   format: "esm",
@@ -22,7 +27,7 @@ await build({
   ...common,
   entryPoints: ["src/bench/pipelines.ts", "src/bench/shapes.ts"],
   outdir: "dist/bench",
-  external: ["millrace"],
+  plugins: [libraryByName],
 });
 await build({
   ...common,

@@ -20,7 +20,7 @@ const MAY_IMPORT = {
   report: [...CORE, "records"],
   api: [...CORE, "records", "report"],
   "index.ts": [...CORE, "records", "api"],
-  bench: [],
+  bench: ["index.ts"],
   cli: [...CORE, "bench", "records", "report", "api"],
 };
 /** The layers that do no I/O, and the only packages that they may load. */

@@ -1,5 +1,5 @@
 // This is a user's module in all but its place: it is built apart from the library and imports only the public API.
-import { gather, pipeline, run, sweep, task, type Gathered, type Ref, type RunOptions } from "millrace";
+import { gather, pipeline, run, sweep, task, type Gathered, type Ref, type RunOptions } from "../index.js";
 import { checksum, firstResult, sourcesOf, work, type Workload } from "./shapes.js";
 
 export * from "./shapes.js";

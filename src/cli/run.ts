@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import type { Command } from "commander";
+import { safeLine } from "../report/terminal/text.js";
 import type { AllOptions } from "../run/options.js";
 import { dryRunText } from "./dry-run-text.js";
 import { EXIT } from "./exit.js";
@@ -77,6 +78,6 @@ async function runFile(file: string, { input, output, resource, dryRun, json, ..
     print(`${inspect(result.outputs, { depth: 8, compact: 4, breakLength: process.stdout.columns ?? 100, colors })}\n`);
   }
   if (!json && settings.quiet)
-    for (const { task, message } of result.errors) process.stderr.write(`error: ${task}: ${message}\n`);
+    for (const { task, message } of result.errors) process.stderr.write(`error: ${safeLine(`${task}: ${message}`, Infinity)}\n`);
   process.exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);
 }
