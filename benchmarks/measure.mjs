@@ -33,7 +33,8 @@ const JOBS = {
     if (who === "hand-batched piscina") return onPool((pool, { handBatched }) => handBatched(pool, workload, workers));
     if (who !== "millrace") return onPool((pool, { callPerTask }) => callPerTask(pool, workload));
     const { runWorkload } = await import("../dist/bench/pipelines.js");
-    return () => runWorkload(workload, { workers, store, isolation });
+    const { shapeTasks } = await import("./shape-tasks.mjs");
+    return () => runWorkload(workload, { workers, store, isolation }, shapeTasks);
   },
 
   shared({ mb, count }) {

@@ -6,7 +6,7 @@ import { check, measure, pathTo, runNode, withFolder } from "./harness.mjs";
 import { findDask, runDask } from "./peers/dask.mjs";
 import { depthsOf, readTrace, simulate } from "./traces.mjs";
 
-const CLI = pathTo("../dist/cli.js");
+const CLI = pathTo("../dist/cli.cjs");
 const roundsPerUs = roundsPerMicrosecond();
 const roundsFor = (us) => Math.round(us * roundsPerUs);
 const range = (length) => Array.from({ length }, (_, i) => i);

@@ -1,7 +1,6 @@
-// Bundles the package into dist/. A few large files load several times faster than many small ones, and every worker
-// pays for loading. `--no-types` skips the declarations, which running does not need.
+// Bundles the package into dist/. `--no-types` skips the declarations, which running does not need.
 import { execFileSync } from "node:child_process";
-import { chmodSync, rmSync } from "node:fs";
+import { chmodSync, readFileSync, rmSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -10,39 +9,54 @@ import { build } from "esbuild";
 process.chdir(join(dirname(fileURLToPath(import.meta.url)), ".."));
 rmSync("dist", { recursive: true, force: true });
 
-/** The benchmark's pipelines import the library as a user's would, in place of holding a copy of it. */
-const libraryByName = {
-  name: "library-by-name",
-  setup: (plugin) => plugin.onResolve({ filter: /^\.\.\/index\.js$/ }, () => ({ path: "millrace", external: true })),
-};
+const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const common = {
+  outdir: "dist",
   bundle: true,
   format: "esm",
   platform: "node",
   target: "node20",
-  packages: "external",
+  external: Object.keys(dependencies),
   logLevel: "warning",
 };
-await build({
-  ...common,
-  entryPoints: ["src/bench/pipelines.ts", "src/bench/shapes.ts"],
-  outdir: "dist/bench",
-  plugins: [libraryByName],
+
+const redirect = (filter, path) => ({
+  name: "redirect",
+  setup: (plugin) => plugin.onResolve({ filter }, () => ({ path, external: true })),
 });
-await build({
-  ...common,
-  entryPoints: {
-    index: "src/index.ts",
-    cli: "src/cli/main.ts",
-    "loader-hooks": "src/load/hooks.ts",
-    "worker-thread": "workers/thread-entry.ts",
-    "worker-process": "workers/process-entry.ts",
-    "worker-watchdog": "workers/watchdog-entry.ts",
-  },
-  outdir: "dist",
-  splitting: true,
-});
-chmodSync("dist/cli.js", 0o755);
+
+await Promise.all([
+  // Every worker imports the library, so its engine is a chunk of its own. Importing comlink's CommonJS costs 10 ms.
+  build({
+    ...common,
+    splitting: true,
+    plugins: [redirect(/^comlink$/, "comlink/dist/esm/comlink.mjs")],
+    entryPoints: { index: "src/index.ts" },
+  }),
+  build({ ...common, entryPoints: { "loader-hooks": "src/load/hooks.ts" } }),
+  // Start-up time is what these are for: one CommonJS file loads much sooner than a graph of ES modules.
+  build({
+    ...common,
+    format: "cjs",
+    outExtension: { ".js": ".cjs" },
+    define: { "import.meta.url": "importMetaUrl" },
+    banner: { js: `"use strict";\nconst importMetaUrl = require("node:url").pathToFileURL(__filename).href;` },
+    entryPoints: {
+      cli: "src/cli/main.ts",
+      "worker-thread": "workers/thread-entry.ts",
+      "worker-process": "workers/process-entry.ts",
+      "worker-watchdog": "workers/watchdog-entry.ts",
+    },
+  }),
+  // The benchmark's pipelines import the library as a user's would, in place of holding a copy of it.
+  build({
+    ...common,
+    outdir: "dist/bench",
+    plugins: [redirect(/^\.\.\/index\.js$/, "millrace")],
+    entryPoints: ["src/bench/pipelines.ts", "src/bench/shapes.ts"],
+  }),
+]);
+chmodSync("dist/cli.cjs", 0o755);
 
 if (!process.argv.includes("--no-types")) {
   const compiler = join(dirname(createRequire(import.meta.url).resolve("typescript/package.json")), "bin", "tsc");

@@ -19,12 +19,12 @@ export class StorageError extends Error {
 export class WorkerAttachments implements Sources, Packing {
   readonly keyed: boolean;
   /** The folders among this batch's inputs, by id. */
-  folders: Map<string, string> | undefined;
+  folders: Map<string, string> | undefined = undefined;
   /** The attachments that the current step wrote: id and file name. */
   readonly staged: [id: string, name: string][] = [];
   /** The packed outputs of those steps of this batch that later ones read. */
   locals: (string | undefined)[] = [];
-  private places: ReadonlyMap<string, Place> | undefined;
+  private places: ReadonlyMap<string, Place> | undefined = undefined;
   /** In order of last use. */
   private readonly kept = new Map<string, Blob>();
 

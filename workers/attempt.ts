@@ -26,12 +26,12 @@ export interface Surroundings {
 export class Attempt {
   ended = false;
   /** The task's own folder, once it has asked for it. */
-  folder: { readonly name: string; readonly path: string } | undefined;
+  folder: { readonly name: string; readonly path: string } | undefined = undefined;
   /** Fails the attempt from outside, as when one of its timers throws. Set while an async task is awaited. */
-  interrupt: ((error: unknown) => void) | undefined;
-  private controller: AbortController | undefined;
-  private logger: Logger | undefined;
-  private knownInfo: InstanceInfo | undefined;
+  interrupt: ((error: unknown) => void) | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+  private logger: Logger | undefined = undefined;
+  private knownInfo: InstanceInfo | undefined = undefined;
   private nextProgress = 0;
 
   constructor(

@@ -14,7 +14,7 @@ export class TaskFinder {
   private readonly imports = new Map<string, Promise<unknown>>();
   /** Whether a script has reached a `run()`, where it now waits for good. */
   private held = false;
-  private onHold: (() => void) | undefined;
+  private onHold: (() => void) | undefined = undefined;
 
   constructor(private readonly settings: WorkerSettings) {
     registry.byId = this.defined;

@@ -13,6 +13,8 @@ export type RunBatch = (batch: Batch) => Promise<number>;
 
 /** Turns this thread or process into a worker. Unlike an inline one, it has its globals to itself. */
 export function startWorker(settings: WorkerSettings, journal: JournalWriter, endpoint: Endpoint): RunBatch {
+  for (const name of Object.keys(process.env)) if (settings.env[name] === undefined) delete process.env[name];
+  Object.assign(process.env, settings.env);
   const finder = new TaskFinder(settings);
   const runtime = new Runtime(settings, journal, wrap<Host>(endpoint) as Host, (callee) => finder.find(callee));
   const lifecycle: Lifecycle = { cancel: () => runtime.cancel(), teardown: () => runtime.teardown() };

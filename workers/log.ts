@@ -7,8 +7,8 @@ import type { WorkerSettings } from "./protocol.js";
 
 /** A worker's log file. Lines are written synchronously, so a worker that dies loses none. */
 export class WorkerLog {
-  private root: Logger | undefined;
-  private fd: number | undefined;
+  private root: Logger | undefined = undefined;
+  private fd: number | undefined = undefined;
   private closed = false;
 
   constructor(private readonly settings: WorkerSettings) {}

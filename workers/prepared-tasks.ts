@@ -18,7 +18,7 @@ export class PreparedTasks {
   /** By callee. */
   readonly ready: (PreparedTask | undefined)[] = [];
   /** Fails the preparation that is under way, as when one of its timers throws. */
-  interrupt: ((error: unknown) => void) | undefined;
+  interrupt: ((error: unknown) => void) | undefined = undefined;
   private readonly prepared = new Map<TaskDefinition, PreparedTask>();
 
   constructor(

@@ -8,7 +8,7 @@ import { endProcessGroup } from "./process-group.js";
 const orchestrator = Number(process.argv.splice(2, 1)[0]);
 
 // A task may spin without ever yielding, so only another thread can notice that the orchestrator is gone.
-new Worker(new URL("./worker-watchdog.js", import.meta.url), { workerData: orchestrator, execArgv: [] }).unref();
+new Worker(new URL("./worker-watchdog.cjs", import.meta.url), { workerData: orchestrator, execArgv: [] }).unref();
 
 const sendToParent = process.send!.bind(process);
 // A failure to send means that the orchestrator is gone, which the watchdog deals with.

@@ -20,6 +20,8 @@ export interface WorkerSettings {
   /** Where large values and task folders are written. */
   readonly scratch: string;
   readonly keyed: boolean;
+  /** The environment as it was when the run began, which a thread that booted earlier lacks. */
+  readonly env: Readonly<Record<string, string | undefined>>;
   /** The text of the user's files as they were when the run computed its keys. */
   readonly sources: ReadonlyMap<string, string>;
   /** The modules that register codecs. */

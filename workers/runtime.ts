@@ -26,7 +26,7 @@ export class Runtime implements Lifecycle {
   readonly log: WorkerLog;
   readonly tasks: PreparedTasks;
   /** The attempt that is running. */
-  current: Attempt | undefined;
+  current: Attempt | undefined = undefined;
   private readonly attachments: WorkerAttachments;
   private readonly callees: CalleeInfo[] = [];
   private readonly plans: ConfigPlan[] = [];

@@ -1,3 +1,4 @@
+import { loadAddons } from "../src/load/oxc.js";
 import type { MessagePort } from "node:worker_threads";
 import type { Endpoint } from "comlink";
 import { startWorker, type RunBatch } from "./isolated.js";
@@ -11,6 +12,9 @@ export interface ThreadStart {
 }
 
 let runBatch: RunBatch;
+
+// The orchestrator is still planning, so this costs the first task nothing.
+loadAddons();
 
 /** piscina's handler. An empty message only gets the thread going. */
 export default function handle(message: { readonly start?: ThreadStart; readonly batch?: Batch }): Promise<number> | 0 {

@@ -1,3 +1,4 @@
+import type { Pool } from "../pool/pool.js";
 import { Recorder } from "../records/recorder.js";
 import { terminalListener } from "../report/terminal/listener.js";
 import type { Listener } from "../run/events.js";
@@ -11,6 +12,6 @@ function listenersFor(plan: Plan): Listener[] {
 }
 
 /** Joins the engine to those who listen to it. */
-export function runWithListeners(pipeline: unknown, options: unknown): Promise<RunResult<object>> {
-  return execute(pipeline, options, listenersFor);
+export function runWithListeners(pipeline: unknown, options: unknown, pool?: Pool): Promise<RunResult<object>> {
+  return execute(pipeline, options, listenersFor, pool);
 }

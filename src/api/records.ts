@@ -6,7 +6,7 @@ import { unlessLoadingScript } from "./run.js";
 
 /** The recorded runs, newest first. */
 export function listRuns(options?: ListRunsOptions): Promise<RunInfo[]> {
-  return import("../records/runs.js").then((runs) => runs.listRuns(options));
+  return import("./lazy.js").then((lazy) => lazy.listRuns(options));
 }
 
 /**
@@ -14,15 +14,15 @@ export function listRuns(options?: ListRunsOptions): Promise<RunInfo[]> {
  * `task` may also name one node (`fit#2`) or one instance (`fit[3]`).
  */
 export function readResults(task: string, options?: ReadOptions): Promise<{ run: RunInfo; results: InstanceResult[] }> {
-  return import("../records/results.js").then((results) => results.readResults(task, options));
+  return import("./lazy.js").then((lazy) => lazy.readResults(task, options));
 }
 
 /** The instances that `readResults` gives and all that they came from, each after its sources. */
 export function readLineage(task: string, options?: ReadOptions): Promise<{ run: RunInfo; results: TracedResult[] }> {
-  return import("../records/lineage.js").then((lineage) => lineage.readLineage(task, options));
+  return import("./lazy.js").then((lazy) => lazy.readLineage(task, options));
 }
 
 /** Frees space in a store. It is safe beside running jobs. */
 export function collectGarbage(options?: GarbageOptions): Promise<GarbageReport> {
-  return unlessLoadingScript(async () => (await import("../records/gc/collect.js")).collectGarbage(options));
+  return unlessLoadingScript(async () => (await import("./lazy.js")).collectGarbage(options));
 }

@@ -32,7 +32,7 @@ export function run<I, R, Wanted extends keyof OutputsOf<R> & string = keyof Out
   ...[options]: OptionsArgument<NoInfer<I>, Wanted>
 ): Promise<RunResult<Pick<OutputsOf<R>, Wanted>>> {
   // Workers import this module too, and have no use for the engine.
-  return unlessLoadingScript(async () => (await import("./engine.js")).runWithListeners(pipeline, options) as never);
+  return unlessLoadingScript(async () => (await import("./lazy.js")).runWithListeners(pipeline, options) as never);
 }
 
 /** Says which instances `run` would execute with these options, and why. It runs and stores nothing. */
@@ -40,5 +40,5 @@ export function dryRun<I, R>(
   pipeline: Pipeline<I, R>,
   ...[options]: OptionsArgument<NoInfer<I>, string>
 ): Promise<DryRunResult> {
-  return unlessLoadingScript(async () => (await import("../run/dry-run.js")).explainRun(pipeline, options));
+  return unlessLoadingScript(async () => (await import("./lazy.js")).explainRun(pipeline, options));
 }

@@ -4,22 +4,31 @@ import { checksum, firstResult, sourcesOf, work, type Workload } from "./shapes.
 
 export * from "./shapes.js";
 
-interface StepInputs {
+const step = ({
+  i,
+  rounds,
+  a = 0,
+  b = 0,
+  c = 0,
+}: {
   i: number;
   rounds: number;
   a?: number;
   b?: number;
   c?: number;
-}
+}) => ({
+  value: work(i + a + b + c, rounds),
+});
 
-const step = task("step", ({ i, rounds, a = 0, b = 0, c = 0 }: StepInputs) => ({ value: work(i + a + b + c, rounds) }));
-
-const join = task("join", ({ i, rounds, all }: { i: number; rounds: number; all: Gathered<number> }) => ({
+const join = ({ i, rounds, all }: { i: number; rounds: number; all: Gathered<number> }) => ({
   value: work(
     all.reduce((sum, { value }) => sum + value, i),
     rounds,
   ),
-}));
+});
+
+// millrace does not read its own code, so only a version lets these be stored.
+const OWN_TASKS = { step: task("step", step, { version: 1 }), join: task("join", join, { version: 1 }) };
 
 function range(start: number, end: number): number[] {
   const numbers = [];
@@ -28,7 +37,7 @@ function range(start: number, end: number): number[] {
 }
 
 /** Wide shapes are sweeps; the others call a task once for each node, as a user's loop would. */
-function wire(workload: Workload): Ref<number, true> | Ref<number, false>[] {
+function wire(workload: Workload, { step, join }: typeof OWN_TASKS): Ref<number, true> | Ref<number, false>[] {
   const { shape, count, rounds } = workload;
   if (shape === "flat") return step({ i: sweep(range(0, count)), rounds }).value;
   if (shape === "fan-out") return step({ i: sweep(range(1, count)), rounds, a: step({ i: 0, rounds }).value }).value;
@@ -38,7 +47,9 @@ function wire(workload: Workload): Ref<number, true> | Ref<number, false>[] {
   const values: Ref<number, false>[] = [];
   for (let i = 0; i < count; i++) {
     const sources = sourcesOf(workload, i);
-    const [a, b, c] = [values[sources[0] ?? i], values[sources[1] ?? i], values[sources[2] ?? i]];
+    const a = values[sources[0] ?? i];
+    const b = values[sources[1] ?? i];
+    const c = values[sources[2] ?? i];
     values.push(
       (c
         ? step({ i, rounds, a, b, c })
@@ -57,9 +68,10 @@ function wire(workload: Workload): Ref<number, true> | Ref<number, false>[] {
 export async function runWorkload(
   workload: Workload,
   options: RunOptions<object, never>,
+  tasks = OWN_TASKS,
 ): Promise<{ checksum: number; ran: number }> {
   const result = await run(
-    pipeline(workload.shape, () => ({ results: wire(workload) })),
+    pipeline(workload.shape, () => ({ results: wire(workload, tasks) })),
     { ...options, outputs: undefined },
   );
   if (!result.ok) throw new Error(`The benchmark failed: ${result.errors[0]?.message}`);

@@ -13,7 +13,7 @@ export interface Workload {
 /** Keeps a core busy for a time in proportion to `rounds`, and gives a value that depends on every one of them. */
 export function work(seed: number, rounds: number): number {
   let value = seed & 0xffffff;
-  for (let round = 0; round < rounds; round++) value = Math.imul(value ^ (value >>> 7), 0x2c1b3c6d) + round;
+  for (let round = 0; round < rounds; round++) value = (Math.imul(value ^ (value >>> 7), 0x2c1b3c6d) + round) | 0;
   return value & 0xffffff;
 }
 

@@ -5,8 +5,9 @@ import { digestOf, toHex } from "../values/digest.js";
 import { definitionName, type Scope } from "./scope.js";
 
 const VERSION = 1;
-/** The order of instances quicker than this hardly matters, so only their task's mean is kept. */
+/** Of a task that is quicker than this on average, only the mean and the outliers are kept. */
 const WORTH_RECORDING_MS = 1;
+const OUTLIER_MS = 50;
 const MOST_RECORDED = 50_000;
 
 interface TaskHistory {
@@ -71,8 +72,8 @@ export class History {
     tally.totalMs += ms;
     tally.count++;
     this.changed = true;
-    // A quick instance of a task that is slow on the whole must not be taken for a slow one.
-    if (ms < WORTH_RECORDING_MS && tally.totalMs / tally.count < WORTH_RECORDING_MS) return;
+    // Among quick instances, a few always seem slow because their thread had to wait for a core.
+    if (tally.totalMs / tally.count < WORTH_RECORDING_MS && ms < OUTLIER_MS) return;
     const signature = signatureOf(vertex);
     tally.slow.delete(signature);
     tally.slow.set(signature, Number(ms.toPrecision(4)));

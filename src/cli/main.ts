@@ -35,16 +35,20 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 const writers = [process.stdout, process.stderr].map((stream) => stream.write.bind(stream));
 
-try {
-  loadEnvFile();
-  await program.parseAsync();
-} catch (error) {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.invalid;
-  else if (error instanceof Error && error.name === "InvalidError") {
-    process.stderr.write(`error: ${error.message}\n`);
-    process.exitCode = EXIT.invalid;
-  } else throw error;
+async function main(): Promise<void> {
+  try {
+    loadEnvFile();
+    await program.parseAsync();
+  } catch (error) {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.invalid;
+    else if (error instanceof Error && error.name === "InvalidError") {
+      process.stderr.write(`error: ${error.message}\n`);
+      process.exitCode = EXIT.invalid;
+    } else throw error;
+  }
+  // The user's module may have left a timer or socket open. Writing to a pipe is asynchronous, so that is awaited first.
+  await Promise.all(writers.map((write) => new Promise((resolve) => write("", resolve))));
+  process.exit();
 }
-// The user's module may have left a timer or socket open. Writing to a pipe is asynchronous, so that is awaited first.
-await Promise.all(writers.map((write) => new Promise((resolve) => write("", resolve))));
-process.exit();
+
+void main();

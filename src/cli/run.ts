@@ -68,16 +68,19 @@ async function runFile(file: string, { input, output, resource, dryRun, json, ..
     return;
   }
 
+  const pool = new (await import("../pool/pool.js")).Pool();
+  if (!resources && (settings.isolation ?? "thread") === "thread") pool.prestart(1);
   const { runWithListeners } = await import("../api/engine.js");
   const pipeline = await loadPipeline(file);
   const interrupt = cancelOnInterrupt();
-  const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal });
+  const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, pool);
   if (json) print(`${toJson(result)}\n`);
   else if (Object.keys(result.outputs).length > 0) {
     const colors = process.stdout.isTTY && process.stdout.hasColors();
     print(`${inspect(result.outputs, { depth: 8, compact: 4, breakLength: process.stdout.columns ?? 100, colors })}\n`);
   }
   if (!json && settings.quiet)
-    for (const { task, message } of result.errors) process.stderr.write(`error: ${safeLine(`${task}: ${message}`, Infinity)}\n`);
+    for (const { task, message } of result.errors)
+      process.stderr.write(`error: ${safeLine(`${task}: ${message}`, Infinity)}\n`);
   process.exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);
 }

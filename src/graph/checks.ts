@@ -27,6 +27,13 @@ export function checkSize({ pipeline, wanted }: Outline, limit: number, problems
   );
 }
 
+/** The most instances that one node has: so many can run at once, at the least. */
+export function widestSweep({ wanted }: Outline): number {
+  let widest = 0;
+  for (const node of wanted) if (node.kind === "task") widest = Math.max(widest, countPoints(node.axes));
+  return widest;
+}
+
 function namesOf({ callee, ordinal }: Node): string[] {
   if (!callee) return [];
   const name = nodeName(callee.path, ordinal);

@@ -1,36 +1,54 @@
+/** A copy of `array` with room for `size` items, or `array` itself if it has that room. */
+export function withRoom<A extends Uint8Array | Int32Array | Float64Array>(array: A, size: number): A {
+  if (size <= array.length) return array;
+  const grown = new (array.constructor as new (length: number) => A)(Math.max(size, array.length * 2));
+  grown.set(array);
+  return grown;
+}
+
 /**
  * Who reads whom, over vertices numbered from 0. A vertex reads only vertices before it, so the graph has no cycle,
- * counting order is a valid running order, and vertices can be added during a run.
+ * counting order is a valid running order, and vertices can be added during a run. Adding may replace the arrays.
  */
 export class Dag {
+  size = 0;
   /** Vertex `v` reads `sources[e]` for each edge `e` from `firstEdge[v]` up to `firstEdge[v + 1]`. */
-  readonly firstEdge: number[] = [0];
-  readonly sources: number[] = [];
+  firstEdge = new Int32Array(64);
+  sources = new Int32Array(64);
   /** The edges out of `v` are `lastOut[v]`, `previousOut[lastOut[v]]` and so on until -1. Each leads to `targets[e]`. */
-  readonly lastOut: number[] = [];
-  readonly previousOut: number[] = [];
-  readonly targets: number[] = [];
-
-  get size(): number {
-    return this.lastOut.length;
-  }
+  lastOut = new Int32Array(64);
+  previousOut = new Int32Array(64);
+  targets = new Int32Array(64);
+  private edges = 0;
 
   /** Makes the vertex that `add` will add next read `source`. A repeat is ignored. */
   read(source: number): void {
     const last = this.lastOut[source]!;
     if (last >= 0 && this.targets[last] === this.size) return;
-    this.lastOut[source] = this.sources.length;
-    this.sources.push(source);
-    this.previousOut.push(last);
-    this.targets.push(this.size);
+    const edge = this.edges++;
+    if (edge === this.sources.length) {
+      this.sources = withRoom(this.sources, edge + 1);
+      this.previousOut = withRoom(this.previousOut, edge + 1);
+      this.targets = withRoom(this.targets, edge + 1);
+    }
+    this.lastOut[source] = edge;
+    this.sources[edge] = source;
+    this.previousOut[edge] = last;
+    this.targets[edge] = this.size;
   }
 
   add(): number {
-    this.firstEdge.push(this.sources.length);
-    return this.lastOut.push(-1) - 1;
+    const vertex = this.size++;
+    if (this.size === this.firstEdge.length) {
+      this.firstEdge = withRoom(this.firstEdge, this.size + 1);
+      this.lastOut = withRoom(this.lastOut, this.size + 1);
+    }
+    this.firstEdge[vertex + 1] = this.edges;
+    this.lastOut[vertex] = -1;
+    return vertex;
   }
 
   sourcesOf(vertex: number): number[] {
-    return this.sources.slice(this.firstEdge[vertex], this.firstEdge[vertex + 1]);
+    return Array.from(this.sources.subarray(this.firstEdge[vertex], this.firstEdge[vertex + 1]));
   }
 }

@@ -1,11 +1,11 @@
 import { axesOf, forEachOutput, isCompound, type Expression, type Output } from "../model/args.js";
-import type { Axes } from "../model/axes.js";
+import { NO_AXES, type Axes } from "../model/axes.js";
 import { fillConfig, setProperty } from "../model/config.js";
 import { instanceName, nodeName, type Callee, type Node } from "../model/nodes.js";
 import type { Config } from "../model/types.js";
 import { ConfigPlans } from "./config-plans.js";
 import { Dag } from "./dag.js";
-import { countPoints, indexOf, locate, type Point } from "./points.js";
+import { countPoints, currentIndex, moveTo } from "./points.js";
 
 /** The axes that a gather closes. */
 export function closedAxes(gather: Node): Axes {
@@ -32,50 +32,47 @@ export class Graph {
   readonly nodeOf: Node[] = [];
   /** How many vertices are instances of tasks. */
   instances = 0;
-  private readonly firstVertex: number[] = [];
-  private readonly point: Point = new Map();
+  private readonly firstVertex: Int32Array;
 
   constructor(
     readonly nodes: readonly Node[],
     readonly callees: readonly Callee[],
   ) {
-    for (const node of nodes) {
-      this.configs.add(node);
-      this.firstVertex.push(-1);
-    }
+    this.firstVertex = new Int32Array(nodes.length);
+    for (const node of nodes) this.configs.add(node);
   }
 
   /** Adds the instances of `node`. The nodes that it reads must have been expanded. */
   expand(node: Node): void {
-    const { dag, point } = this;
+    const { dag, nodeOf } = this;
     const count = countPoints(node.axes);
-    const closed = node.kind === "gather" ? closedAxes(node) : undefined;
-    this.firstVertex[node.id] = dag.size;
+    const closed = node.kind === "gather" ? closedAxes(node) : NO_AXES;
+    const items = countPoints(closed);
+    const first = (this.firstVertex[node.id] = dag.size);
     for (let index = 0; index < count; index++) {
-      locate(node.axes, index, point);
-      if (!closed) forEachOutput(node.argument, this.read);
-      else {
-        for (let item = 0, items = countPoints(closed); item < items; item++) {
-          locate(closed, item, point);
-          forEachOutput(node.argument, this.read);
-        }
+      moveTo(node.axes, index);
+      for (let item = 0; item < items; item++) {
+        moveTo(closed, item);
+        forEachOutput(node.argument, this.read);
       }
       dag.add();
-      this.nodeOf.push(node);
     }
+    if (count === 1) nodeOf.push(node);
+    else nodeOf.fill(node, first, (nodeOf.length = dag.size));
     if (node.kind === "task") this.instances += count;
   }
 
-  private readonly read = (output: Output): void => this.dag.read(this.vertexAt(output.node, this.point));
+  private readonly read = (output: Output): void => this.dag.read(this.currentVertex(output.node));
 
-  vertexAt(node: Node, point: Point): number {
-    return this.firstVertex[node.id]! + indexOf(node.axes, point);
+  /** The instance of `node` at the current point. */
+  currentVertex(node: Node): number {
+    return this.firstVertex[node.id]! + currentIndex(node.axes);
   }
 
-  /** Moves `point` to where `vertex` is. */
-  locate(vertex: number, point: Point): Node {
+  /** Moves to the point of `vertex`. */
+  locate(vertex: number): Node {
     const node = this.nodeOf[vertex]!;
-    locate(node.axes, vertex - this.firstVertex[node.id]!, point);
+    moveTo(node.axes, vertex - this.firstVertex[node.id]!);
     return node;
   }
 
@@ -95,11 +92,11 @@ export class Graph {
   }
 
   config(vertex: number): Config {
-    const { configs, point } = this;
-    const plan = configs.of(this.locate(vertex, point));
+    const { configs } = this;
+    const plan = configs.of(this.locate(vertex));
     const values = configs.plans[plan]!.columns.map((id) => {
       const column = configs.columns[id]!;
-      return literalValue(column.values[point.get(column.axis)!]);
+      return literalValue(column.values[column.axis.cursor]);
     });
     return fillConfig(configs.shape(plan), values);
   }

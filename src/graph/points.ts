@@ -1,26 +1,29 @@
-import type { Axes, Axis } from "../model/axes.js";
+import type { Axes } from "../model/axes.js";
 
-/** A position on each of some axes. Points are reused, so positions on other axes may be left over. */
-export type Point = Map<Axis, number>;
+/*
+ * A *point* is a position on each of some axes. Expressions are evaluated at the point that the axes' cursors show:
+ * move them, then read at once, with no `await` between.
+ */
 
 export function countPoints(axes: Axes): number {
   let count = 1;
-  for (const axis of axes) count *= axis.size;
+  for (let i = 0; i < axes.length; i++) count *= axes[i]!.size;
   return count;
 }
 
-/** Moves `point` to the combination numbered `index`. The first axis changes slowest. */
-export function locate(axes: Axes, index: number, point: Point): void {
-  for (let i = axes.length - 1; i >= 0; i--) {
+/** Moves to the combination numbered `index`. The first axis changes slowest. */
+export function moveTo(axes: Axes, index: number): void {
+  for (let i = axes.length - 1; i > 0; i--) {
     const axis = axes[i]!;
-    const position = index % axis.size;
-    point.set(axis, position);
-    index = (index - position) / axis.size;
+    axis.cursor = index % axis.size;
+    index = ((index - axis.cursor) / axis.size) | 0;
   }
+  if (axes.length > 0) axes[0]!.cursor = index;
 }
 
-export function indexOf(axes: Axes, point: Point): number {
+/** The number of the combination that the cursors show. */
+export function currentIndex(axes: Axes): number {
   let index = 0;
-  for (const axis of axes) index = index * axis.size + point.get(axis)!;
+  for (let i = 0; i < axes.length; i++) index = index * axes[i]!.size + axes[i]!.cursor;
   return index;
 }

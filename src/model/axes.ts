@@ -5,6 +5,8 @@ export interface Axis {
   /** Axes made earlier have a lower order, and change more slowly. */
   readonly order: number;
   readonly size: number;
+  /** Scratch for whoever walks the graph. Looking positions up in a map took a tenth of a run of empty tasks. */
+  cursor: number;
 }
 
 /** A set of axes, sorted by order. Equal sets are usually the same array, which keeps unions cheap. */
@@ -15,7 +17,7 @@ export const NO_AXES: Axes = [];
 const counter = sharedState("axes", () => ({ made: 0 }));
 
 export function makeAxis(size: number): Axis {
-  return { order: counter.made++, size };
+  return { order: counter.made++, size, cursor: 0 };
 }
 
 export function unionAxes(a: Axes, b: Axes): Axes {

@@ -29,9 +29,19 @@ export function toExpression(value: unknown, literals: Literals, depth = 0): Exp
   return constant;
 }
 
+let lastKeys: readonly string[] = [];
+
+/** A loop calls a task with the same names again and again, so its nodes can share one list of them. */
+function keysOf(object: object): readonly string[] {
+  const keys = Object.keys(object);
+  let same = keys.length === lastKeys.length;
+  for (let i = 0; same && i < keys.length; i++) same = keys[i] === lastKeys[i];
+  return same ? lastKeys : (lastKeys = keys);
+}
+
 /** Keeps the members of an object or array apart, even if all are literals. */
 export function toComposite(value: object, literals: Literals, depth = 0): Composite {
-  const keys = Array.isArray(value) ? undefined : Object.keys(value);
+  const keys = Array.isArray(value) ? undefined : keysOf(value);
   const length = (keys ?? (value as unknown[])).length;
   const items: Expression[] = new Array(length);
   for (let i = 0; i < length; i++) {

@@ -56,7 +56,7 @@ export class Trace {
   missesInput = false;
   private readonly uses = new Map<string, { count: number }>();
   private depth = 0;
-  frame: Frame | undefined;
+  frame: Frame | undefined = undefined;
 
   add(kind: Node["kind"], argument: Expression, axes: Axes, callee?: Callee, ordinal = 1): Node {
     const node: Node = { id: this.nodes.length, kind, callee, ordinal, argument, axes };

@@ -15,7 +15,13 @@ const TEARDOWN_PATIENCE_MS = 30_000;
 export class Pool {
   /** Where a child process keeps its journal. Set before the first one is started. */
   scratch = "";
+  private readonly spares: Worker[] = [];
   private readonly seated = new Map<number, Map<Isolation, Worker>>();
+
+  /** Has this many threads booting, on other cores, while the caller loads and plans. A seat that needs one takes it. */
+  prestart(threads: number): void {
+    while (this.spares.length < threads) this.spares.push(new ThreadWorker());
+  }
 
   /** The living worker of this kind in `seat`, started now if there is none. */
   workerIn(seat: Seat, isolation: Isolation): Worker {
@@ -26,7 +32,7 @@ export class Pool {
     if (known) void this.discard(known);
     const worker =
       isolation === "thread"
-        ? new ThreadWorker()
+        ? (this.spares.shift() ?? new ThreadWorker())
         : isolation === "process"
           ? new ProcessWorker(seat, this.scratch)
           : new InlineWorker();
@@ -52,7 +58,7 @@ export class Pool {
   }
 
   async close(patienceMs?: number): Promise<void> {
-    const all = [...this.seated.values()].flatMap((workers) => [...workers.values()]);
+    const all = [...this.spares.splice(0), ...[...this.seated.values()].flatMap((workers) => [...workers.values()])];
     await Promise.all(all.map((worker) => this.retire(worker, patienceMs)));
   }
 }

@@ -45,7 +45,7 @@ export class ProcessWorker implements Worker {
     const fd = (this.journalFd = openSync(this.journalPath, "a+"));
     this.journal = new FileJournal(fd);
     const child = (this.child = fork(
-      new URL("./worker-process.js", import.meta.url),
+      new URL("./worker-process.cjs", import.meta.url),
       [String(process.pid), ...process.argv.slice(2)],
       {
         env: { ...process.env, ...env },

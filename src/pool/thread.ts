@@ -36,6 +36,8 @@ export class ThreadWorker implements Worker {
   private readonly pool: Piscina.Piscina;
   private readonly died: Promise<void>;
   private die!: (reason: Thrown) => void;
+  private endBatch: ((end: BatchEnd) => void) | undefined;
+  private stopped: Promise<void> | undefined;
   private channel: MessageChannel | undefined;
   private lifecycle: Remote<Lifecycle> | undefined;
 
@@ -44,12 +46,13 @@ export class ThreadWorker implements Worker {
     this.died = new Promise((resolve) => {
       this.die = (reason) => {
         this.death ??= reason;
+        this.endBatch?.({ memory: 0 });
         resolve();
       };
     });
     const flags = inheritedFlags();
     this.pool = new Pool({
-      filename: new URL("./worker-thread.js", import.meta.url).href,
+      filename: new URL("./worker-thread.cjs", import.meta.url).href,
       // With no minimum, piscina does not replace a dead thread behind our back.
       minThreads: 0,
       maxThreads: 1,
@@ -67,6 +70,7 @@ export class ThreadWorker implements Worker {
   }
 
   run(batch: Batch, { settings, host }: Engagement): Promise<BatchEnd> {
+    if (this.death) return Promise.resolve({ memory: 0 });
     if (this.channel) return this.send({ batch });
     const { port1, port2 } = (this.channel = new MessageChannel());
     expose(host, port1 as unknown as Endpoint);
@@ -74,14 +78,16 @@ export class ThreadWorker implements Worker {
     return this.send({ start: { settings, journal: this.journal.memory, port: port2 }, batch });
   }
 
-  private async send(message: { start?: ThreadStart; batch?: Batch }): Promise<BatchEnd> {
-    try {
+  private send(message: { start?: ThreadStart; batch?: Batch }): Promise<BatchEnd> {
+    return new Promise((resolve) => {
+      // piscina never answers if the thread dies while it boots, so a death ends the batch too.
+      this.endBatch = resolve;
       const transferList = message.start && [message.start.port];
-      return { memory: (await this.pool.run(message, { transferList } as object)) as number };
-    } catch (error) {
-      this.die(describeDeath(error));
-      return { memory: 0 };
-    }
+      this.pool.run(message, { transferList } as object).then(
+        (memory) => resolve({ memory: memory as number }),
+        (error: unknown) => this.die(describeDeath(error)),
+      );
+    });
   }
 
   cancel(): void {
@@ -92,14 +98,23 @@ export class ThreadWorker implements Worker {
     await Promise.race([this.lifecycle?.teardown(), this.died]);
   }
 
-  async kill(): Promise<void> {
-    this.die(fault("WorkerCrash", "The worker was stopped."));
-    this.channel?.port1.close();
+  kill(): Promise<void> {
+    return (this.stopped ??= this.stop());
+  }
+
+  private async stop(): Promise<void> {
+    // Its batch ends only once it has stopped, so that its successor never works beside it.
+    this.death ??= fault("WorkerCrash", "The worker was stopped.");
+    const { endBatch } = this;
+    this.endBatch = undefined;
     let timer: NodeJS.Timeout | undefined;
     await Promise.race([
       this.pool.destroy(),
       new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_PATIENCE_MS))),
     ]);
     clearTimeout(timer);
+    this.channel?.port1.close();
+    this.endBatch = endBatch;
+    this.die(this.death);
   }
 }

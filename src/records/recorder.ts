@@ -14,6 +14,7 @@ const VERTICES_A_FLUSH = 32_768;
 
 /** Writes a run's record, summary and claim to its store. */
 export class Recorder implements Listener {
+  readonly hearsEveryInstance = true;
   private readonly claimName = `${CLAIMS}/${thisProcess}-${uniqueName()}`;
   private readonly startedAt = Date.now();
   private readonly rows = new RowWriter();

@@ -26,10 +26,10 @@ export class Attachments implements Packing {
   /** Found missing or damaged, and not made again since. A cached result that has one is no hit. */
   readonly lost = new Set<string>();
   /** Told of each attachment that nothing will read again. */
-  onFree: ((id: string) => void) | undefined;
+  onFree: ((id: string) => void) | undefined = undefined;
   private readonly known = new Map<string, Attachment>();
   private readonly publishing = new Set<Promise<unknown>>();
-  private publishError: { cause: unknown } | undefined;
+  private publishError: { cause: unknown } | undefined = undefined;
 
   constructor(
     private readonly store: Store,

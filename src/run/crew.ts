@@ -25,6 +25,7 @@ export interface CrewReports extends Pick<
   refuse(vertex: number, error: unknown): void;
   /** Whether the instance's task has been found unusable. */
   isBroken(vertex: number): boolean;
+  readonly broken: ReadonlySet<unknown>;
   readonly losses: number;
 }
 
@@ -99,7 +100,7 @@ export class Crew {
   private send(driver: Driver, vertices: number[]): void {
     const { scheduler } = this.parts;
     const { reports } = this;
-    const broken = vertices.findIndex((vertex) => reports.isBroken(vertex));
+    const broken = reports.broken.size === 0 ? -1 : vertices.findIndex((vertex) => reports.isBroken(vertex));
     let worker;
     try {
       worker = broken === 0 ? undefined : driver.workerFor(vertices[0]!);
@@ -111,7 +112,7 @@ export class Crew {
     const unsent = vertices.splice(steps.count);
     if (steps.count > 0) {
       this.lossesAtSend[driver.seat.index] = reports.losses;
-      void driver.fly(worker!, vertices, steps);
+      void driver.fly(worker!, vertices, steps, scheduler.timeBox(vertices));
     } else if (worker) reports.refuse(unsent.shift()!, steps.error);
     for (const vertex of unsent) {
       if (reports.isBroken(vertex)) scheduler.abandoned(vertex);
@@ -175,6 +176,7 @@ export class Crew {
         logLevel: plan.options.logLevel ?? "info",
         scratch: workspace.scratch,
         keyed: plan.keyed,
+        env: { ...process.env, ...seat.env },
         sources,
         codecOrigins: codecOrigins(),
         reportsMemory: plan.options.recycleAfterMb !== undefined,

@@ -4,15 +4,12 @@ import type { Graph } from "../graph/graph.js";
 import type { Pool } from "../pool/pool.js";
 import { isolationFor, type Seat } from "../pool/resources.js";
 import type { BatchEnd, Engagement, Worker } from "../pool/worker.js";
-import { BATCH_MS } from "../schedule/partition.js";
 import { fault, type Thrown } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
 import { Flight, type StepReports } from "./flight.js";
 import type { Plan } from "./plan.js";
 import type { Steps } from "./steps.js";
 
-/** A batch that runs this long is cut short. */
-const BOX_MS = 2 * BATCH_MS;
 /** Allows for the error in aligning the clocks of two threads. */
 const CLOCK_MARGIN_MS = 1;
 /** How long a task that has timed out gets to heed its signal, before its worker is killed. */
@@ -42,11 +39,12 @@ interface Acquaintance {
 export class Driver {
   /** Whether a batch is under way, or its worker is being replaced. */
   busy = false;
-  flight: Flight | undefined;
+  flight: Flight | undefined = undefined;
   private readonly graph: Graph;
   private readonly acquaintances = new Map<Worker, Acquaintance>();
   /** Why we killed the worker, and during which step. */
-  private verdict: { readonly step: number; readonly kind: FailureKind; readonly thrown: Thrown } | undefined;
+  private verdict: { readonly step: number; readonly kind: FailureKind; readonly thrown: Thrown } | undefined =
+    undefined;
   private failedStarts = 0;
   private cancelled = false;
 
@@ -71,11 +69,11 @@ export class Driver {
     return (this.plan.options.recycleAfterTasks ?? Infinity) - (this.acquaintances.get(worker)?.steps ?? 0);
   }
 
-  async fly(worker: Worker, vertices: readonly number[], steps: Steps): Promise<void> {
+  async fly(worker: Worker, vertices: readonly number[], steps: Steps, boxMs: number): Promise<void> {
     const flight = (this.flight = new Flight(worker, vertices, now()));
     this.busy = true;
     this.verdict = undefined;
-    flight.deadline = flight.since + BOX_MS;
+    flight.deadline = flight.since + boxMs;
     worker.journal.reset();
     let end: BatchEnd | undefined;
     try {

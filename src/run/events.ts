@@ -67,10 +67,12 @@ export type RunEvent =
   | { readonly type: "cancelling"; readonly graceMs: number }
   | { readonly type: "ended"; readonly result: RunResult<object>; readonly cancelled: boolean; readonly ms: number };
 
-/** Progress, records and reports only listen. `settled` comes once an instance, so handling it must be cheap. */
+/** Progress, records and reports only listen. */
 export interface Listener {
   /** Awaited once the store is open, before the run reads from it. */
   open?(): Promise<void>;
+  /** Whether to be sent `settled`, which comes once an instance and so must be cheap to handle. */
+  readonly hearsEveryInstance?: boolean;
   on(event: RunEvent): void;
   /** Awaited after the `ended` event, or in place of all events if the run cannot start. */
   close?(): Promise<void>;

@@ -1,8 +1,8 @@
 import { customAlphabet } from "nanoid";
 import { now } from "../../workers/clock.js";
+import { widestSweep } from "../graph/checks.js";
 import { InvalidError } from "../model/errors.js";
 import { Pool } from "../pool/pool.js";
-import { isolationFor } from "../pool/resources.js";
 import { remainingMs } from "../schedule/forecast.js";
 import { storeProblem, withStore } from "../store/open.js";
 import { fault } from "../values/failure.js";
@@ -10,7 +10,7 @@ import type { Listener, RunView } from "./events.js";
 import { Jobs } from "./jobs.js";
 import { Ledger } from "./ledger.js";
 import { Orchestrator, type RunParts } from "./orchestrator.js";
-import { makePlan, type Plan } from "./plan.js";
+import { countThreads, makePlan, type Plan } from "./plan.js";
 import type { RunResult } from "./result.js";
 import { Workspace } from "./workspace.js";
 
@@ -23,13 +23,10 @@ export async function execute(
   pipeline: unknown,
   options: unknown,
   listenersFor: (plan: Plan) => Listener[],
+  pool: Pool = new Pool(),
 ): Promise<RunResult<object>> {
-  const pool = new Pool();
   try {
-    // A thread boots on another core while this one builds the graph and reads the code.
-    const plan = makePlan(pipeline, options, ([seat], { isolation }) => {
-      if (isolationFor(seat!.resource, isolation, undefined) === "thread") pool.workerIn(seat!, "thread");
-    });
+    const plan = makePlan(pipeline, options, (threads) => pool.prestart(threads));
     return await withStore(plan.store, "write", async () => {
       const listeners = listenersFor(plan);
       try {
@@ -53,6 +50,7 @@ async function prepare(plan: Plan, pool: Pool, listeners: Listener[]): Promise<R
   };
   try {
     const jobs = await Jobs.prepare(plan);
+    if (jobs.isSureToRun) pool.prestart(Math.min(countThreads(plan.seats, options), widestSweep(outline)));
     const workspace = new Workspace(store, names.runId, plan.seats);
     pool.scratch = plan.attachments.scratch = workspace.scratch;
     return {

@@ -30,7 +30,7 @@ export class Flight {
   /** Set once a step has failed, after which the worker starts no other. */
   halted = false;
   deadline = Infinity;
-  private staged: Staged[] | undefined;
+  private staged: Staged[] | undefined = undefined;
 
   constructor(
     readonly worker: Worker,

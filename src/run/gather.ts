@@ -1,5 +1,5 @@
 import { closedAxes } from "../graph/graph.js";
-import { countPoints, locate } from "../graph/points.js";
+import { countPoints, moveTo } from "../graph/points.js";
 import { canonicalShape } from "../model/config.js";
 import { sharedBuffer, Writer } from "../values/bytes.js";
 import { digestOf } from "../values/digest.js";
@@ -14,7 +14,7 @@ import type { Values } from "./values.js";
 export function packGather(vertex: number, plan: Plan, values: Values, identities: Identities): string {
   const { graph, attachments, literals, keyed } = plan;
   const { configs } = graph;
-  const node = graph.locate(vertex, values.point);
+  const node = graph.locate(vertex);
   const closed = closedAxes(node);
   const count = countPoints(closed);
   const config = configs.ofItemsIn(node);
@@ -33,7 +33,7 @@ export function packGather(vertex: number, plan: Plan, values: Values, identitie
 
   values.takeNeeded();
   for (let item = 0; item < count; item++) {
-    locate(closed, item, values.point);
+    moveTo(closed, item);
     for (const column of columns) values.write(body, column);
     values.write(body, node.argument);
     if (!identity) continue;

@@ -33,7 +33,7 @@ export class Identities {
   /** The identities of an instance's inputs. Its sources must be done. */
   ofInputs(vertex: number): string {
     const { out } = this;
-    const { argument, callee } = this.plan.graph.locate(vertex, this.values.point);
+    const { argument, callee } = this.plan.graph.locate(vertex);
     out.length = 0;
     if (this.filesRead.length > 0) this.filesRead = [];
     if ((argument as Composite).kind === "composite")
@@ -48,19 +48,18 @@ export class Identities {
     const { graph } = this.plan;
     const { plans, columns } = graph.configs;
     out.length = 0;
-    for (const id of plans[graph.configs.of(graph.locate(vertex, this.values.point))]!.columns)
-      this.write(out, columns[id]!, false);
+    for (const id of plans[graph.configs.of(graph.locate(vertex))]!.columns) this.write(out, columns[id]!, false);
     return digestOf(graph.nodeName(vertex) + out.toString()).slice(0, 11);
   };
 
-  /** Writes the identity of `expression` at the point of `values`. */
+  /** Writes the identity of `expression` at the current point. */
   write(out: Writer, expression: Expression, withContent = true): void {
     if (!isCompound(expression)) return writeScalar(out, expression);
     switch (expression.kind) {
       case "output":
         return out.raw(identityOf(this.values.outputAt(expression)!));
       case "column":
-        return this.write(out, expression.values[this.values.point.get(expression.axis)!], withContent);
+        return this.write(out, expression.values[expression.axis.cursor], withContent);
       case "constant":
         return out.raw(identityOf(this.plan.literals.packed.get(expression)!));
       case "composite": {

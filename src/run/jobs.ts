@@ -1,6 +1,6 @@
 import { History } from "../cache/history.js";
 import { projectRoot } from "../cache/project.js";
-import type { ScopeReader } from "../cache/scope-reader.js";
+import { ScopeReader } from "../cache/scope-reader.js";
 import type { Scope } from "../cache/scope.js";
 import { WatchedFiles } from "../cache/watched-files.js";
 import type { TaskDefinition } from "../model/definitions.js";
@@ -25,7 +25,7 @@ export class Jobs {
   readonly lanesOf: number[][];
   readonly warnings: string[] = [];
   readonly files: WatchedFiles;
-  history: History | undefined;
+  history: History | undefined = undefined;
   sources: ReadonlyMap<string, string> = new Map();
   private readonly lanes = new Map<string, number>();
   private readonly byTask = new Map<TaskDefinition, TaskJob>();
@@ -41,8 +41,7 @@ export class Jobs {
   /** Reads the user's code and files, and what the store knows of them. The store must be open. */
   static async prepare(plan: Plan): Promise<Jobs> {
     const jobs = new Jobs(plan);
-    // A run without keys is spared the parser.
-    const scopes = plan.keyed ? new (await import("../cache/scope-reader.js")).ScopeReader() : undefined;
+    const scopes = plan.keyed ? new ScopeReader() : undefined;
     if (scopes) {
       jobs.history = await History.load(plan.store, plan.outline.pipeline);
       await jobs.hashFiles();
@@ -51,6 +50,12 @@ export class Jobs {
     if (scopes) jobs.sources = scopes.sources;
     jobs.byCallee = plan.graph.callees.map(({ task }) => jobs.byTask.get(task));
     return jobs;
+  }
+
+  /** Whether most of the work will need a worker, whatever the store says. */
+  get isSureToRun(): boolean {
+    const { forced, outline } = this.plan;
+    return forced.size >= outline.wanted.length / 2 || [...this.byTask.values()].every(({ fusable }) => fusable);
   }
 
   ofCallee(callee: number): TaskJob | undefined {
@@ -105,7 +110,17 @@ export class Jobs {
     const pace = meanMs === undefined ? new Pace(estimateMs, "guessed") : new Pace(meanMs, "measured");
     // A fused instance is not looked up, so nothing may be stored that it could have hit.
     const fusable = !scope || !(await this.plan.store.hasResults(scope.name));
-    this.byTask.set(task, { lane: this.laneFor(task), pace, retries, backoffMs, fusable, task, scope, forced: false });
+    this.byTask.set(task, {
+      lane: this.laneFor(task),
+      pace,
+      retries,
+      backoffMs,
+      fusable,
+      uncached: !scope,
+      task,
+      scope,
+      forced: false,
+    });
   }
 
   private laneFor({ name, options }: TaskDefinition): number {

@@ -7,6 +7,7 @@ import type { Counts, RunError } from "./result.js";
 export class Ledger {
   readonly counts: Counts = { ran: 0, cached: 0, failed: 0, skipped: 0 };
   private readonly failures: { readonly vertex: number; readonly error: RunError }[] = [];
+  private readonly ofInstances: readonly Listener[];
   private readonly outcomes: (Outcome | undefined)[];
 
   constructor(
@@ -14,6 +15,7 @@ export class Ledger {
     private readonly pipeline: string,
     private readonly listeners: readonly Listener[],
   ) {
+    this.ofInstances = listeners.filter((listener) => listener.hearsEveryInstance);
     this.outcomes = new Array<Outcome | undefined>(graph.dag.size).fill(undefined);
   }
 
@@ -33,7 +35,7 @@ export class Ledger {
     if (earlier && outcome === "cached") return;
     if (earlier) this.counts[earlier]--;
     this.counts[(this.outcomes[vertex] = outcome)]++;
-    this.emit({ type: "settled", vertex, outcome, key, stint });
+    for (const listener of this.ofInstances) listener.on({ type: "settled", vertex, outcome, key, stint });
   }
 
   describe(vertex: number, kind: RunError["kind"], thrown: Thrown): RunError {

@@ -37,16 +37,15 @@ export class Lookup {
 
   /** The answer may have to wait for `answer`. */
   ask(vertex: number, { scope, forced }: TaskJob): void {
-    if (!scope) return this.scheduler.mustRun(vertex);
     let keying: Keying;
     try {
-      keying = this.results.keyOf(vertex, scope.name);
+      keying = this.results.keyOf(vertex, scope!.name);
     } catch (error) {
       return error instanceof UnhashedFile ? this.hashFirst(vertex, error.path) : this.verdicts.refuse(vertex, error);
     }
     if (forced) return this.missed(vertex, keying);
-    let group = this.asked.get(scope.name);
-    if (!group) this.asked.set(scope.name, (group = { vertices: [], keyings: [] }));
+    let group = this.asked.get(scope!.name);
+    if (!group) this.asked.set(scope!.name, (group = { vertices: [], keyings: [] }));
     group.vertices.push(vertex);
     group.keyings.push(keying);
   }

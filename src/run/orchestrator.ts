@@ -65,11 +65,11 @@ export class Orchestrator implements CrewReports, Verdicts {
   private readonly lookup: Lookup;
   private readonly checkpoints: Checkpoints;
   private readonly crew: Crew;
-  private readonly broken = new Set<TaskDefinition>();
+  readonly broken = new Set<TaskDefinition>();
   private readonly timesLost = new Map<string, number>();
   private readonly warned = new Set<string>();
   private readonly timers = new Set<NodeJS.Timeout>();
-  private wake: (() => void) | undefined;
+  private wake: (() => void) | undefined = undefined;
   /** Set once the run itself has failed. Whatever fails after that is only a consequence. */
   private aborted = false;
 
@@ -200,18 +200,11 @@ export class Orchestrator implements CrewReports, Verdicts {
   }
 
   finished(vertex: number, stint: Stint, outputs: string, staged: readonly Staged[] | undefined, losses: number): void {
-    const { plan } = this;
-    const { scope, task } = this.jobOf(vertex);
-    // A folder's path reaches the caller and cached descendants, so it has to outlast the run.
-    if (staged)
-      for (const [id, name] of staged)
-        plan.attachments.adopt(id, name, scope !== undefined || (plan.keyed && isFolderId(id)));
-    const keying = scope && this.keyingOf(vertex, scope.name, losses);
-    if (keying) this.results.add(scope.name, keying, outputs, this.startedOn + stint.start + stint.ms, stint.ms);
-    this.lookup.unclaim(vertex);
+    const job = this.jobOf(vertex);
+    if (staged) this.adopt(staged, job);
+    const key = this.plan.keyed ? this.keep(vertex, job, stint, outputs, losses) : undefined;
     this.checkpoints.succeeded(vertex);
-    this.parts.jobs.history?.noteDuration(task, stint.ms, vertex, this.identities.signature);
-    this.ledger.settle(vertex, "ran", keying?.key, stint);
+    this.ledger.settle(vertex, "ran", key, stint);
     this.scheduler.finished(vertex, stint.worker, stint.ms, this.values.set(vertex, outputs));
   }
 
@@ -281,6 +274,27 @@ export class Orchestrator implements CrewReports, Verdicts {
   idle(): void {
     this.wake?.();
     this.wake = undefined;
+  }
+
+  private adopt(staged: readonly Staged[], { scope }: TaskJob): void {
+    const { attachments, keyed } = this.plan;
+    // A folder's path reaches the caller and cached descendants, so it has to outlast the run.
+    for (const [id, name] of staged) attachments.adopt(id, name, scope !== undefined || (keyed && isFolderId(id)));
+  }
+
+  /** Hands a result and its duration to the store. Gives its key, if it has one. */
+  private keep(
+    vertex: number,
+    { scope, task }: TaskJob,
+    stint: Stint,
+    outputs: string,
+    losses: number,
+  ): string | undefined {
+    const keying = scope && this.keyingOf(vertex, scope.name, losses);
+    if (keying) this.results.add(scope.name, keying, outputs, this.startedOn + stint.start + stint.ms, stint.ms);
+    this.lookup.unclaim(vertex);
+    this.parts.jobs.history!.noteDuration(task, stint.ms, vertex, this.identities.signature);
+    return keying?.key;
   }
 
   private jobOf(vertex: number): TaskJob {

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { checkSize, forcedNodes } from "../graph/checks.js";
+import { checkSize, forcedNodes, widestSweep } from "../graph/checks.js";
 import { Graph } from "../graph/graph.js";
 import { outline as makeOutline, type Outline } from "../graph/outline.js";
 import { codecs } from "../model/codecs.js";
@@ -47,11 +47,7 @@ function pipelineIn(value: unknown): PipelineDefinition {
 }
 
 /** Checks everything that can be checked before the run, and reports all that is wrong at once. */
-export function makePlan(
-  pipeline: unknown,
-  given: unknown = {},
-  onSeats?: (seats: readonly Seat[], options: AllOptions) => void,
-): Plan {
+export function makePlan(pipeline: unknown, given: unknown = {}, expectThreads?: (count: number) => void): Plan {
   const definition = pipelineIn(pipeline);
   if (typeof given !== "object" || given === null)
     throw new InvalidError(`The options must be an object, not ${show(given)}.`);
@@ -60,7 +56,9 @@ export function makePlan(
   const seats = seatWorkers(options.resources ?? [], options.workers, problems);
   const keyed = (options.store ?? process.env.MILLRACE_STORE) !== "memory";
   const store = storeFor(options.store, problems);
-  if (problems.length === 0) onSeats?.(seats, options);
+  // With keys, it is not known yet whether anything will run.
+  const threads = keyed ? 0 : countThreads(seats, options);
+  if (problems.length === 0) expectThreads?.(Math.min(1, threads));
 
   const outline = makeOutline(definition, options.inputs ?? {}, options.outputs, problems);
   if (!outline) throw new InvalidError(problems);
@@ -70,6 +68,7 @@ export function makePlan(
   const tasks = [...new Set(called.map(({ task }) => task))];
   if (seats.length > 0) for (const task of tasks) checkTask(task, seats, options, problems);
   checkSize(outline, options.maxInstances ?? MAX_INSTANCES, problems);
+  if (problems.length === 0 && threads > 1) expectThreads?.(Math.min(threads, widestSweep(outline)));
   const attachments = new Attachments(store, keyed);
   const literals = new Literals(wanted, attachments, problems);
   for (const path of literals.paths) {
@@ -83,6 +82,10 @@ export function makePlan(
   const graph = new Graph(outline.nodes, callees);
   for (const node of wanted) graph.expand(node);
   return { options, outline, graph, tasks, seats, forced, store, keyed, attachments, literals };
+}
+
+export function countThreads(seats: readonly Seat[], { isolation }: AllOptions): number {
+  return seats.filter(({ resource }) => isolationFor(resource, isolation, undefined) === "thread").length;
 }
 
 function checkTask(

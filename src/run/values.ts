@@ -1,11 +1,10 @@
 import { missingOutput } from "../../workers/protocol.js";
 import type { Graph } from "../graph/graph.js";
-import type { Point } from "../graph/points.js";
 import { isCompound, type Composite, type Expression, type Output } from "../model/args.js";
 import type { Writer } from "../values/bytes.js";
 import { writeScalar } from "../values/encode.js";
 import { Tag } from "../values/format.js";
-import { attachmentsOf, encodedName, portNames, portOf } from "../values/outputs.js";
+import { attachmentsOf, encodedName, onlyPortAt, portNames, portOf } from "../values/outputs.js";
 import { attachmentSize } from "../values/pack.js";
 import type { Attachments } from "./attachments.js";
 import type { Literals } from "./literals.js";
@@ -13,17 +12,18 @@ import type { Plan } from "./plan.js";
 
 /** The packed value of each vertex that is done and still needed, and the writing of arguments from them. */
 export class Values {
-  /** Where expressions are evaluated. */
-  readonly point: Point = new Map();
   /** The attachments that what was written points to, each with whether it is read with `share`. */
   needed = new Map<string, boolean>();
   /** Writes an output that is not here yet, because an earlier step of the same batch makes it. */
-  writeLocal: ((out: Writer, source: number, port: string | undefined) => void) | undefined;
+  writeLocal: ((out: Writer, source: number, port: string | undefined) => void) | undefined = undefined;
   private readonly packed: (string | undefined)[];
   private readonly graph: Graph;
   private readonly literals: Literals;
   private readonly attachments: Attachments;
   private sharing = false;
+  /** The keys of the last object written, which the next one usually shares. */
+  private keys: readonly string[] = [];
+  private encodedKeys: readonly string[] = [];
 
   constructor({ graph, literals, attachments }: Plan) {
     this.graph = graph;
@@ -63,7 +63,7 @@ export class Values {
 
   /** The packed value of `output` at the point, or `undefined` if its instance has not run. */
   outputAt({ node, port }: Output): string | undefined {
-    const source = this.graph.vertexAt(node, this.point);
+    const source = this.graph.currentVertex(node);
     const outputs = this.packed[source];
     if (outputs === undefined || port === undefined) return outputs;
     const packed = portOf(outputs, port);
@@ -75,15 +75,14 @@ export class Values {
   write(out: Writer, expression: Expression): void {
     if (!isCompound(expression)) return writeScalar(out, expression);
     switch (expression.kind) {
-      case "output": {
-        const packed = this.outputAt(expression);
-        if (packed !== undefined) return this.writePacked(out, packed);
-        return this.writeLocal!(out, this.graph.vertexAt(expression.node, this.point), expression.port);
-      }
+      case "output":
+        return this.writeOutput(out, expression);
       case "composite":
         return this.writeComposite(out, expression);
-      case "column":
-        return this.write(out, expression.values[this.point.get(expression.axis)!]);
+      case "column": {
+        const value = expression.values[expression.axis.cursor];
+        return isCompound(value) ? this.write(out, value) : writeScalar(out, value);
+      }
       case "constant":
         return this.writePacked(out, this.literals.packed.get(expression)!);
       case "shared": {
@@ -110,7 +109,7 @@ export class Values {
   /** Moves the point to `vertex`, and writes what `readLabel` reads. */
   writeLabel(out: Writer, vertex: number): void {
     const { graph } = this;
-    const node = graph.locate(vertex, this.point);
+    const node = graph.locate(vertex);
     const plan = graph.configs.of(node);
     out.count(node.callee!.id);
     out.count(node.ordinal);
@@ -123,12 +122,26 @@ export class Values {
     out.patchInt32(start - 4, out.length - start);
   }
 
+  private writeOutput(out: Writer, output: Output): void {
+    const { node, port } = output;
+    const source = this.graph.currentVertex(node);
+    const outputs = this.packed[source];
+    if (outputs === undefined) return this.writeLocal!(out, source, port);
+    const start = port === undefined ? 0 : onlyPortAt(outputs, port);
+    if (start > 0) out.raw(outputs, start);
+    else this.writePacked(out, this.outputAt(output)!);
+  }
+
   private writeComposite(out: Writer, { keys, items }: Composite): void {
+    if (keys && keys !== this.keys) [this.keys, this.encodedKeys] = [keys, keys.map(encodedName)];
+    const { encodedKeys } = this;
     out.byte(keys ? Tag.Object : Tag.Array);
     out.count(items.length);
     for (let i = 0; i < items.length; i++) {
-      if (keys) out.raw(encodedName(keys[i]!));
-      this.write(out, items[i]);
+      if (keys) out.raw(encodedKeys[i]!);
+      const item = items[i];
+      if (typeof item === "number") writeScalar(out, item);
+      else this.write(out, item);
     }
   }
 

@@ -1,4 +1,4 @@
-import type { Dag } from "../graph/dag.js";
+import { withRoom, type Dag } from "../graph/dag.js";
 import type { Job } from "./jobs.js";
 
 export const enum State {
@@ -20,23 +20,37 @@ export const enum State {
 
 /** What the scheduler knows of each vertex, one array a field, as a million objects would be slow and large. */
 export class Board {
-  readonly state: State[] = [];
+  size = 0;
+  state = new Uint8Array(0);
   /** `undefined` for a vertex that is no task. */
   readonly job: (Job | undefined)[] = [];
   /** How long this very instance took before, or -1. */
-  readonly recordedMs: number[] = [];
+  recordedMs = new Float64Array(0);
   /** The estimated length of the longest path from the start of this vertex to the end of the run. */
-  readonly rank: number[] = [];
+  rank = new Float64Array(0);
   /** How many of its sources are not done. */
-  readonly blockers: number[] = [];
+  blockers = new Int32Array(0);
   /** How many vertices may still read its value. */
-  readonly readers: number[] = [];
+  readers = new Int32Array(0);
   /** The size of its value, or -1 if none is held. */
-  readonly bytes: number[] = [];
+  bytes = new Float64Array(0);
   /** The worker that should run it next, as it made a value that this vertex reads and that is costly to keep; or -1. */
-  readonly home: number[] = [];
+  home = new Int32Array(0);
 
   constructor(readonly dag: Dag) {}
+
+  /** Makes room for the vertices that the graph has gained, which start out waiting. It replaces the arrays. */
+  extend(): void {
+    const [first, size] = [this.size, (this.size = this.dag.size)];
+    this.state = withRoom(this.state, size);
+    this.job.length = size;
+    this.recordedMs = withRoom(this.recordedMs, size);
+    this.rank = withRoom(this.rank, size);
+    this.blockers = withRoom(this.blockers, size);
+    this.readers = withRoom(this.readers, size);
+    this.bytes = withRoom(this.bytes, size).fill(-1, first);
+    this.home = withRoom(this.home, size).fill(-1, first);
+  }
 
   estimate(vertex: number): number {
     const recorded = this.recordedMs[vertex]!;

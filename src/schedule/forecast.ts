@@ -6,9 +6,9 @@ const ENOUGH_MEASURED = 0.5;
 /** How long the unfinished instances need: their total spread over the workers, or their longest path if that is more. */
 export function remainingMs(board: Board, workers: number): number | undefined {
   const { dag, state, job } = board;
-  const ends = new Float64Array(state.length);
+  const ends = new Float64Array(board.size);
   let [total, longest, unfinished, measured] = [0, 0, 0, 0];
-  for (let vertex = 0; vertex < state.length; vertex++) {
+  for (let vertex = 0; vertex < board.size; vertex++) {
     if (state[vertex]! >= State.Done) continue;
     let start = 0;
     for (let edge = dag.firstEdge[vertex]!; edge < dag.firstEdge[vertex + 1]!; edge++)

@@ -28,6 +28,8 @@ export interface Job {
   readonly backoffMs: number;
   /** Whether an instance may be sent along with what it reads, which skips asking the cache for it. */
   readonly fusable: boolean;
+  /** If so, there is nothing to look up, and an instance is queued as soon as it is ready. */
+  readonly uncached?: boolean;
 }
 
 const LONGEST_BACKOFF_MS = 30_000;

@@ -1,8 +1,14 @@
+import { withRoom } from "../graph/dag.js";
 import { State, type Board } from "./board.js";
 import { RankQueue } from "./queue.js";
 
-/** A batch aims to last this long, which makes the cost of its two messages about one part in a hundred. */
+/** A batch aims to last this long, so that its two messages cost little. */
 export const BATCH_MS = 10;
+/** While every worker has this many batches of work queued, they may be up to this long. */
+const PLENTY_OF_BATCHES = 16;
+const LONGEST_BATCH_MS = 40;
+/** Work that takes less than sending it to another worker is not left for one. */
+const ROUND_TRIP_MS = 0.1;
 const LARGEST_BATCH = 8192;
 /** Once this much is held for later readers, finishing branches goes before the longest path. */
 const HELD_BYTES_BUDGET = 256 * 2 ** 20;
@@ -18,7 +24,7 @@ export class Partitioner {
   /** For each worker, instances that read a value that it made and that is costly to keep. The last is tried first. */
   private readonly followUps: number[][];
   /** For each vertex, how many of its blockers are in the batch being built. All zero between batches. */
-  private readonly covered: number[] = [];
+  private covered = new Int32Array(0);
 
   /** `lanesOf[worker]` lists the lanes that a worker serves. */
   constructor(
@@ -26,7 +32,7 @@ export class Partitioner {
     private readonly lanesOf: readonly (readonly number[])[],
   ) {
     const lanes = Math.max(-1, ...lanesOf.flat()) + 1;
-    this.queues = Array.from({ length: lanes }, () => new RankQueue(board.rank));
+    this.queues = Array.from({ length: lanes }, () => new RankQueue(board));
     this.counts = new Array<number>(lanes).fill(0);
     this.workersInLane = this.counts.map((_, lane) => lanesOf.filter((served) => served.includes(lane)).length);
     this.followUps = lanesOf.map(() => []);
@@ -61,16 +67,18 @@ export class Partitioner {
 
   /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
   batchFor(worker: number): number[] {
-    const { board, covered } = this;
+    const { board } = this;
     const first = this.firstFor(worker);
     if (first < 0) return [];
-    while (covered.length < board.state.length) covered.push(0);
+    const covered = (this.covered = withRoom(this.covered, board.size));
     const { lane } = board.job[first]!;
     const batch: number[] = [];
     const touched: number[] = [];
     const unblocked: number[] = [];
     let unblockedTaken = 0;
-    let budget = BATCH_MS;
+    const queuedMs = (this.counts[lane]! * board.job[first]!.pace.ms) / this.workersInLane[lane]!;
+    const aim = Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, queuedMs / PLENTY_OF_BATCHES));
+    let budget = aim;
     // Taking only a fair share leaves the other workers theirs.
     let share = Math.ceil(this.counts[lane]! / this.workersInLane[lane]!);
 
@@ -88,7 +96,7 @@ export class Partitioner {
       // Follow-ups lead all through the batch, or each batch would make more large values than it frees.
       const followUp = this.followUpFor(worker);
       if (followUp >= 0 && board.job[followUp]!.lane !== lane) break;
-      const queued = share <= 0 ? -1 : followUp >= 0 ? followUp : this.headOf(lane);
+      const queued = share <= 0 && budget < aim - ROUND_TRIP_MS ? -1 : followUp >= 0 ? followUp : this.headOf(lane);
       const fused = unblockedTaken < unblocked.length ? unblocked[unblockedTaken]! : -1;
       vertex = queued >= 0 && (fused < 0 || board.rank[queued]! > board.rank[fused]!) ? queued : fused;
       if (vertex < 0 || !board.isMeasured(vertex) || board.estimate(vertex) > budget) break;
@@ -96,6 +104,13 @@ export class Partitioner {
     }
     for (const vertex of touched) covered[vertex] = 0;
     return batch;
+  }
+
+  /** How long a batch may go on before the rest of it is taken back. */
+  timeBox(batch: readonly number[]): number {
+    let ms = 0;
+    for (const vertex of batch) ms += this.board.estimate(vertex);
+    return 2 * Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, ms));
   }
 
   /** Lists the readers of `vertex` that wait for nothing outside the batch, and so can join it. */

@@ -7,10 +7,11 @@ export class RankQueue {
   private next = 0;
   private readonly heap: number[] = [];
 
-  constructor(private readonly rank: readonly number[]) {}
+  constructor(private readonly ranks: { readonly rank: ArrayLike<number> }) {}
 
   before(a: number, b: number): boolean {
-    const difference = this.rank[a]! - this.rank[b]!;
+    const { rank } = this.ranks;
+    const difference = rank[a]! - rank[b]!;
     return difference > 0 || (difference === 0 && a < b);
   }
 

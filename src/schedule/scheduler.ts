@@ -53,21 +53,16 @@ export class Scheduler {
   /** Event: vertices were added to the graph. */
   grew(): void {
     const { board, dag, options } = this;
-    const first = board.state.length;
+    const first = board.size;
+    board.extend();
     for (let vertex = first; vertex < dag.size; vertex++) {
-      board.state.push(State.Waiting);
-      board.job.push(options.jobOf(vertex));
-      board.recordedMs.push(options.recordedMs(vertex));
-      board.rank.push(0);
-      board.blockers.push(0);
-      board.readers.push(0);
-      board.bytes.push(-1);
-      board.home.push(-1);
+      board.job[vertex] = options.jobOf(vertex);
+      board.recordedMs[vertex] = options.recordedMs(vertex);
     }
     board.rankFrom(first);
-    const added: number[] = [];
-    for (let vertex = dag.size - 1; vertex >= first; vertex--) added.push(vertex);
-    this.open(added);
+    const [reopened, doomed]: [number[], number[]] = [[], []];
+    for (let vertex = first; vertex < dag.size; vertex++) this.track(vertex, reopened, doomed);
+    this.open(reopened, doomed);
   }
 
   /** Up to `most` vertices whose sources are done. Answer each with `resolved`, `mustRun`, `failed` or `lost`. */
@@ -109,6 +104,10 @@ export class Scheduler {
     // Those that still have blockers were fused, and so were waiting until now.
     for (const vertex of batch) if (this.board.blockers[vertex]! > 0) this.active++;
     return batch;
+  }
+
+  timeBox(batch: readonly number[]): number {
+    return this.partitioner.timeBox(batch);
   }
 
   attemptOf(vertex: number): number {
@@ -173,7 +172,7 @@ export class Scheduler {
     if (this.stopped) return;
     this.stopped = true;
     const { state } = this.board;
-    for (let vertex = 0; vertex < state.length; vertex++) {
+    for (let vertex = 0; vertex < this.board.size; vertex++) {
       const isIdleTask = state[vertex] === State.Ready && this.board.job[vertex];
       if (state[vertex] === State.Queued) this.partitioner.dequeue(vertex, State.Waiting);
       else if (!isIdleTask && state[vertex] !== State.Resting) continue;
@@ -182,25 +181,26 @@ export class Scheduler {
   }
 
   /** Starts to track waiting vertices, and has made again whatever they read that was released. */
-  private open(stack: number[]): void {
-    const { board, dag } = this;
-    const doomed: number[] = [];
-    while (stack.length > 0) {
-      const vertex = stack.pop()!;
-      board.blockers[vertex] = 0;
-      for (let edge = dag.firstEdge[vertex]!; edge < dag.firstEdge[vertex + 1]!; edge++) {
-        const source = dag.sources[edge]!;
-        if (board.state[source] === State.Done && board.bytes[source]! < 0) {
-          this.reopen(source, vertex);
-          stack.push(source);
-        }
-        board.readers[source]!++;
-        if (board.state[source] !== State.Done) board.blockers[vertex]!++;
-        if (board.state[source]! > State.Done) doomed.push(vertex);
-      }
-      if (board.blockers[vertex] === 0) this.markReady(vertex, doomed);
-    }
+  private open(stack: number[], doomed: number[] = []): void {
+    const { board } = this;
+    while (stack.length > 0) this.track(stack.pop()!, stack, doomed);
     for (const vertex of doomed) if (board.state[vertex] === State.Waiting) this.skipFrom(vertex);
+  }
+
+  private track(vertex: number, reopened: number[], doomed: number[]): void {
+    const { board, dag } = this;
+    board.blockers[vertex] = 0;
+    for (let edge = dag.firstEdge[vertex]!; edge < dag.firstEdge[vertex + 1]!; edge++) {
+      const source = dag.sources[edge]!;
+      if (board.state[source] === State.Done && board.bytes[source]! < 0) {
+        this.reopen(source, vertex);
+        reopened.push(source);
+      }
+      board.readers[source]!++;
+      if (board.state[source] !== State.Done) board.blockers[vertex]!++;
+      if (board.state[source]! > State.Done) doomed.push(vertex);
+    }
+    if (board.blockers[vertex] === 0 && !this.markReady(vertex)) doomed.push(vertex);
   }
 
   /** Turns a done vertex back into a waiting one, and holds back its readers. `opening` counts its own blockers. */
@@ -220,17 +220,21 @@ export class Scheduler {
     }
   }
 
-  private markReady(vertex: number, refused: number[]): void {
-    // After a stop, gathers and results are still computed, so that the caller gets what was finished.
-    if (this.stopped && this.board.job[vertex]) return void refused.push(vertex);
-    this.board.state[vertex] = State.Ready;
-    this.ready.push(vertex);
+  /** After a stop only gathers and results become ready, so that the caller gets what was finished. */
+  private markReady(vertex: number): boolean {
+    const job = this.board.job[vertex];
+    if (this.stopped && job) return false;
+    if (job?.uncached) this.partitioner.enqueue(vertex);
+    else {
+      this.board.state[vertex] = State.Ready;
+      this.ready.push(vertex);
+    }
     this.active++;
+    return true;
   }
 
   private makeReady(vertex: number): void {
-    if (this.stopped && this.board.job[vertex]) this.skipFrom(vertex);
-    else this.markReady(vertex, []);
+    if (!this.markReady(vertex)) this.skipFrom(vertex);
   }
 
   private complete(vertex: number, bytes: number, worker: number): void {
@@ -242,8 +246,8 @@ export class Scheduler {
     for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
       const reader = dag.targets[edge]!;
       if (--board.blockers[reader]! !== 0) continue;
-      if (board.state[reader] === State.Waiting) this.makeReady(reader);
       if (worker >= 0) this.partitioner.suggestFollowUp(worker, vertex, reader, this.heldBytes);
+      if (board.state[reader] === State.Waiting) this.makeReady(reader);
     }
     this.stopReading(vertex);
     if (board.readers[vertex] === 0) this.release(vertex);

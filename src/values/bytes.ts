@@ -1,8 +1,13 @@
 /** Below this length, a loop in JavaScript beats a call into Node. */
-const SHORT = 24;
+const SHORT = 48;
 
 function viewOf(buffer: Buffer): DataView {
   return new DataView(buffer.buffer, buffer.byteOffset, buffer.byteLength);
+}
+
+/** What `Buffer.toString` calls, after checks that cost as much again. */
+function latin1Of(buffer: Buffer, start: number, end: number): string {
+  return (buffer as Buffer & { latin1Slice(start: number, end: number): string }).latin1Slice(start, end);
 }
 
 export function sharedBuffer(size: number): Buffer {
@@ -17,13 +22,13 @@ export class Writer {
   allocate: (size: number) => Buffer = Buffer.allocUnsafeSlow;
   private view: DataView;
 
-  constructor(capacity = 1024) {
+  constructor(private capacity = 1024) {
     this.buffer = Buffer.allocUnsafeSlow(capacity);
     this.view = viewOf(this.buffer);
   }
 
   reserve(extra: number): void {
-    if (this.length + extra > this.buffer.length) this.grow(extra);
+    if (this.length + extra > this.capacity) this.grow(extra);
   }
 
   private grow(extra: number): void {
@@ -31,23 +36,30 @@ export class Writer {
     const grown = this.allocate(Math.max(this.length + extra + 4096, Math.ceil(this.buffer.length * 1.5)));
     this.buffer.copy(grown, 0, 0, this.length);
     this.buffer = grown;
+    this.capacity = grown.length;
     this.view = viewOf(grown);
   }
 
+  // The methods below run several times an instance, so each checks for room itself and calls nothing else.
+
   byte(value: number): void {
-    this.reserve(1);
+    if (this.length === this.capacity) this.grow(1);
     this.buffer[this.length++] = value;
   }
 
   /** A whole number from 0 up, seven bits a byte. */
   count(value: number): void {
-    this.reserve(8);
-    for (; value > 0x7f; value = Math.floor(value / 0x80)) this.buffer[this.length++] = (value & 0x7f) | 0x80;
-    this.buffer[this.length++] = value;
+    if (this.length + 8 > this.capacity) this.grow(8);
+    const { buffer } = this;
+    let at = this.length;
+    for (; value > 0x7f; value = value > 0x3fffffff ? Math.floor(value / 0x80) : value >> 7)
+      buffer[at++] = (value & 0x7f) | 0x80;
+    buffer[at] = value;
+    this.length = at + 1;
   }
 
   int32(value: number): void {
-    this.reserve(4);
+    if (this.length + 4 > this.capacity) this.grow(4);
     this.view.setInt32(this.length, value, true);
     this.length += 4;
   }
@@ -62,7 +74,7 @@ export class Writer {
   }
 
   float64(value: number): void {
-    this.reserve(8);
+    if (this.length + 8 > this.capacity) this.grow(8);
     this.view.setFloat64(this.length, value, true);
     this.length += 8;
   }
@@ -74,12 +86,12 @@ export class Writer {
   }
 
   /** A byte string, with nothing to mark its end. */
-  raw(text: string): void {
-    const size = text.length;
-    this.reserve(size);
+  raw(text: string, from = 0): void {
+    const size = text.length - from;
+    if (this.length + size > this.capacity) this.grow(size);
     const { buffer, length } = this;
-    if (size > SHORT) buffer.write(text, length, "latin1");
-    else for (let i = 0; i < size; i++) buffer[length + i] = text.charCodeAt(i);
+    if (size > SHORT) buffer.write(from > 0 ? text.slice(from) : text, length, "latin1");
+    else for (let i = 0; i < size; i++) buffer[length + i] = text.charCodeAt(from + i);
     this.length += size;
   }
 
@@ -94,13 +106,13 @@ export class Writer {
   }
 
   toString(start = 0): string {
-    return this.buffer.toString("latin1", start, this.length);
+    return latin1Of(this.buffer, start, this.length);
   }
 }
 
 /** Reads what a `Writer` wrote. */
 export class Reader {
-  private cachedView: DataView | undefined;
+  private cachedView: DataView | undefined = undefined;
 
   constructor(
     readonly buffer: Buffer,
@@ -134,7 +146,8 @@ export class Reader {
     return (this.cachedView ??= viewOf(this.buffer)).getFloat64((this.position += 8) - 8, true);
   }
 
-  text(size: number, encoding: BufferEncoding = "latin1"): string {
+  text(size: number, encoding?: BufferEncoding): string {
+    if (!encoding) return latin1Of(this.buffer, this.position, (this.position += size));
     return this.buffer.toString(encoding, this.position, (this.position += size));
   }
 

@@ -3,7 +3,7 @@ import { show } from "../model/text.js";
 import { Reader, Writer } from "./bytes.js";
 import { Decoder, type Sources } from "./decode.js";
 import { digestOf } from "./digest.js";
-import { EncodeError, locateError, propertyStep, writeText, type Folders } from "./encode.js";
+import { EncodeError, locateError, propertyStep, writeScalar, writeText, type Folders } from "./encode.js";
 import { Tag } from "./format.js";
 import { writePacked, type Packing } from "./pack.js";
 
@@ -37,11 +37,13 @@ export function writeOutputs(
   out.count(0);
   out.count(ports.length);
   for (const port of ports) {
-    writeText(out, port);
+    out.raw(encodedName(port));
     out.int32(0);
     const at = out.length;
     try {
-      writePacked(out, returned![port], packing, attached, folders, at - start > LARGEST_OUTPUTS ? 0 : undefined);
+      const value = returned![port];
+      if (typeof value === "number") writeScalar(out, value);
+      else writePacked(out, value, packing, attached, folders, at - start > LARGEST_OUTPUTS ? 0 : undefined);
     } catch (error) {
       throw locateError(locateError(error, propertyStep(port)), "outputs");
     }
@@ -85,7 +87,7 @@ function idsAt(text: string, at: number): readonly string[] {
 /** The ids of the attachments of a packed value, or of packed outputs. */
 export function attachmentsOf(packed: string): readonly string[] {
   const tag = packed.charCodeAt(0);
-  if (tag === Tag.Outputs) return idsAt(packed, 1);
+  if (tag === Tag.Outputs) return packed.charCodeAt(1) === 0 ? NONE : idsAt(packed, 1);
   return tag === Tag.Sealed ? idsAt(packed, 2 + packed.charCodeAt(1)) : NONE;
 }
 
@@ -113,8 +115,19 @@ function int32At(text: string, at: number): number {
   );
 }
 
+/** The usual outputs are one port and no attachment. If these are such, gives where the port's value starts; else 0. */
+export function onlyPortAt(outputs: string, port: string): number {
+  const size = port.length;
+  if (outputs.charCodeAt(1) !== 0 || outputs.charCodeAt(2) !== 1 || outputs.charCodeAt(3) !== Tag.Latin1) return 0;
+  if (size > 0x7f || outputs.charCodeAt(4) !== size) return 0;
+  for (let i = 0; i < size; i++) if (outputs.charCodeAt(5 + i) !== port.charCodeAt(i)) return 0;
+  return 5 + size + 4;
+}
+
 /** The packed value of one port, or `undefined` if the task did not return it. */
 export function portOf(outputs: string, port: string): string | undefined {
+  const start = onlyPortAt(outputs, port);
+  if (start > 0) return outputs.slice(start);
   const name = encodedName(port);
   idsAt(outputs, 1);
   for (let left = countAt(outputs, cursor); left > 0; left--) {

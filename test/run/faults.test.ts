@@ -234,3 +234,26 @@ test("two runs share a store", async () => {
     expect(valuesOf(outputs.i)).toEqual([...Array(200).keys()]);
   expect((await project.run()).counts.ran).toBe(0);
 });
+
+test.each(["thread", "process"])("a %s worker that cannot boot gives one error, not a hang", async (isolation) => {
+  const project = Project.of(
+    `const t = task("t", () => {}); export default pipeline("p", () => t({ i: sweep([1, 2, 3]) }));`,
+    {
+      "spoil.cjs": `if (process.send || !require("node:worker_threads").isMainThread) throw new Error("no boot");`,
+    },
+  );
+  const { code, stdout } = await project.node([
+    "--require",
+    "./spoil.cjs",
+    CLI,
+    "run",
+    "pipeline.ts",
+    "--json",
+    "--isolation",
+    isolation,
+  ]);
+  expect([code, JSON.parse(stdout).errors]).toMatchObject([
+    1,
+    [{ task: "p", message: expect.stringContaining("No worker can be started") }],
+  ]);
+});

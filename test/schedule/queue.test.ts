@@ -6,7 +6,7 @@ test("a RankQueue gives what a sorted list gives, with ties, repeats and ordered
   for (let seed = 0; seed < 100; seed++) {
     const { below, chance } = seeded(seed);
     const rank = Array.from({ length: 50 }, () => below(1 + (seed % 7)));
-    const queue = new RankQueue(rank);
+    const queue = new RankQueue({ rank: rank });
     const list: number[] = [];
     const [got, expected] = [[], []];
     for (let step = 0; step < 300; step++) {

@@ -100,8 +100,18 @@ describe("batches", () => {
     expect(start([[job(0.01)], [reader, 0]], [[0, 1]]).drain()).toEqual([[0], [1]]);
   });
 
+  test("work that is quicker than a message is not split", () => {
+    expect(start(apart(40, job(0.001)), [[0], [0]]).next(0)).toHaveLength(40);
+  });
+
+  test("batches grow while there is plenty of work, and get twice their length before they are cut", () => {
+    const { scheduler, next } = start(apart(5000, job(1)));
+    const batch = next();
+    expect([batch.length, scheduler.timeBox(batch), scheduler.timeBox([0])]).toEqual([40, 80, 20]);
+  });
+
   test("a worker leaves the others their share", () => {
-    const { next } = start(apart(40, job(0.001)), [[0], [0], [0], [0]]);
+    const { next } = start(apart(40, job(0.1)), [[0], [0], [0], [0]]);
     const sizes = range(4).map((worker) => next(worker).length);
     expect(sizes[0]).toBe(10);
     expect(Math.min(...sizes)).toBeGreaterThan(0);

@@ -50,6 +50,7 @@ export class Simulation {
       retries: pick([0, 1, 3, 9]),
       backoffMs: pick([0, 1, 10]),
       fusable: chance(0.8),
+      uncached: chance(0.2),
     }));
     const { lanesOf, keepGoing } = this;
     this.scheduler = new Scheduler(

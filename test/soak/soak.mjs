@@ -21,7 +21,7 @@ const notesFile = join(folder, "notes");
 async function runOnce(store, killAfterMs) {
   writeFileSync(notesFile, "");
   const args = [
-    pathTo("../../dist/cli.js"),
+    pathTo("../../dist/cli.cjs"),
     "run",
     pathTo("pipeline.ts"),
     "--json",

@@ -1,5 +1,5 @@
-import { createRequire } from "node:module";
 import type * as Oxc from "oxc-parser";
+import { addonOf, oxcParser } from "../../load/oxc.js";
 import { FIELDS, fieldsOf, isNode, type Node } from "./syntax.js";
 
 const TYPE_WRAPPERS = new Set([
@@ -48,23 +48,12 @@ export function parse(file: string, text: string): Oxc.Program | undefined {
 
 /** The package around the add-on takes several times as long to load as the add-on, and adds nothing needed here. */
 function loadParser(): Parser {
-  const require = createRequire(import.meta.url);
-  const abi = process.platform === "linux" ? "-gnu" : process.platform === "win32" ? "-msvc" : "";
-  try {
-    const requireBeside = createRequire(require.resolve("oxc-parser"));
-    const addon = requireBeside(`@oxc-parser/binding-${process.platform}-${process.arch}${abi}`) as Addon;
-    return (...args) => {
-      const { errors, program } = addon.parseSync(...args);
-      return errors.length === 0 ? (JSON.parse(program) as { node: Oxc.Program }).node : undefined;
-    };
-  } catch {
-    // A less common platform, such as musl: the package knows them all.
-    const { parseSync } = require("oxc-parser") as typeof Oxc;
-    return (...args) => {
-      const { errors, program } = parseSync(...args);
-      return errors.length === 0 ? program : undefined;
-    };
-  }
+  const addon = addonOf("oxc-parser") as Addon | undefined;
+  return (...args) => {
+    const { errors, program } = (addon ?? oxcParser()).parseSync(...args);
+    if (errors.length > 0) return undefined;
+    return typeof program === "string" ? (JSON.parse(program) as { node: Oxc.Program }).node : program;
+  };
 }
 
 function eraseTypes(program: Oxc.Program): boolean {
