@@ -31,7 +31,7 @@ await Promise.all([
     ...common,
     splitting: true,
     plugins: [redirect(/^comlink$/, "comlink/dist/esm/comlink.mjs")],
-    entryPoints: { index: "src/index.ts" },
+    entryPoints: { index: "src/index.ts", workflow: "src/workflow/index.ts", testing: "src/testing/index.ts" },
   }),
   build({ ...common, entryPoints: { "loader-hooks": "src/load/hooks.ts" } }),
   // Start-up time is what these are for: one CommonJS file loads much sooner than a graph of ES modules.

@@ -18,10 +18,13 @@ const MAY_IMPORT = {
   run: CORE,
   records: CORE,
   report: [...CORE, "records"],
-  api: [...CORE, "records", "report"],
-  "index.ts": [...CORE, "records", "api"],
+  compose: ["model", "load"],
+  workflow: ["model", "compose"],
+  testing: [...CORE, "compose", "api"],
+  api: [...CORE, "compose", "records", "report"],
+  "index.ts": [...CORE, "compose", "records", "api"],
   bench: ["index.ts"],
-  cli: [...CORE, "bench", "records", "report", "api"],
+  cli: [...CORE, "compose", "bench", "records", "report", "api"],
 };
 /** The layers that do no I/O, and the only packages that they may load. */
 const PURE = { model: ["node:module", "node:path", "node:url", "node:util", "oxc-parser"], graph: [], schedule: [] };

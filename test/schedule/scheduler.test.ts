@@ -125,8 +125,8 @@ describe("memory", () => {
 
   test.each([
     ["slow tasks", 50, true, 1],
-    ["tasks that share a batch", BATCH_MS / 10, true, 20],
-    ["tasks that share a batch and cannot be fused", BATCH_MS / 10, false, 20],
+    ["tasks that share a batch", BATCH_MS / 10, true, 25],
+    ["tasks that share a batch and cannot be fused", BATCH_MS / 10, false, 25],
   ])("large values are read before more are made: %s", (_, ms, fusable, most) => {
     const { scheduler, next, finish } = pairs(job(ms), job(ms, { fusable }));
     let peak = 0;

@@ -1,0 +1,17 @@
+import type { TaskDefinition } from "../model/definitions.js";
+
+/** Under this key, a layer passes the engine options that are not for users. */
+export const HOOKS: unique symbol = Symbol.for("millrace.hooks");
+
+export interface Hooks {
+  /** Problems that the layer has found, to be reported together with the engine's. */
+  readonly problems?: readonly string[];
+  /** Gives a task to run in place of `task` at the node of this name, such as `train/fit#2`. */
+  standIn?(node: string, task: TaskDefinition): TaskDefinition | undefined;
+  /** Checks the outputs of a run that has succeeded. Any problem fails it. */
+  checkOutputs?(outputs: Record<string, unknown>): Promise<readonly string[]>;
+}
+
+export function hooksIn(options: object): Hooks {
+  return (options as { [HOOKS]?: Hooks })[HOOKS] ?? {};
+}
