@@ -2,6 +2,7 @@ export { collectGarbage, listRuns, readLineage, readResults } from "./api/record
 export { dryRun, run, type RunOptions } from "./api/run.js";
 export { registerCodec, type Codec } from "./model/codecs.js";
 export type { InstanceInfo, Logger, Resource, TaskContext, WorkerContext } from "./model/context.js";
+export { after, fallback, match, when } from "./model/control.js";
 export type { TaskOptions } from "./model/definitions.js";
 export { InvalidError } from "./model/errors.js";
 export { expandConfig, type ConfigAxis, type ExpandMethod, type ExpandOptions } from "./model/expand-config.js";

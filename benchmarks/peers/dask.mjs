@@ -13,7 +13,12 @@ export function findDask() {
 
 export function runDask(python, workload, workers) {
   const sources = Array.from({ length: workload.count }, (_, i) => sourcesOf(workload, i));
-  const input = JSON.stringify({ sources, firstResult: firstResult(workload), workers });
+  const input = JSON.stringify({
+    sources,
+    firstResult: firstResult(workload),
+    workers,
+    fuse: workload.shape !== "chain",
+  });
   const script = fileURLToPath(new URL("./dask_peer.py", import.meta.url));
   const { status, stdout, stderr } = spawnSync(python, [script], { input, encoding: "utf8" });
   if (status !== 0) throw new Error(`Dask failed:\n${stderr}`);

@@ -15,5 +15,6 @@ if __name__ == "__main__":
     start = time.perf_counter()
     graph = {f"t{i}": (step, i, [f"t{s}" for s in sources]) for i, sources in enumerate(job["sources"])}
     wanted = [f"t{i}" for i in range(job["firstResult"], len(graph))]
-    results = dask.multiprocessing.get(graph, wanted, num_workers=job["workers"])
+    # Fusing a long chain into one nested task overflows the stack of the pickler.
+    results = dask.multiprocessing.get(graph, wanted, num_workers=job["workers"], optimize_graph=job["fuse"])
     print(json.dumps({"ms": (time.perf_counter() - start) * 1000, "results": results}))

@@ -1,5 +1,5 @@
-import { axesOf, forEachOutput } from "../model/args.js";
-import { nodeName, type Node } from "../model/nodes.js";
+import { axesOf } from "../model/args.js";
+import { closesAxes, forEachSource, nodeName, type Node } from "../model/nodes.js";
 import { plural, suggest } from "../model/text.js";
 import type { Outline } from "./outline.js";
 import { countPoints } from "./points.js";
@@ -10,7 +10,7 @@ export function checkSize({ pipeline, wanted }: Outline, limit: number, problems
   let largest = { node: wanted[0], size: 0 };
   for (const node of wanted) {
     // A gather over an empty sweep has no items, but still a list for each point that it leaves open.
-    const size = Math.max(countPoints(node.axes), node.kind === "gather" ? countPoints(axesOf(node.argument)) : 0);
+    const size = Math.max(countPoints(node.axes), closesAxes(node) ? countPoints(axesOf(node.argument)) : 0);
     if (node.kind === "task") instances += size;
     if (size > largest.size) largest = { node, size };
   }
@@ -51,7 +51,7 @@ export function forcedNodes({ nodes }: Outline, force: readonly string[], proble
   const names = nodes.map(namesOf);
   const withDescendants = new Set<Node>();
   for (const entry of force) {
-    const named = (name: string): Node[] => nodes.filter((node) => name === "all" || names[node.id]!.includes(name));
+    const named = (name: string): Node[] => nodes.filter((_, i) => name === "all" || names[i]!.includes(name));
     const spreads = entry.endsWith("+") && named(entry).length === 0;
     const name = spreads ? entry.slice(0, -1) : entry;
     const matches = named(name);
@@ -61,7 +61,7 @@ export function forcedNodes({ nodes }: Outline, force: readonly string[], proble
     for (const node of matches) (spreads ? withDescendants : forced).add(node);
   }
   for (const node of nodes) {
-    forEachOutput(node.argument, (output) => withDescendants.has(output.node) && withDescendants.add(node));
+    forEachSource(node, (output) => withDescendants.has(output.node) && withDescendants.add(node));
     if (withDescendants.has(node)) forced.add(node);
   }
   return forced;

@@ -1,6 +1,6 @@
 import { isCompound, type Column, type Expression } from "../model/args.js";
 import { allEntries, configShape, joinShapes, mapShape, type ConfigPlan, type Shape } from "../model/config.js";
-import { nodeName, type Node } from "../model/nodes.js";
+import { closesAxes, nodeName, type Node } from "../model/nodes.js";
 
 const UNSWEPT = 0;
 
@@ -16,7 +16,7 @@ export class ConfigPlans {
 
   /** Nodes must be added in order. */
   add(node: Node): void {
-    if (node.kind !== "gather") {
+    if (!closesAxes(node)) {
       this.ofNodes.push(node.axes.length === 0 ? UNSWEPT : this.planFor(node));
       return;
     }
@@ -43,13 +43,16 @@ export class ConfigPlans {
     const parents = new Set<number>();
     const columns = new Set<number>();
     const shape = this.shapeOf(node.argument, parents, columns);
+    if (node.after) this.shapeOf(node.after, parents, columns);
     // A sweep that is gathered directly is no node's argument, and so no part of a config.
-    const own = shape !== null && node.callee;
+    const own =
+      shape !== null &&
+      (node.callee ? nodeName(node.callee.path, node.ordinal) : node.kind === "gate" && node.rule!.name);
     if (!own && parents.size <= 1) return [...parents][0] ?? UNSWEPT;
     const inherited = [...parents].flatMap((parent) => this.plans[parent]!.columns);
     const plan: ConfigPlan = {
       parents: [...parents],
-      entries: own ? [[nodeName(own.path, node.ordinal), shape]] : [],
+      entries: own ? [[own, shape]] : [],
       columns: [...new Set(own ? [...inherited, ...columns] : inherited)],
     };
     return this.plans.push(plan) - 1;
@@ -73,6 +76,8 @@ export class ConfigPlans {
         if (this.of(expression.node) !== UNSWEPT) parents.add(this.of(expression.node));
         return null;
       case "column": {
+        const { list } = expression.axis;
+        if (list && this.of(list) !== UNSWEPT) parents.add(this.of(list));
         let id = this.columnIds.get(expression);
         if (id === undefined) this.columnIds.set(expression, (id = this.columns.push(expression) - 1));
         columns.add(id);

@@ -1,11 +1,11 @@
 import { axesOf, forEachOutput, isCompound, type Expression, type Output } from "../model/args.js";
-import { NO_AXES, type Axes } from "../model/axes.js";
+import type { Axes } from "../model/axes.js";
 import { fillConfig, setProperty } from "../model/config.js";
-import { instanceName, nodeName, type Callee, type Node } from "../model/nodes.js";
+import { closesAxes, forEachSource, instanceName, nodeName, type Callee, type Node } from "../model/nodes.js";
 import type { Config } from "../model/types.js";
 import { ConfigPlans } from "./config-plans.js";
-import { Dag } from "./dag.js";
-import { countPoints, currentIndex, moveTo } from "./points.js";
+import { Dag, withRoom } from "./dag.js";
+import { countPoints, currentIndex, forEachPoint, moveTo } from "./points.js";
 
 /** The axes that a gather closes. */
 export function closedAxes(gather: Node): Axes {
@@ -32,34 +32,63 @@ export class Graph {
   readonly nodeOf: Node[] = [];
   /** How many vertices are instances of tasks. */
   instances = 0;
-  private readonly firstVertex: Int32Array;
+  /** For each node that has been added, its first vertex and the one after its last. The first is -1 until it is expanded. */
+  private firstVertex = new Int32Array(0);
+  private endVertex = new Int32Array(0);
+  private added = 0;
 
   constructor(
     readonly nodes: readonly Node[],
     readonly callees: readonly Callee[],
   ) {
-    this.firstVertex = new Int32Array(nodes.length);
-    for (const node of nodes) this.configs.add(node);
+    this.addNodes();
+  }
+
+  /** Takes in the nodes that `nodes` has gained. */
+  addNodes(): void {
+    const { nodes, added } = this;
+    this.firstVertex = withRoom(this.firstVertex, nodes.length).fill(-1, added, nodes.length);
+    this.endVertex = withRoom(this.endVertex, nodes.length);
+    for (; this.added < nodes.length; this.added++) this.configs.add(nodes[this.added]!);
   }
 
   /** Adds the instances of `node`. The nodes that it reads must have been expanded. */
   expand(node: Node): void {
     const { dag, nodeOf } = this;
     const count = countPoints(node.axes);
-    const closed = node.kind === "gather" ? closedAxes(node) : NO_AXES;
-    const items = countPoints(closed);
     const first = (this.firstVertex[node.id] = dag.size);
     for (let index = 0; index < count; index++) {
       moveTo(node.axes, index);
-      for (let item = 0; item < items; item++) {
-        moveTo(closed, item);
-        forEachOutput(node.argument, this.read);
-      }
+      if (closesAxes(node)) this.readAll(node);
+      else forEachSource(node, this.read);
       dag.add();
     }
+    this.endVertex[node.id] = dag.size;
     if (count === 1) nodeOf.push(node);
     else nodeOf.fill(node, first, (nodeOf.length = dag.size));
     if (node.kind === "task") this.instances += count;
+  }
+
+  isExpanded(node: Node): boolean {
+    return this.firstVertex[node.id]! >= 0;
+  }
+
+  verticesOf(node: Node): [first: number, end: number] {
+    return [this.firstVertex[node.id]!, this.endVertex[node.id]!];
+  }
+
+  private readAll(gather: Node): void {
+    const closed = closedAxes(gather);
+    forEachPoint(closed, () => forEachOutput(gather.argument, this.read));
+    if (gather.after) this.read(gather.after);
+    // A list that failed has no items, yet must not pass for an empty one.
+    for (const { list } of closed) {
+      if (list)
+        forEachPoint(
+          closed.filter((axis) => list.axes.includes(axis)),
+          () => this.dag.read(this.currentVertex(list)),
+        );
+    }
   }
 
   private readonly read = (output: Output): void => this.dag.read(this.currentVertex(output.node));
@@ -83,8 +112,8 @@ export class Graph {
   }
 
   nodeName(vertex: number): string {
-    const { callee, kind, ordinal } = this.nodeOf[vertex]!;
-    return callee ? nodeName(callee.path, ordinal) : kind;
+    const { callee, kind, ordinal, rule } = this.nodeOf[vertex]!;
+    return callee ? nodeName(callee.path, ordinal) : (rule?.name ?? kind);
   }
 
   instanceName(vertex: number): string {

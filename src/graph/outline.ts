@@ -2,8 +2,9 @@ import { axesOf, Composite, expressionIn, forEachOutput, isCompound, isPlainObje
 import type { Expression } from "../model/args.js";
 import { NO_AXES } from "../model/axes.js";
 import type { PipelineDefinition } from "../model/definitions.js";
+import type { Part } from "../model/driver.js";
 import { InvalidError } from "../model/errors.js";
-import type { Callee, Node } from "../model/nodes.js";
+import { forEachSource, type Callee, type Node } from "../model/nodes.js";
 import { toComposite } from "../model/parse-args.js";
 import { messageOf, show, suggest } from "../model/text.js";
 import { Trace } from "../model/trace.js";
@@ -19,6 +20,7 @@ export interface ResultNode {
 /** A pipeline's nodes for given inputs, before they are expanded into instances. */
 export interface Outline {
   readonly pipeline: PipelineDefinition;
+  readonly trace: Trace;
   readonly nodes: readonly Node[];
   readonly callees: readonly Callee[];
   readonly results: readonly ResultNode[];
@@ -32,20 +34,13 @@ export function outline(
   inputs: object,
   outputs: readonly string[] | undefined,
   problems: string[],
+  trace: Trace = new Trace(),
 ): Outline | undefined {
-  const trace = new Trace();
-  let results: ResultNode[];
-  try {
-    results = addResults(trace, pipeline, trace.callPipeline(pipeline, { value: inputs }));
-  } catch (error) {
-    // A missing input is `undefined` in the body, so what the body then threw is only a consequence.
-    problems.push(...(trace.missesInput ? trace.problems : describeThrow(pipeline, error)));
-    return undefined;
-  }
-  problems.push(...trace.problems);
+  const traced = traceResults(trace, pipeline, () => trace.callPipeline(pipeline, { value: inputs }), problems);
+  if (!traced) return undefined;
+  let results = traced;
   const { nodes, callees } = trace;
-  checkOwnership(pipeline, nodes, problems);
-  if (!outputs?.length) return { pipeline, nodes, callees, results, wanted: nodes };
+  if (!outputs?.length) return { pipeline, trace, nodes, callees, results, wanted: nodes };
 
   const names = results.flatMap(({ name }) => name ?? []);
   if (names.length === results.length) {
@@ -54,10 +49,57 @@ export function outline(
     }
   }
   results = results.filter(({ name }) => name === undefined || outputs.includes(name));
-  return { pipeline, nodes, callees, results, wanted: ancestry(nodes, results) };
+  return { pipeline, trace, nodes, callees, results, wanted: ancestry(nodes, results) };
 }
 
-function describeThrow({ name, site }: PipelineDefinition, error: unknown): string[] {
+/** Adds one call of a driver to its pipeline's trace, and gives the outline of that call alone. */
+export function outlineCall(
+  { pipeline, trace }: Outline,
+  part: Part,
+  inputs: object,
+  problems: string[],
+): Outline | undefined {
+  const first = trace.nodes.length;
+  const call = (): unknown =>
+    part.kind === "task" ? trace.callTask(part, inputs) : trace.callPipeline(part, { value: inputs });
+  const results = trace.drivenBy(pipeline, () => traceResults(trace, part, call, problems));
+  const nodes = trace.nodes.slice(first);
+  return results && { pipeline, trace, nodes, callees: trace.callees, results, wanted: nodes };
+}
+
+/** The nodes that a driver's parts have whatever their inputs, which is all that is known before it runs. */
+export function surveyParts(
+  pipeline: PipelineDefinition,
+  parts: readonly Part[],
+  trace: Trace,
+  problems: string[],
+): Outline {
+  for (const part of new Set(parts)) {
+    try {
+      trace.drivenBy(pipeline, () =>
+        part.kind === "task" ? trace.callTask(part, {}) : trace.callPipeline(part, undefined),
+      );
+    } catch (error) {
+      problems.push(...describeThrow(part, error));
+    }
+  }
+  return { pipeline, trace, nodes: trace.nodes, callees: trace.callees, results: [], wanted: trace.nodes };
+}
+
+function traceResults(trace: Trace, part: Part, call: () => unknown, problems: string[]): ResultNode[] | undefined {
+  const first = trace.nodes.length;
+  try {
+    const results = addResults(trace, part, call());
+    problems.push(...trace.problems);
+    return ownsAllSources(part, trace.nodes, first, problems) ? results : undefined;
+  } catch (error) {
+    // A missing input is `undefined` in the body, so what the body then threw is only a consequence.
+    problems.push(...(trace.missesInput ? trace.problems : describeThrow(part, error)));
+    return undefined;
+  }
+}
+
+function describeThrow({ name, site }: Part, error: unknown): string[] {
   const stack = error instanceof Error ? (error.stack ?? "") : "";
   const line = stack.split("\n").find((line) => /^\s+at /.test(line) && site.files.some((file) => line.includes(file)));
   const where = line ? `\n${line}` : "";
@@ -65,7 +107,7 @@ function describeThrow({ name, site }: PipelineDefinition, error: unknown): stri
   return [`The body of "${name}" threw: ${messageOf(error)}${where}`];
 }
 
-function addResults(trace: Trace, { name }: PipelineDefinition, returned: unknown): ResultNode[] {
+function addResults(trace: Trace, { name }: Part, returned: unknown): ResultNode[] {
   const add = (name: string | undefined, expression: Expression): ResultNode => ({
     name,
     node: trace.add("result", gatherSwept(trace, expression), NO_AXES),
@@ -94,20 +136,21 @@ function gatherSwept(trace: Trace, expression: Expression): Expression {
   );
 }
 
-function checkOwnership({ name }: PipelineDefinition, nodes: readonly Node[], problems: string[]): void {
+function ownsAllSources({ name }: Part, nodes: readonly Node[], first: number, problems: string[]): boolean {
   let foreign = false;
-  const check = ({ node }: Output): void => void (foreign ||= nodes[node.id] !== node);
-  for (const node of nodes) forEachOutput(node.argument, check);
+  const check = ({ node }: Output): void => void (foreign ||= node.id < first || nodes[node.id] !== node);
+  for (let id = first; id < nodes.length; id++) forEachOutput(nodes[id]!.argument, check);
   if (foreign) {
     problems.push(
       `"${name}" uses a reference that was made by another pipeline or an earlier run. ` +
         "Pass references between pipelines as inputs and outputs, not through outer variables.",
     );
   }
+  return !foreign;
 }
 
 function ancestry(nodes: readonly Node[], results: readonly ResultNode[]): Node[] {
   const needed = new Set(results.map(({ node }) => node));
-  for (const node of needed) forEachOutput(node.argument, (output) => needed.add(output.node));
+  for (const node of needed) forEachSource(node, (output) => needed.add(output.node));
   return nodes.filter((node) => needed.has(node));
 }

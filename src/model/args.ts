@@ -73,7 +73,7 @@ export class Column extends Reference {
     readonly values: readonly Expression[],
   ) {
     super();
-    this.axes = [axis];
+    this.axes = [...(axis.list?.axes ?? []), axis];
   }
 }
 
@@ -135,5 +135,7 @@ export function forEachOutput(expression: Expression, visit: (output: Output) =>
   if (!isCompound(expression)) return;
   if (expression.kind === "output") visit(expression);
   else if (expression.kind === "composite") for (const item of expression.items) forEachOutput(item, visit);
-  else if ("inner" in expression) forEachOutput(expression.inner, visit);
+  else if (expression.kind === "column") {
+    if (expression.axis.list) visit(new Output(expression.axis.list, undefined));
+  } else if (expression.kind !== "constant") forEachOutput(expression.inner, visit);
 }

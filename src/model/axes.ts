@@ -1,10 +1,17 @@
 import { sharedState } from "./globals.js";
+import type { Node } from "./nodes.js";
 
 /** One dimension of a sweep. */
 export interface Axis {
   /** Axes made earlier have a lower order, and change more slowly. */
   readonly order: number;
+  /** For an axis over computed lists, 1 until they are known, and then the number of their items. */
   readonly size: number;
+  /** The node that gives the lists, if tasks compute them. Its axes are this one's *parents*. */
+  readonly list: Node | undefined;
+  readonly pending: boolean;
+  /** If the axis has parents: for each of their points, the first position that goes with it. */
+  readonly offsets: readonly number[] | undefined;
   /** Scratch for whoever walks the graph. Looking positions up in a map took a tenth of a run of empty tasks. */
   cursor: number;
 }
@@ -16,8 +23,8 @@ export const NO_AXES: Axes = [];
 
 const counter = sharedState("axes", () => ({ made: 0 }));
 
-export function makeAxis(size: number): Axis {
-  return { order: counter.made++, size, cursor: 0 };
+export function makeAxis(size: number, list?: Node): Axis {
+  return { order: counter.made++, size, list, pending: list !== undefined, offsets: undefined, cursor: 0 };
 }
 
 export function unionAxes(a: Axes, b: Axes): Axes {

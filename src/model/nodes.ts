@@ -1,4 +1,4 @@
-import type { Expression } from "./args.js";
+import { forEachOutput, type Column, type Expression, type Output } from "./args.js";
 import type { Axes } from "./axes.js";
 import type { TaskDefinition } from "./definitions.js";
 
@@ -10,18 +10,53 @@ export interface Callee {
   readonly path: string;
 }
 
-/** A step of a pipeline. Only a task runs on a worker; the orchestrator computes the other kinds itself. */
+/**
+ * Only a task runs on a worker. The other kinds are *junctions*, which the orchestrator computes from `argument`:
+ *
+ * - `gather` lists it over the axes that it closes, and `barrier` just waits for it there.
+ * - `result` hands it to the caller of `run`.
+ * - `list` splits it into the values of an axis.
+ * - `gate` has a value only if its rule holds for it, and `rescue` only if it has none.
+ * - `choice` and `fallback` take the first of its pairs of gate and value that has both.
+ */
+export type NodeKind = "task" | "gather" | "barrier" | "result" | "list" | "gate" | "rescue" | "choice" | "fallback";
+
+/** What a gate or list needs besides its argument. */
+export interface Rule {
+  readonly name: string;
+  readonly opens?: (value: unknown) => boolean;
+  readonly columns?: readonly Column[];
+}
+
+/** A step of a pipeline. */
 export interface Node {
   /** Its position among the pipeline's nodes. A node reads only nodes before it. */
   readonly id: number;
-  /** A gather lists `argument` over the axes that it closes. A result hands `argument` to the caller of `run`. */
-  readonly kind: "task" | "gather" | "result";
+  readonly kind: NodeKind;
   readonly callee: Callee | undefined;
   /** 1 for the first node of its name, 2 for the second, and so on. */
   readonly ordinal: number;
   readonly argument: Expression;
   /** The axes that are open here. The node has an instance for each combination. */
   readonly axes: Axes;
+  /** The gate or barrier that must have a value before this node can. */
+  readonly after: Output | undefined;
+  readonly rule: Rule | undefined;
+}
+
+/** Calls `visit` for all that `node` waits for. */
+export function forEachSource(node: Node, visit: (output: Output) => void): void {
+  forEachOutput(node.argument, visit);
+  if (node.after) visit(node.after);
+}
+
+export function closesAxes({ kind }: Node): boolean {
+  return kind === "gather" || kind === "barrier";
+}
+
+/** Whether `node` is computed even if some of what it reads has no value. */
+export function isTolerant({ kind }: Node): boolean {
+  return kind === "choice" || kind === "fallback" || kind === "rescue";
 }
 
 export function nodeName(path: string, ordinal: number): string {

@@ -1,6 +1,6 @@
-import { axesOf, Column, expressionIn, forEachOutput, isCompound, isScalar, Output } from "./args.js";
+import { axesOf, Column, Composite, expressionIn, forEachOutput, isCompound, isScalar, Output } from "./args.js";
 import type { Expression } from "./args.js";
-import { makeAxis, NO_AXES } from "./axes.js";
+import { makeAxis, type Axis } from "./axes.js";
 import { InvalidError } from "./errors.js";
 import { toExpression, type Literals } from "./parse-args.js";
 import { show } from "./text.js";
@@ -10,7 +10,8 @@ import type { Gathered, Ref, Sweep, ValueOf } from "./types.js";
 type Value = string | number | bigint | boolean | object | null | undefined;
 type List<T> = readonly T[] | Ref<readonly T[]>;
 
-function itemsOf(caller: string, list: unknown, literals: Literals): readonly Expression[] {
+/** `undefined` if the list is known only during the run. */
+function itemsOf(caller: string, list: unknown, literals: Literals): readonly Expression[] | undefined {
   let expression = expressionIn(list);
   if (expression?.kind === "input") {
     // A worker runs a body with placeholders for inputs.
@@ -20,35 +21,50 @@ function itemsOf(caller: string, list: unknown, literals: Literals): readonly Ex
   }
   if (expression?.kind === "composite" && !expression.keys) list = expression.items;
   else if (expression?.kind === "constant") list = expression.value;
-  else if (expression) {
-    throw new InvalidError(`${caller}() takes a literal list or a pipeline's input, not a list that a task computes.`);
-  }
+  else if (expression) return undefined;
   if (ArrayBuffer.isView(list) && Symbol.iterator in list) list = [...(list as Iterable<unknown>)];
   if (!Array.isArray(list)) {
     throw new InvalidError(`${caller}() takes a list of values, as in ${caller}([1, 2, 3]), but got ${show(list)}.`);
   }
   const items: Expression[] = new Array(list.length);
+  let varies = false;
   for (let i = 0; i < list.length; i++) {
     const value: unknown = list[i];
-    items[i] = isScalar(value) ? value : checkFixed(caller, toExpression(value, literals));
+    const item = (items[i] = isScalar(value) ? value : toExpression(value, literals));
+    if (!isCompound(item)) continue;
+    varies ||= axesOf(item).length > 0;
+    forEachOutput(item, () => (varies = true));
   }
-  return items;
+  return varies ? undefined : items;
 }
 
-function checkFixed(caller: string, item: Expression): Expression {
-  let varies = isCompound(item) && axesOf(item).length > 0;
-  forEachOutput(item, () => (varies = true));
-  if (!varies) return item;
-  throw new InvalidError(
-    `The values of ${caller}() cannot hold other sweeps or the outputs of tasks. ` +
-      "Pass those as arguments of their own, or list the combinations with expandConfig().",
-  );
+/** The columns of one new axis. */
+function columnsOf(caller: string, lists: readonly unknown[]): Column[] {
+  const literals: Literals = activeTrace()?.literals ?? new Map();
+  const known = lists.map((list) => itemsOf(caller, list, literals));
+  if (known.includes(undefined)) {
+    const trace = requireTrace(`${caller}() of a reference`);
+    const argument = new Composite(
+      undefined,
+      lists.map((list) => toExpression(list, literals)),
+    );
+    const columns: Column[] = [];
+    const axis = makeAxis(1, trace.add("list", argument, axesOf(argument), { name: caller, columns }));
+    trace.hasLists = true;
+    columns.push(...lists.map(() => new Column(axis, [])));
+    return [...columns];
+  }
+  const lengths = known.map((items) => items!.length);
+  if (new Set(lengths).size !== 1) {
+    throw new InvalidError(`zip() pairs lists of one length, but got lengths [${lengths.join(", ")}].`);
+  }
+  const axis = makeAxis(lengths[0]!);
+  return known.map((items) => new Column(axis, items!));
 }
 
-/** Makes an axis. Every node that it reaches runs once for each value. */
+/** Makes an axis, from a list or a reference to one. Every node that it reaches runs once for each value. */
 export function sweep<const T extends Value>(values: List<T>): Sweep<ValueOf<T>> {
-  const items = itemsOf("sweep", values, activeTrace()?.literals ?? new Map());
-  return new Column(makeAxis(items.length), items) as never;
+  return columnsOf("sweep", [values])[0] as never;
 }
 
 /** Makes one axis from lists of equal length, whose values go together: the first with the first, and so on. */
@@ -58,13 +74,7 @@ export function zip<const Lists extends readonly List<Value>[]>(
   if (lists.some((list) => expressionIn(list)?.kind === "column")) {
     throw new InvalidError("zip() takes lists, not sweeps: const [rate, batch] = zip([0.1, 0.01], [32, 64]).");
   }
-  const columns = lists.map((list) => itemsOf("zip", list, activeTrace()?.literals ?? new Map()));
-  const lengths = columns.map((items) => items.length);
-  if (new Set(lengths).size !== 1) {
-    throw new InvalidError(`zip() pairs lists of one length, but got lengths [${lengths.join(", ")}].`);
-  }
-  const axis = makeAxis(lengths[0]!);
-  return columns.map((items) => new Column(axis, items)) as never;
+  return columnsOf("zip", lists) as never;
 }
 
 /** Collects a swept reference into one list. The axes in `by` stay open, which gives a list for each of their points. */
@@ -79,7 +89,7 @@ export function gather(reference: unknown, options?: { readonly by?: readonly un
   const upstream = axesOf(argument);
   const by = options?.by ?? [];
   const columns = Array.isArray(by) ? by.map(expressionIn) : [undefined];
-  const kept = [...trace.frame!.outerAxes];
+  const kept: Axis[] = [];
   for (const [i, column] of columns.entries()) {
     if (column?.kind !== "column") {
       throw new InvalidError(
@@ -94,6 +104,5 @@ export function gather(reference: unknown, options?: { readonly by?: readonly un
     }
     kept.push(column.axis);
   }
-  const open = upstream.filter((axis) => kept.includes(axis));
-  return new Output(trace.add("gather", argument, open.length > 0 ? open : NO_AXES), undefined);
+  return new Output(trace.add("gather", argument, trace.stillOpen(argument, kept)), undefined);
 }

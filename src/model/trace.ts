@@ -1,10 +1,10 @@
 import { axesOf, Composite, EXPRESSION, expressionIn, isCompound, isPlainObject, Output, Wrapped } from "./args.js";
 import type { Compound, Expression } from "./args.js";
-import { NO_AXES, type Axes } from "./axes.js";
+import { NO_AXES, unionAxes, type Axes } from "./axes.js";
 import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
 import { InvalidError } from "./errors.js";
 import { sharedState } from "./globals.js";
-import type { Callee, Node } from "./nodes.js";
+import { nodeName, type Callee, type Node, type Rule } from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
 import { namesWithDefaults } from "./signature.js";
 import { show, suggest } from "./text.js";
@@ -54,26 +54,87 @@ export class Trace {
   readonly literals: Literals = new Map();
   readonly problems: string[] = [];
   missesInput = false;
+  /** The inputs that the outermost body read. */
+  readonly inputsRead = new Set<string>();
+  /** Whether some sweep is over a list that a task computes. */
+  hasLists = false;
+  /** What new nodes wait for, inside a branch or `after`. */
+  gate: Output | undefined = undefined;
+  standIn: ((node: string, task: TaskDefinition) => TaskDefinition | undefined) | undefined = undefined;
   private readonly uses = new Map<string, { count: number }>();
   private depth = 0;
   frame: Frame | undefined = undefined;
 
-  add(kind: Node["kind"], argument: Expression, axes: Axes, callee?: Callee, ordinal = 1): Node {
-    const node: Node = { id: this.nodes.length, kind, callee, ordinal, argument, axes };
+  add(kind: Node["kind"], argument: Expression, ownAxes: Axes, rule?: Rule, callee?: Callee, ordinal = 1): Node {
+    const after = this.gate;
+    const axes = after ? unionAxes(ownAxes, after.node.axes) : ownAxes;
+    const node: Node = { id: this.nodes.length, kind, callee, ordinal, argument, axes, after, rule };
     this.nodes.push(node);
     return node;
   }
 
-  callTask(task: TaskDefinition, args: unknown): object {
+  /** Has the nodes that `build` adds wait for `gate`. */
+  behind<T>(gate: Node | undefined, build: () => T): T {
+    const outer = this.gate;
+    this.gate = gate && new Output(gate, undefined);
+    try {
+      return build();
+    } finally {
+      this.gate = outer;
+    }
+  }
+
+  /** The axes of `argument` that closing it leaves open: those in `kept`, the caller's, the branch's, and their parents. */
+  stillOpen(argument: Expression, kept: Axes): Axes {
+    const roots = [...kept, ...this.frame!.outerAxes, ...(this.gate?.node.axes ?? [])];
+    const open = axesOf(argument).filter((axis) =>
+      roots.some((root) => root === axis || root.list?.axes.includes(axis)),
+    );
+    return open.length > 0 ? open : NO_AXES;
+  }
+
+  /** A path of its own for something that is no task. */
+  nameFor(name: string): string {
+    const path = this.frame!.prefix + name;
+    return nodeName(path, ++this.usesOf(path).count);
+  }
+
+  callTask(called: TaskDefinition, args: unknown): object {
     const frame = this.frame!;
+    let task = called;
+    if (this.standIn) {
+      const path = frame.prefix + called.name;
+      task = this.standIn(nodeName(path, this.usesOf(path).count + 1), called) ?? called;
+    }
     let known = frame.callees.get(task);
-    if (!known) {
-      const callee = { id: this.callees.length, task, path: frame.prefix + task.name };
+    if (!known || (task !== called && known.callee.path !== frame.prefix + called.name)) {
+      const callee = { id: this.callees.length, task, path: frame.prefix + called.name };
       this.callees.push(callee);
       frame.callees.set(task, (known = { callee, uses: this.usesOf(callee.path) }));
     }
-    const argument = this.namedArguments(task.name, args);
-    return new Proxy(this.add("task", argument, axesOf(argument), known.callee, ++known.uses.count), OUTPUTS);
+    const argument = this.namedArguments(called.name, args);
+    return new Proxy(
+      this.add("task", argument, axesOf(argument), undefined, known.callee, ++known.uses.count),
+      OUTPUTS,
+    );
+  }
+
+  /** Runs `call` as though in the body of `pipeline`, which has a driver in place of one. */
+  drivenBy<T>(pipeline: PipelineDefinition, call: () => T): T {
+    const outerTrace = current.trace;
+    this.frame ??= { pipeline, defined: new Map(), prefix: "", outerAxes: NO_AXES, callees: new Map() };
+    // The driver may have changed its values since the last call.
+    this.literals.clear();
+    this.problems.length = 0;
+    this.missesInput = false;
+    this.depth++;
+    current.trace = this;
+    try {
+      return call();
+    } finally {
+      this.depth--;
+      current.trace = outerTrace;
+    }
   }
 
   /** Without `args`, every input is a placeholder: a worker runs a body just to reach the tasks defined in it. */
@@ -93,7 +154,7 @@ export class Trace {
     this.frame = { pipeline, defined: new Map(), prefix, outerAxes, callees: new Map() };
     this.depth++;
     current.trace = this;
-    const read = new Set<string>();
+    const read = frame ? new Set<string>() : this.inputsRead;
     try {
       const returned = pipeline.body(inputsOf(given, read));
       if (returned instanceof Promise) {

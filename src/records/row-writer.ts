@@ -5,7 +5,6 @@ import { OUTCOMES, Row, VERSION, type Note } from "./format.js";
 
 /** Damage costs one frame, so frames are kept small. */
 const FRAME_BYTES = 16 * 1024;
-const ROW_OF_KIND = { task: Row.Task, gather: Row.Gather, result: Row.Result } as const;
 
 /** Encodes the rows of a record into one reused buffer. */
 export class RowWriter {
@@ -32,7 +31,7 @@ export class RowWriter {
   vertex(view: RunView, vertex: number): void {
     const { dag, nodeOf } = view.graph;
     const { kind } = nodeOf[vertex]!;
-    const out = this.begin(ROW_OF_KIND[kind]);
+    const out = this.begin(kind === "task" ? Row.Task : kind === "result" ? Row.Result : Row.Gather);
     const end = dag.firstEdge[vertex + 1]!;
     out.count(vertex);
     out.count(end - dag.firstEdge[vertex]!);

@@ -25,6 +25,8 @@ export class Attachments implements Packing {
   scratch = "";
   /** Found missing or damaged, and not made again since. A cached result that has one is no hit. */
   readonly lost = new Set<string>();
+  /** The task folders whose paths the orchestrator has decoded. Such a path may come back in a literal. */
+  readonly folders = new Map<string, string>();
   /** Told of each attachment that nothing will read again. */
   onFree: ((id: string) => void) | undefined = undefined;
   private readonly known = new Map<string, Attachment>();

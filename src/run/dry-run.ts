@@ -1,11 +1,16 @@
 import { decodeEntry, keyFor, outputsIn } from "../cache/entry.js";
 import { nearestChange, readIdentities, scopeChange, type InputIdentities } from "../cache/reasons.js";
+import { driverOf } from "../model/driver.js";
+import { InvalidError } from "../model/errors.js";
+import { isTolerant, nodeName, type Node } from "../model/nodes.js";
 import { messageOf } from "../model/text.js";
 import type { Config } from "../model/types.js";
 import { withStore } from "../store/open.js";
-import { packGather } from "./gather.js";
+import { tooLarge } from "./growth.js";
 import { Identities, UnhashedFile } from "./identities.js";
 import { Jobs, type TaskJob } from "./jobs.js";
+import { Junctions } from "./junctions.js";
+import { Outputs } from "./outputs.js";
 import { makePlan, type Plan } from "./plan.js";
 import { Values } from "./values.js";
 
@@ -44,7 +49,11 @@ class DryRun {
   private readonly identities: Identities;
   /** For a vertex without a value: the instance that has to run before it can have one. */
   private readonly awaited = new Map<number, number>();
+  /** In a branch that is not taken. */
+  private readonly untaken = new Set<number>();
+  private readonly junctions: Junctions;
   private readonly hitKeys = new Set<string>();
+  private cached = 0;
   private readonly misses: Miss[] = [];
   private readonly comparisons = new Map<string, { candidates: InputIdentities[]; inUse: boolean }>();
 
@@ -54,15 +63,25 @@ class DryRun {
   ) {
     this.values = new Values(plan);
     this.identities = new Identities(plan, this.values, jobs.files);
+    this.junctions = new Junctions(plan, this.values, this.identities, new Outputs(plan, this.values));
   }
 
   async walk(): Promise<DryRunResult> {
     const { graph } = this.plan;
-    for (let vertex = 0; vertex < graph.dag.size; vertex++) await this.visit(vertex);
+    const lists = new Set(this.plan.outline.wanted.filter(({ kind }) => kind === "list"));
+    for (let vertex = 0; vertex < graph.dag.size || this.grow(lists);) {
+      if (vertex < graph.dag.size) await this.visit(vertex++);
+    }
     const planned: PlannedInstance[] = [];
     for (const miss of this.misses) {
-      const reason = miss.reason ?? (await this.explain(miss));
-      const after = reason ?? `it runs if ${graph.nodeName(this.blockerOf(miss.vertex)!)} gives a new value`;
+      const { after: gate } = graph.locate(miss.vertex);
+      const decider =
+        gate && gate.node.kind !== "barrier" ? this.awaited.get(graph.currentVertex(gate.node)) : undefined;
+      const reason = decider === undefined ? (miss.reason ?? (await this.explain(miss))) : undefined;
+      const waitsFor = (): string => graph.nodeName(decider ?? this.blockerOf(miss.vertex)!);
+      const after =
+        reason ??
+        (decider === undefined ? `it runs if ${waitsFor()} gives a new value` : `its branch depends on ${waitsFor()}`);
       planned.push({
         task: graph.nodeName(miss.vertex),
         config: graph.config(miss.vertex),
@@ -70,7 +89,26 @@ class DryRun {
         certain: reason !== undefined,
       });
     }
-    return { cached: graph.instances - planned.length, planned };
+    for (const { callee, ordinal } of this.plan.deferred.nodes) {
+      const reason = "it is swept over a list that has yet to be computed";
+      if (callee) planned.push({ task: nodeName(callee.path, ordinal), config: {}, reason, certain: false });
+    }
+    return { cached: this.cached, planned };
+  }
+
+  /** Expands one computed sweep whose lists are all known, and says whether there was one. */
+  private grow(lists: Set<Node>): boolean {
+    const { graph, deferred, maxInstances } = this.plan;
+    for (const list of lists) {
+      if (!graph.isExpanded(list)) continue;
+      const [first, end] = graph.verticesOf(list);
+      const vertices = Array.from({ length: end - first }, (_, index) => first + index);
+      if (vertices.some((vertex) => this.awaited.has(vertex))) continue;
+      const refused = deferred.resolve(list, this.junctions.takeLists(list));
+      if (refused) throw new InvalidError(tooLarge(refused, maxInstances).message);
+      return lists.delete(list);
+    }
+    return false;
   }
 
   private blockerOf(vertex: number): number | undefined {
@@ -80,7 +118,10 @@ class DryRun {
 
   private async visit(vertex: number): Promise<void> {
     const { plan, values, identities } = this;
-    const { kind } = plan.graph.nodeOf[vertex]!;
+    const node = plan.graph.nodeOf[vertex]!;
+    const isUntaken = (source: number): boolean => this.untaken.has(source);
+    if (this.untaken.size > 0 && !isTolerant(node) && plan.graph.dag.sourcesOf(vertex).some(isUntaken))
+      return void this.untaken.add(vertex);
     const job = this.jobs.of(vertex);
     const blocker = this.blockerOf(vertex);
     const miss = (details: Partial<Miss>): void => {
@@ -89,15 +130,19 @@ class DryRun {
     };
     if (job && !job.scope) return miss({ reason: plan.keyed ? "it is not cached" : "the memory store keeps nothing" });
     if (job?.forced) return miss({ reason: "forced" });
-    if (blocker !== undefined || kind === "result") return miss({});
+    if (blocker !== undefined || node.kind === "result") return miss({});
     try {
-      if (!job) return void values.set(vertex, packGather(vertex, plan, values, identities));
+      if (!job) {
+        const verdict = await this.junctions.compute(vertex, false);
+        return void (verdict === undefined ? this.untaken.add(vertex) : values.set(vertex, verdict));
+      }
       const inputs = identities.ofInputs(vertex);
       const key = keyFor(job.scope!.name, inputs);
       const [entry] = await plan.store.getResults(job.scope!.name, [key]);
       const outputs = entry && outputsIn(entry);
       if (!outputs) return miss({ inputs });
       this.hitKeys.add(key);
+      this.cached++;
       values.set(vertex, outputs);
     } catch (error) {
       const failure =
@@ -138,5 +183,10 @@ class DryRun {
 /** Says what a run would execute, and why. It runs and stores nothing. */
 export async function explainRun(pipeline: unknown, options: unknown): Promise<DryRunResult> {
   const plan = makePlan(pipeline, options);
+  if (driverOf(plan.outline.pipeline)) {
+    throw new InvalidError(
+      `"${plan.outline.pipeline.name}" picks each step from the results before it, so it has no dry run.`,
+    );
+  }
   return withStore(plan.store, "read", async () => new DryRun(plan, await Jobs.prepare(plan)).walk());
 }

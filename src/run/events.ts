@@ -43,7 +43,7 @@ export type RunEvent =
       readonly key: string | undefined;
       readonly stint: Stint | undefined;
     }
-  /** A gather has its value. */
+  /** A junction, such as a gather, has its value. */
   | { readonly type: "gathered"; readonly vertex: number }
   /** What a worker is doing, sampled some tens of times a second. `vertex` is -1 when it is idle. */
   | { readonly type: "activity"; readonly worker: number; readonly vertex: number; readonly since: number }

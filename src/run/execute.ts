@@ -83,8 +83,9 @@ async function conduct(parts: RunParts): Promise<RunResult<object>> {
   };
   if (signal?.aborted) cancel();
   else signal?.addEventListener("abort", cancel, { once: true });
+  let outputs: Record<string, unknown>;
   try {
-    await orchestrator.run();
+    outputs = await orchestrator.run();
   } finally {
     signal?.removeEventListener("abort", cancel);
     await pool.close(cancelled ? graceMs : undefined);
@@ -96,9 +97,11 @@ async function conduct(parts: RunParts): Promise<RunResult<object>> {
   if (cancelled && !ledger.errors.some(({ kind }) => kind === "cancelled")) {
     ledger.fail(-1, ledger.describe(-1, "cancelled", fault("AbortError", "The run was cancelled.")));
   }
+  const isOk = (): boolean => ledger.errors.every(({ handled }) => handled);
+  const problems = isOk() ? await plan.hooks.checkOutputs?.(outputs) : undefined;
+  if (problems?.length) ledger.fail(-1, ledger.describe(-1, "threw", fault("TypeError", problems.join("\n"))));
   const { errors } = ledger;
-  const outputs = orchestrator.outputs.collect();
-  const result = { ok: errors.length === 0, runId: names.runId, outputs, counts, errors, logDir: workspace.logDir };
+  const result = { ok: isOk(), runId: names.runId, outputs, counts, errors, logDir: workspace.logDir };
   ledger.emit({ type: "ended", result, cancelled, ms: now() - orchestrator.startedAt });
   return result;
 }

@@ -1,5 +1,5 @@
 import { closedAxes } from "../graph/graph.js";
-import { countPoints, moveTo } from "../graph/points.js";
+import { countPoints, forEachPoint } from "../graph/points.js";
 import { canonicalShape } from "../model/config.js";
 import { sharedBuffer, Writer } from "../values/bytes.js";
 import { digestOf } from "../values/digest.js";
@@ -32,14 +32,13 @@ export function packGather(vertex: number, plan: Plan, values: Values, identitie
   if (identity) new Encoder(identity).write(["gather", count, canonicalShape(configs.shape(config), order)]);
 
   values.takeNeeded();
-  for (let item = 0; item < count; item++) {
-    moveTo(closed, item);
+  forEachPoint(closed, () => {
     for (const column of columns) values.write(body, column);
     values.write(body, node.argument);
-    if (!identity) continue;
+    if (!identity) return;
     for (const position of order) identities.write(identity, columns[position]!);
     identities.write(identity, node.argument);
-  }
+  });
 
   const out = new Writer();
   const ids = [...(values.takeNeeded()?.keys() ?? [])];

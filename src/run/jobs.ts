@@ -30,7 +30,7 @@ export class Jobs {
   private readonly lanes = new Map<string, number>();
   private readonly byTask = new Map<TaskDefinition, TaskJob>();
   /** By callee, so that the common case needs no map. */
-  private byCallee: (TaskJob | undefined)[] = [];
+  private readonly byCallee: (TaskJob | undefined)[] = [];
 
   private constructor(private readonly plan: Plan) {
     this.lanesOf = plan.seats.map(() => []);
@@ -48,14 +48,29 @@ export class Jobs {
     }
     for (const task of plan.tasks) await jobs.add(task, scopes && jobs.scopeFor(task, scopes));
     if (scopes) jobs.sources = scopes.sources;
-    jobs.byCallee = plan.graph.callees.map(({ task }) => jobs.byTask.get(task));
+    jobs.addCallees();
     return jobs;
   }
 
   /** Whether most of the work will need a worker, whatever the store says. */
   get isSureToRun(): boolean {
     const { forced, outline } = this.plan;
-    return forced.size >= outline.wanted.length / 2 || [...this.byTask.values()].every(({ fusable }) => fusable);
+    return forced.size > outline.wanted.length / 2 || [...this.byTask.values()].every(({ fusable }) => fusable);
+  }
+
+  /** Gives the graph's new callees their jobs. Those that a driver adds must be among the tasks it announced. */
+  addCallees(): string[] {
+    const problems: string[] = [];
+    for (const { task } of this.plan.graph.callees.slice(this.byCallee.length)) {
+      // A body defines its own tasks anew each time that it runs.
+      const job =
+        this.byTask.get(task) ?? [...this.byTask.values()].find((job) => job.task.address.id === task.address.id);
+      if (!job)
+        problems.push(`"${task.name}" is called only for some inputs of its pipeline. Call it always, or use when().`);
+      const isUncached = job?.scope && task.options.cache === false;
+      this.byCallee.push(isUncached ? { ...job, scope: undefined, uncached: true, fusable: true } : job);
+    }
+    return problems;
   }
 
   ofCallee(callee: number): TaskJob | undefined {

@@ -38,12 +38,12 @@ export class Ledger {
     for (const listener of this.ofInstances) listener.on({ type: "settled", vertex, outcome, key, stint });
   }
 
-  describe(vertex: number, kind: RunError["kind"], thrown: Thrown): RunError {
+  describe(vertex: number, kind: RunError["kind"], { classes: _classes, ...thrown }: Thrown): RunError {
     const { graph } = this;
     const isTask = vertex >= 0 && graph.nodeOf[vertex]!.kind === "task";
     return {
       task: isTask ? graph.nodeName(vertex) : this.pipeline,
-      config: isTask ? graph.config(vertex) : {},
+      config: vertex >= 0 ? graph.config(vertex) : {},
       kind,
       ...thrown,
     };
@@ -51,9 +51,24 @@ export class Ledger {
 
   /** `vertex` is -1 for a failure of the run itself. */
   fail(vertex: number, error: RunError, stint?: Stint): void {
+    if (vertex >= 0) this.settle(vertex, "failed", undefined, stint);
+    this.blame(vertex, error, stint);
+  }
+
+  /** Counts a failure, and leaves it to the run's driver whether it is an error. */
+  handOver(vertex: number, error: RunError, stint: Stint | undefined): void {
+    this.settle(vertex, "failed", undefined, stint);
+    this.announce(vertex, { ...error, handled: true }, stint);
+  }
+
+  /** Adds an error, for a failure that is counted already. */
+  blame(vertex: number, error: RunError, stint: Stint | undefined): void {
     this.failures.push({ vertex, error });
+    this.announce(vertex, error, stint);
+  }
+
+  private announce(vertex: number, error: RunError, stint: Stint | undefined): void {
     const isTask = vertex >= 0 && this.graph.nodeOf[vertex]!.kind === "task";
-    if (isTask) this.settle(vertex, "failed", undefined, stint);
     this.emit({ type: "failed", vertex: isTask ? vertex : -1, error, stint });
   }
 }

@@ -21,12 +21,25 @@ export class Literals {
   private readonly trail: (string | number)[] = [];
   private node!: Node;
 
-  constructor(
-    nodes: readonly Node[],
-    private readonly attachments: Attachments,
-    private readonly problems: string[],
-  ) {
+  private problems: string[] = [];
+  private pathsAre: "known" | "later" = "known";
+
+  constructor(private readonly attachments: Attachments) {}
+
+  /** The files of nodes that are added `later` may be made by the run, so they are not looked at beforehand. */
+  add(nodes: readonly Node[], problems: string[], pathsAre: "known" | "later" = "known"): void {
+    this.problems = problems;
+    this.pathsAre = pathsAre;
     for (this.node of nodes) if (this.visit(this.node.argument)) this.readFiles.add(this.node);
+  }
+
+  /** Packs a constant, such as an item of a list that a task computed. */
+  adopt(constant: Constant): Constant {
+    const { attachments } = this;
+    const packed = pack(constant.value, attachments, attachments.folders.size > 0 ? attachments.folders : undefined);
+    attachments.hold(attachmentsOf(packed));
+    this.packed.set(constant, packed);
+    return constant;
   }
 
   /** Gives true if there is a `file()` in it. */
@@ -34,7 +47,7 @@ export class Literals {
     if (!isCompound(expression)) return false;
     switch (expression.kind) {
       case "constant":
-        if (!this.packed.has(expression)) this.pack(expression);
+        if (!this.packed.get(expression)) this.pack(expression);
         return false;
       case "output":
         if (expression.node.kind === "gather" && this.node.kind !== "result") this.feedTasks.add(expression.node);
@@ -71,15 +84,13 @@ export class Literals {
       return;
     }
     const path = isCompound(expression) && expression.kind === "constant" ? expression.value : expression;
-    if (typeof path === "string") this.paths.add(path);
-    else this.complain(`${this.where()} is file(${show(path)}), but a path is a string.`);
+    if (typeof path !== "string") this.complain(`${this.where()} is file(${show(path)}), but a path is a string.`);
+    else if (this.pathsAre === "known") this.paths.add(path);
   }
 
   private pack(constant: Constant): void {
     try {
-      const packed = pack(constant.value, this.attachments);
-      this.attachments.hold(attachmentsOf(packed));
-      this.packed.set(constant, packed);
+      this.adopt(constant);
     } catch (error) {
       this.packed.set(constant, "");
       const where = this.where();
@@ -95,7 +106,7 @@ export class Literals {
     const { callee, ordinal, kind } = this.node;
     const steps = this.trail.map((step) => (typeof step === "number" ? `[${step}]` : propertyStep(step))).join("");
     if (callee) return `The input ${nodeName(callee.path, ordinal)}${steps}`;
-    return kind === "gather" ? `The gathered value${steps}` : `The pipeline's output${steps}`;
+    return kind === "result" ? `The pipeline's output${steps}` : `A value given to a ${kind}`;
   }
 
   private complain(problem: string): void {

@@ -21,6 +21,7 @@ export class Lookup {
   /** Who is computing each key, and who waits for that. */
   private readonly claims = new Map<string, { readonly vertex: number; twins: number[] | undefined }>();
   private asked = new Map<string, { vertices: number[]; keyings: Keying[] }>();
+  private lossesWhenAsked = 0;
   private unhashed: [vertex: number, path: string][] = [];
   /** Twins whose wait is over. They are put back from the main loop, never from inside the scheduler. */
   private released: number[] = [];
@@ -44,6 +45,7 @@ export class Lookup {
       return error instanceof UnhashedFile ? this.hashFirst(vertex, error.path) : this.verdicts.refuse(vertex, error);
     }
     if (forced) return this.missed(vertex, keying);
+    if (this.asked.size === 0) this.lossesWhenAsked = this.verdicts.losses;
     let group = this.asked.get(scope!.name);
     if (!group) this.asked.set(scope!.name, (group = { vertices: [], keyings: [] }));
     group.vertices.push(vertex);
@@ -61,7 +63,7 @@ export class Lookup {
 
   async answer(): Promise<void> {
     const { asked, unhashed, scheduler, verdicts } = this;
-    const { losses } = verdicts;
+    const losses = this.lossesWhenAsked;
     [this.asked, this.unhashed] = [new Map(), []];
     for (const [scope, { vertices, keyings }] of asked) {
       const entries = await this.store.getResults(

@@ -2,6 +2,8 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { now } from "../../workers/clock.js";
 import type { FailureKind, RunNames } from "../../workers/protocol.js";
 import type { TaskDefinition } from "../model/definitions.js";
+import { driverOf } from "../model/driver.js";
+import { isTolerant } from "../model/nodes.js";
 import type { Pool } from "../pool/pool.js";
 import { State } from "../schedule/board.js";
 import { Scheduler, type Severity } from "../schedule/scheduler.js";
@@ -13,15 +15,17 @@ import { Checkpoints } from "./checkpoints.js";
 import { Crew, type CrewReports } from "./crew.js";
 import type { Stint } from "./events.js";
 import type { Staged } from "./flight.js";
-import { packGather } from "./gather.js";
+import { Growth } from "./growth.js";
 import { Identities, UnhashedFile } from "./identities.js";
 import type { Jobs, TaskJob } from "./jobs.js";
 import type { Ledger } from "./ledger.js";
+import { Junctions, type Verdict } from "./junctions.js";
 import { Lookup, type Verdicts } from "./lookup.js";
 import { Outputs } from "./outputs.js";
 import type { Plan } from "./plan.js";
 import type { RunError } from "./result.js";
 import { Results, type Keying } from "./results.js";
+import { DrivenSession } from "./session.js";
 import { Values } from "./values.js";
 import type { Workspace } from "./workspace.js";
 
@@ -54,7 +58,7 @@ export interface RunParts {
 export class Orchestrator implements CrewReports, Verdicts {
   readonly scheduler: Scheduler;
   readonly values: Values;
-  readonly outputs: Outputs;
+  private readonly outputs: Outputs;
   readonly startedAt = now();
   losses = 0;
   private readonly startedOn = Date.now();
@@ -65,6 +69,9 @@ export class Orchestrator implements CrewReports, Verdicts {
   private readonly lookup: Lookup;
   private readonly checkpoints: Checkpoints;
   private readonly crew: Crew;
+  private readonly junctions: Junctions;
+  private readonly growth: Growth;
+  private readonly session: DrivenSession;
   readonly broken = new Set<TaskDefinition>();
   private readonly timesLost = new Map<string, number>();
   private readonly warned = new Set<string>();
@@ -80,6 +87,8 @@ export class Orchestrator implements CrewReports, Verdicts {
     const values = (this.values = new Values(plan));
     this.identities = new Identities(plan, values, jobs.files);
     this.outputs = new Outputs(plan, values);
+    this.junctions = new Junctions(plan, values, this.identities, this.outputs);
+    const grows = plan.outline.trace.hasLists || driverOf(plan.outline.pipeline) !== undefined;
     const scheduler = (this.scheduler = new Scheduler(
       plan.graph.dag,
       {
@@ -87,6 +96,8 @@ export class Orchestrator implements CrewReports, Verdicts {
         keepGoing: plan.options.keepGoing ?? false,
         jobOf: (vertex) => jobs.of(vertex),
         recordedMs: (vertex) => this.recordedMs(vertex),
+        isTolerant: (vertex) => isTolerant(plan.graph.nodeOf[vertex]!),
+        isPinned: grows ? (vertex) => this.growth.isPinned(vertex) : undefined,
       },
       {
         release: (vertex) => values.release(vertex),
@@ -95,8 +106,11 @@ export class Orchestrator implements CrewReports, Verdicts {
           ledger.settle(vertex, "skipped");
         },
         rest: (vertex, ms) => this.after(ms, () => scheduler.rested(vertex)),
+        ended: grows ? (vertex) => this.growth.ended(vertex) : undefined,
       },
     ));
+    this.growth = new Growth(plan, scheduler, this.junctions, (thrown) => this.abort("threw", thrown));
+    this.session = new DrivenSession(parts, this.growth, this.outputs, () => this.idle());
     this.results = new Results(plan, this.identities, jobs.files, names.runId, (message) => this.warn(message));
     this.lookup = new Lookup(scheduler, this.results, plan.store, jobs.files, this);
     const checkpoints = (this.checkpoints = new Checkpoints(plan.store, names.runId, (vertex) => {
@@ -111,35 +125,44 @@ export class Orchestrator implements CrewReports, Verdicts {
     );
   }
 
-  /** Resolves when nothing more can happen and all that finished is in the store. */
-  async run(): Promise<void> {
-    const { scheduler, lookup, crew } = this;
-    scheduler.grew();
+  /** Gives the pipeline's outputs, once nothing more can happen and all that finished is in the store. */
+  async run(): Promise<Record<string, unknown>> {
+    const { scheduler, lookup, crew, growth, session } = this;
+    const { outline } = this.plan;
+    const driver = driverOf(outline.pipeline);
+    const goesOn = (): boolean =>
+      ((scheduler.active > 0 || growth.isDue || session.running) && !this.aborted) || crew.busy;
+    growth.add(outline.wanted);
+    if (driver) session.start(driver);
     const ticker = setInterval(() => this.tick(), TICK_MS);
     try {
-      for (let turnStart = now(); (scheduler.active > 0 && !this.aborted) || crew.busy;) {
+      for (let turnStart = now(); goesOn();) {
+        growth.advance();
         lookup.wakeTwins();
         if (scheduler.hasReady) await this.check(scheduler.takeReady(LOOKUP_SLICE));
         crew.dispatch();
         lookup.wakeTwins();
-        if (scheduler.hasReady && now() - turnStart < TICK_MS / 4) continue;
-        if (scheduler.hasReady) await nextTurn();
-        else if ((scheduler.active > 0 && !this.aborted) || crew.busy)
-          await new Promise<void>((resolve) => (this.wake = resolve));
+        const hasMore = scheduler.hasReady || growth.isDue;
+        if (hasMore && now() - turnStart < TICK_MS / 4) continue;
+        if (hasMore) await nextTurn();
+        else if (goesOn()) await new Promise<void>((resolve) => (this.wake = resolve));
         turnStart = now();
       }
     } finally {
       clearInterval(ticker);
       for (const timer of this.timers) clearTimeout(timer);
     }
+    await session.close();
     await this.commit();
     await Promise.all([this.checkpoints.close(), this.parts.jobs.history?.save()]).catch((error: unknown) =>
       this.storageFailed(error),
     );
+    return driver ? session.outputs : this.outputs.take(outline.results);
   }
 
   /** Starts nothing new, signals the running tasks, and ends those that outlast the grace period. */
   cancel(graceMs: number): void {
+    this.session.cancel();
     this.scheduler.stop();
     this.crew.cancel();
     this.after(graceMs, () => this.crew.abandon());
@@ -157,41 +180,34 @@ export class Orchestrator implements CrewReports, Verdicts {
   }
 
   private async check(vertices: readonly number[]): Promise<void> {
-    const { scheduler, lookup, plan } = this;
-    const results: number[] = [];
+    const { scheduler, lookup } = this;
+    const junctions: number[] = [];
     for (const vertex of vertices) {
       const job = scheduler.board.job[vertex] as TaskJob | undefined;
       if (job) lookup.ask(vertex, job);
-      else if (plan.graph.nodeOf[vertex]!.kind === "gather") this.gather(vertex);
-      else results.push(vertex);
+      else junctions.push(vertex);
+    }
+    for (const vertex of junctions) {
+      try {
+        // A value that it reads may have been lost while it waited its turn.
+        if (scheduler.board.blockers[vertex]! > 0) scheduler.putBack(vertex);
+        else {
+          const verdict = this.junctions.compute(vertex, scheduler.stopped);
+          this.joined(vertex, verdict instanceof Promise ? await verdict : verdict);
+        }
+      } catch (error) {
+        if (error instanceof UnhashedFile) lookup.hashFirst(vertex, error.path);
+        else if (error instanceof LostAttachment) this.lost(vertex, error.id);
+        else this.refuse(vertex, error);
+      }
     }
     if (lookup.hasQuestions) await lookup.answer().catch((error: unknown) => this.storageFailed(error));
-    for (const vertex of results) await this.deliver(vertex);
   }
 
-  private gather(vertex: number): void {
-    try {
-      this.scheduler.resolved(
-        vertex,
-        this.values.set(vertex, packGather(vertex, this.plan, this.values, this.identities)),
-      );
-      this.ledger.emit({ type: "gathered", vertex });
-    } catch (error) {
-      if (error instanceof UnhashedFile) this.lookup.hashFirst(vertex, error.path);
-      else this.refuse(vertex, error);
-    }
-  }
-
-  private async deliver(vertex: number): Promise<void> {
-    // A value that it reads may have been lost while it waited its turn.
-    if (this.scheduler.board.blockers[vertex]! > 0) return this.scheduler.putBack(vertex);
-    try {
-      await this.outputs.load(this.plan.graph.nodeOf[vertex]!);
-      this.scheduler.resolved(vertex, 0);
-    } catch (error) {
-      if (error instanceof LostAttachment) this.lost(vertex, error.id);
-      else this.refuse(vertex, error);
-    }
+  private joined(vertex: number, verdict: Verdict): void {
+    if (verdict === undefined) return this.scheduler.abandoned(vertex);
+    this.scheduler.resolved(vertex, this.values.set(vertex, verdict));
+    if (this.plan.graph.nodeOf[vertex]!.kind !== "result") this.ledger.emit({ type: "gathered", vertex });
   }
 
   hit(vertex: number, key: string, outputs: string): void {
@@ -218,9 +234,15 @@ export class Orchestrator implements CrewReports, Verdicts {
     const [kind, severity] = FAILURES[failure];
     const error = ledger.describe(vertex, thrown.name === "WorkerCrash" ? "crashed" : kind, thrown);
     const attempt = scheduler.attemptOf(vertex);
-    if (scheduler.failed(vertex, severity)) return ledger.emit({ type: "retrying", vertex, error, attempt, stint });
+    const node = this.plan.graph.nodeOf[vertex]!;
+    const isCaught = kind !== "cancelled" && this.plan.caught.has(node);
+    const isDrivers = kind !== "cancelled" && !isCaught && this.session.owns(node);
+    if (scheduler.failed(vertex, severity, isCaught || isDrivers))
+      return ledger.emit({ type: "retrying", vertex, error, attempt, stint });
     this.lookup.unclaim(vertex);
-    ledger.fail(vertex, error, stint);
+    if (!isDrivers) return ledger.fail(vertex, isCaught ? { ...error, handled: true } : error, stint);
+    ledger.handOver(vertex, error, stint);
+    this.session.failed(vertex, { ...error, classes: thrown.classes }, stint, failure === "unusable");
   }
 
   refuse(vertex: number, error: unknown): void {
@@ -264,9 +286,13 @@ export class Orchestrator implements CrewReports, Verdicts {
   }
 
   cannotStart(thrown: Thrown): void {
+    this.abort("crashed", thrown);
+  }
+
+  private abort(kind: RunError["kind"], thrown: Thrown): void {
     if (this.aborted) return;
     this.aborted = true;
-    this.ledger.fail(-1, this.ledger.describe(-1, "crashed", thrown));
+    this.ledger.fail(-1, this.ledger.describe(-1, kind, thrown));
     // Reports come from the middle of handling a journal, where the scheduler must not change under us.
     queueMicrotask(() => this.cancel(0));
   }

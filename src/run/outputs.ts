@@ -1,14 +1,16 @@
 import type { ResultNode } from "../graph/outline.js";
+import type { Expression } from "../model/args.js";
 import { setProperty } from "../model/config.js";
 import type { Node } from "../model/nodes.js";
 import type { Gathered } from "../model/types.js";
 import { Reader, Writer } from "../values/bytes.js";
 import { Decoder } from "../values/decode.js";
+import { isFolderId } from "../values/pack.js";
 import { sourcesAt } from "./attachments.js";
 import type { Plan } from "./plan.js";
 import type { Values } from "./values.js";
 
-/** Decodes what the pipeline returns. These are the only values that the orchestrator ever loads. */
+/** Decodes what the pipeline returns and what its junctions look at: the only values that the orchestrator loads. */
 export class Outputs {
   private readonly decoded = new Map<Node, unknown>();
 
@@ -17,22 +19,33 @@ export class Outputs {
     private readonly values: Values,
   ) {}
 
-  /** Rejects with `LostAttachment` if a stored part of the value is gone. */
-  async load(node: Node): Promise<void> {
+  /** The value of `expression` at the current point. Rejects with `LostAttachment` if a stored part of it is gone. */
+  async evaluate(expression: Expression): Promise<unknown> {
     const { values } = this;
+    const { attachments } = this.plan;
     const encoded = new Writer();
     values.takeNeeded();
-    values.write(encoded, node.argument);
-    const places = await this.plan.attachments.places(values.takeNeeded() ?? new Map(), true);
-    this.decoded.set(node, new Decoder(new Reader(encoded.toBytes()), sourcesAt(places)).read());
+    values.write(encoded, expression);
+    const places = await attachments.places(values.takeNeeded() ?? new Map(), true);
+    for (const [id, path] of places) {
+      if (!isFolderId(id) || attachments.folders.has(id)) continue;
+      attachments.folders.set(id, path as string);
+      attachments.hold([id]);
+    }
+    return new Decoder(new Reader(encoded.toBytes()), sourcesAt(places)).read();
   }
 
-  /** Those that are finished, in the order in which the pipeline returns them. */
-  collect(): Record<string, unknown> {
+  async load(node: Node): Promise<void> {
+    this.decoded.set(node, await this.evaluate(node.argument));
+  }
+
+  /** Those of `results` that are finished, in order. */
+  take(results: readonly ResultNode[]): Record<string, unknown> {
     const outputs: Record<string, unknown> = {};
-    for (const result of this.plan.outline.results) {
+    for (const result of results) {
       if (!this.decoded.has(result.node)) continue;
       for (const [name, value] of namedValues(result, this.decoded.get(result.node))) setProperty(outputs, name, value);
+      this.decoded.delete(result.node);
     }
     return outputs;
   }

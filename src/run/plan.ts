@@ -1,10 +1,14 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { caughtNodes } from "../graph/caught.js";
+import { Deferred } from "../graph/deferred.js";
 import { checkSize, forcedNodes, widestSweep } from "../graph/checks.js";
 import { Graph } from "../graph/graph.js";
-import { outline as makeOutline, type Outline } from "../graph/outline.js";
+import { outline as makeOutline, surveyParts, type Outline } from "../graph/outline.js";
 import { codecs } from "../model/codecs.js";
 import { definitionOf, type PipelineDefinition, type TaskDefinition } from "../model/definitions.js";
+import { driverOf } from "../model/driver.js";
+import { Trace } from "../model/trace.js";
 import { InvalidError } from "../model/errors.js";
 import type { Node } from "../model/nodes.js";
 import { show } from "../model/text.js";
@@ -12,6 +16,7 @@ import { isolationFor, meets, seatWorkers, type Seat } from "../pool/resources.j
 import { storeFor } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import { Attachments } from "./attachments.js";
+import { hooksIn, type Hooks } from "./hooks.js";
 import { Literals } from "./literals.js";
 import { readOptions, type AllOptions } from "./options.js";
 
@@ -25,7 +30,12 @@ export interface Plan {
   /** The tasks that have a node to run. */
   readonly tasks: readonly TaskDefinition[];
   readonly seats: readonly Seat[];
-  readonly forced: ReadonlySet<Node>;
+  readonly deferred: Deferred;
+  readonly maxInstances: number;
+  readonly forced: Set<Node>;
+  /** The nodes whose failure a `fallback` makes up for. */
+  readonly caught: Set<Node>;
+  readonly hooks: Hooks;
   readonly store: Store;
   /** False for `store: "memory"`, which computes no keys. */
   readonly keyed: boolean;
@@ -51,7 +61,8 @@ export function makePlan(pipeline: unknown, given: unknown = {}, expectThreads?:
   const definition = pipelineIn(pipeline);
   if (typeof given !== "object" || given === null)
     throw new InvalidError(`The options must be an object, not ${show(given)}.`);
-  const problems: string[] = [];
+  const hooks = hooksIn(given);
+  const problems: string[] = [...(hooks.problems ?? [])];
   const options = readOptions(given, problems);
   const seats = seatWorkers(options.resources ?? [], options.workers, problems);
   const keyed = (options.store ?? process.env.MILLRACE_STORE) !== "memory";
@@ -60,17 +71,18 @@ export function makePlan(pipeline: unknown, given: unknown = {}, expectThreads?:
   const threads = keyed ? 0 : countThreads(seats, options);
   if (problems.length === 0) expectThreads?.(Math.min(1, threads));
 
-  const outline = makeOutline(definition, options.inputs ?? {}, options.outputs, problems);
-  if (!outline) throw new InvalidError(problems);
-  const forced = forcedNodes(outline, [options.force ?? []].flat(), problems);
+  const { outline, known } = outlinesOf(definition, options, hooks, problems);
+  const named = forcedNodes(known, [options.force ?? []].flat(), problems);
   const { callees, wanted } = outline;
-  const called = wanted.length === outline.nodes.length ? callees : wanted.flatMap(({ callee }) => callee ?? []);
+  const called = known.wanted === known.nodes ? known.callees : known.wanted.flatMap(({ callee }) => callee ?? []);
   const tasks = [...new Set(called.map(({ task }) => task))];
   if (seats.length > 0) for (const task of tasks) checkTask(task, seats, options, problems);
-  checkSize(outline, options.maxInstances ?? MAX_INSTANCES, problems);
+  const { maxInstances = MAX_INSTANCES } = options;
+  checkSize(outline, maxInstances, problems);
   if (problems.length === 0 && threads > 1) expectThreads?.(Math.min(threads, widestSweep(outline)));
   const attachments = new Attachments(store, keyed);
-  const literals = new Literals(wanted, attachments, problems);
+  const literals = new Literals(attachments);
+  literals.add(wanted, problems);
   for (const path of literals.paths) {
     if (!existsSync(path))
       problems.push(
@@ -80,8 +92,49 @@ export function makePlan(pipeline: unknown, given: unknown = {}, expectThreads?:
   if (problems.length > 0) throw new InvalidError(problems);
 
   const graph = new Graph(outline.nodes, callees);
-  for (const node of wanted) graph.expand(node);
-  return { options, outline, graph, tasks, seats, forced, store, keyed, attachments, literals };
+  const deferred = new Deferred(graph, maxInstances);
+  deferred.admit(wanted, outline.trace.hasLists);
+  const forced = known === outline ? named : new Set<Node>();
+  const caught = caughtNodes(wanted);
+  return {
+    options,
+    outline,
+    graph,
+    deferred,
+    maxInstances,
+    tasks,
+    seats,
+    forced,
+    caught,
+    hooks,
+    store,
+    keyed,
+    attachments,
+    literals,
+  };
+}
+
+/** `known` is what can be checked beforehand. A pipeline with a driver starts with no nodes, so there the two differ. */
+function outlinesOf(
+  pipeline: PipelineDefinition,
+  options: AllOptions,
+  hooks: Hooks,
+  problems: string[],
+): { outline: Outline; known: Outline } {
+  const newTrace = (): Trace => Object.assign(new Trace(), { standIn: hooks.standIn });
+  const driver = driverOf(pipeline);
+  if (driver) {
+    problems.push(...(driver.check?.({ ...options.inputs }) ?? []));
+    if (options.outputs?.length)
+      problems.push(
+        `"${pipeline.name}" runs its steps in order, so it cannot run only some outputs. Leave that option out.`,
+      );
+    const empty = surveyParts(pipeline, [], newTrace(), problems);
+    return { outline: { ...empty, wanted: [] }, known: surveyParts(pipeline, driver.parts, newTrace(), problems) };
+  }
+  const outline = makeOutline(pipeline, options.inputs ?? {}, options.outputs, problems, newTrace());
+  if (!outline) throw new InvalidError(problems);
+  return { outline, known: outline };
 }
 
 export function countThreads(seats: readonly Seat[], { isolation }: AllOptions): number {

@@ -10,11 +10,13 @@ export interface Counts {
 }
 
 /** Why an instance failed. A failure of the run itself, such as a full disk, has the pipeline's name as its `task`. */
-export interface RunError extends Thrown {
+export interface RunError extends Omit<Thrown, "classes"> {
   /** The node's name. */
   readonly task: string;
   readonly config: Config;
   readonly kind: "threw" | "timeout" | "crashed" | "cancelled";
+  /** Set if a `fallback` stood in for the failed instance. Such an error leaves `ok` true. */
+  readonly handled?: true;
 }
 
 interface Ended {

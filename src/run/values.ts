@@ -47,6 +47,10 @@ export class Values {
     if (packed !== undefined) this.attachments.release(attachmentsOf(packed));
   }
 
+  has(vertex: number): boolean {
+    return this.packed[vertex] !== undefined;
+  }
+
   holdersOf(id: string): number[] {
     return this.packed.flatMap((packed, vertex) =>
       packed !== undefined && attachmentsOf(packed).includes(id) ? vertex : [],

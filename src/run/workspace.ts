@@ -4,7 +4,7 @@ import type { Seat } from "../pool/resources.js";
 import { clearAbandonedScratch, remove, scratchPath, temporaryRoot } from "../store/disk.js";
 import type { Store } from "../store/store.js";
 
-const PINO_LEVELS = { debug: 20, info: 30, warn: 40, error: 50 } as const;
+const PINO_LEVELS = { debug: 20, info: 30, warn: 40, error: 50, fatal: 60 } as const;
 
 /** The local folders of a run: its logs, which stay, and its scratch files, which go. */
 export class Workspace {
@@ -29,15 +29,15 @@ export class Workspace {
 
   /** Adds a line that the worker cannot write itself, in the form that its pino does. */
   log(seat: Seat, level: keyof typeof PINO_LEVELS, fields: object, msg: string): void {
-    const line = {
-      level: PINO_LEVELS[level],
-      time: Date.now(),
-      worker: seat.index,
-      resource: seat.resource.id,
-      ...fields,
-      msg,
-    };
     try {
+      const line = {
+        level: PINO_LEVELS[level],
+        time: Date.now(),
+        worker: seat.index,
+        resource: seat.resource.id,
+        ...fields,
+        msg,
+      };
       appendFileSync(this.logFile(seat), `${JSON.stringify(line)}\n`);
     } catch {
       // A full disk is reported once, by the store.

@@ -28,7 +28,7 @@ export class Board {
   recordedMs = new Float64Array(0);
   /** The estimated length of the longest path from the start of this vertex to the end of the run. */
   rank = new Float64Array(0);
-  /** How many of its sources are not done. */
+  /** How many of its sources it still waits for. */
   blockers = new Int32Array(0);
   /** How many vertices may still read its value. */
   readers = new Int32Array(0);
@@ -36,6 +36,8 @@ export class Board {
   bytes = new Float64Array(0);
   /** The worker that should run it next, as it made a value that this vertex reads and that is costly to keep; or -1. */
   home = new Int32Array(0);
+  /** 1 if it becomes ready once its sources have ended, whether or not they have values. */
+  tolerant = new Uint8Array(0);
 
   constructor(readonly dag: Dag) {}
 
@@ -48,8 +50,9 @@ export class Board {
     this.rank = withRoom(this.rank, size);
     this.blockers = withRoom(this.blockers, size);
     this.readers = withRoom(this.readers, size);
-    this.bytes = withRoom(this.bytes, size).fill(-1, first);
-    this.home = withRoom(this.home, size).fill(-1, first);
+    this.bytes = withRoom(this.bytes, size).fill(-1, first, size);
+    this.tolerant = withRoom(this.tolerant, size);
+    this.home = withRoom(this.home, size).fill(-1, first, size);
   }
 
   estimate(vertex: number): number {

@@ -11,6 +11,8 @@ export interface Instructions {
   skip(vertex: number): void;
   /** Report `rested(vertex)` after this long. */
   rest(vertex: number, ms: number): void;
+  /** This vertex is done, has failed or is skipped. */
+  ended?(vertex: number): void;
 }
 
 export interface SchedulerOptions {
@@ -20,6 +22,10 @@ export interface SchedulerOptions {
   jobOf(vertex: number): Job | undefined;
   /** How long this very instance took in an earlier run, or -1. */
   recordedMs(vertex: number): number;
+  /** Asked of vertices that are no task. */
+  isTolerant?(vertex: number): boolean;
+  /** Whether to keep its value until `unpin`, for readers that the graph does not have yet. */
+  isPinned?(vertex: number): boolean;
 }
 
 /** Whether a failure is worth another attempt, and if it cost a worker. */
@@ -58,11 +64,18 @@ export class Scheduler {
     for (let vertex = first; vertex < dag.size; vertex++) {
       board.job[vertex] = options.jobOf(vertex);
       board.recordedMs[vertex] = options.recordedMs(vertex);
+      if (!board.job[vertex] && options.isTolerant?.(vertex)) board.tolerant[vertex] = 1;
+      if (options.isPinned?.(vertex)) board.readers[vertex] = 1;
     }
     board.rankFrom(first);
     const [reopened, doomed]: [number[], number[]] = [[], []];
     for (let vertex = first; vertex < dag.size; vertex++) this.track(vertex, reopened, doomed);
     this.open(reopened, doomed);
+  }
+
+  /** Event: all the readers of a pinned vertex have been added. */
+  unpin(vertex: number): void {
+    if (--this.board.readers[vertex]! === 0) this.release(vertex);
   }
 
   /** Up to `most` vertices whose sources are done. Answer each with `resolved`, `mustRun`, `failed` or `lost`. */
@@ -130,8 +143,8 @@ export class Scheduler {
     else if (this.isDoomed(vertex)) this.skipFrom(vertex);
   }
 
-  /** Event: an attempt failed. Gives true if there will be another. */
-  failed(vertex: number, severity: Severity): boolean {
+  /** Event: an attempt failed. Gives true if there will be another. A `handled` failure stops nothing but its readers. */
+  failed(vertex: number, severity: Severity, handled = false): boolean {
     const job = this.board.job[vertex];
     const setback = this.setbacks.get(vertex) ?? { failures: 0, crashes: 0 };
     this.setbacks.set(vertex, setback);
@@ -145,11 +158,11 @@ export class Scheduler {
     }
     this.active--;
     this.skipFrom(vertex, State.Failed);
-    if (!this.options.keepGoing) this.stop();
+    if (!this.options.keepGoing && !handled) this.stop();
     return false;
   }
 
-  /** Event: a vertex that was handed out cannot run, for a reason that is already reported. */
+  /** Event: a vertex that was handed out cannot run, for a reason that is already reported or is no fault. */
   abandoned(vertex: number): void {
     this.active--;
     this.skipFrom(vertex);
@@ -197,6 +210,7 @@ export class Scheduler {
         reopened.push(source);
       }
       board.readers[source]!++;
+      if (board.tolerant[vertex] && board.state[source]! > State.Done) continue;
       if (board.state[source] !== State.Done) board.blockers[vertex]!++;
       if (board.state[source]! > State.Done) doomed.push(vertex);
     }
@@ -243,6 +257,7 @@ export class Scheduler {
     board.bytes[vertex] = bytes;
     this.heldBytes += bytes;
     this.active--;
+    this.instructions.ended?.(vertex);
     for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
       const reader = dag.targets[edge]!;
       if (--board.blockers[reader]! !== 0) continue;
@@ -270,7 +285,10 @@ export class Scheduler {
   }
 
   private isDoomed(vertex: number): boolean {
-    return this.dag.sourcesOf(vertex).some((source) => this.board.state[source]! > State.Done);
+    return (
+      !this.board.tolerant[vertex] &&
+      this.dag.sourcesOf(vertex).some((source) => this.board.state[source]! > State.Done)
+    );
   }
 
   /** Ends a vertex without a value, and skips all that waits for it. */
@@ -280,9 +298,14 @@ export class Scheduler {
     for (const stack = [first]; stack.length > 0;) {
       const vertex = stack.pop()!;
       if (board.state[vertex] === State.Skipped) this.instructions.skip(vertex);
+      this.instructions.ended?.(vertex);
       this.stopReading(vertex);
       for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
         const reader = dag.targets[edge]!;
+        if (board.tolerant[reader]) {
+          if (--board.blockers[reader]! === 0 && board.state[reader] === State.Waiting) this.markReady(reader);
+          continue;
+        }
         if (board.state[reader] !== State.Waiting) continue;
         board.state[reader] = State.Skipped;
         stack.push(reader);

@@ -7,6 +7,8 @@ export interface Thrown {
   readonly stack: string;
   readonly code?: string | number;
   readonly cause?: Thrown;
+  /** The names of its class and of those that it extends, since the class itself cannot leave the worker. */
+  readonly classes?: readonly string[];
 }
 
 const LONGEST_TEXT = 32_000;
@@ -15,6 +17,18 @@ const MOST_CAUSES = 8;
 function clip(text: unknown): string {
   const whole = typeof text === "string" ? text : inspect(text);
   return whole.length > LONGEST_TEXT ? `${whole.slice(0, LONGEST_TEXT)}... (cut)` : whole;
+}
+
+function classesOf(error: object): string[] {
+  const names: string[] = [];
+  for (
+    let above = Object.getPrototypeOf(error) as object | null;
+    above;
+    above = Object.getPrototypeOf(above) as object | null
+  ) {
+    names.push(String(above.constructor?.name));
+  }
+  return names;
 }
 
 /** Never throws, whatever it is given. */
@@ -29,6 +43,7 @@ export function describeThrown(thrown: unknown, depth = 0): Thrown {
       message: clip(isError || typeof message === "string" ? message : thrown),
       stack: typeof stack === "string" ? clip(stack) : "",
       ...((typeof code === "string" || typeof code === "number") && { code }),
+      ...(depth === 0 && isError && { classes: classesOf(thrown) }),
       ...(cause !== undefined && depth < MOST_CAUSES && { cause: describeThrown(cause, depth + 1) }),
     };
   } catch {

@@ -119,9 +119,9 @@ export function attachmentSize(id: string): number {
   return isFolderId(id) ? 0 : parseInt(id.slice(id.indexOf("+") + 1), 10);
 }
 
-export function pack(value: unknown, packing: Packing): string {
+export function pack(value: unknown, packing: Packing, folders?: Folders): string {
   return withWriter(undefined, (writer) => {
-    writePacked(writer, value, packing, []);
+    writePacked(writer, value, packing, [], folders);
     return writer.toString();
   });
 }

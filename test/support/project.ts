@@ -11,7 +11,7 @@ export const CLI = join(ROOT, "dist/cli.cjs");
 
 /** Starts a pipeline file. `note(text)` appends a line that `Project.notes()` reads, from any worker. */
 export const PRELUDE = `
-import { dryRun, expandConfig, file, gather, pipeline, registerCodec, run, share, sweep, task, zip } from "millrace";
+import { after, dryRun, expandConfig, fallback, file, gather, match, pipeline, registerCodec } from "millrace"; import { run, share, sweep, task, when, zip } from "millrace";
 import * as fs from "node:fs";
 const note = (text) => fs.appendFileSync("notes.txt", text + "\\n");
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));

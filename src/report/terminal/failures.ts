@@ -40,6 +40,7 @@ export class Failures {
   private reports = 0;
   private unsorted = 0;
   private foldedRetries = 0;
+  private foldedHandled = 0;
 
   constructor(
     private readonly view: RunView,
@@ -48,8 +49,15 @@ export class Failures {
   ) {}
 
   /** Gives nothing for a failure that is folded. */
-  failed(event: Failed): string[] {
+  failed(event: Failed, elapsed: number): string[] {
     const { vertex, error } = event;
+    if (error.handled)
+      return this.brief(
+        "warning:",
+        `${vertex < 0 ? safeLine(error.task) : this.nameOf(vertex)} ${VERBS[error.kind]}`,
+        error,
+        elapsed,
+      );
     if (vertex < 0) return error.kind === "cancelled" ? [] : this.report(event);
     const { graph } = this.view;
     // Whoever cancelled the run has no use for the stack of an AbortError.
@@ -71,13 +79,16 @@ export class Failures {
   }
 
   retrying({ vertex, error, attempt }: Retrying, elapsed: number): string[] {
+    return this.brief("retrying:", `${this.nameOf(vertex)} ${VERBS[error.kind]} on attempt ${attempt}`, error, elapsed);
+  }
+
+  /** One line for a failure that the run goes on from. */
+  private brief(label: string, what: string, error: RunError, elapsed: number): string[] {
     this.retries.refill(elapsed);
-    if (!this.retries.take()) {
-      this.foldedRetries++;
-      return [];
-    }
-    const what = `${this.nameOf(vertex)} ${VERBS[error.kind]} on attempt ${attempt}`;
-    return [`${this.style.yellow("retrying:")} ${what}: ${safeLine(headline(error))}`];
+    if (this.retries.take()) return [`${this.style.yellow(label)} ${what}: ${safeLine(headline(error))}`];
+    if (error.handled) this.foldedHandled++;
+    else this.foldedRetries++;
+    return [];
   }
 
   /** What was folded, for the end of the run. */
@@ -89,6 +100,7 @@ export class Failures {
         red(`… and ${counted(folded, "more failure")} of ${safeLine(task)} like ${firstFolded}`),
       );
     if (this.unsorted > 0) lines.push(red(`… and ${counted(this.unsorted, "other failure")}`));
+    if (this.foldedHandled > 0) lines.push(yellow(`… and ${counted(this.foldedHandled, "more handled failure")}`));
     if (this.foldedRetries > 0)
       lines.push(yellow(`… and ${counted(this.foldedRetries, "more retry", "more retries")}`));
     return lines;

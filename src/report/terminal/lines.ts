@@ -6,7 +6,8 @@ import { counted, etaText, exactTime, grouped, roughTime, safeLine, shortPath } 
 const MOST_NAMED = 3;
 
 export function startLine({ runName, runId, graph, workers }: RunView): string {
-  const size = `${counted(graph.instances, "instance")} on ${counted(workers.length, "worker")}`;
+  // A workflow starts with no instances.
+  const size = `${graph.nodes.length > 0 ? `${counted(graph.instances, "instance")} ` : ""}on ${counted(workers.length, "worker")}`;
   return `${safeLine(runName)}: ${size} (run ${runId})`;
 }
 

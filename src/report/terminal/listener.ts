@@ -56,7 +56,7 @@ class RunDisplay {
         if (event.stint) status.noteRetry(event.stint.worker);
         return this.tell(this.failures.retrying(event, status.elapsed));
       case "failed":
-        return this.tell(this.failures.failed(event));
+        return this.tell(this.failures.failed(event, status.elapsed));
       case "warning":
         return this.tell([warningLine(event.message, style)]);
       case "cancelling":

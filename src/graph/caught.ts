@@ -1,0 +1,29 @@
+import { forEachOutput, type Composite, type Output } from "../model/args.js";
+import { forEachSource, type Node } from "../model/nodes.js";
+
+/** The nodes whose failure costs the run nothing, because all that depends on them leads into a `fallback`. */
+export function caughtNodes(nodes: readonly Node[]): Set<Node> {
+  const caught = new Set<Node>();
+  if (!nodes.some(({ kind }) => kind === "fallback")) return caught;
+  const needed = new Set<Node>();
+  const markCaught = ({ node }: Output): void => void caught.add(node);
+  const markNeeded = ({ node }: Output): void => void needed.add(node);
+
+  for (let i = nodes.length - 1; i >= 0; i--) {
+    const node = nodes[i]!;
+    if (needed.has(node)) caught.delete(node);
+    const isUnused = !needed.has(node) && !caught.has(node);
+    // Nobody misses a gather or choice that nothing reads. A task may be there for its side effects.
+    if (isUnused && node.kind !== "task" && node.kind !== "result" && node.kind !== "fallback") continue;
+    const mark = caught.has(node) ? markCaught : markNeeded;
+    if (node.kind !== "fallback" && node.kind !== "rescue") {
+      forEachSource(node, mark);
+      continue;
+    }
+    const [primary, alternative] = node.kind === "rescue" ? [node.argument] : (node.argument as Composite).items;
+    forEachOutput(primary, markCaught);
+    forEachOutput(alternative, mark);
+    if (node.after) mark(node.after);
+  }
+  return caught;
+}
