@@ -39,13 +39,22 @@ export class Dag {
 
   add(): number {
     const vertex = this.size++;
-    if (this.size === this.firstEdge.length) {
+    if (this.size >= this.firstEdge.length || this.size >= this.lastOut.length) {
       this.firstEdge = withRoom(this.firstEdge, this.size + 1);
       this.lastOut = withRoom(this.lastOut, this.size + 1);
     }
     this.firstEdge[vertex + 1] = this.edges;
     this.lastOut[vertex] = -1;
     return vertex;
+  }
+
+  /** Adds `count` vertices that read nothing, and gives `count`. */
+  addRoots(count: number): number {
+    if (count === 0) return 0;
+    const [first, size] = [this.size, (this.size += count)];
+    this.firstEdge = withRoom(this.firstEdge, size + 1).fill(this.edges, first + 1, size + 1);
+    this.lastOut = withRoom(this.lastOut, size + 1).fill(-1, first, size);
+    return count;
   }
 
   sourcesOf(vertex: number): number[] {

@@ -57,11 +57,14 @@ export class Graph {
     const { dag, nodeOf } = this;
     const count = countPoints(node.axes);
     const first = (this.firstVertex[node.id] = dag.size);
+    const closes = closesAxes(node);
     for (let index = 0; index < count; index++) {
       moveTo(node.axes, index);
-      if (closesAxes(node)) this.readAll(node);
+      if (closes) this.readAll(node);
       else forEachSource(node, this.read);
       dag.add();
+      // If the first instance reads nothing, none does.
+      if (index === 0 && !closes && dag.firstEdge[first] === dag.firstEdge[first + 1]) index += dag.addRoots(count - 1);
     }
     this.endVertex[node.id] = dag.size;
     if (count === 1) nodeOf.push(node);

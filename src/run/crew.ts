@@ -67,6 +67,10 @@ export class Crew {
     return this.drivers.some((driver) => driver.busy);
   }
 
+  get allBusy(): boolean {
+    return this.drivers.every((driver) => driver.busy);
+  }
+
   /** Gives each idle worker a batch, if there is one for it. */
   dispatch(): void {
     for (const driver of this.drivers) {

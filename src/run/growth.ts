@@ -115,7 +115,8 @@ export class Growth {
     for (const node of this.pinned) {
       if (deferred.isAwaited(node)) continue;
       this.pinned.delete(node);
-      for (let [vertex, end] = graph.verticesOf(node); vertex < end; vertex++) this.scheduler.unpin(vertex);
+      const [first, end] = graph.verticesOf(node);
+      for (let vertex = first; vertex < end; vertex++) this.scheduler.unpin(vertex);
     }
   }
 }

@@ -18,6 +18,8 @@ export interface TaskJob extends Job {
   /** Absent if the task's results are not stored. */
   readonly scope: Scope | undefined;
   readonly forced: boolean;
+  /** Whether its scope had no results when the run began. */
+  readonly cold: boolean;
 }
 
 /** How each task of a run is to be scheduled and cached. */
@@ -55,7 +57,7 @@ export class Jobs {
   /** Whether most of the work will need a worker, whatever the store says. */
   get isSureToRun(): boolean {
     const { forced, outline } = this.plan;
-    return forced.size > outline.wanted.length / 2 || [...this.byTask.values()].every(({ fusable }) => fusable);
+    return forced.size > outline.wanted.length / 2 || [...this.byTask.values()].every(({ cold }) => cold);
   }
 
   /** Gives the graph's new callees their jobs. Those that a driver adds must be among the tasks it announced. */
@@ -123,14 +125,15 @@ export class Jobs {
     const { retries = 0, backoffMs = DEFAULT_BACKOFF_MS, estimateMs = DEFAULT_ESTIMATE_MS } = task.options;
     const meanMs = this.history?.meanMs(task);
     const pace = meanMs === undefined ? new Pace(estimateMs, "guessed") : new Pace(meanMs, "measured");
-    // A fused instance is not looked up, so nothing may be stored that it could have hit.
-    const fusable = !scope || !(await this.plan.store.hasResults(scope.name));
+    const cold = !scope || !(await this.plan.store.hasResults(scope.name));
     this.byTask.set(task, {
       lane: this.laneFor(task),
       pace,
       retries,
       backoffMs,
-      fusable,
+      // A fused instance is not looked up, so nothing may be stored that it could have hit.
+      fusable: cold,
+      cold,
       uncached: !scope,
       task,
       scope,

@@ -1,10 +1,10 @@
 import type { WatchedFiles } from "../cache/watched-files.js";
 import { State } from "../schedule/board.js";
 import type { Scheduler } from "../schedule/scheduler.js";
+import type { Store } from "../store/store.js";
 import { UnhashedFile } from "./identities.js";
 import type { TaskJob } from "./jobs.js";
-import type { Results, Keying } from "./results.js";
-import type { Store } from "../store/store.js";
+import type { Keying, Results } from "./results.js";
 
 export interface Verdicts {
   hit(vertex: number, key: string, outputs: string): void;
@@ -14,17 +14,23 @@ export interface Verdicts {
   readonly losses: number;
 }
 
-/** Decides, for each ready instance, between the cache, a worker, and waiting for a twin that has the same key. */
+/** Keys to ask the store for, by scope. */
+type Questions = Map<string, { vertices: number[]; keyings: Keying[] }>;
+
+/** Decides, for each ready instance, between the cache, a worker, and waiting for a *twin* that has the same key. */
 export class Lookup {
-  /** The keys of the instances that must run. */
+  /** The keys of the instances that must run, until they end. */
   readonly keyings: (Keying | undefined)[];
-  /** Who is computing each key, and who waits for that. */
-  private readonly claims = new Map<string, { readonly vertex: number; twins: number[] | undefined }>();
-  private asked = new Map<string, { vertices: number[]; keyings: Keying[] }>();
+  /** The instance that is computing each key, or that has computed it in this run. */
+  private readonly claims = new Map<string, number>();
+  private readonly twins = new Map<number, number[]>();
+  private asked: Questions = new Map();
+  /** Keys that this run has computed, and that the store has once they are committed. */
+  private askedAgain: Questions = new Map();
   private lossesWhenAsked = 0;
   private unhashed: [vertex: number, path: string][] = [];
   /** Twins whose wait is over. They are put back from the main loop, never from inside the scheduler. */
-  private released: number[] = [];
+  private readonly released: number[] = [];
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -37,19 +43,16 @@ export class Lookup {
   }
 
   /** The answer may have to wait for `answer`. */
-  ask(vertex: number, { scope, forced }: TaskJob): void {
+  ask(vertex: number, { scope, forced, cold }: TaskJob): void {
     let keying: Keying;
     try {
       keying = this.results.keyOf(vertex, scope!.name);
     } catch (error) {
       return error instanceof UnhashedFile ? this.hashFirst(vertex, error.path) : this.verdicts.refuse(vertex, error);
     }
-    if (forced) return this.missed(vertex, keying);
-    if (this.asked.size === 0) this.lossesWhenAsked = this.verdicts.losses;
-    let group = this.asked.get(scope!.name);
-    if (!group) this.asked.set(scope!.name, (group = { vertices: [], keyings: [] }));
-    group.vertices.push(vertex);
-    group.keyings.push(keying);
+    if (!this.hasQuestions) this.lossesWhenAsked = this.verdicts.losses;
+    if (forced || cold) this.missed(vertex, scope!.name, keying);
+    else add(this.asked, scope!.name, vertex, keying);
   }
 
   /** Has `vertex` checked again once `path` is hashed. */
@@ -58,24 +61,18 @@ export class Lookup {
   }
 
   get hasQuestions(): boolean {
-    return this.asked.size > 0 || this.unhashed.length > 0;
+    return this.asked.size > 0 || this.askedAgain.size > 0 || this.unhashed.length > 0;
   }
 
   async answer(): Promise<void> {
     const { asked, unhashed, scheduler, verdicts } = this;
-    const losses = this.lossesWhenAsked;
     [this.asked, this.unhashed] = [new Map(), []];
-    for (const [scope, { vertices, keyings }] of asked) {
-      const entries = await this.store.getResults(
-        scope,
-        keyings.map(({ key }) => key),
-      );
-      for (let i = 0; i < vertices.length; i++) {
-        const outputs = this.results.usable(entries[i]);
-        if (verdicts.losses !== losses) scheduler.putBack(vertices[i]!);
-        else if (outputs === undefined) this.missed(vertices[i]!, keyings[i]!);
-        else this.hit(vertices[i]!, keyings[i]!.key, outputs);
-      }
+    await this.consult(asked, (vertex, scope, keying) => this.missed(vertex, scope, keying));
+    if (this.askedAgain.size > 0) {
+      const { askedAgain } = this;
+      this.askedAgain = new Map();
+      await this.results.commit();
+      await this.consult(askedAgain, (vertex, scope, keying) => this.missed(vertex, scope, keying, true));
     }
     for (const [vertex, path] of unhashed) {
       try {
@@ -87,42 +84,82 @@ export class Lookup {
     }
   }
 
-  private hit(vertex: number, key: string, outputs: string): void {
-    this.unclaim(vertex);
-    this.verdicts.hit(vertex, key, outputs);
+  private async consult(
+    questions: Questions,
+    onMiss: (vertex: number, scope: string, keying: Keying) => void,
+  ): Promise<void> {
+    const { verdicts } = this;
+    for (const [scope, { vertices, keyings }] of questions) {
+      const entries = await this.store.getResults(
+        scope,
+        keyings.map(({ key }) => key),
+      );
+      for (let i = 0; i < vertices.length; i++) {
+        const vertex = vertices[i]!;
+        const outputs = this.results.usable(entries[i]);
+        if (outputs === undefined && verdicts.losses === this.lossesWhenAsked) onMiss(vertex, scope, keyings[i]!);
+        else {
+          this.unclaim(vertex);
+          if (verdicts.losses === this.lossesWhenAsked) verdicts.hit(vertex, keyings[i]!.key, outputs!);
+          else this.scheduler.putBack(vertex);
+        }
+      }
+    }
   }
 
-  private missed(vertex: number, keying: Keying): void {
-    const { key } = keying;
-    const fresh = this.results.fresh(key);
-    if (fresh !== undefined) return this.hit(vertex, key, fresh);
-    const claim = this.claims.get(key);
-    if (claim && claim.vertex !== vertex) return void (claim.twins ??= []).push(vertex);
-    if (!claim) this.claims.set(key, { vertex, twins: undefined });
-    this.keyings[vertex] = keying;
-    this.scheduler.mustRun(vertex);
+  private missed(vertex: number, scope: string, keying: Keying, isSecondMiss = false): void {
+    const claimant = this.claims.get(keying.key);
+    const isUnderWay = claimant !== undefined && this.keyings[claimant]?.key === keying.key;
+    if (isUnderWay && claimant !== vertex) {
+      if (!this.twins.has(claimant)) this.twins.set(claimant, []);
+      this.twins.get(claimant)!.push(vertex);
+    } else if (claimant !== undefined && !isUnderWay && !isSecondMiss) add(this.askedAgain, scope, vertex, keying);
+    else {
+      this.claims.set(keying.key, vertex);
+      this.keyings[vertex] = keying;
+      this.scheduler.mustRun(vertex);
+    }
   }
 
-  /** Call when an instance has ended in any way. */
+  /** Call when an instance's result has been handed to the store. */
+  computed(vertex: number, key: string): void {
+    // A fused instance was never looked up.
+    if (!this.keyings[vertex] && !this.claims.has(key)) this.claims.set(key, vertex);
+    this.release(vertex);
+  }
+
+  /** Call when an instance has ended or gone back without a result. */
   unclaim(vertex: number): void {
     const keying = this.keyings[vertex];
     if (!keying) return;
-    this.keyings[vertex] = undefined;
-    const claim = this.claims.get(keying.key);
-    if (claim?.vertex !== vertex) return;
     this.claims.delete(keying.key);
-    if (claim.twins) this.released = this.released.concat(claim.twins);
+    this.release(vertex);
+  }
+
+  private release(vertex: number): void {
+    this.keyings[vertex] = undefined;
+    const twins = this.twins.size > 0 && this.twins.get(vertex);
+    if (!twins) return;
+    this.twins.delete(vertex);
+    for (const twin of twins) this.released.push(twin);
   }
 
   /** After a loss, an instance that is not on a worker may come to have other inputs, and even wait for its twin. */
   dropClaims(): void {
-    for (const { vertex } of this.claims.values()) {
-      const state = this.scheduler.board.state[vertex];
-      if (state !== State.Assigned && state !== State.Queued) this.unclaim(vertex);
+    const { state } = this.scheduler.board;
+    for (const vertex of this.claims.values()) {
+      if (state[vertex] !== State.Assigned && state[vertex] !== State.Queued) this.unclaim(vertex);
     }
   }
 
   wakeTwins(): void {
     if (this.released.length > 0) for (const twin of this.released.splice(0)) this.scheduler.putBack(twin);
   }
+}
+
+function add(questions: Questions, scope: string, vertex: number, keying: Keying): void {
+  let group = questions.get(scope);
+  if (!group) questions.set(scope, (group = { vertices: [], keyings: [] }));
+  group.vertices.push(vertex);
+  group.keyings.push(keying);
 }

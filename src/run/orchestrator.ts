@@ -33,6 +33,8 @@ import type { Workspace } from "./workspace.js";
 const TICK_MS = 20;
 /** Instances are looked up this many at a time, so that workers start before a huge sweep has all its keys. */
 const LOOKUP_SLICE = 4096;
+/** Keys that are made far ahead of the workers only burden the garbage collector. */
+const ENOUGH_QUEUED = 2 * LOOKUP_SLICE;
 /** A file that is damaged again each time it is made points to a broken disk. */
 const MOST_LOSSES_OF_ONE = 3;
 
@@ -132,6 +134,7 @@ export class Orchestrator implements CrewReports, Verdicts {
     const driver = driverOf(outline.pipeline);
     const goesOn = (): boolean =>
       ((scheduler.active > 0 || growth.isDue || session.running) && !this.aborted) || crew.busy;
+    const wantsLookups = (): boolean => scheduler.hasReady && !(crew.allBusy && scheduler.queued >= ENOUGH_QUEUED);
     growth.add(outline.wanted);
     if (driver) session.start(driver);
     const ticker = setInterval(() => this.tick(), TICK_MS);
@@ -139,10 +142,10 @@ export class Orchestrator implements CrewReports, Verdicts {
       for (let turnStart = now(); goesOn();) {
         growth.advance();
         lookup.wakeTwins();
-        if (scheduler.hasReady) await this.check(scheduler.takeReady(LOOKUP_SLICE));
+        if (wantsLookups()) await this.check(scheduler.takeReady(LOOKUP_SLICE));
         crew.dispatch();
         lookup.wakeTwins();
-        const hasMore = scheduler.hasReady || growth.isDue;
+        const hasMore = wantsLookups() || growth.isDue;
         if (hasMore && now() - turnStart < TICK_MS / 4) continue;
         if (hasMore) await nextTurn();
         else if (goesOn()) await new Promise<void>((resolve) => (this.wake = resolve));
@@ -318,7 +321,7 @@ export class Orchestrator implements CrewReports, Verdicts {
   ): string | undefined {
     const keying = scope && this.keyingOf(vertex, scope.name, losses);
     if (keying) this.results.add(scope.name, keying, outputs, this.startedOn + stint.start + stint.ms, stint.ms);
-    this.lookup.unclaim(vertex);
+    if (keying) this.lookup.computed(vertex, keying.key);
     this.parts.jobs.history!.noteDuration(task, stint.ms, vertex, this.identities.signature);
     return keying?.key;
   }

@@ -13,9 +13,6 @@ export interface Keying {
 
 /** A run's view of stored results: it looks them up, and commits new ones in groups. */
 export class Results {
-  /** Finished, but perhaps not readable from the store yet. */
-  private unsaved = new Map<string, string>();
-  private saving = new Map<string, string>();
   private pending = new Map<string, [key: string, entry: string][]>();
   private readonly readFiles: Keying[] = [];
   private committed: Promise<void> = Promise.resolve();
@@ -41,15 +38,9 @@ export class Results {
     return outputs && !(lost.size > 0 && attachmentsOf(outputs).some((id) => lost.has(id))) ? outputs : undefined;
   }
 
-  /** The outputs under `key`, if this run has just computed them. */
-  fresh(key: string): string | undefined {
-    return this.usable(this.unsaved.get(key) ?? (this.saving.size > 0 ? this.saving.get(key) : undefined));
-  }
-
   add(scope: string, keying: Keying, outputs: string, time: number, ms: number): void {
     const { key, inputs } = keying;
     const entry = encodeEntry({ time, ms, runId: this.runId, inputs, outputs });
-    this.unsaved.set(key, entry);
     if (keying.files) this.readFiles.push(keying);
     const group = this.pending.get(scope);
     if (group) group.push([key, entry]);
@@ -64,13 +55,12 @@ export class Results {
   private async write(): Promise<void> {
     const { pending } = this;
     const outdated = this.outdatedKeys();
-    if (pending.size > 0) [this.pending, this.saving, this.unsaved] = [new Map(), this.unsaved, new Map()];
+    if (pending.size > 0) this.pending = new Map();
     // An entry must never be in the store before the files that it points to.
     await this.plan.attachments.published();
     for (const [scope, group] of pending) {
       await this.plan.store.putResults(scope, outdated.size > 0 ? group.filter(([key]) => !outdated.has(key)) : group);
     }
-    this.saving.clear();
   }
 
   /** A task may have read other content than its key stands for, if the file changed during the run. */

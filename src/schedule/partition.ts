@@ -54,6 +54,10 @@ export class Partitioner {
     this.board.state[vertex] = state;
   }
 
+  get queued(): number {
+    return this.counts.reduce((sum, count) => sum + count, 0);
+  }
+
   queuedIn(lane: number): number {
     return this.counts[lane]!;
   }

@@ -107,6 +107,10 @@ export class Scheduler {
     else this.partitioner.enqueue(vertex);
   }
 
+  get queued(): number {
+    return this.partitioner.queued;
+  }
+
   queuedIn(lane: number): number {
     return this.partitioner.queuedIn(lane);
   }

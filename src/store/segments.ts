@@ -1,4 +1,4 @@
-import { closeSync, openSync, readFileSync, renameSync, rmdirSync, statSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readFileSync, renameSync, rmdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Reader, Writer } from "../values/bytes.js";
 import { readInto, writeBytes } from "../values/files.js";
@@ -33,17 +33,11 @@ function forEachResult(payload: Buffer, visit: (key: string, result: string) => 
   }
 }
 
-/** `placed` is told where each long result's frame lies. */
-function encodeResults(
-  results: readonly Result[],
-  placed?: (key: string, offset: number, size: number) => void,
-): Buffer {
+function encodeResults(results: readonly Result[]): Buffer {
   const writer = new Writer(results.length * 160);
   for (let i = 0; i < results.length;) {
-    const offset = writer.length;
     const start = beginFrame(writer);
-    const [firstKey, first] = results[i]!;
-    const alone = first.length > LONGEST_IN_MEMORY;
+    const alone = results[i]![1].length > LONGEST_IN_MEMORY;
     do {
       writer.sized(results[i]![0]);
       writer.sized(results[i++]![1]);
@@ -54,7 +48,6 @@ function encodeResults(
       writer.length - start < FRAME_BYTES
     );
     endFrame(writer, start);
-    if (alone) placed?.(firstKey, offset, writer.length - offset);
   }
   return writer.toBytes();
 }
@@ -65,6 +58,8 @@ function encodeResults(
  */
 export class Segments {
   private loaded: Map<string, string | Location> | undefined;
+  /** What was appended since the index was last used. Most runs never ask for what they wrote. */
+  private unindexed: Location[] = [];
   private writing: { readonly segment: string; size: number } | undefined;
 
   constructor(
@@ -73,20 +68,22 @@ export class Segments {
   ) {}
 
   private get index(): Map<string, string | Location> {
-    if (this.loaded) return this.loaded;
-    const index = new Map<string, string | Location>();
-    for (const segment of this.segments()) {
-      for (const { payload, offset, size } of framesOf(
-        this.withSegment(segment, (path) => readFileSync(path)) ?? Buffer.of(),
-      )) {
+    if (!this.loaded) {
+      this.loaded = new Map();
+      this.unindexed = this.segments().map((segment) => ({ segment, offset: 0, size: Infinity }));
+    }
+    const index = this.loaded;
+    if (this.unindexed.length === 0) return index;
+    for (const part of this.unindexed.splice(0)) {
+      for (const { payload, offset, size } of framesOf(this.read(part))) {
         forEachResult(payload, (key, result) => {
           // A slice would keep the whole frame's text alive.
-          if (result.length > LONGEST_IN_MEMORY) index.set(new Reader(payload).sized(), { segment, offset, size });
-          else index.set(key, result);
+          if (result.length <= LONGEST_IN_MEMORY) index.set(key, result);
+          else index.set(new Reader(payload).sized(), { segment: part.segment, offset: part.offset + offset, size });
         });
       }
     }
-    return (this.loaded = index);
+    return index;
   }
 
   get size(): number {
@@ -113,22 +110,17 @@ export class Segments {
   }
 
   put(results: readonly Result[]): void {
-    const { index } = this;
     if (this.writing && this.writing.size > SEGMENT_BYTES) this.close();
     const writing = (this.writing ??= { segment: this.nextName(), size: 0 });
     const { segment } = writing;
-    const long: [string, Location][] = [];
-    const bytes = encodeResults(results, (key, offset, size) =>
-      long.push([key, { segment, offset: writing.size + offset, size }]),
-    );
+    const bytes = encodeResults(results);
     const path = join(this.folder, segment + OPEN);
     // After a failed write the segment's length is unknown, so it is not written to again.
     this.writing = undefined;
     inFolder(path, () => writeBytes(path, bytes, "a"));
     this.writing = writing;
+    this.unindexed.push({ segment, offset: writing.size, size: bytes.length });
     writing.size += bytes.length;
-    let next = 0;
-    for (const [key, result] of results) index.set(key, result.length > LONGEST_IN_MEMORY ? long[next++]![1] : result);
   }
 
   close(): void {
@@ -185,16 +177,20 @@ export class Segments {
     );
   }
 
-  private readAt({ segment, offset, size }: Location, key: string): string | undefined {
+  private read({ segment, offset, size }: Location): Buffer {
     const fd = this.withSegment(segment, (path) => openSync(path, "r"));
-    if (fd === undefined) return undefined;
-    let found: string | undefined;
+    if (fd === undefined) return Buffer.of();
     try {
-      for (const { payload } of framesOf(readInto(fd, Buffer.allocUnsafe(size), offset))) {
-        forEachResult(payload, (storedKey, result) => storedKey === key && (found = result));
-      }
+      return readInto(fd, Buffer.allocUnsafe(size === Infinity ? fstatSync(fd).size : size), offset);
     } finally {
       closeSync(fd);
+    }
+  }
+
+  private readAt(location: Location, key: string): string | undefined {
+    let found: string | undefined;
+    for (const { payload } of framesOf(this.read(location))) {
+      forEachResult(payload, (storedKey, result) => storedKey === key && (found = result));
     }
     return found;
   }

@@ -1,13 +1,18 @@
 /** Below this length, a loop in JavaScript beats a call into Node. */
-const SHORT = 48;
+const SHORT = 32;
 
 function viewOf(buffer: Buffer): DataView {
   return new DataView(buffer.buffer, buffer.byteOffset, buffer.byteLength);
 }
 
-/** What `Buffer.toString` calls, after checks that cost as much again. */
+/** What `Buffer.toString` and `Buffer.write` call, after checks that cost as much again. */
+interface Latin1Buffer extends Buffer {
+  latin1Slice(start: number, end: number): string;
+  latin1Write(text: string, offset: number, length: number): number;
+}
+
 function latin1Of(buffer: Buffer, start: number, end: number): string {
-  return (buffer as Buffer & { latin1Slice(start: number, end: number): string }).latin1Slice(start, end);
+  return (buffer as Latin1Buffer).latin1Slice(start, end);
 }
 
 export function sharedBuffer(size: number): Buffer {
@@ -90,7 +95,7 @@ export class Writer {
     const size = text.length - from;
     if (this.length + size > this.capacity) this.grow(size);
     const { buffer, length } = this;
-    if (size > SHORT) buffer.write(from > 0 ? text.slice(from) : text, length, "latin1");
+    if (size > SHORT) (buffer as Latin1Buffer).latin1Write(from > 0 ? text.slice(from) : text, length, size);
     else for (let i = 0; i < size; i++) buffer[length + i] = text.charCodeAt(from + i);
     this.length += size;
   }

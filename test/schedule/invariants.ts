@@ -7,9 +7,15 @@ export function check(holds: boolean, what: string, vertex?: number): void {
 }
 
 /** Recounts all that the scheduler keeps a running count of. `held` is the values that it has not released. */
-export function checkCounts(scheduler: Scheduler, sources: number[][], held: Map<number, number>, lanes: number) {
-  const { state, blockers, readers, bytes, job } = scheduler.board;
-  const reading = sources.map(() => 0);
+export function checkCounts(
+  scheduler: Scheduler,
+  sources: number[][],
+  held: Map<number, number>,
+  lanes: number,
+  pinned: Set<number>,
+) {
+  const { state, blockers, readers, bytes, job, tolerant } = scheduler.board;
+  const reading = sources.map((_, vertex) => (pinned.has(vertex) ? 1 : 0));
   const queued = new Array(lanes).fill(0);
   let active = 0;
   for (let vertex = 0; vertex < sources.length; vertex++) {
@@ -18,6 +24,7 @@ export function checkCounts(scheduler: Scheduler, sources: number[][], held: Map
     let unfinished = 0;
     for (const source of sources[vertex]) {
       reading[source]++;
+      if (tolerant[vertex] && state[source] > State.Done) continue;
       if (state[source] !== State.Done) unfinished++;
       else check(held.has(source), "a value was released while a reader needs it", source);
       check(now !== State.Waiting || state[source] <= State.Done, "waits for what will never come", vertex);

@@ -10,6 +10,8 @@ import { check, checkCounts } from "./invariants.js";
 interface Fate {
   job: Job | undefined;
   cached: boolean;
+  /** Like a choice: it does without the sources that have no value. */
+  tolerant: boolean;
   /** How its first attempts fail. */
   failures: Severity[];
 }
@@ -30,6 +32,7 @@ export class Simulation {
   private readonly busy: boolean[];
   private readonly held = new Map<number, number>();
   private readonly handedOut = new Set<number>();
+  private readonly pinned = new Set<number>();
   private readonly skipped = new Set<number>();
   private readonly failures: number[] = [];
   private readonly successes: number[] = [];
@@ -55,7 +58,14 @@ export class Simulation {
     const { lanesOf, keepGoing } = this;
     this.scheduler = new Scheduler(
       this.dag,
-      { lanesOf, keepGoing, jobOf: (v) => this.fates[v].job, recordedMs: () => (chance(0.1) ? below(5) : -1) },
+      {
+        lanesOf,
+        keepGoing,
+        jobOf: (v) => this.fates[v].job,
+        recordedMs: () => (chance(0.1) ? below(5) : -1),
+        isTolerant: (v) => this.fates[v].tolerant,
+        isPinned: (v) => this.pinned.has(v),
+      },
       {
         release: (vertex) => check(this.held.delete(vertex), "was released twice", vertex),
         skip: (vertex) => {
@@ -94,7 +104,7 @@ export class Simulation {
   private event<T>(name: string, report: () => T): T {
     this.seen.add(name);
     const answer = report();
-    checkCounts(this.scheduler, this.sources, this.held, this.lanes);
+    checkCounts(this.scheduler, this.sources, this.held, this.lanes, this.pinned);
     return answer;
   }
 
@@ -122,7 +132,18 @@ export class Simulation {
       this.sources.push([...new Set(sources)]);
       const severity = () => pick<Severity>(["retryable", "retryable", "crash", "crash", "crash", "final"]);
       const failures = chance(faults) ? Array.from({ length: pick([1, 1, 2, 12]) }, severity) : [];
-      this.fates.push({ job: shape === "gather" ? undefined : pick(this.jobs), cached: chance(hits), failures });
+      this.fates.push({
+        job: shape === "gather" ? undefined : pick(this.jobs),
+        cached: chance(hits),
+        tolerant: shape === "gather" && chance(0.5),
+        failures,
+      });
+      if (chance(0.1)) {
+        this.pinned.add(vertex);
+        this.after(below(20), () =>
+          this.event("unpinned", () => this.pinned.delete(vertex) && this.scheduler.unpin(vertex)),
+        );
+      }
       // A fused instance runs without a lookup, so one that is cached must also succeed if it runs.
       if (failures.length > 0) this.fates[vertex].cached = false;
       this.failures.push(0);
@@ -145,9 +166,14 @@ export class Simulation {
   private fail(vertex: number): void {
     const severity = this.fates[vertex].failures[this.failures[vertex]++];
     const mayRetry = this.failures[vertex] < this.attemptsAllowed(vertex) && !this.scheduler.stopped;
-    const retries = this.answer(severity, vertex, () => this.scheduler.failed(vertex, severity));
+    const [handled, wasStopped] = [this.random.chance(0.2), this.scheduler.stopped];
+    const retries = this.answer(severity, vertex, () => this.scheduler.failed(vertex, severity, handled));
     check(retries === mayRetry, "has the wrong number of attempts", vertex);
-    check(retries || this.keepGoing || this.scheduler.stopped, "the run goes on after a failure", vertex);
+    check(
+      this.scheduler.stopped === (wasStopped || !(retries || handled || this.keepGoing)),
+      "a failure stops the run wrongly",
+      vertex,
+    );
   }
 
   private attemptsAllowed(vertex: number): number {
@@ -159,7 +185,11 @@ export class Simulation {
 
   private lookUp(): void {
     const { scheduler, random } = this;
-    const hasInputs = (vertex: number) => this.sources[vertex].every((source) => this.held.has(source));
+    const hasInputs = (vertex: number) =>
+      this.sources[vertex].every(
+        (source) =>
+          this.held.has(source) || (this.fates[vertex].tolerant && scheduler.board.state[source] > State.Done),
+      );
     const decide = (vertex: number) => {
       const { job, cached, failures } = this.fates[vertex];
       if (job && !cached) this.answer("miss", vertex, () => scheduler.mustRun(vertex));
@@ -229,7 +259,8 @@ export class Simulation {
     const expected: State[] = [];
     for (const [vertex, sources] of this.sources.entries()) {
       const fails = this.fates[vertex].failures.length >= this.attemptsAllowed(vertex);
-      if (sources.some((source) => expected[source] !== State.Done)) expected.push(State.Skipped);
+      if (!this.fates[vertex].tolerant && sources.some((source) => expected[source] !== State.Done))
+        expected.push(State.Skipped);
       else expected.push(fails ? State.Failed : State.Done);
       const state = board.state[vertex];
       // A stop may cut anything short, but never turns a failure into a success.
