@@ -1,1 +1,11 @@
-export {};
+export { group, ifThen, scope, switchOn, type GroupOptions } from "./branches.js";
+export { step, type StepOptions } from "./call.js";
+export { FatalError, StepFailedError, VariableError } from "./errors.js";
+export { captureErrors, tryCatch, tryUntil } from "./handlers.js";
+export type { CaptureOptions, Handler, TryUntilOptions } from "./handlers.js";
+export { forEach, type ForEachOptions } from "./loop.js";
+export { fail, fatal, log } from "./messages.js";
+export { requireVars, type VariableType } from "./require.js";
+export type { ErrorMatch, Source, Step, Steps, Variables } from "./types.js";
+export { append, set, setDefault, setGlobal } from "./variables.js";
+export { workflow, type WorkflowOptions } from "./workflow.js";

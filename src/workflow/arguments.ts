@@ -1,0 +1,44 @@
+import { isPlainObject } from "../model/args.js";
+import { InvalidError } from "../model/errors.js";
+import { checkOptions, type Rule } from "../model/rules.js";
+import { show } from "../model/text.js";
+import { isNode } from "./node.js";
+import type { Source } from "./types.js";
+
+/** For an option whose value is checked where it is used. */
+export const CHECKED_LATER: Rule = ["", () => true];
+
+export function refuse(caller: string, expected: string, given: unknown): InvalidError {
+  const shown = isNode(given) ? `the step "${given.name}"` : show(given);
+  return new InvalidError(`${caller}() takes ${expected}, but got ${shown}.`);
+}
+
+export function isName(value: unknown): value is string {
+  return typeof value === "string" && value !== "";
+}
+
+export function checkName(caller: string, name: unknown): void {
+  if (!isName(name)) throw refuse(caller, "a variable's name first", name);
+}
+
+export function checkSource(caller: string, source: unknown): Source {
+  if (isName(source) || typeof source === "function") return source as Source;
+  throw refuse(caller, "a variable's name or a function of the variables", source);
+}
+
+export function checkStepOptions(caller: string, options: unknown, rules: Readonly<Record<string, Rule>>): void {
+  if (!isPlainObject(options) || isNode(options)) {
+    throw refuse(caller, `an object of options last (several steps go in one list: [a, b])`, options);
+  }
+  const problems = checkOptions(options, rules);
+  if (problems.length > 0) throw new InvalidError(problems.map((problem) => `${caller}(): ${problem}`));
+}
+
+/** Names a source in the name of a step. */
+export function sourceName(source: Source): string {
+  return typeof source === "string" ? source : `${source.name}(...)`;
+}
+
+export function listOf<T>(value: T | readonly T[]): readonly T[] {
+  return Array.isArray(value) ? (value as T[]) : [value as T];
+}

@@ -1,0 +1,170 @@
+import { isPlainObject } from "../model/args.js";
+import { definitionOf } from "../model/definitions.js";
+import type { DrivenDefinition, Part } from "../model/driver.js";
+import { InvalidError } from "../model/errors.js";
+import * as rules from "../model/rules.js";
+import { inputPortsOf } from "../model/signature.js";
+import { suggest } from "../model/text.js";
+import { checkStepOptions, isName, refuse } from "./arguments.js";
+import type { Context } from "./context.js";
+import { VariableError } from "./errors.js";
+import { makeNode, type StepNode } from "./node.js";
+import { canBeSent } from "./sendable.js";
+import type { Runnable, Source, Step, Variables } from "./types.js";
+
+/** The second argument of `step`. */
+export interface StepOptions<V = Variables> {
+  /** Names the step in the path of a failure. Default: the name of what it runs. */
+  readonly name?: string;
+  /** For an input, the variable or the function that fills it. Other inputs are filled by their own names. */
+  readonly inputs?: Readonly<Record<string, Source<V>>>;
+  /** For an output, the variable that it sets, or `false` to drop it. Other outputs keep their names. */
+  readonly outputs?: Readonly<Record<string, string | false>>;
+  /** Whether a task's stored result will do. Default: only if the task says `cache: true`. */
+  readonly cache?: boolean;
+}
+
+/** @internal */
+export interface WorkflowDefinition extends DrivenDefinition {
+  /** Runs the workflow's steps in the scope that it is given. */
+  readonly root: StepNode;
+  readonly outputs: readonly string[] | undefined;
+}
+
+function mapping(expected: string, holds: (value: unknown) => boolean): rules.Rule {
+  return [
+    `an object whose values are ${expected}`,
+    (value) => isPlainObject(value) && Object.values(value).every(holds),
+  ];
+}
+
+const OPTION_RULES: Record<keyof StepOptions, rules.Rule> = {
+  name: rules.TEXT,
+  inputs: mapping("variables' names or functions", (value) => isName(value) || typeof value === "function"),
+  outputs: mapping("variables' names or false", (value) => isName(value) || value === false),
+  cache: rules.FLAG,
+};
+
+/** How one step's inputs and outputs meet the variables. */
+class Wiring {
+  readonly inputs: ReadonlyMap<string, Source>;
+  readonly outputs: ReadonlyMap<string, string | false>;
+
+  constructor(
+    private readonly callee: string,
+    { inputs = {}, outputs = {} }: StepOptions,
+  ) {
+    this.inputs = new Map(Object.entries(inputs));
+    this.outputs = new Map(Object.entries(outputs));
+  }
+
+  /** The values for `ports`, without those whose variable is not set. */
+  async fill(context: Context, ports: Iterable<string>): Promise<Map<string, unknown>> {
+    const values = new Map<string, unknown>();
+    for (const port of ports) {
+      const source = this.inputs.get(port) ?? port;
+      if (typeof source !== "string") values.set(port, await context.read(source));
+      else if (context.scope.has(source)) values.set(port, context.scope.get(source));
+      if (source !== port) context.secrets.note(port, values.get(port));
+    }
+    return values;
+  }
+
+  missing(context: Context, port: string): string {
+    const variable = (this.inputs.get(port) ?? port) as string;
+    return (
+      `"${this.callee}" needs the variable "${variable}"${variable === port ? "" : ` for its input "${port}"`}. ` +
+      `Set it, or give the input a default. ${suggest(variable, context.scope.names(), "variables")}`
+    );
+  }
+
+  store(context: Context, values: Variables): void {
+    for (const port of this.outputs.keys()) {
+      if (Object.hasOwn(values, port)) continue;
+      const hint = suggest(port, Object.keys(values), "outputs");
+      throw context.raise(new VariableError(`"${this.callee}" gave no output "${port}". ${hint}`));
+    }
+    for (const [port, value] of Object.entries(values)) {
+      const variable = this.outputs.get(port) ?? port;
+      if (variable !== port) context.secrets.note(port, value);
+      if (variable !== false) context.scope.set(variable, value);
+    }
+  }
+}
+
+function callNode(part: Part, name: string, wiring: Wiring, cache: boolean): StepNode {
+  // Finding the ports loads a parser, which a worker that only imports the step must not pay for.
+  let known: ReturnType<typeof inputPortsOf> | undefined;
+  const ports = (): ReturnType<typeof inputPortsOf> => (known ??= inputPortsOf(part));
+  return makeNode({
+    name,
+    part,
+    check() {
+      if (wiring.inputs.size === 0 || ports().open) return [];
+      const names = ports().names.map((port) => port.name);
+      return [...wiring.inputs.keys()]
+        .filter((port) => !names.includes(port))
+        .map((port) => `step(): "${part.name}" has no input "${port}". ${suggest(port, names, "inputs")}`);
+    },
+    async run(context) {
+      const { scope } = context;
+      const { names, open } = ports();
+      const others = open ? scope.names().filter((variable) => canBeSent(scope.get(variable))) : [];
+      const wanted = new Set([...names.map((port) => port.name), ...wiring.inputs.keys(), ...others]);
+      const inputs = await wiring.fill(context, wanted);
+      const missing = names.filter((port) => !port.optional && !inputs.has(port.name));
+      if (missing.length > 0) {
+        throw context.raise(new VariableError(missing.map((port) => wiring.missing(context, port.name)).join("\n")));
+      }
+      wiring.store(context, await context.call(part, Object.fromEntries(inputs), cache));
+    },
+  });
+}
+
+function nestedNode({ root, outputs = [] }: WorkflowDefinition, name: string, wiring: Wiring): StepNode {
+  for (const port of wiring.outputs.keys()) {
+    if (outputs.includes(port)) continue;
+    throw new InvalidError(
+      `step(): the workflow "${root.name}" has no output "${port}". List it in its "outputs" option.`,
+    );
+  }
+  return makeNode({
+    name,
+    branches: root.branches,
+    reveal: root.reveal,
+    foresee(known) {
+      if (wiring.inputs.size === 0) root.foresee!(known);
+      return false;
+    },
+    async run(context) {
+      const inputs = await wiring.fill(context, wiring.inputs.keys());
+      const inner = context.inScope("closed", [...wiring.inputs.keys()]);
+      for (const [variable, value] of inputs) inner.scope.set(variable, value);
+      await root.run(inner);
+      wiring.store(context, Object.fromEntries(outputs.map((variable) => [variable, inner.scope.get(variable)])));
+    },
+  });
+}
+
+/** Runs a task, a pipeline or a workflow, with other names for its inputs and outputs or another rule for caching. */
+export function step<V extends object = Variables>(runnable: Runnable, options: StepOptions<V> = {}): Step {
+  const part = definitionOf(runnable);
+  if (!part || part.kind === "codec") throw refuse("step", "a task, a pipeline or a workflow first", runnable);
+  checkStepOptions("step", options, OPTION_RULES);
+  const { name = part.name, cache } = options;
+  const wiring = new Wiring(part.name, options as StepOptions);
+  if ("root" in part) {
+    if (cache === undefined) return nestedNode(part as WorkflowDefinition, name, wiring);
+    throw new InvalidError(`step(): "${part.name}" is a workflow, which is never cached. Set "cache" on its steps.`);
+  }
+  if (part.kind === "pipeline") {
+    if (cache !== false) return callNode(part, name, wiring, true);
+    throw new InvalidError(`step(): "${part.name}" is a pipeline. Set cache: false on its tasks, or use --force.`);
+  }
+  if (cache && part.options.cache === false) {
+    throw new InvalidError(
+      `step(): the task "${part.name}" says cache: false. Remove that, or the step's cache: true.`,
+    );
+  }
+  return callNode(part, name, wiring, cache ?? part.options.cache === true);
+}

@@ -1,0 +1,43 @@
+import { oneOf } from "../model/rules.js";
+import { checkStepOptions, refuse } from "./arguments.js";
+import { FatalError, StepFailedError } from "./errors.js";
+import { makeNode } from "./node.js";
+import type { Step } from "./types.js";
+
+const LEVELS = ["debug", "info", "warn", "error"] as const;
+
+function checkMessage(caller: string, message: unknown): void {
+  if (typeof message !== "string") throw refuse(caller, `a message, as in ${caller}("Got {count} rows")`, message);
+}
+
+/** Writes a message to the run's log. `{name}` and `{name:.2f}` stand for variables. Default level: `info`. */
+export function log(message: string, options: { readonly level?: (typeof LEVELS)[number] } = {}): Step {
+  checkMessage("log", message);
+  checkStepOptions("log", options, { level: oneOf(LEVELS) });
+  const { level = "info" } = options;
+  return makeNode({
+    name: `log ${JSON.stringify(message)}`,
+    run: (context) => context.log(level, context.format(message, "shown")),
+    foresee: () => true,
+  });
+}
+
+function throwing(name: string, type: new (message: string) => Error, message: string): Step {
+  checkMessage(name, message);
+  return makeNode({
+    name,
+    run(context) {
+      throw context.raise(new type(context.format(message, "shown")));
+    },
+  });
+}
+
+/** Throws a `StepFailedError` with a formatted message. */
+export function fail(message: string): Step {
+  return throwing("fail", StepFailedError, message);
+}
+
+/** Throws a `FatalError` with a formatted message. No handler catches it. */
+export function fatal(message: string): Step {
+  return throwing("fatal", FatalError, message);
+}

@@ -1,0 +1,68 @@
+import type { Part } from "../model/driver.js";
+import type { Context } from "./context.js";
+import type { Secrets } from "./secrets.js";
+import type { Step } from "./types.js";
+
+export interface Branch {
+  readonly label: string;
+  readonly steps: readonly StepNode[];
+}
+
+/** What is known of the variables before anything runs. */
+export interface Foresight {
+  readonly inputs: Map<string, unknown>;
+  /** Variables that earlier steps will have set, to values not known yet. */
+  readonly promised: Set<string>;
+  readonly problems: string[];
+  readonly secrets: Secrets;
+}
+
+interface Behaviour {
+  readonly name: string;
+  /** The steps inside this one. With the names, they are all that is needed to draw a workflow. */
+  readonly branches?: readonly Branch[];
+  /** The task or pipeline that it calls. */
+  readonly part?: Part;
+  /** Names that a workflow declares to be no secrets. */
+  readonly reveal?: readonly string[];
+  run(context: Context): void | Promise<void>;
+  /** Mistakes in the step itself that are too costly to look for in every worker that defines it. */
+  check?(): string[];
+  /** Gives true if what is known still holds after this step. */
+  foresee?(known: Foresight): boolean;
+}
+
+/** A step, as the interpreter sees it. */
+export interface StepNode extends Behaviour, Step {
+  /** Where it was defined. An error that the step raises has no frames of the user's but these. */
+  readonly site: { readonly stack?: string };
+}
+
+const STEP = Symbol.for("millrace.step");
+
+export function makeNode(behaviour: Behaviour): StepNode {
+  const site = {};
+  Error.captureStackTrace(site, makeNode);
+  return Object.freeze({ ...behaviour, site, [STEP]: true }) as unknown as StepNode;
+}
+
+export function isNode(value: unknown): value is StepNode {
+  return typeof value === "object" && value !== null && STEP in value;
+}
+
+/** Leaves out the branches that have no steps. */
+export function branchesOf(...labelled: (readonly [label: string, steps: readonly StepNode[]])[]): Branch[] {
+  return labelled.filter(([, steps]) => steps.length > 0).map(([label, steps]) => ({ label, steps }));
+}
+
+/** Every step under `root`, and `root` itself, each once. */
+export function allNodes(root: StepNode): StepNode[] {
+  const found = new Set([root]);
+  for (const node of found) for (const { steps } of node.branches ?? []) for (const inner of steps) found.add(inner);
+  return [...found];
+}
+
+/** Looks ahead through `steps` for as long as their effect is known. */
+export function foresee(steps: readonly StepNode[], known: Foresight): boolean {
+  return steps.every((node) => node.foresee?.(known));
+}

@@ -1,0 +1,23 @@
+import { definitionOf } from "../model/definitions.js";
+import { InvalidError } from "../model/errors.js";
+import { show } from "../model/text.js";
+import { listOf } from "./arguments.js";
+import { step } from "./call.js";
+import { isNode, type StepNode } from "./node.js";
+import type { Runnable, Steps } from "./types.js";
+
+function adviceFor(value: unknown): string {
+  if (Array.isArray(value)) return "Spread the list, or wrap it in group([...]).";
+  if (typeof value === "function")
+    return "Make a task of it with task(name, fn), or set a variable with set({ name: fn }).";
+  return "A step is a task, a pipeline, a workflow, or what a function of millrace/workflow returns.";
+}
+
+/** Checks the steps that were given to `caller`. */
+export function toNodes(caller: string, steps: Steps): StepNode[] {
+  return Array.from(listOf<unknown>(steps), (value, i) => {
+    if (isNode(value)) return value;
+    if (definitionOf(value)) return step(value as Runnable) as StepNode;
+    throw new InvalidError(`Step ${i + 1} of ${caller}() is ${show(value)}, which is no step. ${adviceFor(value)}`);
+  });
+}

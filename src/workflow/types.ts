@@ -1,0 +1,27 @@
+declare const brand: unique symbol;
+
+/** The variables in scope, by name. */
+export type Variables = Readonly<Record<string, unknown>>;
+
+/** One step of a workflow. It holds no state, so it may be used many times. */
+export interface Step {
+  readonly name: string;
+  readonly [brand]: true;
+}
+
+/** A task, a pipeline or a workflow. */
+export type Runnable = (...args: never) => unknown;
+
+/** Steps in order, or a single one. A task, a pipeline and a workflow are steps as they are. */
+export type Steps = Step | Runnable | readonly (Step | Runnable)[];
+
+/** A variable's name, or a function of the variables. Give the function's parameter a type to say what they hold. */
+export type Source<V = Variables> = string | ((variables: V) => unknown);
+
+/** A function of the variables, or else the value itself. */
+export type Value = ((variables: Variables) => unknown) | NonNullable<unknown> | null | undefined;
+
+type ErrorKind = (abstract new (...args: never[]) => Error) | string;
+
+/** An error class with its subclasses, an error's name or code such as `"ENOENT"`, or a list of those. */
+export type ErrorMatch = ErrorKind | readonly ErrorKind[];

@@ -1,0 +1,71 @@
+import { define, DEFINITION } from "../model/definitions.js";
+import { InvalidError } from "../model/errors.js";
+import type { Pipeline } from "../model/pipeline.js";
+import { NAMES, type Rule } from "../model/rules.js";
+import { captureSite } from "../model/site.js";
+import { suggest } from "../model/text.js";
+import { activeTrace } from "../model/trace.js";
+import { CHECKED_LATER, checkStepOptions, isName, refuse } from "./arguments.js";
+import type { WorkflowDefinition } from "./call.js";
+import { driverFor } from "./driver.js";
+import { VariableError } from "./errors.js";
+import { branchesOf, foresee, makeNode, type StepNode } from "./node.js";
+import { toNodes } from "./steps.js";
+import type { Steps } from "./types.js";
+
+/** The third argument of `workflow`. */
+export interface WorkflowOptions<O = Record<string, unknown>> {
+  /** The variables that it gives back. Default: all of them to a run, and none to a workflow that it is a step of. */
+  readonly outputs?: readonly (keyof O & string)[];
+  /** Runs afterwards, also after a failure. */
+  readonly finally?: Steps;
+  /** Names of variables and keys that look like secrets but are none, such as `tokens`. They are not masked. */
+  readonly reveal?: readonly string[];
+}
+
+const OPTION_RULES: Record<keyof WorkflowOptions, Rule> = { outputs: NAMES, finally: CHECKED_LATER, reveal: NAMES };
+
+function rootNode(name: string, steps: Steps, options: WorkflowOptions): StepNode {
+  const body = toNodes("workflow", steps);
+  const cleanup = toNodes("workflow", options.finally ?? []);
+  const { outputs = [], reveal } = options;
+  return makeNode({
+    name,
+    reveal,
+    branches: branchesOf(["steps", body], ["finally", cleanup]),
+    foresee: (known) => foresee(body, known),
+    async run(context) {
+      await context.finishing(() => context.perform(body), cleanup);
+      const unset = outputs.find((output) => !context.scope.has(output));
+      if (unset === undefined) return;
+      const hint = suggest(unset, context.scope.names(), "variables");
+      throw context.raise(new VariableError(`"${name}" ended without setting its output "${unset}". ${hint}`));
+    },
+  });
+}
+
+/**
+ * Defines ordered steps over variables. Pass it to `run`, whose inputs are the first variables, or make it a step of
+ * another workflow. `I` and `O` say what the variables hold at the start and at the end.
+ */
+export function workflow<I extends object = object, O extends object = Record<string, unknown>>(
+  name: string,
+  steps: Steps,
+  options: WorkflowOptions<NoInfer<O>> = {},
+): Pipeline<I, O> {
+  if (!isName(name)) throw refuse("workflow", `a name first, as in workflow("name", [steps])`, name);
+  checkStepOptions("workflow", options, OPTION_RULES);
+  const outputs = options.outputs && [...options.outputs];
+  const root = rootNode(name, steps, { ...options, outputs });
+  const body = (): never => {
+    throw new InvalidError(
+      `The workflow "${name}" cannot be called${activeTrace() ? " in a pipeline's body" : ""}: its steps are decided as ` +
+        "it runs. Pass it to run(), or list it as a step of another workflow, beside any pipelines.",
+    );
+  };
+  const fields = { kind: "pipeline", body, driver: driverFor(root, outputs), root, outputs } as const;
+  const definition = define<WorkflowDefinition>(fields, name, captureSite(workflow), activeTrace()?.frame);
+  return Object.freeze(
+    Object.defineProperties(() => body(), { name: { value: name }, [DEFINITION]: { value: definition } }),
+  ) as never;
+}
