@@ -9,7 +9,7 @@ import { checkStepOptions, isName, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
 import { VariableError } from "./errors.js";
 import { makeNode, type StepNode } from "./node.js";
-import { canBeSent } from "./sendable.js";
+import { canBeSent, namesTakenBy } from "./sendable.js";
 import type { Runnable, Source, Step, Variables } from "./types.js";
 
 /** The second argument of `step`. */
@@ -95,6 +95,7 @@ class Wiring {
 function callNode(part: Part, name: string, wiring: Wiring, cache: boolean): StepNode {
   // Finding the ports loads a parser, which a worker that only imports the step must not pay for.
   let known: ReturnType<typeof inputPortsOf> | undefined;
+  let takes: ((name: string) => boolean) | undefined;
   const ports = (): ReturnType<typeof inputPortsOf> => (known ??= inputPortsOf(part));
   return makeNode({
     name,
@@ -109,7 +110,12 @@ function callNode(part: Part, name: string, wiring: Wiring, cache: boolean): Ste
     async run(context) {
       const { scope } = context;
       const { names, open } = ports();
-      const others = open ? scope.names().filter((variable) => canBeSent(scope.get(variable))) : [];
+      const others = open
+        ? scope
+            .names()
+            .filter((takes ??= namesTakenBy(part)))
+            .filter((variable) => canBeSent(scope.get(variable)))
+        : [];
       const wanted = new Set([...names.map((port) => port.name), ...wiring.inputs.keys(), ...others]);
       const inputs = await wiring.fill(context, wanted);
       const missing = names.filter((port) => !port.optional && !inputs.has(port.name));

@@ -1,6 +1,8 @@
 import { types } from "node:util";
 import { isPlainObject } from "../model/args.js";
 import { codecs } from "../model/codecs.js";
+import type { Part } from "../model/driver.js";
+import { Trace } from "../model/trace.js";
 
 const DEEPEST = 1000;
 
@@ -25,4 +27,23 @@ export function canBeSent(value: unknown, ancestors = new Set<object>()): boolea
   for (const member of members) if (!canBeSent(member, ancestors)) return false;
   ancestors.delete(value);
   return true;
+}
+
+/** Which names a part that does not spell out its inputs will take. A pipeline refuses those that it does not read. */
+export function namesTakenBy(part: Part): (name: string) => boolean {
+  if (part.kind === "task") return () => true;
+  const read = new Set<string | symbol>();
+  let readsAll = false;
+  const spy: ProxyHandler<object> = {
+    get: (inputs, name) => (read.add(name), Reflect.get(inputs, name) as unknown),
+    has: (_, name) => (read.add(name), true),
+    ownKeys: () => ((readsAll = true), []),
+  };
+  try {
+    new Trace().callPipeline({ ...part, body: (inputs) => part.body(new Proxy(inputs as object, spy)) }, undefined);
+  } catch {
+    // The real call reports whatever is wrong with the body.
+    readsAll = true;
+  }
+  return (name) => readsAll || read.has(name);
 }

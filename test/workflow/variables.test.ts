@@ -62,6 +62,7 @@ test("tasks and pipelines are filled from variables, and their outputs become va
   const r = await runCases(`
     const scale = task("scale", ({ x, factor = 2 }) => ({ y: x * factor, spare: 0 }));
     const everything = task("everything", (inputs) => ({ names: Object.keys(inputs).sort() }));
+    const pick = (inputs) => inputs.x;
     const total = task("total", ({ ys }) => ({ sum: ys.reduce((sum, { value }) => sum + value, 0) }));
     const spread = pipeline("spread", ({ x, factors = [1, 2] }) => ({
       sum: total({ ys: gather(scale({ x, factor: sweep(factors) }).y) }).sum,
@@ -75,6 +76,7 @@ test("tasks and pipelines are filled from variables, and their outputs become va
       noOutput: [set({ x: 1 }), step(scale, { outputs: { spar: "s" } })],
       open: [set({ a: 1, b: new Map([[1, [2]]]), fn: () => () => 1, deep: { url: new URL("file:///") } }), everything],
       unsendable: [set({ x: () => () => 1 }), scale],
+      openPipeline: [set({ x: 5, unrelated: 1 }), pipeline("indirect", (inputs) => ({ y: scale({ x: pick(inputs) }).y }))],
       pipeline: [set({ x: 5, unrelated: 1 }), spread],
     };`);
   expect(r.byName).toMatchObject({ outputs: { x: 3, y: 6 }, counts: { ran: 1 } });
@@ -87,5 +89,6 @@ test("tasks and pipelines are filled from variables, and their outputs become va
   expect(r.noOutput.errors[0].message).toContain('"scale" gave no output "spar". Did you mean "spare"?');
   expect(r.open.outputs.names).toEqual(["a", "b"]);
   expect(r.unsendable.errors[0].message).toContain("x is a function");
+  expect(r.openPipeline).toMatchObject({ errors: [], outputs: { y: 10 } });
   expect(r.pipeline).toMatchObject({ outputs: { sum: 15 }, counts: { ran: 3 } });
 });
