@@ -35,6 +35,8 @@ export interface Session {
   call(part: Part, inputs: Record<string, unknown>, options?: { readonly cache?: false }): Promise<CallResult>;
   /** Writes to the run's log, and so to the terminal. */
   log(level: Exclude<LogLevel, "trace">, message: string, fields?: object): void;
+  /** From now on, the text of a failure passes through `redact` before it is shown, logged or recorded. */
+  redactWith(redact: (text: string) => string): void;
   /** Aborted when the run is cancelled or cannot go on. Every call then fails as `cancelled`. */
   readonly signal: AbortSignal;
 }

@@ -130,7 +130,8 @@ export class Crew {
     const worker = seat.index;
     const failed = (vertex: number, start: number, ms: number, kind: FailureKind | "crashed", thrown: Thrown): void => {
       // At debug level the terminal, which shows the failure in full, does not show it twice.
-      workspace.log(seat, "debug", { ...this.tagsOf(vertex), err: thrown, failure: kind }, `failed: ${thrown.message}`);
+      const err = this.parts.ledger.shown(thrown);
+      workspace.log(seat, "debug", { ...this.tagsOf(vertex), err, failure: kind }, `failed: ${err.message}`);
       reports.failed(vertex, { worker, start: start - startedAt, ms }, kind, thrown);
     };
     return {

@@ -6,6 +6,8 @@ import type { Counts, RunError } from "./result.js";
 /** Counts how instances end, collects the errors, and tells the listeners. */
 export class Ledger {
   readonly counts: Counts = { ran: 0, cached: 0, failed: 0, skipped: 0 };
+  /** Set by a driver that knows secrets. */
+  redact: ((text: string) => string) | undefined;
   private readonly failures: { readonly vertex: number; readonly error: RunError }[] = [];
   private readonly ofInstances: readonly Listener[];
   private readonly outcomes: (Outcome | undefined)[];
@@ -24,7 +26,16 @@ export class Ledger {
     return this.failures.toSorted((a, b) => a.vertex - b.vertex).map(({ error }) => error);
   }
 
+  /** `thrown` as it may be shown. */
+  shown<T extends Thrown>(thrown: T): T {
+    const { redact } = this;
+    if (!redact) return thrown;
+    const { message, stack, cause } = thrown;
+    return { ...thrown, message: redact(message), stack: redact(stack), ...(cause && { cause: this.shown(cause) }) };
+  }
+
   emit(event: RunEvent): void {
+    if (event.type === "failed" || event.type === "retrying") event = { ...event, error: this.shown(event.error) };
     for (const listener of this.listeners) listener.on(event);
   }
 
@@ -63,7 +74,7 @@ export class Ledger {
 
   /** Adds an error, for a failure that is counted already. */
   blame(vertex: number, error: RunError, stint: Stint | undefined): void {
-    this.failures.push({ vertex, error });
+    this.failures.push({ vertex, error: this.shown(error) });
     this.announce(vertex, error, stint);
   }
 

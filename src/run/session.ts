@@ -103,6 +103,10 @@ export class DrivenSession implements Session {
     workspace.log(plan.seats[0]!, level, { instance: plan.outline.pipeline.name, ...fields }, message);
   }
 
+  redactWith(redact: (text: string) => string): void {
+    this.parts.ledger.redact = redact;
+  }
+
   /** Whether a failure of `node` goes to the driver, in place of failing the run. */
   owns(node: Node): boolean {
     return this.calls.has(node);

@@ -41,6 +41,7 @@ export function driverFor(root: StepNode, listed: readonly string[] | undefined)
 
     async drive(session: Session, inputs) {
       const secrets = secretsIn({});
+      session.redactWith((text) => secrets.redact(text));
       const run: Run = { name: root.name, session, secrets, waiting: new Set(), turnStarted: performance.now() };
       const context = new Context(run, new Scope(secrets, root.name), [root.name], root);
       const stopWaiting = (): void => run.waiting.forEach((giveUp) => giveUp());

@@ -85,11 +85,12 @@ test("secrets reach tasks, but not the workflow's messages, outputs or errors", 
   expect(result.stderr).toContain("Steps: secretive > send");
 
   const leak = /hunter|tok-0451|k3y/;
-  expect(JSON.stringify([result.outputs, result.errors])).not.toMatch(leak);
+  expect(JSON.stringify(result)).not.toMatch(leak);
   const logged = Object.values(logsIn(result.logDir)).flat();
   const messages = JSON.stringify(logged.filter(({ instance }) => instance === "secretive"));
   expect(messages).toContain("db://ada:***@db");
-  expect(messages).not.toMatch(leak);
+  expect(JSON.stringify(logged)).not.toMatch(leak);
+  expect(project.read(`.millrace/documents/records/${result.runId}`)).not.toMatch(leak);
 });
 
 test("a pipeline's body cannot call a workflow", async () => {
