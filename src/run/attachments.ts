@@ -25,6 +25,8 @@ export class Attachments implements Packing {
   scratch = "";
   /** Found missing or damaged, and not made again since. A cached result that has one is no hit. */
   readonly lost = new Set<string>();
+  /** Counts the times that one was lost. A key that was computed before that may no longer hold. */
+  losses = 0;
   /** The task folders whose paths the orchestrator has decoded. Such a path may come back in a literal. */
   readonly folders = new Map<string, string>();
   /** Told of each attachment that nothing will read again. */
@@ -101,6 +103,7 @@ export class Attachments implements Packing {
   }
 
   markLost(id: string): void {
+    this.losses++;
     this.lost.add(id);
     const attachment = this.known.get(id);
     if (attachment) attachment.path = attachment.bytes = undefined;

@@ -1,45 +1,20 @@
-import type { FailureKind, RunNames } from "../../workers/protocol.js";
-import type { Pool } from "../pool/pool.js";
+import type { FailureKind } from "../../workers/protocol.js";
 import type { Seat } from "../pool/resources.js";
 import type { Engagement } from "../pool/worker.js";
-import type { Scheduler } from "../schedule/scheduler.js";
 import type { Thrown } from "../values/failure.js";
-import type { Checkpoints } from "./checkpoints.js";
 import { Driver, type DriverReports } from "./driver.js";
-import type { Stint } from "./events.js";
-import type { Staged } from "./flight.js";
-import type { Ledger } from "./ledger.js";
-import { codecOrigins, type Plan } from "./plan.js";
+import type { Keeper } from "./keeper.js";
+import type { Machinery } from "./parts.js";
+import { codecOrigins } from "./plan.js";
+import type { Setbacks } from "./setbacks.js";
 import { StepWriter } from "./steps.js";
-import type { Values } from "./values.js";
-import type { Workspace } from "./workspace.js";
 
-/** What the workers' doings come to. */
-export interface CrewReports extends Pick<
-  DriverReports,
-  "putBack" | "lost" | "storageFailed" | "cannotStart" | "idle"
-> {
-  /** `losses` is what the orchestrator's count of them was when the instance was sent. */
-  finished(vertex: number, stint: Stint, outputs: string, staged: readonly Staged[] | undefined, losses: number): void;
-  failed(vertex: number, stint: Stint | undefined, kind: FailureKind | "crashed", thrown: Thrown): void;
-  refuse(vertex: number, error: unknown): void;
-  /** Whether the instance's task has been found unusable. */
-  isBroken(vertex: number): boolean;
-  readonly broken: ReadonlySet<unknown>;
-  readonly losses: number;
-}
-
-export interface CrewParts {
-  readonly plan: Plan;
-  readonly names: RunNames;
+export interface CrewParts extends Machinery {
   readonly startedAt: number;
-  readonly pool: Pool;
-  readonly workspace: Workspace;
-  readonly sources: ReadonlyMap<string, string>;
-  readonly scheduler: Scheduler;
-  readonly values: Values;
-  readonly checkpoints: Checkpoints;
-  readonly ledger: Ledger;
+  readonly keeper: Keeper;
+  readonly setbacks: Setbacks;
+  /** Tells the main loop that there may be something to do. */
+  wake(): void;
 }
 
 /** The drivers of all seats: hands out the scheduler's batches, and answers the workers' calls. */
@@ -50,10 +25,7 @@ export class Crew {
   private readonly lossesAtSend: number[] = [];
   private readonly shown: number[];
 
-  constructor(
-    private readonly parts: CrewParts,
-    private readonly reports: CrewReports,
-  ) {
+  constructor(private readonly parts: CrewParts) {
     const { plan, pool, values, scheduler } = parts;
     this.steps = new StepWriter(plan.graph, values, scheduler);
     this.drivers = plan.seats.map(
@@ -103,53 +75,59 @@ export class Crew {
 
   private send(driver: Driver, vertices: number[]): void {
     const { scheduler } = this.parts;
-    const { reports } = this;
-    const broken = reports.broken.size === 0 ? -1 : vertices.findIndex((vertex) => reports.isBroken(vertex));
+    const { setbacks } = this.parts;
+    const broken = setbacks.broken.size === 0 ? -1 : vertices.findIndex((vertex) => setbacks.isBroken(vertex));
     let worker;
     try {
       worker = broken === 0 ? undefined : driver.workerFor(vertices[0]!);
     } catch (error) {
-      reports.storageFailed(error);
+      setbacks.storageFailed(error);
     }
     const most = worker ? Math.min(broken < 0 ? Infinity : broken, driver.allowance(worker)) : 0;
     const steps = this.steps.write(most < vertices.length ? vertices.slice(0, most) : vertices);
     const unsent = vertices.splice(steps.count);
     if (steps.count > 0) {
-      this.lossesAtSend[driver.seat.index] = reports.losses;
+      this.lossesAtSend[driver.seat.index] = this.parts.plan.attachments.losses;
       void driver.fly(worker!, vertices, steps, scheduler.timeBox(vertices));
-    } else if (worker) reports.refuse(unsent.shift()!, steps.error);
+    } else if (worker) setbacks.refuse(unsent.shift()!, steps.error);
     for (const vertex of unsent) {
-      if (reports.isBroken(vertex)) scheduler.abandoned(vertex);
-      else reports.putBack([vertex]);
+      if (setbacks.isBroken(vertex)) scheduler.abandoned(vertex);
+      else setbacks.putBack([vertex]);
     }
   }
 
   private reportsFor(seat: Seat): DriverReports {
-    const { reports } = this;
+    const { setbacks } = this.parts;
     const { startedAt, plan, workspace } = this.parts;
     const worker = seat.index;
     const failed = (vertex: number, start: number, ms: number, kind: FailureKind | "crashed", thrown: Thrown): void => {
       // At debug level the terminal, which shows the failure in full, does not show it twice.
       const err = this.parts.ledger.shown(thrown);
       workspace.log(seat, "debug", { ...this.tagsOf(vertex), err, failure: kind }, `failed: ${err.message}`);
-      reports.failed(vertex, { worker, start: start - startedAt, ms }, kind, thrown);
+      setbacks.failed(vertex, { worker, start: start - startedAt, ms }, kind, thrown);
     };
     return {
       finished: (vertex, start, ms, outputs, staged) => {
         if (staged) for (const [id] of staged) this.drivers[worker]!.remember(id);
-        reports.finished(vertex, { worker, start: start - startedAt, ms }, outputs, staged, this.lossesAtSend[worker]!);
+        this.parts.keeper.finished(
+          vertex,
+          { worker, start: start - startedAt, ms },
+          outputs,
+          staged,
+          this.lossesAtSend[worker]!,
+        );
       },
       failed,
       crashed: (vertex, start, ms, thrown) => failed(vertex, start, ms, "crashed", thrown),
-      putBack: (vertices) => reports.putBack(vertices),
-      lost: (vertex, id) => reports.lost(vertex, id),
-      storageFailed: (error) => reports.storageFailed(error),
+      putBack: (vertices) => setbacks.putBack(vertices),
+      lost: (vertex, id) => setbacks.lost(vertex, id),
+      storageFailed: (error) => setbacks.storageFailed(error),
       cannotStart: (thrown) =>
-        reports.cannotStart({
+        setbacks.abort("crashed", {
           ...thrown,
           message: `No worker can be started on ${plan.seats[worker]!.resource.id}. ${thrown.message}`,
         }),
-      idle: () => reports.idle(),
+      idle: () => this.parts.wake(),
     };
   }
 
@@ -159,13 +137,14 @@ export class Crew {
   }
 
   private engagementFor(seat: Seat): Engagement {
-    const { plan, names, workspace, sources, checkpoints, ledger } = this.parts;
+    const { plan, names, workspace, jobs, ledger } = this.parts;
+    const { checkpoints } = this.parts.keeper;
     const { index: worker, resource } = seat;
     // A call may overtake the journal entries of the steps before its own, whose outputs its key needs.
     const caughtUp = (): number => {
       const driver = this.drivers[worker]!;
       driver.poll();
-      this.reports.idle();
+      this.parts.wake();
       return driver.flight?.current ?? -1;
     };
     const inTurn = <T>(use: () => Promise<T>): Promise<T> => {
@@ -182,7 +161,7 @@ export class Crew {
         scratch: workspace.scratch,
         keyed: plan.keyed,
         env: { ...process.env, ...seat.env },
-        sources,
+        sources: jobs.sources,
         codecOrigins: codecOrigins(),
         reportsMemory: plan.options.recycleAfterMb !== undefined,
       },

@@ -9,7 +9,8 @@ import { fault } from "../values/failure.js";
 import type { Listener, RunView } from "./events.js";
 import { Jobs } from "./jobs.js";
 import { Ledger } from "./ledger.js";
-import { Orchestrator, type RunParts } from "./orchestrator.js";
+import { Orchestrator } from "./orchestrator.js";
+import type { RunParts } from "./parts.js";
 import { countThreads, makePlan, type Plan } from "./plan.js";
 import type { RunResult } from "./result.js";
 import { Workspace } from "./workspace.js";
@@ -72,7 +73,7 @@ async function conduct(parts: RunParts): Promise<RunResult<object>> {
   const { signal, graceMs = DEFAULT_GRACE_MS } = plan.options;
   const orchestrator = new Orchestrator(parts);
   ledger.emit({ type: "started", view: viewOf(parts, orchestrator) });
-  for (const message of jobs.warnings) ledger.emit({ type: "warning", message });
+  for (const message of jobs.warnings) ledger.warn(message);
   jobs.noteScopes();
 
   let cancelled = false;
@@ -106,7 +107,10 @@ async function conduct(parts: RunParts): Promise<RunResult<object>> {
   return result;
 }
 
-function viewOf({ plan, jobs, names, ledger, workspace }: RunParts, { values, scheduler }: Orchestrator): RunView {
+function viewOf(
+  { plan, jobs, names, ledger, workspace }: RunParts,
+  { machinery: { values, scheduler } }: Orchestrator,
+): RunView {
   return {
     ...names,
     pipeline: plan.outline.pipeline.name,

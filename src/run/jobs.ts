@@ -91,6 +91,13 @@ export class Jobs {
     return isForced || fusable !== job.fusable ? { ...job, forced: isForced, fusable } : job;
   }
 
+  /** How long this very instance took in an earlier run, or -1. */
+  recordedMs(vertex: number, signatureOf: (vertex: number) => string): number {
+    const { callee } = this.plan.graph.nodeOf[vertex]!;
+    const durations = callee && this.history?.durations(this.byCallee[callee.id]!.task);
+    return durations?.size ? (durations.get(signatureOf(vertex)) ?? -1) : -1;
+  }
+
   /** Lets a later dry run say what has changed since this run. */
   noteScopes(): void {
     for (const { task, scope } of this.byTask.values()) if (scope) this.history!.noteScope(task, scope);

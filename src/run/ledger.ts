@@ -10,6 +10,7 @@ export class Ledger {
   redact: ((text: string) => string) | undefined;
   private readonly failures: { readonly vertex: number; readonly error: RunError }[] = [];
   private readonly ofInstances: readonly Listener[];
+  private readonly warned = new Set<string>();
   private readonly outcomes: (Outcome | undefined)[];
 
   constructor(
@@ -37,6 +38,12 @@ export class Ledger {
   emit(event: RunEvent): void {
     if (event.type === "failed" || event.type === "retrying") event = { ...event, error: this.shown(event.error) };
     for (const listener of this.listeners) listener.on(event);
+  }
+
+  /** The same warning is given once. */
+  warn(message: string): void {
+    if (!this.warned.has(message)) this.emit({ type: "warning", message });
+    this.warned.add(message);
   }
 
   settle(vertex: number, outcome: Outcome, key?: string, stint?: Stint): void {

@@ -33,6 +33,10 @@ export class Literals {
     for (this.node of nodes) if (this.visit(this.node.argument)) this.readFiles.add(this.node);
   }
 
+  holds(id: string): boolean {
+    return [...this.packed.values()].some((packed) => attachmentsOf(packed).includes(id));
+  }
+
   /** Packs a constant, such as an item of a list that a task computed. */
   adopt(constant: Constant): Constant {
     const { attachments } = this;

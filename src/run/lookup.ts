@@ -1,17 +1,15 @@
 import type { WatchedFiles } from "../cache/watched-files.js";
 import { State } from "../schedule/board.js";
 import type { Scheduler } from "../schedule/scheduler.js";
-import type { Store } from "../store/store.js";
 import { UnhashedFile } from "./identities.js";
 import type { TaskJob } from "./jobs.js";
+import type { Plan } from "./plan.js";
 import type { Keying, Results } from "./results.js";
 
 export interface Verdicts {
   hit(vertex: number, key: string, outputs: string): void;
   /** The key cannot be computed. */
   refuse(vertex: number, error: unknown): void;
-  /** Counts the times that values were lost. A key that was computed before one may no longer hold. */
-  readonly losses: number;
 }
 
 /** Keys to ask the store for, by scope. */
@@ -35,7 +33,7 @@ export class Lookup {
   constructor(
     private readonly scheduler: Scheduler,
     private readonly results: Results,
-    private readonly store: Store,
+    private readonly plan: Plan,
     private readonly files: WatchedFiles,
     private readonly verdicts: Verdicts,
   ) {
@@ -50,7 +48,7 @@ export class Lookup {
     } catch (error) {
       return error instanceof UnhashedFile ? this.hashFirst(vertex, error.path) : this.verdicts.refuse(vertex, error);
     }
-    if (!this.hasQuestions) this.lossesWhenAsked = this.verdicts.losses;
+    if (!this.hasQuestions) this.lossesWhenAsked = this.plan.attachments.losses;
     if (forced || cold) this.missed(vertex, scope!.name, keying);
     else add(this.asked, scope!.name, vertex, keying);
   }
@@ -90,17 +88,18 @@ export class Lookup {
   ): Promise<void> {
     const { verdicts } = this;
     for (const [scope, { vertices, keyings }] of questions) {
-      const entries = await this.store.getResults(
+      const entries = await this.plan.store.getResults(
         scope,
         keyings.map(({ key }) => key),
       );
       for (let i = 0; i < vertices.length; i++) {
         const vertex = vertices[i]!;
         const outputs = this.results.usable(entries[i]);
-        if (outputs === undefined && verdicts.losses === this.lossesWhenAsked) onMiss(vertex, scope, keyings[i]!);
+        if (outputs === undefined && this.plan.attachments.losses === this.lossesWhenAsked)
+          onMiss(vertex, scope, keyings[i]!);
         else {
           this.unclaim(vertex);
-          if (verdicts.losses === this.lossesWhenAsked) verdicts.hit(vertex, keyings[i]!.key, outputs!);
+          if (this.plan.attachments.losses === this.lossesWhenAsked) verdicts.hit(vertex, keyings[i]!.key, outputs!);
           else this.scheduler.putBack(vertex);
         }
       }

@@ -8,7 +8,7 @@ import { describeThrown, fault } from "../values/failure.js";
 import { caughtNodes } from "../graph/caught.js";
 import type { Stint } from "./events.js";
 import type { Growth } from "./growth.js";
-import type { RunParts } from "./orchestrator.js";
+import type { RunParts } from "./parts.js";
 import type { Outputs } from "./outputs.js";
 import type { RunError } from "./result.js";
 

@@ -182,11 +182,11 @@ describe.each(["thread", "process"])("in a %s", (isolation) => {
 test.each(["memory", ".millrace"])("an output that was not returned is named, with the store %s", async (store) => {
   const result = await Project.of(
     `
-    const fit = task("fit", ({ i }) => (i === 90 ? { los: 1 } : { loss: i }));
+    const fit = task("fit", ({ i }) => (i === 2900 ? { los: 1 } : { loss: i }));
     const use = task("use", ({ loss }) => ({ loss }));
-    export default pipeline("p", () => use({ loss: fit({ i: sweep(range(100)) }).loss }));`,
+    export default pipeline("p", () => use({ loss: fit({ i: sweep(range(3000)) }).loss }));`,
   ).run(["--store", store, "--keep-going"]);
-  expect(result.counts).toMatchObject({ ran: 199, failed: 1 });
+  expect(result.counts).toMatchObject({ ran: 5999, failed: 1 });
   expect(result.errors[0]).toMatchObject({
     task: "use",
     message: expect.stringMatching(/"loss" is wanted.*It returned: los\./),

@@ -116,7 +116,7 @@ export class Failures {
     const { bold, dim, red } = this.style;
     const instance = vertex < 0 ? error.task : graph.instanceName(vertex);
     const worker = stint && workers[stint.worker];
-    const verb = vertex < 0 ? "cannot go on" : VERBS[error.kind];
+    const verb = vertex < 0 ? (error.kind === "threw" ? "failed" : "cannot go on") : VERBS[error.kind];
     const where = worker ? ` after ${exactTime(stint.ms)} on ${safeLine(worker.resource.id)}` : "";
     const config = safeLine(showConfig(error.config), LONGEST_CONFIG);
     const logged = worker ? this.lastLogLines(worker.logFile, instance) : [];
