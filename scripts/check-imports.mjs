@@ -28,6 +28,8 @@ const MAY_IMPORT = {
 };
 /** The layers that do no I/O, and the only packages that they may load. */
 const PURE = { model: ["node:module", "node:path", "node:url", "node:util", "oxc-parser"], graph: [], schedule: [] };
+/** The one exception: the type of a parameter is only in its source file. */
+const READS_SOURCE = join("model", "annotations.ts");
 
 const root = process.argv[2] ?? join(dirname(fileURLToPath(import.meta.url)), "..");
 const layerOf = (path) => {
@@ -57,7 +59,7 @@ for (const folder of ["src", "workers"]) {
       const target = specifier.startsWith(".") ? layerOf(join(dirname(path), specifier)) : undefined;
       const allowed = target
         ? target === layer || MAY_IMPORT[layer].includes(target)
-        : (PURE[layer]?.includes(specifier) ?? true);
+        : (PURE[layer]?.includes(specifier) ?? true) || (name === READS_SOURCE && specifier === "node:fs");
       if (!allowed) problems.push(`${folder}/${name}: ${layer} must not import ${specifier}`);
     }
   }

@@ -1,9 +1,13 @@
 import type { Isolation, TaskContext, WorkerContext } from "./context.js";
 import { sharedState } from "./globals.js";
+import type { Signature, Survey } from "./ports.js";
+import type { Declarations } from "./schema.js";
 import type { Site } from "./site.js";
 
 /** The third argument of `task`. */
 export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
+  /** Shown by `millrace list`. */
+  readonly description?: string;
   /** Run only on a worker whose resource has these fields, such as `{ kind: "gpu" }`. */
   readonly needs?: Readonly<Record<string, unknown>>;
   /** How many more attempts a failed instance gets. Default 0. */
@@ -51,12 +55,19 @@ interface Defined {
 export interface TaskDefinition extends Defined {
   readonly kind: "task";
   readonly fn: (inputs: unknown, ctx: TaskContext) => unknown;
-  readonly options: TaskOptions;
+  readonly options: TaskOptions & Declarations;
 }
 
 export interface PipelineDefinition extends Defined {
   readonly kind: "pipeline";
   readonly body: (inputs: unknown) => unknown;
+  readonly options?: Declarations;
+  /** The function that the user wrote, which `body` may wrap. */
+  readonly written?: (inputs: unknown) => unknown;
+  /** Finds the ports of a written body. It is handed over here because a trace needs signatures, and this a trace. */
+  readonly survey?: (pipeline: PipelineDefinition) => Survey;
+  /** The ports of a pipeline that is made from others. Throws if those do not fit together. */
+  readonly signature?: () => Signature;
 }
 
 export interface CodecDefinition extends Defined {

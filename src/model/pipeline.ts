@@ -1,8 +1,12 @@
 import { define, DEFINITION, type PipelineDefinition } from "./definitions.js";
+import { DECLARATION_RULES, defaultsFor, keepOptions } from "./schema.js";
+import type { Accepted, Declarations, Flat, Promised, Received, Schemas, SchemasFor } from "./schema.js";
+import { bodies } from "./signature.js";
 import { captureSite } from "./site.js";
-import { checkNameAndFunction } from "./task.js";
-import { activeTrace, requireTrace } from "./trace.js";
-import type { Args, CallArgs, IsSwept, Lifted, ValueOf } from "./types.js";
+import { survey } from "./survey.js";
+import { checkNameAndFunction, checkOptionsOf } from "./task.js";
+import { activeTrace, requireTrace, type Trace } from "./trace.js";
+import type { Args, CallArgs, Inputs, IsSwept, Lifted, ValueOf } from "./types.js";
 
 declare const ports: unique symbol;
 
@@ -15,17 +19,61 @@ export interface Pipeline<I, R> {
 
 /** The tag rules out a promise, and so an async body. */
 type Returned = (object & { readonly [Symbol.toStringTag]?: never }) | void;
+type Returning<D extends Schemas> = [keyof D] extends [never] ? Returned : Args<Promised<D>>;
+type Values<P> = Flat<{ [K in keyof P]: ValueOf<P[K]> }>;
 
+interface PipelineOptions {
+  /** Shown by `millrace list`. */
+  readonly description?: string;
+}
+
+/** Defines a pipeline whose inputs are declared, with a Standard Schema validator each. They give `body` its types. */
+export function pipeline<In extends Schemas, R extends Returning<Out>, Out extends Schemas = Record<never, never>>(
+  name: string,
+  body: (inputs: Inputs<Received<NoInfer<In>>>) => R,
+  options: PipelineOptions & { readonly inputs: In; readonly outputs?: Out },
+): Pipeline<Accepted<In>, R>;
+/** Defines a pipeline whose outputs are declared. */
+export function pipeline<P extends object, R extends Returning<Out>, Out extends Schemas>(
+  name: string,
+  body: (inputs: P) => R,
+  options: PipelineOptions & { readonly inputs?: SchemasFor<Values<NoInfer<P>>>; readonly outputs: Out },
+): Pipeline<Values<P>, R>;
 /** Defines a pipeline. `body` wires tasks together and returns an object of named references, or nothing. */
 export function pipeline<P extends object = object, R extends Returned = void>(
   name: string,
   body: (inputs: P) => R,
-): Pipeline<{ -readonly [K in keyof P]: ValueOf<P[K]> }, R> {
-  checkNameAndFunction("pipeline", name, body);
-  const fields = { kind: "pipeline", body } as PipelineDefinition;
-  const definition = define<PipelineDefinition>(fields, name, captureSite(pipeline), activeTrace()?.frame);
-  const call = (value?: unknown): unknown => requireTrace(`The pipeline "${name}"`).callPipeline(definition, { value });
-  return Object.freeze(
-    Object.defineProperties(call, { name: { value: name }, [DEFINITION]: { value: definition } }),
-  ) as never;
+  options?: PipelineOptions & { readonly inputs?: SchemasFor<Values<NoInfer<P>>> },
+): Pipeline<{ -readonly [K in keyof P]: ValueOf<P[K]> }, R>;
+export function pipeline(name: string, fn: (inputs: never) => unknown, given: object = {}): unknown {
+  checkNameAndFunction("pipeline", name, fn);
+  checkOptionsOf(`Pipeline "${name}"`, given, DECLARATION_RULES);
+  const options = keepOptions<Declarations>(given);
+  const written = fn as PipelineDefinition["body"];
+  const { inputs } = options;
+  const body = inputs ? (values: unknown) => written(filled(values as Record<string, unknown>, inputs)) : written;
+  const fields = { kind: "pipeline", body, written, options, survey } as const;
+  return pipelineFor(define<PipelineDefinition>(fields, name, captureSite(pipeline), activeTrace()?.frame));
+}
+
+/** What users hold of a pipeline. */
+export function pipelineFor(
+  definition: PipelineDefinition,
+  enter = (trace: Trace, value: unknown): unknown => trace.callPipeline(definition, { value }),
+): unknown {
+  const { name, body } = definition;
+  bodies.set(body, definition);
+  const call = (value?: unknown): unknown => enter(requireTrace(`The pipeline "${name}"`), value);
+  return Object.freeze(Object.defineProperties(call, { name: { value: name }, [DEFINITION]: { value: definition } }));
+}
+
+/** Adds the declared defaults. A copy would read every name, and so hide those that are misspelt. */
+function filled(inputs: Record<string, unknown>, schemas: Schemas): object {
+  return new Proxy(defaultsFor(inputs, schemas), {
+    get: (defaults, name) => Reflect.get(Object.hasOwn(defaults, name) ? defaults : inputs, name) as unknown,
+    has: (defaults, name) => Object.hasOwn(defaults, name) || name in inputs,
+    ownKeys: (defaults) => [...new Set([...Reflect.ownKeys(inputs), ...Object.keys(defaults)])],
+    getOwnPropertyDescriptor: (defaults, name) =>
+      Reflect.getOwnPropertyDescriptor(Object.hasOwn(defaults, name) ? defaults : inputs, name),
+  });
 }

@@ -1,31 +1,134 @@
-import { createRequire } from "node:module";
-import type * as Oxc from "oxc-parser";
+import { annotatedInputs } from "./annotations.js";
+import type { PipelineDefinition, TaskDefinition } from "./definitions.js";
+import { driverOf, type Part } from "./driver.js";
+import { shapeOf } from "./function-shape.js";
+import { sharedState } from "./globals.js";
+import { mergeInputs, type InputPort, type Link, type OutputPort, type Signature, type Survey } from "./ports.js";
+import { acceptsAbsence, declarations, whenAbsent } from "./schema.js";
 
-/** The first parameter of a function, however the function was written. */
-function firstParameter(fn: (...args: never[]) => unknown): Oxc.ParamPattern | undefined {
-  const { parseSync } = createRequire(import.meta.url)("oxc-parser") as typeof Oxc;
-  const text = fn.toString();
-  // The text of a method is valid only inside an object.
-  for (const source of [`(${text}\n)`, `({${text}\n})`]) {
-    const { program, errors } = parseSync("signature.js", source, { preserveParens: false });
-    const statement = program.body[0];
-    if (errors.length > 0 || statement?.type !== "ExpressionStatement") continue;
-    const { expression } = statement;
-    const member = expression.type === "ObjectExpression" ? expression.properties[0] : undefined;
-    const found = member?.type === "Property" ? member.value : expression;
-    if (found.type === "ArrowFunctionExpression" || found.type === "FunctionExpression") return found.params[0];
+type Callable = (...args: never[]) => unknown;
+
+const UNKNOWN: Signature = { inputs: [], open: true, outputs: undefined };
+const signatures = sharedState("signatures", () => new WeakMap<Part, Signature>());
+const outputNames = new WeakMap<TaskDefinition, readonly string[] | undefined>();
+const optionalNames = new WeakMap<Callable, string[]>();
+
+/** The pipeline that each body belongs to. */
+export const bodies = sharedState("bodies", () => new WeakMap<Callable, PipelineDefinition>());
+
+/** The names of a task's outputs, if they are declared or plain from its code. */
+export function outputNamesOf(task: TaskDefinition): readonly string[] | undefined {
+  if (!outputNames.has(task)) {
+    const { outputs } = task.options;
+    const { returns } = shapeOf(task.fn);
+    outputNames.set(task, outputs ? [...new Set([...Object.keys(outputs), ...(returns ?? [])])] : returns);
   }
-  return undefined;
+  return outputNames.get(task);
 }
 
-/** The inputs that `fn` gives a default to, as in `({ size = 10 }) => ...`. */
-export function namesWithDefaults(fn: (...args: never[]) => unknown): string[] {
-  const parameter = firstParameter(fn);
-  const pattern = parameter?.type === "AssignmentPattern" ? parameter.left : parameter;
-  if (pattern?.type !== "ObjectPattern") return [];
-  return pattern.properties.flatMap((property) => {
-    if (property.type !== "Property" || property.value.type !== "AssignmentPattern" || property.computed) return [];
-    const { key } = property;
-    return key.type === "Identifier" ? [key.name] : key.type === "Literal" ? [String(key.value)] : [];
+/** The inputs of a task or pipeline. `open` means that it may read other names too. */
+export function inputPortsOf(part: Part): { names: readonly { name: string; optional: boolean }[]; open: boolean } {
+  const { inputs, open } = signatureOf(part);
+  return { names: inputs.map(({ name, optional }) => ({ name, optional })), open };
+}
+
+/** The inputs that the pipeline with this body can do without. */
+export function namesWithDefaults(body: Callable): string[] {
+  let names = optionalNames.get(body);
+  if (names) return names;
+  const pipeline = bodies.get(body);
+  if (pipeline?.signature || (pipeline && declarations.seen)) {
+    // A validator that is async has its say at the edge of the run.
+    const undecided = Object.entries(pipeline.options?.inputs ?? {}).filter(([, schema]) => !whenAbsent(schema));
+    const optional = signatureOf(pipeline).inputs.filter((port) => port.optional);
+    optionalNames.set(body, (names = [...optional.map(({ name }) => name), ...undecided.map(([name]) => name)]));
+    return names;
+  }
+  // With nothing declared anywhere there is nothing to inherit, so the body need not run again.
+  return [...optionalAsWritten(body, pipeline)];
+}
+
+export function signatureOf(part: Part): Signature {
+  let signature = signatures.get(part);
+  if (signature) return signature;
+  // A pipeline may call itself.
+  signatures.set(part, UNKNOWN);
+  try {
+    signature = part.kind === "task" ? ofTask(part) : (part.signature?.() ?? ofPipeline(part));
+  } finally {
+    if (signature) signatures.set(part, signature);
+    else signatures.delete(part);
+  }
+  return signature;
+}
+
+function optionalAsWritten(fn: Callable, part: Part | undefined): Set<string> {
+  const { names, open } = shapeOf(fn);
+  const needsTypes = part !== undefined && (open || [...names.values()].includes(false));
+  const all = [...names, ...(needsTypes ? annotatedInputs(part).names : [])];
+  return new Set(all.flatMap(([name, optional]) => (optional ? [name] : [])));
+}
+
+/** Lays a part's own declarations over what was inferred. */
+function declared(part: Part, inferred: Signature, optional: ReadonlySet<string>): Signature {
+  const { inputs = {}, outputs } = part.options ?? {};
+  const overlay = <Port extends OutputPort>(found: readonly Port[], own: Port[]): Port[] => [
+    ...new Map([...own, ...found, ...own].map((port) => [port.name, port])).values(),
+  ];
+  const ownInputs = Object.entries(inputs).map(([name, schema]) => ({
+    name,
+    optional: optional.has(name) || acceptsAbsence(schema),
+    schemas: [schema],
+  }));
+  const ownOutputs = outputs && Object.entries(outputs).map(([name, schema]) => ({ name, schemas: [schema] }));
+  return {
+    ...inferred,
+    inputs: overlay<InputPort>(inferred.inputs, ownInputs),
+    outputs: ownOutputs ? overlay<OutputPort>(inferred.outputs ?? [], ownOutputs) : inferred.outputs,
+  };
+}
+
+function ofTask(task: TaskDefinition): Signature {
+  const [shape, typed] = [shapeOf(task.fn), annotatedInputs(task)];
+  const names = [...new Set([...shape.names.keys(), ...typed.names.keys()])];
+  const optional = new Set(names.filter((name) => shape.names.get(name) || typed.names.get(name)));
+  const inferred = {
+    inputs: names.map((name) => ({ name, optional: optional.has(name), schemas: [] })),
+    open: shape.open && typed.open && !task.options.inputs,
+    outputs: shape.returns?.map((name) => ({ name, schemas: [] })),
+  };
+  return declared(task, inferred, optional);
+}
+
+function ofPipeline(pipeline: PipelineDefinition): Signature {
+  if (driverOf(pipeline) || !pipeline.survey) {
+    return declared(pipeline, { ...UNKNOWN, open: !pipeline.options?.inputs }, new Set());
+  }
+  const { reads, forwards, open, returns, failure } = pipeline.survey(pipeline);
+  // Whatever a part that is wrongly wired would add is lost, but `failure` has the reason.
+  const known = (part: Part): Signature => (failure && "signature" in part ? UNKNOWN : signatureOf(part));
+  const optional = optionalAsWritten(pipeline.written ?? pipeline.body, pipeline);
+
+  const named = [...reads].map(([name, links]): InputPort => {
+    const fed = links.map(({ part, port }) => known(part).inputs.find((one) => one.name === port));
+    const schemas = [...new Set(fed.flatMap((port) => port?.schemas ?? []))];
+    const inheritsDefault = schemas.some(acceptsAbsence) && fed.every((port) => port?.optional);
+    return { name, optional: optional.has(name) || inheritsDefault, schemas };
   });
+  const forwarded = forwards.flatMap(({ part, given }) =>
+    known(part).inputs.filter(({ name }) => !given.includes(name) && !reads.has(name)),
+  );
+  const inferred = {
+    inputs: [...named, ...mergeInputs(forwarded)],
+    open: open && (forwards.length === 0 || forwards.some(({ part }) => known(part).open)),
+    outputs: outputsIn(returns),
+    failure,
+  };
+  return declared(pipeline, inferred, optional);
+}
+
+function outputsIn(returns: Survey["returns"]): Signature["outputs"] {
+  if (!(returns instanceof Map)) return returns && signatureOf(returns).outputs;
+  const schemasOf = ({ part, port }: Link) => signatureOf(part).outputs?.find(({ name }) => name === port)?.schemas;
+  return [...returns].map(([name, link]) => ({ name, schemas: (link && schemasOf(link)) ?? [] }));
 }

@@ -1,8 +1,12 @@
+import { isPlainObject } from "./args.js";
 import { ISOLATIONS, type TaskContext } from "./context.js";
 import { define, DEFINITION, type TaskDefinition, type TaskOptions } from "./definitions.js";
 import { InvalidError } from "./errors.js";
 import * as rules from "./rules.js";
+import { DECLARATION_RULES, keepOptions, withDefaults } from "./schema.js";
+import type { Declarations, Promised, Received, Schemas, SchemasFor, Wired } from "./schema.js";
 import { captureSite } from "./site.js";
+import { isSurvey } from "./survey.js";
 import { show } from "./text.js";
 import { activeTrace, requireTrace } from "./trace.js";
 import type { Args, CallArgs, IsSwept, Outputs } from "./types.js";
@@ -13,7 +17,8 @@ export interface Task<I, O> {
   readonly name: string;
 }
 
-const OPTION_RULES: Record<keyof TaskOptions, rules.Rule> = {
+const OPTION_RULES: Record<keyof (TaskOptions & Declarations), rules.Rule> = {
+  ...DECLARATION_RULES,
   needs: rules.OBJECT,
   retries: rules.wholeFrom(0),
   backoffMs: rules.NOT_NEGATIVE,
@@ -38,21 +43,48 @@ export function checkNameAndFunction(kind: string, name: unknown, fn: unknown): 
   }
 }
 
+export function checkOptionsOf(owner: string, options: unknown, known: Readonly<Record<string, rules.Rule>>): void {
+  const problems = isPlainObject(options)
+    ? rules.checkOptions(options, known)
+    : [`The options must be an object, not ${show(options)}.`];
+  if (problems.length > 0) throw new InvalidError(problems.map((problem) => `${owner}: ${problem}`));
+}
+
+type Returning<D extends Schemas> = [keyof D] extends [never] ? object | void : Promised<D>;
+
+/** Defines a task whose inputs are declared, with a Standard Schema validator each. They give `fn` its types. */
+export function task<
+  In extends Schemas,
+  O extends Returning<Out>,
+  State = unknown,
+  Out extends Schemas = Record<never, never>,
+>(
+  name: string,
+  fn: (inputs: Received<NoInfer<In>>, ctx: TaskContext<State>) => O | Promise<O>,
+  options: TaskOptions<NoInfer<In>, State> & { readonly inputs: In; readonly outputs?: Out },
+): Task<Wired<In>, O>;
+/** Defines a task whose outputs are declared. */
+export function task<I extends object, O extends Returning<Out>, Out extends Schemas, State = unknown>(
+  name: string,
+  fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
+  options: TaskOptions<NoInfer<I>, State> & { readonly inputs?: SchemasFor<NoInfer<I>>; readonly outputs: Out },
+): Task<I, O>;
 /** Defines a task. `fn` takes an object of named inputs, and returns an object of named outputs or nothing. */
 export function task<I extends object = object, O extends object | void = void, State = unknown>(
   name: string,
   fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
-  options: TaskOptions<NoInfer<I>, State> = {},
-): Task<I, O> {
+  options?: TaskOptions<NoInfer<I>, State> & { readonly inputs?: SchemasFor<NoInfer<I>> },
+): Task<I, O>;
+export function task(name: string, fn: unknown, options: object = {}): unknown {
   checkNameAndFunction("task", name, fn);
-  const problems = rules.checkOptions(options, OPTION_RULES);
-  if (problems.length > 0) throw new InvalidError(problems.map((problem) => `Task "${name}": ${problem}`));
+  checkOptionsOf(`Task "${name}"`, options, OPTION_RULES);
 
-  const fields = { kind: "task", fn, options: Object.freeze({ ...options }) } as TaskDefinition;
+  const fields = { kind: "task", fn, options: keepOptions(options) } as TaskDefinition;
   const definition = define<TaskDefinition>(fields, name, captureSite(task), activeTrace()?.frame);
-  const call = (args?: unknown): object =>
-    (activeTrace() ?? requireTrace(`The task "${name}"`)).callTask(definition, args);
-  return Object.freeze(
-    Object.defineProperties(call, { name: { value: name }, [DEFINITION]: { value: definition } }),
-  ) as Task<I, O>;
+  const { inputs } = definition.options;
+  const call = (args?: unknown): object => {
+    const trace = activeTrace() ?? requireTrace(`The task "${name}"`);
+    return trace.callTask(definition, inputs && !isSurvey(trace) ? withDefaults(args, inputs) : args);
+  };
+  return Object.freeze(Object.defineProperties(call, { name: { value: name }, [DEFINITION]: { value: definition } }));
 }

@@ -1,0 +1,40 @@
+import { createRequire } from "node:module";
+import type * as Oxc from "oxc-parser";
+
+export type FunctionNode = Oxc.ArrowFunctionExpression | Oxc.Function;
+
+/** Gives `undefined` for a syntax error. Every worker imports this module, so the parser is loaded only here. */
+export function parse(file: string, text: string): Oxc.Program | undefined {
+  const { parseSync } = createRequire(import.meta.url)("oxc-parser") as typeof Oxc;
+  const { program, errors } = parseSync(file, text, { preserveParens: false });
+  return errors.length > 0 ? undefined : program;
+}
+
+export function isFunction(node: Oxc.Node | null | undefined): node is FunctionNode {
+  const type = node?.type;
+  return type === "ArrowFunctionExpression" || type === "FunctionExpression" || type === "FunctionDeclaration";
+}
+
+/** Calls `visit` for `root` and what is in it, in source order. It leaves out what is in a node that gives false. */
+export function walk(root: Oxc.Node, visit: (node: Oxc.Node, parent: Oxc.Node | undefined) => boolean | void): void {
+  const stack: [Oxc.Node, Oxc.Node | undefined][] = [[root, undefined]];
+  for (let top = stack.pop(); top; top = stack.pop()) {
+    const [node, parent] = top;
+    if (visit(node, parent) === false) continue;
+    for (const child of Object.values(node).flat().reverse() as (Oxc.Node | null)[]) {
+      if (typeof child?.type === "string") stack.push([child, node]);
+    }
+  }
+}
+
+/** The name of a property, unless it takes running code to know it. */
+export function keyName(key: Oxc.Node, computed: boolean): string | undefined {
+  if (key.type === "Literal") return String(key.value);
+  return key.type === "Identifier" && !computed ? key.name : undefined;
+}
+
+/** The parameter that takes the inputs, without a default for the whole of it. */
+export function firstParameter({ params }: FunctionNode): Oxc.Node | undefined {
+  const first = params.find((one) => one.type !== "Identifier" || one.name !== "this");
+  return first?.type === "AssignmentPattern" ? first.left : first;
+}
