@@ -1,5 +1,10 @@
 export { collectGarbage, listRuns, readLineage, readResults } from "./api/records.js";
+export { installedRegistry } from "./api/registries.js";
 export { dryRun, run, type RunOptions } from "./api/run.js";
+export { combine } from "./compose/combine.js";
+export { portsOf, type Ports } from "./compose/ports-of.js";
+export { registry, type Registry } from "./compose/registry.js";
+export { bind, drop, rename } from "./compose/reshape.js";
 export { registerCodec, type Codec } from "./model/codecs.js";
 export type { InstanceInfo, Logger, Resource, TaskContext, WorkerContext } from "./model/context.js";
 export { after, fallback, match, when } from "./model/control.js";
@@ -8,6 +13,7 @@ export { InvalidError } from "./model/errors.js";
 export { expandConfig, type ConfigAxis, type ExpandMethod, type ExpandOptions } from "./model/expand-config.js";
 export { file, share } from "./model/marks.js";
 export { pipeline, type Pipeline } from "./model/pipeline.js";
+export type { Schema } from "./model/schema.js";
 export { gather, sweep, zip } from "./model/sweep.js";
 export { task, type Task } from "./model/task.js";
 export type { Config, Gathered, Inputs, Ref, SomeRef, Sweep, SweptRef, UnsweptRef } from "./model/types.js";

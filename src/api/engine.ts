@@ -1,3 +1,4 @@
+import type { Texts } from "../compose/edge.js";
 import type { Pool } from "../pool/pool.js";
 import { Recorder } from "../records/recorder.js";
 import { terminalListener } from "../report/terminal/listener.js";
@@ -5,6 +6,7 @@ import type { Listener } from "../run/events.js";
 import { execute } from "../run/execute.js";
 import type { Plan } from "../run/plan.js";
 import type { RunResult } from "../run/result.js";
+import { withPortsChecked } from "./checked.js";
 
 function listenersFor(plan: Plan): Listener[] {
   const recorder = plan.keyed ? [new Recorder(plan.store)] : [];
@@ -12,6 +14,20 @@ function listenersFor(plan: Plan): Listener[] {
 }
 
 /** Joins the engine to those who listen to it. */
-export function runWithListeners(pipeline: unknown, options: unknown, pool?: Pool): Promise<RunResult<object>> {
-  return execute(pipeline, options, listenersFor, pool);
+export function runWithListeners(
+  pipeline: unknown,
+  options: unknown,
+  pool?: Pool,
+  texts?: Texts,
+): Promise<RunResult<object>> {
+  // A pool ends with the attempt that was given it.
+  const pools = [pool];
+  const attempt = (checked: unknown, confirm: () => void): Promise<RunResult<object>> => {
+    const listen = (plan: Plan): Listener[] => {
+      confirm();
+      return listenersFor(plan);
+    };
+    return execute(pipeline, checked, listen, pools.pop());
+  };
+  return withPortsChecked(pipeline, options, attempt, texts);
 }

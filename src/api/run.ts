@@ -40,5 +40,5 @@ export function dryRun<I, R>(
   pipeline: Pipeline<I, R>,
   ...[options]: OptionsArgument<NoInfer<I>, string>
 ): Promise<DryRunResult> {
-  return unlessLoadingScript(async () => (await import("./lazy.js")).explainRun(pipeline, options));
+  return unlessLoadingScript(async () => (await import("./lazy.js")).explainChecked(pipeline, options));
 }

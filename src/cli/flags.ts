@@ -22,13 +22,13 @@ export function readValue(text: string): unknown {
   }
 }
 
-/** Collects `--input name=value`. */
-export function addInput(pair: string, earlier: [string, unknown][] = []): [string, unknown][] {
+/** Collects `--input name=value`. The value stays text, as a declared port has a say in how it is read. */
+export function addInput(pair: string, earlier: [string, string][] = []): [string, string][] {
   const equals = pair.indexOf("=");
   if (equals < 1) throw new InvalidArgumentError("Write it as name=value, such as --input size=1000.");
   const name = pair.slice(0, equals);
   if (earlier.some(([taken]) => taken === name)) {
     throw new InvalidArgumentError(`"${name}" is given twice. For a list, write --input '${name}=[1,2]'.`);
   }
-  return [...earlier, [name, readValue(pair.slice(equals + 1))]];
+  return [...earlier, [name, pair.slice(equals + 1)]];
 }

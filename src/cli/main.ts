@@ -7,6 +7,7 @@ import { loadEnvFile } from "./env-file.js";
 import { EXIT } from "./exit.js";
 import { addGcCommand } from "./gc.js";
 import { addLineageCommand } from "./lineage.js";
+import { addListCommand } from "./list.js";
 import { addResultsCommand } from "./results.js";
 import { addRunCommand } from "./run.js";
 import { addRunsCommand } from "./runs.js";
@@ -21,6 +22,7 @@ const program = new Command("millrace")
   .showHelpAfterError("(add --help to see the options)")
   .exitOverride();
 addRunCommand(program);
+addListCommand(program);
 addRunsCommand(program);
 addResultsCommand(program);
 addLineageCommand(program);

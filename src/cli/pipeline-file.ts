@@ -1,5 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
+import { isRegistry } from "../compose/registry.js";
 import { importModule } from "../load/import.js";
 import { definitionOf, registry } from "../model/definitions.js";
 import { InvalidError } from "../model/errors.js";
@@ -38,26 +39,62 @@ async function load(file: string): Promise<Record<string, unknown>> {
   }
 }
 
-/** Loads the pipeline that `FILE` or `FILE#name` stands for. */
-export async function loadPipeline(argument: string): Promise<unknown> {
-  const hash = existsSync(argument) ? -1 : argument.lastIndexOf("#");
-  const [file, name] = hash < 0 ? [argument, "default"] : [argument.slice(0, hash), argument.slice(hash + 1)];
+function loadModule(file: string): Promise<Record<string, unknown>> {
   const stats = statSync(file, { throwIfNoEntry: false });
   if (!stats) throw new InvalidError(`There is no file ${resolve(file)}.`);
   if (stats.isDirectory() || !MODULE.test(file)) {
     throw new InvalidError(`${file} is not a module. Give a .ts, .mts, .js or .mjs file that exports a pipeline.`);
   }
-  const exports = await load(file);
-  const exported = Object.hasOwn(exports, name) ? exports[name] : undefined;
-  if (definitionOf(exported)) return exported;
+  return load(file);
+}
 
-  const pipelines = Object.keys(exports).filter((key) => definitionOf(exports[key])?.kind === "pipeline");
+/** The tasks and pipelines of a module, by the names that `FILE#name` takes. An export comes before a registry's id. */
+function partsIn(exports: Record<string, unknown>): Map<string, unknown> {
+  const parts = new Map(Object.entries(exports).filter(([, value]) => definitionOf(value)));
+  for (const [name, value] of Object.entries(exports)) {
+    if (!isRegistry(value)) continue;
+    for (const id of value.ids) {
+      const path = name === "default" ? id : `${name}/${id}`;
+      if (!parts.has(path)) parts.set(path, value.get(id));
+    }
+  }
+  return parts;
+}
+
+export async function loadParts(file: string): Promise<Map<string, unknown>> {
+  return partsIn(await loadModule(file));
+}
+
+/** What an installed package offers under `id`, if the id starts with the name of such a package. */
+async function loadOffered(id: string): Promise<unknown> {
+  const { found, problems } = await (await import("../compose/installed.js")).findInstalled(".");
+  const [owner] = /^(@[^/]*\/)?[^/]*/.exec(id)!;
+  const broken = problems.find((problem) => problem.includes(`package "${owner}"`));
+  if (broken) throw new InvalidError(broken);
+  return found.ids.some((one) => one.startsWith(`${owner}/`)) ? found.get(id) : undefined;
+}
+
+/** Loads the pipeline that `FILE`, `FILE#name` or the id of an installed one stands for. */
+export async function loadPipeline(argument: string): Promise<unknown> {
+  const exists = existsSync(argument);
+  const hash = exists ? -1 : argument.lastIndexOf("#");
+  const mayBeId = !exists && hash < 0 && /^[^./].*\//.test(argument) && !MODULE.test(argument);
+  const offered = mayBeId ? await loadOffered(argument) : undefined;
+  if (offered) return offered;
+
+  const [file, name] = hash < 0 ? [argument, "default"] : [argument.slice(0, hash), argument.slice(hash + 1)];
+  const exports = await loadModule(file);
+  const parts = partsIn(exports);
+  if (parts.has(name)) return parts.get(name);
+
+  const exported = Object.hasOwn(exports, name) ? exports[name] : undefined;
+  const pipelines = [...parts.keys()].filter((key) => definitionOf(parts.get(key))?.kind === "pipeline");
   if (name !== "default" && exported === undefined)
     throw new InvalidError(`${file} has no export "${name}". ${suggest(name, pipelines, "exported pipelines")}`);
   const problem =
     exported === undefined
       ? `${file} has no default export.`
-      : `The export "${name}" of ${file} is ${show(exported)}, not a pipeline.`;
+      : `The export "${name}" of ${file} is ${isRegistry(exported) ? "a registry" : show(exported)}, not a pipeline.`;
   const choices = pipelines.map((key) => `${file}#${key}`).join(", ");
   throw new InvalidError(
     `${problem} ${choices ? `Pick a pipeline by name: ${choices}` : "End it with: export default pipeline(name, body)"}`,

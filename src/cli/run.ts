@@ -10,7 +10,7 @@ import { toJson } from "./json.js";
 import { loadPipeline } from "./pipeline-file.js";
 
 interface Flags extends Omit<AllOptions, "inputs" | "outputs" | "resources"> {
-  readonly input?: [string, unknown][];
+  readonly input?: [string, string][];
   readonly output?: string[];
   readonly resource?: string[];
   readonly dryRun?: boolean;
@@ -21,8 +21,8 @@ export function addRunCommand(program: Command): void {
   program
     .command("run")
     .description("run a pipeline, and print its outputs")
-    .argument("<file>", "a module whose default export is a pipeline; FILE#name picks another export")
-    .option("-i, --input <name=value>", "an input; a value that reads as JSON is JSON (repeatable)", addInput)
+    .argument("<file>", "a module whose default export is a pipeline; FILE#name picks another export; or an installed id")
+    .option("-i, --input <name=value>", "an input; JSON if it reads as JSON and its port takes that (repeatable)", addInput)
     .option("-o, --output <name>", "run only what this output needs (repeatable)", repeated)
     .option("-w, --workers <n>", "default: one a resource, else one a usable core", toNumber)
     .option("-r, --resource <resource>", "cpu, gpu:0, or a JSON descriptor (repeatable)", repeated)
@@ -59,11 +59,13 @@ function reserveStdout(): (text: string) => void {
 async function runFile(file: string, { input, output, resource, dryRun, json, ...settings }: Flags): Promise<void> {
   const print = json ? reserveStdout() : (text: string) => process.stdout.write(text);
   const resources = resource?.map((text) => (text.startsWith("{") ? readValue(text) : text));
-  const options = { ...settings, inputs: Object.fromEntries(input ?? []), outputs: output, resources };
+  const texts = new Map(input);
+  const inputs = Object.fromEntries([...texts].map(([name, text]) => [name, readValue(text)]));
+  const options = { ...settings, inputs, outputs: output, resources };
 
   if (dryRun) {
-    const { explainRun } = await import("../run/dry-run.js");
-    const result = await explainRun(await loadPipeline(file), options);
+    const { explainChecked } = await import("../api/explain.js");
+    const result = await explainChecked(await loadPipeline(file), options, texts);
     print(json ? `${toJson({ ok: true, ...result })}\n` : dryRunText(result));
     return;
   }
@@ -73,7 +75,7 @@ async function runFile(file: string, { input, output, resource, dryRun, json, ..
   const { runWithListeners } = await import("../api/engine.js");
   const pipeline = await loadPipeline(file);
   const interrupt = cancelOnInterrupt();
-  const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, pool);
+  const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, pool, texts);
   if (json) print(`${toJson(result)}\n`);
   else if (Object.keys(result.outputs).length > 0) {
     const colors = process.stdout.isTTY && process.stdout.hasColors();

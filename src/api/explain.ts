@@ -1,0 +1,13 @@
+import type { Texts } from "../compose/edge.js";
+import { explainRun, type DryRunResult } from "../run/dry-run.js";
+import { withPortsChecked } from "./checked.js";
+
+/** A dry run, which refuses the inputs that a real one would. */
+export function explainChecked(pipeline: unknown, options: unknown, texts?: Texts): Promise<DryRunResult> {
+  const explain = async (checked: unknown, confirm: () => void): Promise<DryRunResult> => {
+    const result = await explainRun(pipeline, checked);
+    confirm();
+    return result;
+  };
+  return withPortsChecked(pipeline, options, explain, texts);
+}

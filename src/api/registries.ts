@@ -1,0 +1,6 @@
+import type { SomeRegistry } from "../compose/registry.js";
+
+/** What the project around `folder` and its dependencies offer in their package.json, each under its package's name. */
+export function installedRegistry(folder = "."): Promise<SomeRegistry> {
+  return import("./lazy.js").then((lazy) => lazy.loadInstalled(folder));
+}

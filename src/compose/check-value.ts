@@ -1,0 +1,70 @@
+import { isDeepStrictEqual } from "node:util";
+import { Column, expressionIn, isCompound, isPlainObject, sharedValues, Wrapped } from "../model/args.js";
+import type { Expression } from "../model/args.js";
+import { toExpression } from "../model/parse-args.js";
+import type { OutputPort } from "../model/ports.js";
+import { showIssues, validate, type Verdict } from "../model/schema.js";
+import { show } from "../model/text.js";
+
+/** The values in an argument that are known before the run, and the way to put others in their place. */
+export interface Contents {
+  readonly values: readonly unknown[];
+  rebuild(values: readonly unknown[]): unknown;
+}
+
+function holdsReference(value: unknown, seen = new Set<unknown>()): boolean {
+  if (expressionIn(value)) return true;
+  if (!(Array.isArray(value) || isPlainObject(value)) || seen.has(value)) return false;
+  seen.add(value);
+  return Object.values(value).some((item) => holdsReference(item, seen));
+}
+
+/** A validator may hand back a copy, which has to be shared if the original was. */
+function likeOriginal(original: unknown, copy: unknown): unknown {
+  if (isDeepStrictEqual(original, copy)) return original;
+  if (sharedValues.has(original as object) && typeof copy === "object" && copy !== null) sharedValues.add(copy);
+  return copy;
+}
+
+/** A literal is one value, a sweep is each of its values, and a `file()` is its path. */
+export function contentsOf(argument: unknown): Contents {
+  if (!holdsReference(argument)) return { values: [argument], rebuild: ([value]) => likeOriginal(argument, value) };
+  const whole = expressionIn(argument);
+  const items = whole?.kind === "column" ? whole.values : whole?.kind === "file" ? [whole.inner] : [];
+  const isLiteral = (item: Expression): boolean => !isCompound(item) || item.kind === "constant";
+  if (items.length === 0 || !items.every(isLiteral)) return { values: [], rebuild: () => argument };
+  const values = items.map((item) => (isCompound(item) && item.kind === "constant" ? item.value : item));
+  const rebuild = (checked: readonly unknown[]): unknown => {
+    const inner = checked.map((value, i) => toExpression(likeOriginal(values[i], value), new Map()));
+    return whole?.kind === "column" ? new Column(whole.axis, inner) : new Wrapped("file", inner[0]);
+  };
+  return { values, rebuild };
+}
+
+/** One verdict from those of all the declarations of a port. */
+export function joinVerdicts(verdicts: readonly Verdict[]): Verdict {
+  const issues = verdicts.flatMap((verdict) => verdict.issues ?? []);
+  if (verdicts.some((verdict) => verdict.issues)) return { issues };
+  const [value, ...others] = verdicts.map((verdict) => (verdict as { value: unknown }).value);
+  const other = others.findIndex((one) => !isDeepStrictEqual(one, value));
+  if (other < 0) return { value };
+  const message =
+    `The ports that it feeds turn it into different values, ${show(value)} and ${show(others[other])}. ` +
+    "Declare it on the pipeline, or give each port an input of its own";
+  return { issues: [{ message }] };
+}
+
+/** Checks an argument where there is no waiting, so a port with an async validator lets it pass. */
+export function checkAtOnce({ name, schemas }: OutputPort, argument: unknown, problems: string[]): unknown {
+  if (schemas.length === 0) return argument;
+  const { values, rebuild } = contentsOf(argument);
+  const checked = values.map((value) => {
+    const verdicts = schemas.map((schema) => validate(schema, value));
+    if (verdicts.some((verdict) => verdict instanceof Promise)) return value;
+    const verdict = joinVerdicts(verdicts as Verdict[]);
+    if (!verdict.issues) return verdict.value;
+    problems.push(`The input "${name}" cannot be ${show(value)}. ${showIssues(verdict.issues)}.`);
+    return value;
+  });
+  return rebuild(checked);
+}

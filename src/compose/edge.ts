@@ -1,0 +1,100 @@
+import { isPlainObject } from "../model/args.js";
+import type { PipelineDefinition } from "../model/definitions.js";
+import { driverOf } from "../model/driver.js";
+import type { InputPort, OutputPort } from "../model/ports.js";
+import { showIssues, validate, whenAbsent, type Verdict } from "../model/schema.js";
+import { signatureOf } from "../model/signature.js";
+import { show } from "../model/text.js";
+import { contentsOf, joinVerdicts } from "./check-value.js";
+import type { Values } from "./parts.js";
+
+/** For inputs that came from a command line: the text of each. */
+export type Texts = ReadonlyMap<string, string>;
+
+interface Checked {
+  readonly value: unknown;
+  readonly problems: readonly string[];
+}
+
+async function verdictOn({ schemas }: OutputPort, value: unknown): Promise<Verdict> {
+  return joinVerdicts(await Promise.all(schemas.map(async (schema) => validate(schema, value))));
+}
+
+/** What else a text may stand for, if the port will not have what JSON makes of it. */
+function readingsOf(text: string): unknown[] {
+  const isDate = /^\d{4}-\d\d-\d\d(T|$)/.test(text) && !Number.isNaN(Date.parse(text));
+  return [text, ...(/^-?\d+$/.test(text) ? [BigInt(text)] : []), ...(isDate ? [new Date(text)] : [])];
+}
+
+async function checkValue(owner: string, port: InputPort, value: unknown, text: string | undefined): Promise<Checked> {
+  const verdict = await verdictOn(port, value);
+  if (!verdict.issues) return { value: verdict.value, problems: [] };
+  let problem = `The input "${port.name}" of "${owner}" cannot be ${show(value)}. ${showIssues(verdict.issues)}.`;
+  for (const reading of text === undefined ? [] : readingsOf(text).filter((one) => one !== value)) {
+    const other = await verdictOn(port, reading);
+    if (!other.issues) return { value: other.value, problems: [] };
+    if (reading === text && showIssues(other.issues) !== showIssues(verdict.issues))
+      problem += ` Nor can it be the text ${show(text)}. ${showIssues(other.issues)}.`;
+  }
+  return { value, problems: [problem] };
+}
+
+async function checkAbsent(pipeline: PipelineDefinition, { name, optional }: InputPort): Promise<Checked> {
+  // An inherited default is left to its task, since each task keeps its own.
+  const { inputs = {} } = pipeline.options ?? {};
+  if (!Object.hasOwn(inputs, name)) return { value: undefined, problems: [] };
+  const verdict = await validate(inputs[name]!, undefined);
+  if (!verdict.issues) return { value: verdict.value, problems: [] };
+  const traceReportsIt = !driverOf(pipeline) && whenAbsent(inputs[name]!) !== undefined;
+  const problem = `"${pipeline.name}" needs the input "${name}". Pass it (--input ${name}=VALUE, or the "inputs" option).`;
+  return { value: undefined, problems: optional || traceReportsIt ? [] : [problem] };
+}
+
+/** Validates the inputs of a run, and gives the values that the validators made of them. */
+export async function checkInputs(
+  pipeline: PipelineDefinition,
+  given: Values,
+  texts?: Texts,
+): Promise<{ inputs: Values; problems: string[] }> {
+  const inputs = new Map(Object.entries(given));
+  const check = async (port: InputPort): Promise<Checked> => {
+    if (inputs.get(port.name) === undefined) return checkAbsent(pipeline, port);
+    const { values, rebuild } = contentsOf(inputs.get(port.name));
+    const all = await Promise.all(values.map((one) => checkValue(pipeline.name, port, one, texts?.get(port.name))));
+    return { value: rebuild(all.map(({ value }) => value)), problems: all.flatMap(({ problems }) => problems) };
+  };
+  const ports = signatureOf(pipeline).inputs.filter(({ schemas }) => schemas.length > 0);
+  const results = await Promise.all(ports.map(check));
+  for (const [i, { name }] of ports.entries()) {
+    const { value } = results[i]!;
+    if (value !== undefined || inputs.has(name)) inputs.set(name, value);
+  }
+  return { inputs: Object.fromEntries(inputs), problems: results.flatMap(({ problems }) => problems) };
+}
+
+function isGathered(value: unknown): value is { value: unknown }[] {
+  return Array.isArray(value) && value.every((item) => isPlainObject(item) && "value" in item && "config" in item);
+}
+
+/** Validates the outputs of a run. `wanted` lists those that it was asked for, if not all. */
+export async function checkOutputs(
+  pipeline: PipelineDefinition,
+  outputs: Values,
+  wanted: readonly unknown[],
+): Promise<string[]> {
+  const check = async (port: OutputPort): Promise<string[]> => {
+    const whole = Object.hasOwn(outputs, port.name) ? outputs[port.name] : undefined;
+    if (!(await verdictOn(port, whole)).issues) return [];
+    // A declaration is about one sweep point.
+    for (const value of isGathered(whole) ? whole.map((item) => item.value) : [whole]) {
+      const { issues } = await verdictOn(port, value);
+      if (issues)
+        return [`The output "${port.name}" of "${pipeline.name}" cannot be ${show(value)}. ${showIssues(issues)}.`];
+    }
+    return [];
+  };
+  const ports = (signatureOf(pipeline).outputs ?? []).filter(
+    ({ name, schemas }) => schemas.length > 0 && (wanted.length === 0 || wanted.includes(name)),
+  );
+  return (await Promise.all(ports.map(check))).flat();
+}
