@@ -15,12 +15,14 @@ export async function withPortsChecked<T>(pipeline: unknown, options: unknown, a
   // Finding ports takes a parser and another pass over the body, which a run with nothing declared is spared.
   // It starts again should the body turn out to define the first task that declares something.
   if (!declarations.seen) {
+    let isConfirmed = false;
     try {
       return await act(options, () => {
         if (declarations.seen) throw new InvalidError("The declared ports have not been checked.");
+        isConfirmed = true;
       });
     } catch (error) {
-      if (!declarations.seen || !isInvalid(error)) throw error;
+      if (isConfirmed || !declarations.seen || !isInvalid(error)) throw error;
     }
   }
   return act(await checkedOptions(pipeline, options, texts), () => {});

@@ -1,6 +1,6 @@
-import type { SomeRegistry } from "../compose/registry.js";
+import type { Registry } from "../compose/registry.js";
 
 /** What the project around `folder` and its dependencies offer in their package.json, each under its package's name. */
-export function installedRegistry(folder = "."): Promise<SomeRegistry> {
+export function installedRegistry(folder = "."): Promise<Registry<Record<string, (...args: never) => unknown>>> {
   return import("./lazy.js").then((lazy) => lazy.loadInstalled(folder));
 }

@@ -21,8 +21,15 @@ export function addRunCommand(program: Command): void {
   program
     .command("run")
     .description("run a pipeline, and print its outputs")
-    .argument("<file>", "a module whose default export is a pipeline; FILE#name picks another export; or an installed id")
-    .option("-i, --input <name=value>", "an input; JSON if it reads as JSON and its port takes that (repeatable)", addInput)
+    .argument(
+      "<file>",
+      "a module whose default export is a pipeline; FILE#name picks another export; or an installed id",
+    )
+    .option(
+      "-i, --input <name=value>",
+      "an input; JSON if it reads as JSON and its port takes that (repeatable)",
+      addInput,
+    )
     .option("-o, --output <name>", "run only what this output needs (repeatable)", repeated)
     .option("-w, --workers <n>", "default: one a resource, else one a usable core", toNumber)
     .option("-r, --resource <resource>", "cpu, gpu:0, or a JSON descriptor (repeatable)", repeated)

@@ -55,7 +55,9 @@ export function combine<P extends Parts, const W extends Wire<P> = never, const 
 ): Pipeline<CombinedInputs<P, W>, CombinedReturns<P, W, E>>;
 export function combine(name: string, given: unknown, options: object = {}): unknown {
   if (!isName(name))
-    throw new InvalidError(`combine() needs a name first, as in combine("name", { load, fit }), but got ${show(name)}.`);
+    throw new InvalidError(
+      `combine() needs a name first, as in combine("name", { load, fit }), but got ${show(name)}.`,
+    );
   const owner = `Combining "${name}"`;
   const parts = partsIn(given, owner);
   checkOptionsOf(owner, options, OPTION_RULES);
@@ -113,7 +115,7 @@ function callParts(parts: ReadonlyMap<string, Part>, { steps, outputs, signature
 /** Calls a part so that its nodes' paths start with `name`. */
 function callAs(trace: Trace, name: string, part: Part, args: Values): unknown {
   if (taskNameOf(part) === name) return callInPlace(trace, part, args);
-  // The combined pipeline reports a missing input under its own name, so every name counts as read and as given here.
+  // The spread reads just the given names, which leaves a missing input for the combined pipeline to report.
   const body = (inputs: unknown): unknown => callInPlace(trace, part, { ...(inputs as Values) });
   const { site, ordinal, address } = part;
   const present = Object.fromEntries(Object.entries(args).filter(([, value]) => value !== undefined));

@@ -125,7 +125,13 @@ function sort(steps: readonly Step[], problems: string[]): Step[] {
       const start = path.findIndex(({ step }) => step.part === name);
       if (start < 0) path.push(enter(byName.get(name)!));
       else {
-        const cycle = [name, ...path.slice(start).map(({ step }) => step.part).reverse()];
+        const cycle = [
+          name,
+          ...path
+            .slice(start)
+            .map(({ step }) => step.part)
+            .reverse(),
+        ];
         problems.push(`The parts form a cycle: ${cycle.join(" -> ")}. Remove one of these wires or orders.`);
       }
     }

@@ -95,7 +95,9 @@ function keysOf(expression: Oxc.Node | null): (string[] | undefined)[] {
   if (expression.type === "SequenceExpression") return keysOf(expression.expressions.at(-1)!);
   if (expression.type === "ConditionalExpression") return [expression.consequent, expression.alternate].flatMap(keysOf);
   if (expression.type !== "ObjectExpression") return [undefined];
-  const keys = expression.properties.map((one) => (one.type === "Property" ? keyName(one.key, one.computed) : undefined));
+  const keys = expression.properties.map((one) =>
+    one.type === "Property" ? keyName(one.key, one.computed) : undefined,
+  );
   return [keys.every((key) => key !== undefined) ? [...new Set(keys)] : undefined];
 }
 

@@ -9,8 +9,7 @@ interface Issue {
 }
 
 export type Verdict<T = unknown> =
-  | { readonly value: T; readonly issues?: undefined }
-  | { readonly issues: readonly Issue[] };
+  { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
 /** A Standard Schema validator, such as one of zod or valibot. */
 export interface Schema<Given = unknown, Value = Given> {
