@@ -62,6 +62,8 @@ export interface PipelineDefinition extends Defined {
   readonly kind: "pipeline";
   readonly body: (inputs: unknown) => unknown;
   readonly options?: Declarations;
+  /** For a pipeline with a driver: the names of its outputs, if it lists them. */
+  readonly outputs?: readonly string[] | undefined;
   /** The function that the user wrote, which `body` may wrap. */
   readonly written?: (inputs: unknown) => unknown;
   /** Finds the ports of a written body. It is handed over here because a trace needs signatures, and this a trace. */

@@ -102,7 +102,8 @@ function ofTask(task: TaskDefinition): Signature {
 
 function ofPipeline(pipeline: PipelineDefinition): Signature {
   if (driverOf(pipeline) || !pipeline.survey) {
-    return declared(pipeline, { ...UNKNOWN, open: !pipeline.options?.inputs }, new Set());
+    const outputs = pipeline.outputs?.map((name) => ({ name, schemas: [] }));
+    return declared(pipeline, { inputs: [], open: !pipeline.options?.inputs, outputs }, new Set());
   }
   const { reads, forwards, open, returns, failure } = pipeline.survey(pipeline);
   // Whatever a part that is wrongly wired would add is lost, but `failure` has the reason.

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { bind, combine, dryRun, pipeline, portsOf, run, sweep, task, type Inputs } from "../../src/index.js";
+import { workflow } from "../../src/workflow/index.js";
 import { INLINE, outputsOf, shape } from "./support.js";
 
 test.each([
@@ -136,4 +137,10 @@ test("what is no validator is refused", () => {
   expect(() => task("t", () => {}, { inputs: { a: Number } })).toThrow("Standard Schema");
   expect(() => pipeline("p", () => {}, { inputs: z.object({}) })).toThrow("for each name");
   expect(() => pipeline("p", () => {}, { input: {} })).toThrow('Did you mean "inputs"?');
+});
+
+test("a workflow has the ports that it lists, and cannot be wired", () => {
+  const flow = workflow("flow", [greet()], { outputs: ["text"] });
+  expect(shape(flow)).toBe("... -> text");
+  expect(() => combine("c", { flow })).toThrow('is the workflow "flow"');
 });
