@@ -6,6 +6,7 @@ import type { Part } from "../model/driver.js";
 import { InvalidError } from "../model/errors.js";
 import { forEachSource, type Callee, type Node } from "../model/nodes.js";
 import { toComposite } from "../model/parse-args.js";
+import { withDefaults } from "../model/schema.js";
 import { messageOf, show, suggest } from "../model/text.js";
 import { Trace } from "../model/trace.js";
 
@@ -61,7 +62,9 @@ export function outlineCall(
 ): Outline | undefined {
   const first = trace.nodes.length;
   const call = (): unknown =>
-    part.kind === "task" ? trace.callTask(part, inputs) : trace.callPipeline(part, { value: inputs });
+    part.kind === "task"
+      ? trace.callTask(part, part.options.inputs ? withDefaults(inputs, part.options.inputs) : inputs)
+      : trace.callPipeline(part, { value: inputs });
   const results = trace.drivenBy(pipeline, () => traceResults(trace, part, call, problems));
   const nodes = trace.nodes.slice(first);
   return results && { pipeline, trace, nodes, callees: trace.callees, results, wanted: nodes };

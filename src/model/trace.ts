@@ -6,7 +6,7 @@ import { InvalidError } from "./errors.js";
 import { sharedState } from "./globals.js";
 import { nodeName, type Callee, type Node, type Rule } from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
-import { namesWithDefaults } from "./signature.js";
+import { namesWithDefaults, outputNamesOf } from "./signature.js";
 import { show, suggest } from "./text.js";
 
 /** One call of a pipeline's body. */
@@ -32,19 +32,25 @@ export function requireTrace(what: string): Trace {
   );
 }
 
-/** The names of a task's outputs are not known before it runs, so any name gives a reference. */
+/** The names of a task's outputs may not be known before it runs, so any name gives a reference. */
 const OUTPUTS: ProxyHandler<Node> = {
   get(node, port) {
     if (typeof port === "string") return port === "then" ? undefined : new Output(node, port);
     return port === EXPRESSION ? new Output(node, undefined) : undefined;
   },
   ownKeys(node) {
+    const names = outputNamesOf(node.callee!.task);
+    if (names) return [...names];
     const { name } = node.callee!.task;
     throw new InvalidError(
       `The outputs of "${name}" cannot be spread or listed, as their names are not known until it runs. ` +
         `Name the ones you need: const { a, b } = ${name}(...).`,
     );
   },
+  getOwnPropertyDescriptor: (node, port) =>
+    outputNamesOf(node.callee!.task)?.includes(port as string)
+      ? { value: new Output(node, port as string), enumerable: true, configurable: true }
+      : undefined,
 };
 
 /** Runs pipeline bodies and records the nodes that they make. */

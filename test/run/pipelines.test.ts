@@ -225,3 +225,13 @@ test("the README's pipeline prints what the README says", async () => {
   expect(stdout).not.toBe("");
   expect(readme).toContain(stdout);
 });
+
+test("outputs whose names are plain from the code can be spread, also out of a branch", async () => {
+  const { outputs } = await Project.of(
+    `
+    const pair = task("pair", ({ x }) => ({ x, twice: 2 * x }));
+    const other = task("other", () => ({ z: 9 }));
+    export default pipeline("p", () => ({ ...pair({ x: 2 }), ...when(true, () => other()) }));`,
+  ).run();
+  expect(outputs).toEqual({ x: 2, twice: 4, z: 9 });
+});

@@ -76,7 +76,12 @@ test.each([
     [],
     /compute with a reference.*\n.*pipeline\.ts/,
   ],
-  ["spread outputs", `export default pipeline("p", () => ({ ...t({ x: 1 }) }));`, [], "cannot be spread"],
+  [
+    "spread outputs",
+    `const u = task("u", (all) => all); export default pipeline("p", () => ({ ...u({ x: 1 }) }));`,
+    [],
+    "cannot be spread",
+  ],
   ["an async body", `export default pipeline("p", async () => t({ x: 1 }));`, [], "is async"],
   ["a bare reference returned", `export default pipeline("p", () => t({ x: 1 }).x);`, [], "object of named outputs"],
   [
