@@ -23,6 +23,19 @@ export function remove(path: string): void {
   rmSync(path, { recursive: true, force: true });
 }
 
+/** Makes a folder and those above it, and says whether it was missing. Node's own spins for ever under /proc. */
+export function makeFolder(path: string, isRetry = false): boolean {
+  try {
+    mkdirSync(path);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === "EEXIST" && statSync(path).isDirectory()) return false;
+    if (errorCode(error) !== "ENOENT" || isRetry || dirname(path) === path) throw error;
+    makeFolder(dirname(path));
+    return makeFolder(path, true);
+  }
+}
+
 /** Runs `write`, making the folder of `path` if that is what it lacks. */
 export function inFolder(path: string, write: () => void): void {
   // Another process may clear the folder away again while it is still empty.

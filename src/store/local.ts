@@ -1,7 +1,7 @@
-import { accessSync, constants, mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { accessSync, constants, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { errorCode, writeBytes } from "../values/files.js";
-import { ifPresent, inFolder, namesIn, remove, writeAtomically } from "./disk.js";
+import { ifPresent, inFolder, makeFolder, namesIn, remove, writeAtomically } from "./disk.js";
 import { FileFolder } from "./file-folder.js";
 import { Segments } from "./segments.js";
 import type { Store, StoredFile } from "./store.js";
@@ -39,7 +39,7 @@ class LocalStore implements Store {
       throw new Error(`It has format ${newer}, and this millrace reads up to format ${FORMAT}. Upgrade millrace`);
     if (access === "read") return;
     // Only a folder that we made is known to hold nothing that belongs in version control.
-    if (mkdirSync(directory, { recursive: true })) writeFileSync(join(directory, ".gitignore"), "*\n");
+    if (makeFolder(directory)) writeFileSync(join(directory, ".gitignore"), "*\n");
     accessSync(directory, constants.W_OK);
     if (versions.length === 0) writeFileSync(join(directory, `millrace-store-v${FORMAT}`), "");
   }

@@ -32,6 +32,7 @@ const FIXES: Readonly<Record<string, string>> = {
   EFBIG: "A file outgrew the size limit of this process or disk. Raise it, or choose another place with --store",
   EACCES: "Permission is denied. Make the folder writable, or choose another with --store",
   EPERM: "Permission is denied. Make the folder writable, or choose another with --store",
+  ENOENT: "A folder cannot be made there. Choose another place with --store",
   EROFS: "The disk is read-only. Choose another place with --store",
   ENOTDIR: "A file is where a folder must be. Choose another place with --store",
   EEXIST: "A file is where a folder must be. Choose another place with --store",

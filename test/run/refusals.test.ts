@@ -136,3 +136,8 @@ test(".env.example lists every variable that the source reads", () => {
   expect(read.size).toBeGreaterThan(3);
   expect([...read].filter((name) => !example.includes(`${name}=`))).toEqual([]);
 });
+
+test.runIf(process.platform === "linux")("a store where no folder can be made is refused", async () => {
+  const source = `${TASK} export default pipeline("p", () => t({ x: 1 }));`;
+  expect(await refusal(source, ["--store", "/proc/millrace/store"])).toContain("A folder cannot be made there");
+});
