@@ -1,4 +1,6 @@
 import { mkdirSync } from "node:fs";
+import { contextIn } from "../src/model/context-texts.js";
+import type { ContextValues } from "../src/model/context-values.js";
 import type { InstanceInfo, Logger, Resource, TaskContext } from "../src/model/context.js";
 import { instanceName, nodeName } from "../src/model/nodes.js";
 import type { Config } from "../src/model/types.js";
@@ -113,6 +115,9 @@ export class Context implements TaskContext {
   }
   get log(): Logger {
     return this.#attempt.log;
+  }
+  get context(): ContextValues {
+    return contextIn(this.#attempt.around.settings.context);
   }
   get signal(): AbortSignal {
     return this.#attempt.abortion.signal;

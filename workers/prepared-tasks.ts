@@ -1,5 +1,6 @@
+import { contextIn } from "../src/model/context-texts.js";
 import type { WorkerContext } from "../src/model/context.js";
-import type { TaskDefinition } from "../src/model/definitions.js";
+import type { Address, TaskDefinition } from "../src/model/definitions.js";
 import { describeThrown, type Thrown } from "../src/values/failure.js";
 import { owners } from "./capture.js";
 import type { WorkerLog } from "./log.js";
@@ -19,7 +20,8 @@ export class PreparedTasks {
   readonly ready: (PreparedTask | undefined)[] = [];
   /** Fails the preparation that is under way, as when one of its timers throws. */
   interrupt: ((error: unknown) => void) | undefined = undefined;
-  private readonly prepared = new Map<TaskDefinition, PreparedTask>();
+  /** By address, since an inline worker may be handed several copies of one definition. */
+  private readonly prepared = new Map<Address, PreparedTask>();
 
   constructor(
     private readonly find: FindTask,
@@ -33,7 +35,7 @@ export class PreparedTasks {
     try {
       const definition = await this.find(callee, id);
       stage = `The setup of "${callee.name}"`;
-      let task = this.prepared.get(definition);
+      let task = this.prepared.get(definition.address);
       if (!task) {
         const { setup } = definition.options;
         const context = this.contextFor(definition, "setup");
@@ -41,7 +43,7 @@ export class PreparedTasks {
           this.interrupt = reject;
           Promise.resolve(setup && owners.run(context, setup, context)).then(resolve, reject);
         });
-        this.prepared.set(definition, (task = { definition, state }));
+        this.prepared.set(definition.address, (task = { definition, state }));
       }
       this.ready[id] = task;
       return undefined;
@@ -63,7 +65,7 @@ export class PreparedTasks {
       try {
         if (teardown) await owners.run(context, teardown, state, context);
       } catch (error) {
-        context.log.error({ err: error }, `The teardown of "${definition.name}" failed`);
+        context.log.error({ err: error, failure: "teardown" }, `The teardown of "${definition.name}" failed`);
       }
     }
   }
@@ -73,6 +75,9 @@ export class PreparedTasks {
     return {
       phase,
       resource: settings.resource,
+      get context() {
+        return contextIn(settings.context);
+      },
       get log() {
         return log.logger.child({ task: name, instance: `${name} ${phase}` });
       },

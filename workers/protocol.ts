@@ -1,4 +1,5 @@
 import type { ConfigPlan } from "../src/model/config.js";
+import type { ContextTexts } from "../src/model/context-texts.js";
 import type { LogLevel, Resource } from "../src/model/context.js";
 import type { Address } from "../src/model/definitions.js";
 import type { Reader } from "../src/values/bytes.js";
@@ -15,6 +16,7 @@ export interface WorkerSettings {
   readonly index: number;
   readonly resource: Resource;
   readonly run: RunNames;
+  readonly context: ContextTexts;
   readonly logFile: string;
   readonly logLevel: LogLevel;
   /** Where large values and task folders are written. */

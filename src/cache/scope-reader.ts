@@ -1,7 +1,10 @@
 import { statSync } from "node:fs";
 import { codecs } from "../model/codecs.js";
+import { textsOf } from "../model/context-texts.js";
+import type { ContextValues } from "../model/context-values.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import { CodeReader } from "./code/index.js";
+import { mayReadContext } from "./context-use.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 
 /** Changes whenever the same task and inputs would get another key, or a key would mean something else. */
@@ -11,6 +14,11 @@ const KEY_VERSION = 1;
 export class ScopeReader {
   private readonly reader = new CodeReader();
   private codecParts: Record<string, string> | undefined;
+  private readonly contextParts: readonly (readonly [label: string, hash: string])[];
+
+  constructor(context?: ContextValues) {
+    this.contextParts = textsOf(context).map(([name, json]) => [`the context key ${name}`, hashOf(json, 32)]);
+  }
 
   /** The text of every file that the scopes depend on. */
   get sources(): ReadonlyMap<string, string> {
@@ -25,21 +33,28 @@ export class ScopeReader {
     const variables = [...env]
       .sort()
       .map((name) => [`the environment variable ${name}`, hashOf(JSON.stringify([name, process.env[name]]), 32)]);
+    // A version stands in for the code alone, so the context counts whether or not there is one.
+    const context = this.contextParts.length > 0 && this.dependsOnContext(task) ? this.contextParts : [];
     // Any input may turn out to hold a registered class, whose methods the task can call without importing it.
-    const rest = { ...Object.fromEntries(variables), ...(version === undefined && this.ofCodecs()) } as Record<
-      string,
-      string
-    >;
+    const rest = {
+      ...Object.fromEntries([...variables, ...context]),
+      ...(version === undefined && this.ofCodecs()),
+    } as Record<string, string>;
     const digest = hashOf(JSON.stringify([KEY_VERSION, task.name, task.ordinal, code.digest, rest]), 32);
     return { name: scopePrefix(task.name) + digest, parts: { ...code.parts, ...rest } };
   }
 
   /** A file that was saved after this thread loaded `task`, which therefore is not the code that its scope covers. */
-  editedSince(task: TaskDefinition): string | undefined {
-    return [...this.sources.keys()].find((file) => {
+  editedSince(task: TaskDefinition, files: Iterable<string> = this.sources.keys()): string | undefined {
+    return [...files].find((file) => {
       const saved = statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
       return saved > task.site.time + 1 && saved <= Date.now();
     });
+  }
+
+  /** After an edit, workers load other functions than those that this thread can look at. */
+  private dependsOnContext(task: TaskDefinition): boolean {
+    return mayReadContext(task) || this.editedSince(task, [...task.site.files, ...this.sources.keys()]) !== undefined;
   }
 
   private ofCodecs(): Record<string, string> {

@@ -1,3 +1,4 @@
+import type { ContextValues } from "./context-values.js";
 import type { Config } from "./types.js";
 
 /** Something a worker is bound to, such as a core or a device. Further fields are yours to choose. */
@@ -29,6 +30,8 @@ export interface WorkerContext {
   /** The resource that this worker is bound to. */
   readonly resource: Resource;
   readonly log: Logger;
+  /** The values that the run was given as `context`. They are in the cache key of a task that can read them. */
+  readonly context: ContextValues;
 }
 
 /** Names the instance that is running. None of this is part of its cache key. */

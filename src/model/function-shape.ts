@@ -30,7 +30,7 @@ export function shapeOf(fn: Callable): FunctionShape {
 }
 
 /** Gives `undefined` for a bound or native function. */
-function parseFunction(fn: Callable): FunctionNode | undefined {
+export function parseFunction(fn: Callable): FunctionNode | undefined {
   const text = Function.prototype.toString.call(fn);
   // The text of a method is valid only inside an object, and `import.meta` only in a module.
   for (const source of [`(${text}\n)`, `({${text}\n})`]) {

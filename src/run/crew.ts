@@ -1,4 +1,5 @@
 import type { FailureKind } from "../../workers/protocol.js";
+import { textsOf, type ContextTexts } from "../model/context-texts.js";
 import type { Seat } from "../pool/resources.js";
 import type { Engagement } from "../pool/worker.js";
 import type { Thrown } from "../values/failure.js";
@@ -28,8 +29,9 @@ export class Crew {
   constructor(private readonly parts: CrewParts) {
     const { plan, pool, values, scheduler } = parts;
     this.steps = new StepWriter(plan.graph, values, scheduler);
+    const context = textsOf(plan.options.context);
     this.drivers = plan.seats.map(
-      (seat) => new Driver(seat, plan, pool, this.engagementFor(seat), this.reportsFor(seat)),
+      (seat) => new Driver(seat, plan, pool, this.engagementFor(seat, context), this.reportsFor(seat)),
     );
     this.shown = plan.seats.map(() => -1);
     plan.attachments.onFree = (id) => this.drivers.forEach((driver) => driver.forget(id));
@@ -136,7 +138,7 @@ export class Crew {
     return vertex < 0 ? {} : { task: graph.nodeName(vertex), instance: graph.instanceName(vertex) };
   }
 
-  private engagementFor(seat: Seat): Engagement {
+  private engagementFor(seat: Seat, context: ContextTexts): Engagement {
     const { plan, names, workspace, jobs, ledger } = this.parts;
     const { checkpoints } = this.parts.keeper;
     const { index: worker, resource } = seat;
@@ -156,6 +158,7 @@ export class Crew {
         index: worker,
         resource,
         run: names,
+        context,
         logFile: workspace.logFile(seat),
         logLevel: plan.options.logLevel ?? "info",
         scratch: workspace.scratch,

@@ -1,3 +1,4 @@
+import { isContext, type ContextValues } from "../model/context-values.js";
 import { ISOLATIONS, LOG_LEVELS, type Isolation, type LogLevel, type Resource } from "../model/context.js";
 import * as rules from "../model/rules.js";
 import type { Store } from "../store/store.js";
@@ -8,6 +9,8 @@ export interface RunSettings {
   readonly workers?: number;
   /** What the workers are bound to: `"cpu"`, `"gpu:0"`, or `{ id, kind, ...anything }`. */
   readonly resources?: readonly (string | Resource | Pick<Resource, "id" | "kind">)[];
+  /** Values that every task can read as `ctx.context`. */
+  readonly context?: ContextValues;
   /** Default: a thread for a CPU, a process for a GPU. */
   readonly isolation?: Isolation;
   /** A folder, `"memory"` or a `Store`. Default `.millrace`. */
@@ -51,6 +54,7 @@ const RULES: Record<keyof AllOptions, rules.Rule> = {
   outputs: rules.NAMES,
   workers: rules.wholeFrom(1),
   resources: ['a list, such as ["cpu", "gpu:0"]', Array.isArray],
+  context: ["what contextOf() or parseContext() gives", isContext],
   isolation: rules.oneOf(ISOLATIONS),
   store: STORE_RULE,
   force: ['"all", a name or a list of names', (value) => rules.TEXT[1](value) || rules.NAMES[1](value)],
