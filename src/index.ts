@@ -6,6 +6,8 @@ export { portsOf, type Ports } from "./compose/ports-of.js";
 export { registry, type Registry } from "./compose/registry.js";
 export { bind, drop, rename } from "./compose/reshape.js";
 export { registerCodec, type Codec } from "./model/codecs.js";
+export { parseContext } from "./model/context-json.js";
+export { contextKey, contextOf, type ContextKey, type ContextValues } from "./model/context-values.js";
 export type { InstanceInfo, Logger, Resource, TaskContext, WorkerContext } from "./model/context.js";
 export { after, fallback, match, when } from "./model/control.js";
 export type { TaskOptions } from "./model/definitions.js";

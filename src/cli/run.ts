@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 import type { Command } from "commander";
 import { safeLine } from "../report/terminal/text.js";
 import type { AllOptions } from "../run/options.js";
+import { readContextFiles } from "./context-files.js";
 import { dryRunText } from "./dry-run-text.js";
 import { EXIT } from "./exit.js";
 import { addInput, readValue, repeated, toNumber } from "./flags.js";
@@ -9,10 +10,11 @@ import { cancelOnInterrupt } from "./interrupt.js";
 import { toJson } from "./json.js";
 import { loadPipeline } from "./pipeline-file.js";
 
-interface Flags extends Omit<AllOptions, "inputs" | "outputs" | "resources"> {
+interface Flags extends Omit<AllOptions, "inputs" | "outputs" | "resources" | "context"> {
   readonly input?: [string, string][];
   readonly output?: string[];
   readonly resource?: string[];
+  readonly context?: string[];
   readonly dryRun?: boolean;
   readonly json?: boolean;
 }
@@ -33,6 +35,7 @@ export function addRunCommand(program: Command): void {
     .option("-o, --output <name>", "run only what this output needs (repeatable)", repeated)
     .option("-w, --workers <n>", "default: one a resource, else one a usable core", toNumber)
     .option("-r, --resource <resource>", "cpu, gpu:0, or a JSON descriptor (repeatable)", repeated)
+    .option("--context <file>", "a JSON file of values for ctx.context (repeatable)", repeated)
     .option("--isolation <kind>", "thread, process or inline (default: thread for a CPU, process for a GPU)")
     .option("--store <place>", "a folder, or memory (default: .millrace)")
     .option(
@@ -68,7 +71,8 @@ async function runFile(file: string, { input, output, resource, dryRun, json, ..
   const resources = resource?.map((text) => (text.startsWith("{") ? readValue(text) : text));
   const texts = new Map(input);
   const inputs = Object.fromEntries([...texts].map(([name, text]) => [name, readValue(text)]));
-  const options = { ...settings, inputs, outputs: output, resources };
+  const context = settings.context && readContextFiles(settings.context);
+  const options = { ...settings, inputs, outputs: output, resources, context };
 
   if (dryRun) {
     const { explainChecked } = await import("../api/explain.js");

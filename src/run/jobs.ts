@@ -43,7 +43,7 @@ export class Jobs {
   /** Reads the user's code and files, and what the store knows of them. The store must be open. */
   static async prepare(plan: Plan): Promise<Jobs> {
     const jobs = new Jobs(plan);
-    const scopes = plan.keyed ? new ScopeReader() : undefined;
+    const scopes = plan.keyed ? new ScopeReader(plan.options.context) : undefined;
     if (scopes) {
       jobs.history = await History.load(plan.store, plan.outline.pipeline);
       await jobs.hashFiles();
