@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from "node:timers";
 import { configShape, fillConfig, type ConfigPlan, type Shape } from "../src/model/config.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";

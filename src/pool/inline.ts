@@ -1,3 +1,5 @@
+// The engine imports its timers, since a test may have replaced the global ones with fakes.
+import { setImmediate } from "node:timers";
 import { captureOutput, logForOwner, owners, type Owner } from "../../workers/capture.js";
 import { MemoryJournal } from "../../workers/journal.js";
 import type { Batch, Host } from "../../workers/protocol.js";

@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from "node:timers";
 import type { Isolation } from "../model/context.js";
 import { InlineWorker } from "./inline.js";
 import { ProcessWorker } from "./process.js";

@@ -1,3 +1,4 @@
+import { clearInterval, clearTimeout, setInterval, setTimeout } from "node:timers";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { now } from "../../workers/clock.js";
 import { driverOf } from "../model/driver.js";

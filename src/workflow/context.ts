@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers";
 import type { CallFailure, Part, Session } from "../model/driver.js";
 import { messageOf } from "../model/text.js";
 import { Failure, failureOf } from "./failure.js";
