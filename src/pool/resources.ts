@@ -65,7 +65,12 @@ function deviceEnv(resource: Resource, gpus: readonly Resource[], problems: stri
 }
 
 /** Binds each worker to a resource. More workers than resources share them in turn. */
-export function seatWorkers(given: readonly unknown[], workers: number | undefined, problems: string[]): Seat[] {
+export function seatWorkers(
+  given: readonly unknown[],
+  workers: number | undefined,
+  problems: string[],
+  pretendsDevices = false,
+): Seat[] {
   const resources =
     given.length > 0
       ? given.flatMap((entry, position) => toResource(entry, position, given, problems))
@@ -75,7 +80,7 @@ export function seatWorkers(given: readonly unknown[], workers: number | undefin
     problems.push(`The resource "${id}" is given twice. To put two workers on it, give it once and raise workers.`);
   }
   const gpus = resources.filter(({ kind }) => kind === "gpu");
-  const envs = resources.map((resource) => deviceEnv(resource, gpus, problems));
+  const envs = resources.map((resource) => (pretendsDevices ? {} : deviceEnv(resource, gpus, problems)));
   return Array.from({ length: resources.length && (workers ?? resources.length) }, (_, index) => ({
     index,
     resource: resources[index % resources.length]!,

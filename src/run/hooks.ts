@@ -8,6 +8,8 @@ export interface Hooks {
   readonly problems?: readonly string[];
   /** Gives a task to run in place of `task` at the node of this name, such as `train/fit#2`. */
   standIn?(node: string, task: TaskDefinition): TaskDefinition | undefined;
+  /** Resources are only descriptors, so they are not held against the devices that this process may see. */
+  readonly pretendsDevices?: boolean;
   /** Checks the outputs of a run that has succeeded. Any problem fails it. */
   checkOutputs?(outputs: Record<string, unknown>): Promise<readonly string[]>;
 }

@@ -64,7 +64,7 @@ export function makePlan(pipeline: unknown, given: unknown = {}, expectThreads?:
   const hooks = hooksIn(given);
   const problems: string[] = [...(hooks.problems ?? [])];
   const options = readOptions(given, problems);
-  const seats = seatWorkers(options.resources ?? [], options.workers, problems);
+  const seats = seatWorkers(options.resources ?? [], options.workers, problems, hooks.pretendsDevices);
   const keyed = (options.store ?? process.env.MILLRACE_STORE) !== "memory";
   const store = storeFor(options.store, problems);
   // With keys, it is not known yet whether anything will run.

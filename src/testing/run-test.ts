@@ -1,0 +1,124 @@
+import { join } from "node:path";
+import { withPortsChecked } from "../api/checked.js";
+// Reaching only part of the engine would have the bundler cut the library into more files, which every worker loads.
+import "../api/lazy.js";
+import type { OutputsOf } from "../api/run.js";
+import { isPlainObject } from "../model/args.js";
+import { definitionOf, type PipelineDefinition } from "../model/definitions.js";
+import { driverOf } from "../model/driver.js";
+import { InvalidError } from "../model/errors.js";
+import type { Pipeline } from "../model/pipeline.js";
+import * as rules from "../model/rules.js";
+import type { Task } from "../model/task.js";
+import { show } from "../model/text.js";
+import type { Args } from "../model/types.js";
+import { meets } from "../pool/resources.js";
+import { execute } from "../run/execute.js";
+import { HOOKS, type Hooks } from "../run/hooks.js";
+import type { RunSettings } from "../run/options.js";
+import type { Counts, RunError, RunResult } from "../run/result.js";
+import { describeThrown } from "../values/failure.js";
+import { Cast } from "./cast.js";
+import { takeLogs, type LogLine } from "./logs.js";
+import { resourcesFor } from "./resources.js";
+import { Replacement, type StandIn } from "./stand-in.js";
+import { runnable } from "./subject.js";
+
+interface Settings extends Pick<RunSettings, "context" | "keepGoing" | "signal"> {
+  /** Descriptors only: no device is looked for. Each gets a worker. Default: made up to meet the tasks' needs. */
+  readonly resources?: RunSettings["resources"];
+  readonly standIns?: readonly StandIn[];
+  /** A folder of yours in which the files of `ctx.dir` stay, for the test to read. Default: they go with the run. */
+  readonly keepFilesIn?: string;
+}
+
+/** The options of `runTest`. */
+export type TestOptions<I = object> = Settings &
+  (object extends I ? { readonly inputs?: Args<I> } : { readonly inputs: Args<I> });
+
+/** What `runTest` gives. After a failure, `outputs` has only those that were finished. */
+export type TestResult<O> = { readonly counts: Counts; readonly errors: RunError[]; readonly logs: LogLine[] } & (
+  { readonly ok: true; readonly outputs: O } | { readonly ok: false; readonly outputs: Partial<O> }
+);
+
+type OptionsArgument<I> = object extends I ? [options?: TestOptions<I>] : [options: TestOptions<I>];
+type Given = Settings & { readonly inputs?: Record<string, unknown> };
+
+const LEFT_TO_THE_ENGINE: rules.Rule = ["", () => true];
+const RULES: Record<keyof Given, rules.Rule> = {
+  inputs: rules.OBJECT,
+  context: LEFT_TO_THE_ENGINE,
+  keepGoing: LEFT_TO_THE_ENGINE,
+  signal: LEFT_TO_THE_ENGINE,
+  resources: ['a list, such as ["cpu", "gpu:0"]', Array.isArray],
+  standIns: [
+    "a list of what standIn() gives",
+    (value) => Array.isArray(value) && value.every((item) => item instanceof Replacement),
+  ],
+  keepFilesIn: ["the path of a folder", rules.TEXT[1]],
+};
+
+/** Runs a pipeline or workflow in this thread, with no cache, and gives its outputs and its logs. */
+export function runTest<I, R>(
+  pipeline: Pipeline<I, R>,
+  ...options: OptionsArgument<NoInfer<I>>
+): Promise<TestResult<OutputsOf<R>>>;
+/** Runs a task in this thread, through its setup and teardown, and gives its outputs and its logs. */
+export function runTest<I, O>(
+  task: Task<I, O>,
+  ...options: OptionsArgument<NoInfer<I>>
+): Promise<TestResult<[O] extends [void] ? Record<never, never> : Exclude<O, void>>>;
+export async function runTest(subject: unknown, options: unknown = {}): Promise<TestResult<object>> {
+  if (!isPlainObject(options)) throw new InvalidError(`The options must be an object, not ${show(options)}.`);
+  const problems = rules.checkOptions(options, RULES);
+  if (problems.length > 0) throw new InvalidError(problems);
+  const { inputs: given = {}, standIns = [], resources, keepFilesIn, ...rest } = options as Given;
+  const { pipeline, inputs } = runnable(subject, given);
+  const cast = new Cast(standIns as readonly unknown[] as readonly Replacement[]);
+  const store = keepFilesIn === undefined ? "memory" : join(keepFilesIn, ".millrace");
+  const runOn = (resources: readonly unknown[]): Promise<RunResult<object>> =>
+    runInline(pipeline, { ...rest, inputs, store, resources, workers: resources.length }, cast);
+
+  const [plain] = resourcesFor([]);
+  const result = await (resources?.length
+    ? runOn(resources)
+    : runOn([plain]).catch((error: unknown) => {
+        // What the tasks need is known only once the body has been traced. Nothing has run yet.
+        if ([...cast.needs].every((needs) => meets(plain!, needs))) throw error;
+        return runOn(resourcesFor(cast.needs));
+      }));
+
+  const logs = takeLogs(result.logDir);
+  // Only now is it known how often a workflow has called each task.
+  if (result.ok) refuseUnmatched(cast, false);
+  const spoilt = logs.flatMap(teardownError);
+  const { ok, outputs, counts, errors } = result;
+  return { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs };
+}
+
+function runInline(pipeline: unknown, settings: object, cast: Cast): Promise<RunResult<object>> {
+  const hooks: Hooks = { standIn: (node, task) => cast.taskFor(node, task), pretendsDevices: true };
+  // Whatever the environment could set is set here, so that a test runs alike everywhere.
+  const options = { ...settings, isolation: "inline", logLevel: "trace", project: "default", [HOOKS]: hooks };
+  const isDriven = driverOf(definitionOf(pipeline) as PipelineDefinition) !== undefined;
+  return withPortsChecked(pipeline, options, (checked, confirm) =>
+    execute(pipeline, checked, () => {
+      confirm();
+      refuseUnmatched(cast, isDriven);
+      return [];
+    }),
+  );
+}
+
+function refuseUnmatched(cast: Cast, mayGrow: boolean): void {
+  const problems = cast.unmatched(mayGrow);
+  if (problems.length > 0) throw new InvalidError(problems);
+}
+
+/** A real run only logs a failed teardown, but a test must not pass over it. */
+function teardownError({ task, instance, message, fields }: LogLine): RunError[] {
+  if (fields.failure !== "teardown" || instance !== `${task} teardown`) return [];
+  const thrown = describeThrown(fields.err);
+  const name = (fields.err as { type?: string } | null | undefined)?.type ?? thrown.name;
+  return [{ task: task!, config: {}, kind: "threw", ...thrown, name, message: `${message}: ${thrown.message}` }];
+}
