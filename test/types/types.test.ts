@@ -37,7 +37,7 @@ test("users' programs compile against the built declarations, and wrong ones do 
 });
 
 test("the public declarations hold no `any`", () => {
-  const files = new Set([join(ROOT, "dist/types/src/index.d.ts")]);
+  const files = new Set(["index", "testing/index"].map((entry) => join(ROOT, `dist/types/src/${entry}.d.ts`)));
   for (const file of files) {
     const code = readFileSync(file, "utf8").replace(/\/\*[^]*?\*\/|\/\/.*/g, "");
     expect(code, file).not.toMatch(/\bany\b/);
