@@ -27,6 +27,8 @@ export interface Surroundings {
 /** One go at one instance. What it offers is made on first use, since most tiny tasks use none of it. */
 export class Attempt {
   ended = false;
+  /** Whether the task has looked at its signal, and so may have cut its work short because of it. */
+  heedsSignal = false;
   /** The task's own folder, once it has asked for it. */
   folder: { readonly name: string; readonly path: string } | undefined = undefined;
   /** Fails the attempt from outside, as when one of its timers throws. Set while an async task is awaited. */
@@ -120,6 +122,7 @@ export class Context implements TaskContext {
     return contextIn(this.#attempt.around.settings.context);
   }
   get signal(): AbortSignal {
+    this.#attempt.heedsSignal = true;
     return this.#attempt.abortion.signal;
   }
   get attempt(): number {

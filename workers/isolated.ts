@@ -44,7 +44,12 @@ function blame(runtime: Runtime, error: unknown): void {
   const interrupt = attempt ? !attempt.ended && attempt.interrupt : owner && runtime.tasks.interrupt;
   if (interrupt) return interrupt(error);
   const source = attempt ? `${attempt.name} left a timer or promise behind that` : "Code that no running task owns";
-  (owner?.log ?? runtime.log.logger).warn({ err: error }, `${source} failed later. No result is affected.`);
+  const waiting =
+    runtime.current && ` If ${runtime.current.name} is waiting for that code, it will never end: give it a timeoutMs.`;
+  (owner?.log ?? runtime.log.logger).warn(
+    { err: error },
+    `${source} failed later. No instance is failed for it.${waiting ?? ""}`,
+  );
 }
 
 /** Keeps a timer that a finished attempt left behind from ending the worker under another. */

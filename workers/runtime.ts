@@ -82,6 +82,8 @@ export class Runtime implements Lifecycle {
         let returned = owners.run(attempt, fn, decoder.read(), new Context(attempt, task.state));
         if (isThenable(returned)) returned = await this.settle(returned, attempt, task, start);
         if (options.timeoutMs && now() - start > options.timeoutMs) throw timeoutFault(options.timeoutMs);
+        // What a task returns after seeing its signal may be half done, and must not pass for its result.
+        if (this.cancelled && attempt.heedsSignal) attempt.abortion.signal.throwIfAborted();
         const folder = attempt.folder && (await this.stageFolder(attempt.folder));
         madeAttachments = this.encode(returned, step, flags, attempt, folder) || madeAttachments;
       } catch (error) {

@@ -15,6 +15,7 @@ let runBatch: RunBatch;
 
 // The orchestrator is still planning, so this costs the first task nothing.
 loadAddons();
+import(new URL("./index.js", import.meta.url).href).catch(() => {});
 
 /** piscina's handler. An empty message only gets the thread going. */
 export default function handle(message: { readonly start?: ThreadStart; readonly batch?: Batch }): Promise<number> | 0 {

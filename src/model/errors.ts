@@ -4,7 +4,7 @@ export class InvalidError extends Error {
   /** Every problem that was found, each naming its cause and its fix. */
   readonly problems: readonly string[];
 
-  constructor(problems: string | readonly string[], options?: ErrorOptions) {
+  constructor(problems: string | readonly string[], options?: { readonly cause?: unknown }) {
     const list = typeof problems === "string" ? [problems] : problems;
     super(list.length === 1 ? list[0] : `${list.length} problems:\n${list.map((p) => `  - ${p}`).join("\n")}`, options);
     this.problems = list;

@@ -42,12 +42,16 @@ export class Pool {
   }
 
   /** Ends a worker in good order. */
-  async retire(worker: Worker, patienceMs: number = TEARDOWN_PATIENCE_MS): Promise<void> {
+  async retire(worker: Worker): Promise<void> {
+    await this.tearDown(worker);
+    await this.discard(worker);
+  }
+
+  private async tearDown(worker: Worker, patienceMs: number = TEARDOWN_PATIENCE_MS): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     if (!worker.death)
       await Promise.race([worker.teardown(), new Promise((resolve) => (timer = setTimeout(resolve, patienceMs)))]);
     clearTimeout(timer);
-    await this.discard(worker);
   }
 
   private async discard(worker: Worker): Promise<void> {
@@ -60,6 +64,13 @@ export class Pool {
 
   async close(patienceMs?: number): Promise<void> {
     const all = [...this.spares.splice(0), ...[...this.seated.values()].flatMap((workers) => [...workers.values()])];
-    await Promise.all(all.map((worker) => this.retire(worker, patienceMs)));
+    await Promise.all(
+      all.map(async (worker) => {
+        await this.tearDown(worker, patienceMs);
+        const ended = this.discard(worker);
+        // An idle thread holds nothing that the caller could want, so the run need not wait for it to unwind.
+        if (!(worker instanceof ThreadWorker)) await ended;
+      }),
+    );
   }
 }

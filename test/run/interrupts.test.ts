@@ -37,6 +37,14 @@ describe.skipIf(process.platform === "win32").each(["thread", "process"])("with 
     expect(await resume()).toMatchObject({ ran: 3, cached: 300 });
   });
 
+  test("what a task returns after seeing its signal is not kept", async () => {
+    const stopsEarly = `return new Promise((resolve) => ctx.signal.addEventListener("abort", () => resolve({ i: "half done" })));`;
+    const { child, done, resume } = await startStuck(stopsEarly, "--isolation", isolation);
+    child.kill("SIGINT");
+    expect(JSON.parse((await done).stdout).errors).toMatchObject([{ task: "work", kind: "cancelled" }]);
+    expect(await resume()).toMatchObject({ ran: 3, cached: 300 });
+  });
+
   test("a task that finishes in the grace period is kept", async () => {
     const { child, done, resume } = await startStuck("block(700); return { i };", "--isolation", isolation);
     child.kill("SIGINT");
