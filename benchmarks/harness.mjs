@@ -56,7 +56,8 @@ export class Report {
   compare(work, unit, contenders, repeats = this.repeats) {
     const samples = Object.fromEntries(Object.keys(contenders).map((who) => [who, []]));
     for (let round = 0; round < repeats; round++) {
-      for (const [who, sample] of Object.entries(contenders)) samples[who].push(sample());
+      for (const [who, sample] of Object.entries(contenders))
+        if (round === 0 || !sample.once) samples[who].push(sample());
     }
     this.print(`\n${work}`);
     const medians = {};

@@ -18,6 +18,8 @@ function onShape(workload) {
 }
 const cold = (run) => withFolder((store) => run("millrace", { store }));
 
+const once = (sample) => Object.assign(sample, { once: true });
+
 const EMPTY_TASKS = {
   flat: 200_000,
   chain: 50_000,
@@ -45,8 +47,9 @@ function emptyTasks(shape, report) {
     millrace: () => rate(run("millrace")),
     "millrace, durable": () => rate(cold(run)),
     "millrace, processes": () => rate(run("millrace", { isolation: "process" })),
-    tinypool: () => rate(run("tinypool")),
-    ...(dask && { [`Dask ${dask.version}`]: daskRate }),
+    // Its queue slows down as it grows, to most of a minute on the largest graph, so it gets one sample.
+    tinypool: once(() => rate(run("tinypool"))),
+    ...(dask && { [`Dask ${dask.version}`]: once(daskRate) }),
     "hand-batched piscina": () => rate(run("hand-batched piscina")),
     "serial loop": () => rate(run("serial loop")),
   });
