@@ -8,7 +8,7 @@ export { bind, drop, rename } from "./compose/reshape.js";
 export { registerCodec, type Codec } from "./model/codecs.js";
 export { parseContext } from "./model/context-json.js";
 export { contextKey, contextOf, type ContextKey, type ContextValues } from "./model/context-values.js";
-export type { InstanceInfo, Logger, Resource, TaskContext, WorkerContext } from "./model/context.js";
+export type { InstanceInfo, Logger, Resource, TaskContext, WorkerContext, WorkerGroup } from "./model/context.js";
 export { after, fallback, match, when } from "./model/control.js";
 export type { TaskOptions } from "./model/definitions.js";
 export { InvalidError } from "./model/errors.js";

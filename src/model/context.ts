@@ -12,6 +12,15 @@ export interface Resource {
 export type Isolation = "thread" | "process" | "inline";
 export const ISOLATIONS: readonly Isolation[] = ["thread", "process", "inline"];
 
+/** Workers that only the tasks of one `group` run on. */
+export interface WorkerGroup {
+  /** How many workers. Default: one for each of its resources, or else 1. */
+  readonly replicas?: number;
+  /** What they are bound to. Default: a CPU each. */
+  readonly resources?: readonly (string | Resource | Pick<Resource, "id" | "kind">)[];
+  readonly isolation?: Isolation;
+}
+
 export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 

@@ -1,4 +1,4 @@
-import type { Isolation, TaskContext, WorkerContext } from "./context.js";
+import type { Isolation, TaskContext, WorkerContext, WorkerGroup } from "./context.js";
 import { sharedState } from "./globals.js";
 import type { Signature, Survey } from "./ports.js";
 import type { Declarations } from "./schema.js";
@@ -10,6 +10,8 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   readonly description?: string;
   /** Run only on a worker whose resource has these fields, such as `{ kind: "gpu" }`. */
   readonly needs?: Readonly<Record<string, unknown>>;
+  /** Run on workers that only the tasks of this group use. The `groups` option of `run` sets them up. */
+  readonly group?: string;
   /** How many more attempts a failed instance gets. Default 0. */
   readonly retries?: number;
   /** The wait before the first retry; it doubles with each further one. Default 100. */
@@ -54,6 +56,8 @@ interface Defined {
 
 export interface TaskDefinition extends Defined {
   readonly kind: "task";
+  /** What its nodes are called, if not by its name. */
+  readonly label?: string;
   readonly fn: (inputs: unknown, ctx: TaskContext) => unknown;
   readonly options: TaskOptions & Declarations;
 }
@@ -62,6 +66,8 @@ export interface PipelineDefinition extends Defined {
   readonly kind: "pipeline";
   readonly body: (inputs: unknown) => unknown;
   readonly options?: Declarations;
+  /** Settings for its tasks' groups, which those of a run go over. */
+  readonly groups?: Readonly<Record<string, WorkerGroup>>;
   /** For a pipeline with a driver: the names of its outputs, if it lists them. */
   readonly outputs?: readonly string[] | undefined;
   /** The function that the user wrote, which `body` may wrap. */

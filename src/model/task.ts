@@ -20,6 +20,7 @@ export interface Task<I, O> {
 const OPTION_RULES: Record<keyof (TaskOptions & Declarations), rules.Rule> = {
   ...DECLARATION_RULES,
   needs: rules.OBJECT,
+  group: rules.TEXT,
   retries: rules.wholeFrom(0),
   backoffMs: rules.NOT_NEGATIVE,
   timeoutMs: rules.POSITIVE,
@@ -80,7 +81,12 @@ export function task(name: string, fn: unknown, options: object = {}): unknown {
   checkOptionsOf(`Task "${name}"`, options, OPTION_RULES);
 
   const fields = { kind: "task", fn, options: keepOptions(options) } as TaskDefinition;
-  const definition = define<TaskDefinition>(fields, name, captureSite(task), activeTrace()?.frame);
+  return taskFor(define<TaskDefinition>(fields, name, captureSite(task), activeTrace()?.frame));
+}
+
+/** What users hold of a task. */
+export function taskFor(definition: TaskDefinition): unknown {
+  const name = definition.label ?? definition.name;
   const { inputs } = definition.options;
   const call = (args?: unknown): object => {
     const trace = activeTrace() ?? requireTrace(`The task "${name}"`);

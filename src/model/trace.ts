@@ -107,18 +107,19 @@ export class Trace {
 
   callTask(called: TaskDefinition, args: unknown): object {
     const frame = this.frame!;
+    const name = called.label ?? called.name;
     let task = called;
     if (this.standIn) {
-      const path = frame.prefix + called.name;
+      const path = frame.prefix + name;
       task = this.standIn(nodeName(path, this.usesOf(path).count + 1), called) ?? called;
     }
     let known = frame.callees.get(task);
-    if (!known || (task !== called && known.callee.path !== frame.prefix + called.name)) {
-      const callee = { id: this.callees.length, task, path: frame.prefix + called.name };
+    if (!known || (task !== called && known.callee.path !== frame.prefix + name)) {
+      const callee = { id: this.callees.length, task, path: frame.prefix + name };
       this.callees.push(callee);
       frame.callees.set(task, (known = { callee, uses: this.usesOf(callee.path) }));
     }
-    const argument = this.namedArguments(called.name, args);
+    const argument = this.namedArguments(name, args);
     return new Proxy(
       this.add("task", argument, axesOf(argument), undefined, known.callee, ++known.uses.count),
       OUTPUTS,

@@ -11,6 +11,9 @@ export interface Seat {
   readonly resource: Resource;
   /** What a child process in this seat gets on top of the inherited environment. */
   readonly env: Readonly<Record<string, string>>;
+  /** Set if the seat is for the tasks of one group alone. */
+  readonly group?: string;
+  readonly isolation?: Isolation | undefined;
 }
 
 /** Node 20 counts the machine's cores even in a container that may use only some of their time. */
@@ -94,11 +97,10 @@ export function meets(resource: Resource, needs: Readonly<Record<string, unknown
   );
 }
 
-/** A run that is inline is so for every task, as it is meant for a debugger. Otherwise a task's own wish comes first. */
-export function isolationFor(
-  resource: Resource,
+/** A run that is inline is so for every task, as it is meant for a debugger. Otherwise a task's own wish comes first, then its group's. */
+export function isolationFor(seat: Seat,
   ofRun: Isolation | undefined,
   ofTask: Isolation | undefined,
 ): Isolation {
-  return ofRun === "inline" ? ofRun : (ofTask ?? ofRun ?? (resource.kind === "gpu" ? "process" : "thread"));
+  return ofRun === "inline" ? ofRun : (ofTask ?? seat.isolation ?? ofRun ?? (seat.resource.kind === "gpu" ? "process" : "thread"));
 }

@@ -61,7 +61,7 @@ export class Driver {
   /** The worker that would run `vertex` here, started now if need be. */
   workerFor(vertex: number): Worker {
     const { isolation } = this.graph.nodeOf[vertex]!.callee!.task.options;
-    return this.pool.workerIn(this.seat, isolationFor(this.seat.resource, this.plan.options.isolation, isolation));
+    return this.pool.workerIn(this.seat, isolationFor(this.seat, this.plan.options.isolation, isolation));
   }
 
   /** How many more steps `worker` may run before it is due to be replaced. */

@@ -6,7 +6,8 @@ import { WatchedFiles } from "../cache/watched-files.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import { InvalidError } from "../model/errors.js";
 import { messageOf, show } from "../model/text.js";
-import { isolationFor, meets } from "../pool/resources.js";
+import { seatsFor } from "../pool/groups.js";
+import { isolationFor } from "../pool/resources.js";
 import { Pace, type Job } from "../schedule/jobs.js";
 import type { Plan } from "./plan.js";
 
@@ -119,7 +120,7 @@ export class Jobs {
     const scope = scopes.of(task);
     if (!scope)
       this.warnings.push(`"${task.name}" is not cached, as its source cannot be read. Give it a version to cache it.`);
-    const isInline = isolationFor(this.plan.seats[0]!.resource, this.plan.options.isolation, isolation) === "inline";
+    const isInline = isolationFor(seatsFor(this.plan.seats, task)[0]!, this.plan.options.isolation, isolation) === "inline";
     const edited = scope && isInline && version === undefined && scopes.editedSince(task);
     if (!edited) return scope;
     this.warnings.push(
@@ -148,10 +149,11 @@ export class Jobs {
     });
   }
 
-  private laneFor({ name, options }: TaskDefinition): number {
+  private laneFor(task: TaskDefinition): number {
+    const { name, options } = task;
     const { seats, options: run } = this.plan;
-    const suited = seats.filter(({ resource }) => meets(resource, options.needs));
-    const isolations = suited.map(({ resource }) => isolationFor(resource, run.isolation, options.isolation));
+    const suited = seatsFor(seats, task);
+    const isolations = suited.map((seat) => isolationFor(seat, run.isolation, options.isolation));
     if (options.needs?.kind === "gpu" && isolations.includes("thread")) {
       this.warnings.push(
         `"${name}" runs in a thread, where CUDA_VISIBLE_DEVICES cannot be set. It must choose its device from ctx.resource.`,

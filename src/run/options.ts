@@ -1,5 +1,5 @@
 import { isContext, type ContextValues } from "../model/context-values.js";
-import { ISOLATIONS, LOG_LEVELS, type Isolation, type LogLevel, type Resource } from "../model/context.js";
+import { ISOLATIONS, LOG_LEVELS, type Isolation, type LogLevel, type Resource, type WorkerGroup } from "../model/context.js";
 import * as rules from "../model/rules.js";
 import type { Store } from "../store/store.js";
 
@@ -11,6 +11,8 @@ export interface RunSettings {
   readonly resources?: readonly (string | Resource | Pick<Resource, "id" | "kind">)[];
   /** Values that every task can read as `ctx.context`. */
   readonly context?: ContextValues;
+  /** The workers of the groups that tasks name. They come on top of `workers`. */
+  readonly groups?: Readonly<Record<string, WorkerGroup>>;
   /** Default: a thread for a CPU, a process for a GPU. */
   readonly isolation?: Isolation;
   /** A folder, `"memory"` or a `Store`. Default `.millrace`. */
@@ -55,6 +57,7 @@ const RULES: Record<keyof AllOptions, rules.Rule> = {
   workers: rules.wholeFrom(1),
   resources: ['a list, such as ["cpu", "gpu:0"]', Array.isArray],
   context: ["what contextOf() or parseContext() gives", isContext],
+  groups: rules.OBJECT,
   isolation: rules.oneOf(ISOLATIONS),
   store: STORE_RULE,
   force: ['"all", a name or a list of names', (value) => rules.TEXT[1](value) || rules.NAMES[1](value)],

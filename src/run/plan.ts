@@ -12,7 +12,8 @@ import { Trace } from "../model/trace.js";
 import { InvalidError } from "../model/errors.js";
 import type { Node } from "../model/nodes.js";
 import { show } from "../model/text.js";
-import { isolationFor, meets, seatWorkers, type Seat } from "../pool/resources.js";
+import { checkGroupNames, seatGroups, seatsFor, seatsOpenTo } from "../pool/groups.js";
+import { isolationFor, seatWorkers, type Seat } from "../pool/resources.js";
 import { storeFor } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import { Attachments } from "./attachments.js";
@@ -76,6 +77,9 @@ export function makePlan(pipeline: unknown, given: unknown = {}, expectThreads?:
   const { callees, wanted } = outline;
   const called = known.wanted === known.nodes ? known.callees : known.wanted.flatMap(({ callee }) => callee ?? []);
   const tasks = [...new Set(called.map(({ task }) => task))];
+  checkGroupNames(options.groups ?? {}, known.callees.map(({ task }) => task), problems);
+  // A test runs every task on its one worker.
+  if (!hooks.pretendsDevices) seats.push(...seatGroups(tasks, definition.groups ?? {}, options.groups ?? {}, seats.length, problems));
   if (seats.length > 0) for (const task of tasks) checkTask(task, seats, options, problems);
   const { maxInstances = MAX_INSTANCES } = options;
   checkSize(outline, maxInstances, problems);
@@ -138,7 +142,7 @@ function outlinesOf(
 }
 
 export function countThreads(seats: readonly Seat[], { isolation }: AllOptions): number {
-  return seats.filter(({ resource }) => isolationFor(resource, isolation, undefined) === "thread").length;
+  return seats.filter((seat) => seat.group === undefined && isolationFor(seat, isolation, undefined) === "thread").length;
 }
 
 function checkTask(
@@ -148,21 +152,23 @@ function checkTask(
   problems: string[],
 ): void {
   const { needs } = task.options;
-  const suited = seats.filter(({ resource }) => meets(resource, needs));
+  const open = seatsOpenTo(seats, task);
+  const suited = seatsFor(seats, task);
   if (suited.length === 0) {
-    const bound = [...new Set(seats.map(({ resource }) => resource.id))].join(", ");
+    const bound = [...new Set(open.map(({ resource }) => resource.id))].join(", ");
     const example =
       typeof needs?.kind === "string" && Object.keys(needs).length === 1
         ? `--resource ${needs.kind}:0`
         : 'the "resources" option';
-    const fix =
-      seats.length < (resources?.length ?? 0)
+    const group = open[0]?.group;
+    const fix = group ? `Give its group "${group}" such a resource, in the "groups" option` :
+      open.length < (resources?.length ?? 0)
         ? "Raise workers so that every resource has one"
         : `Add such a resource with ${example}`;
     problems.push(`"${task.name}" needs ${show(needs)}, but the workers have only: ${bound}. ${fix}.`);
   }
   const isIsolated = suited.some(
-    ({ resource }) => isolationFor(resource, isolation, task.options.isolation) !== "inline",
+    (seat) => isolationFor(seat, isolation, task.options.isolation) !== "inline",
   );
   if (isIsolated && !(task.address.origin && existsSync(task.address.origin))) {
     problems.push(

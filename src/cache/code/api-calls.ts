@@ -9,6 +9,7 @@ const STEERING_OPTIONS = new Set([
   "description",
   "env",
   "estimateMs",
+  "group",
   "ignore",
   "inputs",
   "isolation",
