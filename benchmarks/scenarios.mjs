@@ -1,4 +1,5 @@
 // What is measured. Each scenario compares contenders on the same work, and notes the targets that follow from it.
+import { spawn } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { checksum, roundsPerMicrosecond, runSerially, SHAPES } from "../dist/bench/shapes.js";
@@ -97,14 +98,16 @@ function grain(shape, report) {
   });
 }
 
-function cpu(report) {
-  const run = onShape({ shape: "flat", count: 10_000, rounds: roundsFor(1000) });
-  const times = report.compare("10,000 CPU-bound tasks of 1 ms", "ms", {
+/** Starting up costs the same however long the run is, so it is measured at two lengths. */
+function cpu(count, report) {
+  const run = onShape({ shape: "flat", count, rounds: roundsFor(1000) });
+  const tasks = `${count.toLocaleString("en-US")} CPU-bound tasks of 1 ms`;
+  const times = report.compare(tasks, "ms", {
     "bare threads": () => run("bare threads").ms,
     "millrace, durable": () => cold(run).ms,
-    piscina: () => run("piscina").ms,
+    piscina: once(() => run("piscina").ms),
   });
-  report.target("1 ms tasks, durable, speed over bare threads'", times["bare threads"] / times["millrace, durable"], {
+  report.target(`${tasks}, speed over bare threads'`, times["bare threads"] / times["millrace, durable"], {
     atLeast: 0.9,
   });
 }
@@ -120,29 +123,38 @@ function mix(report) {
 }
 
 function spam(report) {
+  const argsFor = (workers, store) => [
+    CLI,
+    "run",
+    pathTo("../examples/spam/pipeline.ts"),
+    "--json",
+    "--workers",
+    workers,
+    "--store",
+    store,
+  ];
   let first;
-  const on = (workers) =>
-    withFolder((store) => {
-      const { ms, stdout } = runNode([
-        CLI,
-        "run",
-        pathTo("../examples/spam/pipeline.ts"),
-        "--json",
-        "--workers",
-        workers,
-        "--store",
-        store,
-      ]);
-      const outputs = JSON.stringify(JSON.parse(stdout).outputs);
-      check("The spam example", outputs, (first ??= outputs));
-      return ms;
-    });
-  const times = report.compare(
-    "examples/spam, cold, whole process",
-    "ms",
-    { "1 worker": () => on("1"), "2 workers": () => on("2") },
-    Math.ceil(report.repeats / 3),
-  );
+  const on = (workers, store) => {
+    const { ms, stdout } = runNode(argsFor(workers, store));
+    const outputs = JSON.stringify(JSON.parse(stdout).outputs);
+    check("The spam example", outputs, (first ??= outputs));
+    return ms;
+  };
+  // Two cores that share hardware are not twice as fast as one. Two separate runs at once show what they can do.
+  const besideAnother = (folder) => {
+    const other = spawn(process.execPath, argsFor("1", "memory"), { stdio: "ignore" });
+    try {
+      return on("1", folder) / 2;
+    } finally {
+      other.kill();
+    }
+  };
+  const contenders = {
+    "1 worker": () => withFolder((store) => on("1", store)),
+    "2 workers": () => withFolder((store) => on("2", store)),
+    "two separate runs, halved": () => withFolder(besideAnother),
+  };
+  const times = report.compare("examples/spam, cold, whole process", "ms", contenders, Math.ceil(report.repeats / 3));
   report.target("examples/spam, speed on 2 workers over 1", times["1 worker"] / times["2 workers"], { atLeast: 1.75 });
 }
 
@@ -270,7 +282,8 @@ export const SCENARIOS = {
   ...Object.fromEntries(
     ["flat", "tree", "stencil"].map((shape) => [`grain-${shape}`, (report) => grain(shape, report)]),
   ),
-  cpu,
+  cpu: (report) => cpu(10_000, report),
+  "cpu-long": (report) => cpu(30_000, report),
   mix,
   shared,
   cached,

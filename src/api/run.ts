@@ -32,7 +32,10 @@ export function run<I, R, Wanted extends keyof OutputsOf<R> & string = keyof Out
   ...[options]: OptionsArgument<NoInfer<I>, Wanted>
 ): Promise<RunResult<Pick<OutputsOf<R>, Wanted>>> {
   // Workers import this module too, and have no use for the engine.
-  return unlessLoadingScript(async () => (await import("./lazy.js")).runWithListeners(pipeline, options) as never);
+  return unlessLoadingScript(async () => {
+    const pool = (await import("../pool/pool.js")).earlyPool(options);
+    return (await import("./lazy.js")).runWithListeners(pipeline, options, pool) as never;
+  });
 }
 
 /** Says which instances `run` would execute with these options, and why. It runs and stores nothing. */

@@ -81,8 +81,7 @@ async function runFile(file: string, { input, output, resource, dryRun, json, ..
     return;
   }
 
-  const pool = new (await import("../pool/pool.js")).Pool();
-  if (!resources && (settings.isolation ?? "thread") === "thread") pool.prestart(1);
+  const pool = (await import("../pool/pool.js")).earlyPool(options);
   const { runWithListeners } = await import("../api/engine.js");
   const pipeline = await loadPipeline(file);
   const interrupt = cancelOnInterrupt();

@@ -142,7 +142,7 @@ function gatherSwept(trace: Trace, expression: Expression): Expression {
 function ownsAllSources({ name }: Part, nodes: readonly Node[], first: number, problems: string[]): boolean {
   let foreign = false;
   const check = ({ node }: Output): void => void (foreign ||= node.id < first || nodes[node.id] !== node);
-  for (let id = first; id < nodes.length; id++) forEachOutput(nodes[id]!.argument, check);
+  for (let id = first; id < nodes.length; id++) if (!nodes[id]!.plain) forEachOutput(nodes[id]!.argument, check);
   if (foreign) {
     problems.push(
       `"${name}" uses a reference that was made by another pipeline or an earlier run. ` +

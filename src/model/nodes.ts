@@ -42,6 +42,8 @@ export interface Node {
   /** The gate or barrier that must have a value before this node can. */
   readonly after: Output | undefined;
   readonly rule: Rule | undefined;
+  /** Whether its argument holds only scalars and outputs of tasks of this trace, and so needs no checking or packing. */
+  readonly plain: boolean;
 }
 
 /** Calls `visit` for all that `node` waits for. */

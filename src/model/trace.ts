@@ -69,12 +69,24 @@ export class Trace {
   standIn: ((node: string, task: TaskDefinition) => TaskDefinition | undefined) | undefined = undefined;
   private readonly uses = new Map<string, { count: number }>();
   private depth = 0;
+  /** The nodes before this one belong to earlier calls of a driver. */
+  private firstOwn = 0;
   frame: Frame | undefined = undefined;
 
   add(kind: Node["kind"], argument: Expression, ownAxes: Axes, rule?: Rule, callee?: Callee, ordinal = 1): Node {
     const after = this.gate;
     const axes = after ? unionAxes(ownAxes, after.node.axes) : ownAxes;
-    const node: Node = { id: this.nodes.length, kind, callee, ordinal, argument, axes, after, rule };
+    const node: Node = {
+      id: this.nodes.length,
+      kind,
+      callee,
+      ordinal,
+      argument,
+      axes,
+      after,
+      rule,
+      plain: this.isPlain(argument),
+    };
     this.nodes.push(node);
     return node;
   }
@@ -132,6 +144,7 @@ export class Trace {
     this.frame ??= { pipeline, defined: new Map(), prefix: "", outerAxes: NO_AXES, callees: new Map() };
     // The driver may have changed its values since the last call.
     this.literals.clear();
+    this.firstOwn = this.nodes.length;
     this.problems.length = 0;
     this.missesInput = false;
     this.depth++;
@@ -177,6 +190,22 @@ export class Trace {
       this.depth--;
       current.trace = outerTrace;
     }
+  }
+
+  /** Asked while the argument is fresh in the processor's cache, which spares a long chain two passes over its nodes. */
+  private isPlain(argument: Expression): boolean {
+    if (!isCompound(argument) || argument.kind !== "composite") return false;
+    for (const item of argument.items) {
+      if (!isCompound(item)) continue;
+      if (
+        item.kind !== "output" ||
+        item.node.kind !== "task" ||
+        item.node.id < this.firstOwn ||
+        this.nodes[item.node.id] !== item.node
+      )
+        return false;
+    }
+    return true;
   }
 
   private usesOf(path: string): { count: number } {

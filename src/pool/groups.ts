@@ -17,13 +17,26 @@ const RULES: Record<keyof WorkerGroup, rules.Rule> = {
  * The seats of the groups that `tasks` name, numbered from `first`. `given` are the run's settings, which go over the
  * pipeline's `defaults` one field at a time.
  */
-export function seatGroups(tasks: readonly TaskDefinition[], defaults: Groups, given: Groups, first: number, problems: string[]): Seat[] {
+export function seatGroups(
+  tasks: readonly TaskDefinition[],
+  defaults: Groups,
+  given: Groups,
+  first: number,
+  problems: string[],
+): Seat[] {
   const seats: Seat[] = [];
   for (const group of new Set(tasks.flatMap(({ options }) => options.group ?? []))) {
     const layers = [defaults, given].map((groups): unknown => (Object.hasOwn(groups, group) ? groups[group] : {}));
-    const found = layers.flatMap((layer) => (isPlainObject(layer) ? rules.checkOptions(layer, RULES) : [`Its settings must be an object, not ${show(layer)}.`]));
-    const { replicas, resources = [], isolation } = found.length > 0 ? ({} as WorkerGroup) : (Object.assign({}, ...layers) as WorkerGroup);
-    const cores = (): object[] => Array.from({ length: replicas ?? 1 }, (_, i) => ({ id: `${group}:${i}`, kind: "cpu" }));
+    const found = layers.flatMap((layer) =>
+      isPlainObject(layer) ? rules.checkOptions(layer, RULES) : [`Its settings must be an object, not ${show(layer)}.`],
+    );
+    const {
+      replicas,
+      resources = [],
+      isolation,
+    } = found.length > 0 ? ({} as WorkerGroup) : (Object.assign({}, ...layers) as WorkerGroup);
+    const cores = (): object[] =>
+      Array.from({ length: replicas ?? 1 }, (_, i) => ({ id: `${group}:${i}`, kind: "cpu" }));
     for (const seat of seatWorkers(resources.length > 0 ? resources : cores(), replicas, found)) {
       seats.push({ ...seat, index: first + seats.length, group, isolation });
     }

@@ -74,3 +74,11 @@ export class Pool {
     );
   }
 }
+
+/** A pool whose first thread is booting already, unless the options of the run, not checked yet, may call for none. */
+export function earlyPool(options: unknown): Pool {
+  const { isolation = "thread", resources } = (options ?? {}) as { isolation?: unknown; resources?: unknown };
+  const pool = new Pool();
+  if (isolation === "thread" && resources === undefined) pool.prestart(1);
+  return pool;
+}

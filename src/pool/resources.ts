@@ -98,9 +98,8 @@ export function meets(resource: Resource, needs: Readonly<Record<string, unknown
 }
 
 /** A run that is inline is so for every task, as it is meant for a debugger. Otherwise a task's own wish comes first, then its group's. */
-export function isolationFor(seat: Seat,
-  ofRun: Isolation | undefined,
-  ofTask: Isolation | undefined,
-): Isolation {
-  return ofRun === "inline" ? ofRun : (ofTask ?? seat.isolation ?? ofRun ?? (seat.resource.kind === "gpu" ? "process" : "thread"));
+export function isolationFor(seat: Seat, ofRun: Isolation | undefined, ofTask: Isolation | undefined): Isolation {
+  return ofRun === "inline"
+    ? ofRun
+    : (ofTask ?? seat.isolation ?? ofRun ?? (seat.resource.kind === "gpu" ? "process" : "thread"));
 }

@@ -120,7 +120,8 @@ export class Jobs {
     const scope = scopes.of(task);
     if (!scope)
       this.warnings.push(`"${task.name}" is not cached, as its source cannot be read. Give it a version to cache it.`);
-    const isInline = isolationFor(seatsFor(this.plan.seats, task)[0]!, this.plan.options.isolation, isolation) === "inline";
+    const isInline =
+      isolationFor(seatsFor(this.plan.seats, task)[0]!, this.plan.options.isolation, isolation) === "inline";
     const edited = scope && isInline && version === undefined && scopes.editedSince(task);
     if (!edited) return scope;
     this.warnings.push(

@@ -30,7 +30,7 @@ export class Literals {
   add(nodes: readonly Node[], problems: string[], pathsAre: "known" | "later" = "known"): void {
     this.problems = problems;
     this.pathsAre = pathsAre;
-    for (this.node of nodes) if (this.visit(this.node.argument)) this.readFiles.add(this.node);
+    for (this.node of nodes) if (!this.node.plain && this.visit(this.node.argument)) this.readFiles.add(this.node);
   }
 
   holds(id: string): boolean {

@@ -1,5 +1,12 @@
 import { isContext, type ContextValues } from "../model/context-values.js";
-import { ISOLATIONS, LOG_LEVELS, type Isolation, type LogLevel, type Resource, type WorkerGroup } from "../model/context.js";
+import {
+  ISOLATIONS,
+  LOG_LEVELS,
+  type Isolation,
+  type LogLevel,
+  type Resource,
+  type WorkerGroup,
+} from "../model/context.js";
 import * as rules from "../model/rules.js";
 import type { Store } from "../store/store.js";
 

@@ -70,16 +70,20 @@ export function makePlan(pipeline: unknown, given: unknown = {}, expectThreads?:
   const store = storeFor(options.store, problems);
   // With keys, it is not known yet whether anything will run.
   const threads = keyed ? 0 : countThreads(seats, options);
-  if (problems.length === 0) expectThreads?.(Math.min(1, threads));
 
   const { outline, known } = outlinesOf(definition, options, hooks, problems);
   const named = forcedNodes(known, [options.force ?? []].flat(), problems);
   const { callees, wanted } = outline;
   const called = known.wanted === known.nodes ? known.callees : known.wanted.flatMap(({ callee }) => callee ?? []);
   const tasks = [...new Set(called.map(({ task }) => task))];
-  checkGroupNames(options.groups ?? {}, known.callees.map(({ task }) => task), problems);
+  checkGroupNames(
+    options.groups ?? {},
+    known.callees.map(({ task }) => task),
+    problems,
+  );
   // A test runs every task on its one worker.
-  if (!hooks.pretendsDevices) seats.push(...seatGroups(tasks, definition.groups ?? {}, options.groups ?? {}, seats.length, problems));
+  if (!hooks.pretendsDevices)
+    seats.push(...seatGroups(tasks, definition.groups ?? {}, options.groups ?? {}, seats.length, problems));
   if (seats.length > 0) for (const task of tasks) checkTask(task, seats, options, problems);
   const { maxInstances = MAX_INSTANCES } = options;
   checkSize(outline, maxInstances, problems);
@@ -142,7 +146,8 @@ function outlinesOf(
 }
 
 export function countThreads(seats: readonly Seat[], { isolation }: AllOptions): number {
-  return seats.filter((seat) => seat.group === undefined && isolationFor(seat, isolation, undefined) === "thread").length;
+  return seats.filter((seat) => seat.group === undefined && isolationFor(seat, isolation, undefined) === "thread")
+    .length;
 }
 
 function checkTask(
@@ -161,15 +166,14 @@ function checkTask(
         ? `--resource ${needs.kind}:0`
         : 'the "resources" option';
     const group = open[0]?.group;
-    const fix = group ? `Give its group "${group}" such a resource, in the "groups" option` :
-      open.length < (resources?.length ?? 0)
+    const fix = group
+      ? `Give its group "${group}" such a resource, in the "groups" option`
+      : open.length < (resources?.length ?? 0)
         ? "Raise workers so that every resource has one"
         : `Add such a resource with ${example}`;
     problems.push(`"${task.name}" needs ${show(needs)}, but the workers have only: ${bound}. ${fix}.`);
   }
-  const isIsolated = suited.some(
-    (seat) => isolationFor(seat, isolation, task.options.isolation) !== "inline",
-  );
+  const isIsolated = suited.some((seat) => isolationFor(seat, isolation, task.options.isolation) !== "inline");
   if (isIsolated && !(task.address.origin && existsSync(task.address.origin))) {
     problems.push(
       `"${task.name}" is not defined in a file, so a worker cannot import it. Move it to one, or use isolation: "inline".`,

@@ -14,12 +14,17 @@ const SCRIPT = `${PRELUDE}
   const options = { groups: JSON.parse(process.argv[2]), workers: 1, store: "memory", quiet: true };
   console.log(JSON.stringify(await run(p, options).catch(({ problems }) => ({ problems }))));`;
 
-const runWith = async (groups) => JSON.parse((await new Project({ "script.mjs": SCRIPT }).node(["script.mjs", JSON.stringify(groups)])).stdout);
+const runWith = async (groups) =>
+  JSON.parse((await new Project({ "script.mjs": SCRIPT }).node(["script.mjs", JSON.stringify(groups)])).stdout);
 
 test("the tasks of a group run on its workers, and no others do", async () => {
   const { outputs } = await runWith({ ocr: { replicas: 2, isolation: "process" }, model: { resources: ["gpu:3"] } });
   const seenBy = (name) => [...new Set(valuesOf(outputs[name]))].sort();
-  expect(["usual", "ocr", "model"].map(seenBy)).toEqual([["cpu:0,false,"], ["ocr:0,true,", "ocr:1,true,"], ["gpu:3,true,3"]]);
+  expect(["usual", "ocr", "model"].map(seenBy)).toEqual([
+    ["cpu:0,false,"],
+    ["ocr:0,true,", "ocr:1,true,"],
+    ["gpu:3,true,3"],
+  ]);
 });
 
 test("what is wrong with the groups is reported at once", async () => {
