@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { loadAddons } from "../src/load/oxc.js";
 import type { MessagePort } from "node:worker_threads";
 import type { Endpoint } from "comlink";
@@ -15,7 +16,8 @@ let runBatch: RunBatch;
 
 // The orchestrator is still planning, so this costs the first task nothing.
 loadAddons();
-import(new URL("./index.js", import.meta.url).href).catch(() => {});
+// Not `import()`: Node refuses a user's `require` of a module whose import is still under way.
+createRequire(import.meta.url)("./index.js");
 
 /** piscina's handler. An empty message only gets the thread going. */
 export default function handle(message: { readonly start?: ThreadStart; readonly batch?: Batch }): Promise<number> | 0 {
