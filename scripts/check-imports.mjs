@@ -20,11 +20,12 @@ const MAY_IMPORT = {
   report: [...CORE, "records"],
   compose: ["model", "load"],
   workflow: ["model", "compose"],
+  formats: ["model", "values", "graph", "compose", "report"],
   testing: [...CORE, "compose", "api"],
-  api: [...CORE, "compose", "records", "report"],
+  api: [...CORE, "compose", "formats", "records", "report"],
   "index.ts": [...CORE, "compose", "records", "api"],
   bench: ["index.ts"],
-  cli: [...CORE, "compose", "bench", "records", "report", "api"],
+  cli: [...CORE, "compose", "formats", "bench", "records", "report", "api"],
 };
 /** The layers that do no I/O, and the only packages that they may load. */
 const PURE = { model: ["node:module", "node:path", "node:url", "node:util", "oxc-parser"], graph: [], schedule: [] };
