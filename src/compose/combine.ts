@@ -113,7 +113,7 @@ function callParts(parts: ReadonlyMap<string, Part>, { steps, outputs, signature
 }
 
 /** Calls a part so that its nodes' paths start with `name`. */
-function callAs(trace: Trace, name: string, part: Part, args: Values): unknown {
+export function callAs(trace: Trace, name: string, part: Part, args: Values): unknown {
   if (taskNameOf(part) === name) return callInPlace(trace, part, args);
   // The spread reads just the given names, which leaves a missing input for the combined pipeline to report.
   const body = (inputs: unknown): unknown => callInPlace(trace, part, { ...(inputs as Values) });

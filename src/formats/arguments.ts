@@ -1,0 +1,100 @@
+import { suggest } from "../model/text.js";
+import { UNREADABLE, type Argument, type Binding } from "./description.js";
+import { closeTo, shown, type Reader } from "./reader.js";
+import type { Entry, Item } from "./tree.js";
+
+export const ARGUMENT_FORMS = ["value", "sweep", "gather", "file", "fields"] as const;
+
+/** What a reference can start with. */
+export interface Names {
+  readonly inputs: ReadonlySet<string>;
+  readonly axes: ReadonlySet<string>;
+  readonly components: ReadonlySet<string>;
+}
+
+/** Reads the native format's notation for where a value comes from. */
+export class ArgumentReader {
+  constructor(
+    private readonly reader: Reader,
+    private readonly names: Names,
+  ) {}
+
+  read(item: Item): Argument {
+    return this.reader.source.mark(this.unmarked(item), item.at);
+  }
+
+  binding({ key, at, item }: Entry): Binding {
+    return this.reader.source.mark({ name: key, argument: this.read(item) }, at);
+  }
+
+  /** What a sweep is over: values written out, in which a string is text, or a reference to a list. */
+  list(item: Item): Argument {
+    const { reader } = this;
+    if (item.kind === "list") return reader.source.mark({ kind: "value", value: reader.value(item) }, item.at);
+    if (item.kind === "scalar" && typeof item.value === "string") return this.read(item);
+    const problem = `A sweep takes a list, such as [1, 2], or a reference to one, not ${shown(item)}.`;
+    return reader.source.report(item.at, problem) ?? UNREADABLE;
+  }
+
+  reference(text: string, at: number): Argument {
+    const { inputs, axes, components } = this.names;
+    const { source } = this.reader;
+    if (inputs.has(text)) return source.mark({ kind: "input", name: text }, at);
+    if (axes.has(text)) return source.mark({ kind: "axis", name: text }, at);
+    const [component, ...rest] = text.split(".") as [string, ...string[]];
+    if (components.has(component))
+      return source.mark({ kind: "output", component, ...(rest.length > 0 && { port: rest.join(".") }) }, at);
+    const asText = "If it is meant as text, write { value: TEXT }.";
+    const problem =
+      rest.length > 0
+        ? `There is no component "${component}". ${closeTo(component, components) ?? `${suggest(component, components, "components")} ${asText}`}`
+        : `"${text}" is no input of the pipeline, sweep or component. ` +
+          (closeTo(text, [...inputs, ...axes, ...components]) ??
+            `List it under the pipeline's inputs, or write an output as component.output. ${asText}`);
+    return source.report(at, problem) ?? UNREADABLE;
+  }
+
+  private unmarked(item: Item): Argument {
+    const { reader } = this;
+    if (item.kind === "list") return { kind: "list", items: item.items.map((one) => this.read(one)) };
+    if (item.kind === "map") return this.form(item);
+    if (item.bare && item.text === "")
+      return reader.source.report(item.at, "This has no value. Give it one, or write null.") ?? UNREADABLE;
+    if (typeof item.value !== "string") return { kind: "value", value: reader.value(item) };
+    // A name is short, and a suggestion for a long text is slow.
+    return this.reference(item.text.slice(0, 500), item.at);
+  }
+
+  private form(item: Item & { kind: "map" }): Argument {
+    const { reader } = this;
+    const form = ARGUMENT_FORMS.find((one) => item.entries.some(({ key }) => key === one));
+    if (!form) {
+      const hint = closeTo(item.entries[0]?.key.slice(0, 200) ?? "", ARGUMENT_FORMS);
+      const problem = `A map here needs one of the keys ${ARGUMENT_FORMS.join(", ")}.`;
+      reader.source.report(item.at, `${problem} ${hint ?? "To pass it as it is, write { value: { ... } }."}`);
+      return UNREADABLE;
+    }
+    const fields = reader.fields(item, `This ${form}`, form === "gather" ? [form, "by"] : [form]);
+    const inner = fields.get(form)!;
+    switch (form) {
+      case "value":
+        return { kind: "value", value: reader.value(inner) };
+      case "sweep":
+        return { kind: "sweep", of: this.list(inner) };
+      case "gather":
+        return { kind: "gather", of: this.read(inner), by: reader.names(fields.get("by"), "by") };
+      case "fields":
+        return { kind: "fields", fields: reader.entries(inner, "fields").map((entry) => this.binding(entry)) };
+      case "file":
+        return { kind: "file", of: this.path(inner) };
+    }
+  }
+
+  /** A path looks just like a reference, so here the reference is the one that is marked. */
+  private path(item: Item): Argument {
+    const { reader } = this;
+    if (item.kind !== "map") return { kind: "value", value: reader.text(item, "The path of a file") };
+    const from = reader.fields(item, "This file", ["from"], 1).get("from");
+    return from ? this.read(from) : UNREADABLE;
+  }
+}
