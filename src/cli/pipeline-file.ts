@@ -6,8 +6,10 @@ import { definitionOf, registry } from "../model/definitions.js";
 import { InvalidError } from "../model/errors.js";
 import { ownFolder } from "../model/site.js";
 import { messageOf, show, suggest } from "../model/text.js";
+import type { FileFlags } from "./file-flags.js";
 
 const MODULE = /\.[mc]?[jt]s$/;
+const DATA = /\.(ya?ml|json)$/i;
 
 /** The user's own frames. A syntax error has its place in its message. */
 function whereThrown(error: unknown): string {
@@ -39,11 +41,11 @@ async function load(file: string): Promise<Record<string, unknown>> {
   }
 }
 
-function loadModule(file: string): Promise<Record<string, unknown>> {
+function loadModule(file: string, exporting = "a pipeline"): Promise<Record<string, unknown>> {
   const stats = statSync(file, { throwIfNoEntry: false });
   if (!stats) throw new InvalidError(`There is no file ${resolve(file)}.`);
   if (stats.isDirectory() || !MODULE.test(file)) {
-    throw new InvalidError(`${file} is not a module. Give a .ts, .mts, .js or .mjs file that exports a pipeline.`);
+    throw new InvalidError(`${file} is not a module. Give a .ts, .mts, .js or .mjs file that exports ${exporting}.`);
   }
   return load(file);
 }
@@ -74,8 +76,24 @@ async function loadOffered(id: string): Promise<unknown> {
   return found.ids.some((one) => one.startsWith(`${owner}/`)) ? found.get(id) : undefined;
 }
 
-/** Loads the pipeline that `FILE`, `FILE#name` or the id of an installed one stands for. */
-export async function loadPipeline(argument: string): Promise<unknown> {
+async function loadDescribed(file: string, { tasks = [], var: variables = [] }: FileFlags): Promise<unknown> {
+  const offers: object[] = [];
+  for (const module of tasks) offers.push(await loadModule(module, "tasks"));
+  const { openPipelineFile } = await import("../formats/load.js");
+  const { pipeline, warnings } = await openPipelineFile(file, offers, Object.fromEntries(variables));
+  for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
+  return pipeline;
+}
+
+/** Loads the pipeline that a YAML or JSON file, a module, `FILE#name` or the id of an installed one stands for. */
+export async function loadPipeline(argument: string, flags: FileFlags = {}): Promise<unknown> {
+  if (DATA.test(argument)) return loadDescribed(argument, flags);
+  if (flags.tasks || flags.var) {
+    if (!MODULE.test(argument.replace(/#[^#]*$/, ""))) return loadDescribed(argument, flags);
+    throw new InvalidError(
+      `--tasks and --var are for a YAML or JSON file, and ${argument} is a module. Leave them out.`,
+    );
+  }
   const exists = existsSync(argument);
   const hash = exists ? -1 : argument.lastIndexOf("#");
   const mayBeId = !exists && hash < 0 && /^[^./].*\//.test(argument) && !MODULE.test(argument);

@@ -1,16 +1,17 @@
 import { inspect } from "node:util";
-import type { Command } from "commander";
+import { Option, type Command } from "commander";
 import { safeLine } from "../report/terminal/text.js";
 import type { AllOptions } from "../run/options.js";
 import { readContextFiles } from "./context-files.js";
 import { dryRunText } from "./dry-run-text.js";
 import { EXIT } from "./exit.js";
+import { addFileFlags, fileAndInputs, type FileFlags, type SpeltFlags } from "./file-flags.js";
 import { addInput, readValue, repeated, toNumber } from "./flags.js";
 import { cancelOnInterrupt } from "./interrupt.js";
 import { toJson } from "./json.js";
 import { loadPipeline } from "./pipeline-file.js";
 
-interface Flags extends Omit<AllOptions, "inputs" | "outputs" | "resources" | "context"> {
+interface Flags extends FileFlags, Omit<AllOptions, "inputs" | "outputs" | "resources" | "context"> {
   readonly input?: [string, string][];
   readonly output?: string[];
   readonly resource?: string[];
@@ -20,13 +21,15 @@ interface Flags extends Omit<AllOptions, "inputs" | "outputs" | "resources" | "c
 }
 
 export function addRunCommand(program: Command): void {
-  program
+  const command = program
     .command("run")
     .description("run a pipeline, and print its outputs")
+    .usage("[options] <file>")
     .argument(
-      "<file>",
-      "a module whose default export is a pipeline; FILE#name picks another export; or an installed id",
-    )
+      "[file...]",
+      "a module whose default export is a pipeline; FILE#name picks another export; a YAML or JSON file; or an installed id",
+    );
+  addFileFlags(command)
     .option(
       "-i, --input <name=value>",
       "an input; JSON if it reads as JSON and its port takes that (repeatable)",
@@ -54,8 +57,12 @@ export function addRunCommand(program: Command): void {
     .option("--recycle-after-mb <mb>", "replace a worker once it uses this much memory", toNumber)
     .option("--log-level <level>", "the lowest level shown: trace, debug, info, warn, error or fatal (default: info)")
     .option("-q, --quiet", "print no progress and no log lines")
+    .option("-f, --file <file>", "the file, as MLPipeline spells it")
+    .option("--inputs [name=value...]", "several inputs, as MLPipeline spells them")
+    // MLPipeline needs this to read its second spelling, which is recognised here without it.
+    .addOption(new Option("-b, --flawed_yaml").hideHelp())
     .addHelpText("after", "\nExample:\n  millrace run search.ts --input size=1000 --workers 2")
-    .action(runFile);
+    .action((words: string[], flags: Flags & SpeltFlags) => runFile(...fileAndInputs(words, flags)));
 }
 
 /** Sends whatever else is printed to stderr, and gives the way to the real stdout. */
@@ -66,7 +73,9 @@ function reserveStdout(): (text: string) => void {
   return write;
 }
 
-async function runFile(file: string, { input, output, resource, dryRun, json, ...settings }: Flags): Promise<void> {
+async function runFile(file: string, flags: Flags): Promise<void> {
+  const { input, output, resource, dryRun, json, tasks, var: variables, ...settings } = flags;
+  const load = (): Promise<unknown> => loadPipeline(file, { tasks, var: variables });
   const print = json ? reserveStdout() : (text: string) => process.stdout.write(text);
   const resources = resource?.map((text) => (text.startsWith("{") ? readValue(text) : text));
   const texts = new Map(input);
@@ -76,14 +85,14 @@ async function runFile(file: string, { input, output, resource, dryRun, json, ..
 
   if (dryRun) {
     const { explainChecked } = await import("../api/explain.js");
-    const result = await explainChecked(await loadPipeline(file), options, texts);
+    const result = await explainChecked(await load(), options, texts);
     print(json ? `${toJson({ ok: true, ...result })}\n` : dryRunText(result));
     return;
   }
 
   const pool = (await import("../pool/pool.js")).earlyPool(options);
   const { runWithListeners } = await import("../api/engine.js");
-  const pipeline = await loadPipeline(file);
+  const pipeline = await load();
   const interrupt = cancelOnInterrupt();
   const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, pool, texts);
   if (json) print(`${toJson(result)}\n`);
