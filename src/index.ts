@@ -1,3 +1,4 @@
+export { loadPipeline, type LoadOptions } from "./api/files.js";
 export { collectGarbage, listRuns, readLineage, readResults } from "./api/records.js";
 export { installedRegistry } from "./api/registries.js";
 export { dryRun, run, type RunOptions } from "./api/run.js";

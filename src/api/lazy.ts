@@ -1,5 +1,6 @@
 // All that the library loads on first use. As one module, it becomes one file of the bundle.
 export { loadInstalled } from "../compose/installed.js";
+export { loadPipelineFile } from "../formats/load.js";
 export { collectGarbage } from "../records/gc/collect.js";
 export { readLineage } from "../records/lineage.js";
 export { readResults } from "../records/results.js";

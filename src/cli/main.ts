@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { errorCode } from "../values/files.js";
 import { addBenchCommand } from "./bench.js";
+import { addCheckCommand } from "./check.js";
 import { loadEnvFile } from "./env-file.js";
 import { EXIT } from "./exit.js";
 import { addGcCommand } from "./gc.js";
@@ -22,6 +23,7 @@ const program = new Command("millrace")
   .showHelpAfterError("(add --help to see the options)")
   .exitOverride();
 addRunCommand(program);
+addCheckCommand(program);
 addListCommand(program);
 addRunsCommand(program);
 addResultsCommand(program);
