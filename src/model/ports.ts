@@ -9,6 +9,8 @@ export interface OutputPort {
 
 export interface InputPort extends OutputPort {
   readonly optional: boolean;
+  /** The ports of written parts that it stands for, whatever it has been renamed to or merged with. */
+  readonly origins?: readonly Link[];
 }
 
 /** All that is known of the ports of a task or pipeline. */
@@ -44,12 +46,13 @@ export interface Survey {
 /** Makes one port of those with the same name. It is required if one of them is. */
 export function mergeInputs(ports: readonly InputPort[]): InputPort[] {
   const merged = new Map<string, InputPort>();
-  for (const { name, optional, schemas } of ports) {
-    const earlier = merged.get(name) ?? { optional: true, schemas: [] };
+  for (const { name, optional, schemas, origins = [] } of ports) {
+    const earlier = merged.get(name) ?? { optional: true, schemas: [], origins: [] };
     merged.set(name, {
       name,
       optional: optional && earlier.optional,
       schemas: [...new Set([...earlier.schemas, ...schemas])],
+      origins: [...(earlier.origins ?? []), ...origins],
     });
   }
   return [...merged.values()];

@@ -83,7 +83,10 @@ function declared(part: Part, inferred: Signature, optional: ReadonlySet<string>
   const ownOutputs = outputs && Object.entries(outputs).map(([name, schema]) => ({ name, schemas: [schema] }));
   return {
     ...inferred,
-    inputs: overlay<InputPort>(inferred.inputs, ownInputs),
+    inputs: overlay<InputPort>(inferred.inputs, ownInputs).map((port) => ({
+      ...port,
+      origins: [{ part, port: port.name }],
+    })),
     outputs: ownOutputs ? overlay<OutputPort>(inferred.outputs ?? [], ownOutputs) : inferred.outputs,
   };
 }
