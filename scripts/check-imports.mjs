@@ -4,14 +4,15 @@ import { dirname, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseSync } from "oxc-parser";
 
-const CORE = ["model", "load", "values", "graph", "schedule", "store", "cache", "workers", "pool", "run"];
+const CORE = ["model", "config", "load", "values", "graph", "schedule", "store", "cache", "workers", "pool", "run"];
 const MAY_IMPORT = {
   model: [],
+  config: ["model"],
   load: ["model"],
   values: ["model"],
   graph: ["model"],
   schedule: ["graph"],
-  store: ["model", "values"],
+  store: ["model", "config", "values"],
   cache: ["model", "load", "values", "store"],
   workers: ["model", "load", "values"],
   pool: ["model", "values", "workers"],

@@ -39,7 +39,7 @@ export function addListCommand(program: Command): void {
 }
 
 /** A validator need not describe itself. Some give a JSON Schema, and valibot says what it expects. */
-function describeSchema(schema: Schema | undefined, side: "input" | "output"): Omit<PortInfo, "name"> {
+export function describeSchema(schema: Schema | undefined, side: "input" | "output"): Omit<PortInfo, "name"> {
   type Converter = Record<typeof side, (options: { target: string }) => Record<string, unknown>>;
   let json: Record<string, unknown> | undefined;
   try {

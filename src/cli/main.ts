@@ -2,8 +2,10 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { errorCode } from "../values/files.js";
+import { addArgsCommand } from "./args.js";
 import { addBenchCommand } from "./bench.js";
 import { addCheckCommand } from "./check.js";
+import { addConfigCommand } from "./config.js";
 import { loadEnvFile } from "./env-file.js";
 import { EXIT } from "./exit.js";
 import { addGcCommand } from "./gc.js";
@@ -12,6 +14,7 @@ import { addListCommand } from "./list.js";
 import { addResultsCommand } from "./results.js";
 import { addRunCommand } from "./run.js";
 import { addRunsCommand } from "./runs.js";
+import { completeSettingFlags, useSettings } from "./settings.js";
 
 const { version } = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8")) as {
   version: string;
@@ -22,8 +25,12 @@ const program = new Command("millrace")
   .version(version)
   .showHelpAfterError("(add --help to see the options)")
   .exitOverride();
+const envFile = loadEnvFile();
+useSettings(program, envFile);
 addRunCommand(program);
 addCheckCommand(program);
+addArgsCommand(program);
+addConfigCommand(program, completeSettingFlags(program.commands.find((one) => one.name() === "run")!), envFile);
 addListCommand(program);
 addRunsCommand(program);
 addResultsCommand(program);
@@ -41,7 +48,6 @@ const writers = [process.stdout, process.stderr].map((stream) => stream.write.bi
 
 async function main(): Promise<void> {
   try {
-    loadEnvFile();
     await program.parseAsync();
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.invalid;

@@ -8,7 +8,7 @@ import { showTime } from "./units.js";
 export const LARGEST_SHOWN: number = 64 * 1024;
 
 export function addStoreFlag(command: Command): Command {
-  return command.option("--store <place>", "the store's folder (default: .millrace)");
+  return command.option("--store <place>", "the store's folder (default: the one that run uses; see millrace config)");
 }
 
 /** The flags that `readSelected` takes. */

@@ -1,14 +1,10 @@
+import { SETTING_NAMES, SETTINGS, type SettingName } from "../config/settings.js";
+import { readVariable } from "../config/variables.js";
 import { isContext, type ContextValues } from "../model/context-values.js";
-import {
-  ISOLATIONS,
-  LOG_LEVELS,
-  type Isolation,
-  type LogLevel,
-  type Resource,
-  type WorkerGroup,
-} from "../model/context.js";
+import type { Isolation, LogLevel, Resource, WorkerGroup } from "../model/context.js";
 import * as rules from "../model/rules.js";
 import type { Store } from "../store/store.js";
+import { hooksIn } from "./hooks.js";
 
 /** The options of `run`, apart from its inputs. */
 export interface RunSettings {
@@ -58,34 +54,22 @@ export const STORE_RULE: rules.Rule = [
   (value) => rules.TEXT[1](value) || typeof (value as Store)?.getResults === "function",
 ];
 
+/** `context` is left out: its setting names files, which only the command reads. */
+const SHARED = SETTING_NAMES.filter((name) => name !== "context");
+
 const RULES: Record<keyof AllOptions, rules.Rule> = {
   inputs: rules.OBJECT,
   outputs: rules.NAMES,
-  workers: rules.wholeFrom(1),
+  ...(Object.fromEntries(SHARED.map((name) => [name, SETTINGS[name].rule])) as Record<SettingName, rules.Rule>),
+  // Code can give these as more than JSON.
   resources: ['a list, such as ["cpu", "gpu:0"]', Array.isArray],
   context: ["what contextOf() or parseContext() gives", isContext],
   groups: rules.OBJECT,
-  isolation: rules.oneOf(ISOLATIONS),
   store: STORE_RULE,
   force: ['"all", a name or a list of names', (value) => rules.TEXT[1](value) || rules.NAMES[1](value)],
-  keepGoing: rules.FLAG,
   signal: ["an AbortSignal", (value) => typeof (value as AbortSignal)?.addEventListener === "function"],
-  graceMs: rules.NOT_NEGATIVE,
   name: rules.TEXT,
-  project: rules.TEXT,
-  maxInstances: rules.wholeFrom(1),
-  recycleAfterTasks: rules.wholeFrom(1),
-  recycleAfterMb: rules.POSITIVE,
-  logLevel: rules.oneOf(LOG_LEVELS),
-  quiet: rules.FLAG,
 };
-
-/** The options that an environment variable can set, when the caller does not. */
-const FROM_ENVIRONMENT = {
-  workers: ["MILLRACE_WORKERS", (text: string) => (Number.isNaN(Number(text)) ? text : Number(text))],
-  project: ["MILLRACE_PROJECT", String],
-  logLevel: ["MILLRACE_LOG_LEVEL", String],
-} as const;
 
 /** Drops what is invalid after noting it, so that the checks that follow can still find their own problems. */
 export function readOptions(given: object, problems: string[]): AllOptions {
@@ -93,12 +77,9 @@ export function readOptions(given: object, problems: string[]): AllOptions {
   const isValid = ([name, value]: [string, unknown]): boolean =>
     Object.hasOwn(RULES, name) && RULES[name as keyof AllOptions][1](value);
   const options: Record<string, unknown> = Object.fromEntries(Object.entries(given).filter(isValid));
-  for (const [name, [variable, parse]] of Object.entries(FROM_ENVIRONMENT)) {
-    const text = process.env[variable];
-    if (!text || (given as Record<string, unknown>)[name] !== undefined) continue;
-    const found = rules.checkOptions({ [variable]: parse(text) }, { [variable]: RULES[name as keyof AllOptions] });
-    if (found.length === 0) options[name] = parse(text);
-    problems.push(...found);
+  for (const name of hooksIn(given).ignoresVariables ? [] : SHARED) {
+    const value = (given as AllOptions)[name] === undefined ? readVariable(name, problems) : undefined;
+    if (value !== undefined) options[name] = value;
   }
   return options;
 }

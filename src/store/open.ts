@@ -1,4 +1,7 @@
 import { fileURLToPath } from "node:url";
+import { masked } from "../config/secrets.js";
+import { DEFAULT_STORE } from "../config/settings.js";
+import { readVariable } from "../config/variables.js";
 import { InvalidError } from "../model/errors.js";
 import { messageOf } from "../model/text.js";
 import { errorCode } from "../values/files.js";
@@ -6,18 +9,16 @@ import { localStore } from "./local.js";
 import { memoryStore } from "./memory.js";
 import type { Store } from "./store.js";
 
-export const DEFAULT_STORE = ".millrace";
-
 /** The store that a `store` option names. It is not opened yet. */
 export function storeFor(option: string | Store | undefined, problems: string[]): Store {
-  const choice = option ?? (process.env.MILLRACE_STORE || DEFAULT_STORE);
+  const choice = option ?? (readVariable("store", problems) as string | undefined) ?? DEFAULT_STORE;
   if (typeof choice !== "string") return choice;
   if (choice === "memory") return memoryStore();
   if (choice.startsWith("file:")) {
     try {
       return localStore(fileURLToPath(choice));
     } catch (error) {
-      problems.push(`The store ${choice} names no folder on this machine: ${messageOf(error)}.`);
+      problems.push(`The store ${String(masked(choice))} names no folder on this machine: ${messageOf(error)}.`);
       return memoryStore();
     }
   }

@@ -97,8 +97,9 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
 }
 
 function runInline(pipeline: unknown, settings: object, cast: Cast): Promise<RunResult<object>> {
-  const hooks: Hooks = { standIn: (node, task) => cast.taskFor(node, task), pretendsDevices: true };
-  // Whatever the environment could set is set here, so that a test runs alike everywhere.
+  const standIn: Hooks["standIn"] = (node, task) => cast.taskFor(node, task);
+  // A test runs alike everywhere, whatever devices and variables the machine has.
+  const hooks: Hooks = { standIn, pretendsDevices: true, ignoresVariables: true };
   const options = { ...settings, isolation: "inline", logLevel: "trace", project: "default", [HOOKS]: hooks };
   const isDriven = driverOf(definitionOf(pipeline) as PipelineDefinition) !== undefined;
   return withPortsChecked(pipeline, options, (checked, confirm) =>

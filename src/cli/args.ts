@@ -1,0 +1,65 @@
+import type { Command } from "commander";
+import type { Texts } from "../compose/edge.js";
+import { partIn, soundSignatureOf } from "../compose/parts.js";
+import { readArgsFile, templateText, type Blank } from "../config/args-file.js";
+import type { Part } from "../model/driver.js";
+import { InvalidError } from "../model/errors.js";
+import type { InputPort } from "../model/ports.js";
+import { readValue } from "./flags.js";
+import { describeSchema } from "./list.js";
+import { loadPipeline } from "./pipeline-file.js";
+import { printable, remark, rethrowPrintable } from "./table.js";
+
+const HELP = `
+Replace each { "$unset": ... } with a value, or leave it to give none.
+
+Example:
+  millrace args search.ts > args.json
+  millrace run search.ts --args args.json`;
+
+export function addArgsCommand(program: Command): void {
+  program
+    .command("args")
+    .description("print a JSON template of a pipeline's inputs, for run --args")
+    .argument("<file>", "a pipeline, named as for run")
+    .addHelpText("after", HELP)
+    .action(printTemplate);
+}
+
+async function blankFor(part: Part, port: InputPort): Promise<Blank> {
+  const { plainDefault } = await import("../config/input-defaults.js");
+  const { name, optional, schemas } = port;
+  const value = await plainDefault(part, port);
+  // An async validator's default is not known to the signature, but the edge of the run fills it in.
+  const isOwn = Object.hasOwn(part.options?.inputs ?? {}, name);
+  if (value !== undefined && (optional || isOwn)) return { name, value };
+  const { type, description } = describeSchema(schemas[0], "input");
+  const need = optional ? "optional" : "required";
+  return { name, note: `${need}${type ? `: ${type}` : ""}${description ? ` (${description})` : ""}` };
+}
+
+async function printTemplate(file: string): Promise<void> {
+  // What a module or a body prints is no part of the template.
+  const print = process.stdout.write.bind(process.stdout);
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+  const part = partIn(await loadPipeline(file), file);
+  const { inputs, open } = soundSignatureOf(part);
+  print(printable(templateText(await Promise.all(inputs.map((port) => blankFor(part, port)))), "\n"));
+  if (open) remark(`"${part.name}" may read inputs other than these. Declare them to have them listed.`);
+}
+
+/** The inputs of a run: those of `--input` over those in the files of `--args`, of which the last wins. */
+export function readInputs(
+  files: readonly string[] = [],
+  pairs: readonly (readonly [string, string])[] = [],
+): { inputs: Record<string, unknown>; texts: Texts } {
+  const problems: string[] = [];
+  const saved = new Map(files.flatMap((path) => readArgsFile(path, problems)));
+  if (problems.length > 0) rethrowPrintable(new InvalidError(problems));
+  // JSON has no dates or big integers, so a declared port may read a string as one.
+  const strings = [...saved].filter((entry): entry is [string, string] => typeof entry[1] === "string");
+  return {
+    inputs: Object.fromEntries([...saved, ...pairs.map(([name, text]) => [name, readValue(text)] as const)]),
+    texts: new Map([...strings, ...pairs]),
+  };
+}

@@ -1,0 +1,16 @@
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { SETTINGS, type SettingName } from "./settings.js";
+
+/** No shell has seen a path in a file, and a folder that is really named ~ is never what was meant. */
+export function withHome(path: string): string {
+  return /^~($|[\\/])/.test(path) ? join(homedir(), path.slice(1)) : path;
+}
+
+/** A valid value with its paths made to count from `folder`, or else left to count from the working folder. */
+export function withPaths(name: SettingName, value: unknown, folder?: string): unknown {
+  if (!SETTINGS[name].holdsPaths) return value;
+  const place = (path: string): string => (folder === undefined ? withHome(path) : resolve(folder, withHome(path)));
+  if (Array.isArray(value)) return value.map(place);
+  return /^(memory$|file:|[a-zA-Z][\w+.-]+:\/\/)/.test(value as string) ? value : place(value as string);
+}
