@@ -5,6 +5,7 @@ import { readArgsFile, templateText, type Blank } from "../config/args-file.js";
 import type { Part } from "../model/driver.js";
 import { InvalidError } from "../model/errors.js";
 import type { InputPort } from "../model/ports.js";
+import { addFileFlags, type FileFlags } from "./file-flags.js";
 import { readValue } from "./flags.js";
 import { describeSchema } from "./list.js";
 import { loadPipeline } from "./pipeline-file.js";
@@ -18,8 +19,7 @@ Example:
   millrace run search.ts --args args.json`;
 
 export function addArgsCommand(program: Command): void {
-  program
-    .command("args")
+  addFileFlags(program.command("args"))
     .description("print a JSON template of a pipeline's inputs, for run --args")
     .argument("<file>", "a pipeline, named as for run")
     .addHelpText("after", HELP)
@@ -38,11 +38,11 @@ async function blankFor(part: Part, port: InputPort): Promise<Blank> {
   return { name, note: `${need}${type ? `: ${type}` : ""}${description ? ` (${description})` : ""}` };
 }
 
-async function printTemplate(file: string): Promise<void> {
+async function printTemplate(file: string, flags: FileFlags): Promise<void> {
   // What a module or a body prints is no part of the template.
   const print = process.stdout.write.bind(process.stdout);
   process.stdout.write = process.stderr.write.bind(process.stderr);
-  const part = partIn(await loadPipeline(file), file);
+  const part = partIn(await loadPipeline(file, flags), file);
   const { inputs, open } = soundSignatureOf(part);
   print(printable(templateText(await Promise.all(inputs.map((port) => blankFor(part, port)))), "\n"));
   if (open) remark(`"${part.name}" may read inputs other than these. Declare them to have them listed.`);

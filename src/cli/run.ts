@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 import { Option, type Command } from "commander";
 import { safeLine } from "../report/terminal/text.js";
 import type { AllOptions } from "../run/options.js";
+import { readInputs } from "./args.js";
 import { readContextFiles } from "./context-files.js";
 import { dryRunText } from "./dry-run-text.js";
 import { EXIT } from "./exit.js";
@@ -13,6 +14,7 @@ import { loadPipeline } from "./pipeline-file.js";
 
 interface Flags extends FileFlags, Omit<AllOptions, "inputs" | "outputs" | "resources" | "context"> {
   readonly input?: [string, string][];
+  readonly args?: string[];
   readonly output?: string[];
   readonly resource?: string[];
   readonly context?: string[];
@@ -35,6 +37,7 @@ export function addRunCommand(program: Command): void {
       "an input; JSON if it reads as JSON and its port takes that (repeatable)",
       addInput,
     )
+    .option("--args <file>", "a JSON file of inputs, as millrace args prints; --input wins (repeatable)", repeated)
     .option("-o, --output <name>", "run only what this output needs (repeatable)", repeated)
     .option("-w, --workers <n>", "default: one a resource, else one a usable core", toNumber)
     .option("-r, --resource <resource>", "cpu, gpu:0, or a JSON descriptor (repeatable)", repeated)
@@ -74,12 +77,11 @@ function reserveStdout(): (text: string) => void {
 }
 
 async function runFile(file: string, flags: Flags): Promise<void> {
-  const { input, output, resource, dryRun, json, tasks, var: variables, ...settings } = flags;
+  const { input, args, output, resource, dryRun, json, tasks, var: variables, ...settings } = flags;
   const load = (): Promise<unknown> => loadPipeline(file, { tasks, var: variables });
   const print = json ? reserveStdout() : (text: string) => process.stdout.write(text);
   const resources = resource?.map((text) => (text.startsWith("{") ? readValue(text) : text));
-  const texts = new Map(input);
-  const inputs = Object.fromEntries([...texts].map(([name, text]) => [name, readValue(text)]));
+  const { inputs, texts } = readInputs(args, input);
   const context = settings.context && readContextFiles(settings.context);
   const options = { ...settings, inputs, outputs: output, resources, context };
 
