@@ -41,6 +41,8 @@ export function readVariables(places: ReadonlyMap<string, string>, problems: str
     // With their common prefix, all the names would look alike.
     const [given, ...names] = [variable, ...known].map((name) => name.slice(PREFIX.length));
     const fix = suggest(given!, names, "variables").replace(/\b[A-Z_]{2,}\b/g, `${PREFIX}$&`);
+    // Others set such names too: Kubernetes gives a service called millrace a MILLRACE_PORT. So only a near miss counts.
+    if (!places.has(variable) && !fix.startsWith("Did you mean")) continue;
     problems.push(`${where(variable)}Unknown environment variable ${variable}. ${fix}`);
   }
   const choices: Choices = {};

@@ -165,3 +165,7 @@ test("the docs and .env.example list every setting", () => {
     expect(example).toContain(`# ${variable}=`);
   }
 });
+
+test("a variable that is nothing like a setting is left to whoever set it", async () => {
+  expect((await new Project().cli(["config"], { MILLRACE_SERVICE_HOST: "x", MILLRACE_PORT: "1" })).code).toBe(0);
+});
