@@ -3,7 +3,7 @@ import { codecs } from "../model/codecs.js";
 import { textsOf } from "../model/context-texts.js";
 import type { ContextValues } from "../model/context-values.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
-import { CodeReader } from "./code/index.js";
+import { CodeReader, type LateWrite } from "./code/index.js";
 import { mayReadContext } from "./context-use.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 
@@ -42,6 +42,12 @@ export class ScopeReader {
     } as Record<string, string>;
     const digest = hashOf(JSON.stringify([KEY_VERSION, task.name, task.ordinal, code.digest, rest]), 32);
     return { name: scopePrefix(task.name) + digest, parts: { ...code.parts, ...rest } };
+  }
+
+  /** A write by the script that `task` would see in this thread but not in a worker. A fixed version reads no code. */
+  lateWrite({ kind, name, site, ordinal, options }: TaskDefinition): LateWrite | undefined {
+    if (options.version !== undefined) return undefined;
+    return this.reader.lateWrite({ kind, name, site, ordinal, functions: [] });
   }
 
   /** A file that was saved after this thread loaded `task`, which therefore is not the code that its scope covers. */

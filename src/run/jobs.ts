@@ -122,6 +122,15 @@ export class Jobs {
       this.warnings.push(`"${task.name}" is not cached, as its source cannot be read. Give it a version to cache it.`);
     const isInline =
       isolationFor(seatsFor(this.plan.seats, task)[0]!, this.plan.options.isolation, isolation) === "inline";
+    const late = scope && scopes.lateWrite(task);
+    if (late) {
+      const when = late.isGuarded ? "under a main guard" : "between runs";
+      const cause = `reads ${late.variable}, which ${late.file}:${late.line} changes ${when}`;
+      const fix = "Pass the value as an input.";
+      if (!isInline) throw new InvalidError(`"${task.name}" ${cause}. Workers do not see that change. ${fix}`);
+      this.warnings.push(`"${task.name}" is not cached, as it ${cause}. ${fix}`);
+      return undefined;
+    }
     const edited = scope && isInline && version === undefined && scopes.editedSince(task);
     if (!edited) return scope;
     this.warnings.push(

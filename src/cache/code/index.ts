@@ -4,7 +4,9 @@ import { projectRoot } from "../project.js";
 import { taskCode } from "./api-calls.js";
 import { Captures, type Captured } from "./captures.js";
 import { shortHash, summarise, type Summary } from "./digest.js";
+import { entryFile } from "./entry-file.js";
 import { Files } from "./files.js";
+import { LateWrites, type LateWrite } from "./late-writes.js";
 import { Linker } from "./linker.js";
 import { Locator, type Call } from "./locate.js";
 import { memoize } from "./memoize.js";
@@ -17,7 +19,7 @@ import type { Binding } from "./scopes.js";
 import { enclosing, isFunction, stringValue, type Node } from "./syntax.js";
 import { World } from "./world.js";
 
-export { projectRoot };
+export { projectRoot, type LateWrite };
 
 export interface Definition {
   kind: "task" | "codec";
@@ -45,6 +47,7 @@ interface Setting {
   readonly reach: Reach;
   readonly captures: () => Captures;
   readonly summaries: Map<string, Summary>;
+  readonly lateWrites: LateWrites;
 }
 
 /** The code of a definition. `isExact` means that it is the one defining call, and not something wider. */
@@ -68,13 +71,19 @@ export class CodeReader {
   /** The exact text of each local file that was read, by absolute path. */
   readonly sources: ReadonlyMap<string, string> = this.#files.sources;
 
+  readonly #isEntry: (file: string) => boolean;
+
+  /** `entry` gives the file in which a main guard is true. */
+  constructor(entry: () => string | undefined = entryFile) {
+    this.#isEntry = memoize((file: string) => file === entry());
+  }
+
   /** Gives `undefined` if the defining source cannot be read, as in `node -e` or the REPL. */
   fingerprint(definition: Definition): Fingerprint | undefined {
     const { name, ordinal, site } = definition;
     const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(site)));
     if (!setting) return undefined;
-    let known: readonly Frame[] | undefined;
-    const frames = () => (known ??= site.frames().filter(({ file }) => !isInstalled(file) && !isOwnFile(file)));
+    const frames = localFrames(site);
 
     const { code, isExact } = this.#locate(definition, setting, frames);
     const isNested = !isExact || code.some((node) => enclosing(node, (outer) => NESTING.test(outer.type)));
@@ -99,6 +108,14 @@ export class CodeReader {
     return { digest: sha256(JSON.stringify([summary.digest, [...captured.values], identity])), parts };
   }
 
+  /** A write to something that the task reads, which this process makes and workers do not. */
+  lateWrite(definition: Definition): LateWrite | undefined {
+    const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(definition.site)));
+    if (!setting?.lateWrites.mayStartRuns) return undefined;
+    const { code, isExact } = this.#locate(definition, setting, localFrames(definition.site));
+    return isExact ? setting.lateWrites.of(code) : undefined;
+  }
+
   readonly #settingOf = memoize((key: string): Setting | undefined => {
     const files = JSON.parse(key) as string[];
     const [innermost] = files;
@@ -118,6 +135,7 @@ export class CodeReader {
       captures: () =>
         (captures ??= new Captures([...reach.world.order.keys(), ...read(installed)], reach.effects, root())),
       summaries: new Map(),
+      lateWrites: new LateWrites(reach, this.#isEntry),
     };
   });
 
@@ -174,6 +192,12 @@ export class CodeReader {
     summaries.set(key, summary);
     return summary;
   }
+}
+
+/** Frames are costly, so they are read at most once, and only on demand. */
+function localFrames(site: Site): () => readonly Frame[] {
+  let known: readonly Frame[] | undefined;
+  return () => (known ??= site.frames().filter(({ file }) => !isInstalled(file) && !isOwnFile(file)));
 }
 
 /** Files beyond the origin only imported it. A worker does not load them. */
