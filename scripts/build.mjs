@@ -17,6 +17,9 @@ const common = {
   platform: "node",
   target: "node20",
   external: Object.keys(dependencies),
+  // Less to parse at every start. Names stay, so that a stack trace can still be read.
+  minifyWhitespace: true,
+  lineLimit: 160,
   logLevel: "warning",
 };
 
@@ -52,6 +55,7 @@ await Promise.all([
   build({
     ...common,
     outdir: "dist/bench",
+    minifyWhitespace: false,
     plugins: [redirect(/^\.\.\/index\.js$/, "millrace")],
     entryPoints: ["src/bench/pipelines.ts", "src/bench/shapes.ts"],
   }),

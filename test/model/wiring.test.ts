@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { pipeline } from "../../src/model/pipeline.js";
 import { gather, sweep, zip } from "../../src/model/sweep.js";
+import { task } from "../../src/model/task.js";
 import { expand, outlineOf, stub } from "../graph/expand.js";
 
 const [a, b] = ["a", "b"].map(stub);
@@ -47,10 +48,9 @@ test("missing and unknown inputs are reported together", () => {
 test.each([
   ["lengths [1, 2]", () => void zip([1], [1, 2])],
   ["takes a list of values", () => void sweep("abc")],
-  ["cannot hold other sweeps", () => void sweep([{ x: sweep([1]) }])],
   ["does not vary along that sweep", () => void gather(a({ x: sweep([1]) }).y, { by: [sweep([1])] })],
   ["tried to compute with a reference", () => void (a({}).x + 1)],
-  ["cannot be spread", () => ({ ...a({}) })],
+  ["cannot be spread", () => ({ ...task("opaque", (inputs) => inputs)({}) })],
   ["a bare reference", () => a({}).x],
   ["is async", async () => {}],
 ])("a mistake in a body is explained: %s", (message, body) => {
