@@ -9,6 +9,7 @@ import { addFileFlags, type FileFlags } from "./file-flags.js";
 import { readValue } from "./flags.js";
 import { describeSchema } from "./list.js";
 import { loadPipeline } from "./pipeline-file.js";
+import { reserveStdout } from "./stdout.js";
 import { printable, remark, rethrowPrintable } from "./table.js";
 
 const HELP = `
@@ -40,8 +41,7 @@ async function blankFor(part: Part, port: InputPort): Promise<Blank> {
 
 async function printTemplate(file: string, flags: FileFlags): Promise<void> {
   // What a module or a body prints is no part of the template.
-  const print = process.stdout.write.bind(process.stdout);
-  process.stdout.write = process.stderr.write.bind(process.stderr);
+  const print = reserveStdout();
   const part = partIn(await loadPipeline(file, flags), file);
   const { inputs, open } = soundSignatureOf(part);
   print(printable(templateText(await Promise.all(inputs.map((port) => blankFor(part, port)))), "\n"));

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { parseEnv } from "node:util";
 import { PREFIX } from "../config/variables.js";
+import { encodingOf } from "../model/encoding.js";
 
 export interface EnvFile {
   /** `.env:line` for each variable that was taken from the file. */
@@ -19,11 +20,7 @@ function readText(): string {
     // It may be another tool's, such as the folder of a Python environment.
     return "";
   }
-  // Windows tools save with a byte-order mark, and some in UTF-16.
-  const [a, b] = bytes;
-  const encoding =
-    (a === 0xff && b === 0xfe) || b === 0 ? "utf-16le" : (a === 0xfe && b === 0xff) || a === 0 ? "utf-16be" : "utf-8";
-  return new TextDecoder(encoding).decode(bytes).replace(/^\ufeff+/, "");
+  return new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/^\ufeff+/, "");
 }
 
 /** Takes millrace's own variables from `.env` in the working folder. Those that are already set win. */

@@ -11,6 +11,7 @@ import { addInput, readValue, repeated, toNumber } from "./flags.js";
 import { cancelOnInterrupt } from "./interrupt.js";
 import { toJson } from "./json.js";
 import { loadPipeline } from "./pipeline-file.js";
+import { reserveStdout } from "./stdout.js";
 
 interface Flags extends FileFlags, Omit<AllOptions, "inputs" | "outputs" | "resources" | "context"> {
   readonly input?: [string, string][];
@@ -66,14 +67,6 @@ export function addRunCommand(program: Command): void {
     .addOption(new Option("-b, --flawed_yaml").hideHelp())
     .addHelpText("after", "\nExample:\n  millrace run search.ts --input size=1000 --workers 2")
     .action((words: string[], flags: Flags & SpeltFlags) => runFile(...fileAndInputs(words, flags)));
-}
-
-/** Sends whatever else is printed to stderr, and gives the way to the real stdout. */
-function reserveStdout(): (text: string) => void {
-  const write = process.stdout.write.bind(process.stdout);
-  process.stdout.write = ((...args: Parameters<typeof process.stderr.write>) =>
-    process.stderr.write(...args)) as typeof write;
-  return write;
 }
 
 async function runFile(file: string, flags: Flags): Promise<void> {

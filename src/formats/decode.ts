@@ -1,5 +1,6 @@
 import { open } from "node:fs/promises";
 import { resolve } from "node:path";
+import { encodingOf } from "../model/encoding.js";
 import { InvalidError } from "../model/errors.js";
 import { messageOf } from "../model/text.js";
 import { safeLine } from "../report/terminal/text.js";
@@ -41,13 +42,12 @@ function tidy(text: string): string {
   return lines.map(trim).join("\n");
 }
 
-/** Takes UTF-8 or UTF-16, with or without a byte-order mark. A file starts in ASCII, so a zero byte tells them apart. */
+/** Takes UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decode(file: string, bytes: Uint8Array): Source {
   const [a, b, c, d] = bytes;
   if ((a === 0 && b === 0) || (c === 0 && d === 0))
     new Source(file, "").fail(0, "This is UTF-32, or no text at all. Save it as UTF-8.");
-  const isLittle = (a === 0xff && b === 0xfe) || b === 0;
-  const encoding = isLittle ? "utf-16le" : (a === 0xfe && b === 0xff) || a === 0 ? "utf-16be" : "utf-8";
+  const encoding = encodingOf(bytes);
   let text: string;
   try {
     text = new TextDecoder(encoding, { fatal: true }).decode(bytes);

@@ -1,3 +1,4 @@
+import { encodingOf } from "./encoding.js";
 import { InvalidError } from "./errors.js";
 
 const DEEPEST = 200;
@@ -21,12 +22,11 @@ function placeAfter(text: string): string {
   return `Line ${lines.length}, column ${lines.at(-1)!.length + 1}`;
 }
 
-/** Reads UTF-8 or UTF-16, with or without a byte-order mark. JSON starts in ASCII, so a zero byte tells them apart. */
+/** Reads UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeJsonBytes(bytes: Uint8Array): string {
   const [a, b, c, d] = bytes;
   if ((a === 0 && b === 0) || (c === 0 && d === 0)) throw new InvalidError("The text is not UTF-8. Save it as UTF-8.");
-  const isLittle = (a === 0xff && b === 0xfe) || b === 0;
-  const encoding = isLittle ? "utf-16le" : (a === 0xfe && b === 0xff) || a === 0 ? "utf-16be" : "utf-8";
+  const encoding = encodingOf(bytes);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
