@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { plan } from "millrace";
 import { tsImport } from "tsx/esm/api";
-import { brokenRule, randomJobs } from "../test/plan/validator.mjs";
+import { brokenRule, randomJobs } from "../test/planner/validator.mjs";
 
 const ONE_SECOND = 1000;
 

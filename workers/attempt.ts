@@ -1,10 +1,10 @@
 import { mkdirSync } from "node:fs";
-import { contextIn } from "../src/model/context-texts.js";
-import type { ContextValues } from "../src/model/context-values.js";
+import { contextIn } from "../src/context/texts.js";
+import type { ContextValues } from "../src/context/values.js";
 import type { InstanceInfo, Logger, Resource, TaskContext } from "../src/model/context.js";
 import { instanceName, nodeName } from "../src/model/nodes.js";
 import type { Config } from "../src/model/types.js";
-import { show } from "../src/model/text.js";
+import { show } from "../src/util/text.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder, type Sources } from "../src/values/decode.js";
 import { Encoder, locateError } from "../src/values/encode.js";

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { format } from "node:util";
 import type { Logger, LogLevel } from "../src/model/context.js";
-import { sharedState } from "../src/model/globals.js";
+import { sharedState } from "../src/util/globals.js";
 
 /** Whoever is answerable for the code that is running: an attempt, or a task's `setup` or `teardown`. */
 export interface Owner {

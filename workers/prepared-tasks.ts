@@ -1,4 +1,4 @@
-import { contextIn } from "../src/model/context-texts.js";
+import { contextIn } from "../src/context/texts.js";
 import type { WorkerContext } from "../src/model/context.js";
 import type { Address, TaskDefinition } from "../src/model/definitions.js";
 import { describeThrown, type Thrown } from "../src/values/failure.js";

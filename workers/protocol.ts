@@ -1,5 +1,5 @@
 import type { ConfigPlan } from "../src/model/config.js";
-import type { ContextTexts } from "../src/model/context-texts.js";
+import type { ContextTexts } from "../src/context/texts.js";
 import type { LogLevel, Resource } from "../src/model/context.js";
 import type { Address } from "../src/model/definitions.js";
 import type { Reader } from "../src/values/bytes.js";

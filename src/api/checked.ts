@@ -1,7 +1,7 @@
 import { checkInputs, checkOutputs, type Texts } from "../compose/edge.js";
 import { isPlainObject } from "../model/args.js";
 import { definitionOf } from "../model/definitions.js";
-import { InvalidError, isInvalid } from "../model/errors.js";
+import { InvalidError, isInvalid } from "../util/errors.js";
 import { declarations } from "../model/schema.js";
 import { HOOKS, hooksIn, type Hooks } from "../run/hooks.js";
 

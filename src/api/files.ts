@@ -1,4 +1,4 @@
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import type { Pipeline } from "../model/pipeline.js";
 import type { Ref } from "../model/types.js";
 

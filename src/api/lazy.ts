@@ -9,6 +9,6 @@ export { readLineage } from "../records/lineage.js";
 export { readResults } from "../records/results.js";
 export { listRuns } from "../records/runs.js";
 export { argsIn, pipelinesIn } from "../saved/library.js";
-export { schedulesIn } from "../timetable/library.js";
+export { schedulesIn } from "../cron/library.js";
 export { explainChecked } from "./explain.js";
 export { openWithListeners } from "./service-engine.js";

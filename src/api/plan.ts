@@ -1,5 +1,5 @@
 import type { Pipeline } from "../model/pipeline.js";
-import type { PlanResult, PlanTask } from "../plan/types.js";
+import type { PlanResult, PlanTask } from "../planner/types.js";
 import type { Store } from "../store/store.js";
 import type { LoadOptions } from "./files.js";
 import { unlessLoadingScript } from "./run.js";

@@ -1,6 +1,6 @@
-import { InvalidError } from "../model/errors.js";
-import * as rules from "../model/rules.js";
-import type { PlanResult } from "../plan/types.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import type { PlanResult } from "../planner/types.js";
 import type { StoreOptions } from "../records/types.js";
 
 /** The options of `report`. */

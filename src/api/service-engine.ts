@@ -3,7 +3,7 @@ import { ServiceRecorder } from "../records/service-recorder.js";
 import { serviceTerminal } from "../report/terminal/service.js";
 import { tmuxListener } from "../report/tmux.js";
 import type { Listener } from "../run/events.js";
-import type { Plan } from "../run/prepare/plan.js";
+import type { Plan } from "../run/prepare/prepare.js";
 import { openService } from "../service/open.js";
 import type { Service } from "../service/types.js";
 

@@ -1,4 +1,4 @@
-import { show } from "../model/text.js";
+import { show } from "../util/text.js";
 import { decode, Digest, type Sources } from "../values/decode.js";
 import type { Scope } from "./scope.js";
 

@@ -1,10 +1,10 @@
 import { statSync } from "node:fs";
 import { codecs } from "../model/codecs.js";
-import { textsOf } from "../model/context-texts.js";
-import type { ContextValues } from "../model/context-values.js";
+import { textsOf } from "../context/texts.js";
+import type { ContextValues } from "../context/values.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
-import { CodeReader, type LateWrite } from "./code/index.js";
-import { mayReadContext } from "./context-use.js";
+import { CodeReader, type LateWrite } from "./fingerprint/index.js";
+import { mayReadContext } from "../inspect/context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { basename, dirname, parse } from "node:path";
 import { CONFIG_FILE } from "../config/settings.js";
-import { closeTo } from "../model/text.js";
+import { closeTo } from "../util/text.js";
 import type { Command } from "./command.js";
 import { shellWord } from "./print/shell.js";
 

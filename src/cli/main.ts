@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
 import { CommanderError } from "commander";
-import { masked } from "../config/secrets.js";
-import { isInvalid } from "../model/errors.js";
-import { printable } from "../report/terminal/printable.js";
+import { masked } from "../util/secrets.js";
+import { isInvalid } from "../util/errors.js";
+import { printable } from "../util/printable.js";
 import { EXIT } from "./exit.js";
 import { createProgram } from "./program.js";
 

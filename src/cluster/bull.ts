@@ -1,6 +1,6 @@
 import type * as Bull from "bullmq";
 import type { Redis } from "ioredis";
-import { messageOf } from "../model/text.js";
+import { messageOf } from "../util/text.js";
 import { loadOptional } from "../store/optional.js";
 import { connectRedis, queueError, shownUrl } from "../store/redis-connection.js";
 import { PREFIX } from "./wire.js";

@@ -1,7 +1,7 @@
 import type { Queue, QueueEvents } from "bullmq";
 import { now } from "../../workers/clock.js";
 import type { Link } from "./bull.js";
-import type { Shipment } from "./shipment.js";
+import type { Shipment } from "./remote-batch.js";
 import { PREFIX, readWorkerName, type Order, type Report } from "./wire.js";
 
 /** Events carry results, so few are kept. One that is missed is made up for by `reconcile`. */

@@ -1,8 +1,8 @@
 import type { FailureKind, RunNames } from "../../workers/protocol.js";
 import { hashOf } from "../cache/scope.js";
 import type { ConfigPlan } from "../model/config.js";
-import type { ContextTexts } from "../model/context-texts.js";
-import type { CheckpointOwner } from "../run/keep/checkpoints.js";
+import type { ContextTexts } from "../context/texts.js";
+import type { CheckpointOwner } from "../run/results/checkpoints.js";
 import type { Thrown } from "../values/failure.js";
 
 /*

@@ -1,11 +1,11 @@
 import { axesOf, expressionIn, isPlainObject } from "../model/args.js";
-import type { Part } from "../model/director.js";
-import { InvalidError } from "../model/errors.js";
+import type { Part } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
 import { toExpression } from "../model/parse-args.js";
 import { pipelineFor } from "../model/pipeline.js";
 import type { Signature } from "../model/ports.js";
 import { isSurvey } from "../model/survey.js";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import { activeTrace, type Trace } from "../model/trace.js";
 import { callInPlace, once, pick, soundSignatureOf, taskNameOf, type Adapted, type Values } from "./parts.js";
 

@@ -4,7 +4,7 @@ import type { Expression } from "../model/args.js";
 import { toExpression } from "../model/parse-args.js";
 import type { OutputPort } from "../model/ports.js";
 import { showIssues, validate, type Verdict } from "../model/schema.js";
-import { show } from "../model/text.js";
+import { show } from "../util/text.js";
 
 /** The values in an argument that are known before the run, and the way to put others in their place. */
 interface Contents {

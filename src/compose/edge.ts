@@ -1,10 +1,10 @@
 import { isPlainObject } from "../model/args.js";
 import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/director.js";
+import { directorOf } from "../model/workflow-driver.js";
 import type { InputPort, OutputPort } from "../model/ports.js";
 import { showIssues, validate, whenAbsent, type Verdict } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
-import { show } from "../model/text.js";
+import { show } from "../util/text.js";
 import { contentsOf, joinVerdicts } from "./check-value.js";
 import type { Values } from "./parts.js";
 

@@ -3,8 +3,8 @@ import { dirname, join, resolve } from "node:path";
 import { readJson } from "../load/files.js";
 import { importModule } from "../load/import.js";
 import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
-import { messageOf, show } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf, show } from "../util/text.js";
 import { isRegistry, registry, type SomeRegistry } from "./registry.js";
 
 const DEPENDENCY_FIELDS = ["dependencies", "devDependencies", "optionalDependencies", "peerDependencies"];

@@ -1,4 +1,4 @@
-import { depthFirst } from "../model/depth-first.js";
+import { depthFirst } from "../util/depth-first.js";
 import { mergeInputs, type Signature } from "../model/ports.js";
 import { unknownOutputs } from "./parts.js";
 import { showEnd, Wiring, type Edge, type End, type Source } from "./wiring.js";

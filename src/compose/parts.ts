@@ -1,10 +1,10 @@
 import { definitionOf, type PipelineDefinition } from "../model/definitions.js";
-import { directorOf, type Part } from "../model/director.js";
-import { InvalidError } from "../model/errors.js";
+import { directorOf, type Part } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
 import type { Signature } from "../model/ports.js";
 import { withDefaults } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
-import { show } from "../model/text.js";
+import { show } from "../util/text.js";
 import type { Trace } from "../model/trace.js";
 
 export type Values = Record<string, unknown>;

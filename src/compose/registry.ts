@@ -1,8 +1,8 @@
 import { isPlainObject } from "../model/args.js";
 import { definitionOf } from "../model/definitions.js";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import type { Flat } from "../model/schema.js";
-import { show, suggest } from "../model/text.js";
+import { show, suggest } from "../util/text.js";
 import type { TaskOrPipeline } from "../model/types.js";
 import type { Intersection, NamesIn, None } from "./types.js";
 

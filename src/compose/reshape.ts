@@ -1,10 +1,10 @@
 import { expressionIn, isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import type { Pipeline } from "../model/pipeline.js";
 import { mergeInputs, type InputPort, type OutputPort, type Signature } from "../model/ports.js";
-import * as rules from "../model/rules.js";
+import * as rules from "../util/rules.js";
 import type { Flat } from "../model/schema.js";
-import { show, suggest } from "../model/text.js";
+import { show, suggest } from "../util/text.js";
 import type { Args, IsSwept, Lifted, TaskOrPipeline } from "../model/types.js";
 import { adapt, refuse } from "./adapt.js";
 import { checkAtOnce } from "./check-value.js";

@@ -1,5 +1,5 @@
 import type { Signature } from "../model/ports.js";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import { unknownOutputs } from "./parts.js";
 import { entryIn } from "./patterns.js";
 

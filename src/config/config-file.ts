@@ -1,5 +1,5 @@
 import { dirname, resolve } from "node:path";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import { readFields } from "./json-file.js";
 import { withPaths } from "./paths.js";
 import { accepts, SETTING_NAMES, type Choices } from "./settings.js";

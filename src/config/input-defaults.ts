@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf, type Part } from "../model/director.js";
-import { shapeOf } from "../model/function-shape.js";
+import { directorOf, type Part } from "../model/workflow-driver.js";
+import { shapeOf } from "../inspect/function-shape.js";
 import type { InputPort, Link } from "../model/ports.js";
 import { validate, type Schema } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
-import { useOf } from "./written-default.js";
+import { useOf } from "../inspect/written-default.js";
 
 // Throughout, `undefined` means that no default is plain.
 

@@ -1,8 +1,8 @@
 import { isPlainObject } from "../model/args.js";
 import { ISOLATIONS, LOG_LEVELS } from "../model/context.js";
-import * as rules from "../model/rules.js";
-import { show } from "../model/text.js";
-import { masked } from "./secrets.js";
+import * as rules from "../util/rules.js";
+import { show } from "../util/text.js";
+import { masked } from "../util/secrets.js";
 
 export const DEFAULT_STORE = ".millrace";
 export const CONFIG_FILE = "millrace.config.json";

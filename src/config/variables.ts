@@ -1,5 +1,5 @@
-import { parseJsonText } from "../model/json-text.js";
-import { messageOf, suggest } from "../model/text.js";
+import { parseJsonText } from "../util/json-text.js";
+import { messageOf, suggest } from "../util/text.js";
 import { withPaths } from "./paths.js";
 import { accepts, SETTING_NAMES, SETTINGS, type Choices, type Setting, type SettingName } from "./settings.js";
 

@@ -1,6 +1,6 @@
 import { existsSync, realpathSync } from "node:fs";
 import { isAbsolute, relative, resolve, sep } from "node:path";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import { temporaryRoot } from "../store/disk.js";
 import type { Store } from "../store/store.js";
 

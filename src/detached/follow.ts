@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { InvalidError } from "../model/errors.js";
-import * as rules from "../model/rules.js";
-import { plural, show } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { plural, show } from "../util/text.js";
 import { storeIn, withRecords } from "../records/access.js";
 import { cancelRequestOf, OUTPUT_FILE, VERSION } from "../records/format.js";
 import { findRuns, infoOf, readRun, type RecordedRun } from "../records/runs.js";
 import type { RunInfo, StoreOptions } from "../records/types.js";
-import { OPTION_RULES } from "../run/options.js";
-import type { RunResult } from "../run/result.js";
+import { OPTION_RULES } from "../config/run-options.js";
+import type { RunResult } from "../model/result.js";
 import { writeJson } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { readOutcome, type Outcome } from "./outcome.js";

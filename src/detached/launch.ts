@@ -3,14 +3,14 @@ import { closeSync, mkdirSync, openSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import { inheritedFlags } from "../pool/worker.js";
 import { checkOptions, storeIn, withRecords } from "../records/access.js";
 import { OUTPUT_FILE } from "../records/format.js";
 import { readRun } from "../records/runs.js";
 import { newRunId } from "../run/execute.js";
 import { remove, temporaryRoot } from "../store/disk.js";
-import { orderOf, queueOf, SUBMIT_RULES, type Order, type Reply, type Request } from "./order.js";
+import { orderOf, queueOf, SUBMIT_RULES, type Order, type Reply, type Request } from "./run-spec.js";
 import type { SubmitOptions } from "./types.js";
 
 const POLL_MS = 20;

@@ -1,8 +1,8 @@
-import { InvalidError } from "../model/errors.js";
-import { messageOf } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf } from "../util/text.js";
 import { DETACHED, OUTCOME_VERSION, outcomeHeadOf } from "../records/format.js";
 import type { RecordedRun } from "../records/runs.js";
-import type { RunResult } from "../run/result.js";
+import type { RunResult } from "../model/result.js";
 import { isLater, laterError, readChecked, readJson, writeChecked, writeJson } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { Reader, Writer } from "../values/bytes.js";

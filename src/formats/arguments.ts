@@ -1,4 +1,4 @@
-import { closeTo, messageOf, suggest } from "../model/text.js";
+import { closeTo, messageOf, suggest } from "../util/text.js";
 import { UNREADABLE, type Argument, type Binding } from "./description.js";
 import { shown, type Reader } from "./reader.js";
 import type { Entry, Item } from "./tree.js";

@@ -2,11 +2,11 @@ import { partIn } from "../compose/parts.js";
 import { isRegistry, type SomeRegistry } from "../compose/registry.js";
 import { isPlainObject } from "../model/args.js";
 import { definitionOf, type TaskDefinition } from "../model/definitions.js";
-import { directorOf, type Part } from "../model/director.js";
+import { directorOf, type Part } from "../model/workflow-driver.js";
 import type { Signature } from "../model/ports.js";
 import { signatureOf } from "../model/signature.js";
 import { taskFor } from "../model/task.js";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import { Trace } from "../model/trace.js";
 
 /** A task or pipeline, as users hold it and as it is defined. */

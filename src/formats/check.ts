@@ -1,7 +1,7 @@
 import { checkAtOnce } from "../compose/check-value.js";
 import { soundSignatureOf, wirablePartIn } from "../compose/parts.js";
 import type { InputPort, Signature } from "../model/ports.js";
-import { messageOf, suggest } from "../model/text.js";
+import { messageOf, suggest } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, partsOf, TASK_OPTIONS, UNREADABLE } from "./description.js";
 import type { Argument, Binding, Component, Description, Input, Junction, Sweep } from "./description.js";

@@ -1,6 +1,6 @@
 import type { Test } from "../model/nodes.js";
-import { FLAG } from "../model/rules.js";
-import { closeTo, suggest } from "../model/text.js";
+import { FLAG } from "../util/rules.js";
+import { closeTo, suggest } from "../util/text.js";
 import type { ArgumentReader } from "./arguments.js";
 import { UNREADABLE, type Argument, type Junction } from "./description.js";
 import { type Fields, type Reader } from "./reader.js";

@@ -1,5 +1,5 @@
 import type { WorkerGroup } from "../model/context.js";
-import { NOT_NEGATIVE } from "../model/rules.js";
+import { NOT_NEGATIVE } from "../util/rules.js";
 import type { Reader } from "./reader.js";
 import type { Entry } from "./tree.js";
 

@@ -1,6 +1,6 @@
 import { unknownOutputs } from "../compose/parts.js";
 import type { Signature } from "../model/ports.js";
-import { closeTo } from "../model/text.js";
+import { closeTo } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, type Argument, type Binding, type Component, type Description } from "./description.js";
 import type { Source } from "./source.js";

@@ -1,5 +1,5 @@
 import type { WorkerGroup } from "../model/context.js";
-import { closeTo, suggest } from "../model/text.js";
+import { closeTo, suggest } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, type Binding, type Description } from "./description.js";
 import { bindGpus } from "./module-gpus.js";

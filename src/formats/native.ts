@@ -1,5 +1,5 @@
-import * as rules from "../model/rules.js";
-import { closeTo, suggest } from "../model/text.js";
+import * as rules from "../util/rules.js";
+import { closeTo, suggest } from "../util/text.js";
 import { ArgumentReader } from "./arguments.js";
 import type { Catalog } from "./catalog.js";
 import { TASK_OPTIONS, UNREADABLE } from "./description.js";

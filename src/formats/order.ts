@@ -1,4 +1,4 @@
-import { depthFirst } from "../model/depth-first.js";
+import { depthFirst } from "../util/depth-first.js";
 import { byName, partsOf, type Argument, type Binding, type Component } from "./description.js";
 import type { Description, Junction, Sweep } from "./description.js";
 

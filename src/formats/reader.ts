@@ -1,7 +1,7 @@
 import { ISOLATIONS, type WorkerGroup } from "../model/context.js";
 import { isPlainObject } from "../model/args.js";
-import * as rules from "../model/rules.js";
-import { show, suggest } from "../model/text.js";
+import * as rules from "../util/rules.js";
+import { show, suggest } from "../util/text.js";
 import type { Source } from "./source.js";
 import type { Entry, Item, Scalar } from "./tree.js";
 

@@ -1,6 +1,6 @@
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import { safeLine } from "../report/terminal/text.js";
-import { widthOf } from "../report/terminal/width.js";
+import { widthOf } from "../util/width.js";
 
 const MOST_PROBLEMS = 100;
 const LONGEST_MESSAGE = 800;

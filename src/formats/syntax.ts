@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type * as Yaml from "yaml";
-import { parseJsonText } from "../model/json-text.js";
-import { messageOf } from "../model/text.js";
+import { parseJsonText } from "../util/json-text.js";
+import { messageOf } from "../util/text.js";
 import { codePointOf } from "./decode.js";
 import type { Source } from "./source.js";
 import type { Variables } from "./variables.js";

@@ -1,5 +1,5 @@
 import type * as Yaml from "yaml";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import { codePointOf } from "./decode.js";
 import type { Source } from "./source.js";
 import { DEEPEST, loadYaml, parseSyntax, TOO_DEEP } from "./syntax.js";

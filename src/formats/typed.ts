@@ -1,7 +1,7 @@
 import { expressionIn, isPlainObject, sharedValues } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import { share } from "../model/marks.js";
-import { show, suggest } from "../model/text.js";
+import { show, suggest } from "../util/text.js";
 
 // JSON for values that JSON cannot hold. An object whose only key starts with "$" is a tag.
 

@@ -1,6 +1,6 @@
 import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
-import { show } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import { show } from "../util/text.js";
 import { safeLine } from "../report/terminal/text.js";
 import type { Source } from "./source.js";
 

@@ -3,7 +3,7 @@ import type { Axes } from "../model/axes.js";
 import { fillConfig, setProperty } from "../model/config.js";
 import { closesAxes, forEachSource, instanceName, nodeName, type Callee, type Node } from "../model/nodes.js";
 import type { Config } from "../model/types.js";
-import { ConfigPlans } from "./config-plans.js";
+import { ConfigPlans } from "./config-layouts.js";
 import { Dag, withRoom } from "./dag.js";
 import { countPoints, currentIndex, forEachPoint, moveTo } from "./points.js";
 

@@ -2,12 +2,12 @@ import { axesOf, Composite, expressionIn, forEachOutput, isCompound, isPlainObje
 import { misuse, Output, type Expression } from "../model/args.js";
 import { NO_AXES } from "../model/axes.js";
 import type { PipelineDefinition } from "../model/definitions.js";
-import type { Part } from "../model/director.js";
-import { InvalidError, isInvalid } from "../model/errors.js";
+import type { Part } from "../model/workflow-driver.js";
+import { InvalidError, isInvalid } from "../util/errors.js";
 import { forEachSource, nodeName, type Callee, type Node } from "../model/nodes.js";
 import { toComposite } from "../model/parse-args.js";
 import { withDefaults } from "../model/schema.js";
-import { messageOf, show, suggest } from "../model/text.js";
+import { messageOf, show, suggest } from "../util/text.js";
 import { Trace } from "../model/trace.js";
 import { checkPhaseOrder } from "./phases.js";
 

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { NO_AXES, unionAxes, type Axes, type Axis } from "./axes.js";
-import { InvalidError } from "./errors.js";
-import { sharedState } from "./globals.js";
+import { InvalidError } from "../util/errors.js";
+import { sharedState } from "../util/globals.js";
 import type { Node } from "./nodes.js";
 
 /** Under this key, whatever stands for a value in a pipeline's body holds its expression. */

@@ -1,4 +1,4 @@
-import { sharedState } from "./globals.js";
+import { sharedState } from "../util/globals.js";
 import type { Node } from "./nodes.js";
 
 /** One dimension of a sweep. */

@@ -1,9 +1,9 @@
 import { define, type CodecDefinition } from "./definitions.js";
-import { InvalidError } from "./errors.js";
-import { sharedState } from "./globals.js";
-import * as rules from "./rules.js";
+import { InvalidError } from "../util/errors.js";
+import { sharedState } from "../util/globals.js";
+import * as rules from "../util/rules.js";
 import { captureSite } from "./site.js";
-import { show } from "./text.js";
+import { show } from "../util/text.js";
 
 /** How instances of a class cross to workers and into the store. */
 export interface Codec<T, Data> {

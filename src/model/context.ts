@@ -1,4 +1,4 @@
-import type { ContextValues } from "./context-values.js";
+import type { ContextValues } from "../context/values.js";
 import type { Config, Made } from "./types.js";
 
 /** Something a worker is bound to, such as a core or a device. Further fields are yours to choose. */

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
 import type { Isolation, TaskContext, WorkerContext, WorkerGroup } from "./context.js";
-import { sharedState } from "./globals.js";
+import { sharedState } from "../util/globals.js";
 import type { Signature, Survey } from "./ports.js";
 import type { Declarations } from "./schema.js";
 import type { Site } from "./site.js";

@@ -1,7 +1,7 @@
 import { Composite, Constant, expressionIn, isCompound, isPlainObject, isScalar, sharedValues } from "./args.js";
 import type { Expression } from "./args.js";
 import { definitionOf } from "./definitions.js";
-import { InvalidError } from "./errors.js";
+import { InvalidError } from "../util/errors.js";
 
 const DEEPEST = 500;
 /** A literal with more members than this is not copied, and is looked through only once in a pipeline. */

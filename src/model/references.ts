@@ -1,8 +1,8 @@
 // What a pipeline's body holds in place of values. Types keep it from misusing them, but nobody has to check types.
 import { Constant, EXPRESSION, isCompound, misuse, Output, Wrapped } from "./args.js";
 import type { Composite, Compound } from "./args.js";
-import { InvalidError } from "./errors.js";
-import { sharedState } from "./globals.js";
+import { InvalidError } from "../util/errors.js";
+import { sharedState } from "../util/globals.js";
 import type { Node } from "./nodes.js";
 import { outputNamesOf } from "./signature.js";
 import type { Trace } from "./trace.js";

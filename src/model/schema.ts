@@ -1,7 +1,7 @@
 import { expressionIn, isPlainObject } from "./args.js";
-import { sharedState } from "./globals.js";
-import type { Rule } from "./rules.js";
-import { messageOf } from "./text.js";
+import { sharedState } from "../util/globals.js";
+import type { Rule } from "../util/rules.js";
+import { messageOf } from "../util/text.js";
 
 interface Issue {
   /** What is wrong. */

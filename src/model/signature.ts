@@ -1,8 +1,8 @@
-import { annotatedInputs } from "./annotations.js";
+import { annotatedInputs } from "../inspect/annotations.js";
 import type { PipelineDefinition, TaskDefinition } from "./definitions.js";
-import { directorOf, type Part } from "./director.js";
-import { shapeOf } from "./function-shape.js";
-import { sharedState } from "./globals.js";
+import { directorOf, type Part } from "./workflow-driver.js";
+import { shapeOf } from "../inspect/function-shape.js";
+import { sharedState } from "../util/globals.js";
 import { mergeInputs, type InputPort, type Link, type OutputPort, type Signature, type Survey } from "./ports.js";
 import { acceptsAbsence, declarations, whenAbsent } from "./schema.js";
 

@@ -1,9 +1,9 @@
 import { expressionIn, isCompound, isPlainObject, type Expression } from "./args.js";
 import type { PipelineDefinition, TaskDefinition } from "./definitions.js";
-import { InvalidError, isInvalid } from "./errors.js";
-import { shapeOf } from "./function-shape.js";
+import { InvalidError, isInvalid } from "../util/errors.js";
+import { shapeOf } from "../inspect/function-shape.js";
 import type { Link, Survey } from "./ports.js";
-import { messageOf } from "./text.js";
+import { messageOf } from "../util/text.js";
 import { Trace } from "./trace.js";
 
 /** A body that lists its inputs finds this name. Where it goes, all the inputs that were not named would go. */

@@ -11,11 +11,11 @@ import {
 } from "./args.js";
 import type { Expression } from "./args.js";
 import { makeAxis, type Axis } from "./axes.js";
-import { InvalidError } from "./errors.js";
+import { InvalidError } from "../util/errors.js";
 import { toExpression, type Literals } from "./parse-args.js";
 import { referenceTo } from "./references.js";
-import { CHECKED_LATER, checkOptionsOf } from "./rules.js";
-import { show } from "./text.js";
+import { CHECKED_LATER, checkOptionsOf } from "../util/rules.js";
+import { show } from "../util/text.js";
 import { activeTrace, requireTrace } from "./trace.js";
 import type { Gathered, Ref, Sweep, ValueOf } from "./types.js";
 

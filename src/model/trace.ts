@@ -2,14 +2,14 @@ import { axesOf, expressionIn, isCompound, isPlainObject, Output, type Composite
 import { NO_AXES, unionAxes, type Axes, type Axis } from "./axes.js";
 import { Callees } from "./callees.js";
 import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
-import { InvalidError } from "./errors.js";
-import { findTestedInputs } from "./input-tests.js";
+import { InvalidError } from "../util/errors.js";
+import { findTestedInputs } from "../inspect/input-tests.js";
 import { nodeName, type Callee, type Node, type Rule } from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
 import { current, inputsOf, outputsOf } from "./references.js";
 import { namesWithDefaults } from "./signature.js";
 import { findMisspelt } from "./spelling.js";
-import { show, suggest } from "./text.js";
+import { show, suggest } from "../util/text.js";
 
 /** One call of a pipeline's body. */
 interface Frame extends Enclosure {

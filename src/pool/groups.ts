@@ -1,8 +1,8 @@
 import { isPlainObject } from "../model/args.js";
 import { ISOLATIONS, type WorkerGroup } from "../model/context.js";
 import { definitionOf, type TaskDefinition } from "../model/definitions.js";
-import * as rules from "../model/rules.js";
-import { show, suggest } from "../model/text.js";
+import * as rules from "../util/rules.js";
+import { show, suggest } from "../util/text.js";
 import { meets, seatWorkers, type Seat } from "./resources.js";
 import { routeOf } from "./routes.js";
 

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import { isPlainObject } from "../model/args.js";
 import type { Isolation, Resource } from "../model/context.js";
 import type { TaskDefinition } from "../model/definitions.js";
-import { messageOf, plural, show } from "../model/text.js";
+import { messageOf, plural, show } from "../util/text.js";
 
 /** A worker's place in the pool. It stays the same for the whole run, however often the worker is replaced. */
 export interface Seat {

@@ -1,4 +1,4 @@
-import { sortFields } from "../model/context-texts.js";
+import { sortFields } from "../context/texts.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { Seat } from "./resources.js";
 

@@ -1,10 +1,10 @@
-import { masked } from "../config/secrets.js";
+import { masked } from "../util/secrets.js";
 import { readVariable } from "../config/variables.js";
 import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
-import * as rules from "../model/rules.js";
-import { show } from "../model/text.js";
-import { STORE_RULE } from "../run/options.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { show } from "../util/text.js";
+import { STORE_RULE } from "../config/run-options.js";
 import { isStoreFailure, storeFor, storeProblem, withStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import type { StoreOptions } from "./types.js";

@@ -1,7 +1,7 @@
 import type { ConfigPlan } from "../model/config.js";
 import type { Resource } from "../model/context.js";
 import type { Stint } from "../run/events.js";
-import type { Counts, RunError } from "../run/result.js";
+import type { Counts, RunError } from "../model/result.js";
 
 /*
  * A run writes three documents:

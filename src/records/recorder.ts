@@ -1,6 +1,6 @@
 import { now } from "../../workers/clock.js";
 import type { Listener, RunEvent, RunView } from "../run/events.js";
-import type { RunResult } from "../run/result.js";
+import type { RunResult } from "../model/result.js";
 import { writeJson } from "../store/documents.js";
 import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";

@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { masked } from "../config/secrets.js";
-import { InvalidError } from "../model/errors.js";
-import * as rules from "../model/rules.js";
-import { suggest } from "../model/text.js";
+import { masked } from "../util/secrets.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { suggest } from "../util/text.js";
 import { isLater, laterError, readJson } from "../store/documents.js";
 import { mapOverlapped } from "../store/batches.js";
 import { isRunAlive } from "../store/owner.js";

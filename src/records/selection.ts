@@ -1,6 +1,6 @@
-import { InvalidError } from "../model/errors.js";
-import * as rules from "../model/rules.js";
-import { plural, show, suggest } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { plural, show, suggest } from "../util/text.js";
 import { laterError } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { storeIn, withRecords } from "./access.js";

@@ -1,18 +1,18 @@
 import { decodeEntry, keyFor, outputsIn } from "../cache/entry.js";
 import { nearestChange, readIdentities, scopeChange, type InputIdentities } from "../cache/reasons.js";
-import { directorOf } from "../model/director.js";
-import { InvalidError } from "../model/errors.js";
+import { directorOf } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
 import { isTolerant, nodeName, type Node } from "../model/nodes.js";
-import { messageOf } from "../model/text.js";
+import { messageOf } from "../util/text.js";
 import { withStore } from "../store/open.js";
-import { tooLarge } from "./grow/growth.js";
-import { Identities, UnhashedFile } from "./values/identities.js";
-import { Jobs, type TaskJob } from "./prepare/jobs.js";
-import { Junctions } from "./values/junctions.js";
-import { Outputs } from "./values/outputs.js";
-import { makePlan, type Plan } from "./prepare/plan.js";
-import type { DryRunResult, PlannedInstance } from "./result.js";
-import { Values } from "./values/values.js";
+import { tooLarge } from "./dynamic/growth.js";
+import { Identities, UnhashedFile } from "./data/identities.js";
+import { Jobs, type TaskJob } from "./prepare/policies.js";
+import { Junctions } from "./data/junctions.js";
+import { Outputs } from "./data/outputs.js";
+import { makePlan, type Plan } from "./prepare/prepare.js";
+import type { DryRunResult, PlannedInstance } from "../model/result.js";
+import { Values } from "./data/value-table.js";
 
 /** What the cache shows of a graph that depends on data. */
 export interface Foresight {

@@ -3,7 +3,7 @@ import type { Graph } from "../graph/graph.js";
 import type { LogLevel, Resource } from "../model/context.js";
 import type { Store } from "../store/store.js";
 import type { Writer } from "../values/bytes.js";
-import type { Counts, RunError, RunResult } from "./result.js";
+import type { Counts, RunError, RunResult } from "../model/result.js";
 
 export type Outcome = keyof Counts;
 

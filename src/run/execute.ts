@@ -1,16 +1,16 @@
 import { customAlphabet } from "nanoid";
 import { widestSweep } from "../graph/checks.js";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import { Pool } from "../pool/pool.js";
 import { hurryOnAbort, isStoreFailure, storeProblem, withStore } from "../store/open.js";
-import { Crew } from "./crew/crew.js";
+import { Crew } from "../executor/local/local-executor.js";
 import type { Listener } from "./events.js";
 import { Execution } from "./execution.js";
-import { Jobs } from "./prepare/jobs.js";
+import { Jobs } from "./prepare/policies.js";
 import type { Workforce, Works } from "./parts.js";
-import { countThreads, makePlan, type Plan } from "./prepare/plan.js";
-import type { RunResult } from "./result.js";
-import { Workspace } from "./prepare/workspace.js";
+import { countThreads, makePlan, type Plan } from "./prepare/prepare.js";
+import type { RunResult } from "../model/result.js";
+import { Workspace } from "../executor/workspace.js";
 
 // No capitals or dashes, so that an id is safe as a file name and is never taken for a flag.
 export const newRunId: () => string = customAlphabet("0123456789abcdefghijklmnopqrstuvwxyz", 10);

@@ -1,13 +1,13 @@
 import { now } from "../../workers/clock.js";
 import { requestId } from "../../workers/protocol.js";
-import { remainingMs } from "../schedule/forecast.js";
+import { remainingMs } from "../scheduler/forecast.js";
 import { fault } from "../values/failure.js";
 import type { Listener, RunView } from "./events.js";
-import { Ledger } from "./ledger.js";
+import { Ledger } from "./status.js";
 import { Orchestrator } from "./orchestrator.js";
 import type { Works } from "./parts.js";
-import type { Plan } from "./prepare/plan.js";
-import type { RunResult } from "./result.js";
+import type { Plan } from "./prepare/prepare.js";
+import type { RunResult } from "../model/result.js";
 
 export const DEFAULT_GRACE_MS = 3000;
 

@@ -1,17 +1,17 @@
 import type { RunNames } from "../../workers/protocol.js";
 import type { Pool } from "../pool/pool.js";
-import type { Scheduler } from "../schedule/scheduler.js";
-import type { Backlog } from "./crew/backlog.js";
-import type { CrewWatcher } from "./crew/crew.js";
-import type { Identities } from "./values/identities.js";
-import type { Jobs, TaskJob } from "./prepare/jobs.js";
-import type { Ledger } from "./ledger.js";
-import type { Lookup } from "./keep/lookup.js";
-import type { Plan } from "./prepare/plan.js";
-import type { Results } from "./keep/stored-results.js";
-import type { Tenant } from "./crew/tenant.js";
-import type { Values } from "./values/values.js";
-import type { Workspace } from "./prepare/workspace.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
+import type { Backlog } from "../scheduler/admission.js";
+import type { CrewWatcher } from "../executor/local/local-executor.js";
+import type { Identities } from "./data/identities.js";
+import type { Jobs, TaskJob } from "./prepare/policies.js";
+import type { Ledger } from "./status.js";
+import type { Lookup } from "./results/lookup.js";
+import type { Plan } from "./prepare/prepare.js";
+import type { Results } from "./results/writer.js";
+import type { Tenant } from "./client.js";
+import type { Values } from "./data/value-table.js";
+import type { Workspace } from "../executor/workspace.js";
 
 /** Has the batches of its tenants run: by this machine's workers, or by the agents of a cluster. */
 export interface Workforce {

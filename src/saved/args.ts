@@ -1,8 +1,8 @@
 import { fromTyped, toTyped } from "../formats/typed.js";
 import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
-import { messageOf, show } from "../model/text.js";
-import { Shelf } from "./shelf.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf, show } from "../util/text.js";
+import { Shelf } from "./document-collection.js";
 
 export interface SavedArgs {
   /** Each value with tags for what JSON cannot hold, and the text that it was typed as, if it was. */

@@ -1,10 +1,10 @@
 import { fileURLToPath } from "node:url";
-import { checkOptionsOf, FLAG, type Rule } from "../model/rules.js";
+import { checkOptionsOf, FLAG, type Rule } from "../util/rules.js";
 import { storeIn } from "../records/access.js";
 import type { StoreOptions } from "../records/types.js";
 import { argsShelf, resolveArgs, saveArgs } from "./args.js";
 import { pipelineShelf, resolvePipeline, savePipeline, type TaskSource } from "./pipelines.js";
-import type { Shelf } from "./shelf.js";
+import type { Shelf } from "./document-collection.js";
 
 interface Options {
   readonly tasks?: TaskSource | readonly TaskSource[];

@@ -5,9 +5,9 @@ import { sourceOfText } from "../formats/decode.js";
 import { openPipelineFile } from "../formats/load.js";
 import { pipelineText } from "../formats/write/convert.js";
 import { importModule } from "../load/import.js";
-import { InvalidError } from "../model/errors.js";
-import { messageOf } from "../model/text.js";
-import { Shelf } from "./shelf.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf } from "../util/text.js";
+import { Shelf } from "./document-collection.js";
 
 interface SavedPipeline {
   /** The native JSON. */

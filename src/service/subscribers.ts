@@ -1,6 +1,6 @@
-import { InvalidError } from "../model/errors.js";
-import { messageOf, show, suggest } from "../model/text.js";
-import type { CrewWatcher } from "../run/crew/crew.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf, show, suggest } from "../util/text.js";
+import type { CrewWatcher } from "../executor/local/local-executor.js";
 import type { Listener, RunEvent, RunView } from "../run/events.js";
 import type { ServiceEvents } from "./types.js";
 

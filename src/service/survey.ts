@@ -3,15 +3,15 @@ import { Output } from "../model/args.js";
 import { NO_AXES } from "../model/axes.js";
 import { setProperty } from "../model/config.js";
 import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/director.js";
-import { InvalidError } from "../model/errors.js";
+import { directorOf } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
 import type { Node } from "../model/nodes.js";
 import { signatureOf } from "../model/signature.js";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import { Trace } from "../model/trace.js";
-import type { AllOptions } from "../run/options.js";
-import { checkDirectedOptions } from "../run/prepare/plan-checks.js";
-import type { Outlines } from "../run/prepare/plan.js";
+import type { AllOptions } from "../config/run-options.js";
+import { checkDirectedOptions } from "../run/prepare/checks.js";
+import type { Outlines } from "../run/prepare/prepare.js";
 import { checkNesting, checkParts, hasAggregates } from "./aggregates.js";
 
 /**

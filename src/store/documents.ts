@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import { Writer } from "../values/bytes.js";
 import { beginFrame, endFrame, framesOf, startsLaterFrame } from "./frames.js";
 import type { Store } from "./store.js";

@@ -1,9 +1,9 @@
 import { fileURLToPath } from "node:url";
-import { masked } from "../config/secrets.js";
+import { masked } from "../util/secrets.js";
 import { DEFAULT_STORE } from "../config/settings.js";
 import { readVariable } from "../config/variables.js";
-import { InvalidError } from "../model/errors.js";
-import { messageOf } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf } from "../util/text.js";
 import { errorCode } from "../values/files.js";
 import { localStore } from "./local.js";
 import { memoryStore } from "./memory.js";

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 
 /**
  * Loads packages that millrace does not install, from beside it or else from the working folder.

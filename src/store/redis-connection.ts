@@ -1,7 +1,7 @@
 import type * as IORedis from "ioredis";
-import { masked } from "../config/secrets.js";
-import { InvalidError } from "../model/errors.js";
-import { messageOf } from "../model/text.js";
+import { masked } from "../util/secrets.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf } from "../util/text.js";
 import { loadOptional } from "./optional.js";
 
 const CONNECT_PATIENCE_MS = 5000;

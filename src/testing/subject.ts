@@ -1,7 +1,7 @@
 import { DEFINITION, definitionOf, type PipelineDefinition } from "../model/definitions.js";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import { bodies, signatureOf } from "../model/signature.js";
-import { show } from "../model/text.js";
+import { show } from "../util/text.js";
 
 type Values = Record<string, unknown>;
 

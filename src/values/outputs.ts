@@ -1,5 +1,5 @@
 import { isPlainObject } from "../model/args.js";
-import { show } from "../model/text.js";
+import { show } from "../util/text.js";
 import { Reader, Writer } from "./bytes.js";
 import { Decoder, type Sources } from "./decode.js";
 import { digestOf } from "./digest.js";

@@ -1,7 +1,7 @@
 import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
-import { checkOptionsOf, isName, type Rule } from "../model/rules.js";
-import { show } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import { checkOptionsOf, isName, type Rule } from "../util/rules.js";
+import { show } from "../util/text.js";
 import { isNode } from "./node.js";
 import type { Source } from "./types.js";
 

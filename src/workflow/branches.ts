@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import { isPlainObject } from "../model/args.js";
-import { CHECKED_LATER, TEXT } from "../model/rules.js";
-import { show } from "../model/text.js";
+import { CHECKED_LATER, TEXT } from "../util/rules.js";
+import { show } from "../util/text.js";
 import { checkSource, checkStepOptions, refuse, sourceName } from "./arguments.js";
 import { branchesOf, foresee, makeNode } from "./node.js";
 import { toNodes } from "./steps.js";

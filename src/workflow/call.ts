@@ -1,11 +1,11 @@
 import { isPlainObject } from "../model/args.js";
 import { definitionOf } from "../model/definitions.js";
-import type { DirectedDefinition, Part } from "../model/director.js";
-import { InvalidError } from "../model/errors.js";
+import type { DirectedDefinition, Part } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
 import type { Signature } from "../model/ports.js";
-import * as rules from "../model/rules.js";
+import * as rules from "../util/rules.js";
 import { signatureOf } from "../model/signature.js";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import type { TaskOrPipeline } from "../model/types.js";
 import { checkStepOptions, refuse } from "./arguments.js";
 import type { Context } from "./context.js";

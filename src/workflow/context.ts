@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers";
-import type { CallFailure, Part, Session } from "../model/director.js";
-import { messageOf } from "../model/text.js";
+import type { CallFailure, Part, Session } from "../model/workflow-driver.js";
+import { messageOf } from "../util/text.js";
 import { Failure, failureOf } from "./failure.js";
 import { format } from "./format.js";
 import type { StepNode } from "./node.js";

@@ -1,7 +1,7 @@
 import { inspect, types } from "node:util";
-import type { CallFailure } from "../model/director.js";
-import { InvalidError } from "../model/errors.js";
-import { isName } from "../model/rules.js";
+import type { CallFailure } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
+import { isName } from "../util/rules.js";
 import type { Config } from "../model/types.js";
 import { listOf, refuse } from "./arguments.js";
 import type { ScopeView } from "./scope.js";

@@ -1,5 +1,5 @@
 import { isPlainObject } from "../model/args.js";
-import { CHECKED_LATER, FLAG } from "../model/rules.js";
+import { CHECKED_LATER, FLAG } from "../util/rules.js";
 import { checkName, checkStepOptions, listOf, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
 import { StepFailedError } from "./errors.js";

@@ -1,7 +1,7 @@
 import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
-import * as rules from "../model/rules.js";
-import { suggest } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { suggest } from "../util/text.js";
 import { checkSource, checkStepOptions, listOf, refuse, sourceName } from "./arguments.js";
 import type { Context } from "./context.js";
 import { VariableError } from "./errors.js";

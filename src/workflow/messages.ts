@@ -1,4 +1,4 @@
-import { oneOf } from "../model/rules.js";
+import { oneOf } from "../util/rules.js";
 import { checkStepOptions, refuse } from "./arguments.js";
 import { FatalError, StepFailedError } from "./errors.js";
 import { makeNode } from "./node.js";

@@ -1,4 +1,4 @@
-import type { Part } from "../model/director.js";
+import type { Part } from "../model/workflow-driver.js";
 import type { Context } from "./context.js";
 import type { Secrets } from "./secrets.js";
 import type { Step } from "./types.js";

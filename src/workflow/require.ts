@@ -1,7 +1,7 @@
 import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../model/errors.js";
-import { FLAG, isName, OBJECT, type Rule } from "../model/rules.js";
-import { show, suggest } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import { FLAG, isName, OBJECT, type Rule } from "../util/rules.js";
+import { show, suggest } from "../util/text.js";
 import { refuse } from "./arguments.js";
 import { VariableError } from "./errors.js";
 import { makeNode } from "./node.js";

@@ -1,5 +1,5 @@
 import { types } from "node:util";
-import { show } from "../model/text.js";
+import { show } from "../util/text.js";
 
 export const MASK = "***";
 

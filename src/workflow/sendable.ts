@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import { isPlainObject } from "../model/args.js";
 import { codecs } from "../model/codecs.js";
-import type { Part } from "../model/director.js";
+import type { Part } from "../model/workflow-driver.js";
 import { Trace } from "../model/trace.js";
 
 const DEEPEST = 1000;

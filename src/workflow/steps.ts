@@ -1,6 +1,6 @@
 import { definitionOf } from "../model/definitions.js";
-import { InvalidError } from "../model/errors.js";
-import { show } from "../model/text.js";
+import { InvalidError } from "../util/errors.js";
+import { show } from "../util/text.js";
 import type { TaskOrPipeline } from "../model/types.js";
 import { listOf } from "./arguments.js";
 import { step } from "./call.js";

@@ -1,13 +1,13 @@
 import { define, holding } from "../model/definitions.js";
-import { InvalidError } from "../model/errors.js";
+import { InvalidError } from "../util/errors.js";
 import type { Pipeline } from "../model/pipeline.js";
-import { CHECKED_LATER, isName, NAMES, type Rule } from "../model/rules.js";
+import { CHECKED_LATER, isName, NAMES, type Rule } from "../util/rules.js";
 import { captureSite } from "../model/site.js";
-import { suggest } from "../model/text.js";
+import { suggest } from "../util/text.js";
 import { activeTrace } from "../model/trace.js";
 import { checkStepOptions, refuse } from "./arguments.js";
 import type { WorkflowDefinition } from "./call.js";
-import { directorFor } from "./director.js";
+import { directorFor } from "./driver.js";
 import { VariableError } from "./errors.js";
 import { branchesOf, foresee, makeNode, type StepNode } from "./node.js";
 import { toNodes } from "./steps.js";

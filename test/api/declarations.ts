@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseSync } from "oxc-parser";
-import { walk } from "../../src/model/syntax.js";
+import { walk } from "../../src/inspect/syntax.js";
 
 /** All the statements of one name in one file: a function has one for each overload. */
 export interface Declaration {

@@ -1,6 +1,6 @@
 // What a package promises: the exports of its entries, and every type that they reach.
 import { format } from "prettier";
-import { walk } from "../../src/model/syntax.js";
+import { walk } from "../../src/inspect/syntax.js";
 import { DeclarationFile, type Declaration } from "./declarations.js";
 
 /** The members that a user fills in or reads. Those of a nested object are left to the comment on its field. */

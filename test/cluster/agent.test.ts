@@ -2,7 +2,7 @@ import { readdirSync, rmSync } from "node:fs";
 import { Queue } from "bullmq";
 import { Redis } from "ioredis";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { Berths } from "../../src/cluster/agent/berths.js";
+import { Berths } from "../../src/cluster/agent/slot-allocator.js";
 import { droppedShared } from "../../workers/reclaim.js";
 import { until, valuesOf } from "../support/project.js";
 import { lacksRedis } from "../support/redis.js";

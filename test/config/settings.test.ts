@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { masked } from "../../src/config/secrets.js";
+import { masked } from "../../src/util/secrets.js";
 import { SETTINGS } from "../../src/config/settings.js";
 import { Project, ROOT } from "../support/project.js";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { contextFromJson } from "../../src/model/context-json.js";
-import { contextKey, contextOf } from "../../src/model/context-values.js";
+import { contextFromJson } from "../../src/context/json.js";
+import { contextKey, contextOf } from "../../src/context/values.js";
 
 const [a, b] = [contextKey("a"), contextKey("b")];
 const wrap = (value) => `{"items": [{"service_id": ["a"], "values": [\n${value}\n]}]}`;

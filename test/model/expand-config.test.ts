@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, expectTypeOf, it } from "vitest";
-import { InvalidError } from "../../src/model/errors.js";
-import { expandConfig, type ConfigAxis, type ExpandOptions } from "../../src/model/expand-config.js";
+import { InvalidError } from "../../src/util/errors.js";
+import { expandConfig, type ConfigAxis, type ExpandOptions } from "../../src/grid/expand-config.js";
 import { range } from "../support/range.js";
 
 const tags = { groupPrefix: "@" } as const;

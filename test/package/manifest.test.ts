@@ -47,9 +47,9 @@ test("the command says so on a Node outside `engines`", async () => {
 
 test("the import check refuses a core that imports a layer above it", () => {
   const root = temporaryFolder();
-  for (const folder of ["src/schedule", "workers"]) mkdirSync(join(root, folder), { recursive: true });
+  for (const folder of ["src/scheduler", "workers"]) mkdirSync(join(root, folder), { recursive: true });
   writeFileSync(
-    join(root, "src/schedule/a.ts"),
+    join(root, "src/scheduler/a.ts"),
     'import "node:fs"; export * from "../report/b.js"; import "../graph/c.js";',
   );
   const { status, stdout } = spawnSync(process.execPath, [join(ROOT, "scripts/check-imports.mjs"), root], {

@@ -6,7 +6,7 @@ import { mermaidOf } from "../../src/report/graph/mermaid.js";
 import { MOST_LAID_OUT, svgOf } from "../../src/report/graph/svg.js";
 import { textOf } from "../../src/report/graph/text.js";
 import { escapeXml } from "../../src/report/markup.js";
-import { widthOf } from "../../src/report/terminal/width.js";
+import { widthOf } from "../../src/util/width.js";
 import { seeded } from "../support/random.js";
 import { range } from "../support/range.js";
 

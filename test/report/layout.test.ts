@@ -4,7 +4,7 @@ import { Status, type Snapshot } from "../../src/report/terminal/status.js";
 import { styleOf } from "../../src/report/terminal/style.js";
 import { safeLine, shortConfig } from "../../src/report/terminal/text.js";
 import { exactTime } from "../../src/report/terminal/time.js";
-import { clip, widthOf } from "../../src/report/terminal/width.js";
+import { clip, widthOf } from "../../src/util/width.js";
 
 const work = { instance: "学習[12]", config: "rate=0.1", ms: 4200, fraction: 0.29, message: "🚀 epoch".repeat(9) };
 const snapshot: Snapshot = {

@@ -7,8 +7,8 @@ import { listRuns } from "../../src/records/runs.js";
 import { argsShelf } from "../../src/saved/args.js";
 import { readJson, writeChecked, writeJson } from "../../src/store/documents.js";
 import { thisProcess } from "../../src/store/owner.js";
-import { listIn } from "../../src/timetable/library.js";
-import { scheduleShelf } from "../../src/timetable/schedule.js";
+import { listIn } from "../../src/cron/library.js";
+import { scheduleShelf } from "../../src/cron/schedule.js";
 import { changeSummary, SEARCH, search, storeOf } from "../records/support.js";
 import { Project } from "../support/project.js";
 

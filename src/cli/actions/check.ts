@@ -1,6 +1,6 @@
 import { loadPipeline, type FileFlags } from "../../api/pipeline-file.js";
 import { inspectPipeline } from "../../formats/inspect.js";
-import { plural } from "../../model/text.js";
+import { plural } from "../../util/text.js";
 import { safeLine } from "../../report/terminal/text.js";
 
 export async function checkFile(file: string, flags: FileFlags): Promise<void> {

@@ -2,7 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { drawGraph } from "../../api/graph-drawer.js";
 import type { GraphOptions } from "../../api/graph.js";
 import { loadPipeline, type FileFlags } from "../../api/pipeline-file.js";
-import { InvalidError } from "../../model/errors.js";
+import { InvalidError } from "../../util/errors.js";
 import { GRAPH_FORMATS } from "../flags/formats.js";
 import { endingsOf, formatOf, STDOUT, writeOut } from "../print/out-file.js";
 import { remark } from "../print/remark.js";

@@ -1,10 +1,10 @@
 import { loadParts } from "../../api/pipeline-file.js";
 import { partIn } from "../../compose/parts.js";
 import { portsOf } from "../../compose/ports-of.js";
-import { directorOf } from "../../model/director.js";
-import { messageOf } from "../../model/text.js";
+import { directorOf } from "../../model/workflow-driver.js";
+import { messageOf } from "../../util/text.js";
 import type { TaskOrPipeline } from "../../model/types.js";
-import { printable, rethrowPrintable } from "../../report/terminal/printable.js";
+import { printable, rethrowPrintable } from "../../util/printable.js";
 import { EXIT } from "../exit.js";
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { LogLevel } from "../../model/context.js";
 import { checkFilter, isOwnerAlive, lineFormat, logOrigin, MergedLogs, passes } from "../../report/logs/index.js";
 import type { LogLine } from "../../report/logs/merge.js";
-import { rethrowPrintable } from "../../report/terminal/printable.js";
+import { rethrowPrintable } from "../../util/printable.js";
 import { remark } from "../print/remark.js";
 import { remarkOnRun } from "../print/runs.js";
 

@@ -1,6 +1,6 @@
 import type { ReportOptions } from "../../api/report.js";
-import { InvalidError } from "../../model/errors.js";
-import { rethrowPrintable } from "../../report/terminal/printable.js";
+import { InvalidError } from "../../util/errors.js";
+import { rethrowPrintable } from "../../util/printable.js";
 import { REPORT_FORMATS } from "../flags/formats.js";
 import { checkEnding, formatOf, STDOUT, writeOut } from "../print/out-file.js";
 import { remarkOnRun } from "../print/runs.js";

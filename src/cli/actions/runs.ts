@@ -1,4 +1,4 @@
-import { plural } from "../../model/text.js";
+import { plural } from "../../util/text.js";
 import { listRuns } from "../../records/runs.js";
 import type { ListRunsOptions } from "../../records/types.js";
 import { printJsonList } from "../print/json.js";

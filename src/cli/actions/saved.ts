@@ -1,7 +1,7 @@
 import { loadPipeline, loadTasks, moduleIn, savedIdIn, type FileFlags } from "../../api/pipeline-file.js";
-import { InvalidError } from "../../model/errors.js";
-import { suggest } from "../../model/text.js";
-import { printable, rethrowPrintable } from "../../report/terminal/printable.js";
+import { InvalidError } from "../../util/errors.js";
+import { suggest } from "../../util/text.js";
+import { printable, rethrowPrintable } from "../../util/printable.js";
 import { argsShelf, resolveArgs, saveArgs } from "../../saved/args.js";
 import { modulesOf, pipelineShelf, savePipeline } from "../../saved/pipelines.js";
 import { printJsonList, toJson } from "../print/json.js";

@@ -1,11 +1,11 @@
 import { savedIdIn } from "../../api/pipeline-file.js";
-import { masked } from "../../config/secrets.js";
-import { sendable, type Order } from "../../detached/order.js";
-import { InvalidError } from "../../model/errors.js";
-import { addTo, listIn, removeFrom } from "../../timetable/library.js";
-import { runScheduler } from "../../timetable/scheduler.js";
-import { LEAST_INTERVAL_MS } from "../../timetable/timing.js";
-import type { ScheduleInfo, ScheduleOptions } from "../../timetable/types.js";
+import { masked } from "../../util/secrets.js";
+import { sendable, type Order } from "../../detached/run-spec.js";
+import { InvalidError } from "../../util/errors.js";
+import { addTo, listIn, removeFrom } from "../../cron/library.js";
+import { runScheduler } from "../../cron/runner.js";
+import { LEAST_INTERVAL_MS } from "../../cron/timing.js";
+import type { ScheduleInfo, ScheduleOptions } from "../../cron/types.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";

@@ -1,6 +1,6 @@
 import { runStatus } from "../../detached/follow.js";
 import { listRuns } from "../../records/runs.js";
-import { printable } from "../../report/terminal/printable.js";
+import { printable } from "../../util/printable.js";
 import { printJsonList, toJson } from "../print/json.js";
 import { remarkOnNoRuns, runsTable } from "../print/runs.js";
 

@@ -1,5 +1,5 @@
 import { submit } from "../../detached/launch.js";
-import { sendable } from "../../detached/order.js";
+import { sendable } from "../../detached/run-spec.js";
 import { toJson } from "../print/json.js";
 import { readInputs } from "../read/inputs.js";
 import { NO_TERMINAL, submitOptionsOf, type RunFlags } from "../read/run-options.js";

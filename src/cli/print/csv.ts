@@ -1,4 +1,4 @@
-import { printable } from "../../report/terminal/printable.js";
+import { printable } from "../../util/printable.js";
 
 /** What a spreadsheet takes for the start of a formula, also after spaces and in full width. */
 const FORMULA = /^[\t\n]|^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]/;

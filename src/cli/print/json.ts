@@ -1,5 +1,5 @@
 import { types } from "node:util";
-import { printable } from "../../report/terminal/printable.js";
+import { printable } from "../../util/printable.js";
 
 /** JSON has no form for these, and `JSON.stringify` would drop their contents or throw. */
 function toJsonValue(this: Record<string, unknown>, key: string, converted: unknown): unknown {

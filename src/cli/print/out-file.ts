@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, extname } from "node:path";
-import { InvalidError } from "../../model/errors.js";
-import { messageOf, show } from "../../model/text.js";
+import { InvalidError } from "../../util/errors.js";
+import { messageOf, show } from "../../util/text.js";
 import { showBytes } from "../units.js";
 import { remark } from "./remark.js";
 

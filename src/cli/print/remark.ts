@@ -1,4 +1,4 @@
-import { printable } from "../../report/terminal/printable.js";
+import { printable } from "../../util/printable.js";
 
 /** Prints a remark for the reader, apart from the data. */
 export function remark(text: string): void {

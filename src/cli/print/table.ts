@@ -1,5 +1,5 @@
-import { printable } from "../../report/terminal/printable.js";
-import { widthOf } from "../../report/terminal/width.js";
+import { printable } from "../../util/printable.js";
+import { widthOf } from "../../util/width.js";
 
 /** Aligned columns. The first row holds the headings. */
 export function tableText(rows: readonly (readonly string[])[]): string {

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { unreadable } from "../../config/json-file.js";
-import { contextFromJson } from "../../model/context-json.js";
-import { contextOf, type ContextValues } from "../../model/context-values.js";
-import { InvalidError } from "../../model/errors.js";
+import { contextFromJson } from "../../context/json.js";
+import { contextOf, type ContextValues } from "../../context/values.js";
+import { InvalidError } from "../../util/errors.js";
 
 /** Merges the files of `--context` in order, and reports what is wrong with all of them at once. */
 export function readContextFiles(paths: readonly string[]): ContextValues {

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { parseEnv } from "node:util";
 import { PREFIX } from "../../config/variables.js";
-import { encodingOf } from "../../model/encoding.js";
+import { encodingOf } from "../../util/encoding.js";
 
 interface EnvFile {
   /** `.env:line` for each variable that was taken from the file. */

@@ -3,8 +3,8 @@ import { resolve } from "node:path";
 import { savedIdIn } from "../../api/pipeline-file.js";
 import type { Texts } from "../../compose/edge.js";
 import { readArgsFile } from "../../config/args-file.js";
-import { InvalidError } from "../../model/errors.js";
-import { rethrowPrintable } from "../../report/terminal/printable.js";
+import { InvalidError } from "../../util/errors.js";
+import { rethrowPrintable } from "../../util/printable.js";
 import { readValue, type Pairs } from "../flags/parsers.js";
 
 export interface InputFlags {

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
-import { InvalidError } from "../../model/errors.js";
-import { messageOf, show } from "../../model/text.js";
+import { InvalidError } from "../../util/errors.js";
+import { messageOf, show } from "../../util/text.js";
 import { addInput, type Pairs } from "../flags/parsers.js";
 
 /** MLPipeline's way to give the file and the inputs. */

@@ -1,6 +1,6 @@
 import { withSelection, type Selection } from "../../records/selection.js";
 import type { ReadOptions } from "../../records/types.js";
-import { rethrowPrintable } from "../../report/terminal/printable.js";
+import { rethrowPrintable } from "../../util/printable.js";
 import { remark } from "../print/remark.js";
 import { remarkOnRun } from "../print/runs.js";
 

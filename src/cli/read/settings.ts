@@ -2,8 +2,8 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { readLayers, type Layers } from "../../config/layers.js";
 import { accepts, SETTINGS, type Choices, type SettingName } from "../../config/settings.js";
-import { InvalidError } from "../../model/errors.js";
-import { rethrowPrintable } from "../../report/terminal/printable.js";
+import { InvalidError } from "../../util/errors.js";
+import { rethrowPrintable } from "../../util/printable.js";
 import { loadEnvFile } from "./env-file.js";
 
 /** The values of a command's flags. That of a setting has the setting's name. */

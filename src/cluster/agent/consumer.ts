@@ -1,16 +1,16 @@
 import type { Job, Worker } from "bullmq";
 import { now } from "../../../workers/clock.js";
 import type { WatchedFiles } from "../../cache/watched-files.js";
-import type { Attachments } from "../../run/values/attachments.js";
+import type { Attachments } from "../../run/data/attachments.js";
 import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";
 import { PREFIX, queueName, workerName, type Order, type Refusal, type Report } from "../wire.js";
-import { Assignment } from "./assignment.js";
-import type { Berth } from "./berth.js";
-import type { Berths, Claimant } from "./berths.js";
-import type { Guest, Guests } from "./guests.js";
-import type { Repertoire } from "./repertoire.js";
+import { Assignment } from "./agent-job.js";
+import type { Berth } from "./slot.js";
+import type { Berths, Claimant } from "./slot-allocator.js";
+import type { Guest, Guests } from "./client-runs.js";
+import type { Repertoire } from "./loaded-tasks.js";
 import { fileProblem, isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
 
 const REPORT_EVERY_MS = 100;

@@ -1,8 +1,8 @@
 import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { Callee } from "../../model/nodes.js";
-import { show } from "../../model/text.js";
+import { show } from "../../util/text.js";
 import { WIRE_VERSION, type Order, type Refusal } from "../wire.js";
-import type { Repertoire } from "./repertoire.js";
+import type { Repertoire } from "./loaded-tasks.js";
 
 /** What becomes part of a path or a key in the store. */
 const SAFE_NAME = /^\w[\w+.-]*$/;

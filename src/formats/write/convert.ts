@@ -1,11 +1,11 @@
 import { findInstalled } from "../../compose/installed.js";
 import { partIn, soundSignatureOf } from "../../compose/parts.js";
 import { definitionOf, type PipelineDefinition } from "../../model/definitions.js";
-import { directorOf } from "../../model/director.js";
-import { InvalidError, isInvalid } from "../../model/errors.js";
+import { directorOf } from "../../model/workflow-driver.js";
+import { InvalidError, isInvalid } from "../../util/errors.js";
 import type { Signature } from "../../model/ports.js";
 import { signatureOf } from "../../model/signature.js";
-import { checkOptionsOf } from "../../model/rules.js";
+import { checkOptionsOf } from "../../util/rules.js";
 import { buildPipeline } from "../build.js";
 import { Catalog } from "../catalog.js";
 import { sourceOfText } from "../decode.js";

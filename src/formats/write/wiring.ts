@@ -2,10 +2,10 @@ import { Column, Composite, expressionIn, isCompound, isPlainObject, sharedValue
 import type { Expression, Output } from "../../model/args.js";
 import { makeAxis, type Axis } from "../../model/axes.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
-import { InvalidError } from "../../model/errors.js";
+import { InvalidError } from "../../util/errors.js";
 import type { Node } from "../../model/nodes.js";
 import { toComposite } from "../../model/parse-args.js";
-import { messageOf } from "../../model/text.js";
+import { messageOf } from "../../util/text.js";
 import { Trace } from "../../model/trace.js";
 
 /** Stands for all the inputs that a pipeline passes on without naming them. */

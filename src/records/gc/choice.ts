@@ -1,6 +1,6 @@
 import { scopePrefix } from "../../cache/scope.js";
-import { InvalidError } from "../../model/errors.js";
-import { plural, suggest } from "../../model/text.js";
+import { InvalidError } from "../../util/errors.js";
+import { plural, suggest } from "../../util/text.js";
 import { runsCalled } from "../runs.js";
 import { isCalled } from "../selection.js";
 import type { Guard } from "./guard.js";

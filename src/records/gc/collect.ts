@@ -1,6 +1,6 @@
 import { rmdirSync } from "node:fs";
 import { dirname } from "node:path";
-import * as rules from "../../model/rules.js";
+import * as rules from "../../util/rules.js";
 import { abandonedScratch, remove, sizeOnDisk } from "../../store/disk.js";
 import type { Store } from "../../store/store.js";
 import { storeIn, withRecords } from "../access.js";

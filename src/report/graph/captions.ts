@@ -1,6 +1,6 @@
-import { grouped } from "../../model/text.js";
+import { grouped } from "../../util/text.js";
 import { safeLine } from "../terminal/text.js";
-import { clip, widthOf } from "../terminal/width.js";
+import { clip, widthOf } from "../../util/width.js";
 import type { Arrow, Box, Drawing, Tally } from "./drawing.js";
 
 export type State = keyof Tally;

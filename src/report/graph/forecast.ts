@@ -1,5 +1,5 @@
 import { explainRun, followCache } from "../../run/dry-run.js";
-import type { Plan } from "../../run/prepare/plan.js";
+import type { Plan } from "../../run/prepare/prepare.js";
 import { withStore } from "../../store/open.js";
 import type { Tally } from "./drawing.js";
 import type { Forecast } from "./pipeline-drawing.js";

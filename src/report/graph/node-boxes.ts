@@ -6,7 +6,7 @@ import { isCompound, type Expression } from "../../model/args.js";
 import type { Axes, Axis } from "../../model/axes.js";
 import { nodeName, type Node } from "../../model/nodes.js";
 import { outputNamesOf } from "../../model/signature.js";
-import { grouped } from "../../model/text.js";
+import { grouped } from "../../util/text.js";
 import type { Config } from "../../model/types.js";
 import { shortConfig } from "../terminal/text.js";
 import type { Box } from "./drawing.js";

@@ -1,6 +1,6 @@
 import type { Outline } from "../../graph/outline.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
-import { InvalidError } from "../../model/errors.js";
+import { InvalidError } from "../../util/errors.js";
 import { nodeName } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
 import type { Subject } from "./pipeline-drawing.js";

@@ -1,5 +1,5 @@
 import type { PipelineDefinition } from "../../model/definitions.js";
-import type { Part } from "../../model/director.js";
+import type { Part } from "../../model/workflow-driver.js";
 import { signatureOf } from "../../model/signature.js";
 import type { Branch, StepNode } from "../../workflow/node.js";
 import { mergeArrows } from "./captions.js";

@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { masked } from "../../config/secrets.js";
+import { masked } from "../../util/secrets.js";
 import { isPlainObject } from "../../model/args.js";
 import type { Config } from "../../model/types.js";
 import { OmittedValue } from "../../records/omitted.js";

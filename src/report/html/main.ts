@@ -1,6 +1,6 @@
-import { InvalidError } from "../../model/errors.js";
-import * as rules from "../../model/rules.js";
-import { show } from "../../model/text.js";
+import { InvalidError } from "../../util/errors.js";
+import * as rules from "../../util/rules.js";
+import { show } from "../../util/text.js";
 import { storeIn, withRecords } from "../../records/access.js";
 import { RunRecord } from "../../records/record.js";
 import { findRuns, type RecordedRun } from "../../records/runs.js";

@@ -1,4 +1,4 @@
-import { plural } from "../../model/text.js";
+import { plural } from "../../util/text.js";
 import { BarKind, type Unit } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { documentOf } from "./document.js";

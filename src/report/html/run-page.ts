@@ -1,4 +1,4 @@
-import { grouped, plural } from "../../model/text.js";
+import { grouped, plural } from "../../util/text.js";
 import { RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
 import type { Store } from "../../store/store.js";

@@ -1,4 +1,4 @@
-import { grouped, plural } from "../../model/text.js";
+import { grouped, plural } from "../../util/text.js";
 import { entriesOf } from "../../records/entries.js";
 import type { RecordedInstance } from "../../records/record.js";
 import { resultsOf } from "../../records/results.js";

@@ -1,5 +1,5 @@
-import { masked } from "../../config/secrets.js";
-import { showConfig } from "../../model/text.js";
+import { masked } from "../../util/secrets.js";
+import { showConfig } from "../../util/text.js";
 import type { RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
 import { Configs } from "../../records/stored-values.js";

@@ -1,8 +1,8 @@
 import { existsSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
-import { encodingOf } from "../../model/encoding.js";
-import { InvalidError } from "../../model/errors.js";
-import { suggest } from "../../model/text.js";
+import { encodingOf } from "../../util/encoding.js";
+import { InvalidError } from "../../util/errors.js";
+import { suggest } from "../../util/text.js";
 import { storeIn, withRecords } from "../../records/access.js";
 import { findRuns, readRun, type RecordedRun } from "../../records/runs.js";
 import { namesIn } from "../../store/disk.js";

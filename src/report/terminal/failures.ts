@@ -1,7 +1,7 @@
-import { plural, showConfig } from "../../model/text.js";
+import { plural, showConfig } from "../../util/text.js";
 import type { RunEvent, RunView } from "../../run/events.js";
-import type { RunError } from "../../run/result.js";
-import { Allowance } from "./allowance.js";
+import type { RunError } from "../../model/result.js";
+import { Allowance } from "./token-bucket.js";
 import { lastLogLines } from "./last-lines.js";
 import type { LogFormat } from "./log-format.js";
 import { headline, thrownLines, userFrames, VERBS } from "./stack.js";

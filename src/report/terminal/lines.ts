@@ -1,4 +1,4 @@
-import { grouped, plural } from "../../model/text.js";
+import { grouped, plural } from "../../util/text.js";
 import type { RunEvent, RunView } from "../../run/events.js";
 import type { Snapshot } from "./status.js";
 import type { Style } from "./style.js";

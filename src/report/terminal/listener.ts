@@ -1,5 +1,5 @@
 import type { Listener, RunEvent, RunView } from "../../run/events.js";
-import type { RunSettings } from "../../run/options.js";
+import type { RunSettings } from "../../config/run-options.js";
 import { CTRL_C } from "./ctrl-c.js";
 import { Failures } from "./failures.js";
 import { cancellingLine, progressLine, startLine, summaryLines, warningLine } from "./lines.js";

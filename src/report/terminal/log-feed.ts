@@ -1,7 +1,7 @@
 import { now } from "../../../workers/clock.js";
-import { plural } from "../../model/text.js";
+import { plural } from "../../util/text.js";
 import type { RunView } from "../../run/events.js";
-import { Allowance } from "./allowance.js";
+import { Allowance } from "./token-bucket.js";
 import { isFailureNote, levelAt, LEVELS, parseRecord, type LogFormat } from "./log-format.js";
 import { LogTail, type LineVisitor } from "./log-tail.js";
 import type { Style } from "./style.js";

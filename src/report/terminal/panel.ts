@@ -1,8 +1,8 @@
-import { grouped, plural } from "../../model/text.js";
+import { grouped, plural } from "../../util/text.js";
 import type { Snapshot } from "./status.js";
 import type { Paint, Style } from "./style.js";
 import { etaText, roughTime, tickingTime } from "./time.js";
-import { clip, fit, widthOf } from "./width.js";
+import { clip, fit, widthOf } from "../../util/width.js";
 
 const [SHORTEST_BAR, LONGEST_BAR] = [6, 30];
 const SEPARATOR = " · ";

@@ -1,4 +1,4 @@
-import { sharedState } from "../../model/globals.js";
+import { sharedState } from "../../util/globals.js";
 
 /** One run's part of the live display: at most `rows` lines, none wider than `columns`. */
 export type Panel = (columns: number, rows: number) => string[];

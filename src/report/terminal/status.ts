@@ -1,6 +1,6 @@
 import { now } from "../../../workers/clock.js";
 import type { RunEvent, RunView } from "../../run/events.js";
-import type { Counts } from "../../run/result.js";
+import type { Counts } from "../../model/result.js";
 import { safeLine, shortConfig } from "./text.js";
 
 const FORECAST_EVERY_MS = 1000;

@@ -1,5 +1,5 @@
 import type { Redis } from "ioredis";
-import { Patience } from "../remote/patience.js";
+import { Patience } from "../remote/idle-timeout.js";
 import { ServerError } from "../remote/server.js";
 
 function explained(error: unknown): never {

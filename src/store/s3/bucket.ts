@@ -5,7 +5,7 @@ import type * as Storage from "@aws-sdk/lib-storage";
 import { batchesOf } from "../batches.js";
 import { loadOptional } from "../optional.js";
 import type { S3Address } from "../remote/address.js";
-import { Patience } from "../remote/patience.js";
+import { Patience } from "../remote/idle-timeout.js";
 import { ServerError } from "../remote/server.js";
 
 const MOST_DELETES = 1000;

@@ -1,0 +1,140 @@
+import { now } from "../../workers/clock.js";
+import type { Seat } from "../pool/resources.js";
+import type { Tenant } from "../run/client.js";
+import { Reader } from "../values/bytes.js";
+import { fault } from "../values/failure.js";
+import { attachmentsOf } from "../values/outputs.js";
+import type { Report, Setback, Times } from "./wire.js";
+
+/** A batch that is in a queue or with an agent, and how far its reports show it to be. */
+export class Shipment {
+  /** Whether Redis has it, and whether an agent has taken it. */
+  isQueued = false;
+  isTaken = false;
+  /** The worker that has it, once that is known. */
+  seat: Seat | undefined = undefined;
+  readonly sentAt = now();
+  /** When the step that is running began, at the earliest. */
+  since = this.sentAt;
+  private next = 0;
+  private limit: number;
+  /** When the agent took it, on our clock. No report arrives before it was written, so the earliest guess is the best. */
+  private takenAt = Infinity;
+  private readonly losses: number;
+
+  constructor(
+    readonly id: string,
+    private readonly tenant: Tenant,
+    private readonly vertices: readonly number[],
+    /** For the whole run: when each literal that the store had lost was last sent again. */
+    private readonly resentAt: Map<string, number>,
+  ) {
+    this.limit = vertices.length;
+    this.losses = tenant.plan.attachments.losses;
+    tenant.flights++;
+  }
+
+  /** The instance that is running or about to, or -1. */
+  get current(): number {
+    return this.next < this.limit ? this.vertices[this.next]! : -1;
+  }
+
+  /** Takes in what is new in a report of the worker in `seat`. */
+  apply(report: Report, seat: Seat): void {
+    const { tenant } = this;
+    this.seat = seat;
+    this.takenAt = Math.min(this.takenAt, now() - report.elapsed);
+    this.since = Math.max(this.since, this.takenAt);
+    const count = report.finished ? this.readFinished(report, seat) : 0;
+    if (report.setback?.kind === "storage") {
+      const message = `The agent ${report.agent} cannot use the store: ${report.setback.thrown.message}`;
+      tenant.setbacks.abort("crashed", fault("StoreError", message));
+    }
+    // A Redis that restarts from older data hands a job out again, and its second agent may be behind the first.
+    if (report.setback && count === this.next && this.current >= 0) this.setBack(report.setback, seat);
+    this.cut(report.limit);
+    if (!report.progress) return;
+    const [vertex, fraction, message] = report.progress;
+    if (vertex === this.current)
+      tenant.ledger.emit({ type: "progress", worker: seat.index, vertex, fraction, message: message ?? undefined });
+  }
+
+  /** Fails the step that is running, without word from its agent. */
+  fail(kind: "crashed" | "cancelled", name: string, message: string): void {
+    const { seat, since, losses, tenant } = this;
+    const vertex = this.vertices[this.next++]!;
+    if (seat)
+      tenant.failed(
+        { seat, losses, setupMs: 0, transferMs: 0 },
+        vertex,
+        since,
+        now() - since,
+        kind,
+        fault(name, message),
+      );
+    else tenant.setbacks.failed(vertex, undefined, kind, fault(name, message));
+  }
+
+  /** Hands back the steps that have not ended. Nothing that its agent says after this counts. */
+  end(): void {
+    this.cut(this.next);
+    this.tenant.flights--;
+    this.tenant.wake();
+  }
+
+  private cut(limit: number): void {
+    const from = Math.max(limit, this.next);
+    if (from >= this.limit) return;
+    const taken = this.vertices.slice(from, this.limit);
+    this.limit = from;
+    this.tenant.setbacks.putBack(taken);
+  }
+
+  /** Gives how many steps the report covers. */
+  private readFinished({ finished, checkpointed }: Report, seat: Seat): number {
+    const { tenant, losses } = this;
+    const { lost } = tenant.plan.attachments;
+    const reader = new Reader(Buffer.from(finished!, "base64"));
+    let step = 0;
+    for (; reader.position < reader.buffer.length && step < this.limit; step++) {
+      const start = this.takenAt + reader.float64();
+      const ms = reader.float64();
+      const origin = { seat, losses, setupMs: reader.float64(), transferMs: reader.float64() };
+      const outputs = reader.sized();
+      if (step < this.next) continue;
+      const vertex = this.vertices[this.next++]!;
+      // The agent has put them in the store.
+      if (lost.size > 0) for (const id of attachmentsOf(outputs)) lost.delete(id);
+      if (checkpointed?.includes(vertex)) tenant.keeper.checkpoints.usedElsewhere(vertex);
+      this.since = start + ms;
+      tenant.finished(origin, vertex, start, ms, outputs, undefined);
+    }
+    return step;
+  }
+
+  /** Whether a lost value is a literal that is on its way back. Jobs sent before it all miss it, which is one loss. */
+  private isResent(id: string): boolean {
+    if (this.sentAt < (this.resentAt.get(id) ?? -Infinity)) return true;
+    if (!this.tenant.plan.attachments.uploadsAgain(id)) return false;
+    this.resentAt.set(id, now());
+    return true;
+  }
+
+  private setBack(setback: Setback, seat: Seat): void {
+    const { tenant, losses } = this;
+    // An agent also cancels when it is itself stopped, which is no failure of the step.
+    if (setback.kind === "cancelled" && !tenant.cancelled) return;
+    if (setback.kind === "lost" && this.isResent(setback.id)) return;
+    const vertex = this.vertices[this.next++]!;
+    if (setback.kind === "lost") return tenant.setbacks.lost(vertex, setback.id);
+    const [start, ms, setupMs, transferMs]: Times = setback.times;
+    tenant.failed(
+      { seat, losses, setupMs, transferMs },
+      vertex,
+      this.takenAt + start,
+      ms,
+      setback.kind,
+      setback.thrown,
+    );
+  }
+}

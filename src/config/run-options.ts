@@ -1,0 +1,101 @@
+import { masked } from "../util/secrets.js";
+import { SETTING_NAMES, SETTINGS, type SettingName } from "./settings.js";
+import { readVariable } from "./variables.js";
+import { isContext, type ContextValues } from "../context/values.js";
+import type { Isolation, LogLevel, Resource, StartHook, WorkerGroup } from "../model/context.js";
+import * as rules from "../util/rules.js";
+import { HOOKS_RULE } from "../pool/groups.js";
+import type { Store } from "../store/store.js";
+import { hooksIn } from "../run/hooks.js";
+
+/** The options of `run`, apart from its inputs. */
+export interface RunSettings {
+  /** How many workers. Default: one a resource, else one a usable core. */
+  readonly workers?: number;
+  /** What the workers are bound to: `"cpu"`, `"gpu:0"`, or `{ id, kind, ...anything }`. */
+  readonly resources?: readonly (string | Resource | Pick<Resource, "id" | "kind">)[];
+  /** Values that every task can read as `ctx.context`. */
+  readonly context?: ContextValues;
+  /** The workers of the groups that tasks name. They come on top of `workers`. */
+  readonly groups?: Readonly<Record<string, WorkerGroup>>;
+  /** Tasks that every worker calls, in order and with no inputs, before it does anything else. */
+  readonly onStart?: readonly StartHook[];
+  /** Default: a thread for a CPU, a process for a GPU. */
+  readonly isolation?: Isolation;
+  /** A folder, an address, `"memory"` or a `Store`. Default `.millrace`. */
+  readonly store?: string | Store;
+  /** The Redis address of a cluster, whose agents then run the tasks. */
+  readonly queue?: string;
+  /** Run again despite the cache: `"all"`, a name, or a name and `+` for its descendants too. */
+  readonly force?: string | readonly string[];
+  /** After a failure, finish every branch that does not depend on it. */
+  readonly keepGoing?: boolean;
+  /** Cancels the run. */
+  readonly signal?: AbortSignal;
+  /** How long running tasks get to end after the run is cancelled. Default 3000. */
+  readonly graceMs?: number;
+  /** A name for this run. Default: the pipeline's name. */
+  readonly name?: string;
+  /** The project that this run belongs to. Default `default`. */
+  readonly project?: string;
+  /** Refuse a graph with more instances than this. Default 5 million. */
+  readonly maxInstances?: number;
+  /** Replace a worker after it has run this many instances. */
+  readonly recycleAfterTasks?: number;
+  /** Replace a worker once it uses this many megabytes. */
+  readonly recycleAfterMb?: number;
+  /** The lowest level of log line that is shown on the terminal. Default `info`. */
+  readonly logLevel?: LogLevel;
+  /** Print nothing. Log files are still written. */
+  readonly quiet?: boolean;
+  /** Open a tmux session with a pane for each worker's log. */
+  readonly tmux?: boolean;
+  /** With `tmux`. Default 4. */
+  readonly panesPerWindow?: number;
+}
+
+export interface AllOptions extends RunSettings {
+  readonly inputs?: object;
+  readonly outputs?: readonly string[];
+  readonly expose?: readonly string[];
+}
+
+export const STORE_RULE: rules.Rule = [
+  'a folder, "memory" or a Store',
+  (value) => rules.TEXT[1](value) || typeof (value as Store)?.getResults === "function",
+];
+
+/** `context` is left out: its setting names files, which only the command reads. */
+const SHARED = SETTING_NAMES.filter((name) => name !== "context");
+
+export const OPTION_RULES: Record<keyof AllOptions, rules.Rule> = {
+  inputs: rules.OBJECT,
+  outputs: rules.NAMES,
+  expose: rules.NAMES,
+  onStart: HOOKS_RULE,
+  ...(Object.fromEntries(SHARED.map((name) => [name, SETTINGS[name].rule])) as Record<SettingName, rules.Rule>),
+  // Code can give these as more than JSON.
+  resources: ['a list, such as ["cpu", "gpu:0"]', Array.isArray],
+  context: ["what contextOf() or contextFromJson() gives", isContext],
+  groups: rules.OBJECT,
+  store: STORE_RULE,
+  force: ['"all", a name or a list of names', (value) => rules.TEXT[1](value) || rules.NAMES[1](value)],
+  signal: ["an AbortSignal", (value) => typeof (value as AbortSignal)?.addEventListener === "function"],
+  name: rules.TEXT,
+};
+
+/** Drops what is invalid after noting it, so that the checks that follow can still find their own problems. */
+export function readOptions(given: object, problems: string[]): AllOptions {
+  const { queue } = given as AllOptions;
+  // The message about a bad address must not show its password.
+  const shown = queue === undefined || OPTION_RULES.queue[1](queue) ? given : { ...given, queue: masked(queue) };
+  problems.push(...rules.checkOptions(shown, OPTION_RULES));
+  const isValid = ([name, value]: [string, unknown]): boolean =>
+    Object.hasOwn(OPTION_RULES, name) && OPTION_RULES[name as keyof AllOptions][1](value);
+  const options: Record<string, unknown> = Object.fromEntries(Object.entries(given).filter(isValid));
+  for (const name of hooksIn(given).ignoresVariables ? (["store"] as const) : SHARED) {
+    const value = (given as AllOptions)[name] === undefined ? readVariable(name, problems) : undefined;
+    if (value !== undefined) options[name] = value;
+  }
+  return options;
+}

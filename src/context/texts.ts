@@ -1,0 +1,27 @@
+import { isPlainObject } from "../model/args.js";
+import { contextFrom, contextKey, type ContextValues } from "./values.js";
+
+/**
+ * For each key in order of name, its values as JSON with sorted fields. Cache keys are made from this and workers are
+ * sent this, so a task can see nothing that its key does not cover.
+ */
+export type ContextTexts = readonly (readonly [name: string, json: string])[];
+
+/** For `JSON.stringify`. */
+export function sortFields(_name: string, value: unknown): unknown {
+  return isPlainObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+}
+
+export function textsOf(context: ContextValues | undefined): ContextTexts {
+  if (!context) return [];
+  return context.names.toSorted().map((name) => [name, JSON.stringify(context.all(contextKey(name)), sortFields)]);
+}
+
+const decoded = new WeakMap<ContextTexts, ContextValues>();
+
+/** Decodes on first use, and once. */
+export function contextIn(texts: ContextTexts): ContextValues {
+  let context = decoded.get(texts);
+  if (!context) decoded.set(texts, (context = contextFrom(texts.map(([name, json]) => [name, JSON.parse(json)]))));
+  return context;
+}

@@ -1,0 +1,112 @@
+import { isAbsolute, relative, sep } from "node:path";
+import { check } from "../detached/launch.js";
+import { orderOf, SUBMIT_RULES, type Order, type Places } from "../detached/run-spec.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { checkOptions, withRecords } from "../records/access.js";
+import { newRunId } from "../run/execute.js";
+import { OPTION_RULES } from "../config/run-options.js";
+import type { Store } from "../store/store.js";
+import { Firings } from "./firings.js";
+import { dueOf } from "./policies.js";
+import { readSchedules, RUN_RULES, scheduleShelf, type Schedule, type ScheduleShelf } from "./schedule.js";
+import { runScheduler } from "./runner.js";
+import { LEAST_INTERVAL_MS, timingOf } from "./timing.js";
+import type { ScheduleInfo, ScheduleOptions, Schedules } from "./types.js";
+
+const CENTURY_MS = 36_525 * 864e5;
+
+const RULES: Readonly<Record<string, rules.Rule>> = {
+  ...RUN_RULES,
+  at: ["a valid Date or a text", (at) => (at instanceof Date ? !Number.isNaN(at.getTime()) : rules.TEXT[1](at))],
+  everyMs: [
+    "a whole number of milliseconds, from 1000 (1s) to a century",
+    (ms) => rules.wholeFrom(LEAST_INTERVAL_MS)[1](ms) && (ms as number) <= CENTURY_MS,
+  ],
+  cron: rules.TEXT,
+  timeZone: rules.TEXT,
+  overlap: rules.oneOf(["skip", "allow"]),
+  missed: rules.oneOf(["once", "skip"]),
+  args: [
+    'a saved argument set, such as "saved:small"',
+    (args) => typeof args === "string" && args.startsWith("saved:"),
+  ],
+  replace: rules.FLAG,
+};
+
+/** Schedulers on other machines have the project in other places. */
+function portable(path: string): string {
+  return (isAbsolute(path) ? `./${relative(".", path)}` : path).split(sep).join("/");
+}
+
+async function infoOf(store: Store, schedule: Schedule): Promise<ScheduleInfo> {
+  const { id, key, timing, overlap, missed, order } = schedule;
+  const firings = new Firings(store, key);
+  const firing = await firings.last();
+  const when = "at" in timing ? { at: new Date(timing.at) } : "cron" in timing ? timing : { everyMs: timing.everyMs };
+  const due = dueOf(schedule, firing);
+  const next = due === undefined ? undefined : new Date(due);
+  const last = await firings.lastRun(firing);
+  return { id, pipeline: order.file, ...when, overlap, missed, next, last, skipped: firing?.skipped ?? 0 };
+}
+
+/** Does something that ends the schedule of this id, if there is one, and then forgets its firings. */
+async function ending(shelf: ScheduleShelf, id: string, act: () => Promise<void>): Promise<void> {
+  const old = (await withRecords(shelf.store, "read", () => readSchedules(shelf, () => {}))).find(
+    (one) => one.id === id,
+  );
+  await act();
+  if (old) await withRecords(shelf.store, "write", () => new Firings(shelf.store, old.key).remove());
+}
+
+export async function addTo(
+  places: Places,
+  id: string,
+  pipeline: unknown,
+  options: ScheduleOptions,
+  sets: Order["args"] = [],
+): Promise<ScheduleInfo> {
+  checkOptions(options, RULES);
+  const shelf = scheduleShelf(places.store);
+  const since = Date.now();
+  const { at, everyMs, cron, timeZone, overlap = "skip", missed = "once", args, replace, ...ofRuns } = options;
+  const timing = timingOf({ at, everyMs, cron, timeZone }, since);
+  const given = orderOf(pipeline, ofRuns, args === undefined ? sets : [args.slice("saved:".length), ...sets]);
+  const order = { ...given, file: portable(given.file), tasks: given.tasks?.map(portable) };
+  await check({ ...places, order, confined: true });
+  const content = { key: newRunId(), since, timing, overlap, missed, order };
+  await ending(shelf, id, () => shelf.put(id, content, replace));
+  return withRecords(shelf.store, "read", () => infoOf(shelf.store, { id, ...content }));
+}
+
+export async function listIn(places: Places, warn: (problem: string) => void): Promise<ScheduleInfo[]> {
+  const shelf = scheduleShelf(places.store);
+  return withRecords(shelf.store, "read", async () => {
+    const infos = (await readSchedules(shelf, warn)).map((schedule) =>
+      infoOf(shelf.store, schedule).catch((error: unknown) => {
+        if (!(error instanceof InvalidError)) throw error;
+        warn(`"${schedule.id}": ${error.message}`);
+        return [];
+      }),
+    );
+    return (await Promise.all(infos)).flat();
+  });
+}
+
+export function removeFrom(places: Places, id: string): Promise<void> {
+  const shelf = scheduleShelf(places.store);
+  return ending(shelf, id, () => shelf.remove(id));
+}
+
+export function schedulesIn(places: Places = {}): Schedules {
+  checkOptions(places, { store: SUBMIT_RULES.store, queue: SUBMIT_RULES.queue });
+  return {
+    add: (id, pipeline, options) => addTo(places, id, pipeline, options),
+    list: () => listIn(places, (problem) => process.emitWarning(problem)),
+    remove: (id) => removeFrom(places, id),
+    start(options = {}) {
+      checkOptions(options, { signal: OPTION_RULES.signal, log: rules.FUNCTION });
+      return runScheduler(places, options);
+    },
+  };
+}

@@ -1,0 +1,56 @@
+import { SUBMIT_RULES, type Order } from "../detached/run-spec.js";
+import { isPlainObject } from "../model/args.js";
+import type { Rule } from "../util/rules.js";
+import { show } from "../util/text.js";
+import { isRunId } from "../records/format.js";
+import { Shelf } from "../saved/document-collection.js";
+import { isTiming, nextAfter, type Timing } from "./timing.js";
+
+interface Content {
+  /** New each time that a schedule is added or replaced. Its firings and its job scheduler go by it. */
+  readonly key: string;
+  /** What is due up to this time was due before the schedule was there. */
+  readonly since: number;
+  readonly timing: Timing;
+  readonly overlap: "skip" | "allow";
+  readonly missed: "once" | "skip";
+  readonly order: Order;
+}
+
+export type Schedule = Content & { readonly id: string };
+export type ScheduleShelf = Shelf<Content>;
+
+export const scheduleShelf = (store: unknown): ScheduleShelf => new Shelf(store, "schedules/entries", "schedule");
+
+const { store: _s, queue: _q, groups: _g, quiet: _u, tmux: _t, panesPerWindow: _p, ...OF_RUNS } = SUBMIT_RULES;
+
+/** The options of a run that a schedule may set. Where it runs is not among them. */
+export const RUN_RULES: Readonly<Record<string, Rule>> = OF_RUNS;
+
+function isSound({ key, since, timing, order }: Schedule): boolean {
+  if (!isRunId(key) || !Number.isFinite(since) || !isTiming(timing)) return false;
+  if (typeof order?.file !== "string" || !Array.isArray(order.args) || !isPlainObject(order.settings)) return false;
+  try {
+    nextAfter(timing, since);
+  } catch {
+    return false;
+  }
+  return true;
+}
+
+function problemOf(schedule: Schedule): string | undefined {
+  const which = `The schedule "${schedule.id}"`;
+  if (!isSound(schedule)) return `${which} is damaged. Add it again with --replace, or remove it.`;
+  const unknown = Object.keys(schedule.order.settings).find((name) => !Object.hasOwn(RUN_RULES, name));
+  if (unknown === undefined) return undefined;
+  return `${which} sets ${show(unknown)}, which this millrace does not allow in one. Upgrade it, or remove the schedule.`;
+}
+
+/** The schedules in an open store. One that cannot be read must not stop the others, so it goes to `warn`. */
+export async function readSchedules(shelf: ScheduleShelf, warn: (problem: string) => void): Promise<Schedule[]> {
+  return (await shelf.readAll(warn)).filter((schedule) => {
+    const problem = problemOf(schedule);
+    if (problem !== undefined) warn(problem);
+    return problem === undefined;
+  });
+}

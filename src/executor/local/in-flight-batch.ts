@@ -1,0 +1,127 @@
+import { Entry, type FailureKind } from "../../../workers/protocol.js";
+import type { Seat } from "../../pool/resources.js";
+import type { Worker } from "../../pool/worker.js";
+import { Reader } from "../../values/bytes.js";
+import { Decoder, type Sources } from "../../values/decode.js";
+import type { Thrown } from "../../values/failure.js";
+import type { Acquaintance } from "./worker-state.js";
+import type { Sender, Staged, StepOrigin } from "../executor.js";
+
+/** Why we stopped a flight, during which step, and when. */
+export interface Verdict {
+  readonly step: number;
+  readonly kind: FailureKind;
+  readonly thrown: Thrown;
+  readonly time: number;
+}
+
+/** The workers that have taken up a batch, and so have started. */
+const awake = new WeakSet<Worker>();
+
+/** A batch that is with a worker, and how far its journal shows it to be. Times are on the shared clock. */
+export class Flight implements StepOrigin {
+  /** The id of its batch, once that has been sent. */
+  id = 0;
+  /** The first step that has not been reported. */
+  next = 0;
+  /** The steps from here on were taken back. */
+  limit: number;
+  /** Whether the worker has taken the batch up. */
+  begun = false;
+  /** Whether the worker is loading or setting up the next step's task. */
+  preparing = false;
+  /** When the next step started, at the earliest. */
+  since: number;
+  /** The last step whose exact start is known, and is in `since` while that step runs. */
+  timedStep = -1;
+  /** Set once a step has failed, after which the worker starts no other. */
+  halted = false;
+  deadline = Infinity;
+  verdict: Verdict | undefined = undefined;
+  /** How many values its run had lost when it was written. */
+  readonly losses: number;
+  /** Of the step that is being reported. See `Stint`. */
+  setupMs = 0;
+  transferMs = 0;
+  /** The last step whose task has returned a promise. Known only where there are side calls. */
+  private awaitedStep = -1;
+  private staged: Staged[] | undefined = undefined;
+
+  /** `sideLane` is the lane of a side call, or -1 for an ordinary batch. */
+  constructor(
+    readonly tenant: Sender,
+    readonly seat: Seat,
+    readonly worker: Worker,
+    readonly known: Acquaintance,
+    readonly vertices: readonly number[],
+    readonly sideLane: number,
+    sentAt: number,
+  ) {
+    this.limit = vertices.length;
+    this.since = sentAt;
+    this.losses = tenant.plan.attachments.losses;
+  }
+
+  get isSideCall(): boolean {
+    return this.sideLane >= 0;
+  }
+
+  /** The instance that is running or about to, or -1. */
+  get current(): number {
+    return this.halted || this.next >= this.limit ? -1 : this.vertices[this.next]!;
+  }
+
+  /** Whether its task is running and has not yielded, so that nothing else on the worker can. */
+  get holdsThread(): boolean {
+    return this.begun && !this.preparing && this.current >= 0 && this.awaitedStep !== this.next;
+  }
+
+  /** Gives up the steps from `step` on. */
+  cut(step: number): readonly number[] {
+    const taken = this.vertices.slice(step, this.limit);
+    this.limit = Math.min(this.limit, step);
+    return taken;
+  }
+
+  /** Reports the entries that are new in the journal. That of a side call is what its worker `replied`. */
+  drain(replied?: Uint8Array): void {
+    const { tenant } = this;
+    const reader = this.isSideCall
+      ? replied && new Reader(Buffer.from(replied.buffer, replied.byteOffset, replied.length))
+      : this.worker.journal.read();
+    while (reader && reader.position < reader.buffer.length && this.next < this.limit) {
+      const kind: Entry = reader.byte();
+      if (kind === Entry.Finished) {
+        const start = reader.float64();
+        const ms = reader.float64();
+        this.transferMs = reader.float64();
+        const { staged } = this;
+        this.staged = undefined;
+        // The worker may have kept what it made.
+        if (staged) for (const [id] of staged) this.known.remember(id);
+        this.since = start + ms;
+        tenant.finished(this, this.vertices[this.next++]!, start, ms, reader.text(reader.int32()), staged);
+        this.setupMs = 0;
+      } else if (kind === Entry.Started) {
+        const time = reader.float64();
+        if (this.preparing || !awake.has(this.worker)) this.setupMs += Math.max(0, time - this.since);
+        awake.add(this.worker);
+        this.since = time;
+        this.timedStep = this.next;
+        this.begun = true;
+        this.preparing = false;
+      } else if (kind === Entry.Preparing) this.preparing = true;
+      else if (kind === Entry.Awaiting) this.awaitedStep = this.next;
+      else if (kind === Entry.Staged) (this.staged ??= []).push([reader.sized(), reader.sized()]);
+      else {
+        this.halted = true;
+        const vertex = this.vertices[this.next++]!;
+        if (kind === Entry.Lost) return tenant.setbacks.lost(vertex, reader.sized());
+        const [start, ms] = [reader.float64(), reader.float64()];
+        this.transferMs = reader.float64();
+        const [failure, thrown] = new Decoder(reader, {} as Sources).read() as [FailureKind, Thrown];
+        tenant.failed(this, vertex, start, ms, failure, thrown);
+      }
+    }
+  }
+}

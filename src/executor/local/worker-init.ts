@@ -1,0 +1,65 @@
+import type { Host } from "../../../workers/protocol.js";
+import { textsOf } from "../../context/texts.js";
+import { hookTasks } from "../../pool/groups.js";
+import type { Seat } from "../../pool/resources.js";
+import type { Engagement } from "../../pool/worker.js";
+import type { Checkpoints } from "../../run/results/checkpoints.js";
+import type { Driver } from "./supervisor.js";
+import type { Works } from "../../run/parts.js";
+import { codecOrigins } from "../../run/prepare/prepare.js";
+import type { Tenant } from "../../run/client.js";
+
+/** What a seat's workers are told when they start, and the answers to their calls. */
+export function engagementFor(
+  seat: Seat,
+  { plan, names, workspace, jobs }: Omit<Works, "crew">,
+  driver: () => Driver,
+  tenantOf: (request: number) => Tenant | undefined,
+): Engagement {
+  const { index: worker, resource } = seat;
+  const { options, outline, graph } = plan;
+  const hooks = [...hookTasks(options.onStart), ...(seat.onStart ?? [])];
+  const withCheckpoints = async <T>(request: number, use: (checkpoints: Checkpoints) => Promise<T>) => {
+    // A call may overtake the journal entries of the steps before its own, whose outputs its key needs.
+    driver().poll();
+    const tenant = tenantOf(request);
+    tenant?.wake();
+    return tenant && use(tenant.keeper.checkpoints);
+  };
+  const host: Host = {
+    started: (batch) => driver().started(batch),
+    progress: (request, vertex, fraction, message) => {
+      if (vertex >= 0) tenantOf(request)?.ledger.emit({ type: "progress", worker, vertex, fraction, message });
+    },
+    saveCheckpoint: (request, vertex, name, bytes) => withCheckpoints(request, (all) => all.save(vertex, name, bytes)),
+    loadCheckpoint: (request, vertex, name) => withCheckpoints(request, (all) => all.load(vertex, name)),
+    deleteCheckpoint: (request, vertex, name) => withCheckpoints(request, (all) => all.delete(vertex, name)),
+  };
+  return {
+    settings: {
+      index: worker,
+      resource,
+      run: names,
+      context: textsOf(options.context),
+      logFile: workspace.logFile(seat),
+      logLevel: options.logLevel ?? "info",
+      scratch: workspace.scratch,
+      keyed: plan.keyed,
+      env: { ...process.env, ...seat.env },
+      sources: jobs.sources,
+      codecOrigins: codecOrigins(),
+      reportsMemory: options.recycleAfterMb !== undefined,
+      takesSideCalls: jobs.sideLanes.some(({ seats }) => seats.includes(worker)),
+      onStart: hooks.map((hook) => outline.trace.calleeTable.of(hook, hook.name).id),
+    },
+    host,
+    output: (stream, text) => {
+      driver().poll();
+      const { flight } = driver();
+      flight?.tenant.wake();
+      const fields = { ...(flight && tenantOf(flight.tenant.request)?.tagsOf(flight.current)), stream };
+      workspace.log(seat, stream === "stdout" ? "info" : "warn", fields, text.trimEnd());
+    },
+    definitionOf: (callee) => graph.callees[callee]!.task,
+  };
+}

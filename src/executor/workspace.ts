@@ -1,0 +1,60 @@
+import { appendFileSync, mkdirSync, realpathSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Resource } from "../model/context.js";
+import type { Seat } from "../pool/resources.js";
+import { clearAbandonedScratch, remove, scratchPath, temporaryRoot } from "../store/disk.js";
+import type { Store } from "../store/store.js";
+
+const PINO_LEVELS = { debug: 20, info: 30, warn: 40, error: 50, fatal: 60 } as const;
+
+/** The local folders of a run: its logs, which stay, and its scratch files, which go. */
+export class Workspace {
+  readonly logDir: string;
+  readonly scratch: string;
+  /** On a cluster, it grows as agents take work. */
+  readonly workers: { readonly resource: Resource; readonly logFile: string }[] = [];
+
+  constructor(store: Store, runId: string, seats: readonly Seat[]) {
+    const root = store.directory ?? temporaryRoot();
+    clearAbandonedScratch(root);
+    this.logDir = join(root, "logs", runId);
+    mkdirSync(this.logDir, { recursive: true });
+    for (const { resource, route } of seats) if (route === undefined) this.addWorker(resource);
+    const scratch = scratchPath(root);
+    mkdirSync(scratch, { recursive: true });
+    // A task may resolve its own folder, and must get a path that we still recognise.
+    this.scratch = realpathSync(scratch);
+  }
+
+  /** Gives the worker's number. */
+  addWorker(resource: Resource): number {
+    const logFile = join(this.logDir, `worker-${this.workers.length}.log`);
+    writeFileSync(logFile, "");
+    return this.workers.push({ resource, logFile }) - 1;
+  }
+
+  logFile({ index }: Seat): string {
+    return this.workers[index]!.logFile;
+  }
+
+  /** Adds a line that the worker cannot write itself, in the form that its pino does. */
+  log(seat: Seat, level: keyof typeof PINO_LEVELS, fields: object, msg: string): void {
+    try {
+      const line = {
+        level: PINO_LEVELS[level],
+        time: Date.now(),
+        worker: seat.index,
+        resource: this.workers[seat.index]!.resource.id,
+        ...fields,
+        msg,
+      };
+      appendFileSync(this.logFile(seat), `${JSON.stringify(line)}\n`);
+    } catch {
+      // A full disk is reported once, by the store.
+    }
+  }
+
+  close(): void {
+    remove(this.scratch);
+  }
+}

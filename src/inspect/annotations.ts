@@ -1,0 +1,109 @@
+// Types are gone from a running function, so this is the one place where the model reads a file.
+import { readFileSync } from "node:fs";
+import type * as Oxc from "oxc-parser";
+import type { PipelineDefinition, TaskDefinition } from "../model/definitions.js";
+import type { Reads } from "./function-shape.js";
+import { firstParameter, isFunction, keyName, parse, walk } from "./syntax.js";
+
+interface Source {
+  readonly text: string;
+  readonly calls: readonly Oxc.CallExpression[];
+  /** By name. A name that is declared twice, in whatever scopes, stands for nothing. */
+  readonly types: ReadonlyMap<string, Oxc.Node | undefined>;
+  readonly values: ReadonlyMap<string, Oxc.Node | undefined>;
+}
+
+const DEEPEST_ALIAS = 20;
+const sources = new Map<string, Source | undefined>();
+
+function readSource(file: string): Source | undefined {
+  let text: string;
+  try {
+    text = readFileSync(file, "utf8").replace(/^\uFEFF/, "");
+  } catch {
+    // Without its source a function still has the ports that its text shows.
+    return undefined;
+  }
+  const program = parse(file, text);
+  if (!program) return undefined;
+  const calls: Oxc.CallExpression[] = [];
+  const types = new Map<string, Oxc.Node | undefined>();
+  const values = new Map<string, Oxc.Node | undefined>();
+  const declare = (names: typeof types, name: string, node: Oxc.Node | undefined): void =>
+    void names.set(name, names.has(name) ? undefined : node);
+  walk(program, (node) => {
+    if (node.type === "CallExpression" && node.arguments.length >= 2) calls.push(node);
+    else if (node.type === "TSInterfaceDeclaration") declare(types, node.id.name, node);
+    else if (node.type === "TSTypeAliasDeclaration") declare(types, node.id.name, node.typeAnnotation);
+    else if (node.type === "TSTypeParameter") declare(types, node.name.name, undefined);
+    else if (node.type === "FunctionDeclaration" && node.id) declare(values, node.id.name, node);
+    else if (node.type === "VariableDeclarator" && node.id.type === "Identifier")
+      declare(values, node.id.name, node.init ?? undefined);
+  });
+  return { text, calls, types, values };
+}
+
+function definingCall(
+  { kind, name, site }: TaskDefinition | PipelineDefinition,
+  { text, calls }: Source,
+): Oxc.CallExpression | undefined {
+  const calleeOf = ({ callee }: Oxc.CallExpression) => (callee.type === "MemberExpression" ? callee.property : callee);
+  const definers = calls.filter((call) => keyName(calleeOf(call), false) === kind);
+  const nameIn = (call: Oxc.CallExpression) => keyName(call.arguments[0]!, true);
+  const possible = definers.filter((call) => (nameIn(call) ?? name) === name);
+  if (possible.length === 1 && nameIn(possible[0]!) === name) return possible[0];
+
+  // Mapping a stack is costly, so positions are the last resort.
+  const [frame] = site.frames();
+  if (!frame || frame.file !== site.files[0]) return undefined;
+  const lines = text.split("\n", frame.line - 1);
+  const at = lines.reduce((offset, line) => offset + line.length + 1, frame.column - 1);
+  return calls.find((call) => call.start <= at && at < call.arguments[0]!.start && (nameIn(call) ?? name) === name);
+}
+
+function join(all: readonly Reads[]): Reads {
+  return { names: new Map(all.flatMap(({ names }) => [...names])), open: all.some(({ open }) => open) };
+}
+
+function membersOf(type: Oxc.Node | undefined, source: Source, depth = 0): Reads {
+  const inner = (one: Oxc.Node | undefined): Reads => membersOf(one, source, depth + 1);
+  const named = (name: Oxc.Node, argument: Oxc.Node | undefined): Reads => {
+    const text = keyName(name, false) ?? "";
+    if (source.types.has(text)) return inner(source.types.get(text));
+    if (text === "Inputs" || text === "Readonly") return inner(argument);
+    if (text !== "Partial" && text !== "Required") return inner(undefined);
+    const { names, open } = inner(argument);
+    return { names: new Map([...names.keys()].map((key) => [key, text === "Partial"])), open };
+  };
+  if (!type || depth > DEEPEST_ALIAS) return { names: new Map(), open: true };
+  switch (type.type) {
+    case "TSTypeLiteral":
+      return join(type.members.map(inner));
+    case "TSInterfaceDeclaration":
+      return join([...type.extends, ...type.body.body].map(inner));
+    case "TSIntersectionType":
+      return join(type.types.map(inner));
+    case "TSTypeReference":
+      return named(type.typeName, type.typeArguments?.params[0]);
+    case "TSInterfaceHeritage":
+      return named(type.expression, type.typeArguments?.params[0]);
+    case "TSPropertySignature": {
+      const name = keyName(type.key, type.computed);
+      return name === undefined ? inner(undefined) : { names: new Map([[name, type.optional]]), open: false };
+    }
+    default:
+      return inner(undefined);
+  }
+}
+
+/** The inputs that the type of a definition's first parameter names, as far as its own file spells them out. */
+export function annotatedInputs(definition: TaskDefinition | PipelineDefinition): Reads {
+  const [file = ""] = definition.site.files;
+  if (!sources.has(file)) sources.set(file, /\.[cm]?ts$/.test(file) ? readSource(file) : undefined);
+  const source = sources.get(file);
+  const argument = source && definingCall(definition, source)?.arguments[1];
+  const fn = argument?.type === "Identifier" ? source!.values.get(argument.name) : argument;
+  if (!source || !isFunction(fn)) return { names: new Map(), open: true };
+  const parameter = firstParameter(fn) as { typeAnnotation?: Oxc.TSTypeAnnotation | null } | undefined;
+  return membersOf(parameter?.typeAnnotation?.typeAnnotation, source);
+}

@@ -1,0 +1,90 @@
+// A reference cannot notice `if` or `===`, so a body that uses them on its inputs is found out by its text.
+import type * as Oxc from "oxc-parser";
+import { isCompound, type Composite, type Expression } from "../model/args.js";
+import type { PipelineDefinition } from "../model/definitions.js";
+import { parseFunction } from "./function-shape.js";
+import { firstParameter, isFunction, keyName, walk, type FunctionNode } from "./syntax.js";
+
+interface InputTest {
+  readonly input: string;
+  /** A `flag` is a test of truth on an input that defaults to a boolean. Any other may only ask if it was given. */
+  readonly kind: "comparison" | "flag" | "truth";
+}
+
+/** Spares most bodies the parser. */
+const MAY_TEST = /[?!]|==|&&|\|\||\b(?:if|switch)\b/;
+const EQUALITIES = ["===", "!==", "==", "!="];
+const known = new WeakMap<object, InputTest[]>();
+
+/** A problem for each given input that would send the body the wrong way. */
+export function findTestedInputs({ name, written }: PipelineDefinition, { keys, items }: Composite): string[] {
+  if (!written || keys!.length === 0) return [];
+  let tests = known.get(written);
+  if (!tests) {
+    const fn = MAY_TEST.test(Function.prototype.toString.call(written)) ? parseFunction(written) : undefined;
+    known.set(written, (tests = fn ? testsIn(fn) : []));
+  }
+  return tests
+    .filter(({ input, kind }) => misleads(kind, items[keys!.indexOf(input)]))
+    .map(
+      ({ input, kind }) =>
+        `The body of "${name}" ${kind === "comparison" ? "compares" : "tests"} its input "${input}". ` +
+        `There an input is a reference, which is always true and equals no value. ` +
+        `Branch with when(${input}, ...) or match(${input}, ...), or decide in a task.`,
+    );
+}
+
+function misleads(kind: InputTest["kind"], given: Expression): boolean {
+  if (given === undefined) return false;
+  if (kind === "comparison") return true;
+  if (!isCompound(given)) return !given;
+  if (given.kind === "constant") return !given.value;
+  return given.kind === "input" ? misleads(kind, given.inner) : kind === "flag";
+}
+
+function testsIn(fn: FunctionNode): InputTest[] {
+  const parameter = firstParameter(fn);
+  if (parameter?.type !== "ObjectPattern") return [];
+  const inputs = new Map<string, InputTest>();
+  for (const one of (parameter as Oxc.ObjectPattern).properties) {
+    if (one.type !== "Property") continue;
+    const input = keyName(one.key, one.computed);
+    const [local, fallback] = one.value.type === "AssignmentPattern" ? [one.value.left, one.value.right] : [one.value];
+    const isFlag = fallback?.type === "Literal" && typeof fallback.value === "boolean";
+    if (input && local.type === "Identifier") inputs.set(local.name, { input, kind: isFlag ? "flag" : "truth" });
+  }
+  // A name that is bound again may stand for something else.
+  walk(fn.body!, (node) => {
+    for (const target of boundBy(node))
+      walk(target, (part) => void (part.type === "Identifier" && inputs.delete(part.name)));
+  });
+  const tests: InputTest[] = [];
+  const note = (node: Oxc.Node, isCompared: boolean): void => {
+    const test = node.type === "Identifier" ? inputs.get(node.name) : undefined;
+    if (test) tests.push(isCompared ? { ...test, kind: "comparison" } : test);
+  };
+  walk(fn.body!, (node) => {
+    if (node.type === "IfStatement" || node.type === "ConditionalExpression") note(node.test, false);
+    else if (node.type === "UnaryExpression" && node.operator === "!") note(node.argument, false);
+    else if (node.type === "LogicalExpression" && node.operator !== "??") note(node.left, false);
+    else if (node.type === "SwitchStatement" && node.cases.some(({ test }) => isValue(test)))
+      note(node.discriminant, true);
+    else if (node.type === "BinaryExpression" && EQUALITIES.includes(node.operator)) {
+      if (isValue(node.right)) note(node.left, true);
+      if (isValue(node.left)) note(node.right, true);
+    }
+  });
+  return tests;
+}
+
+/** Comparing with `null` or `undefined` asks whether the input was given, which a body can tell. */
+function isValue(node: Oxc.Node | null): boolean {
+  return node?.type === "Literal" && node.value !== null;
+}
+
+function boundBy(node: Oxc.Node): Oxc.Node[] {
+  if (isFunction(node)) return node.params;
+  if (node.type === "VariableDeclarator") return [node.id];
+  if (node.type === "AssignmentExpression") return [node.left];
+  return node.type === "CatchClause" && node.param ? [node.param] : [];
+}

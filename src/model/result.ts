@@ -1,0 +1,65 @@
+import type { RunError } from "./run-error.js";
+import type { Config } from "./types.js";
+
+export type { RunError };
+
+/** How many task instances ended each way. */
+export interface Counts {
+  /** Executed, with success. */
+  ran: number;
+  /** Served from the store, or by another instance with the same key. */
+  cached: number;
+  /** Failed on their last attempt. */
+  failed: number;
+  /** Not run: in a branch that was not taken, after a failure, or once the run was cancelled. */
+  skipped: number;
+}
+
+interface Ended {
+  /** Names the run to `readResults`, `report` and the commands. */
+  readonly runId: string;
+  /** How many task instances ended each way. */
+  readonly counts: Counts;
+  /** Why instances failed. */
+  readonly errors: RunError[];
+  /** Holds one `*.log` file a worker. */
+  readonly logDir: string;
+}
+
+/** How a run ended, with the outputs that this allows. */
+export type OkOrNot<O> =
+  | {
+      /** Every output is there. */
+      readonly ok: true;
+      /** What the pipeline returned, with values in place of references. */
+      readonly outputs: O;
+    }
+  | {
+      /** A task failed, or the run was cancelled. `errors` says why. */
+      readonly ok: false;
+      /** Only those that were finished. */
+      readonly outputs: Partial<O>;
+    };
+
+/** What `run` gives. Check `ok` before trusting `outputs`. */
+export type RunResult<O> = Ended & OkOrNot<O>;
+
+/** An instance that a run would or might execute. */
+export interface PlannedInstance {
+  /** The node's name. */
+  readonly task: string;
+  /** The swept arguments of the instance and of its ancestors. */
+  readonly config: Config;
+  /** Such as `rate 0.1 -> 0.2` or `tokenize in text.ts changed`. */
+  readonly reason: string;
+  /** False if it runs only should something before it give a new value. */
+  readonly certain: boolean;
+}
+
+/** What `dryRun` gives. */
+export interface DryRunResult {
+  /** How many instances the cache would serve for certain. */
+  readonly cached: number;
+  /** The instances that would or might run. */
+  readonly planned: PlannedInstance[];
+}

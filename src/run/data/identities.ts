@@ -1,0 +1,120 @@
+import { isCompound, type Composite, type Expression } from "../../model/args.js";
+import { show } from "../../util/text.js";
+import { Writer } from "../../values/bytes.js";
+import { decode, type Sources } from "../../values/decode.js";
+import { digestOf } from "../../values/digest.js";
+import { writeScalar } from "../../values/encode.js";
+import { Tag } from "../../values/format.js";
+import { attachmentsOf, digestIdentity, encodedName, identityOf } from "../../values/outputs.js";
+import { isFolderId } from "../../values/pack.js";
+import type { Plan } from "../prepare/prepare.js";
+import type { Values } from "./value-table.js";
+
+/** A path that a task computed was given to `file()`. It has to be hashed before the key can be made. */
+export class UnhashedFile extends Error {
+  constructor(readonly path: string) {
+    super(`The file ${path} has not been hashed.`);
+  }
+}
+
+/** Nothing here waits, so all runs can share this. */
+const scratch = new Writer();
+
+/** Writes what stands for arguments in cache keys: the same for equal values, however they were made. */
+export class Identities {
+  /** The paths that the last key covered, with their identities. */
+  filesRead: [path: string, identity: string][] = [];
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly values: Values,
+  ) {}
+
+  /** The identities of an instance's inputs. Its sources must be done. */
+  ofInputs(vertex: number): string {
+    const out = scratch;
+    const { argument, callee } = this.plan.graph.locate(vertex);
+    out.length = 0;
+    if (this.filesRead.length > 0) this.filesRead = [];
+    if ((argument as Composite).kind === "composite")
+      this.writeMembers(out, argument as Composite, callee!.task.options.ignore);
+    else this.write(out, argument);
+    return out.toString();
+  }
+
+  /** Tells an instance from the others of its pipeline in any run, before its inputs are known. */
+  readonly signature = this.signatureOf.bind(this);
+
+  private signatureOf(vertex: number): string {
+    const out = scratch;
+    const { graph } = this.plan;
+    const { plans, columns } = graph.configs;
+    out.length = 0;
+    for (const id of plans[graph.configs.of(graph.locate(vertex))]!.columns) this.write(out, columns[id]!, false);
+    return digestOf(graph.nodeName(vertex) + out.toString()).slice(0, 11);
+  }
+
+  /** Writes the identity of `expression` at the current point. */
+  write(out: Writer, expression: Expression, withContent = true): void {
+    if (!isCompound(expression)) return writeScalar(out, expression);
+    switch (expression.kind) {
+      case "output":
+        return out.raw(identityOf(this.values.outputAt(expression)!));
+      case "column":
+        return this.write(out, expression.values[expression.axis.cursor], withContent);
+      case "constant":
+        return out.raw(identityOf(this.plan.literals.packed.get(expression)!));
+      case "composite": {
+        const start = out.length;
+        this.writeMembers(out, expression, undefined, withContent);
+        const digest = digestOf(out.buffer.subarray(start, out.length));
+        out.length = start;
+        return out.raw(digestIdentity(digest));
+      }
+      case "file":
+        return withContent ? this.writeFile(out, expression.inner) : this.write(out, expression.inner, false);
+      default:
+        return this.write(out, expression.inner, withContent);
+    }
+  }
+
+  private writeMembers(
+    out: Writer,
+    { keys, items }: Composite,
+    ignore: readonly string[] | undefined,
+    withContent = true,
+  ): void {
+    let names = keys;
+    if (keys && ignore) names = keys.filter((key) => !ignore.includes(key));
+    if (names && !isSorted(names)) names = names.toSorted();
+    const count = (names ?? items).length;
+    out.byte(keys ? Tag.Object : Tag.Array);
+    out.count(count);
+    const byName = names !== keys && count > 16 ? new Map(keys!.map((key, i) => [key, i])) : undefined;
+    for (let i = 0; i < count; i++) {
+      if (names) out.raw(encodedName(names[i]!));
+      this.write(out, items[names === keys ? i : (byName?.get(names![i]!) ?? keys!.indexOf(names![i]!))], withContent);
+    }
+  }
+
+  private writeFile(out: Writer, inner: Expression): void {
+    const encoded = new Writer();
+    this.values.write(encoded, inner);
+    const packed = encoded.toString();
+    // A path into a task's folder already stands for that folder's content.
+    if (attachmentsOf(packed).some(isFolderId)) return out.raw(identityOf(packed));
+    const path = attachmentsOf(packed).length > 0 ? "a large value" : decode(packed, {} as Sources);
+    if (typeof path !== "string") throw new TypeError(`file() was given ${show(path)}, but a path is a string.`);
+    const identity = this.plan.files.identity(path);
+    // Another task may have rewritten a computed path since it was last hashed.
+    if (identity === undefined || !(this.plan.literals.paths.has(path) || this.plan.files.isUnchanged(path)))
+      throw new UnhashedFile(path);
+    this.filesRead.push([path, identity]);
+    out.raw(identity);
+  }
+}
+
+function isSorted(names: readonly string[]): boolean {
+  for (let i = 1; i < names.length; i++) if (names[i - 1]! > names[i]!) return false;
+  return true;
+}

@@ -1,0 +1,124 @@
+import { isCompound, type Column, type Constant, type Expression } from "../../model/args.js";
+import { nodeName, type Node } from "../../model/nodes.js";
+import { messageOf, show } from "../../util/text.js";
+import { EncodeError, propertyStep } from "../../values/encode.js";
+import { attachmentsOf } from "../../values/outputs.js";
+import { pack } from "../../values/pack.js";
+import type { Attachments } from "./attachments.js";
+import type { LastingLiterals } from "./literal-cache.js";
+
+const MOST_PROBLEMS = 20;
+
+/** Packs every literal of a pipeline before it runs, so that one which cannot be sent is refused in good time. */
+export class Literals {
+  readonly packed = new Map<Constant, string>();
+  /** The paths given to `file()` that are known before the run. */
+  readonly paths = new Set<string>();
+  /** The nodes that have a `file()` among their arguments. */
+  readonly readFiles = new Set<Node>();
+  /** The gathers that need a digest. The others only go to the caller. */
+  readonly feedTasks = new Set<Node>();
+  private readonly columns = new Map<Column, boolean>();
+  private readonly trail: (string | number)[] = [];
+  private node!: Node;
+
+  private problems: string[] = [];
+  private pathsAre: "known" | "later" = "known";
+
+  constructor(
+    private readonly attachments: Attachments,
+    private readonly lasting?: LastingLiterals,
+  ) {}
+
+  /** The files of nodes that are added `later` may be made by the run, so they are not looked at beforehand. */
+  add(nodes: readonly Node[], problems: string[], pathsAre: "known" | "later" = "known"): void {
+    this.problems = problems;
+    this.pathsAre = pathsAre;
+    for (this.node of nodes) if (!this.node.plain && this.visit(this.node.argument)) this.readFiles.add(this.node);
+  }
+
+  holds(id: string): boolean {
+    return [...this.packed.values()].some((packed) => attachmentsOf(packed).includes(id));
+  }
+
+  /** Packs a constant, such as an item of a list that a task computed. */
+  adopt(constant: Constant): Constant {
+    const { attachments } = this;
+    const folders = attachments.folders.size > 0 ? attachments.folders : undefined;
+    const packed = this.lasting?.packed(constant) ?? pack(constant.value, attachments, folders);
+    attachments.hold(attachmentsOf(packed));
+    this.packed.set(constant, packed);
+    return constant;
+  }
+
+  /** Gives true if there is a `file()` in it. */
+  private visit(expression: Expression): boolean {
+    if (!isCompound(expression)) return false;
+    switch (expression.kind) {
+      case "constant":
+        if (!this.packed.get(expression)) this.pack(expression);
+        return false;
+      case "output":
+        if (expression.node.kind === "gather" && this.node.kind !== "result") this.feedTasks.add(expression.node);
+        return false;
+      case "column":
+        if (!this.columns.has(expression)) this.columns.set(expression, this.visitAll(expression.values, undefined));
+        return this.columns.get(expression)!;
+      case "composite":
+        return this.visitAll(expression.items, expression.keys);
+      case "file":
+        this.visit(expression.inner);
+        this.notePaths(expression.inner);
+        return true;
+      default:
+        return this.visit(expression.inner);
+    }
+  }
+
+  private visitAll(items: readonly Expression[], keys: readonly string[] | undefined): boolean {
+    let hasFile = false;
+    for (let i = 0; i < items.length; i++) {
+      if (!isCompound(items[i])) continue;
+      this.trail.push(keys ? keys[i]! : i);
+      hasFile = this.visit(items[i]) || hasFile;
+      this.trail.pop();
+    }
+    return hasFile;
+  }
+
+  private notePaths(expression: Expression): void {
+    if (isCompound(expression) && expression.kind !== "constant" && expression.kind !== "composite") {
+      if (expression.kind === "column") for (const value of expression.values) this.notePaths(value);
+      else if (expression.kind !== "output") this.notePaths(expression.inner);
+      return;
+    }
+    const path = isCompound(expression) && expression.kind === "constant" ? expression.value : expression;
+    if (typeof path !== "string") this.complain(`${this.where()} is file(${show(path)}), but a path is a string.`);
+    else if (this.pathsAre === "known") this.paths.add(path);
+  }
+
+  private pack(constant: Constant): void {
+    try {
+      this.adopt(constant);
+    } catch (error) {
+      this.packed.set(constant, "");
+      const where = this.where();
+      this.complain(
+        error instanceof EncodeError
+          ? error.within(where).message
+          : `${where} could not be encoded: ${messageOf(error)}`,
+      );
+    }
+  }
+
+  private where(): string {
+    const { callee, ordinal, kind } = this.node;
+    const steps = this.trail.map((step) => (typeof step === "number" ? `[${step}]` : propertyStep(step))).join("");
+    if (callee) return `The input ${nodeName(callee.path, ordinal)}${steps}`;
+    return kind === "result" ? `The pipeline's output${steps}` : `A value given to a ${kind}`;
+  }
+
+  private complain(problem: string): void {
+    if (this.problems.length < MOST_PROBLEMS) this.problems.push(problem);
+  }
+}

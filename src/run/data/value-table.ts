@@ -1,0 +1,157 @@
+import { missingOutput } from "../../../workers/protocol.js";
+import type { Graph } from "../../graph/graph.js";
+import { isCompound, type Composite, type Expression, type Output } from "../../model/args.js";
+import type { Writer } from "../../values/bytes.js";
+import { writeScalar } from "../../values/encode.js";
+import { Tag } from "../../values/format.js";
+import { attachmentsOf, encodedName, onlyPortAt, portNames, portOf } from "../../values/outputs.js";
+import { attachmentSize } from "../../values/pack.js";
+import type { Attachments } from "./attachments.js";
+import type { Literals } from "./literals.js";
+import type { Plan } from "../prepare/prepare.js";
+
+/** The packed value of each vertex that is done and still needed, and the writing of arguments from them. */
+export class Values {
+  /** The attachments that what was written points to, each with whether it is read with `share`. */
+  needed = new Map<string, boolean>();
+  /** Writes into the batch an output that is not here yet, because an earlier step of the same batch makes it. */
+  writeLocal: ((source: number, port: string | undefined) => void) | undefined = undefined;
+  private readonly packed: (string | undefined)[];
+  private readonly graph: Graph;
+  private readonly literals: Literals;
+  private readonly attachments: Attachments;
+  private sharing = false;
+  /** The keys of the last object written, which the next one usually shares. */
+  private keys: readonly string[] = [];
+  private encodedKeys: readonly string[] = [];
+
+  constructor({ graph, literals, attachments }: Plan) {
+    this.graph = graph;
+    this.literals = literals;
+    this.attachments = attachments;
+    this.packed = new Array<string | undefined>(graph.dag.size).fill(undefined);
+  }
+
+  /** Gives the size of the value. */
+  set(vertex: number, packed: string): number {
+    this.packed[vertex] = packed;
+    const ids = attachmentsOf(packed);
+    if (ids.length === 0) return packed.length;
+    this.attachments.hold(ids);
+    return ids.reduce((bytes, id) => bytes + attachmentSize(id), packed.length);
+  }
+
+  release(vertex: number): void {
+    const packed = this.packed[vertex];
+    this.packed[vertex] = undefined;
+    if (packed !== undefined) this.attachments.release(attachmentsOf(packed));
+  }
+
+  has(vertex: number): boolean {
+    return this.packed[vertex] !== undefined;
+  }
+
+  holdersOf(id: string): number[] {
+    return this.packed.flatMap((packed, vertex) =>
+      packed !== undefined && attachmentsOf(packed).includes(id) ? vertex : [],
+    );
+  }
+
+  /** Starts a new list of needed attachments, and gives the one so far. */
+  takeNeeded(): Map<string, boolean> | undefined {
+    const { needed } = this;
+    if (needed.size === 0) return undefined;
+    this.needed = new Map();
+    return needed;
+  }
+
+  /** The packed value of `output` at the point, or `undefined` if its instance has not run. */
+  outputAt({ node, port }: Output): string | undefined {
+    const source = this.graph.currentVertex(node);
+    const outputs = this.packed[source];
+    if (outputs === undefined || port === undefined) return outputs;
+    const packed = portOf(outputs, port);
+    if (packed === undefined) throw missingOutput(port, portNames(outputs), `"${this.graph.instanceName(source)}"`);
+    return packed;
+  }
+
+  /** Writes the encoded value of `expression` at the point. */
+  write(out: Writer, expression: Expression): void {
+    if (!isCompound(expression)) return writeScalar(out, expression);
+    switch (expression.kind) {
+      case "output":
+        return this.writeOutput(out, expression);
+      case "composite":
+        return this.writeComposite(out, expression);
+      case "column": {
+        const value = expression.values[expression.axis.cursor];
+        return isCompound(value) ? this.write(out, value) : writeScalar(out, value);
+      }
+      case "constant":
+        return this.writePacked(out, this.literals.packed.get(expression)!);
+      case "shared": {
+        const { sharing } = this;
+        out.byte(Tag.Shared);
+        this.sharing = true;
+        try {
+          return this.write(out, expression.inner);
+        } finally {
+          this.sharing = sharing;
+        }
+      }
+      default:
+        return this.write(out, expression.inner);
+    }
+  }
+
+  /** Writes the values that the columns of a config plan have at the point. */
+  writeColumns(out: Writer, plan: number): void {
+    const { plans, columns } = this.graph.configs;
+    for (const column of plans[plan]!.columns) this.write(out, columns[column]!);
+  }
+
+  /** Moves the point to `vertex`, and writes what `readLabel` reads. */
+  writeLabel(out: Writer, vertex: number, planShift = 0): void {
+    const { graph } = this;
+    const node = graph.locate(vertex);
+    const plan = graph.configs.of(node);
+    out.count(node.callee!.id);
+    out.count(node.ordinal);
+    out.count(graph.indexOf(vertex) + 1);
+    out.count(plan && plan + planShift);
+    if (plan === 0) return;
+    out.int32(0);
+    const start = out.length;
+    this.writeColumns(out, plan);
+    out.patchInt32(start - 4, out.length - start);
+  }
+
+  private writeOutput(out: Writer, output: Output): void {
+    const { node, port } = output;
+    const source = this.graph.currentVertex(node);
+    const outputs = this.packed[source];
+    if (outputs === undefined) return this.writeLocal!(source, port);
+    const start = port === undefined ? 0 : onlyPortAt(outputs, port);
+    if (start > 0) out.raw(outputs, start);
+    else this.writePacked(out, this.outputAt(output)!);
+  }
+
+  private writeComposite(out: Writer, { keys, items }: Composite): void {
+    if (keys && keys !== this.keys) [this.keys, this.encodedKeys] = [keys, keys.map(encodedName)];
+    const { encodedKeys } = this;
+    out.byte(keys ? Tag.Object : Tag.Array);
+    out.count(items.length);
+    for (let i = 0; i < items.length; i++) {
+      if (keys) out.raw(encodedKeys[i]!);
+      const item = items[i];
+      if (typeof item === "number") writeScalar(out, item);
+      else this.write(out, item);
+    }
+  }
+
+  private writePacked(out: Writer, packed: string): void {
+    out.raw(packed);
+    if (packed.charCodeAt(0) < Tag.Sealed) return;
+    for (const id of attachmentsOf(packed)) this.needed.set(id, this.sharing || this.needed.get(id) === true);
+  }
+}

@@ -1,0 +1,169 @@
+import { checkSize, forcedNodes } from "../../graph/checks.js";
+import { outlineCall } from "../../graph/outline.js";
+import { checkPhaseOrder } from "../../graph/phases.js";
+import type { TaskDefinition } from "../../model/definitions.js";
+import type { CallFailure, CallResult, Director, Part, Session } from "../../model/workflow-driver.js";
+import { InvalidError } from "../../util/errors.js";
+import type { Node } from "../../model/nodes.js";
+import { describeThrown, fault } from "../../values/failure.js";
+import { caughtNodes } from "../../graph/caught.js";
+import type { Stint } from "../events.js";
+import type { Growth } from "./growth.js";
+import type { RunParts } from "../parts.js";
+import type { Outputs } from "../data/outputs.js";
+import type { PhaseOrders } from "./phase-orders.js";
+import type { RunError } from "../../model/result.js";
+
+interface Call {
+  failure: CallFailure | undefined;
+  readonly resolve: (result: CallResult) => void;
+}
+
+/** Lets a pipeline's director add calls to the run, one graph and one scheduler serving them all. */
+export class DirectedSession implements Session {
+  /** Whether the director may still add a call. */
+  running = false;
+  outputs: Record<string, unknown> = {};
+  /** Made on first use, as it costs more than the rest of a small request. */
+  private lazyController: AbortController | undefined = undefined;
+  private readonly calls = new Map<Node, Call>();
+  private readonly open = new Set<Call>();
+  private readonly stints = new Map<number, Stint | undefined>();
+  private readonly uncached = new Map<TaskDefinition, TaskDefinition>();
+  /** A task that cannot be set up is tried only once, and fails later calls for the same reason. */
+  private readonly unusable = new Map<string, CallFailure>();
+  private directed: Promise<void> | undefined;
+
+  constructor(
+    private readonly parts: Pick<RunParts, "plan" | "jobs" | "ledger" | "workspace">,
+    private readonly growth: Growth,
+    private readonly results: Outputs,
+    private readonly phases: PhaseOrders | undefined,
+    private readonly wake: () => void,
+  ) {}
+
+  private get controller(): AbortController {
+    return (this.lazyController ??= new AbortController());
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  start(director: Director): void {
+    const { plan, ledger } = this.parts;
+    this.running = true;
+    this.directed = (async () => {
+      const { outputs, failure } = await director.direct(this, { ...plan.options.inputs }).catch((error: unknown) => ({
+        outputs: {},
+        failure: this.failureOfRun("threw", describeThrown(error)),
+      }));
+      this.outputs = outputs;
+      // A run that was cancelled or broke down has its error already.
+      if (failure && !this.signal.aborted) {
+        const { vertex = -1, classes: _classes, ...error } = failure;
+        ledger.blame(vertex, error as RunError, this.stints.get(vertex));
+      }
+      this.running = false;
+      this.wake();
+    })();
+  }
+
+  call(part: Part, inputs: Record<string, unknown>, options?: { readonly cache?: false }): Promise<CallResult> {
+    if (this.signal.aborted) return Promise.resolve({ ok: false, failure: this.cancellation() });
+    const { plan, jobs } = this.parts;
+    const problems: string[] = [];
+    const called = part.kind === "task" && options?.cache === false ? this.withoutCache(part) : part;
+    const outline = outlineCall(plan.outline, called, inputs, problems);
+    plan.graph.addNodes();
+    if (outline) {
+      checkSize(outline, plan.maxInstances - plan.graph.instances, problems);
+      if (this.phases) checkPhaseOrder(outline.wanted, problems);
+      plan.literals.add(outline.wanted, problems, "later");
+      problems.push(...jobs.addCallees(outline.wanted));
+    }
+    if (!outline || problems.length > 0) {
+      const { name, message } = new InvalidError(problems);
+      return Promise.resolve({
+        ok: false,
+        failure: { ...this.failureOfRun("threw", fault(name, message)), task: part.name },
+      });
+    }
+
+    const { wanted, results } = outline;
+    for (const node of forcedNodes(outline, [plan.options.force ?? []].flat(), [])) plan.forced.add(node);
+    for (const node of caughtNodes(wanted)) plan.caught.add(node);
+    return new Promise((resolve) => {
+      const call: Call = { failure: undefined, resolve };
+      this.open.add(call);
+      for (const node of wanted) this.calls.set(node, call);
+      plan.deferred.admit(wanted, plan.outline.trace.hasLists);
+      this.phases?.add(wanted);
+      this.growth.watch(wanted, () => {
+        this.phases?.remove(wanted);
+        for (const node of wanted) this.calls.delete(node);
+        this.end(call, wanted, this.results.take(results));
+      });
+      this.growth.add(wanted);
+      this.wake();
+    });
+  }
+
+  log(level: Parameters<Session["log"]>[0], message: string, fields: object = {}): void {
+    const { plan, workspace } = this.parts;
+    workspace.log(plan.seats[0]!, level, { instance: plan.outline.pipeline.name, ...fields }, message);
+  }
+
+  redactWith(redact: (text: string) => string): void {
+    this.parts.ledger.redact = redact;
+  }
+
+  /** Whether a failure of `node` goes to the director, in place of failing the run. */
+  owns(node: Node): boolean {
+    return this.calls.has(node);
+  }
+
+  failed(vertex: number, failure: CallFailure, stint: Stint | undefined, isUnusable: boolean): void {
+    const node = this.parts.plan.graph.nodeOf[vertex]!;
+    this.stints.set(vertex, stint);
+    if (isUnusable) this.unusable.set(node.callee!.task.address.id, { ...failure, vertex });
+    this.calls.get(node)!.failure ??= { ...failure, vertex };
+  }
+
+  cancel(): void {
+    this.controller.abort();
+  }
+
+  /** Ends the calls that a run which broke down has left open, and waits for the director. */
+  async close(): Promise<void> {
+    if (this.running) this.cancel();
+    for (const call of this.open) this.end(call, [], {});
+    await this.directed;
+  }
+
+  private end(call: Call, nodes: readonly Node[], outputs: Record<string, unknown>): void {
+    this.open.delete(call);
+    const skipped = (): CallFailure | undefined =>
+      nodes.flatMap(
+        (node) =>
+          (node.callee && !this.parts.plan.caught.has(node) && this.unusable.get(node.callee.task.address.id)) || [],
+      )[0];
+    const failure = this.signal.aborted
+      ? this.cancellation()
+      : (call.failure ?? (this.unusable.size > 0 ? skipped() : undefined));
+    call.resolve(failure ? { ok: false, failure } : { ok: true, outputs });
+  }
+
+  private withoutCache(task: TaskDefinition): TaskDefinition {
+    if (!this.uncached.has(task)) this.uncached.set(task, { ...task, options: { ...task.options, cache: false } });
+    return this.uncached.get(task)!;
+  }
+
+  private cancellation(): CallFailure {
+    return this.failureOfRun("cancelled", fault("AbortError", "The run was cancelled."));
+  }
+
+  private failureOfRun(kind: CallFailure["kind"], thrown: ReturnType<typeof fault>): CallFailure {
+    return { task: this.parts.plan.outline.pipeline.name, config: {}, kind, ...thrown };
+  }
+}

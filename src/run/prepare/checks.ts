@@ -1,0 +1,74 @@
+// What would make a run fail, found before it starts. Each check adds to `problems`, so that all are reported at once.
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
+import { show } from "../../util/text.js";
+import { hookTasks, seatsFor, seatsOpenTo } from "../../pool/groups.js";
+import { isolationFor, type Seat } from "../../pool/resources.js";
+import type { Literals } from "../data/literals.js";
+import type { AllOptions } from "../../config/run-options.js";
+
+export function checkPaths({ paths }: Literals, problems: string[]): void {
+  for (const path of paths) {
+    if (!existsSync(path))
+      problems.push(
+        `file(${show(path)}) names ${resolve(path)}, which does not exist. Paths count from the working folder.`,
+      );
+  }
+}
+
+export function checkDirectedOptions({ name }: PipelineDefinition, options: AllOptions, problems: string[]): void {
+  const refusal = (wish: string): string =>
+    `"${name}" runs its steps in order, so it cannot ${wish}. Leave that option out.`;
+  if (options.outputs?.length) problems.push(refusal("run only some outputs"));
+  if (options.expose?.length) problems.push(refusal("expose nodes"));
+}
+
+export function checkRemote({ groups, onStart, isolation }: AllOptions, keyed: boolean, problems: string[]): void {
+  if (!keyed)
+    problems.push(
+      'Agents share values through the store, so with a queue it cannot be "memory". Give --store one that they all reach.',
+    );
+  const local = [groups && "groups", onStart && "onStart", isolation === "inline" && 'isolation: "inline"'].filter(
+    Boolean,
+  );
+  for (const option of local)
+    problems.push(`With a queue the agents run the tasks, so ${option} has no effect. Leave it out.`);
+}
+
+export function checkTask(
+  task: TaskDefinition,
+  seats: readonly Seat[],
+  { isolation, resources }: AllOptions,
+  problems: string[],
+): void {
+  const { needs } = task.options;
+  const open = seatsOpenTo(seats, task);
+  const suited = seatsFor(seats, task);
+  if (suited.length === 0) {
+    const bound = [...new Set(open.map(({ resource }) => resource.id))].join(", ");
+    const example =
+      typeof needs?.kind === "string" && Object.keys(needs).length === 1
+        ? `--resource ${needs.kind}:0`
+        : 'the "resources" option';
+    const group = open[0]?.group;
+    const fix = group
+      ? `Give its group "${group}" such a resource, in the "groups" option`
+      : open.length < (resources?.length ?? 0)
+        ? "Raise workers so that every resource has one"
+        : `Add such a resource with ${example}`;
+    problems.push(`"${task.name}" needs ${show(needs)}, but the workers have only: ${bound}. ${fix}.`);
+  }
+  const isIsolated = suited.some((seat) => isolationFor(seat, isolation, task.options.isolation) !== "inline");
+  if (isIsolated) checkImportable(task, problems);
+}
+
+export function checkStartHooks(seat: Seat, { onStart, isolation }: AllOptions, problems: string[]): void {
+  if (isolationFor(seat, isolation, undefined) === "inline") return;
+  for (const hook of [...hookTasks(onStart), ...(seat.onStart ?? [])]) checkImportable(hook, problems);
+}
+
+function checkImportable({ name, address: { origin } }: TaskDefinition, problems: string[]): void {
+  const problem = `"${name}" is not defined in a file, so a worker cannot import it. Move it to one, or use isolation: "inline".`;
+  if (!(origin && existsSync(origin)) && !problems.includes(problem)) problems.push(problem);
+}

@@ -1,0 +1,202 @@
+import { History } from "../../cache/history.js";
+import type { ScopeReader } from "../../cache/scope-reader.js";
+import type { Scope } from "../../cache/scope.js";
+import { isSameTask } from "../../model/callees.js";
+import type { TaskDefinition } from "../../model/definitions.js";
+import { InvalidError } from "../../util/errors.js";
+import type { Node } from "../../model/nodes.js";
+import { messageOf, show } from "../../util/text.js";
+import { seatsFor } from "../../pool/groups.js";
+import { isolationFor } from "../../pool/resources.js";
+import { Pace, type Job } from "../../scheduler/policy.js";
+import type { Plan } from "./prepare.js";
+
+const DEFAULT_BACKOFF_MS = 100;
+export const DEFAULT_ESTIMATE_MS = 1;
+
+export interface TaskJob extends Job {
+  readonly task: TaskDefinition;
+  /** Absent if the task's results are not stored. */
+  readonly scope: Scope | undefined;
+  readonly forced: boolean;
+  /** Whether its scope had no results when the run began. */
+  readonly cold: boolean;
+}
+
+/** The lane of a task with `concurrency`, whose instances go to its seats as side calls. */
+export interface SideLane {
+  readonly lane: number;
+  readonly seats: readonly number[];
+  readonly concurrency: number;
+}
+
+/** Hashes what the plan's `file()` arguments name. */
+export async function hashFiles({ literals, files }: Plan): Promise<void> {
+  const problems: string[] = [];
+  for (const path of literals.paths) {
+    await files
+      .hash(path)
+      .catch((error: unknown) => problems.push(`file(${show(path)}) cannot be read: ${messageOf(error)}`));
+  }
+  if (problems.length > 0) throw new InvalidError(problems);
+}
+
+/** How each task of a run or a service is to be scheduled and cached. */
+export class Jobs {
+  readonly lanesOf: number[][];
+  readonly warnings: string[] = [];
+  readonly sideLanes: SideLane[] = [];
+  hasPhases = false;
+  history: History | undefined = undefined;
+  /** Absent in a run without keys. */
+  scopes: ScopeReader | undefined = undefined;
+  sources: ReadonlyMap<string, string> = new Map();
+  private readonly lanes = new Map<string, number>();
+  private readonly byTask = new Map<TaskDefinition, TaskJob>();
+  /** By callee, so that the common case needs no map. */
+  private readonly byCallee: (TaskJob | undefined)[] = [];
+
+  private constructor(private readonly plan: Plan) {
+    this.lanesOf = plan.seats.map(() => []);
+  }
+
+  /** Reads the user's code and files, and what the store knows of them. The store must be open. */
+  static async prepare(plan: Plan): Promise<Jobs> {
+    const jobs = new Jobs(plan);
+    if (plan.keyed) {
+      jobs.scopes = new (await import("../../cache/scope-reader.js")).ScopeReader(plan.options.context);
+      jobs.history = await History.load(plan.store, plan.outline.pipeline);
+      await hashFiles(plan);
+    }
+    const { scopes } = jobs;
+    for (const task of plan.tasks) await jobs.add(task, scopes && jobs.scopeFor(task, scopes));
+    if (scopes) jobs.sources = scopes.sources;
+    jobs.addCallees([]);
+    return jobs;
+  }
+
+  /** Whether most of the work will need a worker, whatever the store says. */
+  get isSureToRun(): boolean {
+    const { forced, outline } = this.plan;
+    return forced.size > outline.wanted.length / 2 || [...this.byTask.values()].every(({ cold }) => cold);
+  }
+
+  /** Gives new callees their jobs, and says which tasks of `nodes` were not announced before the run began. */
+  addCallees(nodes: readonly Node[]): string[] {
+    const { callees } = this.plan.graph;
+    while (this.byCallee.length < callees.length) {
+      const { task } = callees[this.byCallee.length]!;
+      const job = this.byTask.get(task) ?? this.jobLike(task);
+      const isUncached = job?.scope && task.options.cache === false;
+      this.byCallee.push(isUncached ? { ...job, scope: undefined, uncached: true, fusable: true } : job);
+    }
+    const problems: string[] = [];
+    for (const { callee } of nodes) {
+      if (!callee || this.byCallee[callee.id]) continue;
+      const problem = `"${callee.task.name}" is called only for some inputs of its pipeline. Call it always, or use when().`;
+      if (!problems.includes(problem)) problems.push(problem);
+    }
+    return problems;
+  }
+
+  ofCallee(callee: number): TaskJob | undefined {
+    return this.byCallee[callee];
+  }
+
+  /** `undefined` for a vertex that is no task. */
+  of({ graph, forced, literals }: Plan, vertex: number): TaskJob | undefined {
+    const node = graph.nodeOf[vertex]!;
+    const job = node.callee && this.byCallee[node.callee.id];
+    if (!job || (forced.size === 0 && literals.readFiles.size === 0)) return job;
+    const isForced = forced.has(node);
+    // A file's content must be known before the task that reads it starts.
+    const fusable = (job.fusable || isForced) && !(job.scope && literals.readFiles.has(node));
+    return isForced || fusable !== job.fusable ? { ...job, forced: isForced, fusable } : job;
+  }
+
+  /** How long this very instance took in an earlier run, or -1. */
+  recordedMs({ graph }: Plan, vertex: number, signatureOf: (vertex: number) => string): number {
+    const { callee } = graph.nodeOf[vertex]!;
+    const durations = callee && this.history?.durations(this.byCallee[callee.id]!.task);
+    return durations?.size ? (durations.get(signatureOf(vertex)) ?? -1) : -1;
+  }
+
+  /** Lets a later dry run say what has changed since this run. */
+  noteScopes(): void {
+    for (const { task, scope } of this.byTask.values()) if (scope) this.history!.noteScope(task, scope);
+  }
+
+  private jobLike(task: TaskDefinition): TaskJob | undefined {
+    const defined = [...this.byTask.values()].filter((job) => job.task.address.id === task.address.id);
+    return defined.find((job) => isSameTask(job.task, task)) ?? defined[0];
+  }
+
+  private scopeFor(task: TaskDefinition, scopes: ScopeReader): Scope | undefined {
+    const { cache, version, isolation } = task.options;
+    if (cache === false) return undefined;
+    const scope = scopes.of(task);
+    if (!scope)
+      this.warnings.push(`"${task.name}" is not cached, as its source cannot be read. Give it a version to cache it.`);
+    const isInline =
+      isolationFor(seatsFor(this.plan.seats, task)[0]!, this.plan.options.isolation, isolation) === "inline";
+    const late = scope && scopes.lateWrite(task);
+    if (late) {
+      const when = late.isGuarded ? "under a main guard" : "between runs";
+      const cause = `reads ${late.variable}, which ${late.file}:${late.line} changes ${when}`;
+      const fix = "Pass the value as an input.";
+      if (!isInline) throw new InvalidError(`"${task.name}" ${cause}. Workers do not see that change. ${fix}`);
+      this.warnings.push(`"${task.name}" is not cached, as it ${cause}. ${fix}`);
+      return undefined;
+    }
+    const edited = scope && isInline && version === undefined && scopes.editedSince(task);
+    if (!edited) return scope;
+    this.warnings.push(
+      `"${task.name}" is not cached in this run: ${edited} was saved after this process loaded it. Restart the process.`,
+    );
+    return undefined;
+  }
+
+  private async add(task: TaskDefinition, scope: Scope | undefined): Promise<void> {
+    const { retries = 0, backoffMs = DEFAULT_BACKOFF_MS, estimateMs = DEFAULT_ESTIMATE_MS } = task.options;
+    this.hasPhases ||= task.options.phase !== undefined;
+    const meanMs = this.history?.meanMs(task);
+    const pace = meanMs === undefined ? new Pace(estimateMs, "guessed") : new Pace(meanMs, "measured");
+    // In a service, any request may find what an earlier one stored.
+    const cold = !scope || (!this.plan.servesRequests && !(await this.plan.store.hasResults(scope.name)));
+    this.byTask.set(task, {
+      lane: this.laneFor(task),
+      pace,
+      retries,
+      backoffMs,
+      // A fused instance is not looked up, so nothing may be stored that it could have hit.
+      fusable: cold,
+      cold,
+      uncached: !scope,
+      phase: task.options.phase,
+      task,
+      scope,
+      forced: false,
+    });
+  }
+
+  private laneFor(task: TaskDefinition): number {
+    const { name, options } = task;
+    const { seats, options: run } = this.plan;
+    const suited = seatsFor(seats, task);
+    const isolations = suited.map((seat) => isolationFor(seat, run.isolation, options.isolation));
+    if (options.needs?.kind === "gpu" && isolations.includes("thread")) {
+      this.warnings.push(
+        `"${name}" runs in a thread, where CUDA_VISIBLE_DEVICES cannot be set. It must choose its device from ctx.resource.`,
+      );
+    }
+    const { concurrency = 1 } = options;
+    const places = suited.map(({ index }, i) => `${index}${isolations[i]}`).join();
+    const signature = concurrency > 1 ? `${places} ${concurrency} ${task.address.id}` : places;
+    let lane = this.lanes.get(signature);
+    if (lane !== undefined) return lane;
+    this.lanes.set(signature, (lane = this.lanes.size));
+    if (concurrency > 1) this.sideLanes.push({ lane, seats: suited.map(({ index }) => index), concurrency });
+    else for (const { index } of suited) this.lanesOf[index]!.push(lane);
+    return lane;
+  }
+}

@@ -1,0 +1,98 @@
+import { State } from "../../scheduler/vertex-table.js";
+import { isFolderId } from "../../values/pack.js";
+import { Checkpoints, type CheckpointOwner } from "./checkpoints.js";
+import type { Stint } from "../events.js";
+import type { Staged } from "../../executor/executor.js";
+import type { TaskJob } from "../prepare/policies.js";
+import { jobAt, type Machinery } from "../parts.js";
+import type { Keying } from "./writer.js";
+
+/** Takes in what succeeds, and sees it safely into the store. */
+export class Keeper {
+  readonly checkpoints: Checkpoints;
+
+  constructor(
+    private readonly run: Machinery,
+    private readonly storageFailed: (error: unknown) => void,
+  ) {
+    this.checkpoints = new Checkpoints(run.plan.store, run.names.runId, run.request, (vertex) => this.ownerOf(vertex));
+  }
+
+  hit(vertex: number, key: string, outputs: string): void {
+    const { ledger, scheduler, values } = this.run;
+    ledger.settle(vertex, "cached", key);
+    scheduler.resolved(vertex, values.set(vertex, outputs));
+  }
+
+  /** `losses` is how many there had been when the instance was sent. */
+  finished(vertex: number, stint: Stint, outputs: string, staged: readonly Staged[] | undefined, losses: number): void {
+    const { plan, ledger, scheduler, values } = this.run;
+    const job = jobAt(this.run, vertex);
+    if (staged) this.adopt(staged, job);
+    const key = plan.keyed ? this.store(vertex, job, stint, outputs, losses) : undefined;
+    this.checkpoints.succeeded(vertex);
+    ledger.settle(vertex, "ran", key, stint);
+    scheduler.finished(vertex, stint.worker, stint.ms, values.set(vertex, outputs));
+  }
+
+  get hasUncommitted(): boolean {
+    return this.run.results.hasPending || this.checkpoints.hasObsolete;
+  }
+
+  commit(): Promise<void> {
+    return this.guarded(this.checkpoints.clearAfter(this.run.results.commit()));
+  }
+
+  async close(): Promise<void> {
+    await this.commit();
+    // A service saves its durations when it closes.
+    const history = this.run.request === 0 ? this.run.jobs.history : undefined;
+    if (history || this.checkpoints.usedRunFolder)
+      await this.guarded(Promise.all([this.checkpoints.close(), history?.save()]));
+  }
+
+  private guarded(writing: Promise<unknown>): Promise<void> {
+    return writing.then(undefined, this.storageFailed) as Promise<void>;
+  }
+
+  private adopt(staged: readonly Staged[], { scope }: TaskJob): void {
+    const { attachments, keyed } = this.run.plan;
+    // A folder's path reaches the caller and cached descendants, so it has to outlast the run.
+    for (const [id, name] of staged) attachments.adopt(id, name, scope !== undefined || (keyed && isFolderId(id)));
+  }
+
+  /** Hands a result and its duration to the store. Gives its key, if it has one. */
+  private store(
+    vertex: number,
+    { scope, task }: TaskJob,
+    stint: Stint,
+    outputs: string,
+    losses: number,
+  ): string | undefined {
+    const { jobs, identities, results, lookup } = this.run;
+    jobs.history!.noteDuration(task, stint.ms, vertex, identities.signature);
+    const keying = scope && this.keyingOf(vertex, scope.name, losses);
+    if (!keying) return undefined;
+    results.add(scope.name, keying, outputs, this.run.crew.startedOn + stint.start + stint.ms, stint.ms);
+    lookup.computed(vertex, keying.key);
+    return keying.key;
+  }
+
+  /** A fused instance gets its key only now. After a loss its inputs may have been replaced, so it gets none. */
+  private keyingOf(vertex: number, scope: string, losses: number): Keying | undefined {
+    const { lookup, plan, results } = this.run;
+    return lookup.keyings[vertex] ?? (losses === plan.attachments.losses ? results.keyOf(vertex, scope) : undefined);
+  }
+
+  private ownerOf(vertex: number): CheckpointOwner | undefined {
+    if (this.run.scheduler.board.state[vertex] !== State.Assigned) return undefined;
+    const { scope, forced } = jobAt(this.run, vertex);
+    try {
+      const key = scope && this.keyingOf(vertex, scope.name, 0)?.key;
+      return { keyed: key ? { scope: scope.name, key } : undefined, forced };
+    } catch {
+      // A fused instance that lacks an input has no key, and never started.
+      return undefined;
+    }
+  }
+}

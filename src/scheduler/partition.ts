@@ -1,0 +1,189 @@
+import { withRoom } from "../graph/dag.js";
+import { State, type Board } from "./vertex-table.js";
+import { RankQueue } from "./queue.js";
+
+/** A batch aims to last this long, so that its two messages cost little. */
+export const BATCH_MS = 10;
+/** While every worker has this many batches of work queued, they may be up to this long. */
+const PLENTY_OF_BATCHES = 16;
+const LONGEST_BATCH_MS = 40;
+/** Work that takes less than sending it to another worker is not left for one. */
+const ROUND_TRIP_MS = 0.1;
+const LARGEST_BATCH = 8192;
+/** Once this much is held for later readers, finishing branches goes before the longest path. */
+const HELD_BYTES_BUDGET = 256 * 2 ** 20;
+/** A value this large is worth reading on the worker that made it, and freeing at once. */
+export const HEAVY_BYTES: number = 2 ** 18;
+
+/** Queues the instances that must run, and cuts them into batches. */
+export class Partitioner {
+  /** How many instances are queued in all. */
+  queued = 0;
+  private readonly queues: RankQueue[] = [];
+  /** How many instances are queued in each lane. The queues themselves also hold stale entries. */
+  private readonly counts: number[] = [];
+  private readonly workersInLane: number[] = [];
+  /** For each worker, instances that read a value that it made and that is costly to keep. The last is tried first. */
+  private readonly followUps: number[][] = [];
+  /** For each vertex, how many of its blockers are in the batch being built. All zero between batches. */
+  private covered = new Int32Array(0);
+
+  /** `lanesOf[worker]` lists the lanes that a worker serves. */
+  constructor(
+    private readonly board: Board,
+    private readonly lanesOf: readonly (readonly number[])[],
+  ) {
+    for (const served of lanesOf) {
+      this.followUps.push([]);
+      for (const lane of served) {
+        this.addLanesTo(lane);
+        this.workersInLane[lane]!++;
+      }
+    }
+  }
+
+  private addLanesTo(lane: number): void {
+    while (this.queues.length <= lane) {
+      this.queues.push(new RankQueue(this.board));
+      this.counts.push(0);
+      this.workersInLane.push(0);
+    }
+  }
+
+  setWorkers(lane: number, count: number): void {
+    this.addLanesTo(lane);
+    this.workersInLane[lane] = count;
+  }
+
+  enqueue(vertex: number): void {
+    const { lane } = this.board.job[vertex]!;
+    if (lane >= this.queues.length) this.addLanesTo(lane);
+    this.board.state[vertex] = State.Queued;
+    this.queues[lane]!.push(vertex);
+    this.counts[lane]!++;
+    this.queued++;
+    // Listing it only now keeps a follow-up through a slow lookup or a hand-back.
+    const home = this.board.home[vertex]!;
+    if (home >= 0 && this.lanesOf[home]!.includes(lane)) this.followUps[home]!.push(vertex);
+  }
+
+  /** Takes a queued vertex out. Its entry stays behind, and is skipped when its turn comes. */
+  dequeue(vertex: number, state: State): void {
+    this.counts[this.board.job[vertex]!.lane]!--;
+    this.queued--;
+    this.board.state[vertex] = state;
+  }
+
+  queuedIn(lane: number): number {
+    return this.counts[lane] ?? 0;
+  }
+
+  /** Notes that `worker` made a value, and that `reader` is now ready because of it. */
+  suggestFollowUp(worker: number, source: number, reader: number, heldBytes: number): void {
+    const { board } = this;
+    const frees = board.bytes[source]! >= HEAVY_BYTES && board.readers[source]! <= this.lanesOf.length;
+    if (frees || heldBytes > HELD_BYTES_BUDGET) board.home[reader] = worker;
+  }
+
+  /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
+  batchFor(worker: number): number[] {
+    const { board } = this;
+    const first = this.firstFor(worker);
+    if (first < 0) return [];
+    const covered = (this.covered = withRoom(this.covered, board.size));
+    const { lane } = board.job[first]!;
+    const batch: number[] = [];
+    const touched: number[] = [];
+    const unblocked: number[] = [];
+    let unblockedTaken = 0;
+    const queuedMs = (this.counts[lane]! * board.job[first]!.pace.ms) / this.workersInLane[lane]!;
+    const aim = Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, queuedMs / PLENTY_OF_BATCHES));
+    let budget = aim;
+    // Taking only a fair share leaves the other workers theirs.
+    let share = Math.ceil(this.counts[lane]! / this.workersInLane[lane]!);
+
+    for (let vertex = first; ;) {
+      if (board.state[vertex] === State.Queued) {
+        this.dequeue(vertex, State.Assigned);
+        share--;
+      } else board.state[vertex] = State.Assigned;
+      batch.push(vertex);
+      budget -= board.estimate(vertex);
+      if (batch.length === LARGEST_BATCH || budget <= 0 || !board.isMeasured(vertex) || board.job[vertex]!.pace.heavy)
+        break;
+      this.cover(vertex, lane, touched, unblocked);
+
+      // Follow-ups lead all through the batch, or each batch would make more large values than it frees.
+      const followUp = this.followUpFor(worker);
+      if (followUp >= 0 && board.job[followUp]!.lane !== lane) break;
+      const queued = share <= 0 && budget < aim - ROUND_TRIP_MS ? -1 : followUp >= 0 ? followUp : this.headOf(lane);
+      const fused = unblockedTaken < unblocked.length ? unblocked[unblockedTaken]! : -1;
+      vertex = queued >= 0 && (fused < 0 || board.rank[queued]! > board.rank[fused]!) ? queued : fused;
+      if (vertex < 0 || !board.isMeasured(vertex) || board.estimate(vertex) > budget) break;
+      if (vertex === fused) unblockedTaken++;
+    }
+    for (const vertex of touched) covered[vertex] = 0;
+    return batch;
+  }
+
+  /** The first instance of a lane whose instances go out one at a time. The lane must have one. */
+  takeOne(lane: number): number {
+    const vertex = this.headOf(lane);
+    this.dequeue(vertex, State.Assigned);
+    return vertex;
+  }
+
+  /** How long a batch may go on before the rest of it is taken back. */
+  timeBox(batch: readonly number[]): number {
+    let ms = 0;
+    for (const vertex of batch) ms += this.board.estimate(vertex);
+    return 2 * Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, ms));
+  }
+
+  /** Lists the readers of `vertex` that wait for nothing outside the batch, and so can join it. */
+  private cover(vertex: number, lane: number, touched: number[], unblocked: number[]): void {
+    const { board, covered } = this;
+    const { dag } = board;
+    for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
+      const reader = dag.targets[edge]!;
+      const job = board.job[reader];
+      if (!job?.fusable || job.lane !== lane || board.state[reader] !== State.Waiting || board.isShutOut(job)) continue;
+      if (covered[reader]!++ === 0) touched.push(reader);
+      if (covered[reader] === board.blockers[reader]) unblocked.push(reader);
+    }
+  }
+
+  private followUpFor(worker: number): number {
+    const followUps = this.followUps[worker]!;
+    for (; followUps.length > 0; followUps.pop()) {
+      const vertex = followUps[followUps.length - 1]!;
+      if (this.board.state[vertex] === State.Queued) return vertex;
+    }
+    return -1;
+  }
+
+  private firstFor(worker: number): number {
+    const { workersInLane } = this;
+    const lanes = this.lanesOf[worker]!;
+    const followUp = this.followUpFor(worker);
+    if (followUp >= 0) return followUp;
+    // A worker first does what the fewest others can: a GPU is not kept from its own tasks by ones that run anywhere.
+    let best = -1;
+    let bestLane = -1;
+    for (const lane of lanes) {
+      const head = this.headOf(lane);
+      if (head < 0) continue;
+      const scarcity = best < 0 ? -1 : workersInLane[lane]! - workersInLane[bestLane]!;
+      if (scarcity < 0 || (scarcity === 0 && this.queues[lane]!.before(head, best))) [best, bestLane] = [head, lane];
+    }
+    return best;
+  }
+
+  private headOf(lane: number): number {
+    const queue = this.queues[lane]!;
+    for (let head = queue.peek(); ; head = queue.peek()) {
+      if (head < 0 || this.board.state[head] === State.Queued) return head;
+      queue.drop();
+    }
+  }
+}
