@@ -4,30 +4,37 @@ import { dirname, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseSync } from "oxc-parser";
 
-const CORE = ["model", "config", "load", "values", "graph", "schedule", "store", "cache", "workers", "pool", "run"];
+const BASE = ["util", "context", "inspect", "model"];
+const BELOW_ENGINE = [...BASE, "config", "load", "values", "graph", "scheduler", "store", "cache", "workers", "pool"];
+const CORE = [...BELOW_ENGINE, "executor", "run"];
 const MAY_IMPORT = {
-  model: [],
-  config: ["model"],
-  load: ["model"],
-  values: ["model"],
-  graph: ["model"],
-  schedule: ["graph"],
-  store: ["model", "config", "values"],
-  cache: ["model", "load", "values", "store"],
-  workers: ["model", "load", "values"],
-  pool: ["model", "values", "workers"],
+  util: [],
+  context: ["util"],
+  grid: ["util"],
+  inspect: ["util", "model"],
+  model: BASE,
+  config: [...BASE, "store"],
+  load: BASE,
+  values: BASE,
+  graph: BASE,
+  scheduler: ["util", "graph"],
+  store: [...BASE, "config", "values"],
+  cache: [...BASE, "load", "values", "store"],
+  workers: [...BASE, "load", "values"],
+  pool: [...BASE, "values", "workers"],
+  executor: [...BELOW_ENGINE, "run"],
   run: CORE,
   records: CORE,
   report: [...CORE, "records", "workflow"],
-  compose: ["model", "load"],
-  workflow: ["model", "compose"],
-  formats: ["model", "values", "graph", "compose", "report"],
-  plan: [...CORE, "formats", "records", "report"],
+  compose: [...BASE, "load"],
+  workflow: [...BASE, "compose"],
+  formats: [...BASE, "grid", "values", "graph", "compose", "report"],
+  planner: [...CORE, "formats", "records", "report"],
   saved: [...CORE, "formats", "records"],
   service: [...CORE, "compose"],
   cluster: [...CORE, "records", "report", "service"],
   detached: [...CORE, "formats", "records", "saved"],
-  timetable: [...CORE, "records", "saved", "detached"],
+  cron: [...CORE, "records", "saved", "detached"],
   testing: [...CORE, "compose", "api"],
   api: [
     ...CORE,
@@ -37,12 +44,12 @@ const MAY_IMPORT = {
     "records",
     "report",
     "service",
-    "plan",
+    "planner",
     "cluster",
     "detached",
-    "timetable",
+    "cron",
   ],
-  "index.ts": [...CORE, "compose", "records", "service", "plan", "api", "detached", "timetable"],
+  "index.ts": [...CORE, "grid", "compose", "records", "service", "planner", "api", "detached", "cron"],
   bench: ["index.ts"],
   cli: [
     ...CORE,
@@ -53,16 +60,14 @@ const MAY_IMPORT = {
     "bench",
     "records",
     "report",
-    "plan",
+    "planner",
     "api",
     "detached",
-    "timetable",
+    "cron",
   ],
 };
 /** The layers that do no I/O, and the only packages that they may load. */
-const PURE = { model: ["node:module", "node:path", "node:url", "node:util", "oxc-parser"], graph: [], schedule: [] };
-/** The one exception: the type of a parameter is only in its source file. */
-const READS_SOURCE = join("model", "annotations.ts");
+const PURE = { model: ["node:module", "node:path", "node:url", "node:util", "oxc-parser"], graph: [], scheduler: [] };
 
 const root = process.argv[2] ?? join(dirname(fileURLToPath(import.meta.url)), "..");
 const layerOf = (path) => {
@@ -92,7 +97,7 @@ for (const folder of ["src", "workers"]) {
       const target = specifier.startsWith(".") ? layerOf(join(dirname(path), specifier)) : undefined;
       const allowed = target
         ? target === layer || MAY_IMPORT[layer].includes(target)
-        : (PURE[layer]?.includes(specifier) ?? true) || (name === READS_SOURCE && specifier === "node:fs");
+        : (PURE[layer]?.includes(specifier) ?? true);
       if (!allowed) problems.push(`${folder}/${name}: ${layer} must not import ${specifier}`);
     }
   }

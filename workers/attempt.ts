@@ -20,7 +20,7 @@ export interface Surroundings {
   readonly settings: WorkerSettings;
   readonly request: number;
   /** On an agent: the run that the batch belongs to. */
-  readonly guest: RunNames | undefined;
+  readonly clientRun: RunNames | undefined;
   readonly host: Host;
   readonly log: WorkerLog;
   readonly attachments: WorkerAttachments;
@@ -60,12 +60,12 @@ export class Attempt {
   get log(): Logger {
     if (this.logger) return this.logger;
     const retry = this.number > 1 && { attempt: this.number };
-    const { log, request, guest } = this.around;
+    const { log, request, clientRun } = this.around;
     const tags = {
       task: this.node,
       instance: this.name,
       ...retry,
-      ...(guest ? { run: guest.runId } : request > 0 && { request }),
+      ...(clientRun ? { run: clientRun.runId } : request > 0 && { request }),
     };
     return (this.logger = log.logger.child(tags));
   }
@@ -78,7 +78,7 @@ export class Attempt {
     const { around, label } = this;
     const { run } = around.settings;
     return (this.knownInfo ??= {
-      ...(around.guest ?? { ...run, runId: requestId(run.runId, around.request) }),
+      ...(around.clientRun ?? { ...run, runId: requestId(run.runId, around.request) }),
       task: this.node,
       instance: this.name,
       config: around.configOf(label),

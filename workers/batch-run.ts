@@ -63,7 +63,7 @@ export class BatchRun {
       const label = readLabel(reader);
       // The orchestrator moves new attachments, so only it can tell a later step where they are.
       if (madeAttachments && flags & StepFlag.ReadsLocal) return;
-      const id = batch.guest ? batch.guest.callees[label.callee]! : label.callee;
+      const id = batch.clientRun ? batch.clientRun.callees[label.callee]! : label.callee;
       const callee = tasks.callees[id]!;
       let task = tasks.ready[id];
       if (!task) {
@@ -81,7 +81,7 @@ export class BatchRun {
       } else if (task.definition.options.timeoutMs) start = this.started();
 
       const { fn, options } = task.definition;
-      if (batch.isSideCall && options.timeoutMs) void around.host.started(batch.id);
+      if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
       const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path));
       const timesTransfer = this.wasBrief[label.callee] !== true;
       let inTaskMs = -1;
@@ -126,7 +126,7 @@ export class BatchRun {
 
   private settle(promise: PromiseLike<unknown>, attempt: Attempt, task: PreparedTask, start: number): Promise<unknown> {
     const { timeoutMs } = task.definition.options;
-    if (this.around.settings.takesSideCalls && !this.batch.isSideCall) {
+    if (this.around.settings.takesConcurrentCalls && !this.batch.isConcurrent) {
       this.write(Entry.Awaiting);
       this.publish();
     }

@@ -14,12 +14,12 @@ const LONGEST_AS_TEXT = 1024;
 export function toExpress(batch: Batch): ExpressBatch {
   const { id, request, count, deadline, steps } = batch;
   const isPlain = !(
-    batch.guest ??
+    batch.clientRun ??
     batch.callees ??
-    batch.plans ??
+    batch.layouts ??
     batch.places ??
     batch.forget ??
-    batch.isSideCall ??
+    batch.isConcurrent ??
     batch.prepare
   );
   if (!isPlain || steps.length > LONGEST_AS_TEXT) return batch;

@@ -5,7 +5,7 @@ import { owners } from "./capture.js";
 import type { CalleeInfo, WorkerSettings } from "./protocol.js";
 
 /** How long a script gets to reach its `run()` after its top level has ended, as one with an async `main` needs. */
-const SCRIPT_PATIENCE_MS = 10_000;
+const SCRIPT_TIMEOUT_MS = 10_000;
 const SCRIPT_POLL_MS = 10;
 
 /** Gets a worker its tasks, by importing the modules that define them. */
@@ -29,7 +29,7 @@ export class TaskFinder {
 
   async find({ name, address }: CalleeInfo): Promise<TaskDefinition> {
     for (const origin of [address.origin!, ...this.settings.codecOrigins]) await this.load(origin);
-    for (let waited = 0; !this.lookUp(address) && !this.held && waited < SCRIPT_PATIENCE_MS; waited += SCRIPT_POLL_MS) {
+    for (let waited = 0; !this.lookUp(address) && !this.held && waited < SCRIPT_TIMEOUT_MS; waited += SCRIPT_POLL_MS) {
       await new Promise((resolve) => setTimeout(resolve, SCRIPT_POLL_MS));
     }
     const found = this.lookUp(address);
@@ -49,7 +49,7 @@ export class TaskFinder {
     loading = new Promise((resolve, reject) => {
       this.onHold = () => resolve(undefined);
       // A module that imports a held script would wait with it.
-      if (this.held) setTimeout(resolve, SCRIPT_PATIENCE_MS).unref();
+      if (this.held) setTimeout(resolve, SCRIPT_TIMEOUT_MS).unref();
       importModule(origin, this.settings.sources).then(resolve, reject);
     });
     this.imports.set(origin, loading);

@@ -54,7 +54,7 @@ export class MemoryJournal implements JournalWriter, JournalReader {
   }
 }
 
-/** For a side call, which has one step and so nothing to lose in a crash: its entries travel with the reply. */
+/** For a concurrent call, which has one step and so nothing to lose in a crash: its entries travel with the reply. */
 export class ReplyJournal implements JournalWriter {
   private readonly entries = new Writer(256);
 

@@ -36,7 +36,7 @@ export class PreparedTasks {
   /** By address, since an inline worker may be handed several copies of one definition. */
   private readonly prepared = new Map<Address, PreparedTask>();
   private hooksDone = 0;
-  /** Side calls may want the same task at once, so preparations take turns. */
+  /** Concurrent calls may want the same task at once, so preparations take turns. */
   private turn: Promise<Thrown | undefined> = Promise.resolve(undefined);
 
   constructor(

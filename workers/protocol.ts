@@ -1,5 +1,5 @@
-import type { ConfigPlan } from "../src/model/config.js";
 import type { ContextTexts } from "../src/context/texts.js";
+import type { ConfigLayout } from "../src/model/config.js";
 import type { LogLevel, Resource } from "../src/model/context.js";
 import type { Address } from "../src/model/definitions.js";
 import type { Reader } from "../src/values/bytes.js";
@@ -29,7 +29,7 @@ export interface WorkerSettings {
   /** The modules that register codecs. */
   readonly codecOrigins: readonly string[];
   readonly reportsMemory: boolean;
-  readonly takesSideCalls: boolean;
+  readonly takesConcurrentCalls: boolean;
   /** The tasks to call when the worker starts, as callees. */
   readonly onStart: readonly number[];
 }
@@ -60,15 +60,15 @@ export interface Batch {
   // The rest is left out where it is empty, since every field adds to the cost of the message.
   /** The callees that this worker has not been sent yet. */
   callees?: readonly CalleeInfo[];
-  /** Config plans, to replace the worker's from position `from` on. */
-  plans?: { readonly from: number; readonly items: readonly ConfigPlan[] };
+  /** Config layouts, to replace the worker's from position `from` on. */
+  layouts?: { readonly from: number; readonly items: readonly ConfigLayout[] };
   places?: ReadonlyMap<string, Place>;
   /** Attachments that nothing will read again. */
   forget?: readonly string[];
-  /** A *side call*: one step that runs beside other batches, and whose journal comes with the reply. */
-  isSideCall?: true;
+  /** A *concurrent call*: one step that runs beside other batches, and whose journal comes with the reply. */
+  isConcurrent?: true;
   /** From an agent, whose workers serve many runs: which one this is, and the worker's own number for each of its callees. */
-  guest?: { readonly run: RunNames; readonly callees: Readonly<Record<number, number>> };
+  clientRun?: { readonly run: RunNames; readonly callees: Readonly<Record<number, number>> };
   /** Callees to load and set up before any step. */
   prepare?: readonly number[];
 }
@@ -77,7 +77,7 @@ export interface Batch {
 export interface Reply {
   /** Bytes in use, if the settings ask for that. */
   readonly memory?: number;
-  /** The journal of a side call. */
+  /** The journal of a concurrent call. */
   readonly journal?: Uint8Array;
   /** Why a callee that was to be prepared cannot be used. */
   readonly unusable?: Thrown;
@@ -109,7 +109,7 @@ export const enum Entry {
   Failed,
   /** The id of an input's attachment that cannot be read. */
   Lost,
-  /** The step's task has returned a promise. Written only where side calls may take the thread from it. */
+  /** The step's task has returned a promise. Written only where concurrent calls may take the thread from it. */
   Awaiting,
 }
 
@@ -121,8 +121,8 @@ export interface Label {
   readonly callee: number;
   readonly ordinal: number;
   readonly index: number;
-  readonly plan: number;
-  /** Where the packed values of the plan's columns start. */
+  readonly layout: number;
+  /** Where the packed values of the layout's columns start. */
   readonly columnsAt: number;
 }
 
@@ -130,16 +130,16 @@ export function readLabel(reader: Reader): Label {
   const callee = reader.count();
   const ordinal = reader.count();
   const index = reader.count() - 1;
-  const plan = reader.count();
-  const size = plan === 0 ? 0 : reader.int32();
+  const layout = reader.count();
+  const size = layout === 0 ? 0 : reader.int32();
   const columnsAt = reader.position;
   reader.position += size;
-  return { callee, ordinal, index, plan, columnsAt };
+  return { callee, ordinal, index, layout, columnsAt };
 }
 
 /** What a worker may ask of the orchestrator, over comlink. */
 export interface Host {
-  /** The task of a side call has begun. Said only if it has a timeout. */
+  /** The task of a concurrent call has begun. Said only if it has a timeout. */
   started(batch: number): void;
   progress(request: number, vertex: number, fraction: number, message: string | undefined): void;
   saveCheckpoint(request: number, vertex: number, name: string, bytes: Uint8Array): Promise<void>;

@@ -1,4 +1,4 @@
-import { configShape, fillConfig, type ConfigPlan, type Shape } from "../src/model/config.js";
+import { configShape, fillConfig, type ConfigLayout, type Shape } from "../src/model/config.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
 import { WorkerAttachments, type KeptBlobs } from "./attachments.js";
@@ -11,13 +11,13 @@ import { PreparedTasks, type FindTask, type PreparedTask } from "./prepared-task
 import type { Batch, Host, Lifecycle, Reply, WorkerSettings } from "./protocol.js";
 import { droppedShared } from "./reclaim.js";
 
-/** The config plans of one graph, and the shapes that have been worked out from them. */
-interface Plans {
-  readonly items: ConfigPlan[];
+/** The config layouts of one graph, and the shapes that have been worked out from them. */
+interface Layouts {
+  readonly items: ConfigLayout[];
   readonly shapes: Map<number, Shape>;
 }
 
-const UNSWEPT: ConfigPlan = { parents: [], entries: [], columns: [] };
+const UNSWEPT: ConfigLayout = { parents: [], entries: [], columns: [] };
 
 /** What a worker keeps from batch to batch. It is the same in a thread, in a process and inline. */
 export class Runtime implements Lifecycle {
@@ -28,7 +28,7 @@ export class Runtime implements Lifecycle {
   private readonly running = new Map<number, BatchRun>();
   /** Batches that were cancelled before they arrived. */
   private readonly cancelledEarly = new Set<number>();
-  private plans: Plans = { items: [UNSWEPT], shapes: new Map() };
+  private layouts: Layouts = { items: [UNSWEPT], shapes: new Map() };
   private ordinary: BatchRun | undefined = undefined;
   private lastId = 0;
 
@@ -42,7 +42,7 @@ export class Runtime implements Lifecycle {
     this.tasks = new PreparedTasks(find, (callee, task) => this.callHook(callee, task), settings, this.log);
   }
 
-  /** The attempt that is running, apart from side calls. */
+  /** The attempt that is running, apart from concurrent calls. */
   get current(): Attempt | undefined {
     return this.ordinary?.current;
   }
@@ -51,7 +51,7 @@ export class Runtime implements Lifecycle {
     this.takeTables(batch);
     if (batch.prepare) return this.prepare(batch.prepare);
     const steps = Buffer.from(batch.steps.buffer, batch.steps.byteOffset, batch.steps.length);
-    const side = batch.isSideCall && new ReplyJournal();
+    const side = batch.isConcurrent && new ReplyJournal();
     const around = this.surroundings(batch, steps);
     const run = new BatchRun(batch, around, this.tasks, side ?? this.journal, side ? new Writer(256) : this.entry);
     if (this.cancelledEarly.size > 0 && this.cancelledEarly.delete(batch.id)) run.cancel();
@@ -84,19 +84,19 @@ export class Runtime implements Lifecycle {
     this.log.close();
   }
 
-  private takeTables({ id, callees, plans, forget, guest, request }: Batch): void {
+  private takeTables({ id, callees, layouts, forget, clientRun, request }: Batch): void {
     this.lastId = id;
     if (callees) for (const callee of callees) this.tasks.callees.push(callee);
     for (const attachment of forget ?? []) {
       const blob = this.kept.get(attachment);
       // The workers of an agent or a service outlive any number of runs. Only shared values are kept decoded.
-      if ((guest || request > 0) && blob?.decoded.size) droppedShared(blob.bytes.length);
+      if ((clientRun || request > 0) && blob?.decoded.size) droppedShared(blob.bytes.length);
       this.kept.delete(attachment);
     }
-    if (!plans) return;
-    // Side calls of another request may still read the old ones.
-    if (plans.from < this.plans.items.length) this.plans = { items: [UNSWEPT], shapes: new Map() };
-    for (const plan of plans.items) this.plans.items.push(plan);
+    if (!layouts) return;
+    // Concurrent calls of another request may still read the old ones.
+    if (layouts.from < this.layouts.items.length) this.layouts = { items: [UNSWEPT], shapes: new Map() };
+    for (const layout of layouts.items) this.layouts.items.push(layout);
   }
 
   private async prepare(callees: readonly number[]): Promise<Reply | undefined> {
@@ -108,26 +108,26 @@ export class Runtime implements Lifecycle {
   }
 
   private surroundings(
-    { request, places, guest }: Pick<Batch, "request" | "places" | "guest">,
+    { request, places, clientRun }: Pick<Batch, "request" | "places" | "clientRun">,
     steps: Buffer,
   ): Surroundings {
     const { settings, host, log } = this;
-    const { items, shapes } = this.plans;
+    const { items, shapes } = this.layouts;
     const attachments = new WorkerAttachments(settings, this.kept, places);
-    const configOf: Surroundings["configOf"] = ({ plan, columnsAt }) => {
-      if (!shapes.has(plan)) shapes.set(plan, configShape(items, plan));
+    const configOf: Surroundings["configOf"] = ({ layout, columnsAt }) => {
+      if (!shapes.has(layout)) shapes.set(layout, configShape(items, layout));
       const decoder = new Decoder(new Reader(steps, columnsAt), attachments);
       return fillConfig(
-        shapes.get(plan)!,
-        items[plan]!.columns.map(() => decoder.read()),
+        shapes.get(layout)!,
+        items[layout]!.columns.map(() => decoder.read()),
       );
     };
-    return { settings, request, guest: guest?.run, host, log, attachments, configOf };
+    return { settings, request, clientRun: clientRun?.run, host, log, attachments, configOf };
   }
 
   /** A hook is a task with no inputs and no place in the graph. What it returns is dropped. */
   private callHook(callee: number, { definition, state }: PreparedTask): Promise<unknown> {
-    const label = { callee, ordinal: 1, index: -1, plan: 0, columnsAt: 0 };
+    const label = { callee, ordinal: 1, index: -1, layout: 0, columnsAt: 0 };
     const attempt = new Attempt(this.surroundings({ request: 0 }, Buffer.of()), -1, 1, label, definition.name);
     return new Promise((resolve, reject) => {
       attempt.interrupt = reject;

@@ -1,6 +1,6 @@
-import { loadAddons } from "../src/load/oxc.js";
 import type { MessagePort } from "node:worker_threads";
 import type { Endpoint } from "comlink";
+import { loadAddons } from "../src/load/oxc.js";
 import { fromExpress, type ExpressBatch, type ExpressReply } from "./express.js";
 import { startWorker, type RunBatch } from "./isolated.js";
 import { MemoryJournal } from "./journal.js";
@@ -21,7 +21,7 @@ loadAddons();
 // Not `require`: Node 20 aborts the whole process if a thread is ended while it requires an ES module, as a spare may be.
 const loaded = import(new URL("./index.js", import.meta.url).href).then(() => undefined);
 
-function engage({ settings, journal, port, express }: ThreadStart): void {
+function initialize({ settings, journal, port, express }: ThreadStart): void {
   runBatch = startWorker(settings, new MemoryJournal(journal), port as unknown as Endpoint);
   express.on("message", (message: ExpressBatch) => {
     const batch = fromExpress(message);
@@ -37,6 +37,6 @@ export default function handle(message: {
   readonly batch?: Batch;
 }): ReturnType<RunBatch> {
   const { start, batch } = message;
-  if (start) engage(start);
+  if (start) initialize(start);
   return batch ? runBatch(batch) : loaded;
 }

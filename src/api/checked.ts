@@ -1,9 +1,9 @@
 import { checkInputs, checkOutputs, type Texts } from "../compose/edge.js";
-import { isPlainObject } from "../model/args.js";
 import { definitionOf } from "../model/definitions.js";
-import { InvalidError, isInvalid } from "../util/errors.js";
 import { declarations } from "../model/schema.js";
 import { HOOKS, hooksIn, type Hooks } from "../run/hooks.js";
+import { InvalidError, isInvalid } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 
 /** `confirm` is to be called once the body has been traced, before anything runs. */
 type Act<T> = (options: unknown, confirm: () => void) => Promise<T>;

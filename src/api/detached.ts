@@ -1,6 +1,6 @@
 import type { ResultOptions, SubmitOptions } from "../detached/types.js";
-import type { RunInfo, StoreOptions } from "../records/types.js";
 import type { RunResult } from "../model/result.js";
+import type { RunInfo, StoreOptions } from "../records/types.js";
 import { unlessLoadingScript } from "./run.js";
 
 /**

@@ -1,6 +1,6 @@
 import type { Texts } from "../compose/edge.js";
-import { isPlainObject } from "../model/args.js";
-import { directorOf } from "../model/workflow-driver.js";
+import type { RunResult } from "../model/result.js";
+import { driverOf } from "../model/workflow-driver.js";
 import type { Pool } from "../pool/pool.js";
 import { Recorder, type Remote } from "../records/recorder.js";
 import { terminalListener } from "../report/terminal/listener.js";
@@ -9,13 +9,13 @@ import type { Listener } from "../run/events.js";
 import { execute, localCrew, type Hiring } from "../run/execute.js";
 import type { Workforce } from "../run/parts.js";
 import type { Plan } from "../run/prepare/prepare.js";
-import type { RunResult } from "../model/result.js";
+import { isPlainObject } from "../util/objects.js";
 import { withPortsChecked } from "./checked.js";
 
 function listenersFor(plan: Plan, remote: Remote): Listener[] {
   const { keyed, store, options } = plan;
   const listeners = [
-    keyed && new Recorder(store, directorOf(plan.outline.pipeline) ? "workflow" : "pipeline", remote),
+    keyed && new Recorder(store, driverOf(plan.outline.pipeline) ? "workflow" : "pipeline", remote),
     !options.quiet && terminalListener(options),
     options.tmux && tmuxListener(options),
   ];
@@ -25,7 +25,7 @@ function listenersFor(plan: Plan, remote: Remote): Listener[] {
 const hire: Hiring<Workforce> = async (parts) =>
   parts.plan.options.queue === undefined
     ? localCrew(parts)
-    : (await import("../cluster/cluster-executor.js")).RemoteCrew.connect(parts);
+    : (await import("../cluster/cluster-executor.js")).ClusterExecutor.connect(parts);
 
 /** The options with one more way to cancel the run. Invalid ones are left for the engine to report. */
 function cancelledBy(asked: AbortSignal, options: unknown = {}): unknown {

@@ -1,6 +1,6 @@
 import type { Texts } from "../compose/edge.js";
-import { explainRun } from "../run/dry-run.js";
 import type { DryRunResult } from "../model/result.js";
+import { explainRun } from "../run/dry-run.js";
 import { withPortsChecked } from "./checked.js";
 
 /** A dry run, which refuses the inputs that a real one would. */

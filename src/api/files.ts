@@ -1,6 +1,6 @@
-import { InvalidError } from "../util/errors.js";
 import type { Pipeline } from "../model/pipeline.js";
 import type { Ref } from "../model/types.js";
+import { InvalidError } from "../util/errors.js";
 
 /** A pipeline whose ports the compiler cannot know. */
 export type LoadedPipeline = Pipeline<Record<string, unknown>, Record<string, Ref<unknown>>>;

@@ -1,11 +1,9 @@
 import { checkInputs, type Texts } from "../compose/edge.js";
+import { OPTION_RULES } from "../config/run-options.js";
 import type { Outline } from "../graph/outline.js";
 import { countPoints } from "../graph/points.js";
 import type { PipelineDefinition } from "../model/definitions.js";
-import { InvalidError } from "../util/errors.js";
 import { pipelineIn } from "../model/pipeline-argument.js";
-import { checkOptionsOf, FLAG, OBJECT, oneOf, type Rule } from "../util/rules.js";
-import { grouped, plural } from "../util/text.js";
 import { resourcesFor, type Needs } from "../pool/made-up-resources.js";
 import { dotOf } from "../report/graph/dot.js";
 import type { Drawing } from "../report/graph/drawing.js";
@@ -17,8 +15,10 @@ import { checkLaidOut, MOST_LAID_OUT, svgOf } from "../report/graph/svg.js";
 import { textOf, type Terminal } from "../report/graph/text.js";
 import { drawWorkflow, rootOf } from "../report/graph/workflow-drawing.js";
 import { HOOKS, type Hooks } from "../run/hooks.js";
-import { OPTION_RULES } from "../config/run-options.js";
 import { makePlan } from "../run/prepare/prepare.js";
+import { InvalidError } from "../util/errors.js";
+import { checkOptionsOf, FLAG, OBJECT, oneOf, type Rule } from "../util/rules.js";
+import { grouped, plural } from "../util/text.js";
 import type { GraphOptions } from "./graph.js";
 
 const WRITERS = { text: textOf, svg: svgOf, dot: dotOf, mermaid: mermaidOf };

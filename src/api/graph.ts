@@ -1,6 +1,6 @@
+import type { RunSettings } from "../config/run-options.js";
 import type { Pipeline } from "../model/pipeline.js";
 import type { Args } from "../model/types.js";
-import type { RunSettings } from "../config/run-options.js";
 import { unlessLoadingScript } from "./run.js";
 
 /** The options of `graph`. `store` and `context` are those of the run whose cache is shown. */

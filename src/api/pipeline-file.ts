@@ -4,10 +4,10 @@ import { isRegistry } from "../compose/registry.js";
 import type { Source } from "../formats/source.js";
 import { importModule } from "../load/import.js";
 import { definitionOf, registry } from "../model/definitions.js";
-import { InvalidError } from "../util/errors.js";
 import { ownFolder } from "../model/site.js";
-import { messageOf, show, suggest } from "../util/text.js";
+import { InvalidError } from "../util/errors.js";
 import { rethrowPrintable } from "../util/printable.js";
+import { messageOf, show, suggest } from "../util/text.js";
 
 const MODULE = /\.[mc]?[jt]s$/;
 const DATA = /\.(ya?ml|json)$/i;

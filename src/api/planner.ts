@@ -1,15 +1,13 @@
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import type { Texts } from "../compose/edge.js";
+import { STORE_RULE } from "../config/run-options.js";
 import { readSource, sourceOfText, type Expected } from "../formats/decode.js";
 import { LOAD_RULES, loadWith } from "../formats/load.js";
 import type { Source } from "../formats/source.js";
 import { definitionOf, type TaskDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
 import { pipelineAdvice } from "../model/pipeline-argument.js";
-import { checkOptionsOf, OBJECT, wholeFrom, type Rule } from "../util/rules.js";
-import { show } from "../util/text.js";
+import { driverOf } from "../model/workflow-driver.js";
 import { readTaskFile } from "../planner/read/file.js";
 import { readList } from "../planner/read/list.js";
 import { readPipeline } from "../planner/read/pipeline.js";
@@ -18,8 +16,10 @@ import type { PlanResult } from "../planner/types.js";
 import type { Workload } from "../planner/workload.js";
 import { resourcesFor, type Needs } from "../pool/made-up-resources.js";
 import { HOOKS, type Hooks } from "../run/hooks.js";
-import { STORE_RULE } from "../config/run-options.js";
 import { makePlan, type Plan } from "../run/prepare/prepare.js";
+import { InvalidError } from "../util/errors.js";
+import { checkOptionsOf, OBJECT, wholeFrom, type Rule } from "../util/rules.js";
+import { show } from "../util/text.js";
 import { withPortsChecked } from "./checked.js";
 import { loadPipeline, moduleIn, savedIdIn } from "./pipeline-file.js";
 import type { PlanOptions } from "./plan.js";
@@ -75,7 +75,7 @@ function expand(pipeline: unknown, options: object): Plan {
 
 function fromPipeline(pipeline: unknown, { inputs, store }: Options, texts?: Texts): Promise<Workload> {
   const definition = definitionOf(pipeline);
-  if (definition?.kind === "pipeline" && directorOf(definition)) {
+  if (definition?.kind === "pipeline" && driverOf(definition)) {
     throw new InvalidError(
       `"${definition.name}" is a workflow. It picks each step from the results before it, so it has no graph to plan. Plan a pipeline that it calls.`,
     );

@@ -1,7 +1,7 @@
-import { InvalidError } from "../util/errors.js";
-import * as rules from "../util/rules.js";
 import type { PlanResult } from "../planner/types.js";
 import type { StoreOptions } from "../records/types.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
 
 /** The options of `report`. */
 export interface ReportOptions extends StoreOptions {

@@ -1,8 +1,8 @@
+import type { RunSettings } from "../config/run-options.js";
 import { registry } from "../model/definitions.js";
 import type { Pipeline } from "../model/pipeline.js";
-import type { Args, Resolved } from "../model/types.js";
-import type { RunSettings } from "../config/run-options.js";
 import type { DryRunResult, RunResult } from "../model/result.js";
+import type { Args, Resolved } from "../model/types.js";
 
 /** What a run of a pipeline that returns `R` gives. */
 export type OutputsOf<R> = [R] extends [object] ? Resolved<R> : Record<never, never>;

@@ -1,5 +1,5 @@
-import type { SubmitOptions } from "../detached/types.js";
 import type { Schedules } from "../cron/types.js";
+import type { SubmitOptions } from "../detached/types.js";
 import { unlessLoadingScript } from "./run.js";
 
 /** The schedules in a store. With a `queue`, `start` fires them through it, and their runs use it. */

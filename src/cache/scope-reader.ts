@@ -1,11 +1,11 @@
 import { statSync } from "node:fs";
-import { codecs } from "../model/codecs.js";
 import { textsOf } from "../context/texts.js";
 import type { ContextValues } from "../context/values.js";
-import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
-import { CodeReader, type LateWrite } from "./fingerprint/index.js";
 import { mayReadContext } from "../inspect/context-use.js";
+import { codecs } from "../model/codecs.js";
+import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import { ENTRY_VERSION } from "./entry.js";
+import { CodeReader, type LateWrite } from "./fingerprint/index.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 
 /** Changes whenever the same task and inputs would get another key, or a key would mean something else. */

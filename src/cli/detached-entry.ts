@@ -4,22 +4,22 @@ import { runWithListeners } from "../api/engine.js";
 import { explainChecked } from "../api/explain.js";
 import { loadPipeline, loadTasks, savedIdIn } from "../api/pipeline-file.js";
 import { confine } from "../detached/confine.js";
-import { optionsIn, type Reply, type Request } from "../detached/run-spec.js";
 import { writeOutcome, type Outcome } from "../detached/outcome.js";
+import { optionsIn, type Reply, type Request } from "../detached/run-spec.js";
 import { codecs } from "../model/codecs.js";
-import { InvalidError } from "../util/errors.js";
-import { messageOf } from "../util/text.js";
+import type { RunResult } from "../model/result.js";
 import { earlyPool } from "../pool/pool.js";
 import { HOOKS } from "../run/hooks.js";
-import type { RunResult } from "../model/result.js";
 import { resolvePipeline } from "../saved/pipelines.js";
 import { storeFor } from "../store/open.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf } from "../util/text.js";
 import { EXIT } from "./exit.js";
 import { cancelOnInterrupt } from "./interrupt.js";
 import { toJson } from "./print/json.js";
 import { outputsText } from "./print/outputs.js";
 
-function load({ order: { file, tasks, variables }, store, confined }: Request): Promise<unknown> {
+function load({ spec: { file, tasks, variables }, store, confined }: Request): Promise<unknown> {
   const flags = { tasks, var: variables, store };
   if (!confined) return loadPipeline(file, flags);
   const allowed = (path: string): string => confine(path, storeFor(store, []));

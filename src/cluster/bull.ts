@@ -1,8 +1,8 @@
 import type * as Bull from "bullmq";
 import type { Redis } from "ioredis";
-import { messageOf } from "../util/text.js";
 import { loadOptional } from "../store/optional.js";
 import { connectRedis, queueError, shownUrl } from "../store/redis-connection.js";
+import { messageOf } from "../util/text.js";
 import { PREFIX } from "./wire.js";
 
 const FEATURE = "A cluster";

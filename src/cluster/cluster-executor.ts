@@ -1,23 +1,23 @@
 import { now } from "../../workers/clock.js";
-import { directorOf } from "../model/workflow-driver.js";
 import { TICK_MS, type CrewWatcher } from "../executor/local/local-executor.js";
+import { driverOf } from "../model/workflow-driver.js";
+import type { Tenant } from "../run/client.js";
 import { DEFAULT_GRACE_MS } from "../run/execution.js";
 import type { Workforce, Works } from "../run/parts.js";
-import type { Tenant } from "../run/client.js";
 import { atMost } from "../store/redis-connection.js";
 import { linkTo, watchConnection, type Link } from "./bull.js";
+import { MessageWriter } from "./message-writer.js";
+import { RemoteWorkers } from "./remote-workers.js";
 import { Lane } from "./route-dispatcher.js";
-import { OrderWriter } from "./message-writer.js";
-import { Roster } from "./remote-workers.js";
 import { CANCEL_CHANNEL, presenceChannel, type Cancellation } from "./wire.js";
 
 const REVIEW_EVERY_MS = 1000;
 /** How long after the grace period the agents get to say that their tasks have ended. */
 const LAST_WORD_MS = 2000;
-const CLOSE_PATIENCE_MS = 1000;
+const CLOSE_TIMEOUT_MS = 1000;
 
 /** Has one run's batches carried out by the agents of a cluster. */
-export class RemoteCrew implements Workforce {
+export class ClusterExecutor implements Workforce {
   readonly startedAt = now();
   readonly startedOn = Date.now();
   watcher: CrewWatcher = {};
@@ -39,19 +39,19 @@ export class RemoteCrew implements Workforce {
       lastEventId,
       showActivity,
       resentAt: new Map<string, number>(),
-      orders: new OrderWriter(works),
-      roster: new Roster(works.workspace),
+      orders: new MessageWriter(works),
+      workers: new RemoteWorkers(works.workspace),
     };
-    this.lanes = works.plan.seats.map((seat) => new Lane(seat, parts));
+    this.lanes = works.plan.slots.map((slot) => new Lane(slot, parts));
     // A workflow writes its own messages to the first log.
-    if (directorOf(works.plan.outline.pipeline)) works.workspace.addWorker({ id: "workflow", kind: "workflow" });
+    if (driverOf(works.plan.outline.pipeline)) works.workspace.addWorker({ id: "workflow", kind: "workflow" });
   }
 
   /** Rejects with an `InvalidError` if the packages or Redis are not there. */
-  static async connect(works: Omit<Works, "crew">): Promise<RemoteCrew> {
+  static async connect(works: Omit<Works, "crew">): Promise<ClusterExecutor> {
     const link = await linkTo(works.plan.options.queue!, presenceChannel(works.names.runId));
     const [seconds] = await link.redis.time();
-    const crew = new RemoteCrew(works, link, `${Number(seconds) * 1000 - 1}-0`);
+    const crew = new ClusterExecutor(works, link, `${Number(seconds) * 1000 - 1}-0`);
     await Promise.all(crew.lanes.map(({ queue }) => queue.countAgents()));
     return crew;
   }
@@ -91,8 +91,8 @@ export class RemoteCrew implements Workforce {
     const { redis, subscriber } = this.link;
     this.leave();
     // Commands are answered in order, so this waits for the removal of the last jobs.
-    await atMost(CLOSE_PATIENCE_MS, redis.ping());
-    await atMost(CLOSE_PATIENCE_MS, Promise.all(this.lanes.map(({ queue }) => queue.close())));
+    await atMost(CLOSE_TIMEOUT_MS, redis.ping());
+    await atMost(CLOSE_TIMEOUT_MS, Promise.all(this.lanes.map(({ queue }) => queue.close())));
     redis.disconnect();
     subscriber.disconnect();
   }

@@ -1,5 +1,5 @@
 import { now } from "../../workers/clock.js";
-import type { Seat } from "../pool/resources.js";
+import type { WorkerSlot } from "../pool/resources.js";
 import type { Tenant } from "../run/client.js";
 import { Reader } from "../values/bytes.js";
 import { fault } from "../values/failure.js";
@@ -7,12 +7,12 @@ import { attachmentsOf } from "../values/outputs.js";
 import type { Report, Setback, Times } from "./wire.js";
 
 /** A batch that is in a queue or with an agent, and how far its reports show it to be. */
-export class Shipment {
+export class RemoteBatch {
   /** Whether Redis has it, and whether an agent has taken it. */
   isQueued = false;
   isTaken = false;
   /** The worker that has it, once that is known. */
-  seat: Seat | undefined = undefined;
+  slot: WorkerSlot | undefined = undefined;
   readonly sentAt = now();
   /** When the step that is running began, at the earliest. */
   since = this.sentAt;
@@ -39,33 +39,33 @@ export class Shipment {
     return this.next < this.limit ? this.vertices[this.next]! : -1;
   }
 
-  /** Takes in what is new in a report of the worker in `seat`. */
-  apply(report: Report, seat: Seat): void {
+  /** Takes in what is new in a report of the worker in `slot`. */
+  apply(report: Report, slot: WorkerSlot): void {
     const { tenant } = this;
-    this.seat = seat;
+    this.slot = slot;
     this.takenAt = Math.min(this.takenAt, now() - report.elapsed);
     this.since = Math.max(this.since, this.takenAt);
-    const count = report.finished ? this.readFinished(report, seat) : 0;
+    const count = report.finished ? this.readFinished(report, slot) : 0;
     if (report.setback?.kind === "storage") {
       const message = `The agent ${report.agent} cannot use the store: ${report.setback.thrown.message}`;
       tenant.setbacks.abort("crashed", fault("StoreError", message));
     }
     // A Redis that restarts from older data hands a job out again, and its second agent may be behind the first.
-    if (report.setback && count === this.next && this.current >= 0) this.setBack(report.setback, seat);
+    if (report.setback && count === this.next && this.current >= 0) this.setBack(report.setback, slot);
     this.cut(report.limit);
     if (!report.progress) return;
     const [vertex, fraction, message] = report.progress;
     if (vertex === this.current)
-      tenant.ledger.emit({ type: "progress", worker: seat.index, vertex, fraction, message: message ?? undefined });
+      tenant.ledger.emit({ type: "progress", worker: slot.index, vertex, fraction, message: message ?? undefined });
   }
 
   /** Fails the step that is running, without word from its agent. */
   fail(kind: "crashed" | "cancelled", name: string, message: string): void {
-    const { seat, since, losses, tenant } = this;
+    const { slot, since, losses, tenant } = this;
     const vertex = this.vertices[this.next++]!;
-    if (seat)
+    if (slot)
       tenant.failed(
-        { seat, losses, setupMs: 0, transferMs: 0 },
+        { slot, losses, setupMs: 0, transferMs: 0 },
         vertex,
         since,
         now() - since,
@@ -91,7 +91,7 @@ export class Shipment {
   }
 
   /** Gives how many steps the report covers. */
-  private readFinished({ finished, checkpointed }: Report, seat: Seat): number {
+  private readFinished({ finished, checkpointed }: Report, slot: WorkerSlot): number {
     const { tenant, losses } = this;
     const { lost } = tenant.plan.attachments;
     const reader = new Reader(Buffer.from(finished!, "base64"));
@@ -99,7 +99,7 @@ export class Shipment {
     for (; reader.position < reader.buffer.length && step < this.limit; step++) {
       const start = this.takenAt + reader.float64();
       const ms = reader.float64();
-      const origin = { seat, losses, setupMs: reader.float64(), transferMs: reader.float64() };
+      const origin = { slot, losses, setupMs: reader.float64(), transferMs: reader.float64() };
       const outputs = reader.sized();
       if (step < this.next) continue;
       const vertex = this.vertices[this.next++]!;
@@ -120,7 +120,7 @@ export class Shipment {
     return true;
   }
 
-  private setBack(setback: Setback, seat: Seat): void {
+  private setBack(setback: Setback, slot: WorkerSlot): void {
     const { tenant, losses } = this;
     // An agent also cancels when it is itself stopped, which is no failure of the step.
     if (setback.kind === "cancelled" && !tenant.cancelled) return;
@@ -129,7 +129,7 @@ export class Shipment {
     if (setback.kind === "lost") return tenant.setbacks.lost(vertex, setback.id);
     const [start, ms, setupMs, transferMs]: Times = setback.times;
     tenant.failed(
-      { seat, losses, setupMs, transferMs },
+      { slot, losses, setupMs, transferMs },
       vertex,
       this.takenAt + start,
       ms,

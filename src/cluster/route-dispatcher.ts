@@ -1,19 +1,19 @@
 import { now } from "../../workers/clock.js";
 import { scopeChange } from "../cache/reasons.js";
-import type { TaskDefinition } from "../model/definitions.js";
-import { show } from "../util/text.js";
-import type { Seat } from "../pool/resources.js";
-import type { Works } from "../run/parts.js";
 import type { Carrier } from "../executor/executor.js";
-import type { Steps } from "../run/data/steps.js";
+import type { TaskDefinition } from "../model/definitions.js";
+import type { WorkerSlot } from "../pool/resources.js";
 import type { Tenant } from "../run/client.js";
+import type { Steps } from "../run/data/steps.js";
+import type { Works } from "../run/parts.js";
+import { show } from "../util/text.js";
 import { describeThrown, fault } from "../values/failure.js";
 import { uniqueName } from "../values/pack.js";
 import type { Link } from "./bull.js";
-import type { OrderWriter } from "./message-writer.js";
-import type { Roster } from "./remote-workers.js";
+import type { MessageWriter } from "./message-writer.js";
+import { RemoteBatch } from "./remote-batch.js";
+import type { RemoteWorkers } from "./remote-workers.js";
 import { RouteQueue, type QueueWatcher } from "./route-queue.js";
-import { Shipment } from "./remote-batch.js";
 import { queueName, type Refusal, type Report } from "./wire.js";
 
 /** Keeps a job and its result well below what would hold Redis up. */
@@ -27,10 +27,10 @@ const TELL_WAIT_AFTER_MS = 1000;
 interface LaneParts {
   readonly works: Omit<Works, "crew">;
   readonly link: Link;
-  readonly orders: OrderWriter;
-  readonly roster: Roster;
+  readonly orders: MessageWriter;
+  readonly workers: RemoteWorkers;
   readonly lastEventId: string;
-  /** See `Shipment`. */
+  /** See `RemoteBatch`. */
   readonly resentAt: Map<string, number>;
   showActivity(worker: number, vertex: number, since: number): void;
 }
@@ -48,15 +48,15 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
   private hasToldOfWait = false;
 
   constructor(
-    private readonly seat: Seat,
+    private readonly slot: WorkerSlot,
     private readonly parts: LaneParts,
   ) {
-    const { plan, jobs } = parts.works;
-    const side = jobs.sideLanes.find(({ seats }) => seats[0] === seat.index);
-    this.lane = side?.lane ?? jobs.lanesOf[seat.index]![0]!;
+    const { plan, policies } = parts.works;
+    const side = policies.sideLanes.find(({ slots }) => slots[0] === slot.index);
+    this.lane = side?.lane ?? policies.lanesOf[slot.index]![0]!;
     this.isSideLane = side !== undefined;
     this.queue = new RouteQueue(
-      queueName(plan.outline.pipeline.name, seat.route!),
+      queueName(plan.outline.pipeline.name, slot.route!),
       parts.link,
       parts.lastEventId,
       this,
@@ -72,9 +72,9 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
     const { tenant, lane } = this;
     const { scheduler } = tenant;
     if (scheduler.queuedIn(lane) === 0) return;
-    scheduler.staffed(lane, this.queue.calls || this.queue.shipments.size);
+    scheduler.staffed(lane, this.queue.calls || this.queue.batches.size);
     for (let { room } = this; room > 0 && scheduler.queuedIn(lane) > 0; room--) {
-      const vertices = this.isSideLane ? [scheduler.assignOne(lane)] : scheduler.assign(this.seat.index);
+      const vertices = this.isSideLane ? [scheduler.assignOne(lane)] : scheduler.assign(this.slot.index);
       if (vertices.length > 0) tenant.send(this, vertices, this.isSideLane ? lane : -1);
     }
   }
@@ -85,81 +85,81 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
 
   carry(tenant: Tenant, vertices: readonly number[], steps: Steps, _: number, boxMs: number): void {
     const { queue, parts } = this;
-    const shipment = new Shipment(`${parts.works.names.runId}-${uniqueName()}`, tenant, vertices, parts.resentAt);
-    queue.shipments.set(shipment.id, shipment);
+    const batch = new RemoteBatch(`${parts.works.names.runId}-${uniqueName()}`, tenant, vertices, parts.resentAt);
+    queue.batches.set(batch.id, batch);
     const order = parts.orders.write(tenant, vertices, steps, boxMs);
     void (async () => {
       const stored = await tenant.plan.attachments.upload(steps.needed?.keys() ?? []).then(
         () => true,
         (error: unknown) => tenant.setbacks.storageFailed(error),
       );
-      if (!stored || tenant.scheduler.stopped) return this.end(shipment);
-      await queue.add(shipment, order).catch((error: unknown) => {
+      if (!stored || tenant.scheduler.stopped) return this.end(batch);
+      await queue.add(batch, order).catch((error: unknown) => {
         const { message } = describeThrown(error);
         tenant.setbacks.abort(
           "crashed",
           fault("QueueError", `The queue at ${parts.link.address} took no more work: ${message}`),
         );
-        this.end(shipment);
+        this.end(batch);
       });
     })();
   }
 
-  taken(shipment: Shipment): void {
-    if (shipment.isTaken) return;
-    shipment.isTaken = true;
+  taken(batch: RemoteBatch): void {
+    if (batch.isTaken) return;
+    batch.isTaken = true;
     this.hasToldOfWait = false;
     this.tenant.wake();
   }
 
-  reported(shipment: Shipment, report: Report, isLast: boolean): void {
-    const { roster, showActivity } = this.parts;
-    shipment.isTaken = true;
+  reported(batch: RemoteBatch, report: Report, isLast: boolean): void {
+    const { workers, showActivity } = this.parts;
+    batch.isTaken = true;
     if (report.worker) {
-      const seat = roster.seatOf(report.agent, report.worker);
-      if (report.logs) roster.log(seat, report.logs);
-      shipment.apply(report, seat);
-      if (!isLast) showActivity(seat.index, shipment.current, shipment.since);
+      const slot = workers.slotOf(report.agent, report.worker);
+      if (report.logs) workers.log(slot, report.logs);
+      batch.apply(report, slot);
+      if (!isLast) showActivity(slot.index, batch.current, batch.since);
     }
     if (report.refusal) this.refused(report.agent, report.refusal);
     else this.refusals.delete(report.agent);
-    if (isLast) this.end(shipment);
+    if (isLast) this.end(batch);
     else this.tenant.wake();
   }
 
-  dropped(shipment: Shipment, isForgotten: boolean): void {
-    const { current: vertex, seat } = shipment;
+  dropped(batch: RemoteBatch, isForgotten: boolean): void {
+    const { current: vertex, slot } = batch;
     const { tenant, drops } = this;
     if (!isForgotten && vertex >= 0) {
       const name = tenant.plan.graph.instanceName(vertex);
       drops.set(vertex, (drops.get(vertex) ?? 0) + 1);
       if (drops.get(vertex)! >= MOST_DROPS)
-        shipment.fail(
+        batch.fail(
           "crashed",
           "WorkerCrash",
           `${MOST_DROPS} agents stopped answering while they ran this. It may use up their memory.`,
         );
       else
         tenant.ledger.warn(
-          `${seat ? `The worker ${seat.resource.id}` : "An agent"} stopped answering, so ${name} goes to another.`,
+          `${slot ? `The worker ${slot.resource.id}` : "An agent"} stopped answering, so ${name} goes to another.`,
         );
     }
-    this.end(shipment);
+    this.end(batch);
   }
 
   /** Takes back the batches that no agent has begun. */
   async withdraw(): Promise<void> {
     const { queue } = this;
     const queued = queue.waiting.filter(({ isQueued }) => isQueued);
-    await Promise.all(queued.map(async (shipment) => (await queue.remove(shipment)) && this.end(shipment)));
+    await Promise.all(queued.map(async (batch) => (await queue.remove(batch)) && this.end(batch)));
   }
 
   /** Stops waiting for the agents. */
   writeOff(): void {
-    for (const shipment of this.queue.shipments.values()) {
-      if (shipment.isTaken && shipment.current >= 0)
-        shipment.fail("cancelled", "AbortError", "The run was cancelled, and the task's agent did not answer in time.");
-      this.end(shipment);
+    for (const batch of this.queue.batches.values()) {
+      if (batch.isTaken && batch.current >= 0)
+        batch.fail("cancelled", "AbortError", "The run was cancelled, and the task's agent did not answer in time.");
+      this.end(batch);
     }
   }
 
@@ -167,10 +167,10 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
   async review(): Promise<void> {
     const { queue } = this;
     await Promise.all([queue.countAgents(), queue.reconcile()]);
-    // Only agents notice that a job has stalled, so the jobs of the last one to die still count as taken.
-    const [oldest] = queue.agents?.size === 0 ? queue.shipments.values() : queue.waiting;
+    // Only agents notice that a job has stalled, so the policies of the last one to die still count as taken.
+    const [oldest] = queue.agents?.size === 0 ? queue.batches.values() : queue.waiting;
     if (!oldest || this.tenant.scheduler.stopped) return;
-    const isServed = queue.agents ? queue.agents.size > 0 : queue.waiting.length < queue.shipments.size;
+    const isServed = queue.agents ? queue.agents.size > 0 : queue.waiting.length < queue.batches.size;
     if (isServed || this.hasToldOfWait || now() - oldest.sentAt < TELL_WAIT_AFTER_MS || oldest.current < 0) return;
     this.hasToldOfWait = true;
     this.tenant.ledger.emit({ type: "warning", message: this.waitMessage(this.tenant.calleeAt(oldest.current).task) });
@@ -202,10 +202,10 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
     });
   }
 
-  private end(shipment: Shipment): void {
-    if (!this.queue.shipments.delete(shipment.id)) return;
-    if (shipment.seat) this.parts.showActivity(shipment.seat.index, -1, now());
-    shipment.end();
-    void this.queue.remove(shipment);
+  private end(batch: RemoteBatch): void {
+    if (!this.queue.batches.delete(batch.id)) return;
+    if (batch.slot) this.parts.showActivity(batch.slot.index, -1, now());
+    batch.end();
+    void this.queue.remove(batch);
   }
 }

@@ -1,8 +1,8 @@
 import type { Queue, QueueEvents } from "bullmq";
 import { now } from "../../workers/clock.js";
 import type { Link } from "./bull.js";
-import type { Shipment } from "./remote-batch.js";
-import { PREFIX, readWorkerName, type Order, type Report } from "./wire.js";
+import type { RemoteBatch } from "./remote-batch.js";
+import { PREFIX, readWorkerName, type BatchMessage, type Report } from "./wire.js";
 
 /** Events carry results, so few are kept. One that is missed is made up for by `reconcile`. */
 const KEPT_EVENTS = 500;
@@ -12,18 +12,18 @@ const KEPT_FINISHED = { age: 600 };
 const RECONCILE_AFTER_MS = 1500;
 
 export interface QueueWatcher {
-  taken(shipment: Shipment): void;
-  reported(shipment: Shipment, report: Report, isLast: boolean): void;
+  taken(batch: RemoteBatch): void;
+  reported(batch: RemoteBatch, report: Report, isLast: boolean): void;
   /** Its agent has stopped answering, or with `isForgotten` Redis no longer knows it. */
-  dropped(shipment: Shipment, isForgotten: boolean): void;
+  dropped(batch: RemoteBatch, isForgotten: boolean): void;
 }
 
-/** The BullMQ queue of one route, and the shipments that this run has in it. */
+/** The BullMQ queue of one route, and the batches that this run has in it. */
 export class RouteQueue {
-  readonly shipments = new Map<string, Shipment>();
+  readonly batches = new Map<string, RemoteBatch>();
   /** By agent: how many calls it can have under way. `undefined` until asked, or if Redis does not tell. */
   agents: ReadonlyMap<string, number> | undefined = undefined;
-  private readonly queue: Queue<Order, Report>;
+  private readonly queue: Queue<BatchMessage, Report>;
   private readonly events: QueueEvents;
 
   /** Events are read from `lastEventId` on. */
@@ -35,24 +35,27 @@ export class RouteQueue {
   ) {
     const { bull, redis: connection } = link;
     const options = { connection, prefix: PREFIX };
-    this.queue = new bull.Queue<Order, Report>(name, { ...options, streams: { events: { maxLen: KEPT_EVENTS } } });
+    this.queue = new bull.Queue<BatchMessage, Report>(name, {
+      ...options,
+      streams: { events: { maxLen: KEPT_EVENTS } },
+    });
     const events = (this.events = new bull.QueueEvents(name, { ...options, lastEventId }));
     // The connection reports an outage itself, and `reconcile` mends what one has cost.
     this.queue.on("error", () => {});
     events.on("error", () => {});
-    const ifOurs = (id: string, act: (shipment: Shipment) => void): void => {
-      const shipment = this.shipments.get(id);
-      if (shipment) act(shipment);
+    const ifOurs = (id: string, act: (batch: RemoteBatch) => void): void => {
+      const batch = this.batches.get(id);
+      if (batch) act(batch);
     };
-    events.on("active", ({ jobId }) => ifOurs(jobId, (shipment) => watcher.taken(shipment)));
+    events.on("active", ({ jobId }) => ifOurs(jobId, (batch) => watcher.taken(batch)));
     events.on("progress", ({ jobId, data }) =>
-      ifOurs(jobId, (shipment) => watcher.reported(shipment, data as Report, false)),
+      ifOurs(jobId, (batch) => watcher.reported(batch, data as Report, false)),
     );
     events.on("completed", ({ jobId, returnvalue }) =>
-      ifOurs(jobId, (shipment) => watcher.reported(shipment, returnvalue as unknown as Report, true)),
+      ifOurs(jobId, (batch) => watcher.reported(batch, returnvalue as unknown as Report, true)),
     );
-    events.on("stalled", ({ jobId }) => ifOurs(jobId, (shipment) => watcher.dropped(shipment, false)));
-    events.on("failed", ({ jobId }) => ifOurs(jobId, (shipment) => watcher.dropped(shipment, false)));
+    events.on("stalled", ({ jobId }) => ifOurs(jobId, (batch) => watcher.dropped(batch, false)));
+    events.on("failed", ({ jobId }) => ifOurs(jobId, (batch) => watcher.dropped(batch, false)));
   }
 
   get calls(): number {
@@ -60,17 +63,17 @@ export class RouteQueue {
   }
 
   /** Those that no agent has taken yet. */
-  get waiting(): Shipment[] {
-    return [...this.shipments.values()].filter(({ isTaken }) => !isTaken);
+  get waiting(): RemoteBatch[] {
+    return [...this.batches.values()].filter(({ isTaken }) => !isTaken);
   }
 
-  async add(shipment: Shipment, order: Order): Promise<void> {
-    await this.queue.add("batch", order, { jobId: shipment.id, removeOnComplete: KEPT_FINISHED, removeOnFail: true });
-    shipment.isQueued = true;
+  async add(batch: RemoteBatch, order: BatchMessage): Promise<void> {
+    await this.queue.add("batch", order, { jobId: batch.id, removeOnComplete: KEPT_FINISHED, removeOnFail: true });
+    batch.isQueued = true;
   }
 
   /** Removes a job from Redis. Gives false if an agent has it. */
-  async remove({ id }: Shipment): Promise<boolean> {
+  async remove({ id }: RemoteBatch): Promise<boolean> {
     return (await this.queue.remove(id).catch(() => 0)) === 1;
   }
 
@@ -85,16 +88,16 @@ export class RouteQueue {
 
   /** Asks Redis about each older job, since events are lost when it restarts or they are trimmed. */
   async reconcile(): Promise<void> {
-    const isDue = ({ isQueued, sentAt }: Shipment): boolean => isQueued && now() - sentAt > RECONCILE_AFTER_MS;
-    const check = async (shipment: Shipment): Promise<void> => {
-      const state = await this.queue.getJobState(shipment.id);
-      const job = state === "completed" ? await this.queue.getJob(shipment.id) : undefined;
-      if (!this.shipments.has(shipment.id)) return;
-      if (job?.returnvalue) this.watcher.reported(shipment, job.returnvalue, true);
-      else if (state === "active") this.watcher.taken(shipment);
-      else if (state === "unknown" || state === "failed") this.watcher.dropped(shipment, state === "unknown");
+    const isDue = ({ isQueued, sentAt }: RemoteBatch): boolean => isQueued && now() - sentAt > RECONCILE_AFTER_MS;
+    const check = async (batch: RemoteBatch): Promise<void> => {
+      const state = await this.queue.getJobState(batch.id);
+      const job = state === "completed" ? await this.queue.getJob(batch.id) : undefined;
+      if (!this.batches.has(batch.id)) return;
+      if (job?.returnvalue) this.watcher.reported(batch, job.returnvalue, true);
+      else if (state === "active") this.watcher.taken(batch);
+      else if (state === "unknown" || state === "failed") this.watcher.dropped(batch, state === "unknown");
     };
-    await Promise.allSettled([...this.shipments.values()].filter(isDue).map(check));
+    await Promise.allSettled([...this.batches.values()].filter(isDue).map(check));
   }
 
   async close(): Promise<void> {

@@ -1,12 +1,12 @@
 import type { FailureKind, RunNames } from "../../workers/protocol.js";
 import { hashOf } from "../cache/scope.js";
-import type { ConfigPlan } from "../model/config.js";
 import type { ContextTexts } from "../context/texts.js";
+import type { ConfigLayout } from "../model/config.js";
 import type { CheckpointOwner } from "../run/results/checkpoints.js";
 import type { Thrown } from "../values/failure.js";
 
 /*
- * What a run and its agents say to each other. A BullMQ job holds an `Order`. Its progress and its return value are
+ * What a run and its agents say to each other. A BullMQ job holds an `BatchMessage`. Its progress and its return value are
  * `Report`s. All of it is data: a task is only ever named.
  */
 
@@ -29,7 +29,7 @@ export interface Cancellation {
   readonly graceMs: number;
 }
 
-export interface OrderedCallee {
+export interface CalleeMessage {
   readonly id: number;
   readonly path: string;
   readonly name: string;
@@ -38,14 +38,14 @@ export interface OrderedCallee {
 }
 
 /** A batch for any agent. */
-export interface Order {
+export interface BatchMessage {
   readonly version: number;
   readonly run: RunNames;
   readonly context: ContextTexts;
-  readonly callees: readonly OrderedCallee[];
+  readonly callees: readonly CalleeMessage[];
   /** By step: the id of its callee. */
   readonly calls: readonly number[];
-  readonly plans: readonly (readonly [id: number, plan: ConfigPlan])[];
+  readonly plans: readonly (readonly [id: number, plan: ConfigLayout])[];
   /** In base64. */
   readonly steps: string;
   readonly boxMs: number;

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
-import { Column, expressionIn, isCompound, isPlainObject, sharedValues, Wrapped } from "../model/args.js";
-import type { Expression } from "../model/args.js";
+import type { OutputPort } from "../model/definitions.js";
+import { Column, expressionIn, isCompound, sharedValues, Wrapped, type Expression } from "../model/nodes.js";
 import { toExpression } from "../model/parse-args.js";
-import type { OutputPort } from "../model/ports.js";
 import { showIssues, validate, type Verdict } from "../model/schema.js";
+import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
 
 /** The values in an argument that are known before the run, and the way to put others in their place. */

@@ -1,20 +1,20 @@
-import { isPlainObject } from "../model/args.js";
 import { afterNodes } from "../model/control.js";
 import { define, type PipelineDefinition } from "../model/definitions.js";
-import type { Part } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
 import type { Node } from "../model/nodes.js";
 import { pipelineFor, type Pipeline } from "../model/pipeline.js";
-import * as rules from "../util/rules.js";
 import { DECLARATION_RULES } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
 import { captureSite } from "../model/site.js";
-import { show } from "../util/text.js";
 import { activeTrace, type Trace } from "../model/trace.js";
+import type { Part } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import * as rules from "../util/rules.js";
+import { show } from "../util/text.js";
 import { othersIn, refuse } from "./adapt.js";
 import type { CombinedInputs, CombinedReturns, Exposures, Fitting, Parts, Wire } from "./combine-types.js";
 import { layOut, type Connections, type Layout } from "./layout.js";
-import { callInPlace, once, pick, soundSignatureOf, taskNameOf, wirablePartIn, type Values } from "./parts.js";
+import { callInPlace, once, pick, soundSignatureOf, taskNameOf, wirablePartIn, type Fields } from "./parts.js";
 import type { None } from "./types.js";
 import type { Source } from "./wiring.js";
 
@@ -71,7 +71,7 @@ export function combine(name: string, given: unknown, options: object = {}): unk
   });
   const fields = {
     kind: "pipeline",
-    body: (inputs: unknown) => callParts(parts, layout(), inputs as Values),
+    body: (inputs: unknown) => callParts(parts, layout(), inputs as Fields),
     options: { description },
     signature: () => layout().signature,
   } as const;
@@ -87,13 +87,13 @@ function partsIn(given: unknown, owner: string): Map<string, Part> {
   return new Map(Object.entries(given).map(([key, one]) => [key, wirablePartIn(one, `${owner}: The part "${key}"`)]));
 }
 
-function callParts(parts: ReadonlyMap<string, Part>, { steps, outputs, signature }: Layout, inputs: Values): Values {
+function callParts(parts: ReadonlyMap<string, Part>, { steps, outputs, signature }: Layout, inputs: Fields): Fields {
   const trace = activeTrace()!;
-  const returned = new Map<string, Values>();
+  const returned = new Map<string, Fields>();
   const added = new Map<string, readonly Node[]>();
   const valueOf = (source: Source): unknown =>
     Array.isArray(source) ? source.map(valueOf) : returned.get(source.part)![source.port];
-  const valuesOf = (sources: ReadonlyMap<string, Source>): Values =>
+  const valuesOf = (sources: ReadonlyMap<string, Source>): Fields =>
     Object.fromEntries([...sources].map(([name, source]) => [name, valueOf(source)]));
 
   for (const { part: key, fed, unfed, after } of steps) {
@@ -104,7 +104,7 @@ function callParts(parts: ReadonlyMap<string, Part>, { steps, outputs, signature
     const earlier = after.flatMap((name) => added.get(name)!);
     const call = (): unknown => callAs(trace, key, part, args);
     const start = trace.nodes.length;
-    returned.set(key, (earlier.length > 0 ? afterNodes(earlier, call) : call()) as Values);
+    returned.set(key, (earlier.length > 0 ? afterNodes(earlier, call) : call()) as Fields);
     // A part with no nodes passes its own order on.
     added.set(key, trace.nodes.length > start ? trace.nodes.slice(start) : earlier);
   }
@@ -112,10 +112,10 @@ function callParts(parts: ReadonlyMap<string, Part>, { steps, outputs, signature
 }
 
 /** Calls a part so that its nodes' paths start with `name`. */
-export function callAs(trace: Trace, name: string, part: Part, args: Values): unknown {
+export function callAs(trace: Trace, name: string, part: Part, args: Fields): unknown {
   if (taskNameOf(part) === name) return callInPlace(trace, part, args);
   // The spread reads just the given names, which leaves a missing input for the combined pipeline to report.
-  const body = (inputs: unknown): unknown => callInPlace(trace, part, { ...(inputs as Values) });
+  const body = (inputs: unknown): unknown => callInPlace(trace, part, { ...(inputs as Fields) });
   const { site, ordinal, address } = part;
   const present = Object.fromEntries(Object.entries(args).filter(([, value]) => value !== undefined));
   return trace.callPipeline({ kind: "pipeline", name, site, ordinal, address, body }, { value: present });

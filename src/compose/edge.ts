@@ -1,12 +1,11 @@
-import { isPlainObject } from "../model/args.js";
-import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/workflow-driver.js";
-import type { InputPort, OutputPort } from "../model/ports.js";
+import type { InputPort, OutputPort, PipelineDefinition } from "../model/definitions.js";
 import { showIssues, validate, whenAbsent, type Verdict } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
+import { driverOf } from "../model/workflow-driver.js";
+import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
 import { contentsOf, joinVerdicts } from "./check-value.js";
-import type { Values } from "./parts.js";
+import type { Fields } from "./parts.js";
 
 /** For inputs that came from a command line: the text of each. */
 export type Texts = ReadonlyMap<string, string>;
@@ -45,7 +44,7 @@ async function checkAbsent(pipeline: PipelineDefinition, { name, optional }: Inp
   if (!Object.hasOwn(inputs, name)) return { value: undefined, problems: [] };
   const verdict = await validate(inputs[name]!, undefined);
   if (!verdict.issues) return { value: verdict.value, problems: [] };
-  const traceReportsIt = !directorOf(pipeline) && whenAbsent(inputs[name]!) !== undefined;
+  const traceReportsIt = !driverOf(pipeline) && whenAbsent(inputs[name]!) !== undefined;
   const problem = `"${pipeline.name}" needs the input "${name}". Pass it (--input ${name}=VALUE, or the "inputs" option).`;
   return { value: undefined, problems: optional || traceReportsIt ? [] : [problem] };
 }
@@ -53,10 +52,10 @@ async function checkAbsent(pipeline: PipelineDefinition, { name, optional }: Inp
 /** Validates the inputs of a run, or those that `concerns` picks, and gives the values that the validators made of them. */
 export async function checkInputs(
   pipeline: PipelineDefinition,
-  given: Values,
+  given: Fields,
   texts?: Texts,
   concerns: (name: string) => boolean = () => true,
-): Promise<{ inputs: Values; problems: string[] }> {
+): Promise<{ inputs: Fields; problems: string[] }> {
   const inputs = new Map(Object.entries(given));
   const check = async (port: InputPort): Promise<Checked> => {
     if (inputs.get(port.name) === undefined) return checkAbsent(pipeline, port);
@@ -80,7 +79,7 @@ function isGathered(value: unknown): value is { value: unknown }[] {
 /** Validates the outputs of a run. `wanted` lists those that it was asked for, if not all. */
 export async function checkOutputs(
   pipeline: PipelineDefinition,
-  outputs: Values,
+  outputs: Fields,
   wanted: readonly unknown[],
 ): Promise<string[]> {
   const check = async (port: OutputPort): Promise<string[]> => {

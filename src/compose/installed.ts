@@ -2,8 +2,8 @@ import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { readJson } from "../load/files.js";
 import { importModule } from "../load/import.js";
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { messageOf, show } from "../util/text.js";
 import { isRegistry, registry, type SomeRegistry } from "./registry.js";
 

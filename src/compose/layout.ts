@@ -1,5 +1,6 @@
+import type { Signature } from "../model/definitions.js";
+import { mergeInputs } from "../model/signature.js";
 import { depthFirst } from "../util/depth-first.js";
-import { mergeInputs, type Signature } from "../model/ports.js";
 import { unknownOutputs } from "./parts.js";
 import { showEnd, Wiring, type Edge, type End, type Source } from "./wiring.js";
 

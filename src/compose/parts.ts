@@ -1,13 +1,12 @@
-import { definitionOf, type PipelineDefinition } from "../model/definitions.js";
-import { directorOf, type Part } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
-import type { Signature } from "../model/ports.js";
-import { withDefaults } from "../model/schema.js";
+import { definitionOf, type PipelineDefinition, type Signature } from "../model/definitions.js";
+import { withDefaults } from "../model/parse-args.js";
 import { signatureOf } from "../model/signature.js";
-import { show } from "../util/text.js";
 import type { Trace } from "../model/trace.js";
+import { driverOf, type Part } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
+import { show } from "../util/text.js";
 
-export type Values = Record<string, unknown>;
+export type Fields = Record<string, unknown>;
 
 /** A pipeline that is one task with other ports. */
 export interface Adapted extends PipelineDefinition {
@@ -23,7 +22,7 @@ export function partIn(value: unknown, what: string): Part {
 /** A part that can be called in a pipeline's body. */
 export function wirablePartIn(value: unknown, what: string): Part {
   const part = partIn(value, what);
-  if (part.kind === "task" || !directorOf(part)) return part;
+  if (part.kind === "task" || !driverOf(part)) return part;
   throw new InvalidError(
     `${what} is the workflow "${part.name}", which cannot be wired as a pipeline can. Make the other parts steps of it.`,
   );
@@ -46,13 +45,13 @@ export function taskNameOf(part: Part): string | undefined {
 }
 
 /** Adds a part's nodes to the pipeline that is being traced, with no step of its own in their paths. */
-export function callInPlace(trace: Trace, part: Part, args: Values): unknown {
+export function callInPlace(trace: Trace, part: Part, args: Fields): unknown {
   if (part.kind === "pipeline") return part.body(args);
   return trace.callTask(part, part.options.inputs ? withDefaults(args, part.options.inputs) : args);
 }
 
 /** Reads the named inputs, and leaves out the absent ones so that each part keeps its own default. */
-export function pick(inputs: Values, pairs: readonly (readonly [from: string, to: string])[]): Values {
+export function pick(inputs: Fields, pairs: readonly (readonly [from: string, to: string])[]): Fields {
   const entries = pairs.map(([from, to]) => [to, inputs[from]] as const);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }

@@ -1,9 +1,9 @@
-import { isPlainObject } from "../model/args.js";
 import { definitionOf } from "../model/definitions.js";
-import { InvalidError } from "../util/errors.js";
 import type { Flat } from "../model/schema.js";
-import { show, suggest } from "../util/text.js";
 import type { TaskOrPipeline } from "../model/types.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import { show, suggest } from "../util/text.js";
 import type { Intersection, NamesIn, None } from "./types.js";
 
 /** Tasks and pipelines by id. `Entries` gives the type of each. */

@@ -1,14 +1,16 @@
-import { expressionIn, isPlainObject } from "../model/args.js";
-import { InvalidError } from "../util/errors.js";
+import type { InputPort, OutputPort, Signature } from "../model/definitions.js";
+import { expressionIn } from "../model/nodes.js";
 import type { Pipeline } from "../model/pipeline.js";
-import { mergeInputs, type InputPort, type OutputPort, type Signature } from "../model/ports.js";
-import * as rules from "../util/rules.js";
 import type { Flat } from "../model/schema.js";
-import { show, suggest } from "../util/text.js";
+import { mergeInputs } from "../model/signature.js";
 import type { Args, IsSwept, Lifted, TaskOrPipeline } from "../model/types.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import * as rules from "../util/rules.js";
+import { show, suggest } from "../util/text.js";
 import { adapt, refuse } from "./adapt.js";
 import { checkAtOnce } from "./check-value.js";
-import { unknownOutputs, wirablePartIn, type Values } from "./parts.js";
+import { unknownOutputs, wirablePartIn, type Fields } from "./parts.js";
 import { covers, renamed, starProblem } from "./patterns.js";
 import type { Dropped, InputsOf, None, Only, OptionalIn, PatternFor, Renamed, ReturnsOf } from "./types.js";
 
@@ -151,7 +153,7 @@ export function bind(value: unknown, values: unknown): unknown {
     });
     refuse(owner, problems);
     const inputs = all.filter(({ name }) => !given.has(name));
-    const bound: Values = Object.fromEntries(entries);
+    const bound: Fields = Object.fromEntries(entries);
     return { signature: { ...inner, inputs }, inputs: unchanged(inputs), bound };
   });
 }

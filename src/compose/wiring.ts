@@ -1,4 +1,4 @@
-import type { Signature } from "../model/ports.js";
+import type { Signature } from "../model/definitions.js";
 import { suggest } from "../util/text.js";
 import { unknownOutputs } from "./parts.js";
 import { entryIn } from "./patterns.js";

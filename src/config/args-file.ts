@@ -1,4 +1,4 @@
-import { isPlainObject } from "../model/args.js";
+import { isPlainObject } from "../util/objects.js";
 import { FORMAT_VERSION, readFields } from "./json-file.js";
 
 /** With a `$`, since `version` is a likely name for an input. */

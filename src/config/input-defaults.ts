@@ -1,11 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf, type Part } from "../model/workflow-driver.js";
 import { shapeOf } from "../inspect/function-shape.js";
-import type { InputPort, Link } from "../model/ports.js";
+import { useOf } from "../inspect/written-default.js";
+import type { InputPort, Link, PipelineDefinition } from "../model/definitions.js";
 import { validate, type Schema } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
-import { useOf } from "../inspect/written-default.js";
+import { driverOf, type Part } from "../model/workflow-driver.js";
 
 // Throughout, `undefined` means that no default is plain.
 
@@ -43,7 +42,7 @@ async function defaultAt({ part, port: name }: Link, above: readonly Part[]): Pr
     const values = [await madeOf(inputs[name]!, undefined), await madeOf(inputs[name]!, undefined)];
     if (values[0] !== undefined) return agreed(values);
   }
-  if (part.kind === "pipeline" && directorOf(part)) return undefined;
+  if (part.kind === "pipeline" && driverOf(part)) return undefined;
 
   const fn = part.kind === "task" ? part.fn : (part.written ?? part.body);
   const { defaults, isInspected } = useOf(fn, name);

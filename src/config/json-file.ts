@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
 import { decodeJsonBytes, parseJsonText } from "../util/json-text.js";
-import { messageOf, show } from "../util/text.js";
+import { isPlainObject } from "../util/objects.js";
 import { masked } from "../util/secrets.js";
+import { messageOf, show } from "../util/text.js";
 
 /** The version of the config file's format, and of the arguments file's. */
 export const FORMAT_VERSION = 1;

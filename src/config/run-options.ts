@@ -1,12 +1,11 @@
+import { isContext, type ContextValues } from "../context/values.js";
+import type { Isolation, LogLevel, Resource, StartHook, WorkerGroup } from "../model/context.js";
+import { HOOKS_RULE } from "../model/definitions.js";
+import type { Store } from "../store/store.js";
+import * as rules from "../util/rules.js";
 import { masked } from "../util/secrets.js";
 import { SETTING_NAMES, SETTINGS, type SettingName } from "./settings.js";
 import { readVariable } from "./variables.js";
-import { isContext, type ContextValues } from "../context/values.js";
-import type { Isolation, LogLevel, Resource, StartHook, WorkerGroup } from "../model/context.js";
-import * as rules from "../util/rules.js";
-import { HOOKS_RULE } from "../pool/groups.js";
-import type { Store } from "../store/store.js";
-import { hooksIn } from "../run/hooks.js";
 
 /** The options of `run`, apart from its inputs. */
 export interface RunSettings {
@@ -85,7 +84,7 @@ export const OPTION_RULES: Record<keyof AllOptions, rules.Rule> = {
 };
 
 /** Drops what is invalid after noting it, so that the checks that follow can still find their own problems. */
-export function readOptions(given: object, problems: string[]): AllOptions {
+export function readOptions(given: object, problems: string[], ignoresVariables = false): AllOptions {
   const { queue } = given as AllOptions;
   // The message about a bad address must not show its password.
   const shown = queue === undefined || OPTION_RULES.queue[1](queue) ? given : { ...given, queue: masked(queue) };
@@ -93,7 +92,7 @@ export function readOptions(given: object, problems: string[]): AllOptions {
   const isValid = ([name, value]: [string, unknown]): boolean =>
     Object.hasOwn(OPTION_RULES, name) && OPTION_RULES[name as keyof AllOptions][1](value);
   const options: Record<string, unknown> = Object.fromEntries(Object.entries(given).filter(isValid));
-  for (const name of hooksIn(given).ignoresVariables ? (["store"] as const) : SHARED) {
+  for (const name of ignoresVariables ? (["store"] as const) : SHARED) {
     const value = (given as AllOptions)[name] === undefined ? readVariable(name, problems) : undefined;
     if (value !== undefined) options[name] = value;
   }

@@ -1,8 +1,8 @@
-import { isPlainObject } from "../model/args.js";
 import { ISOLATIONS, LOG_LEVELS } from "../model/context.js";
+import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
-import { show } from "../util/text.js";
 import { masked } from "../util/secrets.js";
+import { show } from "../util/text.js";
 
 export const DEFAULT_STORE = ".millrace";
 export const CONFIG_FILE = "millrace.config.json";

@@ -1,8 +1,8 @@
-import { isPlainObject } from "../model/args.js";
-import { contextFrom, type ContextValues } from "./values.js";
 import { InvalidError } from "../util/errors.js";
 import { decodeJsonBytes, parseJsonText } from "../util/json-text.js";
+import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
+import { contextFrom, type ContextValues } from "./values.js";
 
 const ITEM = '{"service_id": ["name"], "values": [{...}]}';
 const WHOLE = `Write it as {"items": [${ITEM}]}.`;

@@ -1,4 +1,4 @@
-import { isPlainObject } from "../model/args.js";
+import { isPlainObject } from "../util/objects.js";
 import { contextFrom, contextKey, type ContextValues } from "./values.js";
 
 /**

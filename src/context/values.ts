@@ -1,5 +1,5 @@
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { show, suggest } from "../util/text.js";
 
 declare const holds: unique symbol;
@@ -78,7 +78,7 @@ function itemOf(name: string, values: readonly unknown[]): Item {
 
 const NO_VALUES = Object.freeze([]);
 
-class Values implements ContextValues {
+class ContextTable implements ContextValues {
   // Not private, so that a test's deep equality and `console.log` see the contents.
   readonly items: readonly Item[];
   readonly #byName = new Map<string, readonly object[]>();
@@ -122,7 +122,7 @@ class Values implements ContextValues {
   }
 
   add(key: ContextKey<unknown>, ...values: unknown[]): ContextValues {
-    return new Values([...this.items, itemOf(nameOf(key), values)]);
+    return new ContextTable([...this.items, itemOf(nameOf(key), values)]);
   }
 
   merge(...others: ContextValues[]): ContextValues {
@@ -131,12 +131,12 @@ class Values implements ContextValues {
         throw new InvalidError(`merge() takes what contextOf() or contextFromJson() gives, not ${show(other)}.`);
       return other.toJSON().items.map(({ service_id: [name], values }): Item => [name, values]);
     });
-    return new Values([...this.items, ...added]);
+    return new ContextTable([...this.items, ...added]);
   }
 
   only(...keys: ContextKey<unknown>[]): ContextValues {
     const names = keys.map(nameOf);
-    return new Values(this.items.filter(([name]) => names.includes(name)));
+    return new ContextTable(this.items.filter(([name]) => names.includes(name)));
   }
 
   toJSON(): ReturnType<ContextValues["toJSON"]> {
@@ -146,7 +146,7 @@ class Values implements ContextValues {
 
 /** @internal */
 export function contextFrom(items: readonly (readonly [name: string, values: readonly unknown[]])[]): ContextValues {
-  return new Values(items.map(([name, values]) => itemOf(name, values)));
+  return new ContextTable(items.map(([name, values]) => itemOf(name, values)));
 }
 
 /** Makes a key for context values of type `T`, which must be an object that JSON can hold. */

@@ -1,9 +1,9 @@
 import type * as BullMQ from "bullmq";
 import { hashOf } from "../cache/scope.js";
-import { messageOf } from "../util/text.js";
 import { loadOptional } from "../store/optional.js";
 import { atMost, connectRedis, queueError, shownUrl } from "../store/redis-connection.js";
 import type { Store } from "../store/store.js";
+import { messageOf } from "../util/text.js";
 import type { Schedule } from "./schedule.js";
 import { isTiming, nextAfter } from "./timing.js";
 

@@ -1,16 +1,16 @@
 import { isAbsolute, relative, sep } from "node:path";
+import { OPTION_RULES } from "../config/run-options.js";
 import { check } from "../detached/launch.js";
-import { orderOf, SUBMIT_RULES, type Order, type Places } from "../detached/run-spec.js";
-import { InvalidError } from "../util/errors.js";
-import * as rules from "../util/rules.js";
+import { runSpecOf, SUBMIT_RULES, type Places, type RunSpec } from "../detached/run-spec.js";
 import { checkOptions, withRecords } from "../records/access.js";
 import { newRunId } from "../run/execute.js";
-import { OPTION_RULES } from "../config/run-options.js";
 import type { Store } from "../store/store.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
 import { Firings } from "./firings.js";
 import { dueOf } from "./policies.js";
-import { readSchedules, RUN_RULES, scheduleShelf, type Schedule, type ScheduleShelf } from "./schedule.js";
 import { runScheduler } from "./runner.js";
+import { readSchedules, RUN_RULES, scheduleCollection, type Schedule, type ScheduleCollection } from "./schedule.js";
 import { LEAST_INTERVAL_MS, timingOf } from "./timing.js";
 import type { ScheduleInfo, ScheduleOptions, Schedules } from "./types.js";
 
@@ -51,12 +51,12 @@ async function infoOf(store: Store, schedule: Schedule): Promise<ScheduleInfo> {
 }
 
 /** Does something that ends the schedule of this id, if there is one, and then forgets its firings. */
-async function ending(shelf: ScheduleShelf, id: string, act: () => Promise<void>): Promise<void> {
-  const old = (await withRecords(shelf.store, "read", () => readSchedules(shelf, () => {}))).find(
+async function ending(collection: ScheduleCollection, id: string, act: () => Promise<void>): Promise<void> {
+  const old = (await withRecords(collection.store, "read", () => readSchedules(collection, () => {}))).find(
     (one) => one.id === id,
   );
   await act();
-  if (old) await withRecords(shelf.store, "write", () => new Firings(shelf.store, old.key).remove());
+  if (old) await withRecords(collection.store, "write", () => new Firings(collection.store, old.key).remove());
 }
 
 export async function addTo(
@@ -64,26 +64,26 @@ export async function addTo(
   id: string,
   pipeline: unknown,
   options: ScheduleOptions,
-  sets: Order["args"] = [],
+  sets: RunSpec["args"] = [],
 ): Promise<ScheduleInfo> {
   checkOptions(options, RULES);
-  const shelf = scheduleShelf(places.store);
+  const collection = scheduleCollection(places.store);
   const since = Date.now();
   const { at, everyMs, cron, timeZone, overlap = "skip", missed = "once", args, replace, ...ofRuns } = options;
   const timing = timingOf({ at, everyMs, cron, timeZone }, since);
-  const given = orderOf(pipeline, ofRuns, args === undefined ? sets : [args.slice("saved:".length), ...sets]);
+  const given = runSpecOf(pipeline, ofRuns, args === undefined ? sets : [args.slice("saved:".length), ...sets]);
   const order = { ...given, file: portable(given.file), tasks: given.tasks?.map(portable) };
-  await check({ ...places, order, confined: true });
+  await check({ ...places, spec: order, confined: true });
   const content = { key: newRunId(), since, timing, overlap, missed, order };
-  await ending(shelf, id, () => shelf.put(id, content, replace));
-  return withRecords(shelf.store, "read", () => infoOf(shelf.store, { id, ...content }));
+  await ending(collection, id, () => collection.put(id, content, replace));
+  return withRecords(collection.store, "read", () => infoOf(collection.store, { id, ...content }));
 }
 
 export async function listIn(places: Places, warn: (problem: string) => void): Promise<ScheduleInfo[]> {
-  const shelf = scheduleShelf(places.store);
-  return withRecords(shelf.store, "read", async () => {
-    const infos = (await readSchedules(shelf, warn)).map((schedule) =>
-      infoOf(shelf.store, schedule).catch((error: unknown) => {
+  const collection = scheduleCollection(places.store);
+  return withRecords(collection.store, "read", async () => {
+    const infos = (await readSchedules(collection, warn)).map((schedule) =>
+      infoOf(collection.store, schedule).catch((error: unknown) => {
         if (!(error instanceof InvalidError)) throw error;
         warn(`"${schedule.id}": ${error.message}`);
         return [];
@@ -94,8 +94,8 @@ export async function listIn(places: Places, warn: (problem: string) => void): P
 }
 
 export function removeFrom(places: Places, id: string): Promise<void> {
-  const shelf = scheduleShelf(places.store);
-  return ending(shelf, id, () => shelf.remove(id));
+  const collection = scheduleCollection(places.store);
+  return ending(collection, id, () => collection.remove(id));
 }
 
 export function schedulesIn(places: Places = {}): Schedules {

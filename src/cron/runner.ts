@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { launch } from "../detached/launch.js";
-import { queueOf, SUBMIT_RULES, writeSettings, type Order, type Places } from "../detached/run-spec.js";
-import { messageOf } from "../util/text.js";
+import { queueOf, SUBMIT_RULES, writeSettings, type Places, type RunSpec } from "../detached/run-spec.js";
 import { checkOptions, storeIn, withRecords } from "../records/access.js";
 import { newRunId } from "../run/execute.js";
 import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";
+import { messageOf } from "../util/text.js";
 import { Firings } from "./firings.js";
 import { openJobSchedulers, type JobSchedulers } from "./job-schedulers.js";
 import { decide, dueOf } from "./policies.js";
-import { readSchedules, scheduleShelf, type Schedule, type ScheduleShelf } from "./schedule.js";
+import { readSchedules, scheduleCollection, type Schedule, type ScheduleCollection } from "./schedule.js";
 
 /** The clock and the store are read this often, so no timer is ever long, and a sleeping machine loses no time. */
 const LOOK_MS = 1000;
@@ -24,19 +24,19 @@ interface Options {
 }
 
 /** Fires the schedules of an open store. A queue changes only who is told that one is due. */
-class Scheduler {
+class CronRunner {
   readonly launches = new Set<Promise<void>>();
-  private readonly shelf: ScheduleShelf;
+  private readonly collection: ScheduleCollection;
   private problems = new Set<string>();
   private earlierProblems = new Set<string>();
 
   constructor(
     private readonly store: Store,
     private readonly places: Places,
-    private readonly defaults: Order["settings"],
+    private readonly defaults: RunSpec["settings"],
     private readonly log: (line: string) => void,
   ) {
-    this.shelf = scheduleShelf(store);
+    this.collection = scheduleCollection(store);
   }
 
   /** A problem that lasts is told once. */
@@ -50,7 +50,7 @@ class Scheduler {
   async look(queue: JobSchedulers | undefined): Promise<number> {
     [this.earlierProblems, this.problems] = [this.problems, new Set()];
     const known = await queue?.keys();
-    const schedules = await readSchedules(this.shelf, this.warn);
+    const schedules = await readSchedules(this.collection, this.warn);
     let soonest = Infinity;
     for (const schedule of schedules) {
       try {
@@ -72,7 +72,7 @@ class Scheduler {
   }
 
   private async find(key: unknown): Promise<Schedule | undefined> {
-    return (await readSchedules(this.shelf, this.warn)).find((one) => one.key === key);
+    return (await readSchedules(this.collection, this.warn)).find((one) => one.key === key);
   }
 
   /** Does nothing unless the store says that the schedule is due. It does not wait for the run to start. */
@@ -100,7 +100,7 @@ class Scheduler {
 
   private async start({ id, key, order }: Schedule, firings: Firings, runId: string): Promise<void> {
     const settings = { ...this.defaults, name: id, ...order.settings };
-    const request = { ...this.places, order: { ...order, settings }, runId, confined: true };
+    const request = { ...this.places, spec: { ...order, settings }, runId, confined: true };
     const problem = await launch(request).then(() => undefined, messageOf);
     await firings.noteLaunch(runId, problem);
     if (!(await this.find(key))) await firings.remove();
@@ -116,14 +116,12 @@ export async function runScheduler(places: Places, { signal, log = () => {}, def
     signal?.addEventListener("abort", () => resolve(undefined), { once: true }),
   );
   await withRecords(store, "write", async () => {
-    const scheduler = new Scheduler(store, places, writeSettings(defaults), log);
+    const runner = new CronRunner(store, places, writeSettings(defaults), log);
     const queue =
-      url === undefined
-        ? undefined
-        : await openJobSchedulers(url, store, (key) => scheduler.fireByKey(key), scheduler.warn);
+      url === undefined ? undefined : await openJobSchedulers(url, store, (key) => runner.fireByKey(key), runner.warn);
     const loop = async (): Promise<void> => {
       while (!signal?.aborted) {
-        const soonest = (await scheduler.look(queue).catch(scheduler.warn)) ?? Infinity;
+        const soonest = (await runner.look(queue).catch(runner.warn)) ?? Infinity;
         const ms = Math.max(1, Math.min(LOOK_MS, soonest - Date.now()));
         await sleep(ms, undefined, { signal }).catch(() => {});
       }
@@ -135,7 +133,7 @@ export async function runScheduler(places: Places, { signal, log = () => {}, def
       await Promise.race([loop(), stopped.then(patience)]);
     } finally {
       await queue?.close();
-      await Promise.race([Promise.all(scheduler.launches), patience()]);
+      await Promise.race([Promise.all(runner.launches), patience()]);
     }
   });
 }

@@ -1,9 +1,9 @@
-import { SUBMIT_RULES, type Order } from "../detached/run-spec.js";
-import { isPlainObject } from "../model/args.js";
+import { SUBMIT_RULES, type RunSpec } from "../detached/run-spec.js";
+import { isRunId } from "../records/format.js";
+import { DocumentCollection } from "../saved/document-collection.js";
+import { isPlainObject } from "../util/objects.js";
 import type { Rule } from "../util/rules.js";
 import { show } from "../util/text.js";
-import { isRunId } from "../records/format.js";
-import { Shelf } from "../saved/document-collection.js";
 import { isTiming, nextAfter, type Timing } from "./timing.js";
 
 interface Content {
@@ -14,13 +14,14 @@ interface Content {
   readonly timing: Timing;
   readonly overlap: "skip" | "allow";
   readonly missed: "once" | "skip";
-  readonly order: Order;
+  readonly order: RunSpec;
 }
 
 export type Schedule = Content & { readonly id: string };
-export type ScheduleShelf = Shelf<Content>;
+export type ScheduleCollection = DocumentCollection<Content>;
 
-export const scheduleShelf = (store: unknown): ScheduleShelf => new Shelf(store, "schedules/entries", "schedule");
+export const scheduleCollection = (store: unknown): ScheduleCollection =>
+  new DocumentCollection(store, "schedules/entries", "schedule");
 
 const { store: _s, queue: _q, groups: _g, quiet: _u, tmux: _t, panesPerWindow: _p, ...OF_RUNS } = SUBMIT_RULES;
 
@@ -47,8 +48,11 @@ function problemOf(schedule: Schedule): string | undefined {
 }
 
 /** The schedules in an open store. One that cannot be read must not stop the others, so it goes to `warn`. */
-export async function readSchedules(shelf: ScheduleShelf, warn: (problem: string) => void): Promise<Schedule[]> {
-  return (await shelf.readAll(warn)).filter((schedule) => {
+export async function readSchedules(
+  collection: ScheduleCollection,
+  warn: (problem: string) => void,
+): Promise<Schedule[]> {
+  return (await collection.readAll(warn)).filter((schedule) => {
     const problem = problemOf(schedule);
     if (problem !== undefined) warn(problem);
     return problem === undefined;

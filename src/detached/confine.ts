@@ -1,8 +1,8 @@
 import { existsSync, realpathSync } from "node:fs";
 import { isAbsolute, relative, resolve, sep } from "node:path";
-import { InvalidError } from "../util/errors.js";
 import { temporaryRoot } from "../store/disk.js";
 import type { Store } from "../store/store.js";
+import { InvalidError } from "../util/errors.js";
 
 /** The steps from `folder` down to `path`, if it lies there. */
 function stepsWithin(folder: string, path: string): string[] | undefined {

@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { InvalidError } from "../util/errors.js";
-import * as rules from "../util/rules.js";
-import { plural, show } from "../util/text.js";
+import { OPTION_RULES } from "../config/run-options.js";
+import type { RunResult } from "../model/result.js";
 import { storeIn, withRecords } from "../records/access.js";
 import { cancelRequestOf, OUTPUT_FILE, VERSION } from "../records/format.js";
 import { findRuns, infoOf, readRun, type RecordedRun } from "../records/runs.js";
 import type { RunInfo, StoreOptions } from "../records/types.js";
-import { OPTION_RULES } from "../config/run-options.js";
-import type { RunResult } from "../model/result.js";
 import { writeJson } from "../store/documents.js";
 import type { Store } from "../store/store.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { plural, show } from "../util/text.js";
 import { readOutcome, type Outcome } from "./outcome.js";
 import type { ResultOptions } from "./types.js";
 

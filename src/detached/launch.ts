@@ -3,14 +3,14 @@ import { closeSync, mkdirSync, openSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { InvalidError } from "../util/errors.js";
 import { inheritedFlags } from "../pool/worker.js";
 import { checkOptions, storeIn, withRecords } from "../records/access.js";
 import { OUTPUT_FILE } from "../records/format.js";
 import { readRun } from "../records/runs.js";
 import { newRunId } from "../run/execute.js";
 import { remove, temporaryRoot } from "../store/disk.js";
-import { orderOf, queueOf, SUBMIT_RULES, type Order, type Reply, type Request } from "./run-spec.js";
+import { InvalidError } from "../util/errors.js";
+import { queueOf, runSpecOf, SUBMIT_RULES, type Reply, type Request, type RunSpec } from "./run-spec.js";
 import type { SubmitOptions } from "./types.js";
 
 const POLL_MS = 20;
@@ -36,13 +36,13 @@ function start(request: Request, output: number | "ignore"): { child: ChildProce
   return { child, ended };
 }
 
-function refusal({ order }: Request, end: Reply | string, output = ""): InvalidError {
+function refusal({ spec }: Request, end: Reply | string, output = ""): InvalidError {
   if (typeof end !== "string") return new InvalidError(end.problems);
   const printed = output.trim() && ` It printed:\n${output.trim().slice(-OUTPUT_QUOTED)}`;
-  return new InvalidError(`The process that loads ${order.file} ended before the run started (${end}).${printed}`);
+  return new InvalidError(`The process that loads ${spec.file} ended before the run started (${end}).${printed}`);
 }
 
-/** Rejects if `run` would refuse the order. It runs nothing, and loads nothing into this process. */
+/** Rejects if `run` would refuse the spec. It runs nothing, and loads nothing into this process. */
 export async function check(request: Request): Promise<void> {
   queueOf(request);
   const end = await start(request, "ignore").ended;
@@ -75,9 +75,9 @@ export async function launch(request: Request & { readonly runId: string }): Pro
   });
 }
 
-export async function submit(pipeline: unknown, options: SubmitOptions = {}, args?: Order["args"]): Promise<string> {
+export async function submit(pipeline: unknown, options: SubmitOptions = {}, args?: RunSpec["args"]): Promise<string> {
   checkOptions(options, SUBMIT_RULES);
   const runId = newRunId();
-  await launch({ order: orderOf(pipeline, options, args), store: options.store, queue: options.queue, runId });
+  await launch({ spec: runSpecOf(pipeline, options, args), store: options.store, queue: options.queue, runId });
   return runId;
 }

@@ -1,10 +1,10 @@
-import { InvalidError } from "../util/errors.js";
-import { messageOf } from "../util/text.js";
+import type { RunResult } from "../model/result.js";
 import { DETACHED, OUTCOME_VERSION, outcomeHeadOf } from "../records/format.js";
 import type { RecordedRun } from "../records/runs.js";
-import type { RunResult } from "../model/result.js";
 import { isLater, laterError, readChecked, readJson, writeChecked, writeJson } from "../store/documents.js";
 import type { Store } from "../store/store.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf } from "../util/text.js";
 import { Reader, Writer } from "../values/bytes.js";
 import { asClassAndData, Decoder } from "../values/decode.js";
 import { Encoder } from "../values/encode.js";

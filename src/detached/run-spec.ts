@@ -1,17 +1,17 @@
 import { fileURLToPath } from "node:url";
+import { OPTION_RULES } from "../config/run-options.js";
 import { accepts } from "../config/settings.js";
 import { readVariable } from "../config/variables.js";
-import { fromTyped, toTyped } from "../formats/typed.js";
 import { contextFromJson } from "../context/json.js";
+import { fromTyped, toTyped } from "../formats/typed.js";
+import { argsCollection, readArgs, writeArgs, type Args, type SavedArgs } from "../saved/args.js";
 import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
 import { messageOf, show } from "../util/text.js";
-import { OPTION_RULES } from "../config/run-options.js";
-import { argsShelf, readArgs, writeArgs, type Args, type SavedArgs } from "../saved/args.js";
 import type { SubmitOptions } from "./types.js";
 
 /** What to run, as JSON. It holds neither the store nor the queue, so it can be stored. */
-export interface Order {
+export interface RunSpec {
   /** A pipeline, named as for `millrace run`. */
   readonly file: string;
   readonly tasks?: string[] | undefined;
@@ -22,7 +22,7 @@ export interface Order {
   readonly settings: Readonly<Record<string, unknown>>;
 }
 
-/** Where an order runs. These may hold credentials. */
+/** Where a spec runs. These may hold credentials. */
 export interface Places {
   readonly store?: string | undefined;
   readonly queue?: string | undefined;
@@ -30,10 +30,10 @@ export interface Places {
 
 /** The one message that an orchestrator process gets. */
 export interface Request extends Places {
-  readonly order: Order;
-  /** Without one, the order is only checked. */
+  readonly spec: RunSpec;
+  /** Without one, the spec is only checked. */
   readonly runId?: string;
-  /** The order came from a store, so it may load only what lies in the working folder. */
+  /** The spec came from a store, so it may load only what lies in the working folder. */
   readonly confined?: boolean;
 }
 
@@ -72,7 +72,7 @@ function fileOf(pipeline: unknown): string {
   );
 }
 
-export function writeSettings(settings: object): Order["settings"] {
+export function writeSettings(settings: object): RunSpec["settings"] {
   const written = Object.entries(settings).flatMap(([name, value]: [string, unknown]) => {
     try {
       return value === undefined ? [] : [[name, name === "context" ? JSON.stringify(value) : toTyped(value)] as const];
@@ -86,7 +86,7 @@ export function writeSettings(settings: object): Order["settings"] {
 export const sendable = (args: Args): SavedArgs => writeArgs(args, "sent to another process");
 
 /** The options have been checked. Their `inputs` go over `args`. */
-export function orderOf(pipeline: unknown, options: SubmitOptions, args: Order["args"] = []): Order {
+export function runSpecOf(pipeline: unknown, options: SubmitOptions, args: RunSpec["args"] = []): RunSpec {
   const { store: _store, queue: _queue, tasks, variables, inputs, ...settings } = options;
   return {
     file: fileOf(pipeline),
@@ -98,14 +98,14 @@ export function orderOf(pipeline: unknown, options: SubmitOptions, args: Order["
 }
 
 /** The options of `run` that a request stands for, and the texts that its inputs were typed as. */
-export async function optionsIn({ order, store, queue }: Request): Promise<{ options: object; texts: Args["texts"] }> {
+export async function optionsIn({ spec, store, queue }: Request): Promise<{ options: object; texts: Args["texts"] }> {
   const byName = new Map<string, SavedArgs["inputs"][number]>();
-  for (const set of order.args) {
-    const { inputs } = typeof set === "string" ? await argsShelf(store).get(set) : set;
+  for (const set of spec.args) {
+    const { inputs } = typeof set === "string" ? await argsCollection(store).get(set) : set;
     for (const input of inputs) byName.set(input.name, input);
   }
   const { inputs, texts } = readArgs({ inputs: [...byName.values()] });
-  const settings = Object.entries(order.settings).map(
+  const settings = Object.entries(spec.settings).map(
     ([name, value]) => [name, name === "context" ? contextFromJson(value as string) : fromTyped(value)] as const,
   );
   return { options: { ...Object.fromEntries(settings), inputs, store, queue }, texts };

@@ -1,5 +1,5 @@
-import type { StoreOptions } from "../records/types.js";
 import type { RunSettings } from "../config/run-options.js";
+import type { StoreOptions } from "../records/types.js";
 
 /** The options of `submit`: those of `run` that can go to another process. */
 export interface SubmitOptions extends Omit<RunSettings, "store" | "signal" | "onStart"> {

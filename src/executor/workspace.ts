@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, realpathSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Resource } from "../model/context.js";
-import type { Seat } from "../pool/resources.js";
+import type { WorkerSlot } from "../pool/resources.js";
 import { clearAbandonedScratch, remove, scratchPath, temporaryRoot } from "../store/disk.js";
 import type { Store } from "../store/store.js";
 
@@ -14,12 +14,12 @@ export class Workspace {
   /** On a cluster, it grows as agents take work. */
   readonly workers: { readonly resource: Resource; readonly logFile: string }[] = [];
 
-  constructor(store: Store, runId: string, seats: readonly Seat[]) {
+  constructor(store: Store, runId: string, slots: readonly WorkerSlot[]) {
     const root = store.directory ?? temporaryRoot();
     clearAbandonedScratch(root);
     this.logDir = join(root, "logs", runId);
     mkdirSync(this.logDir, { recursive: true });
-    for (const { resource, route } of seats) if (route === undefined) this.addWorker(resource);
+    for (const { resource, route } of slots) if (route === undefined) this.addWorker(resource);
     const scratch = scratchPath(root);
     mkdirSync(scratch, { recursive: true });
     // A task may resolve its own folder, and must get a path that we still recognise.
@@ -33,22 +33,22 @@ export class Workspace {
     return this.workers.push({ resource, logFile }) - 1;
   }
 
-  logFile({ index }: Seat): string {
+  logFile({ index }: WorkerSlot): string {
     return this.workers[index]!.logFile;
   }
 
   /** Adds a line that the worker cannot write itself, in the form that its pino does. */
-  log(seat: Seat, level: keyof typeof PINO_LEVELS, fields: object, msg: string): void {
+  log(slot: WorkerSlot, level: keyof typeof PINO_LEVELS, fields: object, msg: string): void {
     try {
       const line = {
         level: PINO_LEVELS[level],
         time: Date.now(),
-        worker: seat.index,
-        resource: this.workers[seat.index]!.resource.id,
+        worker: slot.index,
+        resource: this.workers[slot.index]!.resource.id,
         ...fields,
         msg,
       };
-      appendFileSync(this.logFile(seat), `${JSON.stringify(line)}\n`);
+      appendFileSync(this.logFile(slot), `${JSON.stringify(line)}\n`);
     } catch {
       // A full disk is reported once, by the store.
     }

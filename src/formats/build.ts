@@ -1,27 +1,26 @@
 import { checkAtOnce } from "../compose/check-value.js";
 import { callAs } from "../compose/combine.js";
-import { once, type Values } from "../compose/parts.js";
+import { once, type Fields } from "../compose/parts.js";
 import { addAggregate } from "../model/aggregate.js";
-import { axesOf, Composite, expressionIn, isCompound, Output, Wrapped } from "../model/args.js";
-import type { Expression } from "../model/args.js";
 import { addGate, afterNodes } from "../model/control.js";
 import { define, type PipelineDefinition } from "../model/definitions.js";
 import { file, share } from "../model/marks.js";
-import type { Node } from "../model/nodes.js";
-import { pipelineFor } from "../model/pipeline.js";
+import { axesOf, Composite, expressionIn, isCompound, Output, Wrapped } from "../model/nodes.js";
+import type { Expression, Node } from "../model/nodes.js";
 import { toComposite, toExpression } from "../model/parse-args.js";
+import { pipelineFor } from "../model/pipeline.js";
 import { captureSite } from "../model/site.js";
 import { sweep, zip } from "../model/sweep.js";
 import type { Task } from "../model/task.js";
 import { activeTrace } from "../model/trace.js";
 import { variantOf } from "../model/variant.js";
 import type { Catalog } from "./catalog.js";
-import { byName, TASK_OPTIONS, type Argument, type Binding, type Component } from "./description.js";
-import type { Description, Junction, Sweep } from "./description.js";
+import { byName, TASK_OPTIONS } from "./description.js";
+import type { Argument, Binding, Component, Description, Junction, Sweep } from "./description.js";
 import { isComponent, isSweep, Steps } from "./order.js";
 import { signatureFor } from "./signature.js";
 
-type Call = (args: Values) => unknown;
+type Call = (args: Fields) => unknown;
 
 function callFor(component: Component, catalog: Catalog): Call {
   const { name, node = name, runner } = component;
@@ -46,7 +45,7 @@ class Body {
   constructor(
     { inputs }: Description,
     private readonly catalog: Catalog,
-    private readonly given: Values,
+    private readonly given: Fields,
   ) {
     for (const input of inputs) {
       const value = given[input.name];
@@ -85,7 +84,7 @@ class Body {
       return [[key, port && this.isWritten(argument) ? checkAtOnce(port, value, this.trace.problems) : value] as const];
     });
     const args = inputsFrom
-      ? (this.valueOf(inputsFrom) as Values)
+      ? (this.valueOf(inputsFrom) as Fields)
       : Object.fromEntries([...others.map((key) => [key, this.given[key]] as const), ...entries]);
     const earlier = dependencies.flatMap((other) => this.added.get(other)!);
     const { nodes } = this.trace;
@@ -95,7 +94,7 @@ class Body {
     this.added.set(name, nodes.length > start ? nodes.slice(start) : earlier);
   }
 
-  valuesOf(bindings: readonly Binding[]): Values {
+  valuesOf(bindings: readonly Binding[]): Fields {
     return Object.fromEntries(bindings.map(({ name, argument }) => [name, this.valueOf(argument)]));
   }
 
@@ -145,7 +144,7 @@ class Body {
       case "share":
         return this.shared(this.valueOf(argument.of));
       case "output": {
-        const outputs = this.returned.get(argument.component) as Values;
+        const outputs = this.returned.get(argument.component) as Fields;
         return argument.port === undefined ? outputs : outputs[argument.port];
       }
       case "sweep":
@@ -168,7 +167,7 @@ export function buildPipeline(description: Description, catalog: Catalog): unkno
   const steps = new Steps(description).wanted();
   const calls = new Map(steps.filter(isComponent).map((component) => [component, callFor(component, catalog)]));
   const body = (given: unknown): unknown => {
-    const made = new Body(description, catalog, given as Values);
+    const made = new Body(description, catalog, given as Fields);
     for (const step of steps) {
       made.guarded(step.when, () => {
         if (isComponent(step)) made.addComponent(step, calls.get(step)!);

@@ -1,13 +1,12 @@
 import { partIn } from "../compose/parts.js";
 import { isRegistry, type SomeRegistry } from "../compose/registry.js";
-import { isPlainObject } from "../model/args.js";
-import { definitionOf, type TaskDefinition } from "../model/definitions.js";
-import { directorOf, type Part } from "../model/workflow-driver.js";
-import type { Signature } from "../model/ports.js";
+import { definitionOf, type Signature, type TaskDefinition } from "../model/definitions.js";
 import { signatureOf } from "../model/signature.js";
 import { taskFor } from "../model/task.js";
-import { suggest } from "../util/text.js";
 import { Trace } from "../model/trace.js";
+import { driverOf, type Part } from "../model/workflow-driver.js";
+import { isPlainObject } from "../util/objects.js";
+import { suggest } from "../util/text.js";
 
 /** A task or pipeline, as users hold it and as it is defined. */
 export interface Runner {
@@ -101,7 +100,7 @@ export class Catalog {
 
   /** The tasks that a pipeline calls, which its module need not export. */
   private calledBy(owner: Part): readonly Runner[] {
-    if (owner.kind === "task" || directorOf(owner)) return [];
+    if (owner.kind === "task" || driverOf(owner)) return [];
     if (!this.called.has(owner)) {
       const trace = new Trace();
       try {

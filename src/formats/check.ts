@@ -1,6 +1,6 @@
 import { checkAtOnce } from "../compose/check-value.js";
 import { soundSignatureOf, wirablePartIn } from "../compose/parts.js";
-import type { InputPort, Signature } from "../model/ports.js";
+import type { InputPort, Signature } from "../model/definitions.js";
 import { messageOf, suggest } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, partsOf, TASK_OPTIONS, UNREADABLE } from "./description.js";

@@ -1,9 +1,9 @@
 import { open } from "node:fs/promises";
 import { resolve } from "node:path";
+import { safeLine } from "../report/terminal/text.js";
 import { encodingOf } from "../util/encoding.js";
 import { InvalidError } from "../util/errors.js";
 import { messageOf } from "../util/text.js";
-import { safeLine } from "../report/terminal/text.js";
 import { errorCode } from "../values/files.js";
 import { Source } from "./source.js";
 

@@ -3,16 +3,15 @@ import { fileURLToPath } from "node:url";
 import { partIn } from "../compose/parts.js";
 import { outline, surveyParts } from "../graph/outline.js";
 import { checkPhaseOrder } from "../graph/phases.js";
-import { forEachOutput, isCompound, Wrapped, type Expression } from "../model/args.js";
 import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/workflow-driver.js";
-import { InvalidError, isInvalid } from "../util/errors.js";
-import type { Node } from "../model/nodes.js";
+import { forEachOutput, isCompound, Wrapped, type Expression, type Node } from "../model/nodes.js";
 import { outputNamesOf, signatureOf } from "../model/signature.js";
 import { captureSite, type Frame } from "../model/site.js";
-import { suggest } from "../util/text.js";
 import { Trace } from "../model/trace.js";
+import { driverOf } from "../model/workflow-driver.js";
 import { safeLine, shortPath } from "../report/terminal/text.js";
+import { InvalidError, isInvalid } from "../util/errors.js";
+import { suggest } from "../util/text.js";
 import { located } from "./source.js";
 
 const MOST_PLACED = 100;
@@ -101,14 +100,14 @@ export function inspectPipeline(value: unknown): { name: string; nodes: number; 
     throw new InvalidError(placed(site.frames()[0], `"${name}" is a task. Check a pipeline that calls it.`));
   const required = requiredBy(pipeline);
   const inputs = Object.fromEntries(required.map((input) => [input, new Wrapped("input", undefined)]));
-  const director = directorOf(pipeline);
+  const driver = driverOf(pipeline);
   const [trace, thrown] = [new Trace(), [] as string[]];
-  if (director) surveyParts(pipeline, director.parts, trace, thrown);
+  if (driver) surveyParts(pipeline, driver.parts, trace, thrown);
   else outline(pipeline, inputs, undefined, thrown, trace);
-  if (!director) checkPhaseOrder(trace.nodes, thrown);
+  if (!driver) checkPhaseOrder(trace.nodes, thrown);
 
-  // A director's tasks get their inputs only during the run.
-  const miswired = director ? [] : wiringProblems(trace.nodes);
+  // A driver's tasks get their inputs only during the run.
+  const miswired = driver ? [] : wiringProblems(trace.nodes);
   if (thrown.length === 0 && miswired.length === 0)
     return { name, nodes: trace.nodes.filter(({ kind }) => kind === "task").length, required };
   const placing = new PlacingTrace(new Set(miswired.map(([id]) => id)));

@@ -3,7 +3,7 @@ import { FLAG } from "../util/rules.js";
 import { closeTo, suggest } from "../util/text.js";
 import type { ArgumentReader } from "./arguments.js";
 import { UNREADABLE, type Argument, type Junction } from "./description.js";
-import { type Fields, type Reader } from "./reader.js";
+import type { Fields, Reader } from "./reader.js";
 import type { Entry, Item } from "./tree.js";
 
 /** The key that says what a junction is, with the other keys that it takes besides `when`. */

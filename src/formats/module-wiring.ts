@@ -1,5 +1,5 @@
 import { unknownOutputs } from "../compose/parts.js";
-import type { Signature } from "../model/ports.js";
+import type { Signature } from "../model/definitions.js";
 import { closeTo } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, type Argument, type Binding, type Component, type Description } from "./description.js";

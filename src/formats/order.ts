@@ -1,6 +1,6 @@
 import { depthFirst } from "../util/depth-first.js";
-import { byName, partsOf, type Argument, type Binding, type Component } from "./description.js";
-import type { Description, Junction, Sweep } from "./description.js";
+import { byName, partsOf } from "./description.js";
+import type { Argument, Binding, Component, Description, Junction, Sweep } from "./description.js";
 
 /** What is made in turn when a pipeline is traced. */
 export type Step = Component | Sweep | Junction;

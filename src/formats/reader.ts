@@ -1,5 +1,5 @@
 import { ISOLATIONS, type WorkerGroup } from "../model/context.js";
-import { isPlainObject } from "../model/args.js";
+import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
 import type { Source } from "./source.js";

@@ -1,5 +1,4 @@
-import type { PipelineDefinition } from "../model/definitions.js";
-import type { InputPort, Link, OutputPort, Signature } from "../model/ports.js";
+import type { InputPort, Link, OutputPort, PipelineDefinition, Signature } from "../model/definitions.js";
 import type { Schema } from "../model/schema.js";
 import type { Catalog } from "./catalog.js";
 import { byName, partsOf, type Argument, type Description, type Input } from "./description.js";

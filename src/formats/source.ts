@@ -1,5 +1,5 @@
-import { InvalidError } from "../util/errors.js";
 import { safeLine } from "../report/terminal/text.js";
+import { InvalidError } from "../util/errors.js";
 import { widthOf } from "../util/width.js";
 
 const MOST_PROBLEMS = 100;

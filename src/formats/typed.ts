@@ -1,6 +1,7 @@
-import { expressionIn, isPlainObject, sharedValues } from "../model/args.js";
-import { InvalidError } from "../util/errors.js";
 import { share } from "../model/marks.js";
+import { expressionIn, sharedValues } from "../model/nodes.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { show, suggest } from "../util/text.js";
 
 // JSON for values that JSON cannot hold. An object whose only key starts with "$" is a tag.

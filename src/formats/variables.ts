@@ -1,7 +1,7 @@
-import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../util/errors.js";
-import { show } from "../util/text.js";
 import { safeLine } from "../report/terminal/text.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import { show } from "../util/text.js";
 import type { Source } from "./source.js";
 
 const PLACEHOLDER = /\$?\$\{[^{}\n]*\}/g;

@@ -1,5 +1,4 @@
-import { forEachOutput, type Composite, type Output } from "../model/args.js";
-import { forEachSource, type Node } from "../model/nodes.js";
+import { forEachOutput, forEachSource, type Composite, type Node, type Output } from "../model/nodes.js";
 
 /** The nodes whose failure costs the run nothing, because all that depends on them leads into a `fallback`. */
 export function caughtNodes(nodes: readonly Node[]): Set<Node> {

@@ -1,5 +1,4 @@
-import { axesOf } from "../model/args.js";
-import { closesAxes, forEachSource, nodeName, type Node } from "../model/nodes.js";
+import { axesOf, closesAxes, forEachSource, nodeName, type Node } from "../model/nodes.js";
 import { plural, suggest } from "../util/text.js";
 import type { Outline } from "./outline.js";
 import { countPoints } from "./points.js";

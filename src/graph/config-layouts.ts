@@ -1,26 +1,25 @@
-import { isCompound, type Column, type Expression } from "../model/args.js";
-import { allEntries, configShape, joinShapes, mapShape, type ConfigPlan, type Shape } from "../model/config.js";
-import { closesAxes, nodeName, type Node } from "../model/nodes.js";
+import { allEntries, configShape, joinShapes, mapShape, type ConfigLayout, type Shape } from "../model/config.js";
+import { closesAxes, isCompound, nodeName, type Column, type Expression, type Node } from "../model/nodes.js";
 
 const UNSWEPT = 0;
 
 /** Works out, for each node, which arguments are swept at it and above it. */
-export class ConfigPlans {
-  readonly plans: ConfigPlan[] = [{ parents: [], entries: [], columns: [] }];
+export class ConfigLayouts {
+  readonly layouts: ConfigLayout[] = [{ parents: [], entries: [], columns: [] }];
   readonly columns: Column[] = [];
   private readonly columnIds = new Map<Column, number>();
   private readonly shapes = new Map<number, Shape>();
   private readonly ofNodes: number[] = [];
-  /** For a gather, the plan of the items that it lists. */
+  /** For a gather, the layout of the items that it lists. */
   private readonly ofItems = new Map<Node, number>();
 
   /** Nodes must be added in order. */
   add(node: Node): void {
     if (!closesAxes(node)) {
-      this.ofNodes.push(node.axes.length === 0 ? UNSWEPT : this.planFor(node));
+      this.ofNodes.push(node.axes.length === 0 ? UNSWEPT : this.layoutFor(node));
       return;
     }
-    const items = this.planFor(node);
+    const items = this.layoutFor(node);
     this.ofItems.set(node, items);
     this.ofNodes.push(node.axes.length === 0 ? UNSWEPT : this.narrow(items, node));
   }
@@ -33,13 +32,13 @@ export class ConfigPlans {
     return this.ofItems.get(gather)!;
   }
 
-  shape(plan: number): Shape {
-    let shape = this.shapes.get(plan);
-    if (shape === undefined) this.shapes.set(plan, (shape = configShape(this.plans, plan)));
+  shape(layout: number): Shape {
+    let shape = this.shapes.get(layout);
+    if (shape === undefined) this.shapes.set(layout, (shape = configShape(this.layouts, layout)));
     return shape;
   }
 
-  private planFor(node: Node): number {
+  private layoutFor(node: Node): number {
     const parents = new Set<number>();
     const columns = new Set<number>();
     const shape = this.shapeOf(node.argument, parents, columns);
@@ -49,22 +48,22 @@ export class ConfigPlans {
       shape !== null &&
       (node.callee ? nodeName(node.callee.path, node.ordinal) : node.kind === "gate" && node.rule!.name);
     if (!own && parents.size <= 1) return [...parents][0] ?? UNSWEPT;
-    const inherited = [...parents].flatMap((parent) => this.plans[parent]!.columns);
-    const plan: ConfigPlan = {
+    const inherited = [...parents].flatMap((parent) => this.layouts[parent]!.columns);
+    const layout: ConfigLayout = {
       parents: [...parents],
       entries: own ? [[own, shape]] : [],
       columns: [...new Set(own ? [...inherited, ...columns] : inherited)],
     };
-    return this.plans.push(plan) - 1;
+    return this.layouts.push(layout) - 1;
   }
 
-  /** What is left of a plan once `gather` has closed its axes. */
-  private narrow(plan: number, gather: Node): number {
-    const columns = this.plans[plan]!.columns.filter((column) => gather.axes.includes(this.columns[column]!.axis));
-    const entries = allEntries(this.plans, plan)
+  /** What is left of a layout once `gather` has closed its axes. */
+  private narrow(layout: number, gather: Node): number {
+    const columns = this.layouts[layout]!.columns.filter((column) => gather.axes.includes(this.columns[column]!.axis));
+    const entries = allEntries(this.layouts, layout)
       .map(([name, shape]) => [name, mapShape(shape, (column) => (columns.includes(column) ? column : -1))] as const)
       .filter(([, shape]) => shape !== null);
-    return this.plans.push({ parents: [], entries, columns }) - 1;
+    return this.layouts.push({ parents: [], entries, columns }) - 1;
   }
 
   private shapeOf(expression: Expression, parents: Set<number>, columns: Set<number>): Shape {

@@ -1,5 +1,4 @@
-import { axesOf, type Expression } from "../model/args.js";
-import { forEachSource, type Node } from "../model/nodes.js";
+import { axesOf, forEachSource, type Expression, type Node } from "../model/nodes.js";
 import type { Graph } from "./graph.js";
 import { countPoints } from "./points.js";
 

@@ -1,9 +1,17 @@
-import { axesOf, forEachOutput, isCompound, type Expression, type Output } from "../model/args.js";
-import type { Axes } from "../model/axes.js";
-import { fillConfig, setProperty } from "../model/config.js";
-import { closesAxes, forEachSource, instanceName, nodeName, type Callee, type Node } from "../model/nodes.js";
+import { fillConfig } from "../model/config.js";
+import {
+  axesOf,
+  closesAxes,
+  forEachOutput,
+  forEachSource,
+  instanceName,
+  isCompound,
+  nodeName,
+} from "../model/nodes.js";
+import type { Axes, Callee, Expression, Node, Output } from "../model/nodes.js";
 import type { Config } from "../model/types.js";
-import { ConfigPlans } from "./config-layouts.js";
+import { setProperty } from "../util/objects.js";
+import { ConfigLayouts } from "./config-layouts.js";
 import { Dag, withRoom } from "./dag.js";
 import { countPoints, currentIndex, forEachPoint, moveTo } from "./points.js";
 
@@ -27,7 +35,7 @@ function literalValue(expression: Expression): unknown {
 /** The instances of a pipeline's nodes. Each is a vertex of `dag`, and those of one node are numbered in a row. */
 export class Graph {
   readonly dag = new Dag();
-  readonly configs = new ConfigPlans();
+  readonly configs = new ConfigLayouts();
   /** The node of each vertex. */
   readonly nodeOf: Node[] = [];
   /** How many vertices are instances of tasks. */
@@ -128,11 +136,11 @@ export class Graph {
 
   config(vertex: number): Config {
     const { configs } = this;
-    const plan = configs.of(this.locate(vertex));
-    const values = configs.plans[plan]!.columns.map((id) => {
+    const layout = configs.of(this.locate(vertex));
+    const values = configs.layouts[layout]!.columns.map((id) => {
       const column = configs.columns[id]!;
       return literalValue(column.values[column.axis.cursor]);
     });
-    return fillConfig(configs.shape(plan), values);
+    return fillConfig(configs.shape(layout), values);
   }
 }

@@ -1,14 +1,23 @@
-import { axesOf, Composite, expressionIn, forEachOutput, isCompound, isPlainObject } from "../model/args.js";
-import { misuse, Output, type Expression } from "../model/args.js";
-import { NO_AXES } from "../model/axes.js";
 import type { PipelineDefinition } from "../model/definitions.js";
+import {
+  axesOf,
+  Composite,
+  expressionIn,
+  forEachOutput,
+  forEachSource,
+  isCompound,
+  misuse,
+  NO_AXES,
+  nodeName,
+  Output,
+} from "../model/nodes.js";
+import type { Callee, Expression, Node } from "../model/nodes.js";
+import { toComposite, withDefaults } from "../model/parse-args.js";
+import { Trace } from "../model/trace.js";
 import type { Part } from "../model/workflow-driver.js";
 import { InvalidError, isInvalid } from "../util/errors.js";
-import { forEachSource, nodeName, type Callee, type Node } from "../model/nodes.js";
-import { toComposite } from "../model/parse-args.js";
-import { withDefaults } from "../model/schema.js";
+import { isPlainObject } from "../util/objects.js";
 import { messageOf, show, suggest } from "../util/text.js";
-import { Trace } from "../model/trace.js";
 import { checkPhaseOrder } from "./phases.js";
 
 /** A node whose value goes to the caller of `run`. */
@@ -89,7 +98,7 @@ export function exposing(outline: Outline, names: readonly string[] | undefined,
   return { ...outline, results };
 }
 
-/** Adds one call of a director to its pipeline's trace, and gives the outline of that call alone. */
+/** Adds one call of a driver to its pipeline's trace, and gives the outline of that call alone. */
 export function outlineCall(
   { pipeline, trace }: Outline,
   part: Part,
@@ -101,12 +110,12 @@ export function outlineCall(
     part.kind === "task"
       ? trace.callTask(part, part.options.inputs ? withDefaults(inputs, part.options.inputs) : inputs)
       : trace.callPipeline(part, { value: inputs });
-  const results = trace.directedBy(pipeline, () => traceResults(trace, part, call, problems));
+  const results = trace.drivenBy(pipeline, () => traceResults(trace, part, call, problems));
   const nodes = trace.nodes.slice(first);
   return results && { pipeline, trace, nodes, callees: trace.callees, results, wanted: nodes };
 }
 
-/** The nodes that a director's parts have whatever their inputs, which is all that is known before it runs. */
+/** The nodes that a driver's parts have whatever their inputs, which is all that is known before it runs. */
 export function surveyParts(
   pipeline: PipelineDefinition,
   parts: readonly Part[],
@@ -116,7 +125,7 @@ export function surveyParts(
   for (const part of new Set(parts)) {
     const first = trace.nodes.length;
     try {
-      trace.directedBy(pipeline, () =>
+      trace.drivenBy(pipeline, () =>
         part.kind === "task" ? trace.callTask(part, {}) : trace.callPipeline(part, undefined),
       );
     } catch (error) {

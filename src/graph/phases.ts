@@ -1,5 +1,4 @@
-import { axesOf } from "../model/args.js";
-import { forEachSource, nodeName, type Node } from "../model/nodes.js";
+import { axesOf, forEachSource, nodeName, type Node } from "../model/nodes.js";
 import { orderOf, phasesOf, type Phases } from "./order.js";
 
 export function phaseOf({ callee }: Node): string | undefined {

@@ -1,4 +1,4 @@
-import type { Axes, Axis } from "../model/axes.js";
+import type { Axes, Axis } from "../model/nodes.js";
 
 /*
  * A *point* is a position on each of some axes. Expressions are evaluated at the point that the axes' cursors show:

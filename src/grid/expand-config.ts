@@ -1,8 +1,8 @@
-import { isPlainObject } from "../model/args.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import { grouped, show } from "../util/text.js";
 import { countCombinations, forEachCombination } from "./combinations.js";
 import { buildConfig, parseConfig, shortestByTag, type ParsedConfig } from "./template.js";
-import { InvalidError } from "../util/errors.js";
-import { grouped, show } from "../util/text.js";
 
 /** One list of a config, or all the lists with one tag. */
 export interface ConfigAxis {

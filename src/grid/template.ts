@@ -1,5 +1,5 @@
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 
 /** A config with its list notation parsed. */
 type Template =

@@ -1,7 +1,7 @@
 // A reference cannot notice `if` or `===`, so a body that uses them on its inputs is found out by its text.
 import type * as Oxc from "oxc-parser";
-import { isCompound, type Composite, type Expression } from "../model/args.js";
 import type { PipelineDefinition } from "../model/definitions.js";
+import { isCompound, type Composite, type Expression } from "../model/nodes.js";
 import { parseFunction } from "./function-shape.js";
 import { firstParameter, isFunction, keyName, walk, type FunctionNode } from "./syntax.js";
 

@@ -9,42 +9,42 @@ import { hasHooksThread, startHooksThread } from "./hooks-thread.js";
 import { link } from "./link.js";
 
 /** Files in the order of evaluation, each with its linked code if it is a user's ES module. */
-type Plan = Map<string, string | undefined>;
+type LoadList = Map<string, string | undefined>;
 
 const evaluations = new Map<string, Promise<unknown>>();
 
 /** Makes `import(file)` work: by evaluating its graph here if that is possible, or else by starting the hooks. */
 export async function prepareImport(file: string): Promise<void> {
   if (hasHooksThread()) return;
-  const plan: Plan = new Map();
-  if (!addToPlan(file, plan, new Set())) return startHooksThread();
-  for (const [next, code] of plan) {
+  const list: LoadList = new Map();
+  if (!addToList(file, list, new Set())) return startHooksThread();
+  for (const [next, code] of list) {
     if (!evaluations.has(next)) evaluations.set(next, evaluate(next, code));
     await evaluations.get(next);
   }
 }
 
 /** Runs no user code. Returns false if the graph needs hooks. */
-function addToPlan(file: string, plan: Plan, ancestors: Set<string>): boolean {
-  if (plan.has(file)) return true;
+function addToList(file: string, list: LoadList, ancestors: Set<string>): boolean {
+  if (list.has(file)) return true;
   if (evaluations.has(file)) {
-    plan.set(file, undefined);
+    list.set(file, undefined);
     return true;
   }
   // A cycle has no leaf to start from, and Node checks that an imported file exists even if it has the module.
   if (ancestors.has(file) || !existsSync(file)) return false;
   const compiled = isUserModule(file) ? compile(file) : undefined;
   if (compiled?.format !== "module") {
-    plan.set(file, undefined);
+    list.set(file, undefined);
     // Node imports CommonJS by itself only if the file's name and package say that it is CommonJS.
     return !compiled || (!isTypeScript(file) && (file.endsWith(".cjs") || !isInModulePackage(file)));
   }
   const linked = link(file, compiled.code);
   if (linked.hasDynamicImport || linked.unresolved.length > 0) return false;
   ancestors.add(file);
-  if (!linked.dependencies.every((dependency) => addToPlan(dependency, plan, ancestors))) return false;
+  if (!linked.dependencies.every((dependency) => addToList(dependency, list, ancestors))) return false;
   ancestors.delete(file);
-  plan.set(file, linked.code);
+  list.set(file, linked.code);
   return true;
 }
 

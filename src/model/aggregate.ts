@@ -1,6 +1,4 @@
-import { axesOf, Composite, Constant, Output } from "./args.js";
-import { NO_AXES } from "./axes.js";
-import type { Node } from "./nodes.js";
+import { axesOf, Composite, Constant, NO_AXES, Output, type Node } from "./nodes.js";
 import { toExpression } from "./parse-args.js";
 import { referenceTo } from "./references.js";
 import { requireTrace, type Trace } from "./trace.js";

@@ -1,9 +1,9 @@
-import { define, type CodecDefinition } from "./definitions.js";
 import { InvalidError } from "../util/errors.js";
 import { sharedState } from "../util/globals.js";
 import * as rules from "../util/rules.js";
-import { captureSite } from "./site.js";
 import { show } from "../util/text.js";
+import { define, type CodecDefinition } from "./definitions.js";
+import { captureSite } from "./site.js";
 
 /** How instances of a class cross to workers and into the store. */
 export interface Codec<T, Data> {

@@ -1,25 +1,26 @@
+import { setProperty } from "../util/objects.js";
 import type { Config } from "./types.js";
 
 /** A config with its values left out: a number stands for a column, and `null` for an array item that is not swept. */
 export type Shape = number | null | { readonly keys: readonly string[] | null; readonly items: readonly Shape[] };
 
 /**
- * Says which arguments are swept at a node and above it. A plan names its parents in place of repeating them, so a
+ * Says which arguments are swept at a node and above it. A layout names its parents in place of repeating them, so a
  * long chain costs no more than its length.
  */
-export interface ConfigPlan {
+export interface ConfigLayout {
   readonly parents: readonly number[];
   /** Node names, each with the shape of its swept arguments. */
   readonly entries: readonly (readonly [node: string, shape: Shape])[];
-  /** Every column that this plan and its ancestors mention. */
+  /** Every column that this layout and its ancestors mention. */
   readonly columns: readonly number[];
 }
 
-/** The entries of a plan and of its ancestors, upstream first. */
-export function allEntries(plans: readonly ConfigPlan[], id: number): ConfigPlan["entries"] {
+/** The entries of a layout and of its ancestors, upstream first. */
+export function allEntries(layouts: readonly ConfigLayout[], id: number): ConfigLayout["entries"] {
   const reached = new Set([id]);
-  for (const plan of reached) for (const parent of plans[plan]!.parents) reached.add(parent);
-  return [...reached].sort((a, b) => a - b).flatMap((plan) => plans[plan]!.entries);
+  for (const layout of reached) for (const parent of layouts[layout]!.parents) reached.add(parent);
+  return [...reached].sort((a, b) => a - b).flatMap((layout) => layouts[layout]!.entries);
 }
 
 /** Renumbers the columns of `shape`, dropping those for which `renumber` gives -1 and whatever that leaves empty. */
@@ -47,20 +48,14 @@ function mergeShapes(a: Shape, b: Shape): Shape {
   return { keys, items: keys.map((key) => mergeShapes(itemOf(a, key), itemOf(b, key))) };
 }
 
-/** The shape of a whole config, its columns numbered by their position in the plan's list. */
-export function configShape(plans: readonly ConfigPlan[], id: number): Shape {
+/** The shape of a whole config, its columns numbered by their position in the layout's list. */
+export function configShape(layouts: readonly ConfigLayout[], id: number): Shape {
   // A node is listed once for each gather below it, with only the arguments that the gather left open.
   const entries = new Map<string, Shape>();
-  for (const [node, shape] of allEntries(plans, id)) entries.set(node, mergeShapes(entries.get(node) ?? null, shape));
-  const { columns } = plans[id]!;
+  for (const [node, shape] of allEntries(layouts, id)) entries.set(node, mergeShapes(entries.get(node) ?? null, shape));
+  const { columns } = layouts[id]!;
   const items = [...entries.values()].map((shape) => mapShape(shape, (column) => columns.indexOf(column)));
   return { keys: [...entries.keys()], items };
-}
-
-/** Assigning to `__proto__` would replace the prototype in place of making a property. */
-export function setProperty(target: Record<string, unknown>, key: string, value: unknown): void {
-  if (key !== "__proto__") target[key] = value;
-  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
 function fill(shape: Shape, values: readonly unknown[]): unknown {

@@ -1,11 +1,10 @@
-import { axesOf, Composite, expressionIn, forEachOutput, isPlainObject, Output, type Expression } from "./args.js";
-import { NO_AXES } from "./axes.js";
-import { setProperty } from "./config.js";
 import { InvalidError } from "../util/errors.js";
-import { forEachSource, type Node, type Test } from "./nodes.js";
+import { isPlainObject, setProperty } from "../util/objects.js";
+import { show, suggest } from "../util/text.js";
+import { axesOf, Composite, expressionIn, forEachOutput, forEachSource, NO_AXES, Output } from "./nodes.js";
+import type { Expression, Node, Test } from "./nodes.js";
 import { toExpression } from "./parse-args.js";
 import { referenceTo } from "./references.js";
-import { show, suggest } from "../util/text.js";
 import { requireTrace, type Trace } from "./trace.js";
 import type { Arg, IsSwept, Ref, SomeRef, ValueOf } from "./types.js";
 

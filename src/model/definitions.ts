@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
-import type { Isolation, TaskContext, WorkerContext, WorkerGroup } from "./context.js";
 import { sharedState } from "../util/globals.js";
-import type { Signature, Survey } from "./ports.js";
-import type { Declarations } from "./schema.js";
+import type { Rule } from "../util/rules.js";
+import type { Isolation, TaskContext, WorkerContext, WorkerGroup } from "./context.js";
+import type { Declarations, Schema } from "./schema.js";
 import type { Site } from "./site.js";
 
 /** The third argument of `task`. */
@@ -74,7 +74,7 @@ export interface PipelineDefinition extends Defined {
   readonly options?: Declarations;
   /** Settings for its tasks' groups, which those of a run go over. */
   readonly groups?: Readonly<Record<string, WorkerGroup>>;
-  /** For a pipeline with a director: the names of its outputs, if it lists them. */
+  /** For a pipeline with a driver: the names of its outputs, if it lists them. */
   readonly outputs?: readonly string[] | undefined;
   /** The function that the user wrote, which `body` may wrap. */
   readonly written?: (inputs: unknown) => unknown;
@@ -94,6 +94,50 @@ export interface CodecDefinition extends Defined {
 
 export type Definition = TaskDefinition | PipelineDefinition | CodecDefinition;
 
+export interface OutputPort {
+  readonly name: string;
+  /** Its own declaration, or else those of the ports that it leads to. */
+  readonly schemas: readonly Schema[];
+}
+
+export interface InputPort extends OutputPort {
+  readonly optional: boolean;
+  /** The value that a pipeline file writes for it. */
+  readonly default?: unknown;
+  /** The ports of written parts that it stands for, whatever it has been renamed to or merged with. */
+  readonly origins?: readonly Link[];
+}
+
+/** All that is known of the ports of a task or pipeline. */
+export interface Signature {
+  readonly inputs: readonly InputPort[];
+  /** Whether it may read other inputs too. */
+  readonly open: boolean;
+  /** `undefined` if only a run can tell. */
+  readonly outputs: readonly OutputPort[] | undefined;
+  /** What the pipeline's body threw, in which case the ports are those that were found before. */
+  readonly failure?: Error;
+}
+
+/** A port of something that a body calls. */
+export interface Link {
+  readonly part: TaskDefinition | PipelineDefinition;
+  readonly port: string;
+}
+
+/** What a pipeline's body does with placeholders for inputs. */
+export interface Survey {
+  /** Each input that it reads, with the ports that it hands it to. */
+  readonly reads: ReadonlyMap<string, readonly Link[]>;
+  /** The calls that get all the remaining inputs, as in `fit(inputs)`, with the names that they get otherwise. */
+  readonly forwards: readonly { readonly part: Link["part"]; readonly given: readonly string[] }[];
+  /** Whether it lists its inputs. */
+  readonly open: boolean;
+  /** Each output with its source, or the task whose outputs it returns whole. */
+  readonly returns: Map<string, Link | undefined> | TaskDefinition | undefined;
+  readonly failure?: Error;
+}
+
 /** Under this key, a task or pipeline holds its definition. */
 export const DEFINITION: unique symbol = Symbol.for("millrace.definition");
 
@@ -111,6 +155,11 @@ export function holding(call: (args?: never) => unknown, name: string, definitio
 export function definitionOf(value: unknown): Definition | undefined {
   return typeof value === "function" ? (value as { [DEFINITION]?: Definition })[DEFINITION] : undefined;
 }
+
+export const HOOKS_RULE: Rule = [
+  'a list of tasks, since a worker cannot be sent a function: [task("warm", () => { ... })]',
+  (value) => Array.isArray(value) && value.every((hook) => definitionOf(hook)?.kind === "task"),
+];
 
 /** A pipeline whose body is running, with a count of what that body has defined. */
 export interface Enclosure {

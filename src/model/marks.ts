@@ -1,9 +1,9 @@
 import { fileURLToPath } from "node:url";
-import { expressionIn, isCompound, sharedValues, Wrapped } from "./args.js";
 import { InvalidError } from "../util/errors.js";
+import { show } from "../util/text.js";
+import { expressionIn, isCompound, sharedValues, Wrapped } from "./nodes.js";
 import { toExpression } from "./parse-args.js";
 import { referenceTo } from "./references.js";
-import { show } from "../util/text.js";
 import type { IsSwept, Ref } from "./types.js";
 
 /** Gives the task the path, and puts the content of that file or folder into its cache key. */

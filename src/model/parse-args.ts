@@ -1,7 +1,8 @@
-import { Composite, Constant, expressionIn, isCompound, isPlainObject, isScalar, sharedValues } from "./args.js";
-import type { Expression } from "./args.js";
-import { definitionOf } from "./definitions.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import { definitionOf } from "./definitions.js";
+import { Composite, Constant, expressionIn, isCompound, isScalar, sharedValues, type Expression } from "./nodes.js";
+import { defaultsFor, type Schemas } from "./schema.js";
 
 const DEEPEST = 500;
 /** A literal with more members than this is not copied, and is looked through only once in a pipeline. */
@@ -65,4 +66,9 @@ function copyOf(original: object, { keys, items }: Composite): object {
   if (!keys) return (original as unknown[]).map((_, i) => values[i]);
   const copy = Object.fromEntries(keys.map((key, i) => [key, values[i]]));
   return Object.getPrototypeOf(original) === null ? Object.assign(Object.create(null) as object, copy) : copy;
+}
+
+/** A default becomes an argument like any other, which is how a change of it reaches the cache key. */
+export function withDefaults(args: unknown = {}, schemas: Schemas): unknown {
+  return !expressionIn(args) && isPlainObject(args) ? { ...args, ...defaultsFor(args, schemas) } : args;
 }

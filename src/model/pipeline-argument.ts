@@ -1,7 +1,7 @@
 import { types } from "node:util";
-import { definitionOf, type PipelineDefinition } from "./definitions.js";
 import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
+import { definitionOf, type PipelineDefinition } from "./definitions.js";
 
 /** How to get a pipeline from what was passed in place of one. */
 export function pipelineAdvice(value: unknown): string {

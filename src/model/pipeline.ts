@@ -1,5 +1,5 @@
-import { define, holding, type PipelineDefinition } from "./definitions.js";
 import { checkOptionsOf } from "../util/rules.js";
+import { define, holding, type PipelineDefinition } from "./definitions.js";
 import { DECLARATION_RULES, defaultsFor, keepOptions } from "./schema.js";
 import type { Accepted, Declarations, Flat, Promised, Received, Schemas, SchemasFor } from "./schema.js";
 import { bodies } from "./signature.js";

@@ -1,14 +1,12 @@
 // What a pipeline's body holds in place of values. Types keep it from misusing them, but nobody has to check types.
-import { Constant, EXPRESSION, isCompound, misuse, Output, Wrapped } from "./args.js";
-import type { Composite, Compound } from "./args.js";
 import { InvalidError } from "../util/errors.js";
 import { sharedState } from "../util/globals.js";
-import type { Node } from "./nodes.js";
+import { Constant, EXPRESSION, isCompound, misuse, Output, Wrapped } from "./nodes.js";
+import type { Composite, Compound, Node } from "./nodes.js";
 import { outputNamesOf } from "./signature.js";
-import type { Trace } from "./trace.js";
 
 /** The trace whose body is running. */
-export const current = sharedState("trace", (): { trace: Trace | undefined } => ({ trace: undefined }));
+export const current = sharedState("trace", (): { trace: object | undefined } => ({ trace: undefined }));
 
 const LOOPS = ["map", "flatMap", "forEach"];
 

@@ -1,5 +1,5 @@
-import { expressionIn, isPlainObject } from "./args.js";
 import { sharedState } from "../util/globals.js";
+import { isPlainObject } from "../util/objects.js";
 import type { Rule } from "../util/rules.js";
 import { messageOf } from "../util/text.js";
 
@@ -117,11 +117,6 @@ export function defaultsFor(given: Record<string, unknown>, schemas: Schemas): R
     return verdict && !verdict.issues && verdict.value !== undefined ? [[name, verdict.value] as const] : [];
   });
   return Object.fromEntries(entries);
-}
-
-/** A default becomes an argument like any other, which is how a change of it reaches the cache key. */
-export function withDefaults(args: unknown = {}, schemas: Schemas): unknown {
-  return !expressionIn(args) && isPlainObject(args) ? { ...args, ...defaultsFor(args, schemas) } : args;
 }
 
 export function showIssues(issues: readonly Issue[]): string {

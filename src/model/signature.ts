@@ -1,10 +1,17 @@
 import { annotatedInputs } from "../inspect/annotations.js";
-import type { PipelineDefinition, TaskDefinition } from "./definitions.js";
-import { directorOf, type Part } from "./workflow-driver.js";
 import { shapeOf } from "../inspect/function-shape.js";
 import { sharedState } from "../util/globals.js";
-import { mergeInputs, type InputPort, type Link, type OutputPort, type Signature, type Survey } from "./ports.js";
+import type {
+  InputPort,
+  Link,
+  OutputPort,
+  PipelineDefinition,
+  Signature,
+  Survey,
+  TaskDefinition,
+} from "./definitions.js";
 import { acceptsAbsence, declarations, whenAbsent } from "./schema.js";
+import { driverOf, type Part } from "./workflow-driver.js";
 
 type Callable = (...args: never[]) => unknown;
 
@@ -98,7 +105,7 @@ function ofTask(task: TaskDefinition): Signature {
 }
 
 function ofPipeline(pipeline: PipelineDefinition): Signature {
-  if (directorOf(pipeline) || !pipeline.survey) {
+  if (driverOf(pipeline) || !pipeline.survey) {
     const outputs = pipeline.outputs?.map((name) => ({ name, schemas: [] }));
     return declared(pipeline, { inputs: [], open: !pipeline.options?.inputs, outputs }, new Set());
   }
@@ -129,4 +136,19 @@ function outputsIn(returns: Survey["returns"]): Signature["outputs"] {
   if (!(returns instanceof Map)) return returns && signatureOf(returns).outputs;
   const schemasOf = ({ part, port }: Link) => signatureOf(part).outputs?.find(({ name }) => name === port)?.schemas;
   return [...returns].map(([name, link]) => ({ name, schemas: (link && schemasOf(link)) ?? [] }));
+}
+
+/** Makes one port of those with the same name. It is required if one of them is. */
+export function mergeInputs(ports: readonly InputPort[]): InputPort[] {
+  const merged = new Map<string, InputPort>();
+  for (const { name, optional, schemas, origins = [] } of ports) {
+    const earlier = merged.get(name) ?? { optional: true, schemas: [], origins: [] };
+    merged.set(name, {
+      name,
+      optional: optional && earlier.optional,
+      schemas: [...new Set([...earlier.schemas, ...schemas])],
+      origins: [...(earlier.origins ?? []), ...origins],
+    });
+  }
+  return [...merged.values()];
 }

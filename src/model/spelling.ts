@@ -1,6 +1,6 @@
+import { closeTo } from "../util/text.js";
 import type { TaskDefinition } from "./definitions.js";
 import { signatureOf } from "./signature.js";
-import { closeTo } from "../util/text.js";
 
 /** The text of a first parameter that is destructured. */
 const PATTERN = /^[^{=(]*\(\s*\{([^)]*)/;

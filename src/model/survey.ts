@@ -1,9 +1,9 @@
-import { expressionIn, isCompound, isPlainObject, type Expression } from "./args.js";
-import type { PipelineDefinition, TaskDefinition } from "./definitions.js";
-import { InvalidError, isInvalid } from "../util/errors.js";
 import { shapeOf } from "../inspect/function-shape.js";
-import type { Link, Survey } from "./ports.js";
+import { InvalidError, isInvalid } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { messageOf } from "../util/text.js";
+import type { Link, PipelineDefinition, Survey, TaskDefinition } from "./definitions.js";
+import { expressionIn, isCompound, type Expression } from "./nodes.js";
 import { Trace } from "./trace.js";
 
 /** A body that lists its inputs finds this name. Where it goes, all the inputs that were not named would go. */

@@ -1,3 +1,7 @@
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import { CHECKED_LATER, checkOptionsOf } from "../util/rules.js";
+import { show } from "../util/text.js";
 import {
   axesOf,
   Column,
@@ -5,17 +9,13 @@ import {
   expressionIn,
   forEachOutput,
   isCompound,
-  isPlainObject,
   isScalar,
+  makeAxis,
   Output,
-} from "./args.js";
-import type { Expression } from "./args.js";
-import { makeAxis, type Axis } from "./axes.js";
-import { InvalidError } from "../util/errors.js";
+} from "./nodes.js";
+import type { Axis, Expression } from "./nodes.js";
 import { toExpression, type Literals } from "./parse-args.js";
 import { referenceTo } from "./references.js";
-import { CHECKED_LATER, checkOptionsOf } from "../util/rules.js";
-import { show } from "../util/text.js";
 import { activeTrace, requireTrace } from "./trace.js";
 import type { Gathered, Ref, Sweep, ValueOf } from "./types.js";
 

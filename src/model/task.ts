@@ -1,12 +1,13 @@
-import { ISOLATIONS, type TaskContext } from "./context.js";
-import { define, definitionOf, holding, type TaskDefinition, type TaskOptions } from "./definitions.js";
 import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
-import { DECLARATION_RULES, keepOptions, withDefaults } from "./schema.js";
+import { show } from "../util/text.js";
+import { ISOLATIONS, type TaskContext } from "./context.js";
+import { define, definitionOf, holding, type TaskDefinition, type TaskOptions } from "./definitions.js";
+import { withDefaults } from "./parse-args.js";
+import { DECLARATION_RULES, keepOptions } from "./schema.js";
 import type { Declarations, Promised, Received, Schemas, SchemasFor, Wired } from "./schema.js";
 import { captureSite } from "./site.js";
 import { isSurvey } from "./survey.js";
-import { show } from "../util/text.js";
 import { activeTrace, requireTrace } from "./trace.js";
 import type { Args, CallArgs, IsSwept, Made, Outputs } from "./types.js";
 

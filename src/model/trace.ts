@@ -1,15 +1,15 @@
-import { axesOf, expressionIn, isCompound, isPlainObject, Output, type Composite, type Expression } from "./args.js";
-import { NO_AXES, unionAxes, type Axes, type Axis } from "./axes.js";
+import { findTestedInputs } from "../inspect/input-tests.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import { show, suggest } from "../util/text.js";
 import { Callees } from "./callees.js";
 import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
-import { InvalidError } from "../util/errors.js";
-import { findTestedInputs } from "../inspect/input-tests.js";
-import { nodeName, type Callee, type Node, type Rule } from "./nodes.js";
+import { axesOf, expressionIn, isCompound, NO_AXES, nodeName, Output, unionAxes } from "./nodes.js";
+import type { Axes, Axis, Callee, Composite, Expression, Node, Rule } from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
 import { current, inputsOf, outputsOf } from "./references.js";
 import { namesWithDefaults } from "./signature.js";
 import { findMisspelt } from "./spelling.js";
-import { show, suggest } from "../util/text.js";
 
 /** One call of a pipeline's body. */
 interface Frame extends Enclosure {
@@ -22,14 +22,14 @@ interface Frame extends Enclosure {
 const DEEPEST_NESTING = 200;
 
 export function activeTrace(): Trace | undefined {
-  return current.trace;
+  return current.trace as Trace | undefined;
 }
 
 export function requireTrace(
   what: string,
   fix = "Call it inside pipeline(name, () => { ... }), and start that pipeline with run().",
 ): Trace {
-  if (current.trace) return current.trace;
+  if (current.trace) return current.trace as Trace;
   throw new InvalidError(`${what} was called outside a pipeline's body. ${fix}`);
 }
 
@@ -52,7 +52,7 @@ export class Trace {
   inputAxes: ReadonlySet<Axis> | undefined = undefined;
   private readonly uses = new Map<string, { count: number }>();
   private depth = 0;
-  /** The nodes before this one belong to earlier calls of a director. */
+  /** The nodes before this one belong to earlier calls of a driver. */
   private firstOwn = 0;
   frame: Frame | undefined = undefined;
 
@@ -126,11 +126,11 @@ export class Trace {
     return outputsOf(this.add("task", argument, axesOf(argument), undefined, known.callee, ++known.uses.count));
   }
 
-  /** Runs `call` as though in the body of `pipeline`, which has a director in place of one. */
-  directedBy<T>(pipeline: PipelineDefinition, call: () => T): T {
+  /** Runs `call` as though in the body of `pipeline`, which has a driver in place of one. */
+  drivenBy<T>(pipeline: PipelineDefinition, call: () => T): T {
     const outerTrace = current.trace;
     this.frame ??= { pipeline, defined: new Map(), prefix: "", outerAxes: NO_AXES, callees: new Map() };
-    // The director may have changed its values since the last call.
+    // The driver may have changed its values since the last call.
     this.literals.clear();
     this.firstOwn = this.nodes.length;
     this.problems.length = 0;

@@ -1,6 +1,6 @@
 import type { LogLevel } from "./context.js";
 import type { PipelineDefinition, TaskDefinition } from "./definitions.js";
-import type { RunError } from "./run-error.js";
+import type { RunError } from "./result.js";
 
 export type Part = TaskDefinition | PipelineDefinition;
 
@@ -33,22 +33,22 @@ export interface Session {
 }
 
 /** Builds a run's graph step by step, from the results so far. A pipeline that has one is not traced. */
-export interface Director {
-  /** All that `direct` may call, so that it is checked and fingerprinted before anything runs. */
+export interface WorkflowDriver {
+  /** All that `drive` may call, so that it is checked and fingerprinted before anything runs. */
   readonly parts: readonly Part[];
   /** What is wrong with these inputs. Nothing runs unless it is empty. */
   check?(inputs: Record<string, unknown>): string[];
   /** Must not reject. With a `failure`, the run fails with that as its error. */
-  direct(
+  drive(
     session: Session,
     inputs: Record<string, unknown>,
   ): Promise<{ readonly outputs: Record<string, unknown>; readonly failure?: CallFailure }>;
 }
 
-export interface DirectedDefinition extends PipelineDefinition {
-  readonly director: Director;
+export interface DrivenDefinition extends PipelineDefinition {
+  readonly driver: WorkflowDriver;
 }
 
-export function directorOf(pipeline: PipelineDefinition): Director | undefined {
-  return (pipeline as Partial<DirectedDefinition>).director;
+export function driverOf(pipeline: PipelineDefinition): WorkflowDriver | undefined {
+  return (pipeline as Partial<DrivenDefinition>).driver;
 }

@@ -1,6 +1,6 @@
+import { safeLine } from "../report/terminal/text.js";
 import { InvalidError } from "../util/errors.js";
 import { grouped } from "../util/text.js";
-import { safeLine } from "../report/terminal/text.js";
 
 /** Notes a problem with a field of the task at this position. */
 export type Report = (task: number, field: "name" | "after", message: string) => void;

@@ -1,17 +1,12 @@
-import { isPlainObject } from "../model/args.js";
 import { ISOLATIONS, type WorkerGroup } from "../model/context.js";
-import { definitionOf, type TaskDefinition } from "../model/definitions.js";
+import { definitionOf, HOOKS_RULE, type TaskDefinition } from "../model/definitions.js";
+import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
-import { meets, seatWorkers, type Seat } from "./resources.js";
+import { meets, workerSlots, type WorkerSlot } from "./resources.js";
 import { routeOf } from "./routes.js";
 
 type Groups = Readonly<Record<string, WorkerGroup>>;
-
-export const HOOKS_RULE: rules.Rule = [
-  'a list of tasks, since a worker cannot be sent a function: [task("warm", () => { ... })]',
-  (value) => Array.isArray(value) && value.every((hook) => definitionOf(hook)?.kind === "task"),
-];
 
 /** The definitions of hooks that have passed `HOOKS_RULE`. */
 export function hookTasks(hooks: WorkerGroup["onStart"] = []): TaskDefinition[] {
@@ -27,17 +22,17 @@ const RULES: Record<keyof WorkerGroup, rules.Rule> = {
 };
 
 /**
- * The seats of the groups that `tasks` name, numbered from `first`. `given` are the run's settings, which go over the
+ * The slots of the groups that `tasks` name, numbered from `first`. `given` are the run's settings, which go over the
  * pipeline's `defaults` one field at a time.
  */
-export function seatGroups(
+export function groupSlots(
   tasks: readonly TaskDefinition[],
   defaults: Groups,
   given: Groups,
   first: number,
   problems: string[],
-): Seat[] {
-  const seats: Seat[] = [];
+): WorkerSlot[] {
+  const slots: WorkerSlot[] = [];
   for (const group of new Set(tasks.flatMap(({ options }) => options.group ?? []))) {
     const layers = [defaults, given].map((groups): unknown => (Object.hasOwn(groups, group) ? groups[group] : {}));
     const found = layers.flatMap((layer) =>
@@ -52,12 +47,12 @@ export function seatGroups(
     } = found.length > 0 ? ({} as WorkerGroup) : (Object.assign({}, ...layers) as WorkerGroup);
     const cores = (): object[] =>
       Array.from({ length: replicas ?? 1 }, (_, i) => ({ id: `${group}:${i}`, kind: "cpu" }));
-    for (const seat of seatWorkers(resources.length > 0 ? resources : cores(), replicas, found)) {
-      seats.push({ ...seat, index: first + seats.length, group, isolation, onStart: hookTasks(onStart), maxBuffered });
+    for (const slot of workerSlots(resources.length > 0 ? resources : cores(), replicas, found)) {
+      slots.push({ ...slot, index: first + slots.length, group, isolation, onStart: hookTasks(onStart), maxBuffered });
     }
     problems.push(...found.map((problem) => `The group "${group}": ${problem}`));
   }
-  return seats;
+  return slots;
 }
 
 export function checkGroupNames(given: Groups, tasks: readonly TaskDefinition[], problems: string[]): void {
@@ -67,13 +62,13 @@ export function checkGroupNames(given: Groups, tasks: readonly TaskDefinition[],
   }
 }
 
-/** The seats of the task's group, or the common ones if it is in none that has seats. */
-export function seatsOpenTo(seats: readonly Seat[], { options }: TaskDefinition): Seat[] {
-  const group = seats.some((seat) => seat.group === options.group) ? options.group : undefined;
-  return seats.filter((seat) => seat.group === group);
+/** The slots of the task's group, or the common ones if it is in none that has slots. */
+export function slotsOpenTo(slots: readonly WorkerSlot[], { options }: TaskDefinition): WorkerSlot[] {
+  const group = slots.some((slot) => slot.group === options.group) ? options.group : undefined;
+  return slots.filter((slot) => slot.group === group);
 }
 
-export function seatsFor(seats: readonly Seat[], task: TaskDefinition): Seat[] {
-  if (seats[0]?.route !== undefined) return seats.filter(({ route }) => route === routeOf(task));
-  return seatsOpenTo(seats, task).filter(({ resource }) => meets(resource, task.options.needs));
+export function slotsFor(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[] {
+  if (slots[0]?.route !== undefined) return slots.filter(({ route }) => route === routeOf(task));
+  return slotsOpenTo(slots, task).filter(({ resource }) => meets(resource, task.options.needs));
 }

@@ -5,7 +5,7 @@ import { MemoryJournal } from "../../workers/journal.js";
 import type { Batch, Host } from "../../workers/protocol.js";
 import { Runtime } from "../../workers/runtime.js";
 import { fault, type Thrown } from "../values/failure.js";
-import { OpenBatches, type BatchEnd, type Engagement, type Worker } from "./worker.js";
+import { OpenBatches, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 let capturing = 0;
 let stopCapturing: () => void;
@@ -23,15 +23,15 @@ export class InlineWorker implements Worker {
   private runtime: Runtime | undefined;
   private readonly open = new OpenBatches();
 
-  run(batch: Batch, engagement: Engagement): Promise<BatchEnd> {
+  run(batch: Batch, init: WorkerInit): Promise<BatchEnd> {
     if (this.death) return Promise.resolve({});
-    const runtime = (this.runtime ??= this.start(engagement));
+    const runtime = (this.runtime ??= this.start(init));
     // A turn of the event loop between batches lets signals and commits through.
     setImmediate(() => this.death || void runtime.run(batch).then((reply) => this.open.end(batch.id, reply)));
     return this.open.add(batch.id);
   }
 
-  private start({ settings, host, definitionOf }: Engagement): Runtime {
+  private start({ settings, host, definitionOf }: WorkerInit): Runtime {
     if (capturing++ === 0) stopCapturing = captureOutput(logForOwner);
     const disowned: Host = {
       started: disown(host.started),

@@ -2,15 +2,15 @@ import { clearTimeout, setTimeout } from "node:timers";
 import type { Isolation } from "../model/context.js";
 import { InlineWorker } from "./inline.js";
 import { ProcessWorker } from "./process.js";
-import type { Seat } from "./resources.js";
+import type { WorkerSlot } from "./resources.js";
 import { ThreadWorker } from "./thread.js";
 import type { Worker } from "./worker.js";
 
 /** A `teardown` that hangs must not hang the run. */
-const TEARDOWN_PATIENCE_MS = 30_000;
+const TEARDOWN_TIMEOUT_MS = 30_000;
 
 /**
- * The workers of a run, started as they are needed. A seat holds a thread and a process when its tasks ask for both,
+ * The workers of a run, started as they are needed. A slot holds a thread and a process when its tasks ask for both,
  * but only one of them has a batch at a time.
  */
 export class Pool {
@@ -18,17 +18,17 @@ export class Pool {
   scratch = "";
   private readonly spares: Worker[] = [];
   private readonly retiring = new Set<Promise<void>>();
-  private readonly seated = new Map<number, Map<Isolation, Worker>>();
+  private readonly bySlot = new Map<number, Map<Isolation, Worker>>();
 
-  /** Has this many threads booting, on other cores, while the caller loads and plans. A seat that needs one takes it. */
+  /** Has this many threads booting, on other cores, while the caller loads and plans. A slot that needs one takes it. */
   prestart(threads: number): void {
     while (this.spares.length < threads) this.spares.push(new ThreadWorker());
   }
 
-  /** The living worker of this kind in `seat`, started now if there is none. */
-  workerIn(seat: Seat, isolation: Isolation): Worker {
-    let workers = this.seated.get(seat.index);
-    if (!workers) this.seated.set(seat.index, (workers = new Map()));
+  /** The living worker of this kind in `slot`, started now if there is none. */
+  workerIn(slot: WorkerSlot, isolation: Isolation): Worker {
+    let workers = this.bySlot.get(slot.index);
+    if (!workers) this.bySlot.set(slot.index, (workers = new Map()));
     const known = workers.get(isolation);
     if (known && !known.death) return known;
     if (known) void this.discard(known);
@@ -36,7 +36,7 @@ export class Pool {
       isolation === "thread"
         ? (this.spares.shift() ?? new ThreadWorker())
         : isolation === "process"
-          ? new ProcessWorker(seat, this.scratch)
+          ? new ProcessWorker(slot, this.scratch)
           : new InlineWorker();
     workers.set(isolation, worker);
     return worker;
@@ -50,27 +50,27 @@ export class Pool {
     this.retiring.delete(retired);
   }
 
-  private async tearDown(worker: Worker, patienceMs: number = TEARDOWN_PATIENCE_MS): Promise<void> {
+  private async tearDown(worker: Worker, timeoutMs: number = TEARDOWN_TIMEOUT_MS): Promise<void> {
     let timer: NodeJS.Timeout | undefined;
     if (!worker.death)
-      await Promise.race([worker.teardown(), new Promise((resolve) => (timer = setTimeout(resolve, patienceMs)))]);
+      await Promise.race([worker.teardown(), new Promise((resolve) => (timer = setTimeout(resolve, timeoutMs)))]);
     clearTimeout(timer);
   }
 
   private async discard(worker: Worker): Promise<void> {
-    for (const workers of this.seated.values()) {
-      for (const [isolation, seated] of workers) if (seated === worker) workers.delete(isolation);
+    for (const workers of this.bySlot.values()) {
+      for (const [isolation, bySlot] of workers) if (bySlot === worker) workers.delete(isolation);
     }
     await worker.kill();
     worker.dispose?.();
   }
 
-  async close(patienceMs?: number): Promise<void> {
+  async close(timeoutMs?: number): Promise<void> {
     await Promise.all(this.retiring);
-    const all = [...this.spares.splice(0), ...[...this.seated.values()].flatMap((workers) => [...workers.values()])];
+    const all = [...this.spares.splice(0), ...[...this.bySlot.values()].flatMap((workers) => [...workers.values()])];
     await Promise.all(
       all.map(async (worker) => {
-        await this.tearDown(worker, patienceMs);
+        await this.tearDown(worker, timeoutMs);
         const ended = this.discard(worker);
         // An idle thread holds nothing that the caller could want, so the run need not wait for it to unwind.
         if (!(worker instanceof ThreadWorker)) await ended;

@@ -8,8 +8,8 @@ import { killGroup, LEADS_GROUP } from "../../workers/process-group.js";
 import type { Batch, Lifecycle } from "../../workers/protocol.js";
 import { fault, type Thrown } from "../values/failure.js";
 import { uniqueName } from "../values/pack.js";
-import type { Seat } from "./resources.js";
-import { inheritedFlags, OpenBatches, type BatchEnd, type Engagement, type Worker } from "./worker.js";
+import type { WorkerSlot } from "./resources.js";
+import { inheritedFlags, OpenBatches, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 const KEPT_STDERR = 8000;
 /** How long a dead worker's last output may take to arrive. */
@@ -36,11 +36,11 @@ export class ProcessWorker implements Worker {
   private readonly died: Promise<void>;
   private readonly journalPath: string;
   private journalFd: number | undefined;
-  private engagement: Engagement | undefined;
+  private init: WorkerInit | undefined;
   private readonly open = new OpenBatches();
   private stderr = "";
 
-  constructor({ env }: Seat, scratch: string) {
+  constructor({ env }: WorkerSlot, scratch: string) {
     this.journalPath = join(scratch, uniqueName());
     const fd = (this.journalFd = openSync(this.journalPath, "a+"));
     this.journal = new FileJournal(fd);
@@ -58,7 +58,7 @@ export class ProcessWorker implements Worker {
     for (const stream of ["stdout", "stderr"] as const) {
       child[stream]?.setEncoding("utf8").on("data", (text: string) => {
         if (stream === "stderr") this.stderr = (this.stderr + text).slice(-KEPT_STDERR);
-        this.engagement?.output(stream, text);
+        this.init?.output(stream, text);
       });
     }
     child.on("message", (message: ChannelMessage) => {
@@ -93,12 +93,12 @@ export class ProcessWorker implements Worker {
     if (this.child.connected) this.child.send(message, () => {});
   }
 
-  run(batch: Batch, engagement: Engagement): Promise<BatchEnd> {
+  run(batch: Batch, init: WorkerInit): Promise<BatchEnd> {
     if (this.death) return Promise.resolve({});
-    const isFirst = !this.engagement;
-    this.engagement = engagement;
-    if (isFirst) expose(engagement.host, this.endpoint);
-    this.send({ millrace: "batch", settings: isFirst ? engagement.settings : undefined, batch });
+    const isFirst = !this.init;
+    this.init = init;
+    if (isFirst) expose(init.host, this.endpoint);
+    this.send({ millrace: "batch", settings: isFirst ? init.settings : undefined, batch });
     return this.open.add(batch.id);
   }
 
@@ -111,7 +111,7 @@ export class ProcessWorker implements Worker {
   }
 
   async teardown(): Promise<void> {
-    if (this.engagement) await Promise.race([this.lifecycle.teardown(), this.died]);
+    if (this.init) await Promise.race([this.lifecycle.teardown(), this.died]);
   }
 
   async kill(): Promise<void> {

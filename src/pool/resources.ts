@@ -1,24 +1,24 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { isDeepStrictEqual } from "node:util";
-import { isPlainObject } from "../model/args.js";
 import type { Isolation, Resource } from "../model/context.js";
 import type { TaskDefinition } from "../model/definitions.js";
+import { isPlainObject } from "../util/objects.js";
 import { messageOf, plural, show } from "../util/text.js";
 
 /** A worker's place in the pool. It stays the same for the whole run, however often the worker is replaced. */
-export interface Seat {
+export interface WorkerSlot {
   readonly index: number;
   readonly resource: Resource;
-  /** What a child process in this seat gets on top of the inherited environment. */
+  /** What a child process in this slot gets on top of the inherited environment. */
   readonly env: Readonly<Record<string, string>>;
-  /** Set if the seat is for the tasks of one group alone. */
+  /** Set if the slot is for the tasks of one group alone. */
   readonly group?: string;
   readonly isolation?: Isolation | undefined;
   /** The tasks that each of its workers calls when it starts, after those of the run. */
   readonly onStart?: readonly TaskDefinition[];
   readonly maxBuffered?: number | undefined;
-  /** Set in a run on a cluster, where a seat is the queue of one route. */
+  /** Set in a run on a cluster, where a slot is the queue of one route. */
   readonly route?: string;
 }
 
@@ -74,12 +74,12 @@ function deviceEnv(resource: Resource, gpus: readonly Resource[], problems: stri
 }
 
 /** Binds each worker to a resource. More workers than resources share them in turn. */
-export function seatWorkers(
+export function workerSlots(
   given: readonly unknown[],
   workers: number | undefined,
   problems: string[],
   pretendsDevices = false,
-): Seat[] {
+): WorkerSlot[] {
   const resources =
     given.length > 0
       ? given.flatMap((entry, position) => toResource(entry, position, given, problems))
@@ -104,8 +104,8 @@ export function meets(resource: Resource, needs: Readonly<Record<string, unknown
 }
 
 /** A run that is inline is so for every task, as it is meant for a debugger. Otherwise a task's own wish comes first, then its group's. */
-export function isolationFor(seat: Seat, ofRun: Isolation | undefined, ofTask: Isolation | undefined): Isolation {
+export function isolationFor(slot: WorkerSlot, ofRun: Isolation | undefined, ofTask: Isolation | undefined): Isolation {
   return ofRun === "inline"
     ? ofRun
-    : (ofTask ?? seat.isolation ?? ofRun ?? (seat.resource.kind === "gpu" ? "process" : "thread"));
+    : (ofTask ?? slot.isolation ?? ofRun ?? (slot.resource.kind === "gpu" ? "process" : "thread"));
 }

@@ -7,10 +7,10 @@ import { MemoryJournal } from "../../workers/journal.js";
 import type { Batch, Lifecycle, Reply } from "../../workers/protocol.js";
 import type { ThreadStart } from "../../workers/thread-entry.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
-import { inheritedFlags, OpenBatches, type BatchEnd, type Engagement, type Worker } from "./worker.js";
+import { inheritedFlags, OpenBatches, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 /** Native code that blocks keeps a thread from ending. The run does not wait for it longer than this. */
-const TERMINATE_PATIENCE_MS = 2000;
+const TERMINATE_TIMEOUT_MS = 2000;
 /** A thread refuses V8's flags, which hold for the whole process anyway. */
 const THREAD_FLAGS =
   /^(-r|--require|--import|-C|--conditions|--experimental-.*|--no-warnings|--preserve-symlinks)(=|$)/;
@@ -64,7 +64,7 @@ export class ThreadWorker implements Worker {
       // With no minimum, piscina does not replace a dead thread behind our back.
       minThreads: 0,
       maxThreads: 1,
-      // For side calls. The scheduler still has the only queue.
+      // For concurrent calls. The scheduler still has the only queue.
       concurrentTasksPerWorker: 2 ** 30,
       idleTimeout: Infinity,
       // With atomics, an idle thread is frozen and would not answer comlink.
@@ -84,11 +84,11 @@ export class ThreadWorker implements Worker {
     this.pool.run({}).then(booted, (error: unknown) => this.die(describeDeath(error)));
   }
 
-  run(batch: Batch, engagement: Engagement): Promise<BatchEnd> {
+  run(batch: Batch, init: WorkerInit): Promise<BatchEnd> {
     if (this.death) return Promise.resolve({});
     if (this.express && batch.request > 0) this.express.postMessage(toExpress(batch));
     else {
-      const message = this.channel ? { batch } : { start: this.engage(engagement), batch };
+      const message = this.channel ? { batch } : { start: this.initialize(init), batch };
       if (this.early) this.early.push(message);
       else this.send(message);
     }
@@ -96,7 +96,7 @@ export class ThreadWorker implements Worker {
     return this.open.add(batch.id);
   }
 
-  private engage({ settings, host }: Engagement): ThreadStart {
+  private initialize({ settings, host }: WorkerInit): ThreadStart {
     const { port1, port2 } = (this.channel = new MessageChannel());
     expose(host, port1 as unknown as Endpoint);
     this.lifecycle = wrap<Lifecycle>(port1 as unknown as Endpoint);
@@ -146,7 +146,7 @@ export class ThreadWorker implements Worker {
     let timer: NodeJS.Timeout | undefined;
     await Promise.race([
       this.pool.destroy(),
-      new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_PATIENCE_MS))),
+      new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_TIMEOUT_MS))),
     ]);
     clearTimeout(timer);
     this.channel?.port1.close();

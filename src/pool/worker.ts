@@ -4,7 +4,7 @@ import type { TaskDefinition } from "../model/definitions.js";
 import type { Thrown } from "../values/failure.js";
 
 /** What ties a worker to a run. A worker may be started before this is known. */
-export interface Engagement {
+export interface WorkerInit {
   readonly settings: WorkerSettings;
   readonly host: Host;
   /** Takes what a child process writes past its log, such as the output of native code. */
@@ -26,8 +26,8 @@ export interface Worker {
   readonly sharesMemory: boolean;
   /** Why it died, once it has. */
   readonly death: Thrown | undefined;
-  /** One batch at a time, and any side calls. Resolves when the batch ends or the worker dies, and never rejects. */
-  run(batch: Batch, engagement: Engagement): Promise<BatchEnd>;
+  /** One batch at a time, and any concurrent calls. Resolves when the batch ends or the worker dies, and never rejects. */
+  run(batch: Batch, init: WorkerInit): Promise<BatchEnd>;
   /** Aborts the signal of the batch's running task, and starts no other. */
   cancel(batch: number): void;
   /** Has the worker stop waiting for the batch's running task, if it is free to listen. */

@@ -1,12 +1,12 @@
-import { masked } from "../util/secrets.js";
-import { readVariable } from "../config/variables.js";
-import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../util/errors.js";
-import * as rules from "../util/rules.js";
-import { show } from "../util/text.js";
 import { STORE_RULE } from "../config/run-options.js";
+import { readVariable } from "../config/variables.js";
 import { isStoreFailure, storeFor, storeProblem, withStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import * as rules from "../util/rules.js";
+import { masked } from "../util/secrets.js";
+import { show } from "../util/text.js";
 import type { StoreOptions } from "./types.js";
 
 export function checkOptions(options: unknown, known: Readonly<Record<string, rules.Rule>>): void {

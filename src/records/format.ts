@@ -1,7 +1,7 @@
-import type { ConfigPlan } from "../model/config.js";
+import type { ConfigLayout } from "../model/config.js";
 import type { Resource } from "../model/context.js";
-import type { Stint } from "../run/events.js";
 import type { Counts, RunError } from "../model/result.js";
+import type { AttemptTiming } from "../run/events.js";
 
 /*
  * A run writes three documents:
@@ -53,7 +53,7 @@ export interface Summary {
   readonly owner: string;
   /** Milliseconds since the epoch. */
   readonly startedAt: number;
-  /** What stints count from: the end of reading the code and hashing the files. */
+  /** What timings count from: the end of reading the code and hashing the files. */
   readonly clockStartedAt: number;
   /** When it ended, or else when it last wrote. */
   readonly updatedAt: number;
@@ -99,13 +99,16 @@ export const OUTCOMES = ["ran", "cached", "failed", "skipped"] as const;
 export interface Failure {
   readonly vertex: number;
   readonly error: Omit<RunError, "task" | "config">;
-  readonly stint?: Stint;
+  readonly timing?: AttemptTiming;
   /** The number of the attempt, if another followed it. */
   readonly retriedAttempt?: number;
 }
 
-/** What is too rare to need a binary form. Tables come in parts, as the graph grows; `from` is a part's position. */
+/**
+ * What is too rare to need a binary form. Tables come in parts, as the graph grows; `from` is a part's position.
+ * The stored names are fixed: `plans` are config layouts, and `stint` is a failure's timing.
+ */
 export type Note =
   | { readonly type: "callees"; readonly from: number; readonly items: readonly RecordedCallee[] }
-  | { readonly type: "plans"; readonly from: number; readonly items: readonly ConfigPlan[] }
-  | ({ readonly type: "failure" } & Failure);
+  | { readonly type: "plans"; readonly from: number; readonly items: readonly ConfigLayout[] }
+  | ({ readonly type: "failure"; readonly stint?: AttemptTiming } & Omit<Failure, "timing">);

@@ -1,7 +1,7 @@
 import { readLabel, type Label } from "../../workers/protocol.js";
-import type { ConfigPlan } from "../model/config.js";
+import type { ConfigLayout } from "../model/config.js";
 import { instanceName, nodeName } from "../model/nodes.js";
-import type { Outcome, Stint } from "../run/events.js";
+import type { AttemptTiming, Outcome } from "../run/events.js";
 import { framesOf, startsLaterFrame } from "../store/frames.js";
 import type { Store } from "../store/store.js";
 import { Reader } from "../values/bytes.js";
@@ -10,7 +10,7 @@ import { OUTCOMES, RECORDS, Row, VERSION, type Failure, type Note, type Recorded
 export interface Settlement {
   readonly outcome: Outcome;
   readonly key: string | undefined;
-  readonly stint: Stint | undefined;
+  readonly timing: AttemptTiming | undefined;
 }
 
 interface RecordedVertex {
@@ -33,7 +33,7 @@ export interface RecordedInstance {
 
 const KINDS = { [Row.Task]: "task", [Row.Gather]: "gather", [Row.Result]: "result" } as const;
 
-function readStint(reader: Reader, worker: number): Stint {
+function readTiming(reader: Reader, worker: number): AttemptTiming {
   const [start, ms] = [reader.float64(), reader.float64()];
   return { worker, start, ms, setupMs: reader.count() / 1000, transferMs: reader.count() / 1000 };
 }
@@ -41,7 +41,7 @@ function readStint(reader: Reader, worker: number): Stint {
 /** A run's record, as far as it is intact. Every table may have holes. */
 export class RunRecord {
   readonly callees: (RecordedCallee | undefined)[] = [];
-  readonly plans: (ConfigPlan | undefined)[] = [];
+  readonly layouts: (ConfigLayout | undefined)[] = [];
   readonly vertices: (RecordedVertex | undefined)[] = [];
   /** How each instance ended last, by vertex. */
   readonly settlements: (Settlement | undefined)[] = [];
@@ -123,13 +123,13 @@ export class RunRecord {
     const outcome = OUTCOMES[reader.byte()]!;
     const key = reader.sized() || undefined;
     const worker = reader.count() - 1;
-    const stint = worker < 0 ? undefined : readStint(reader, worker);
-    this.settlements[vertex] = { outcome, key, stint };
+    const timing = worker < 0 ? undefined : readTiming(reader, worker);
+    this.settlements[vertex] = { outcome, key, timing };
   }
 
   private addNote(note: Note): void {
-    if (note.type === "failure") this.failures.push(note);
+    if (note.type === "failure") this.failures.push({ ...note, timing: note.stint });
     else if (note.type === "callees") note.items.forEach((item, i) => (this.callees[note.from + i] = item));
-    else if (note.type === "plans") note.items.forEach((item, i) => (this.plans[note.from + i] = item));
+    else if (note.type === "plans") note.items.forEach((item, i) => (this.layouts[note.from + i] = item));
   }
 }

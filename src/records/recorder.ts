@@ -1,20 +1,12 @@
 import { now } from "../../workers/clock.js";
-import type { Listener, RunEvent, RunView } from "../run/events.js";
 import type { RunResult } from "../model/result.js";
+import type { Listener, RunEvent, RunView } from "../run/events.js";
 import { writeJson } from "../store/documents.js";
 import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";
 import { uniqueName } from "../values/pack.js";
-import {
-  cancelRequestOf,
-  CLAIMS,
-  RECORDS,
-  SUMMARIES,
-  VERSION,
-  type Claim,
-  type RecordedCallee,
-  type Summary,
-} from "./format.js";
+import { cancelRequestOf, CLAIMS, RECORDS, SUMMARIES, VERSION } from "./format.js";
+import type { Claim, RecordedCallee, Summary } from "./format.js";
 import { RowWriter } from "./row-writer.js";
 
 const FLUSH_MS = 50;
@@ -43,13 +35,13 @@ export class Recorder implements Listener {
   private readonly activities: { readonly vertex: number; readonly since: number }[] = [];
   protected view: RunView | undefined;
   private state: Summary["state"] = "running";
-  /** What stints count from. */
+  /** What timings count from. */
   private clockStart = 0;
   private summarisedAt = 0;
   private heededAt = 0;
   private hasNews = false;
   private unfinishedWrites = 0;
-  private plansWritten = 0;
+  private layoutsWritten = 0;
   private verticesWritten = 0;
   private timer: NodeJS.Timeout | undefined;
   private written: Promise<void> = Promise.resolve();
@@ -81,14 +73,14 @@ export class Recorder implements Listener {
 
   /** `first` is added to the number of the event's vertex. */
   protected addRow(event: RunEvent, first: number): void {
-    if (event.type === "settled") this.rows.settled(first + event.vertex, event.outcome, event.key, event.stint);
+    if (event.type === "settled") this.rows.settled(first + event.vertex, event.outcome, event.key, event.timing);
     else if (event.type === "gathered") this.rows.gathered(first + event.vertex, now() - this.clockStart);
     else if (event.type === "retrying" || event.type === "failed") {
       // The vertex gives the task and config, which JSON could not hold.
       const { task: _task, config: _config, ...error } = event.error;
       const retriedAttempt = event.type === "retrying" ? event.attempt : undefined;
       const vertex = event.vertex < 0 ? -1 : first + event.vertex;
-      this.rows.note({ type: "failure", vertex, error, stint: event.stint, retriedAttempt });
+      this.rows.note({ type: "failure", vertex, error, stint: event.timing, retriedAttempt });
     }
   }
 
@@ -146,9 +138,9 @@ export class Recorder implements Listener {
     for (const { id, path, task } of graph.callees.slice(from))
       callees.push({ path, name: task.name, scope: scopeOf(id) });
     if (callees.length > from) rows.note({ type: "callees", from, items: callees.slice(from) });
-    const plans = graph.configs.plans.slice(this.plansWritten);
-    if (plans.length > 0) rows.note({ type: "plans", from: this.plansWritten, items: plans });
-    this.plansWritten += plans.length;
+    const layouts = graph.configs.layouts.slice(this.layoutsWritten);
+    if (layouts.length > 0) rows.note({ type: "plans", from: this.layoutsWritten, items: layouts });
+    this.layoutsWritten += layouts.length;
     return callees.length > from;
   }
 

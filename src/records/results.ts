@@ -23,7 +23,7 @@ export async function resultsOf(
   instances: readonly RecordedInstance[],
   entries: ReadonlyMap<number, Entry | undefined>,
 ): Promise<InstanceResult[]> {
-  const configs = new Configs(record.plans);
+  const configs = new Configs(record.layouts);
   const errors = new Map(record.failures.map(({ vertex, error }) => [vertex, error]));
   const results: InstanceResult[] = [];
   for (const instance of instances) {
@@ -32,10 +32,10 @@ export async function resultsOf(
     const loaded = stored && (await loadOutputs(store, stored.outputs, maxValueBytes));
     const entry = loaded && stored;
     const state = stateOf(run, settled, entry);
-    const stint = settled?.outcome === "ran" ? settled.stint : undefined;
+    const timing = settled?.outcome === "ran" ? settled.timing : undefined;
     const computed = entry
       ? { runId: entry.runId, at: new Date(entry.time), ms: entry.ms }
-      : stint && { runId: run.id, at: new Date(run.clockStartedAt + stint.start + stint.ms), ms: stint.ms };
+      : timing && { runId: run.id, at: new Date(run.clockStartedAt + timing.start + timing.ms), ms: timing.ms };
     results.push({
       instance: instance.name,
       task: instance.node,

@@ -1,4 +1,4 @@
-import type { Outcome, RunView, Stint } from "../run/events.js";
+import type { AttemptTiming, Outcome, RunView } from "../run/events.js";
 import { beginFrame, endFrame } from "../store/frames.js";
 import { Writer } from "../values/bytes.js";
 import { OUTCOMES, Row, VERSION, type Note } from "./format.js";
@@ -28,8 +28,8 @@ export class RowWriter {
     this.frame = 0;
   }
 
-  /** `first` and `planShift` are added to the numbers of vertices and of config plans. */
-  vertex(view: RunView, vertex: number, first = 0, planShift = 0): void {
+  /** `first` and `layoutShift` are added to the numbers of vertices and of config layouts. */
+  vertex(view: RunView, vertex: number, first = 0, layoutShift = 0): void {
     const { dag, nodeOf } = view.graph;
     const { kind } = nodeOf[vertex]!;
     const out = this.begin(kind === "task" ? Row.Task : kind === "result" ? Row.Result : Row.Gather);
@@ -37,20 +37,20 @@ export class RowWriter {
     out.count(first + vertex);
     out.count(end - dag.firstEdge[vertex]!);
     for (let edge = dag.firstEdge[vertex]!; edge < end; edge++) out.count(vertex - dag.sources[edge]!);
-    if (kind === "task") view.writeLabel(out, vertex, planShift);
+    if (kind === "task") view.writeLabel(out, vertex, layoutShift);
   }
 
-  settled(vertex: number, outcome: Outcome, key: string | undefined, stint: Stint | undefined): void {
+  settled(vertex: number, outcome: Outcome, key: string | undefined, timing: AttemptTiming | undefined): void {
     const out = this.begin(Row.Settled);
     out.count(vertex);
     out.byte(OUTCOMES.indexOf(outcome));
     out.sized(key ?? "");
-    out.count(stint ? stint.worker + 1 : 0);
-    if (!stint) return;
-    out.float64(stint.start);
-    out.float64(stint.ms);
-    out.count(Math.round((stint.setupMs ?? 0) * 1000));
-    out.count(Math.round((stint.transferMs ?? 0) * 1000));
+    out.count(timing ? timing.worker + 1 : 0);
+    if (!timing) return;
+    out.float64(timing.start);
+    out.float64(timing.ms);
+    out.count(Math.round((timing.setupMs ?? 0) * 1000));
+    out.count(Math.round((timing.transferMs ?? 0) * 1000));
   }
 
   gathered(vertex: number, at: number): void {

@@ -1,12 +1,12 @@
 import { join } from "node:path";
-import { masked } from "../util/secrets.js";
-import { InvalidError } from "../util/errors.js";
-import * as rules from "../util/rules.js";
-import { suggest } from "../util/text.js";
-import { isLater, laterError, readJson } from "../store/documents.js";
 import { mapOverlapped } from "../store/batches.js";
+import { isLater, laterError, readJson } from "../store/documents.js";
 import { isRunAlive } from "../store/owner.js";
 import type { Store } from "../store/store.js";
+import { InvalidError } from "../util/errors.js";
+import * as rules from "../util/rules.js";
+import { masked } from "../util/secrets.js";
+import { suggest } from "../util/text.js";
 import { storeIn, withRecords } from "./access.js";
 import { DETACHED_SILENCE_MS, isRunId, SUMMARIES, VERSION, type Summary } from "./format.js";
 import type { ListRunsOptions, RunInfo } from "./types.js";

@@ -1,8 +1,8 @@
+import { laterError } from "../store/documents.js";
+import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
 import { plural, show, suggest } from "../util/text.js";
-import { laterError } from "../store/documents.js";
-import type { Store } from "../store/store.js";
 import { storeIn, withRecords } from "./access.js";
 import type { RecordedCallee } from "./format.js";
 import { RunRecord, type RecordedInstance } from "./record.js";

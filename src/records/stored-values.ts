@@ -1,4 +1,4 @@
-import { configShape, fillConfig, type ConfigPlan, type Shape } from "../model/config.js";
+import { configShape, fillConfig, type ConfigLayout, type Shape } from "../model/config.js";
 import type { Config } from "../model/types.js";
 import type { Store } from "../store/store.js";
 import { Reader, Writer } from "../values/bytes.js";
@@ -37,25 +37,25 @@ const CONFIG_SOURCES: Sources = { blob: (id) => placeholder("unstored", id), fol
 export class Configs {
   private readonly shapes = new Map<number, Shape | undefined>();
 
-  constructor(private readonly plans: RunRecord["plans"]) {}
+  constructor(private readonly layouts: RunRecord["layouts"]) {}
 
   /** Empty if the part of the record that describes it is damaged. */
   of({ label, bytes }: RecordedInstance): Config {
-    const shape = this.shapeOf(label.plan);
+    const shape = this.shapeOf(label.layout);
     if (shape === undefined) return {};
     const decoder = new Decoder(new Reader(bytes, label.columnsAt), CONFIG_SOURCES);
     return fillConfig(
       shape,
-      this.plans[label.plan]!.columns.map(() => decoder.read()),
+      this.layouts[label.layout]!.columns.map(() => decoder.read()),
     );
   }
 
-  private shapeOf(plan: number): Shape | undefined {
-    if (!this.shapes.has(plan)) {
-      const isIntact = plan < this.plans.length && !this.plans.includes(undefined);
-      this.shapes.set(plan, isIntact ? configShape(this.plans as ConfigPlan[], plan) : undefined);
+  private shapeOf(layout: number): Shape | undefined {
+    if (!this.shapes.has(layout)) {
+      const isIntact = layout < this.layouts.length && !this.layouts.includes(undefined);
+      this.shapes.set(layout, isIntact ? configShape(this.layouts as ConfigLayout[], layout) : undefined);
     }
-    return this.shapes.get(plan);
+    return this.shapes.get(layout);
   }
 }
 

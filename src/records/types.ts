@@ -1,5 +1,5 @@
-import type { Config } from "../model/types.js";
 import type { Counts, RunError } from "../model/result.js";
+import type { Config } from "../model/types.js";
 import type { Store } from "../store/store.js";
 
 /** The options of a function that needs only a store. */

@@ -2,18 +2,18 @@ import { execFile } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { SETTINGS } from "../config/settings.js";
-import { messageOf } from "../util/text.js";
-import type { Listener, RunView } from "../run/events.js";
 import type { RunSettings } from "../config/run-options.js";
+import { SETTINGS } from "../config/settings.js";
+import type { Listener, RunView } from "../run/events.js";
 import { inFolder, remove, scratchPath, temporaryRoot } from "../store/disk.js";
+import { messageOf } from "../util/text.js";
 import { errorCode } from "../values/files.js";
 import { warningLine } from "./terminal/lines.js";
 import { sharedScreen } from "./terminal/screen.js";
 import { styleOf, wantsColor } from "./terminal/style.js";
 import { safeLine } from "./terminal/text.js";
 
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 
 /** tmux takes a last semicolon for the end of a command. */
 const asWord = (text: string): string => text.replace(/;$/, "\\;");
@@ -23,7 +23,7 @@ const asTitle = (text: string): string => safeLine(text, 80).replaceAll("#", "##
 /** Runs tmux commands in a row. No shell is involved, here or in a pane. */
 async function tmux(...commands: readonly (readonly string[])[]): Promise<void> {
   const words = commands.flatMap((command, i) => [...(i > 0 ? [";"] : []), ...command.map(asWord)]);
-  await promisify(execFile)("tmux", words, { timeout: PATIENCE_MS });
+  await promisify(execFile)("tmux", words, { timeout: TIMEOUT_MS });
 }
 
 /** Gives the session's name. Its panes follow the logs while `marker` exists, and stay on show afterwards. */

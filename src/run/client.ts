@@ -1,17 +1,17 @@
 import type { FailureKind } from "../../workers/protocol.js";
+import type { Carrier, Sender, Staged, StepOrigin } from "../executor/executor.js";
 import type { Callee } from "../model/nodes.js";
-import type { Seat } from "../pool/resources.js";
+import type { WorkerSlot } from "../pool/resources.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Thrown } from "../values/failure.js";
-import type { Stint } from "./events.js";
-import type { Keeper } from "./results/keeper.js";
-import type { Ledger } from "./status.js";
+import { StepWriter } from "./data/steps.js";
+import type { AttemptTiming } from "./events.js";
 import type { Machinery } from "./parts.js";
 import type { Plan } from "./prepare/prepare.js";
-import type { Keying } from "./results/writer.js";
-import type { Carrier, Sender, Staged, StepOrigin } from "../executor/executor.js";
+import type { Keeper } from "./results/keeper.js";
+import type { CacheKey } from "./results/writer.js";
+import type { Ledger } from "./status.js";
 import type { Setbacks } from "./transitions.js";
-import { StepWriter } from "./data/steps.js";
 
 /** A run, or one request of a service, as the crew sees it: where its batches come from, and where their ends go. */
 export class Tenant implements Sender {
@@ -78,8 +78,8 @@ export class Tenant implements Sender {
     outputs: string,
     staged: readonly Staged[] | undefined,
   ): void {
-    if (origin.seat.maxBuffered) this.run.crew.backlog?.made(origin.seat, this, vertex);
-    this.keeper.finished(vertex, this.stintOf(origin, start, ms), outputs, staged, origin.losses);
+    if (origin.slot.maxBuffered) this.run.crew.backlog?.made(origin.slot, this, vertex);
+    this.keeper.finished(vertex, this.timingOf(origin, start, ms), outputs, staged, origin.losses);
   }
 
   failed(
@@ -94,15 +94,15 @@ export class Tenant implements Sender {
     const err = this.ledger.shown(thrown);
     const attempt = this.scheduler.attemptOf(vertex);
     const fields = { ...this.tagsOf(vertex), ...(attempt > 1 && { attempt }), err, failure: kind };
-    this.run.workspace.log(origin.seat, "debug", fields, `failed: ${err.message}`);
-    this.setbacks.failed(vertex, this.stintOf(origin, start, ms), kind, thrown);
+    this.run.workspace.log(origin.slot, "debug", fields, `failed: ${err.message}`);
+    this.setbacks.failed(vertex, this.timingOf(origin, start, ms), kind, thrown);
   }
 
-  private stintOf({ seat, setupMs, transferMs }: StepOrigin, start: number, ms: number): Stint {
-    return { worker: seat.index, start: start - this.run.crew.startedAt, ms, setupMs, transferMs };
+  private timingOf({ slot, setupMs, transferMs }: StepOrigin, start: number, ms: number): AttemptTiming {
+    return { worker: slot.index, start: start - this.run.crew.startedAt, ms, setupMs, transferMs };
   }
 
-  cannotStart({ resource }: Seat, thrown: Thrown): void {
+  cannotStart({ resource }: WorkerSlot, thrown: Thrown): void {
     this.setbacks.abort("crashed", {
       ...thrown,
       message: `No worker can be started on ${resource.id}. ${thrown.message}`,
@@ -110,8 +110,8 @@ export class Tenant implements Sender {
   }
 
   /** The paths of an instance's `file()` arguments, with what they stand for in its key. */
-  filesInKeyOf(vertex: number): NonNullable<Keying["files"]> {
-    return this.run.lookup.keyings[vertex]?.files ?? [];
+  filesInKeyOf(vertex: number): NonNullable<CacheKey["files"]> {
+    return this.run.lookup.cacheKeys[vertex]?.files ?? [];
   }
 
   /** The fields that tie a log line to an instance. */

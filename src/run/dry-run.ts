@@ -1,18 +1,18 @@
 import { decodeEntry, keyFor, outputsIn } from "../cache/entry.js";
 import { nearestChange, readIdentities, scopeChange, type InputIdentities } from "../cache/reasons.js";
-import { directorOf } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
 import { isTolerant, nodeName, type Node } from "../model/nodes.js";
-import { messageOf } from "../util/text.js";
+import type { DryRunResult, PlannedInstance } from "../model/result.js";
+import { driverOf } from "../model/workflow-driver.js";
 import { withStore } from "../store/open.js";
-import { tooLarge } from "./dynamic/growth.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf } from "../util/text.js";
 import { Identities, UnhashedFile } from "./data/identities.js";
-import { Jobs, type TaskJob } from "./prepare/policies.js";
 import { Junctions } from "./data/junctions.js";
 import { Outputs } from "./data/outputs.js";
+import { ValueTable } from "./data/value-table.js";
+import { tooLarge } from "./dynamic/growth.js";
+import { TaskPolicies, type TaskPolicy } from "./prepare/policies.js";
 import { makePlan, type Plan } from "./prepare/prepare.js";
-import type { DryRunResult, PlannedInstance } from "../model/result.js";
-import { Values } from "./data/value-table.js";
 
 /** What the cache shows of a graph that depends on data. */
 export interface Foresight {
@@ -26,7 +26,7 @@ const MOST_COMPARED = 200;
 
 interface Miss {
   readonly vertex: number;
-  readonly job: TaskJob;
+  readonly policy: TaskPolicy;
   /** Absent when the inputs are not known yet. */
   readonly inputs?: string;
   readonly reason?: string;
@@ -34,7 +34,7 @@ interface Miss {
 
 /** Walks the graph in order, following the cache as far as it goes. */
 class DryRun {
-  private readonly values: Values;
+  private readonly values: ValueTable;
   private readonly identities: Identities;
   /** For a vertex without a value: the instance that has to run before it can have one. */
   private readonly awaited = new Map<number, number>();
@@ -48,9 +48,9 @@ class DryRun {
 
   constructor(
     private readonly plan: Plan,
-    private readonly jobs: Jobs,
+    private readonly policies: TaskPolicies,
   ) {
-    this.values = new Values(plan);
+    this.values = new ValueTable(plan);
     this.identities = new Identities(plan, this.values);
     this.junctions = new Junctions(plan, this.values, this.identities, new Outputs(plan, this.values));
   }
@@ -118,23 +118,24 @@ class DryRun {
     const isUntaken = (source: number): boolean => this.untaken.has(source);
     if (this.untaken.size > 0 && !isTolerant(node) && plan.graph.dag.sourcesOf(vertex).some(isUntaken))
       return void this.untaken.add(vertex);
-    const job = this.jobs.of(this.plan, vertex);
+    const policy = this.policies.of(this.plan, vertex);
     const blocker = this.blockerOf(vertex);
     const miss = (details: Partial<Miss>): void => {
-      this.awaited.set(vertex, job ? vertex : (blocker ?? vertex));
-      if (job) this.misses.push({ vertex, job, ...details });
+      this.awaited.set(vertex, policy ? vertex : (blocker ?? vertex));
+      if (policy) this.misses.push({ vertex, policy, ...details });
     };
-    if (job && !job.scope) return miss({ reason: plan.keyed ? "it is not cached" : "the memory store keeps nothing" });
-    if (job?.forced) return miss({ reason: "forced" });
+    if (policy && !policy.scope)
+      return miss({ reason: plan.keyed ? "it is not cached" : "the memory store keeps nothing" });
+    if (policy?.forced) return miss({ reason: "forced" });
     if (blocker !== undefined || node.kind === "result") return miss({});
     try {
-      if (!job) {
+      if (!policy) {
         const verdict = await this.junctions.compute(vertex, false);
         return void (verdict === undefined ? this.untaken.add(vertex) : values.set(vertex, verdict));
       }
       const inputs = identities.ofInputs(vertex);
-      const key = keyFor(job.scope!.name, inputs);
-      const [entry] = await plan.store.getResults(job.scope!.name, [key]);
+      const key = keyFor(policy.scope!.name, inputs);
+      const [entry] = await plan.store.getResults(policy.scope!.name, [key]);
       const outputs = entry && outputsIn(entry);
       if (!outputs) return miss({ inputs });
       this.hitKeys.add(key);
@@ -148,9 +149,9 @@ class DryRun {
   }
 
   /** `undefined` if nothing is known against the instance but that it waits for another. */
-  private async explain({ job, inputs }: Miss): Promise<string | undefined> {
-    const scope = job.scope!;
-    const before = this.jobs.history!.lastScope(job.task);
+  private async explain({ policy, inputs }: Miss): Promise<string | undefined> {
+    const scope = policy.scope!;
+    const before = this.policies.history!.lastScope(policy.task);
     const hasResults = await this.plan.store.hasResults(scope.name);
     const edit = before && before.name !== scope.name ? scopeChange(before, scope) : undefined;
     if (!hasResults) return edit ?? (before ? "it has no stored result" : "it has not run before");
@@ -178,16 +179,16 @@ class DryRun {
 
 /** Expands the computed sweeps whose lists are cached, and finds the branches that are decided. The store must be open. */
 export async function followCache(plan: Plan): Promise<Foresight> {
-  return new DryRun(plan, await Jobs.prepare(plan)).follow();
+  return new DryRun(plan, await TaskPolicies.prepare(plan)).follow();
 }
 
 /** Says what a run would execute, and why. It runs and stores nothing. */
 export async function explainRun(pipeline: unknown, options: unknown): Promise<DryRunResult> {
   const plan = makePlan(pipeline, options);
-  if (directorOf(plan.outline.pipeline)) {
+  if (driverOf(plan.outline.pipeline)) {
     throw new InvalidError(
       `"${plan.outline.pipeline.name}" picks each step from the results before it, so it has no dry run.`,
     );
   }
-  return withStore(plan.store, "read", async () => new DryRun(plan, await Jobs.prepare(plan)).walk());
+  return withStore(plan.store, "read", async () => new DryRun(plan, await TaskPolicies.prepare(plan)).walk());
 }

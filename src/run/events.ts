@@ -1,9 +1,9 @@
 import type { RunNames } from "../../workers/protocol.js";
 import type { Graph } from "../graph/graph.js";
 import type { LogLevel, Resource } from "../model/context.js";
+import type { Counts, RunError, RunResult } from "../model/result.js";
 import type { Store } from "../store/store.js";
 import type { Writer } from "../values/bytes.js";
-import type { Counts, RunError, RunResult } from "../model/result.js";
 
 export type Outcome = keyof Counts;
 
@@ -21,14 +21,14 @@ export interface RunView extends RunNames {
   readonly counts: Readonly<Counts>;
   /** The scope that a callee's results are stored under, if they are. */
   scopeOf(callee: number): string | undefined;
-  /** Writes what `readLabel` reads. `planShift` is added to the number of its config plan, if it is swept. */
-  writeLabel(out: Writer, vertex: number, planShift?: number): void;
+  /** Writes what `readLabel` reads. `layoutShift` is added to the number of its config layout, if it is swept. */
+  writeLabel(out: Writer, vertex: number, layoutShift?: number): void;
   /** The time that the unfinished instances need on all workers, or `undefined` until that can be told. Walks the graph. */
   remainingMs(): number | undefined;
 }
 
 /** Where and when an attempt ran. `start` counts milliseconds from the start of the run. */
-export interface Stint {
+export interface AttemptTiming {
   readonly worker: number;
   readonly start: number;
   readonly ms: number;
@@ -46,7 +46,7 @@ export type RunEvent =
       readonly vertex: number;
       readonly outcome: Outcome;
       readonly key: string | undefined;
-      readonly stint: Stint | undefined;
+      readonly timing: AttemptTiming | undefined;
     }
   /** A junction, such as a gather, has its value. */
   | { readonly type: "gathered"; readonly vertex: number }
@@ -64,10 +64,15 @@ export type RunEvent =
       readonly vertex: number;
       readonly error: RunError;
       readonly attempt: number;
-      readonly stint: Stint | undefined;
+      readonly timing: AttemptTiming | undefined;
     }
   /** `vertex` is -1 for a failure of the run itself. */
-  | { readonly type: "failed"; readonly vertex: number; readonly error: RunError; readonly stint: Stint | undefined }
+  | {
+      readonly type: "failed";
+      readonly vertex: number;
+      readonly error: RunError;
+      readonly timing: AttemptTiming | undefined;
+    }
   | { readonly type: "warning"; readonly message: string }
   | { readonly type: "cancelling"; readonly graceMs: number }
   | { readonly type: "ended"; readonly result: RunResult<object>; readonly cancelled: boolean; readonly ms: number };

@@ -1,16 +1,16 @@
 import { customAlphabet } from "nanoid";
+import { Crew } from "../executor/local/local-executor.js";
+import { Workspace } from "../executor/workspace.js";
 import { widestSweep } from "../graph/checks.js";
-import { InvalidError } from "../util/errors.js";
+import type { RunResult } from "../model/result.js";
 import { Pool } from "../pool/pool.js";
 import { hurryOnAbort, isStoreFailure, storeProblem, withStore } from "../store/open.js";
-import { Crew } from "../executor/local/local-executor.js";
+import { InvalidError } from "../util/errors.js";
 import type { Listener } from "./events.js";
 import { Execution } from "./execution.js";
-import { Jobs } from "./prepare/policies.js";
 import type { Workforce, Works } from "./parts.js";
+import { TaskPolicies } from "./prepare/policies.js";
 import { countThreads, makePlan, type Plan } from "./prepare/prepare.js";
-import type { RunResult } from "../model/result.js";
-import { Workspace } from "../executor/workspace.js";
 
 // No capitals or dashes, so that an id is safe as a file name and is never taken for a flag.
 export const newRunId: () => string = customAlphabet("0123456789abcdefghijklmnopqrstuvwxyz", 10);
@@ -63,12 +63,12 @@ async function prepare<C extends Workforce>(plan: Plan, pool: Pool, hire: Hiring
     project: options.project ?? "default",
   };
   try {
-    const jobs = await Jobs.prepare(plan);
-    if (plan.keyed && jobs.isSureToRun)
-      pool.prestart(Math.min(countThreads(plan.seats, options), widestSweep(outline)));
-    const workspace = new Workspace(store, names.runId, plan.seats);
+    const policies = await TaskPolicies.prepare(plan);
+    if (plan.keyed && policies.isSureToRun)
+      pool.prestart(Math.min(countThreads(plan.slots, options), widestSweep(outline)));
+    const workspace = new Workspace(store, names.runId, plan.slots);
     plan.attachments.useScratch((pool.scratch = workspace.scratch));
-    const parts = { plan, jobs, names, pool, workspace };
+    const parts = { plan, policies, names, pool, workspace };
     const crew = await hire(parts).catch((error: unknown) => {
       workspace.close();
       throw error;
@@ -81,13 +81,13 @@ async function prepare<C extends Workforce>(plan: Plan, pool: Pool, hire: Hiring
 }
 
 async function conduct(works: Works, listeners: readonly Listener[]): Promise<RunResult<object>> {
-  const { plan, jobs, crew, workspace } = works;
+  const { plan, policies, crew, workspace } = works;
   const { signal } = plan.options;
   const execution = new Execution(works, plan, 0, listeners);
   const { ledger } = execution;
   crew.watcher = { activity: (worker, vertex, since) => ledger.emit({ type: "activity", worker, vertex, since }) };
-  for (const message of jobs.warnings) ledger.warn(message);
-  jobs.noteScopes();
+  for (const message of policies.warnings) ledger.warn(message);
+  policies.noteScopes();
 
   const cancel = (): void => execution.cancel();
   if (signal?.aborted) cancel();

@@ -1,18 +1,18 @@
 import { now } from "../../workers/clock.js";
 import { requestId } from "../../workers/protocol.js";
+import type { RunResult } from "../model/result.js";
 import { remainingMs } from "../scheduler/forecast.js";
 import { fault } from "../values/failure.js";
 import type { Listener, RunView } from "./events.js";
-import { Ledger } from "./status.js";
 import { Orchestrator } from "./orchestrator.js";
 import type { Works } from "./parts.js";
 import type { Plan } from "./prepare/prepare.js";
-import type { RunResult } from "../model/result.js";
+import { Ledger } from "./status.js";
 
 export const DEFAULT_GRACE_MS = 3000;
 
 /** What listeners may see of `works` that needs no orchestrator. */
-export function viewOf({ plan, jobs, names, workspace }: Works, counts: RunView["counts"]): RunView {
+export function viewOf({ plan, policies, names, workspace }: Works, counts: RunView["counts"]): RunView {
   return {
     runId: names.runId,
     runName: names.runName,
@@ -24,7 +24,7 @@ export function viewOf({ plan, jobs, names, workspace }: Works, counts: RunView[
     logLevel: plan.options.logLevel ?? "info",
     store: plan.keyed ? plan.store : undefined,
     counts,
-    scopeOf: (callee) => jobs.ofCallee(callee)?.scope?.name,
+    scopeOf: (callee) => policies.ofCallee(callee)?.scope?.name,
     writeLabel: () => {},
     remainingMs: () => undefined,
   };
@@ -44,15 +44,15 @@ export class Execution {
     private readonly request: number,
     listeners: readonly Listener[],
   ) {
-    const { jobs, names, pool, workspace, crew } = works;
+    const { policies, names, pool, workspace, crew } = works;
     const ledger = (this.ledger = new Ledger(plan.graph, plan.outline.pipeline.name, listeners));
-    this.orchestrator = new Orchestrator({ plan, jobs, names, pool, workspace, crew, request, ledger });
+    this.orchestrator = new Orchestrator({ plan, policies, names, pool, workspace, crew, request, ledger });
     if (listeners.length === 0) return;
     const { machinery } = this.orchestrator;
     const own: Partial<RunView> = {
       runId: requestId(names.runId, request),
-      writeLabel: (out, vertex, planShift) => machinery.values.writeLabel(out, vertex, planShift),
-      remainingMs: () => remainingMs(machinery.scheduler.board, Math.max(1, workspace.workers.length)),
+      writeLabel: (out, vertex, layoutShift) => machinery.values.writeLabel(out, vertex, layoutShift),
+      remainingMs: () => remainingMs(machinery.scheduler.table, Math.max(1, workspace.workers.length)),
     };
     ledger.emit({ type: "started", view: Object.assign(viewOf(machinery, ledger.counts), own) });
   }

@@ -1,25 +1,25 @@
 import { clearTimeout, setTimeout } from "node:timers";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { now } from "../../workers/clock.js";
-import { directorOf } from "../model/workflow-driver.js";
+import { TICK_MS } from "../executor/local/local-executor.js";
 import { isTolerant } from "../model/nodes.js";
+import { driverOf } from "../model/workflow-driver.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import { LostAttachment } from "../values/files.js";
-import { TICK_MS } from "../executor/local/local-executor.js";
-import { Growth } from "./dynamic/growth.js";
+import { Tenant } from "./client.js";
 import { Identities, UnhashedFile } from "./data/identities.js";
-import type { TaskJob } from "./prepare/policies.js";
 import { Junctions, type Verdict } from "./data/junctions.js";
+import { Outputs } from "./data/outputs.js";
+import { ValueTable } from "./data/value-table.js";
+import { Growth } from "./dynamic/growth.js";
+import { PhaseOrders } from "./dynamic/phase-orders.js";
+import { DriverSession } from "./dynamic/session.js";
+import type { Machinery, RunParts } from "./parts.js";
+import type { TaskPolicy } from "./prepare/policies.js";
 import { Keeper } from "./results/keeper.js";
 import { Lookup } from "./results/lookup.js";
-import { Outputs } from "./data/outputs.js";
-import type { Machinery, RunParts } from "./parts.js";
-import { PhaseOrders } from "./dynamic/phase-orders.js";
 import { Results } from "./results/writer.js";
-import { DirectedSession } from "./dynamic/session.js";
 import { Setbacks } from "./transitions.js";
-import { Tenant } from "./client.js";
-import { Values } from "./data/value-table.js";
 
 /** Instances are looked up this many at a time, so that workers start before a huge sweep has all its keys. */
 const LOOKUP_SLICE = 4096;
@@ -32,7 +32,7 @@ export class Orchestrator {
   private readonly outputs: Outputs;
   private readonly junctions: Junctions;
   private readonly growth: Growth;
-  private readonly session: DirectedSession;
+  private readonly session: DriverSession;
   private readonly keeper: Keeper;
   private readonly setbacks: Setbacks;
   private readonly tenant: Tenant;
@@ -43,9 +43,9 @@ export class Orchestrator {
   constructor(parts: RunParts) {
     const { plan, ledger, names } = parts;
     const wake = (): void => this.wake();
-    const values = new Values(plan);
+    const values = new ValueTable(plan);
     const identities = new Identities(plan, values);
-    const phases = parts.jobs.hasPhases ? new PhaseOrders(plan.deferred) : undefined;
+    const phases = parts.policies.hasPhases ? new PhaseOrders(plan.deferred) : undefined;
     phases?.add(plan.outline.wanted);
     const scheduler = this.makeScheduler(parts, values, identities, phases);
     const results = new Results(plan, identities, names.runId, (message) => ledger.warn(message));
@@ -57,7 +57,7 @@ export class Orchestrator {
     this.outputs = new Outputs(plan, values);
     this.junctions = new Junctions(plan, values, identities, this.outputs);
     this.growth = new Growth(plan, scheduler, this.junctions, (thrown) => this.setbacks.abort("threw", thrown));
-    this.session = new DirectedSession(parts, this.growth, this.outputs, phases, wake);
+    this.session = new DriverSession(parts, this.growth, this.outputs, phases, wake);
     const keeper = (this.keeper = new Keeper(machinery, (error) => this.setbacks.storageFailed(error)));
     const setbacks = (this.setbacks = new Setbacks(machinery, this.session, keeper.checkpoints, () => this.cancel(0)));
     this.tenant = new Tenant(machinery, keeper, setbacks, wake);
@@ -68,12 +68,12 @@ export class Orchestrator {
     const { tenant, growth, session, setbacks } = this;
     const { scheduler, lookup, plan, crew } = this.machinery;
     const { outline } = plan;
-    const director = directorOf(outline.pipeline);
+    const driver = driverOf(outline.pipeline);
     const goesOn = (): boolean =>
       ((scheduler.active > 0 || growth.isDue || session.running) && !setbacks.aborted) || tenant.flights > 0;
     const wantsLookups = (): boolean => scheduler.hasReady && !(scheduler.queued >= ENOUGH_QUEUED && crew.allBusy);
     growth.add(outline.wanted);
-    if (director) session.start(director);
+    if (driver) session.start(driver);
     crew.join(tenant);
     try {
       for (let turnStart = now(); goesOn();) {
@@ -94,9 +94,9 @@ export class Orchestrator {
       crew.leave(tenant);
       for (const timer of this.timers) clearTimeout(timer);
     }
-    if (director) await session.close();
+    if (driver) await session.close();
     await this.keeper.close();
-    return director ? session.outputs : this.outputs.take(outline.results);
+    return driver ? session.outputs : this.outputs.take(outline.results);
   }
 
   /** Starts nothing new, signals the running tasks, and ends those that outlast the grace period. */
@@ -113,14 +113,14 @@ export class Orchestrator {
     const { scheduler, lookup } = this.machinery;
     const junctions: number[] = [];
     for (const vertex of vertices) {
-      const job = scheduler.board.job[vertex] as TaskJob | undefined;
-      if (job) lookup.ask(vertex, job);
+      const policy = scheduler.table.policy[vertex] as TaskPolicy | undefined;
+      if (policy) lookup.ask(vertex, policy);
       else junctions.push(vertex);
     }
     for (const vertex of junctions) {
       try {
         // A value that it reads may have been lost while it waited its turn.
-        if (scheduler.board.blockers[vertex]! > 0) scheduler.putBack(vertex);
+        if (scheduler.table.blockers[vertex]! > 0) scheduler.putBack(vertex);
         else {
           const verdict = this.junctions.compute(vertex, scheduler.stopped);
           this.joined(vertex, verdict instanceof Promise ? await verdict : verdict);
@@ -142,20 +142,20 @@ export class Orchestrator {
   }
 
   private makeScheduler(
-    { plan, jobs, ledger, crew }: RunParts,
-    values: Values,
+    { plan, policies, ledger, crew }: RunParts,
+    values: ValueTable,
     identities: Identities,
     phases: PhaseOrders | undefined,
   ): Scheduler {
     const { graph, outline, options } = plan;
-    const grows = outline.trace.hasLists || directorOf(outline.pipeline) !== undefined;
+    const grows = outline.trace.hasLists || driverOf(outline.pipeline) !== undefined;
     return new Scheduler(
       graph.dag,
       {
-        lanesOf: jobs.lanesOf,
+        lanesOf: policies.lanesOf,
         keepGoing: options.keepGoing ?? false,
-        jobOf: (vertex) => jobs.of(plan, vertex),
-        recordedMs: (vertex) => jobs.recordedMs(plan, vertex, identities.signature),
+        policyOf: (vertex) => policies.of(plan, vertex),
+        recordedMs: (vertex) => policies.recordedMs(plan, vertex, identities.signature),
         isTolerant: (vertex) => isTolerant(graph.nodeOf[vertex]!),
         isPinned: grows ? (vertex) => this.growth.isPinned(vertex) : undefined,
         phases,

@@ -1,12 +1,12 @@
 import type { Graph } from "../graph/graph.js";
-import type { Thrown } from "../values/failure.js";
-import type { Listener, Outcome, RunEvent, Stint } from "./events.js";
 import type { Counts, RunError } from "../model/result.js";
+import type { Thrown } from "../values/failure.js";
+import type { AttemptTiming, Listener, Outcome, RunEvent } from "./events.js";
 
 /** Counts how instances end, collects the errors, and tells the listeners. */
 export class Ledger {
   readonly counts: Counts = { ran: 0, cached: 0, failed: 0, skipped: 0 };
-  /** Set by a director that knows secrets. */
+  /** Set by a driver that knows secrets. */
   redact: ((text: string) => string) | undefined;
   private readonly failures: { readonly vertex: number; readonly error: RunError }[] = [];
   private readonly ofInstances: readonly Listener[];
@@ -50,14 +50,14 @@ export class Ledger {
     this.warned.add(message);
   }
 
-  settle(vertex: number, outcome: Outcome, key?: string, stint?: Stint): void {
+  settle(vertex: number, outcome: Outcome, key?: string, timing?: AttemptTiming): void {
     if (this.graph.nodeOf[vertex]!.kind !== "task") return;
     const earlier = this.outcomes[vertex];
     // Fetching a released value again does not undo having computed it.
     if (earlier && outcome === "cached") return;
     if (earlier) this.counts[earlier]--;
     this.counts[(this.outcomes[vertex] = outcome)]++;
-    for (const listener of this.ofInstances) listener.on({ type: "settled", vertex, outcome, key, stint });
+    for (const listener of this.ofInstances) listener.on({ type: "settled", vertex, outcome, key, timing });
   }
 
   describe(vertex: number, kind: RunError["kind"], { classes: _classes, ...thrown }: Thrown): RunError {
@@ -72,25 +72,25 @@ export class Ledger {
   }
 
   /** `vertex` is -1 for a failure of the run itself. */
-  fail(vertex: number, error: RunError, stint?: Stint): void {
-    if (vertex >= 0) this.settle(vertex, "failed", undefined, stint);
-    this.blame(vertex, error, stint);
+  fail(vertex: number, error: RunError, timing?: AttemptTiming): void {
+    if (vertex >= 0) this.settle(vertex, "failed", undefined, timing);
+    this.blame(vertex, error, timing);
   }
 
-  /** Counts a failure, and leaves it to the run's director whether it is an error. */
-  handOver(vertex: number, error: RunError, stint: Stint | undefined): void {
-    this.settle(vertex, "failed", undefined, stint);
-    this.announce(vertex, { ...error, handled: true }, stint);
+  /** Counts a failure, and leaves it to the run's driver whether it is an error. */
+  handOver(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {
+    this.settle(vertex, "failed", undefined, timing);
+    this.announce(vertex, { ...error, handled: true }, timing);
   }
 
   /** Adds an error, for a failure that is counted already. */
-  blame(vertex: number, error: RunError, stint: Stint | undefined): void {
+  blame(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {
     this.failures.push({ vertex, error: this.shown(error) });
-    this.announce(vertex, error, stint);
+    this.announce(vertex, error, timing);
   }
 
-  private announce(vertex: number, error: RunError, stint: Stint | undefined): void {
+  private announce(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {
     const isTask = vertex >= 0 && this.graph.nodeOf[vertex]!.kind === "task";
-    this.emit({ type: "failed", vertex: isTask ? vertex : -1, error, stint });
+    this.emit({ type: "failed", vertex: isTask ? vertex : -1, error, timing });
   }
 }

@@ -1,14 +1,14 @@
 import type { FailureKind } from "../../workers/protocol.js";
 import type { TaskDefinition } from "../model/definitions.js";
+import type { RunError } from "../model/result.js";
 import type { Severity } from "../scheduler/scheduler.js";
 import { storeProblem } from "../store/open.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
-import type { Stint } from "./events.js";
+import type { DriverSession } from "./dynamic/session.js";
+import type { AttemptTiming } from "./events.js";
+import { policyAt, type Machinery } from "./parts.js";
 import type { Checkpoints } from "./results/checkpoints.js";
-import { jobAt, type Machinery } from "./parts.js";
-import type { DirectedSession } from "./dynamic/session.js";
-import type { RunError } from "../model/result.js";
 
 /** A file that is damaged again each time it is made points to a broken disk. */
 const MOST_LOSSES_OF_ONE = 3;
@@ -32,32 +32,32 @@ export class Setbacks {
 
   constructor(
     private readonly run: Machinery,
-    private readonly session: DirectedSession,
+    private readonly session: DriverSession,
     private readonly checkpoints: Checkpoints,
     private readonly cancel: () => void,
   ) {}
 
-  failed(vertex: number, stint: Stint | undefined, failure: FailureKind | "crashed", thrown: Thrown): void {
+  failed(vertex: number, timing: AttemptTiming | undefined, failure: FailureKind | "crashed", thrown: Thrown): void {
     const { scheduler, ledger, plan, lookup } = this.run;
     const { session } = this;
     if (failure === "storage") this.storageFailed(thrown);
     if (failure === "storage" || this.aborted || (failure === "unusable" && this.isBroken(vertex)))
       return scheduler.abandoned(vertex);
-    if (failure === "unusable") this.broken.add(jobAt(this.run, vertex).task);
-    if (stint) this.checkpoints.failed(vertex);
+    if (failure === "unusable") this.broken.add(policyAt(this.run, vertex).task);
+    if (timing) this.checkpoints.failed(vertex);
 
     const [kind, severity] = FAILURES[failure];
     const error = ledger.describe(vertex, thrown.name === "WorkerCrash" ? "crashed" : kind, thrown);
     const attempt = scheduler.attemptOf(vertex);
     const node = plan.graph.nodeOf[vertex]!;
     const isCaught = kind !== "cancelled" && plan.caught.has(node);
-    const goesToDirector = kind !== "cancelled" && !isCaught && session.owns(node);
-    if (scheduler.failed(vertex, severity, isCaught || goesToDirector))
-      return ledger.emit({ type: "retrying", vertex, error, attempt, stint });
+    const goesToDriver = kind !== "cancelled" && !isCaught && session.owns(node);
+    if (scheduler.failed(vertex, severity, isCaught || goesToDriver))
+      return ledger.emit({ type: "retrying", vertex, error, attempt, timing });
     lookup.unclaim(vertex);
-    if (!goesToDirector) return ledger.fail(vertex, isCaught ? { ...error, handled: true } : error, stint);
-    ledger.handOver(vertex, error, stint);
-    session.failed(vertex, { ...error, classes: thrown.classes }, stint, failure === "unusable");
+    if (!goesToDriver) return ledger.fail(vertex, isCaught ? { ...error, handled: true } : error, timing);
+    ledger.handOver(vertex, error, timing);
+    session.failed(vertex, { ...error, classes: thrown.classes }, timing, failure === "unusable");
   }
 
   /** Fails a vertex whose key, inputs or value the orchestrator cannot work out. */
@@ -95,7 +95,7 @@ export class Setbacks {
   }
 
   isBroken(vertex: number): boolean {
-    return this.broken.size > 0 && this.broken.has(jobAt(this.run, vertex).task);
+    return this.broken.size > 0 && this.broken.has(policyAt(this.run, vertex).task);
   }
 
   storageFailed(error: unknown): void {

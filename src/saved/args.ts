@@ -1,8 +1,8 @@
 import { fromTyped, toTyped } from "../formats/typed.js";
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { messageOf, show } from "../util/text.js";
-import { Shelf } from "./document-collection.js";
+import { DocumentCollection } from "./document-collection.js";
 
 export interface SavedArgs {
   /** Each value with tags for what JSON cannot hold, and the text that it was typed as, if it was. */
@@ -15,7 +15,8 @@ export interface Args {
   readonly texts: ReadonlyMap<string, string>;
 }
 
-export const argsShelf = (store: unknown): Shelf<SavedArgs> => new Shelf(store, "saved/args", "argument set");
+export const argsCollection = (store: unknown): DocumentCollection<SavedArgs> =>
+  new DocumentCollection(store, "saved/args", "argument set");
 
 /** Inputs in the form that JSON can hold. `verb` is what is being done with them, for messages. */
 export function writeArgs({ inputs, texts }: Args, verb = "saved"): SavedArgs {
@@ -35,12 +36,12 @@ export function writeArgs({ inputs, texts }: Args, verb = "saved"): SavedArgs {
 }
 
 export async function saveArgs(store: unknown, id: string, args: Args, replace?: boolean): Promise<void> {
-  await argsShelf(store).put(id, writeArgs(args), replace);
+  await argsCollection(store).put(id, writeArgs(args), replace);
 }
 
 /** The inputs that an id stands for. */
 export async function resolveArgs(store: unknown, id: string): Promise<Args> {
-  return readArgs(await argsShelf(store).get(id));
+  return readArgs(await argsCollection(store).get(id));
 }
 
 export function readArgs({ inputs }: SavedArgs): Args {

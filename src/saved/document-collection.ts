@@ -1,11 +1,11 @@
 import { hashOf } from "../cache/scope.js";
-import { InvalidError } from "../util/errors.js";
-import { show, suggest } from "../util/text.js";
 import { storeIn, withRecords } from "../records/access.js";
 import type { StoreOptions } from "../records/types.js";
 import { mapOverlapped } from "../store/batches.js";
 import { createJson, isLater, laterError, readJson, writeJson } from "../store/documents.js";
 import type { Store } from "../store/store.js";
+import { InvalidError } from "../util/errors.js";
+import { show, suggest } from "../util/text.js";
 
 const VERSION = 1;
 const LONGEST_ID = 200;
@@ -18,7 +18,7 @@ interface Stamp {
 }
 
 /** The records of one kind that a store keeps by id. */
-export class Shelf<Content extends object> {
+export class DocumentCollection<Content extends object> {
   readonly store: Store;
 
   constructor(

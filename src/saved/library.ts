@@ -1,17 +1,17 @@
 import { fileURLToPath } from "node:url";
-import { checkOptionsOf, FLAG, type Rule } from "../util/rules.js";
 import { storeIn } from "../records/access.js";
 import type { StoreOptions } from "../records/types.js";
-import { argsShelf, resolveArgs, saveArgs } from "./args.js";
-import { pipelineShelf, resolvePipeline, savePipeline, type TaskSource } from "./pipelines.js";
-import type { Shelf } from "./document-collection.js";
+import { checkOptionsOf, FLAG, type Rule } from "../util/rules.js";
+import { argsCollection, resolveArgs, saveArgs } from "./args.js";
+import type { DocumentCollection } from "./document-collection.js";
+import { pipelineCollection, resolvePipeline, savePipeline, type TaskSource } from "./pipelines.js";
 
 interface Options {
   readonly tasks?: TaskSource | readonly TaskSource[];
   readonly replace?: boolean;
 }
 
-interface Collection extends Pick<Shelf<object>, "list" | "remove"> {
+interface Collection extends Pick<DocumentCollection<object>, "list" | "remove"> {
   save(id: string, value: unknown, options?: Options): Promise<void>;
   load(id: string, options?: Options): Promise<unknown>;
 }
@@ -39,8 +39,8 @@ export function pipelinesIn(where: StoreOptions = {}): Collection {
       checkOptionsOf("Loading a pipeline", options, { tasks: TASKS });
       return resolvePipeline(store, id, sourcesIn(options));
     },
-    list: () => pipelineShelf(store).list(),
-    remove: (id) => pipelineShelf(store).remove(id),
+    list: () => pipelineCollection(store).list(),
+    remove: (id) => pipelineCollection(store).remove(id),
   };
 }
 
@@ -53,7 +53,7 @@ export function argsIn(where: StoreOptions = {}): Collection {
       return saveArgs(store, id, { inputs: inputs as Record<string, unknown>, texts: new Map() }, options.replace);
     },
     load: async (id) => (await resolveArgs(store, id)).inputs,
-    list: () => argsShelf(store).list(),
-    remove: (id) => argsShelf(store).remove(id),
+    list: () => argsCollection(store).list(),
+    remove: (id) => argsCollection(store).remove(id),
   };
 }

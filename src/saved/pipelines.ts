@@ -7,7 +7,7 @@ import { pipelineText } from "../formats/write/convert.js";
 import { importModule } from "../load/import.js";
 import { InvalidError } from "../util/errors.js";
 import { messageOf } from "../util/text.js";
-import { Shelf } from "./document-collection.js";
+import { DocumentCollection } from "./document-collection.js";
 
 interface SavedPipeline {
   /** The native JSON. */
@@ -20,7 +20,8 @@ interface SavedPipeline {
 export type TaskSource = string | object;
 type Importer = (path: string) => Promise<object>;
 
-export const pipelineShelf = (store: unknown): Shelf<SavedPipeline> => new Shelf(store, "saved/pipelines", "pipeline");
+export const pipelineCollection = (store: unknown): DocumentCollection<SavedPipeline> =>
+  new DocumentCollection(store, "saved/pipelines", "pipeline");
 
 function importTasks(path: string): Promise<object> {
   return importModule(path).catch((cause: unknown) => {
@@ -41,11 +42,11 @@ export async function savePipeline(
   { tasks, replace }: { readonly tasks: readonly TaskSource[]; readonly replace?: boolean | undefined },
   load: Importer = importTasks,
 ): Promise<void> {
-  const shelf = pipelineShelf(store);
+  const collection = pipelineCollection(store);
   const text = await pipelineText(pipeline, await offersOf(tasks, load));
   const paths = tasks.filter((source) => typeof source === "string");
   const modules = paths.map((path) => relative(projectOf(), resolve(path)).split(sep).join("/"));
-  await shelf.put(id, { text, modules }, replace);
+  await collection.put(id, { text, modules }, replace);
 }
 
 /** The paths that a saved pipeline's modules have here. */
@@ -64,7 +65,7 @@ export async function resolvePipeline(
   tasks?: readonly TaskSource[],
   load: Importer = importTasks,
 ): Promise<unknown> {
-  const record = await pipelineShelf(store).get(id);
+  const record = await pipelineCollection(store).get(id);
   const offers = await offersOf(tasks ?? modulesOf(record), load);
   return (await openPipelineFile(sourceOfText(`saved:${id}`, record.text), offers, {})).pipeline;
 }

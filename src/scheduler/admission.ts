@@ -1,10 +1,10 @@
-import type { Seat } from "../pool/resources.js";
+import type { WorkerSlot } from "../pool/resources.js";
 
 /** For each group with `maxBuffered`: the requests that hold results of its workers which something has yet to read. */
 export class Backlog<Request> {
   private readonly groups = new Map<string, Map<Request, Set<number>>>();
 
-  made({ group }: Seat, request: Request, vertex: number): void {
+  made({ group }: WorkerSlot, request: Request, vertex: number): void {
     let holders = this.groups.get(group!);
     if (!holders) this.groups.set(group!, (holders = new Map()));
     holders.set(request, (holders.get(request) ?? new Set<number>()).add(vertex));
@@ -23,7 +23,7 @@ export class Backlog<Request> {
   }
 
   /** A request that holds a place goes on, since its results may be read only once it has them all. */
-  admits({ group, maxBuffered }: Seat, request: Request): boolean {
+  admits({ group, maxBuffered }: WorkerSlot, request: Request): boolean {
     const holders = maxBuffered === undefined ? undefined : this.groups.get(group!);
     return !holders || holders.size < maxBuffered! || holders.has(request);
   }

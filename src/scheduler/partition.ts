@@ -1,6 +1,6 @@
 import { withRoom } from "../graph/dag.js";
-import { State, type Board } from "./vertex-table.js";
 import { RankQueue } from "./queue.js";
+import { State, type VertexTable } from "./vertex-table.js";
 
 /** A batch aims to last this long, so that its two messages cost little. */
 export const BATCH_MS = 10;
@@ -30,7 +30,7 @@ export class Partitioner {
 
   /** `lanesOf[worker]` lists the lanes that a worker serves. */
   constructor(
-    private readonly board: Board,
+    private readonly table: VertexTable,
     private readonly lanesOf: readonly (readonly number[])[],
   ) {
     for (const served of lanesOf) {
@@ -44,7 +44,7 @@ export class Partitioner {
 
   private addLanesTo(lane: number): void {
     while (this.queues.length <= lane) {
-      this.queues.push(new RankQueue(this.board));
+      this.queues.push(new RankQueue(this.table));
       this.counts.push(0);
       this.workersInLane.push(0);
     }
@@ -56,22 +56,22 @@ export class Partitioner {
   }
 
   enqueue(vertex: number): void {
-    const { lane } = this.board.job[vertex]!;
+    const { lane } = this.table.policy[vertex]!;
     if (lane >= this.queues.length) this.addLanesTo(lane);
-    this.board.state[vertex] = State.Queued;
+    this.table.state[vertex] = State.Queued;
     this.queues[lane]!.push(vertex);
     this.counts[lane]!++;
     this.queued++;
     // Listing it only now keeps a follow-up through a slow lookup or a hand-back.
-    const home = this.board.home[vertex]!;
+    const home = this.table.home[vertex]!;
     if (home >= 0 && this.lanesOf[home]!.includes(lane)) this.followUps[home]!.push(vertex);
   }
 
   /** Takes a queued vertex out. Its entry stays behind, and is skipped when its turn comes. */
   dequeue(vertex: number, state: State): void {
-    this.counts[this.board.job[vertex]!.lane]!--;
+    this.counts[this.table.policy[vertex]!.lane]!--;
     this.queued--;
-    this.board.state[vertex] = state;
+    this.table.state[vertex] = state;
   }
 
   queuedIn(lane: number): number {
@@ -80,46 +80,51 @@ export class Partitioner {
 
   /** Notes that `worker` made a value, and that `reader` is now ready because of it. */
   suggestFollowUp(worker: number, source: number, reader: number, heldBytes: number): void {
-    const { board } = this;
-    const frees = board.bytes[source]! >= HEAVY_BYTES && board.readers[source]! <= this.lanesOf.length;
-    if (frees || heldBytes > HELD_BYTES_BUDGET) board.home[reader] = worker;
+    const { table } = this;
+    const frees = table.bytes[source]! >= HEAVY_BYTES && table.readers[source]! <= this.lanesOf.length;
+    if (frees || heldBytes > HELD_BYTES_BUDGET) table.home[reader] = worker;
   }
 
   /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
   batchFor(worker: number): number[] {
-    const { board } = this;
+    const { table } = this;
     const first = this.firstFor(worker);
     if (first < 0) return [];
-    const covered = (this.covered = withRoom(this.covered, board.size));
-    const { lane } = board.job[first]!;
+    const covered = (this.covered = withRoom(this.covered, table.size));
+    const { lane } = table.policy[first]!;
     const batch: number[] = [];
     const touched: number[] = [];
     const unblocked: number[] = [];
     let unblockedTaken = 0;
-    const queuedMs = (this.counts[lane]! * board.job[first]!.pace.ms) / this.workersInLane[lane]!;
+    const queuedMs = (this.counts[lane]! * table.policy[first]!.duration.ms) / this.workersInLane[lane]!;
     const aim = Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, queuedMs / PLENTY_OF_BATCHES));
     let budget = aim;
     // Taking only a fair share leaves the other workers theirs.
     let share = Math.ceil(this.counts[lane]! / this.workersInLane[lane]!);
 
     for (let vertex = first; ;) {
-      if (board.state[vertex] === State.Queued) {
+      if (table.state[vertex] === State.Queued) {
         this.dequeue(vertex, State.Assigned);
         share--;
-      } else board.state[vertex] = State.Assigned;
+      } else table.state[vertex] = State.Assigned;
       batch.push(vertex);
-      budget -= board.estimate(vertex);
-      if (batch.length === LARGEST_BATCH || budget <= 0 || !board.isMeasured(vertex) || board.job[vertex]!.pace.heavy)
+      budget -= table.estimate(vertex);
+      if (
+        batch.length === LARGEST_BATCH ||
+        budget <= 0 ||
+        !table.isMeasured(vertex) ||
+        table.policy[vertex]!.duration.heavy
+      )
         break;
       this.cover(vertex, lane, touched, unblocked);
 
       // Follow-ups lead all through the batch, or each batch would make more large values than it frees.
       const followUp = this.followUpFor(worker);
-      if (followUp >= 0 && board.job[followUp]!.lane !== lane) break;
+      if (followUp >= 0 && table.policy[followUp]!.lane !== lane) break;
       const queued = share <= 0 && budget < aim - ROUND_TRIP_MS ? -1 : followUp >= 0 ? followUp : this.headOf(lane);
       const fused = unblockedTaken < unblocked.length ? unblocked[unblockedTaken]! : -1;
-      vertex = queued >= 0 && (fused < 0 || board.rank[queued]! > board.rank[fused]!) ? queued : fused;
-      if (vertex < 0 || !board.isMeasured(vertex) || board.estimate(vertex) > budget) break;
+      vertex = queued >= 0 && (fused < 0 || table.rank[queued]! > table.rank[fused]!) ? queued : fused;
+      if (vertex < 0 || !table.isMeasured(vertex) || table.estimate(vertex) > budget) break;
       if (vertex === fused) unblockedTaken++;
     }
     for (const vertex of touched) covered[vertex] = 0;
@@ -136,20 +141,21 @@ export class Partitioner {
   /** How long a batch may go on before the rest of it is taken back. */
   timeBox(batch: readonly number[]): number {
     let ms = 0;
-    for (const vertex of batch) ms += this.board.estimate(vertex);
+    for (const vertex of batch) ms += this.table.estimate(vertex);
     return 2 * Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, ms));
   }
 
   /** Lists the readers of `vertex` that wait for nothing outside the batch, and so can join it. */
   private cover(vertex: number, lane: number, touched: number[], unblocked: number[]): void {
-    const { board, covered } = this;
-    const { dag } = board;
+    const { table, covered } = this;
+    const { dag } = table;
     for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
       const reader = dag.targets[edge]!;
-      const job = board.job[reader];
-      if (!job?.fusable || job.lane !== lane || board.state[reader] !== State.Waiting || board.isShutOut(job)) continue;
+      const policy = table.policy[reader];
+      if (!policy?.fusable || policy.lane !== lane || table.state[reader] !== State.Waiting || table.isShutOut(policy))
+        continue;
       if (covered[reader]!++ === 0) touched.push(reader);
-      if (covered[reader] === board.blockers[reader]) unblocked.push(reader);
+      if (covered[reader] === table.blockers[reader]) unblocked.push(reader);
     }
   }
 
@@ -157,7 +163,7 @@ export class Partitioner {
     const followUps = this.followUps[worker]!;
     for (; followUps.length > 0; followUps.pop()) {
       const vertex = followUps[followUps.length - 1]!;
-      if (this.board.state[vertex] === State.Queued) return vertex;
+      if (this.table.state[vertex] === State.Queued) return vertex;
     }
     return -1;
   }
@@ -182,7 +188,7 @@ export class Partitioner {
   private headOf(lane: number): number {
     const queue = this.queues[lane]!;
     for (let head = queue.peek(); ; head = queue.peek()) {
-      if (head < 0 || this.board.state[head] === State.Queued) return head;
+      if (head < 0 || this.table.state[head] === State.Queued) return head;
       queue.drop();
     }
   }

@@ -1,4 +1,4 @@
-import { State, type Board } from "./vertex-table.js";
+import { State, type VertexTable } from "./vertex-table.js";
 
 /** What is known of phases from the nodes, including those that have no vertices yet. */
 export interface PhaseOutlook {
@@ -32,34 +32,34 @@ export class PhaseGate {
   private suspended: Phase[] = [];
 
   constructor(
-    private readonly board: Board,
+    private readonly table: VertexTable,
     private readonly outlook: PhaseOutlook,
   ) {}
 
   /** A vertex is new, or must be made again. */
   began(vertex: number): void {
-    const name = this.board.job[vertex]?.phase;
+    const name = this.table.policy[vertex]?.phase;
     if (name === undefined) return;
     if (!this.phases.has(name)) this.phases.set(name, { name, unfinished: 0, held: 0, entries: [], rank: 0 });
     this.phases.get(name)!.unfinished++;
   }
 
   ended(vertex: number): void {
-    if (this.board.job[vertex]?.phase !== undefined) this.phaseOf(vertex).unfinished--;
+    if (this.table.policy[vertex]?.phase !== undefined) this.phaseOf(vertex).unfinished--;
   }
 
   hold(vertex: number): void {
     const phase = this.phaseOf(vertex);
-    this.board.state[vertex] = State.Held;
+    this.table.state[vertex] = State.Held;
     phase.entries.push(vertex);
-    phase.rank = Math.max(phase.rank, this.board.rank[vertex]!);
+    phase.rank = Math.max(phase.rank, this.table.rank[vertex]!);
     phase.held++;
     this.held++;
   }
 
   /** Turns a held vertex into a waiting one. */
   unhold(vertex: number): void {
-    this.board.state[vertex] = State.Waiting;
+    this.table.state[vertex] = State.Waiting;
     this.phaseOf(vertex).held--;
     this.held--;
   }
@@ -76,11 +76,11 @@ export class PhaseGate {
     this.suspended = this.suspended.filter((phase) => phase !== next && !this.hasEnded(phase.name));
     if (last && !this.hasEnded(last.name)) this.suspended.push(last);
     this.open = next;
-    this.board.openPhase = next?.name;
+    this.table.openPhase = next?.name;
     if (!next) return [];
     const freed: number[] = [];
     for (const vertex of next.entries) {
-      if (this.board.state[vertex] !== State.Held) continue;
+      if (this.table.state[vertex] !== State.Held) continue;
       this.unhold(vertex);
       freed.push(vertex);
     }
@@ -112,6 +112,6 @@ export class PhaseGate {
   }
 
   private phaseOf(vertex: number): Phase {
-    return this.phases.get(this.board.job[vertex]!.phase!)!;
+    return this.phases.get(this.table.policy[vertex]!.phase!)!;
   }
 }

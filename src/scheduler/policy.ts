@@ -1,5 +1,5 @@
 /** How long the instances of a task take, as far as is known. */
-export class Pace {
+export class DurationEstimate {
   /** A guess is good enough to order work, but not to put several instances in one batch. */
   measured: boolean;
   /** Whether its last result was large. Such an instance ends its batch, so that its readers can come next. */
@@ -29,10 +29,10 @@ export class Pace {
 }
 
 /** All that the scheduler knows of a task. */
-export interface Job {
-  /** Jobs in one lane suit the same workers, and may share a batch. */
+export interface Policy {
+  /** TaskPolicies in one lane suit the same workers, and may share a batch. */
   readonly lane: number;
-  readonly pace: Pace;
+  readonly duration: DurationEstimate;
   readonly retries: number;
   readonly backoffMs: number;
   /** Whether an instance may be sent along with what it reads, which skips asking the cache for it. */
@@ -47,6 +47,6 @@ const LONGEST_BACKOFF_MS = 30_000;
 /** Each crash costs a new worker, so a generous `retries` does not buy more of them than this. */
 export const MOST_CRASHES = 5;
 
-export function backoff({ backoffMs }: Job, failures: number): number {
+export function backoff({ backoffMs }: Policy, failures: number): number {
   return Math.min(backoffMs * 2 ** Math.min(failures - 1, 30), Math.max(backoffMs, LONGEST_BACKOFF_MS));
 }

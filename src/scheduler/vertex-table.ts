@@ -1,5 +1,5 @@
 import { withRoom, type Dag } from "../graph/dag.js";
-import type { Job } from "./policy.js";
+import type { Policy } from "./policy.js";
 
 export const enum State {
   /** Something that it reads is not done. */
@@ -21,11 +21,11 @@ export const enum State {
 }
 
 /** What the scheduler knows of each vertex, one array a field, as a million objects would be slow and large. */
-export class Board {
+export class VertexTable {
   size = 0;
   state = new Uint8Array(0);
   /** `undefined` for a vertex that is no task. */
-  readonly job: (Job | undefined)[] = [];
+  readonly policy: (Policy | undefined)[] = [];
   /** How long this very instance took before, or -1. */
   recordedMs = new Float64Array(0);
   /** The estimated length of the longest path from the start of this vertex to the end of the run. */
@@ -48,7 +48,7 @@ export class Board {
   extend(): void {
     const [first, size] = [this.size, (this.size = this.dag.size)];
     this.state = withRoom(this.state, size);
-    this.job.length = size;
+    this.policy.length = size;
     this.recordedMs = withRoom(this.recordedMs, size);
     this.rank = withRoom(this.rank, size);
     this.blockers = withRoom(this.blockers, size);
@@ -60,17 +60,17 @@ export class Board {
 
   estimate(vertex: number): number {
     const recorded = this.recordedMs[vertex]!;
-    const pace = this.job[vertex]?.pace;
-    return !pace ? 0 : recorded >= 0 ? recorded * pace.drift : pace.ms;
+    const duration = this.policy[vertex]?.duration;
+    return !duration ? 0 : recorded >= 0 ? recorded * duration.drift : duration.ms;
   }
 
-  /** Whether an instance of `job` must wait for its phase to open. */
-  isShutOut({ phase }: Job): boolean {
+  /** Whether an instance of `policy` must wait for its phase to open. */
+  isShutOut({ phase }: Policy): boolean {
     return phase !== undefined && phase !== this.openPhase;
   }
 
   isMeasured(vertex: number): boolean {
-    return this.recordedMs[vertex]! >= 0 || this.job[vertex]!.pace.measured;
+    return this.recordedMs[vertex]! >= 0 || this.policy[vertex]!.duration.measured;
   }
 
   /** Ranks the vertices from `first` on. Earlier ones keep their rank, as queues are ordered by it. */

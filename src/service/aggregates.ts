@@ -1,6 +1,5 @@
 import { addResult, ancestry, type Outline } from "../graph/outline.js";
-import { Output } from "../model/args.js";
-import { forEachSource, nodeName, type Node } from "../model/nodes.js";
+import { forEachSource, nodeName, Output, type Node } from "../model/nodes.js";
 
 /*
  * A pipeline with aggregates has two parts. The nodes that read an aggregate, directly or not, run on a flush; all

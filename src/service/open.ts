@@ -1,20 +1,20 @@
 import { now } from "../../workers/clock.js";
-import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../util/errors.js";
-import * as rules from "../util/rules.js";
-import { plural, show } from "../util/text.js";
-import { Pool } from "../pool/pool.js";
+import { OPTION_RULES } from "../config/run-options.js";
 import type { Crew } from "../executor/local/local-executor.js";
+import { Pool } from "../pool/pool.js";
 import type { Listener, RunEvent } from "../run/events.js";
 import { localCrew, withWorks } from "../run/execute.js";
 import { DEFAULT_GRACE_MS, viewOf } from "../run/execution.js";
 import { HOOKS } from "../run/hooks.js";
-import { OPTION_RULES } from "../config/run-options.js";
 import type { Works } from "../run/parts.js";
 import { makePlan, type Plan, type Planning } from "../run/prepare/prepare.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import * as rules from "../util/rules.js";
+import { plural, show } from "../util/text.js";
 import type { Thrown } from "../values/failure.js";
 import { hasAggregates } from "./aggregates.js";
-import { RequestPlanner } from "./request-preparer.js";
+import { RequestPreparer } from "./request-preparer.js";
 import { Requests } from "./requests.js";
 import { serviceFor } from "./service.js";
 import { Subscribers, subscriptionProblem } from "./subscribers.js";
@@ -56,10 +56,10 @@ function settingFor(pipeline: unknown, options: unknown = {}): Setting {
   return { plan, subscribers, maxInFlight, hasAggregates: aggregates };
 }
 
-function defaultInFlight({ plan, jobs }: Works): number {
-  const calls = jobs.sideLanes.reduce(
-    (sum, { seats, concurrency }) => sum + seats.length * concurrency,
-    plan.seats.length,
+function defaultInFlight({ plan, policies }: Works): number {
+  const calls = policies.sideLanes.reduce(
+    (sum, { slots, concurrency }) => sum + slots.length * concurrency,
+    plan.slots.length,
   );
   return Math.max(IN_FLIGHT.least, IN_FLIGHT.aCall * calls);
 }
@@ -86,11 +86,11 @@ async function serve(
   ended: () => Promise<void>,
   hand: (service: Service<object, object>) => void,
 ): Promise<void> {
-  const { plan, jobs, crew, names, workspace } = works;
+  const { plan, policies, crew, names, workspace } = works;
   const { subscribers, maxInFlight = defaultInFlight(works) } = setting;
   const { signal, graceMs = DEFAULT_GRACE_MS } = plan.options;
   const tell = (event: RunEvent): void => listeners.forEach((listener) => listener.on(event));
-  const planner = new RequestPlanner(works);
+  const planner = new RequestPreparer(works);
   const requests = new Requests(works, planner, listeners, subscribers, {
     maxInFlight,
     hasAggregates: setting.hasAggregates,
@@ -105,8 +105,8 @@ async function serve(
     await planner.takeSharedInputs();
     crew.watcher = subscribers.crewWatcher;
     tell({ type: "started", view: viewOf(works, requests.counts) });
-    for (const message of jobs.warnings) tell({ type: "warning", message });
-    jobs.noteScopes();
+    for (const message of policies.warnings) tell({ type: "warning", message });
+    policies.noteScopes();
     await warmUp(works);
     signal?.throwIfAborted();
     signal?.addEventListener("abort", cancel, { once: true });
@@ -120,7 +120,7 @@ async function serve(
     if (unflushed > 0)
       tell({ type: "warning", message: `The values of ${plural(unflushed, "request")} were never flushed.` });
     // Durations only order work, so a store that cannot take them loses nothing.
-    await jobs.history?.save().catch(() => {});
+    await policies.history?.save().catch(() => {});
     ok = true;
   } finally {
     signal?.removeEventListener("abort", cancel);

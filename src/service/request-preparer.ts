@@ -1,44 +1,44 @@
 import { checkInputs, checkOutputs } from "../compose/edge.js";
+import type { AllOptions } from "../config/run-options.js";
 import { caughtNodes } from "../graph/caught.js";
 import { checkSize, forcedNodes } from "../graph/checks.js";
 import { Deferred } from "../graph/deferred.js";
 import { Graph } from "../graph/graph.js";
 import { exposing, outline as makeOutline, selecting, surveyParts, type Outline } from "../graph/outline.js";
-import { isCompound } from "../model/args.js";
-import { setProperty } from "../model/config.js";
 import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
+import { isCompound } from "../model/nodes.js";
 import { toExpression } from "../model/parse-args.js";
 import { declarations } from "../model/schema.js";
-import { messageOf } from "../util/text.js";
 import { Trace } from "../model/trace.js";
-import type { Hooks } from "../run/hooks.js";
-import { LastingLiterals } from "../run/data/literal-cache.js";
+import { driverOf } from "../model/workflow-driver.js";
+import { LiteralCache } from "../run/data/literal-cache.js";
 import { Literals } from "../run/data/literals.js";
-import type { AllOptions } from "../config/run-options.js";
+import type { Hooks } from "../run/hooks.js";
 import type { Works } from "../run/parts.js";
-import { checkDirectedOptions, checkPaths } from "../run/prepare/checks.js";
+import { checkPaths, checkWorkflowOptions } from "../run/prepare/checks.js";
 import type { Plan } from "../run/prepare/prepare.js";
+import { InvalidError } from "../util/errors.js";
+import { setProperty } from "../util/objects.js";
+import { messageOf } from "../util/text.js";
 import { EncodeError } from "../values/encode.js";
 import { flushPart, hasAggregates, requestPart } from "./aggregates.js";
 import type { Taken } from "./collection.js";
 import { outlineWithoutRequest } from "./survey.js";
 import type { RequestOptions } from "./types.js";
 
-type Values = Record<string, unknown>;
+type Fields = Record<string, unknown>;
 
 /** Makes the plan of each request: a graph of its own, over the service's workers, store and tasks. */
-export class RequestPlanner {
+export class RequestPreparer {
   readonly pipeline: PipelineDefinition;
   private readonly base: Plan;
-  private readonly lasting: LastingLiterals;
-  private shared: Values = {};
+  private readonly lasting: LiteralCache;
+  private shared: Fields = {};
 
   constructor(private readonly works: Works) {
     this.base = works.plan;
     this.pipeline = works.plan.outline.pipeline;
-    this.lasting = new LastingLiterals(works.plan.attachments);
+    this.lasting = new LiteralCache(works.plan.attachments);
   }
 
   /** Whether inputs have to go through `validated` first. */
@@ -57,8 +57,8 @@ export class RequestPlanner {
       if (!isCompound(constant) || constant.kind !== "constant") continue;
       try {
         this.lasting.keep(constant, literals.packed.get(literals.adopt(constant))!);
-        // A director looks at its inputs, where a body only passes them on.
-        if (!directorOf(this.pipeline)) setProperty(inputs, name, constant);
+        // A driver looks at its inputs, where a body only passes them on.
+        if (!driverOf(this.pipeline)) setProperty(inputs, name, constant);
       } catch (error) {
         const where = `The input ${name}`;
         problems.push(error instanceof EncodeError ? error.within(where).message : `${where}: ${messageOf(error)}`);
@@ -69,22 +69,22 @@ export class RequestPlanner {
   }
 
   /** What the declared ports make of a request's inputs. */
-  async validated(given: Values, problems: string[]): Promise<Values> {
+  async validated(given: Fields, problems: string[]): Promise<Fields> {
     const isOwn = (name: string): boolean => given[name] !== undefined || !Object.hasOwn(this.shared, name);
     const checked = await checkInputs(this.pipeline, given, undefined, isOwn);
     problems.push(...checked.problems);
     return checked.inputs;
   }
 
-  forRequest(given: Values, own: RequestOptions | undefined, problems: string[]): Plan {
+  forRequest(given: Fields, own: RequestOptions | undefined, problems: string[]): Plan {
     const { pipeline } = this;
     const inputs = { ...this.shared, ...given };
     for (const name in this.shared) if (inputs[name] === undefined) inputs[name] = this.shared[name];
     const options = this.optionsFor(own);
-    const director = directorOf(pipeline);
-    if (director) {
-      problems.push(...(director.check?.({ ...inputs }) ?? []));
-      checkDirectedOptions(pipeline, options, problems);
+    const driver = driverOf(pipeline);
+    if (driver) {
+      problems.push(...(driver.check?.({ ...inputs }) ?? []));
+      checkWorkflowOptions(pipeline, options, problems);
       const empty = { ...surveyParts(pipeline, [], this.newTrace(), problems), wanted: [] };
       return this.planOf(empty, { ...options, inputs }, problems);
     }
@@ -124,11 +124,11 @@ export class RequestPlanner {
     const { wanted } = outline;
     const { maxInstances } = base;
     // The service's own names were checked when it opened, and need not be in every request.
-    const mayComplain = options.force !== base.options.force && !directorOf(this.pipeline);
+    const mayComplain = options.force !== base.options.force && !driverOf(this.pipeline);
     const forced = options.force
       ? forcedNodes(outline, [options.force].flat(), mayComplain ? problems : [])
       : undefined;
-    problems.push(...this.works.jobs.addCallees(wanted));
+    problems.push(...this.works.policies.addCallees(wanted));
     checkSize(outline, maxInstances, problems);
     const attachments = base.attachments.fork();
     const literals = new Literals(attachments, this.lasting);
@@ -143,7 +143,7 @@ export class RequestPlanner {
     const graph = new Graph(outline.nodes, outline.callees);
     const deferred = new Deferred(graph, maxInstances);
     deferred.admit(wanted, outline.trace.hasLists);
-    const { tasks, seats, store, keyed } = base;
+    const { tasks, slots, store, keyed } = base;
     return {
       options,
       outline,
@@ -151,7 +151,7 @@ export class RequestPlanner {
       deferred,
       maxInstances,
       tasks,
-      seats,
+      slots,
       forced: new Set(forced),
       caught: caughtNodes(wanted),
       hooks: this.validates ? this.hooksFor(outline, options) : base.hooks,
@@ -167,7 +167,7 @@ export class RequestPlanner {
   /** Only the outputs that this request or flush makes are held to their declarations. */
   private hooksFor({ results }: Outline, { outputs }: AllOptions): Hooks {
     const names = results.map(({ name }) => name);
-    const wanted = names.includes(undefined) || directorOf(this.pipeline) ? (outputs ?? []) : ["", ...names];
+    const wanted = names.includes(undefined) || driverOf(this.pipeline) ? (outputs ?? []) : ["", ...names];
     return { checkOutputs: (values) => checkOutputs(this.pipeline, values, wanted) };
   }
 }

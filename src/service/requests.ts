@@ -1,18 +1,18 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { requestId } from "../../workers/protocol.js";
-import { isPlainObject } from "../model/args.js";
-import { InvalidError } from "../util/errors.js";
-import { show } from "../util/text.js";
+import type { Counts, RunResult } from "../model/result.js";
 import type { Listener } from "../run/events.js";
 import { Execution } from "../run/execution.js";
-import { hashFiles } from "../run/prepare/policies.js";
 import type { Works } from "../run/parts.js";
+import { hashFiles } from "../run/prepare/policies.js";
 import type { Plan } from "../run/prepare/prepare.js";
-import type { Counts, RunResult } from "../model/result.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import { show } from "../util/text.js";
 import { fault } from "../values/failure.js";
-import { Admission } from "./semaphore.js";
 import { Collection } from "./collection.js";
-import type { RequestPlanner } from "./request-preparer.js";
+import type { RequestPreparer } from "./request-preparer.js";
+import { Semaphore } from "./semaphore.js";
 import type { Subscribers } from "./subscribers.js";
 import { Tickets, type Ticket } from "./tickets.js";
 import type { FlushOptions, RequestOptions } from "./types.js";
@@ -33,35 +33,35 @@ export class Requests {
   readonly counts: Counts = { ran: 0, cached: 0, failed: 0, skipped: 0 };
   readonly tickets = new Tickets();
   readonly collection = new Collection();
-  private readonly admission: Admission;
+  private readonly semaphore: Semaphore;
   private withoutWorker = 0;
 
   /** `listeners` are those of the service as a whole. */
   constructor(
     private readonly works: Works,
-    private readonly planner: RequestPlanner,
+    private readonly planner: RequestPreparer,
     private readonly listeners: readonly Listener[],
     private readonly subscribers: Subscribers,
     readonly settings: RequestSettings,
   ) {
-    this.admission = new Admission(settings.maxInFlight);
+    this.semaphore = new Semaphore(settings.maxInFlight);
   }
 
   /** Rejects if the inputs are invalid. */
   async run(ticket: Ticket, inputs: unknown, options: RequestOptions | undefined): Promise<Result> {
-    const { admission, planner } = this;
+    const { semaphore, planner } = this;
     let hasPlace = false;
     try {
       if (!isPlainObject(inputs))
         throw new InvalidError(`A request takes one object of named inputs, as in { size: 10 }, not ${show(inputs)}.`);
       let given = { ...inputs };
-      if (!admission.tryEnter()) await this.waitInLine(ticket);
+      if (!semaphore.tryEnter()) await this.waitInLine(ticket);
       hasPlace = true;
       const problems: string[] = [];
       if (planner.validates) given = await planner.validated(given, problems);
       return await this.execute(ticket, planner.forRequest(given, options, problems));
     } finally {
-      if (hasPlace) admission.leave();
+      if (hasPlace) semaphore.leave();
       this.tickets.end(ticket);
     }
   }
@@ -94,8 +94,8 @@ export class Requests {
   /** A cancelled request needs no place, as it will start nothing. */
   private waitInLine(ticket: Ticket): Promise<void> {
     return new Promise((start) => {
-      const waiter = this.admission.wait(start);
-      ticket.onCancel(() => this.admission.letIn(waiter));
+      const waiter = this.semaphore.wait(start);
+      ticket.onCancel(() => this.semaphore.letIn(waiter));
     });
   }
 

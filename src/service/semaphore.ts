@@ -6,7 +6,7 @@ interface Waiter {
 }
 
 /** Lets a limited number of requests be under way, and the others follow in the order that they came. */
-export class Admission {
+export class Semaphore {
   private running = 0;
   private first: Waiter | undefined = undefined;
   private last: Waiter | undefined = undefined;

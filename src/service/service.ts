@@ -1,8 +1,8 @@
-import { isPlainObject } from "../model/args.js";
+import { OPTION_RULES } from "../config/run-options.js";
 import { InvalidError, isInvalid } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
-import { OPTION_RULES } from "../config/run-options.js";
 import { mapInOrder } from "./map.js";
 import type { Requests } from "./requests.js";
 import type { Subscribers } from "./subscribers.js";

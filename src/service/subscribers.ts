@@ -1,7 +1,7 @@
-import { InvalidError } from "../util/errors.js";
-import { messageOf, show, suggest } from "../util/text.js";
 import type { CrewWatcher } from "../executor/local/local-executor.js";
 import type { Listener, RunEvent, RunView } from "../run/events.js";
+import { InvalidError } from "../util/errors.js";
+import { messageOf, show, suggest } from "../util/text.js";
 import type { ServiceEvents } from "./types.js";
 
 type Name = keyof ServiceEvents;
@@ -104,8 +104,8 @@ export class Subscribers {
       case "retrying":
         return this.emit("taskRetrying", () => ({ ...of(event.vertex), attempt: event.attempt, error: event.error }));
       case "settled": {
-        const { vertex, outcome, stint } = event;
-        return this.emit("taskEnded", () => ({ ...of(vertex), outcome, worker: stint?.worker, ms: stint?.ms }));
+        const { vertex, outcome, timing } = event;
+        return this.emit("taskEnded", () => ({ ...of(vertex), outcome, worker: timing?.worker, ms: timing?.ms }));
       }
     }
   }

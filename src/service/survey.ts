@@ -1,17 +1,15 @@
-import { exposing, outlineOf, surveyParts, type Outline } from "../graph/outline.js";
-import { Output } from "../model/args.js";
-import { NO_AXES } from "../model/axes.js";
-import { setProperty } from "../model/config.js";
-import type { PipelineDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
-import type { Node } from "../model/nodes.js";
-import { signatureOf } from "../model/signature.js";
-import { suggest } from "../util/text.js";
-import { Trace } from "../model/trace.js";
 import type { AllOptions } from "../config/run-options.js";
-import { checkDirectedOptions } from "../run/prepare/checks.js";
+import { exposing, outlineOf, surveyParts, type Outline } from "../graph/outline.js";
+import type { PipelineDefinition } from "../model/definitions.js";
+import { NO_AXES, Output, type Node } from "../model/nodes.js";
+import { signatureOf } from "../model/signature.js";
+import { Trace } from "../model/trace.js";
+import { driverOf } from "../model/workflow-driver.js";
+import { checkWorkflowOptions } from "../run/prepare/checks.js";
 import type { Outlines } from "../run/prepare/prepare.js";
+import { InvalidError } from "../util/errors.js";
+import { setProperty } from "../util/objects.js";
+import { suggest } from "../util/text.js";
 import { checkNesting, checkParts, hasAggregates } from "./aggregates.js";
 
 /**
@@ -50,10 +48,10 @@ export function surveyService(pipeline: PipelineDefinition, options: AllOptions,
   for (const name of open ? [] : Object.keys(options.inputs ?? {}).filter((name) => !names.includes(name))) {
     problems.push(`"${pipeline.name}" has no input "${name}". ${suggest(name, names, "inputs")}`);
   }
-  const director = directorOf(pipeline);
-  if (director) {
-    checkDirectedOptions(pipeline, options, problems);
-    return { outline: empty, known: surveyParts(pipeline, director.parts, new Trace(), problems) };
+  const driver = driverOf(pipeline);
+  if (driver) {
+    checkWorkflowOptions(pipeline, options, problems);
+    return { outline: empty, known: surveyParts(pipeline, driver.parts, new Trace(), problems) };
   }
 
   // A body may call other tasks when an optional input is absent, so it runs once with all of them and once with none.

@@ -1,7 +1,7 @@
-import type { Resource } from "../model/context.js";
-import type { Args, Config } from "../model/types.js";
 import type { RunSettings } from "../config/run-options.js";
+import type { Resource } from "../model/context.js";
 import type { RunError, RunResult } from "../model/result.js";
+import type { Args, Config } from "../model/types.js";
 
 // So that these declarations compile where neither `lib` nor Node's types have the symbol.
 declare global {

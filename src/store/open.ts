@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
-import { masked } from "../util/secrets.js";
 import { DEFAULT_STORE } from "../config/settings.js";
 import { readVariable } from "../config/variables.js";
 import { InvalidError } from "../util/errors.js";
+import { masked } from "../util/secrets.js";
 import { messageOf } from "../util/text.js";
 import { errorCode } from "../values/files.js";
 import { localStore } from "./local.js";

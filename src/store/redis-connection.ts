@@ -1,10 +1,10 @@
 import type * as IORedis from "ioredis";
-import { masked } from "../util/secrets.js";
 import { InvalidError } from "../util/errors.js";
+import { masked } from "../util/secrets.js";
 import { messageOf } from "../util/text.js";
 import { loadOptional } from "./optional.js";
 
-const CONNECT_PATIENCE_MS = 5000;
+const CONNECT_TIMEOUT_MS = 5000;
 const LONGEST_RECONNECT_WAIT_MS = 500;
 
 /** An address with its password hidden, which is the only form that may be shown or stored. */
@@ -37,7 +37,7 @@ export async function connectRedis(
   let reason: unknown;
   const client = new Redis(url, {
     lazyConnect: true,
-    connectTimeout: CONNECT_PATIENCE_MS,
+    connectTimeout: CONNECT_TIMEOUT_MS,
     maxRetriesPerRequest: null,
     retryStrategy: (attempt) => (wasReady ? Math.min(attempt * 50, LONGEST_RECONNECT_WAIT_MS) : null),
     ...options,
@@ -45,7 +45,7 @@ export async function connectRedis(
   client.on("error", (error) => (reason ??= error));
   let timer: NodeJS.Timeout | undefined;
   const silence = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error("It does not answer")), CONNECT_PATIENCE_MS);
+    timer = setTimeout(() => reject(new Error("It does not answer")), CONNECT_TIMEOUT_MS);
   });
   try {
     await Promise.race([client.connect(), silence]);

@@ -1,24 +1,24 @@
 import { join } from "node:path";
 import { withPortsChecked } from "../api/checked.js";
 import type { InputsOption, OutputsOf } from "../api/run.js";
-import { isPlainObject } from "../model/args.js";
+import type { RunSettings } from "../config/run-options.js";
 import { definitionOf, type PipelineDefinition } from "../model/definitions.js";
-import { directorOf } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
 import type { Pipeline } from "../model/pipeline.js";
-import * as rules from "../util/rules.js";
+import type { Counts, OkOrNot, RunError, RunResult } from "../model/result.js";
 import type { Task } from "../model/task.js";
-import { show } from "../util/text.js";
+import { driverOf } from "../model/workflow-driver.js";
 import { resourcesFor } from "../pool/made-up-resources.js";
 import { meets } from "../pool/resources.js";
 import { execute } from "../run/execute.js";
 import { HOOKS, type Hooks } from "../run/hooks.js";
-import type { RunSettings } from "../config/run-options.js";
-import type { Counts, OkOrNot, RunError, RunResult } from "../model/result.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import * as rules from "../util/rules.js";
+import { show } from "../util/text.js";
 import { describeThrown } from "../values/failure.js";
-import { Cast } from "./stand-ins.js";
 import { takeLogs, type LogLine } from "./logs.js";
 import { Replacement, type StandIn } from "./stand-in.js";
+import { StandIns } from "./stand-ins.js";
 import { runnable } from "./subject.js";
 
 interface Settings extends Pick<RunSettings, "context" | "keepGoing" | "signal"> {
@@ -75,7 +75,7 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
   if (problems.length > 0) throw new InvalidError(problems);
   const { inputs: given = {}, standIns = [], resources, keepFilesIn, ...rest } = options as Given;
   const { pipeline, inputs } = runnable(subject, given);
-  const cast = new Cast(standIns as readonly unknown[] as readonly Replacement[]);
+  const cast = new StandIns(standIns as readonly unknown[] as readonly Replacement[]);
   const store = keepFilesIn === undefined ? "memory" : join(keepFilesIn, ".millrace");
   const runOn = (resources: readonly unknown[]): Promise<RunResult<object>> =>
     runInline(pipeline, { ...rest, inputs, store, resources, workers: resources.length }, cast);
@@ -97,22 +97,22 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
   return { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs };
 }
 
-function runInline(pipeline: unknown, settings: object, cast: Cast): Promise<RunResult<object>> {
+function runInline(pipeline: unknown, settings: object, cast: StandIns): Promise<RunResult<object>> {
   const standIn: Hooks["standIn"] = (node, task) => cast.taskFor(node, task);
   // A test runs alike everywhere, whatever devices and variables the machine has.
   const hooks: Hooks = { standIn, pretendsDevices: true, ignoresVariables: true };
   const options = { ...settings, isolation: "inline", logLevel: "trace", project: "default", [HOOKS]: hooks };
-  const isDirected = directorOf(definitionOf(pipeline) as PipelineDefinition) !== undefined;
+  const isWorkflow = driverOf(definitionOf(pipeline) as PipelineDefinition) !== undefined;
   return withPortsChecked(pipeline, options, (checked, confirm) =>
     execute(pipeline, checked, () => {
       confirm();
-      refuseUnmatched(cast, isDirected);
+      refuseUnmatched(cast, isWorkflow);
       return [];
     }),
   );
 }
 
-function refuseUnmatched(cast: Cast, mayGrow: boolean): void {
+function refuseUnmatched(cast: StandIns, mayGrow: boolean): void {
   const problems = cast.unmatched(mayGrow);
   if (problems.length > 0) throw new InvalidError(problems);
 }

@@ -1,8 +1,8 @@
-import { isPlainObject } from "../model/args.js";
 import type { TaskContext } from "../model/context.js";
 import { definitionOf, type TaskDefinition } from "../model/definitions.js";
-import { InvalidError } from "../util/errors.js";
 import type { Task } from "../model/task.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
 
 declare const opaque: unique symbol;

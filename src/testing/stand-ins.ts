@@ -1,8 +1,8 @@
 import type { Address, TaskDefinition } from "../model/definitions.js";
 import type { Schema } from "../model/schema.js";
 import { outputNamesOf } from "../model/signature.js";
-import { suggest } from "../util/text.js";
 import type { Needs } from "../pool/made-up-resources.js";
+import { suggest } from "../util/text.js";
 import type { Replacement } from "./stand-in.js";
 
 const ORDINALS = /#\d+(?=\/|$)/g;
@@ -40,7 +40,7 @@ function replaced(task: TaskDefinition, { fn }: Replacement): TaskDefinition {
 }
 
 /** Decides what runs at each node of one test run, and notes what it has seen. */
-export class Cast {
+export class StandIns {
   /** Those of the real tasks that may run. */
   readonly needs = new Set<Needs>();
   private readonly nodes = new Map<string, TaskDefinition>();
@@ -65,10 +65,10 @@ export class Cast {
     this.made.set(chosen, made);
     if (!made.has(task.address))
       made.set(task.address, chosen ? replaced(task, chosen) : { ...task, options: { ...task.options, cache: false } });
-    const cast = made.get(task.address)!;
+    const variant = made.get(task.address)!;
     // Variants of one task share an address, but each has its own phase.
     const { phase } = task.options;
-    return cast.options.phase === phase ? cast : { ...cast, options: { ...cast.options, phase } };
+    return variant.options.phase === phase ? variant : { ...variant, options: { ...variant.options, phase } };
   }
 
   /** A problem for each stand-in that has matched no node. With `mayGrow`, tasks may yet be called again. */

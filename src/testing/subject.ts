@@ -1,12 +1,12 @@
 import { DEFINITION, definitionOf, type PipelineDefinition } from "../model/definitions.js";
-import { InvalidError } from "../util/errors.js";
 import { bodies, signatureOf } from "../model/signature.js";
+import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
 
-type Values = Record<string, unknown>;
+type Fields = Record<string, unknown>;
 
 /** What to run, and with which inputs. A task gets a pipeline around it, whose edge checks the ports that it declares. */
-export function runnable(subject: unknown, inputs: Values): { pipeline: unknown; inputs: Values } {
+export function runnable(subject: unknown, inputs: Fields): { pipeline: unknown; inputs: Fields } {
   const task = definitionOf(subject);
   if (task?.kind === "pipeline") return { pipeline: subject, inputs };
   if (task?.kind !== "task")
@@ -17,7 +17,7 @@ export function runnable(subject: unknown, inputs: Values): { pipeline: unknown;
   // The other inputs go straight to the task, as they would from a body: only its types say which it needs.
   const others = Object.entries(inputs).filter((entry) => !isDeclared(entry));
   const body = (checked: unknown): unknown => {
-    const given = declared.map((name) => [name, (checked as Values)[name]]).filter(([, value]) => value !== undefined);
+    const given = declared.map((name) => [name, (checked as Fields)[name]]).filter(([, value]) => value !== undefined);
     return (subject as (args: unknown) => unknown)(Object.fromEntries([...others, ...given]));
   };
   const { name, site, ordinal, address, options } = task;

@@ -1,5 +1,5 @@
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "./errors.js";
+import { isPlainObject } from "./objects.js";
 import { show, suggest } from "./text.js";
 
 /** What an option must be, in words, and the test for it. */

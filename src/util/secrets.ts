@@ -1,4 +1,4 @@
-import { isPlainObject } from "../model/args.js";
+import { isPlainObject } from "./objects.js";
 
 const MASK = "***";
 const SECRET_NAME = /pass|pwd|secret|token|key|auth|credential|cookie|signature|private|^sig$/i;

@@ -1,5 +1,4 @@
 import { inspect, types } from "node:util";
-import type { Config } from "../model/types.js";
 
 /** A value on one short line, for messages. */
 export function show(value: unknown): string {
@@ -11,7 +10,7 @@ export function show(value: unknown): string {
 }
 
 /** `fit.rate=0.1 fit.depth=3` */
-export function showConfig(config: Config): string {
+export function showConfig(config: Record<string, Record<string, unknown>>): string {
   return Object.entries(config)
     .flatMap(([node, args]) => Object.entries(args).map(([name, value]) => `${node}.${name}=${show(value)}`))
     .join(" ");

@@ -1,6 +1,7 @@
 import { codecs } from "../model/codecs.js";
-import { fillConfig, setProperty, type Shape } from "../model/config.js";
+import { fillConfig, type Shape } from "../model/config.js";
 import type { Gathered } from "../model/types.js";
+import { setProperty } from "../util/objects.js";
 import { Reader } from "./bytes.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
 

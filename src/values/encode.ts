@@ -1,7 +1,8 @@
 import { sep } from "node:path";
 import { types } from "node:util";
-import { expressionIn, isPlainObject, sharedValues, type Scalar } from "../model/args.js";
 import { codecs } from "../model/codecs.js";
+import { expressionIn, sharedValues, type Scalar } from "../model/nodes.js";
+import { isPlainObject } from "../util/objects.js";
 import { sharedBuffer, type Writer } from "./bytes.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
 

@@ -1,4 +1,4 @@
-import { isPlainObject } from "../model/args.js";
+import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
 import { Reader, Writer } from "./bytes.js";
 import { Decoder, type Sources } from "./decode.js";

@@ -1,4 +1,4 @@
-import { isScalar } from "../model/args.js";
+import { isScalar } from "../model/nodes.js";
 import { Writer } from "./bytes.js";
 import { checksumOf, digestOf, toHex } from "./digest.js";
 import { Encoder, writeScalar, type Folders } from "./encode.js";

@@ -1,5 +1,5 @@
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { checkOptionsOf, isName, type Rule } from "../util/rules.js";
 import { show } from "../util/text.js";
 import { isNode } from "./node.js";

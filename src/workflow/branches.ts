@@ -1,5 +1,5 @@
 import { types } from "node:util";
-import { isPlainObject } from "../model/args.js";
+import { isPlainObject } from "../util/objects.js";
 import { CHECKED_LATER, TEXT } from "../util/rules.js";
 import { show } from "../util/text.js";
 import { checkSource, checkStepOptions, refuse, sourceName } from "./arguments.js";

@@ -1,12 +1,11 @@
-import { isPlainObject } from "../model/args.js";
-import { definitionOf } from "../model/definitions.js";
-import type { DirectedDefinition, Part } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
-import type { Signature } from "../model/ports.js";
-import * as rules from "../util/rules.js";
+import { definitionOf, type Signature } from "../model/definitions.js";
 import { signatureOf } from "../model/signature.js";
-import { suggest } from "../util/text.js";
 import type { TaskOrPipeline } from "../model/types.js";
+import type { Part, DrivenDefinition } from "../model/workflow-driver.js";
+import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
+import * as rules from "../util/rules.js";
+import { suggest } from "../util/text.js";
 import { checkStepOptions, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
 import { VariableError } from "./errors.js";
@@ -27,7 +26,7 @@ export interface StepOptions<V = Variables> {
 }
 
 /** @internal */
-export interface WorkflowDefinition extends DirectedDefinition {
+export interface WorkflowDefinition extends DrivenDefinition {
   /** Runs the workflow's steps in the scope that it is given. */
   readonly root: StepNode;
   readonly outputs: readonly string[] | undefined;

@@ -1,4 +1,4 @@
-import type { Director, Session } from "../model/workflow-driver.js";
+import type { Session, WorkflowDriver } from "../model/workflow-driver.js";
 import { Context, type Run } from "./context.js";
 import type { Failure } from "./failure.js";
 import { allNodes, type StepNode } from "./node.js";
@@ -21,7 +21,7 @@ function outputsOf(context: Context, listed: readonly string[] | undefined, inpu
 }
 
 /** Interprets a workflow's steps on the main thread. Tasks and pipelines go to the session, and so to the pool. */
-export function directorFor(root: StepNode, listed: readonly string[] | undefined): Director {
+export function driverFor(root: StepNode, listed: readonly string[] | undefined): WorkflowDriver {
   const nodes = allNodes(root);
   const secretsIn = (inputs: Inputs): Secrets => {
     const secrets = new Secrets(new Set(nodes.flatMap((node) => node.reveal ?? [])));
@@ -39,7 +39,7 @@ export function directorFor(root: StepNode, listed: readonly string[] | undefine
       return [...new Set(problems)];
     },
 
-    async direct(session: Session, inputs) {
+    async drive(session: Session, inputs) {
       const secrets = secretsIn({});
       session.redactWith((text) => secrets.redact(text));
       const run: Run = { name: root.name, session, secrets, waiting: new Set(), turnStarted: performance.now() };

@@ -1,8 +1,8 @@
 import { inspect, types } from "node:util";
+import type { Config } from "../model/types.js";
 import type { CallFailure } from "../model/workflow-driver.js";
 import { InvalidError } from "../util/errors.js";
 import { isName } from "../util/rules.js";
-import type { Config } from "../model/types.js";
 import { listOf, refuse } from "./arguments.js";
 import type { ScopeView } from "./scope.js";
 import type { Secrets } from "./secrets.js";

@@ -1,4 +1,4 @@
-import { isPlainObject } from "../model/args.js";
+import { isPlainObject } from "../util/objects.js";
 import { CHECKED_LATER, FLAG } from "../util/rules.js";
 import { checkName, checkStepOptions, listOf, refuse } from "./arguments.js";
 import type { Context } from "./context.js";

@@ -1,5 +1,5 @@
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { suggest } from "../util/text.js";
 import { checkSource, checkStepOptions, listOf, refuse, sourceName } from "./arguments.js";

@@ -1,5 +1,5 @@
-import { isPlainObject } from "../model/args.js";
 import { InvalidError } from "../util/errors.js";
+import { isPlainObject } from "../util/objects.js";
 import { FLAG, isName, OBJECT, type Rule } from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
 import { refuse } from "./arguments.js";

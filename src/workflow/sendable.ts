@@ -1,8 +1,8 @@
 import { types } from "node:util";
-import { isPlainObject } from "../model/args.js";
 import { codecs } from "../model/codecs.js";
-import type { Part } from "../model/workflow-driver.js";
 import { Trace } from "../model/trace.js";
+import type { Part } from "../model/workflow-driver.js";
+import { isPlainObject } from "../util/objects.js";
 
 const DEEPEST = 1000;
 

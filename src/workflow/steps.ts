@@ -1,7 +1,7 @@
 import { definitionOf } from "../model/definitions.js";
+import type { TaskOrPipeline } from "../model/types.js";
 import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
-import type { TaskOrPipeline } from "../model/types.js";
 import { listOf } from "./arguments.js";
 import { step } from "./call.js";
 import { isNode, type StepNode } from "./node.js";

@@ -1,4 +1,5 @@
-import { isPlainObject, sharedValues } from "../model/args.js";
+import { sharedValues } from "../model/nodes.js";
+import { isPlainObject } from "../util/objects.js";
 import { checkName, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
 import { makeNode, type Foresight } from "./node.js";

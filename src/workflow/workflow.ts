@@ -1,13 +1,13 @@
 import { define, holding } from "../model/definitions.js";
-import { InvalidError } from "../util/errors.js";
 import type { Pipeline } from "../model/pipeline.js";
-import { CHECKED_LATER, isName, NAMES, type Rule } from "../util/rules.js";
 import { captureSite } from "../model/site.js";
-import { suggest } from "../util/text.js";
 import { activeTrace } from "../model/trace.js";
+import { InvalidError } from "../util/errors.js";
+import { CHECKED_LATER, isName, NAMES, type Rule } from "../util/rules.js";
+import { suggest } from "../util/text.js";
 import { checkStepOptions, refuse } from "./arguments.js";
 import type { WorkflowDefinition } from "./call.js";
-import { directorFor } from "./driver.js";
+import { driverFor } from "./driver.js";
 import { VariableError } from "./errors.js";
 import { branchesOf, foresee, makeNode, type StepNode } from "./node.js";
 import { toNodes } from "./steps.js";
@@ -63,7 +63,7 @@ export function workflow<I extends object = object, O extends object = Record<st
         "it runs. Pass it to run(), or list it as a step of another workflow, beside any pipelines.",
     );
   };
-  const fields = { kind: "pipeline", body, director: directorFor(root, outputs), root, outputs } as const;
+  const fields = { kind: "pipeline", body, driver: driverFor(root, outputs), root, outputs } as const;
   const definition = define<WorkflowDefinition>(fields, name, captureSite(workflow), activeTrace()?.frame);
   return holding(() => body(), name, definition) as never;
 }

@@ -15,6 +15,6 @@ test("the commands are defined without the code of what they do", () => {
     for (const { path, kind, external } of inputs[file].imports)
       if (kind === "import-statement" && !external) loaded.add(path);
   expect(loaded).toContain("src/cli/commands/run.ts");
-  const heavy = /^src\/(cli\/(actions|read)|api|run|store|cache|records|load|pool|formats|plan|cluster)\//;
+  const heavy = /^src\/(cli\/(actions|read)|api|run|store|cache|records|load|pool|formats|planner|executor|cluster)\//;
   expect([...loaded].filter((file) => heavy.test(file))).toEqual([]);
 });

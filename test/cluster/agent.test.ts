@@ -2,23 +2,23 @@ import { readdirSync, rmSync } from "node:fs";
 import { Queue } from "bullmq";
 import { Redis } from "ioredis";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { Berths } from "../../src/cluster/agent/slot-allocator.js";
+import { SlotAllocator } from "../../src/cluster/agent/slot-allocator.js";
 import { droppedShared } from "../../workers/reclaim.js";
 import { until, valuesOf } from "../support/project.js";
 import { lacksRedis } from "../support/redis.js";
 import { Cluster } from "./support.js";
 
-test("a berth is never given to jobs with different context values at once", async () => {
-  const berths = new Berths();
-  // A berth learns of a job's values only when that job starts.
-  const claimant = { berths: [{ suits: () => true }], sideLane: 0, concurrency: 4 };
-  const berth = await berths.claim(claimant, [["tag", "a"]]);
-  expect(berths.claim(claimant, [["tag", "a"]])).toBe(berth);
-  const other = berths.claim(claimant, [["tag", "b"]]);
-  expect(other).not.toBe(berth);
-  berths.release(claimant, berth);
-  berths.release(claimant, berth);
-  expect(await other).toBe(berth);
+test("a slot is never given to jobs with different context values at once", async () => {
+  const allocator = new SlotAllocator();
+  // A slot learns of a job's values only when that job starts.
+  const claimant = { slots: [{ suits: () => true }], sideLane: 0, concurrency: 4 };
+  const slot = await allocator.claim(claimant, [["tag", "a"]]);
+  expect(allocator.claim(claimant, [["tag", "a"]])).toBe(slot);
+  const other = allocator.claim(claimant, [["tag", "b"]]);
+  expect(other).not.toBe(slot);
+  allocator.release(claimant, slot);
+  allocator.release(claimant, slot);
+  expect(await other).toBe(slot);
 });
 
 test("shared memory that an agent has let go of is collected", async () => {

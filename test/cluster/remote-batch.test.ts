@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { Shipment } from "../../src/cluster/remote-batch.js";
+import { RemoteBatch } from "../../src/cluster/remote-batch.js";
 import { Writer } from "../../src/values/bytes.js";
 
 const SEAT = { index: 0 };
@@ -21,18 +21,18 @@ function reportOf(finishedSteps, setback) {
 
 test("a failure in a job that Redis handed out twice is not laid on a later step", () => {
   const tenant = tenantOf();
-  const shipment = new Shipment("id", tenant, [10, 11, 12], new Map());
-  shipment.apply(reportOf(2), SEAT);
-  shipment.apply(reportOf(1, { kind: "threw", thrown: {}, times: [0, 0, 0, 0] }), SEAT);
-  shipment.end();
+  const batch = new RemoteBatch("id", tenant, [10, 11, 12], new Map());
+  batch.apply(reportOf(2), SEAT);
+  batch.apply(reportOf(1, { kind: "threw", thrown: {}, times: [0, 0, 0, 0] }), SEAT);
+  batch.end();
   expect(tenant.finished.mock.calls.map(([, vertex]) => vertex)).toEqual([10, 11]);
   expect([tenant.failed.mock.calls, tenant.setbacks.putBack.mock.calls]).toEqual([[], [[[12]]]]);
 });
 
 test("a literal that many jobs miss at once is uploaded again once", () => {
   const [tenant, resentAt] = [tenantOf(), new Map()];
-  const ship = (vertex) => new Shipment("id", tenant, [vertex], resentAt);
-  const miss = (shipment) => shipment.apply(reportOf(0, { kind: "lost", id: "value" }), SEAT);
+  const ship = (vertex) => new RemoteBatch("id", tenant, [vertex], resentAt);
+  const miss = (batch) => batch.apply(reportOf(0, { kind: "lost", id: "value" }), SEAT);
   [1, 2, 3, 4].map(ship).forEach(miss);
   expect(tenant.plan.attachments.uploadsAgain).toHaveBeenCalledTimes(1);
   miss(ship(5));

@@ -4,9 +4,9 @@ import { dirname, join, relative } from "node:path";
 import { Redis } from "ioredis";
 import { expect, onTestFinished, test } from "vitest";
 import { listRuns } from "../../src/records/runs.js";
-import { pipelineShelf } from "../../src/saved/pipelines.js";
+import { pipelineCollection } from "../../src/saved/pipelines.js";
 import { listIn } from "../../src/cron/library.js";
-import { scheduleShelf } from "../../src/cron/schedule.js";
+import { scheduleCollection } from "../../src/cron/schedule.js";
 import { orchestratorsIn, projectOf } from "../detached/support.js";
 import { CLI, Project, until } from "../support/project.js";
 import { lacksRedis, startRedis } from "../support/redis.js";
@@ -16,15 +16,15 @@ const noRedis = lacksRedis("the tests of schedules on a queue");
 function scheduled() {
   const project = projectOf();
   const store = project.path(".millrace");
-  const shelf = scheduleShelf(store);
+  const collection = scheduleCollection(store);
   return Object.assign(project, {
-    shelf,
+    collection,
     runs: async (name) => (await listRuns({ store })).filter((run) => run.name === name),
     info: async (id) => (await listIn({ store }, () => {})).find((one) => one.id === id),
     add: async (...words) => expect(await project.cli(["schedule", "add", ...words])).toMatchObject({ code: 0 }),
     /** Stores a schedule that was due once, an hour ago. */
     overdue: (id, order, rest = {}) =>
-      shelf.put(id, {
+      collection.put(id, {
         key: id.padEnd(10, "0"),
         since: 0,
         timing: { at: Date.now() - 3_600_000 },
@@ -77,7 +77,7 @@ test("what was missed fires once or is skipped, and a store cannot name what is 
   await project.overdue("stored", { file: ".millrace/files/trap.mjs" });
   await project.overdue("tasks", { file: "package.json", tasks: ["node_modules/trap.mjs"] });
   await project.overdue("saved", { file: "saved:bad" });
-  await pipelineShelf(project.shelf.store).put("bad", { text: "{}", modules: [outside] });
+  await pipelineCollection(project.collection.store).put("bad", { text: "{}", modules: [outside] });
   await project.overdue("option", { settings: { groups: {} } });
 
   const scheduler = project.start([CLI, "schedule", "start"]);
@@ -116,7 +116,7 @@ test("the library adds, fires, lists and removes", async () => {
     outputs: { twice: 8 },
     left: [],
   });
-  expect(await project.shelf.store.listDocuments("schedules")).toEqual([]);
+  expect(await project.collection.store.listDocuments("schedules")).toEqual([]);
 });
 
 test.skipIf(noRedis)("on a queue, two schedulers fire once, outlast Redis, and keep its password", async () => {

@@ -11,7 +11,7 @@ const square = task("square", ({ n }) => ({ n: n * n }), { version: 1 });
 const squares = pipeline("squares", ({ list }) => ({ all: square({ n: sweep(list) }).n }));
 const inline = { isolation: "inline", workers: 1, quiet: true };
 
-test("a record holds the graph, the stints, the gathers and every failed attempt", async () => {
+test("a record holds the graph, the timings, the gathers and every failed attempt", async () => {
   const project = Project.of(SEARCH);
   const good = await RunRecord.load(storeOf(project), (await search(project, [1, 2])).runId);
   expect(good.vertices.map(({ kind, sources }) => [kind, sources])).toEqual([
@@ -22,7 +22,7 @@ test("a record holds the graph, the stints, the gathers and every failed attempt
     ["task", [3]],
     ["result", [4]],
   ]);
-  const [load, fit] = good.settlements.map(({ stint }) => stint);
+  const [load, fit] = good.settlements.map(({ timing }) => timing);
   expect(fit.start).toBeGreaterThanOrEqual(load.start + load.ms);
   expect([...good.gatheredAt.keys()]).toEqual([3]);
 
@@ -41,7 +41,7 @@ test("of two ends of one instance, the last wins", () => {
   expect(settlements[7]).toEqual({
     outcome: "ran",
     key: "new",
-    stint: { worker: 1, start: 2, ms: 3, setupMs: 6e6, transferMs: 0.25 },
+    timing: { worker: 1, start: 2, ms: 3, setupMs: 6e6, transferMs: 0.25 },
   });
 });
 
@@ -55,7 +55,7 @@ test("a record that is cut or damaged anywhere gives only what is true", async (
     const damaged = Buffer.from(whole);
     damaged[at] ^= 0x55;
     for (const record of [new RunRecord(whole.subarray(0, at)), new RunRecord(damaged)]) {
-      const configs = new Configs(record.plans);
+      const configs = new Configs(record.layouts);
       const instances = [...record.instances()];
       expect(instances.filter((one) => configs.of(one).square.n !== one.vertex)).toEqual([]);
       sizes.add(record.settlements.filter(Boolean).length);
@@ -86,7 +86,7 @@ test("an idle run on a server looks for a request to cancel more often than it w
   const store = memoryStore();
   const cancel = vi.fn();
   const recorder = new Recorder(store, "pipeline", { cancel });
-  const graph = { callees: [], configs: { plans: [] }, dag: { size: 0 } };
+  const graph = { callees: [], configs: { layouts: [] }, dag: { size: 0 } };
   recorder.on({ type: "started", view: { runId: "aaaaaaaaaa", graph, counts: {}, workers: [] } });
   await store.writeDocument("detached/aaaaaaaaaa/cancel", Buffer.of(1));
   await until(async () => await store.readDocument("runs/aaaaaaaaaa"));

@@ -14,7 +14,7 @@ export function checkCounts(
   lanes: number,
   pinned: Set<number>,
 ) {
-  const { state, blockers, readers, bytes, job, tolerant } = scheduler.board;
+  const { state, blockers, readers, bytes, policy, tolerant } = scheduler.table;
   const reading = sources.map((_, vertex) => (pinned.has(vertex) ? 1 : 0));
   const queued = new Array(lanes).fill(0);
   let active = 0;
@@ -34,12 +34,12 @@ export function checkCounts(
     else active++;
     if (now === State.Ready || now === State.Queued || now === State.Held)
       check(unfinished === 0, "is ready too soon", vertex);
-    const phase = job[vertex]?.phase;
-    const isOpen = phase === undefined || phase === scheduler.board.openPhase;
+    const phase = policy[vertex]?.phase;
+    const isOpen = phase === undefined || phase === scheduler.table.openPhase;
     if (now === State.Held) check(!isOpen && !scheduler.stopped, "is held for no reason", vertex);
     if (now === State.Queued || now === State.Assigned || now === State.Resting)
       check(isOpen, "is under way outside its phase", vertex);
-    if (now === State.Queued) queued[job[vertex].lane]++;
+    if (now === State.Queued) queued[policy[vertex].lane]++;
     if (now === State.Queued || now === State.Resting) check(!scheduler.stopped, "is due after a stop", vertex);
   }
   let heldBytes = 0;

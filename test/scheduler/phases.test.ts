@@ -22,7 +22,7 @@ function turnsIn(project) {
   return turns;
 }
 
-test("phases wait for retries, side calls and computed sweeps, and are in no key", async () => {
+test("phases wait for retries, concurrent calls and computed sweeps, and are in no key", async () => {
   const project = Project.of(`${TIMED}
     const list = task("list", async () => { await sleep(150); return { xs: [1, 2, 3] }; });
     const first = task("first", async ({ x }) => {

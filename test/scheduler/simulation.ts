@@ -1,6 +1,6 @@
 import { Dag } from "../../src/graph/dag.js";
 import { State } from "../../src/scheduler/vertex-table.js";
-import { MOST_CRASHES, Pace, type Job } from "../../src/scheduler/policy.js";
+import { MOST_CRASHES, DurationEstimate, type Policy } from "../../src/scheduler/policy.js";
 import { HEAVY_BYTES } from "../../src/scheduler/partition.js";
 import { Scheduler, type Severity } from "../../src/scheduler/scheduler.js";
 import { seeded } from "../support/random.js";
@@ -8,7 +8,7 @@ import { check, checkCounts } from "./invariants.js";
 
 /** What will happen to a vertex is settled when it is made, so its end can be told without the scheduler. */
 interface Fate {
-  job: Job | undefined;
+  policy: Policy | undefined;
   cached: boolean;
   /** Like a choice: it does without the sources that have no value. */
   tolerant: boolean;
@@ -25,7 +25,7 @@ export class Simulation {
   private readonly dag = new Dag();
   private readonly sources: number[][] = [];
   private readonly fates: Fate[] = [];
-  private readonly jobs: Job[];
+  private readonly policies: Policy[];
   private readonly lanes: number;
   private readonly lanesOf: number[][];
   private readonly keepGoing: boolean;
@@ -56,9 +56,9 @@ export class Simulation {
     for (const lane of lanes) if (!this.lanesOf.flat().includes(lane)) pick(this.lanesOf).push(lane);
     this.busy = this.lanesOf.map(() => false);
     this.keepGoing = chance(0.6);
-    this.jobs = Array.from({ length: 1 + below(4) }, () => ({
+    this.policies = Array.from({ length: 1 + below(4) }, () => ({
       lane: pick(lanes),
-      pace: new Pace(pick([0, 0.1, 1, 30]), chance(0.7) ? "measured" : "guessed"),
+      duration: new DurationEstimate(pick([0, 0.1, 1, 30]), chance(0.7) ? "measured" : "guessed"),
       retries: pick([0, 1, 3, 9]),
       backoffMs: pick([0, 1, 10]),
       fusable: chance(0.8),
@@ -70,7 +70,7 @@ export class Simulation {
       {
         lanesOf,
         keepGoing,
-        jobOf: (v) => this.fates[v].job,
+        policyOf: (v) => this.fates[v].policy,
         recordedMs: () => (chance(0.1) ? below(5) : -1),
         isTolerant: (v) => this.fates[v].tolerant,
         isPinned: (v) => this.pinned.has(v),
@@ -145,7 +145,7 @@ export class Simulation {
       const severity = () => pick<Severity>(["retryable", "retryable", "crash", "crash", "crash", "final"]);
       const failures = chance(faults) ? Array.from({ length: pick([1, 1, 2, 12]) }, severity) : [];
       this.fates.push({
-        job: this.withPhase(vertex, shape === "gather" ? undefined : pick(this.jobs)),
+        policy: this.withPhase(vertex, shape === "gather" ? undefined : pick(this.policies)),
         cached: chance(hits),
         tolerant: shape === "gather" && chance(0.5),
         failures,
@@ -164,26 +164,26 @@ export class Simulation {
     this.event("grew", () => this.scheduler.grew());
   }
 
-  private withPhase(vertex: number, job: Job | undefined): Job | undefined {
-    if (!this.phases) return job;
+  private withPhase(vertex: number, policy: Policy | undefined): Policy | undefined {
+    if (!this.phases) return policy;
     const upstream = (this.upstream[vertex] = new Set(this.sources[vertex].flatMap((s) => [...this.upstream[s]])));
-    if (!job || this.random.chance(0.4)) return job;
+    if (!policy || this.random.chance(0.4)) return policy;
     const allowed = [..."abcd"].filter((one) => this.phases === "any" || [...upstream].every((other) => other <= one));
     const phase = this.random.pick(allowed.slice(0, 3));
     this.before.set(phase, new Set([...(this.before.get(phase) ?? []), ...upstream].filter((one) => one !== phase)));
     upstream.add(phase);
-    return { ...job, phase };
+    return { ...policy, phase };
   }
 
   private checkPhase(vertex: number): void {
-    const { phase } = this.fates[vertex].job;
+    const { phase } = this.fates[vertex].policy;
     if (phase === undefined) return;
     const mayPause = this.phases === "any" || this.seen.has("lost") || this.seen.has("grew mid-run");
-    for (const [other, { job }] of this.fates.entries()) {
-      if (job?.phase === undefined || job.phase === phase) continue;
-      const state = this.scheduler.board.state[other];
+    for (const [other, { policy }] of this.fates.entries()) {
+      if (policy?.phase === undefined || policy.phase === phase) continue;
+      const state = this.scheduler.table.state[other];
       check(state !== State.Assigned, "overlaps another phase", vertex);
-      if (!this.started.has(job.phase) || state >= State.Done) continue;
+      if (!this.started.has(policy.phase) || state >= State.Done) continue;
       check(mayPause, "starts before an earlier phase has ended", vertex);
       this.seen.add("phase paused");
     }
@@ -215,10 +215,10 @@ export class Simulation {
   }
 
   private attemptsAllowed(vertex: number): number {
-    const { job, failures } = this.fates[vertex];
+    const { policy, failures } = this.fates[vertex];
     const crashes = failures.flatMap((severity, i) => (severity === "crash" ? [i + 1] : []));
     const final = failures.indexOf("final") + 1 || Infinity;
-    return Math.min((job?.retries ?? 0) + 1, final, crashes[MOST_CRASHES - 1] ?? Infinity);
+    return Math.min((policy?.retries ?? 0) + 1, final, crashes[MOST_CRASHES - 1] ?? Infinity);
   }
 
   private lookUp(): void {
@@ -226,11 +226,11 @@ export class Simulation {
     const hasInputs = (vertex: number) =>
       this.sources[vertex].every(
         (source) =>
-          this.held.has(source) || (this.fates[vertex].tolerant && scheduler.board.state[source] > State.Done),
+          this.held.has(source) || (this.fates[vertex].tolerant && scheduler.table.state[source] > State.Done),
       );
     const decide = (vertex: number) => {
-      const { job, cached, failures } = this.fates[vertex];
-      if (job && !cached) this.answer("miss", vertex, () => scheduler.mustRun(vertex));
+      const { policy, cached, failures } = this.fates[vertex];
+      if (policy && !cached) this.answer("miss", vertex, () => scheduler.mustRun(vertex));
       else if (!hasInputs(vertex)) this.answer("stale lookup", vertex, () => scheduler.putBack(vertex));
       else if (failures.length > 0) this.fail(vertex);
       else this.answer("hit", vertex, () => scheduler.resolved(vertex, this.produce(vertex)));
@@ -252,10 +252,10 @@ export class Simulation {
     for (const [step, vertex] of batch.entries()) {
       this.handOut(vertex);
       this.checkPhase(vertex);
-      check(lanes.includes(this.fates[vertex].job.lane), "is on a worker of another lane", vertex);
+      check(lanes.includes(this.fates[vertex].policy.lane), "is on a worker of another lane", vertex);
       for (const source of this.sources[vertex].filter((source) => !this.held.has(source))) {
         check(batch.slice(0, step).includes(source), "starts before its source", vertex);
-        check(this.fates[vertex].job.fusable, "was fused against its will", vertex);
+        check(this.fates[vertex].policy.fusable, "was fused against its will", vertex);
         this.seen.add("fused");
       }
     }
@@ -293,7 +293,7 @@ export class Simulation {
   }
 
   private checkEnd(): void {
-    const { active, stopped, board } = this.scheduler;
+    const { active, stopped, table } = this.scheduler;
     check(active === 0 && this.held.size === 0 && this.handedOut.size === 0, "something is left at the end");
     const expected: State[] = [];
     for (const [vertex, sources] of this.sources.entries()) {
@@ -301,7 +301,7 @@ export class Simulation {
       if (!this.fates[vertex].tolerant && sources.some((source) => expected[source] !== State.Done))
         expected.push(State.Skipped);
       else expected.push(fails ? State.Failed : State.Done);
-      const state = board.state[vertex];
+      const state = table.state[vertex];
       // A stop may cut anything short, but never turns a failure into a success.
       const cutShort = stopped && (state === State.Skipped || (state === State.Failed && this.failures[vertex] > 0));
       check(state === expected[vertex] || cutShort, "ended otherwise than the oracle says", vertex);

@@ -1,6 +1,6 @@
 import { registerCodec } from "../../src/model/codecs.js";
-import { setProperty } from "../../src/model/config.js";
 import { share } from "../../src/model/marks.js";
+import { setProperty } from "../../src/util/objects.js";
 import { decode, type Blob, type Sources } from "../../src/values/decode.js";
 import { pack, type Packing } from "../../src/values/pack.js";
 import type { seeded } from "../support/random.js";

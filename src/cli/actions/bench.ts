@@ -5,9 +5,9 @@ import type * as Pipelines from "../../bench/pipelines.js";
 import type { ShapeName } from "../../bench/shapes.js";
 import { SETTINGS } from "../../config/settings.js";
 import type { Isolation } from "../../model/context.js";
+import { usableCores } from "../../pool/resources.js";
 import { InvalidError } from "../../util/errors.js";
 import { checkOptions, NOT_NEGATIVE, wholeFrom } from "../../util/rules.js";
-import { usableCores } from "../../pool/resources.js";
 
 interface Flags {
   readonly shape: ShapeName[];

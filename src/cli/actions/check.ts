@@ -1,7 +1,7 @@
 import { loadPipeline, type FileFlags } from "../../api/pipeline-file.js";
 import { inspectPipeline } from "../../formats/inspect.js";
-import { plural } from "../../util/text.js";
 import { safeLine } from "../../report/terminal/text.js";
+import { plural } from "../../util/text.js";
 
 export async function checkFile(file: string, flags: FileFlags): Promise<void> {
   const pipeline = await loadPipeline(file, flags);

@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
-import { masked } from "../../util/secrets.js";
 import { CONFIG_FILE, SETTING_NAMES, SETTINGS, type Choice, type SettingName } from "../../config/settings.js";
 import { InvalidError } from "../../util/errors.js";
 import { printable, rethrowPrintable } from "../../util/printable.js";
+import { masked } from "../../util/secrets.js";
 import { remark } from "../print/remark.js";
 import { tableText } from "../print/table.js";
 import { readSettings, type FlagValues } from "../read/settings.js";

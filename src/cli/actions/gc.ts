@@ -1,7 +1,7 @@
-import { plural } from "../../util/text.js";
 import { collectGarbage } from "../../records/gc/collect.js";
 import type { GarbageKind, GarbageOptions, GarbageReport } from "../../records/gc/types.js";
 import { rethrowPrintable } from "../../util/printable.js";
+import { plural } from "../../util/text.js";
 import { toJson } from "../print/json.js";
 import { tableText } from "../print/table.js";
 import { showBytes } from "../units.js";

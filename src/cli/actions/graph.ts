@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
-import { drawGraph } from "../../api/graph-drawer.js";
 import type { GraphOptions } from "../../api/graph.js";
+import { drawGraph } from "../../api/graph-drawer.js";
 import { loadPipeline, type FileFlags } from "../../api/pipeline-file.js";
 import { InvalidError } from "../../util/errors.js";
 import { GRAPH_FORMATS } from "../flags/formats.js";

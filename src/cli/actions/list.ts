@@ -1,10 +1,10 @@
 import { loadParts } from "../../api/pipeline-file.js";
 import { partIn } from "../../compose/parts.js";
 import { portsOf } from "../../compose/ports-of.js";
-import { directorOf } from "../../model/workflow-driver.js";
-import { messageOf } from "../../util/text.js";
 import type { TaskOrPipeline } from "../../model/types.js";
+import { driverOf } from "../../model/workflow-driver.js";
 import { printable, rethrowPrintable } from "../../util/printable.js";
+import { messageOf } from "../../util/text.js";
 import { EXIT } from "../exit.js";
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";
@@ -30,7 +30,7 @@ interface Entry {
 
 function entryFor(id: string, value: unknown): Entry {
   const part = partIn(value, id);
-  const kind = part.kind === "pipeline" && directorOf(part) ? "workflow" : part.kind;
+  const kind = part.kind === "pipeline" && driverOf(part) ? "workflow" : part.kind;
   const head = { id, kind, name: part.name, description: part.options?.description ?? null };
   try {
     const { inputs, open, outputs } = portsOf(value as TaskOrPipeline);

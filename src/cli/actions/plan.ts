@@ -1,10 +1,10 @@
 import { loadDescribed, loadPipeline, type FileFlags } from "../../api/pipeline-file.js";
 import { MOST_CORE_COUNTS, planWith, type Finder } from "../../api/planner.js";
-import { InvalidError } from "../../util/errors.js";
-import { messageOf, show } from "../../util/text.js";
 import { seriesRows, tableLines } from "../../planner/table.js";
 import type { PlanResult } from "../../planner/types.js";
+import { InvalidError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
+import { messageOf, show } from "../../util/text.js";
 import { logErrors } from "../print/error-log.js";
 import { checkEnding, writeOut } from "../print/out-file.js";
 import { remark } from "../print/remark.js";

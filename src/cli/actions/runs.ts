@@ -1,6 +1,6 @@
-import { plural } from "../../util/text.js";
 import { listRuns } from "../../records/runs.js";
 import type { ListRunsOptions } from "../../records/types.js";
+import { plural } from "../../util/text.js";
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";
 import { remarkOnNoRuns, runsTable } from "../print/runs.js";

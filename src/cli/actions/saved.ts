@@ -1,16 +1,16 @@
 import { loadPipeline, loadTasks, moduleIn, savedIdIn, type FileFlags } from "../../api/pipeline-file.js";
+import { argsCollection, resolveArgs, saveArgs } from "../../saved/args.js";
+import { modulesOf, pipelineCollection, savePipeline } from "../../saved/pipelines.js";
 import { InvalidError } from "../../util/errors.js";
-import { suggest } from "../../util/text.js";
 import { printable, rethrowPrintable } from "../../util/printable.js";
-import { argsShelf, resolveArgs, saveArgs } from "../../saved/args.js";
-import { modulesOf, pipelineShelf, savePipeline } from "../../saved/pipelines.js";
+import { suggest } from "../../util/text.js";
 import { printJsonList, toJson } from "../print/json.js";
 import { remark } from "../print/remark.js";
 import { tableText } from "../print/table.js";
 import { readInputs, type InputFlags } from "../read/inputs.js";
 import { showTime } from "../units.js";
 
-const SHELVES = { pipeline: pipelineShelf, args: argsShelf };
+const SHELVES = { pipeline: pipelineCollection, args: argsCollection };
 type Kind = keyof typeof SHELVES;
 
 interface Flags extends FileFlags, InputFlags {
@@ -29,7 +29,7 @@ export async function addPipeline(id: string, file: string, flags: Flags): Promi
     ? [module]
     : copied === undefined || flags.tasks
       ? []
-      : modulesOf(await pipelineShelf(store).get(copied));
+      : modulesOf(await pipelineCollection(store).get(copied));
   await savePipeline(store, bare(id), pipeline, { tasks: [...(flags.tasks ?? []), ...own], replace }, loadTasks);
   remark(`Saved the pipeline "${bare(id)}".`);
 }
@@ -74,7 +74,7 @@ export async function show(id: string, flags: Flags): Promise<void> {
     const { inputs } = await resolveArgs(flags.store, bare(id)).catch(rethrowPrintable);
     return void process.stdout.write(`${printable(toJson(inputs))}\n`);
   }
-  const { text, modules } = await pipelineShelf(flags.store).get(bare(id)).catch(rethrowPrintable);
+  const { text, modules } = await pipelineCollection(flags.store).get(bare(id)).catch(rethrowPrintable);
   process.stdout.write(printable(text, "\n"));
   if (modules.length > 0) remark(`Its tasks come from ${modules.join(", ")}.`);
 }

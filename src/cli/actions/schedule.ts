@@ -1,11 +1,11 @@
 import { savedIdIn } from "../../api/pipeline-file.js";
-import { masked } from "../../util/secrets.js";
-import { sendable, type Order } from "../../detached/run-spec.js";
-import { InvalidError } from "../../util/errors.js";
 import { addTo, listIn, removeFrom } from "../../cron/library.js";
 import { runScheduler } from "../../cron/runner.js";
 import { LEAST_INTERVAL_MS } from "../../cron/timing.js";
 import type { ScheduleInfo, ScheduleOptions } from "../../cron/types.js";
+import { sendable, type RunSpec } from "../../detached/run-spec.js";
+import { InvalidError } from "../../util/errors.js";
+import { masked } from "../../util/secrets.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";
@@ -18,7 +18,7 @@ export async function addSchedule(id: string, file: string, flags: RunFlags & { 
   const { everyMs } = flags;
   if (everyMs !== undefined && everyMs < LEAST_INTERVAL_MS) throw new InvalidError("--every must be 1s or more.");
   const { store, queue, ...options } = submitOptionsOf(flags);
-  const args: Order["args"][number][] = [];
+  const args: RunSpec["args"][number][] = [];
   for (const source of flags.args ?? [])
     args.push(savedIdIn(source) ?? sendable(await readInputs({ args: [source], store })));
   args.push(sendable(await readInputs({ input: flags.input })));

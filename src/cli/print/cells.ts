@@ -1,9 +1,9 @@
 import { inspect, types } from "node:util";
-import { isPlainObject } from "../../model/args.js";
 import { OmittedValue } from "../../records/omitted.js";
 import type { InstanceResult } from "../../records/types.js";
-import { toJson } from "./json.js";
+import { isPlainObject } from "../../util/objects.js";
 import { showBytes } from "../units.js";
+import { toJson } from "./json.js";
 
 const LONGEST_IN_TABLE = 60;
 const LONGEST_IN_CSV = 1000;

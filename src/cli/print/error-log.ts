@@ -1,6 +1,6 @@
 import { appendFileSync } from "node:fs";
-import { messageOf } from "../../util/text.js";
 import { printable } from "../../util/printable.js";
+import { messageOf } from "../../util/text.js";
 import { remark } from "./remark.js";
 
 /** Appends a line for each problem. A log that cannot be written must not hide the problems themselves. */

@@ -1,6 +1,6 @@
 import { inspect } from "node:util";
-import { safeLine } from "../../report/terminal/text.js";
 import type { RunResult } from "../../model/result.js";
+import { safeLine } from "../../report/terminal/text.js";
 
 export function outputsText(outputs: object): string {
   if (Object.keys(outputs).length === 0) return "";

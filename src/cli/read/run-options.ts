@@ -1,6 +1,6 @@
 import type { FileFlags } from "../../api/pipeline-file.js";
-import type { SubmitOptions } from "../../detached/types.js";
 import type { AllOptions } from "../../config/run-options.js";
+import type { SubmitOptions } from "../../detached/types.js";
 import { readContextFiles } from "./context-files.js";
 import type { InputFlags } from "./inputs.js";
 

@@ -1,23 +1,23 @@
 import { now } from "../../../workers/clock.js";
 import type { Batch, FailureKind } from "../../../workers/protocol.js";
-import type { ConfigPlan } from "../../model/config.js";
-import type { Callee } from "../../model/nodes.js";
-import type { Seat } from "../../pool/resources.js";
-import type { Attachments } from "../../run/data/attachments.js";
-import { Checkpoints } from "../../run/results/checkpoints.js";
-import type { Driver } from "../../executor/local/supervisor.js";
 import type { Carrier, Sender, Staged, StepOrigin } from "../../executor/executor.js";
+import type { WorkerSupervisor } from "../../executor/local/supervisor.js";
+import type { ConfigLayout } from "../../model/config.js";
+import type { Callee } from "../../model/nodes.js";
+import type { WorkerSlot } from "../../pool/resources.js";
+import type { Attachments } from "../../run/data/attachments.js";
 import type { Steps } from "../../run/data/steps.js";
+import { Checkpoints } from "../../run/results/checkpoints.js";
 import type { Store } from "../../store/store.js";
 import { Writer } from "../../values/bytes.js";
 import { describeThrown, type Thrown } from "../../values/failure.js";
-import type { Order, Report, Setback } from "../wire.js";
+import type { BatchMessage, Report, Setback } from "../wire.js";
 
 /** More log lines than this in one report stay in the agent's own file only. */
 const MOST_LOG_CHARACTERS = 256 * 1024;
 
-interface AssignmentParts {
-  readonly order: Order;
+interface AgentJobParts {
+  readonly order: BatchMessage;
   /** Tells it from the agent's other jobs, in its workers' calls. */
   readonly number: number;
   /** The agent's own callees, by the run's ids for them. */
@@ -28,12 +28,12 @@ interface AssignmentParts {
   readonly takenAt: number;
 }
 
-/** One order as a seat's driver runs it. In place of vertices it has the numbers of its steps. */
-export class Assignment implements Sender {
+/** One order as a slot's supervisor runs it. In place of vertices it has the numbers of its steps. */
+export class AgentJob implements Sender {
   flights = 0;
   cancelled = false;
   readonly request: number;
-  readonly guest: NonNullable<Batch["guest"]>;
+  readonly clientRun: NonNullable<Batch["clientRun"]>;
   readonly plan: Sender["plan"];
   readonly checkpoints: Checkpoints;
   readonly checkpointed = new Set<number>();
@@ -41,7 +41,7 @@ export class Assignment implements Sender {
   /** Resolves once each step has ended or been handed back. */
   readonly ended: Promise<void>;
   private end!: () => void;
-  private driver: Driver | undefined = undefined;
+  private supervisor: WorkerSupervisor | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
   private readonly steps: Steps;
   private readonly results = new Writer();
@@ -69,14 +69,14 @@ export class Assignment implements Sender {
     },
   };
 
-  constructor(private readonly parts: AssignmentParts) {
+  constructor(private readonly parts: AgentJobParts) {
     const { order, callees, attachments, store } = parts;
-    const plans: ConfigPlan[] = [];
-    for (const [id, plan] of order.plans) plans[id] = plan;
+    const layouts: ConfigLayout[] = [];
+    for (const [id, layout] of order.plans) layouts[id] = layout;
     const owners = new Map(order.owners);
     this.request = parts.number;
-    this.guest = { run: order.run, callees: Object.fromEntries([...callees].map(([id, own]) => [id, own.id])) };
-    this.plan = { attachments, graph: { callees: parts.allCallees, configs: { plans } } };
+    this.clientRun = { run: order.run, callees: Object.fromEntries([...callees].map(([id, own]) => [id, own.id])) };
+    this.plan = { attachments, graph: { callees: parts.allCallees, configs: { layouts } } };
     this.checkpoints = new Checkpoints(
       store,
       order.run.runId,
@@ -90,23 +90,23 @@ export class Assignment implements Sender {
     this.ended = new Promise((resolve) => (this.end = resolve));
   }
 
-  start(driver: Driver, sideLane: number): void {
-    this.driver = driver;
+  start(supervisor: WorkerSupervisor, sideLane: number): void {
+    this.supervisor = supervisor;
     try {
-      this.limit = this.cancelled ? 0 : Math.min(this.limit, driver.allowance(this.calleeAt(0)));
+      this.limit = this.cancelled ? 0 : Math.min(this.limit, supervisor.allowance(this.calleeAt(0)));
     } catch (error) {
       this.setbacks.storageFailed(error);
     }
     if (this.limit === 0 || this.setback) return this.end();
     const numbers = Array.from({ length: this.limit }, (_, step) => step);
-    driver.carry(this, numbers, { ...this.steps, count: this.limit }, sideLane, this.parts.order.boxMs);
+    supervisor.carry(this, numbers, { ...this.steps, count: this.limit }, sideLane, this.parts.order.boxMs);
   }
 
   cancel(graceMs: number): void {
     if (this.cancelled) return;
     this.cancelled = true;
-    this.driver?.cancel(this);
-    this.timer = setTimeout(() => this.driver?.abandon(this), graceMs).unref();
+    this.supervisor?.cancel(this);
+    this.timer = setTimeout(() => this.supervisor?.abandon(this), graceMs).unref();
   }
 
   calleeAt(step: number): Callee {
@@ -145,7 +145,7 @@ export class Assignment implements Sender {
     this.setback = { kind, thrown, times: [start - this.parts.takenAt, ms, setupMs, transferMs] };
   }
 
-  cannotStart(_: Seat, thrown: Thrown): void {
+  cannotStart(_: WorkerSlot, thrown: Thrown): void {
     this.failOutright("crashed", thrown);
   }
 

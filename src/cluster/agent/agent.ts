@@ -5,36 +5,36 @@ import { now } from "../../../workers/clock.js";
 import { droppedShared } from "../../../workers/reclaim.js";
 import { projectOf } from "../../cache/project.js";
 import { WatchedFiles } from "../../cache/watched-files.js";
+import { readOptions, type RunSettings } from "../../config/run-options.js";
+import { TICK_MS } from "../../executor/local/local-executor.js";
+import { Workspace } from "../../executor/workspace.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
-import { InvalidError } from "../../util/errors.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
-import { plural, show } from "../../util/text.js";
-import { meets, seatWorkers, type Seat } from "../../pool/resources.js";
+import { meets, workerSlots, type WorkerSlot } from "../../pool/resources.js";
 import { warningLine } from "../../report/terminal/lines.js";
 import { LogFeed } from "../../report/terminal/log-feed.js";
 import { LogFormat } from "../../report/terminal/log-format.js";
 import { styleOf, wantsColor } from "../../report/terminal/style.js";
 import { safeLine, shortPath } from "../../report/terminal/text.js";
 import { Attachments } from "../../run/data/attachments.js";
-import { TICK_MS } from "../../executor/local/local-executor.js";
 import { DEFAULT_GRACE_MS } from "../../run/execution.js";
-import { readOptions, type RunSettings } from "../../config/run-options.js";
-import { Workspace } from "../../executor/workspace.js";
 import { storeFor, withStore } from "../../store/open.js";
 import { atMost } from "../../store/redis-connection.js";
 import type { Store } from "../../store/store.js";
+import { InvalidError } from "../../util/errors.js";
+import { plural, show } from "../../util/text.js";
 import { linkTo, watchConnection, type Link } from "../bull.js";
 import { CANCEL_CHANNEL } from "../wire.js";
-import { Berth } from "./slot.js";
-import { Berths } from "./slot-allocator.js";
+import { ClientRuns } from "./client-runs.js";
 import { Consumer } from "./consumer.js";
-import { Guests } from "./client-runs.js";
-import { Repertoire } from "./loaded-tasks.js";
+import { LoadedTasks } from "./loaded-tasks.js";
+import { AgentSlot } from "./slot.js";
+import { SlotAllocator } from "./slot-allocator.js";
 
 const DEFAULT_LOCK_MS = 10_000;
 const LEAST_LOCK_MS = 500;
 /** How long past the grace period a stopping agent waits for Redis to take its last reports. */
-const STOP_PATIENCE_MS = 3000;
+const STOP_TIMEOUT_MS = 3000;
 const SAME_WARNING_EVERY_MS = 10_000;
 
 export interface AgentOptions extends RunSettings {
@@ -48,16 +48,16 @@ interface Setting {
   readonly pipeline: PipelineDefinition;
   readonly options: RunSettings;
   readonly lockMs: number;
-  readonly seats: readonly Seat[];
+  readonly slots: readonly WorkerSlot[];
   readonly store: Store;
-  readonly repertoire: Repertoire;
+  readonly loadedTasks: LoadedTasks;
 }
 
 function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, ...given }: AgentOptions): Setting {
   const pipeline = pipelineIn(value);
   const problems: string[] = [];
   const options = readOptions(given, problems);
-  const seats = seatWorkers(options.resources ?? [], options.workers, problems);
+  const slots = workerSlots(options.resources ?? [], options.workers, problems);
   const store = storeFor(options.store, problems);
   if (given.queue === undefined)
     problems.push("An agent needs the cluster's Redis. Give --queue redis://HOST:PORT, or set MILLRACE_QUEUE.");
@@ -69,18 +69,18 @@ function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, ...given }: Agen
     problems.push("An agent's own thread renews its locks, so no task may run inline. Choose thread or process.");
   if (!(lockMs >= LEAST_LOCK_MS && Number.isSafeInteger(lockMs)))
     problems.push(`--lock-ms must be a whole number, ${LEAST_LOCK_MS} or more, not ${show(lockMs)}.`);
-  const repertoire = new Repertoire(pipeline);
-  const needs = [...repertoire.routes.values()].map((task) => task.options.needs);
-  if (seats.length > 0 && !needs.some((need) => seats.some(({ resource }) => meets(resource, need))))
+  const loadedTasks = new LoadedTasks(pipeline);
+  const needs = [...loadedTasks.routes.values()].map((task) => task.options.needs);
+  if (slots.length > 0 && !needs.some((need) => slots.some(({ resource }) => meets(resource, need))))
     problems.push(
       `This agent could run no task of "${pipeline.name}". They need ${needs.map(show).join(" or ") || "nothing"}: add that with --resource.`,
     );
   if (problems.length > 0) throw new InvalidError(problems);
-  return { pipeline, options, lockMs, seats, store, repertoire };
+  return { pipeline, options, lockMs, slots, store, loadedTasks };
 }
 
 async function serve(
-  { pipeline, options, lockMs, seats, store, repertoire }: Setting,
+  { pipeline, options, lockMs, slots, store, loadedTasks }: Setting,
   link: Link,
   signal: AbortSignal,
 ): Promise<void> {
@@ -98,23 +98,25 @@ async function serve(
   };
   watchConnection(link, say);
 
-  const workspace = new Workspace(store, `agent-${agent}`, seats);
+  const workspace = new Workspace(store, `agent-${agent}`, slots);
   const attachments = new Attachments(store, true);
   attachments.useScratch(workspace.scratch);
-  const routes = [...repertoire.routes].map(([route, { options: own }]) => ({
+  const routes = [...loadedTasks.routes].map(([route, { options: own }]) => ({
     route,
     needs: own.needs,
     concurrency: own.concurrency ?? 1,
   }));
   const names = { runId: agent, runName: pipeline.name, project: "default" };
-  const takesSideCalls = routes.some(({ concurrency }) => concurrency > 1);
-  const berths = seats.map((seat) => new Berth(seat, { names, options, workspace, repertoire, takesSideCalls }));
+  const takesConcurrentCalls = routes.some(({ concurrency }) => concurrency > 1);
+  const agentSlots = slots.map(
+    (slot) => new AgentSlot(slot, { names, options, workspace, loadedTasks, takesConcurrentCalls }),
+  );
   attachments.onFree((id, sharedBytes) => {
-    for (const berth of berths) berth.forget(id);
+    for (const slot of agentSlots) slot.forget(id);
     droppedShared(sharedBytes);
   });
-  const guests = new Guests(link, attachments, graceMs);
-  guests.start();
+  const clientRuns = new ClientRuns(link, attachments, graceMs);
+  clientRuns.start();
 
   const { origin } = pipeline.address;
   const files = new WatchedFiles(projectOf(origin), store.directory);
@@ -124,37 +126,37 @@ async function serve(
     link,
     store,
     lockMs,
-    repertoire,
-    guests,
+    loadedTasks,
+    clientRuns,
     attachments,
     files,
     say,
-    berths: new Berths(),
+    allocator: new SlotAllocator(),
   };
   const consumers = routes.flatMap(({ route, needs, concurrency }, lane) => {
-    const suited = berths.filter(({ seat }) => meets(seat.resource, needs));
+    const suited = agentSlots.filter(({ spec }) => meets(spec.resource, needs));
     return suited.length > 0
-      ? new Consumer(route, { berths: suited, sideLane: concurrency > 1 ? lane : -1, concurrency }, parts)
+      ? new Consumer(route, { slots: suited, sideLane: concurrency > 1 ? lane : -1, concurrency }, parts)
       : [];
   });
   const feed = quiet ? undefined : new LogFeed({ workers: workspace.workers, logLevel }, new LogFormat(style), style);
   const startedAt = now();
   const timers = [
-    setInterval(() => berths.forEach((berth) => berth.poll()), TICK_MS),
+    setInterval(() => agentSlots.forEach((slot) => slot.poll()), TICK_MS),
     setInterval(() => print(feed?.poll(now() - startedAt) ?? []), 10 * TICK_MS),
   ];
   try {
     await Promise.all(consumers.map((consumer) => consumer.ready()));
-    const ids = [...new Set(seats.map(({ resource }) => resource.id))].join(", ");
-    const who = `Agent ${agent} is ready for "${pipeline.name}" on ${link.address}, with ${plural(seats.length, "worker")} (${ids})`;
+    const ids = [...new Set(slots.map(({ resource }) => resource.id))].join(", ");
+    const who = `Agent ${agent} is ready for "${pipeline.name}" on ${link.address}, with ${plural(slots.length, "worker")} (${ids})`;
     print([safeLine(who, Infinity), `  ${style.dim("logs:")} ${shortPath(workspace.logDir)}`]);
     if (!signal.aborted) await once(signal, "abort");
     print(["Stopping. Work that has not ended goes back to the queue."]);
-    await atMost(graceMs + STOP_PATIENCE_MS, Promise.all(consumers.map((consumer) => consumer.stop(graceMs))));
+    await atMost(graceMs + STOP_TIMEOUT_MS, Promise.all(consumers.map((consumer) => consumer.stop(graceMs))));
   } finally {
     timers.forEach(clearInterval);
-    guests.stop();
-    await Promise.all(berths.map((berth) => berth.close(graceMs)));
+    clientRuns.stop();
+    await Promise.all(agentSlots.map((slot) => slot.close(graceMs)));
     workspace.close();
   }
 }

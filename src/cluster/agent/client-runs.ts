@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { now } from "../../../workers/clock.js";
-import { messageOf } from "../../util/text.js";
 import { SUMMARIES } from "../../records/format.js";
 import type { Attachments } from "../../run/data/attachments.js";
 import type { Store } from "../../store/store.js";
+import { messageOf } from "../../util/text.js";
 import type { Link } from "../bull.js";
 import { presenceChannel, type Cancellation } from "../wire.js";
 
@@ -11,7 +11,7 @@ const LOOK_EVERY_MS = 1000;
 /** A run that reconnects after an outage is absent for a moment, so one look is not enough. */
 const ABSENCES_OF_THE_DEAD = 5;
 /** A run writes its summary as it starts, and again each second. */
-const SUMMARY_PATIENCE_MS = 5000;
+const SUMMARY_TIMEOUT_MS = 5000;
 
 /** What can be told to stop. */
 interface Cancellable {
@@ -19,7 +19,7 @@ interface Cancellable {
 }
 
 /** A run that an agent works for. */
-export class Guest {
+export class ClientRun {
   readonly jobs = new Set<Cancellable>();
   /** Holds its `share()` values, so that each is fetched and decoded once. */
   readonly attachments: Attachments;
@@ -39,7 +39,7 @@ export class Guest {
   async storeProblem(store: Store): Promise<string | undefined> {
     const look = async (): Promise<string | undefined> => {
       let failure: string | undefined;
-      for (const deadline = now() + SUMMARY_PATIENCE_MS; now() < deadline && !this.cancelled; await sleep(25)) {
+      for (const deadline = now() + SUMMARY_TIMEOUT_MS; now() < deadline && !this.cancelled; await sleep(25)) {
         try {
           if (await store.readDocument(`${SUMMARIES}/${this.runId}`)) return undefined;
           failure = undefined;
@@ -60,8 +60,8 @@ export class Guest {
 }
 
 /** Knows which runs want an agent's work: one may be cancelled, or its orchestrator may die. */
-export class Guests {
-  private readonly byId = new Map<string, Guest>();
+export class ClientRuns {
+  private readonly byId = new Map<string, ClientRun>();
   private timer: NodeJS.Timeout | undefined = undefined;
   private isLooking = false;
 
@@ -78,19 +78,19 @@ export class Guests {
   }
 
   /** `undefined` if the run is cancelled or gone, as after a job that it left in the queue. */
-  async admit(runId: string): Promise<Guest | undefined> {
+  async admit(runId: string): Promise<ClientRun | undefined> {
     const known = this.byId.get(runId);
     if ((!known || known.absences > 0) && !(await this.isPresent(runId))) return undefined;
-    const guest = this.guestOf(runId);
-    return guest.cancelled ? undefined : guest;
+    const clientRun = this.clientRunOf(runId);
+    return clientRun.cancelled ? undefined : clientRun;
   }
 
   stop(): void {
     clearInterval(this.timer);
   }
 
-  private guestOf(runId: string): Guest {
-    if (!this.byId.has(runId)) this.byId.set(runId, new Guest(runId, this.attachments));
+  private clientRunOf(runId: string): ClientRun {
+    if (!this.byId.has(runId)) this.byId.set(runId, new ClientRun(runId, this.attachments));
     return this.byId.get(runId)!;
   }
 
@@ -103,9 +103,9 @@ export class Guests {
     try {
       const { runId, graceMs } = JSON.parse(message) as Cancellation;
       // A job of that run may be on its way here.
-      const guest = this.guestOf(String(runId));
-      guest.cancelled = true;
-      guest.cancel(Number(graceMs) || 0);
+      const clientRun = this.clientRunOf(String(runId));
+      clientRun.cancelled = true;
+      clientRun.cancel(Number(graceMs) || 0);
     } catch {
       // Not one of ours.
     }
@@ -115,13 +115,13 @@ export class Guests {
     if (this.isLooking) return;
     this.isLooking = true;
     try {
-      for (const guest of this.byId.values()) {
-        guest.absences = (await this.isPresent(guest.runId)) ? 0 : guest.absences + 1;
-        if (guest.absences < ABSENCES_OF_THE_DEAD) continue;
-        guest.cancel(this.graceMs);
-        if (guest.jobs.size > 0) continue;
-        guest.attachments.releaseAll();
-        this.byId.delete(guest.runId);
+      for (const clientRun of this.byId.values()) {
+        clientRun.absences = (await this.isPresent(clientRun.runId)) ? 0 : clientRun.absences + 1;
+        if (clientRun.absences < ABSENCES_OF_THE_DEAD) continue;
+        clientRun.cancel(this.graceMs);
+        if (clientRun.jobs.size > 0) continue;
+        clientRun.attachments.releaseAll();
+        this.byId.delete(clientRun.runId);
       }
     } finally {
       this.isLooking = false;

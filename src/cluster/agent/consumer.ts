@@ -5,12 +5,12 @@ import type { Attachments } from "../../run/data/attachments.js";
 import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";
-import { PREFIX, queueName, workerName, type Order, type Refusal, type Report } from "../wire.js";
-import { Assignment } from "./agent-job.js";
-import type { Berth } from "./slot.js";
-import type { Berths, Claimant } from "./slot-allocator.js";
-import type { Guest, Guests } from "./client-runs.js";
-import type { Repertoire } from "./loaded-tasks.js";
+import { PREFIX, queueName, workerName, type BatchMessage, type Refusal, type Report } from "../wire.js";
+import { AgentJob } from "./agent-job.js";
+import type { ClientRun, ClientRuns } from "./client-runs.js";
+import type { LoadedTasks } from "./loaded-tasks.js";
+import type { AgentSlot } from "./slot.js";
+import type { Claimant, SlotAllocator } from "./slot-allocator.js";
 import { fileProblem, isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
 
 const REPORT_EVERY_MS = 100;
@@ -23,9 +23,9 @@ interface ConsumerParts {
   readonly link: Link;
   readonly store: Store;
   readonly lockMs: number;
-  readonly repertoire: Repertoire;
-  readonly guests: Guests;
-  readonly berths: Berths;
+  readonly loadedTasks: LoadedTasks;
+  readonly clientRuns: ClientRuns;
+  readonly allocator: SlotAllocator;
   readonly attachments: Attachments;
   readonly files: WatchedFiles;
   say(message: string): void;
@@ -33,11 +33,11 @@ interface ConsumerParts {
 
 let assigned = 0;
 
-/** Takes the jobs of one route's queue, and sees each through on a berth. */
+/** Takes the jobs of one route's queue, and sees each through on a slot. */
 export class Consumer {
-  private readonly worker: Worker<Order, Report>;
+  private readonly worker: Worker<BatchMessage, Report>;
   /** By the job's id. */
-  private readonly running = new Map<string, Assignment>();
+  private readonly running = new Map<string, AgentJob>();
   private isStopping = false;
 
   constructor(
@@ -46,8 +46,8 @@ export class Consumer {
     private readonly parts: ConsumerParts,
   ) {
     const { agent, pipeline, link, lockMs } = parts;
-    const calls = claimant.berths.length * claimant.concurrency;
-    this.worker = new link.bull.Worker<Order, Report>(queueName(pipeline, route), (job) => this.process(job), {
+    const calls = claimant.slots.length * claimant.concurrency;
+    this.worker = new link.bull.Worker<BatchMessage, Report>(queueName(pipeline, route), (job) => this.process(job), {
       connection: link.redis,
       prefix: PREFIX,
       name: workerName(agent, calls),
@@ -78,8 +78,8 @@ export class Consumer {
     return this.worker.close();
   }
 
-  private async process(job: Job<Order, Report>): Promise<Report> {
-    const { agent, guests, berths, store, files, repertoire } = this.parts;
+  private async process(job: Job<BatchMessage, Report>): Promise<Report> {
+    const { agent, clientRuns, allocator, store, files, loadedTasks } = this.parts;
     const { data: order } = job;
     const takenAt = now();
     const handBack: Report = { agent, elapsed: 0, limit: 0 };
@@ -92,57 +92,57 @@ export class Consumer {
       this.parts.say(`Refused work: ${reason}.`);
       return { ...handBack, refusal: { reason } };
     }
-    const guest = await guests.admit(order.run.runId);
-    if (!guest) return handBack;
-    const callees = matchCallees(order, this.route, repertoire);
+    const clientRun = await clientRuns.admit(order.run.runId);
+    if (!clientRun) return handBack;
+    const callees = matchCallees(order, this.route, loadedTasks);
     if ("reason" in callees) return this.refuse(handBack, callees);
-    const reason = await guest.storeProblem(store);
-    if (reason !== undefined) return guest.cancelled ? handBack : this.refuse(handBack, { reason });
+    const reason = await clientRun.storeProblem(store);
+    if (reason !== undefined) return clientRun.cancelled ? handBack : this.refuse(handBack, { reason });
     const lacking = await fileProblem(order, files.fork());
     if (lacking) return this.refuse(handBack, lacking);
 
-    const berth = await berths.claim(this.claimant, order.context);
-    if (!berth) {
+    const slot = await allocator.claim(this.claimant, order.context);
+    if (!slot) {
       await this.worker.pause(true);
-      berths.rest(this.claimant, () => this.resume());
+      allocator.rest(this.claimant, () => this.resume());
       return handBack;
     }
     const attachments = this.parts.attachments.fork();
-    const assignment = new Assignment({
+    const assignment = new AgentJob({
       order,
       number: ++assigned,
       callees,
-      allCallees: repertoire.callees.all,
+      allCallees: loadedTasks.callees.all,
       attachments,
       store,
       takenAt,
     });
-    this.hold(order, guest, attachments);
+    this.hold(order, clientRun, attachments);
     this.running.set(job.id!, assignment);
-    guest.jobs.add(assignment);
-    if (guest.cancelled || this.isStopping) assignment.cancel(0);
+    clientRun.jobs.add(assignment);
+    if (clientRun.cancelled || this.isStopping) assignment.cancel(0);
     try {
-      return await this.follow(job, assignment, berth);
+      return await this.follow(job, assignment, slot);
     } finally {
-      guest.jobs.delete(assignment);
+      clientRun.jobs.delete(assignment);
       this.running.delete(job.id!);
       attachments.releaseAll();
     }
   }
 
-  private hold({ needed }: Order, guest: Guest, attachments: Attachments): void {
+  private hold({ needed }: BatchMessage, clientRun: ClientRun, attachments: Attachments): void {
     for (const [id, isShared] of needed) {
       attachments.hold([id]);
-      if (!(isShared || isSharedId(id)) || guest.held.has(id)) continue;
-      guest.held.add(id);
-      guest.attachments.hold([id]);
+      if (!(isShared || isSharedId(id)) || clientRun.held.has(id)) continue;
+      clientRun.held.add(id);
+      clientRun.attachments.hold([id]);
     }
   }
 
   /** Reports along the way, so that a slow step holds up neither the results before it nor the steps behind it. */
-  private async follow(job: Job<Order, Report>, assignment: Assignment, berth: Berth): Promise<Report> {
+  private async follow(job: Job<BatchMessage, Report>, assignment: AgentJob, slot: AgentSlot): Promise<Report> {
     const { claimant, parts } = this;
-    const { index, resource } = berth.seat;
+    const { index, resource } = slot.spec;
     const worker = { index, id: resource.id, kind: resource.kind };
     const report = async (isLast: boolean): Promise<Report> => ({
       agent: parts.agent,
@@ -158,10 +158,10 @@ export class Consumer {
         .then(() => (sending = undefined));
     }, REPORT_EVERY_MS);
     try {
-      await berth.run(assignment, job.data.context, claimant.sideLane, claimant.concurrency);
+      await slot.run(assignment, job.data.context, claimant.sideLane, claimant.concurrency);
     } finally {
       clearInterval(timer);
-      parts.berths.release(claimant, berth);
+      parts.allocator.release(claimant, slot);
     }
     await sending;
     return report(true);

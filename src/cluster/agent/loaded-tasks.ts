@@ -1,11 +1,11 @@
-import { ScopeReader } from "../../cache/scope-reader.js";
 import type { Scope } from "../../cache/scope.js";
+import { ScopeReader } from "../../cache/scope-reader.js";
 import { Callees } from "../../model/callees.js";
 import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
 import { routeOf } from "../../pool/routes.js";
 import { surveyService } from "../../service/survey.js";
-import type { OrderedCallee, Refusal } from "../wire.js";
+import type { CalleeMessage, Refusal } from "../wire.js";
 
 interface Piece {
   readonly task: TaskDefinition;
@@ -14,7 +14,7 @@ interface Piece {
 }
 
 /** The tasks that an agent has loaded from its own disk, as they were when it started. It runs no others. */
-export class Repertoire {
+export class LoadedTasks {
   readonly callees = new Callees();
   /** A task of each route. */
   readonly routes = new Map<string, TaskDefinition>();
@@ -38,7 +38,7 @@ export class Repertoire {
   }
 
   /** Our own callee for one of a run's, or why there is none. */
-  match(route: string, { name, path, code }: OrderedCallee): Callee | Refusal {
+  match(route: string, { name, path, code }: CalleeMessage): Callee | Refusal {
     const named = this.pieces.filter((piece) => piece.task.name === name && piece.route === route);
     const same = named.find((piece) => (piece.code?.name ?? "") === code);
     if (same) return this.callees.of(same.task, path);

@@ -1,8 +1,8 @@
 import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { Callee } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
-import { WIRE_VERSION, type Order, type Refusal } from "../wire.js";
-import type { Repertoire } from "./loaded-tasks.js";
+import { WIRE_VERSION, type BatchMessage, type Refusal } from "../wire.js";
+import type { LoadedTasks } from "./loaded-tasks.js";
 
 /** What becomes part of a path or a key in the store. */
 const SAFE_NAME = /^\w[\w+.-]*$/;
@@ -23,7 +23,7 @@ const having =
     Object.entries(checks).every(([field, check]) => (check as Check)((value as Record<string, unknown>)[field]));
 const pairsOf = (first: Check, second: Check): Check => listOf(having([first, second]));
 
-const FIELDS: Record<keyof Order, Check> = {
+const FIELDS: Record<keyof BatchMessage, Check> = {
   version: isIndex,
   run: having({ runId: isName, runName: isText, project: isText }),
   context: pairsOf(isText, isText),
@@ -39,22 +39,26 @@ const FIELDS: Record<keyof Order, Check> = {
 
 /** Whether a job is an order of another version of millrace, which another agent may be able to read. */
 export function isOfOtherVersion(data: unknown): boolean {
-  return having({ version: isIndex })(data) && (data as Order).version !== WIRE_VERSION;
+  return having({ version: isIndex })(data) && (data as BatchMessage).version !== WIRE_VERSION;
 }
 
 /** The first field that keeps a job from being an order, if any. */
 export function malformedField(data: unknown): string | undefined {
   const [field] = Object.entries(FIELDS).find(([name, check]) => !having({ [name]: check })(data)) ?? [];
   if (field !== undefined) return field;
-  const { calls, callees } = data as Order;
+  const { calls, callees } = data as BatchMessage;
   return calls.length > 0 && calls.every((id) => callees.some((callee) => callee.id === id)) ? undefined : "calls";
 }
 
 /** The agent's own callees by the run's ids, if it has the very same code for each. */
-export function matchCallees(order: Order, route: string, repertoire: Repertoire): Map<number, Callee> | Refusal {
+export function matchCallees(
+  order: BatchMessage,
+  route: string,
+  loadedTasks: LoadedTasks,
+): Map<number, Callee> | Refusal {
   const callees = new Map<number, Callee>();
   for (const wanted of order.callees) {
-    const found = repertoire.match(route, wanted);
+    const found = loadedTasks.match(route, wanted);
     if ("reason" in found) return found;
     callees.set(wanted.id, found);
   }
@@ -62,7 +66,7 @@ export function matchCallees(order: Order, route: string, repertoire: Repertoire
 }
 
 /** A task gets only the path of a `file()`, so the agent must have the content that the key stands for. */
-export async function fileProblem(order: Order, files: WatchedFiles): Promise<Refusal | undefined> {
+export async function fileProblem(order: BatchMessage, files: WatchedFiles): Promise<Refusal | undefined> {
   for (const [path, identity] of order.files) {
     await files.hash(path).catch(() => {});
     const own = files.identity(path);

@@ -1,11 +1,11 @@
 import { Entry, type FailureKind } from "../../../workers/protocol.js";
-import type { Seat } from "../../pool/resources.js";
+import type { WorkerSlot } from "../../pool/resources.js";
 import type { Worker } from "../../pool/worker.js";
 import { Reader } from "../../values/bytes.js";
 import { Decoder, type Sources } from "../../values/decode.js";
 import type { Thrown } from "../../values/failure.js";
-import type { Acquaintance } from "./worker-state.js";
 import type { Sender, Staged, StepOrigin } from "../executor.js";
+import type { WorkerState } from "./worker-state.js";
 
 /** Why we stopped a flight, during which step, and when. */
 export interface Verdict {
@@ -19,7 +19,7 @@ export interface Verdict {
 const awake = new WeakSet<Worker>();
 
 /** A batch that is with a worker, and how far its journal shows it to be. Times are on the shared clock. */
-export class Flight implements StepOrigin {
+export class InFlightBatch implements StepOrigin {
   /** The id of its batch, once that has been sent. */
   id = 0;
   /** The first step that has not been reported. */
@@ -40,19 +40,19 @@ export class Flight implements StepOrigin {
   verdict: Verdict | undefined = undefined;
   /** How many values its run had lost when it was written. */
   readonly losses: number;
-  /** Of the step that is being reported. See `Stint`. */
+  /** Of the step that is being reported. See `AttemptTiming`. */
   setupMs = 0;
   transferMs = 0;
-  /** The last step whose task has returned a promise. Known only where there are side calls. */
+  /** The last step whose task has returned a promise. Known only where there are concurrent calls. */
   private awaitedStep = -1;
   private staged: Staged[] | undefined = undefined;
 
-  /** `sideLane` is the lane of a side call, or -1 for an ordinary batch. */
+  /** `sideLane` is the lane of a concurrent call, or -1 for an ordinary batch. */
   constructor(
     readonly tenant: Sender,
-    readonly seat: Seat,
+    readonly slot: WorkerSlot,
     readonly worker: Worker,
-    readonly known: Acquaintance,
+    readonly known: WorkerState,
     readonly vertices: readonly number[],
     readonly sideLane: number,
     sentAt: number,
@@ -62,7 +62,7 @@ export class Flight implements StepOrigin {
     this.losses = tenant.plan.attachments.losses;
   }
 
-  get isSideCall(): boolean {
+  get isConcurrent(): boolean {
     return this.sideLane >= 0;
   }
 
@@ -83,10 +83,10 @@ export class Flight implements StepOrigin {
     return taken;
   }
 
-  /** Reports the entries that are new in the journal. That of a side call is what its worker `replied`. */
+  /** Reports the entries that are new in the journal. That of a concurrent call is what its worker `replied`. */
   drain(replied?: Uint8Array): void {
     const { tenant } = this;
-    const reader = this.isSideCall
+    const reader = this.isConcurrent
       ? replied && new Reader(Buffer.from(replied.buffer, replied.byteOffset, replied.length))
       : this.worker.journal.read();
     while (reader && reader.position < reader.buffer.length && this.next < this.limit) {

@@ -1,37 +1,37 @@
 import { clearInterval, setInterval } from "node:timers";
 import { now } from "../../../workers/clock.js";
 import { droppedShared } from "../../../workers/reclaim.js";
-import { seatsFor } from "../../pool/groups.js";
-import type { Seat } from "../../pool/resources.js";
-import type { Thrown } from "../../values/failure.js";
-import { Backlog } from "../../scheduler/admission.js";
-import { Driver, type WorkerEnd } from "./supervisor.js";
-import { engagementFor } from "./worker-init.js";
-import type { SideLane } from "../../run/prepare/policies.js";
-import type { Workforce, Works } from "../../run/parts.js";
+import { slotsFor } from "../../pool/groups.js";
+import type { WorkerSlot } from "../../pool/resources.js";
 import type { Tenant } from "../../run/client.js";
+import type { Workforce, Works } from "../../run/parts.js";
+import type { SideLane } from "../../run/prepare/policies.js";
+import { Backlog } from "../../scheduler/admission.js";
+import type { Thrown } from "../../values/failure.js";
+import { WorkerSupervisor, type WorkerEnd } from "./supervisor.js";
+import { workerInitFor } from "./worker-init.js";
 
 /** How often journals are read and results committed. It bounds the finished work that a killed run loses. */
 export const TICK_MS = 20;
 
 /** Who is told about the workers themselves. */
 export interface CrewWatcher {
-  workerStarted?(seat: Seat): void;
-  workerEnded?(seat: Seat, reason: WorkerEnd): void;
+  workerStarted?(slot: WorkerSlot): void;
+  workerEnded?(slot: WorkerSlot, reason: WorkerEnd): void;
   /** What a worker is doing has changed. `vertex` is -1 when it is idle. */
   activity?(worker: number, vertex: number, since: number): void;
 }
 
-/** The drivers of all seats. It hands them the batches of its tenants: one run, or the requests of a service. */
+/** The supervisors of all slots. It hands them the batches of its tenants: one run, or the requests of a service. */
 export class Crew implements Workforce {
   readonly startedAt = now();
   readonly startedOn = Date.now();
-  private readonly drivers: Driver[];
+  private readonly supervisors: WorkerSupervisor[];
   readonly backlog = new Backlog<Tenant>();
   watcher: CrewWatcher = {};
   /** By request, in the order that they are served. */
   private readonly tenants = new Map<number, Tenant>();
-  /** For each seat, the instance that it was last said to be running. */
+  /** For each slot, the instance that it was last said to be running. */
   private readonly shown: number[];
   private ticker: NodeJS.Timeout | undefined = undefined;
   /** Whether the last dispatch held work back for a group's `maxBuffered`. */
@@ -39,33 +39,35 @@ export class Crew implements Workforce {
 
   constructor(private readonly works: Omit<Works, "crew">) {
     const { plan, pool } = works;
-    this.drivers = plan.seats.map((seat) => {
-      const driver = (): Driver => this.drivers[seat.index]!;
-      const engagement = engagementFor(seat, works, driver, (request) => this.tenants.get(request));
-      return new Driver(seat, plan.options, pool, engagement, {
-        workerStarted: () => this.watcher.workerStarted?.(seat),
-        workerEnded: (_, reason) => this.watcher.workerEnded?.(seat, reason),
+    this.supervisors = plan.slots.map((slot) => {
+      const supervisor = (): WorkerSupervisor => this.supervisors[slot.index]!;
+      const init = workerInitFor(slot, works, supervisor, (request) => this.tenants.get(request));
+      return new WorkerSupervisor(slot, plan.options, pool, init, {
+        workerStarted: () => this.watcher.workerStarted?.(slot),
+        workerEnded: (_, reason) => this.watcher.workerEnded?.(slot, reason),
         // A lone tenant dispatches once it has looked up what the batch made ready, which may well come first.
         landed: (isLate) => (isLate || this.tenants.size > 1) && this.dispatch(),
       });
     });
-    this.shown = plan.seats.map(() => -1);
+    this.shown = plan.slots.map(() => -1);
     plan.attachments.onFree((id, sharedBytes) => {
-      for (const driver of this.drivers) driver.forget(id);
+      for (const supervisor of this.supervisors) supervisor.forget(id);
       if (plan.servesRequests) droppedShared(sharedBytes);
     });
   }
 
   get allBusy(): boolean {
-    return this.drivers.every((driver) => !driver.isFree);
+    return this.supervisors.every((supervisor) => !supervisor.isFree);
   }
 
   /** Starts every worker that has a task to run, and sets those tasks up. Gives the reason if that fails. */
   async warmUp(): Promise<Thrown | undefined> {
-    const { plan, jobs } = this.works;
-    const callees = plan.graph.callees.filter(({ id }) => jobs.ofCallee(id));
-    const ofSeat = (seat: Seat) => callees.filter(({ task }) => seatsFor(plan.seats, task).includes(seat));
-    const failures = await Promise.all(this.drivers.map((driver) => driver.warmUp(plan.graph, ofSeat(driver.seat))));
+    const { plan, policies } = this.works;
+    const callees = plan.graph.callees.filter(({ id }) => policies.ofCallee(id));
+    const ofSlot = (slot: WorkerSlot) => callees.filter(({ task }) => slotsFor(plan.slots, task).includes(slot));
+    const failures = await Promise.all(
+      this.supervisors.map((supervisor) => supervisor.warmUp(plan.graph, ofSlot(supervisor.slot))),
+    );
     return failures.find((failure) => failure);
   }
 
@@ -83,65 +85,66 @@ export class Crew implements Workforce {
   /** Gives each worker that has room a batch, if there is one for it. */
   dispatch(): void {
     this.heldBack = false;
-    for (const driver of this.drivers) if (driver.holdsTrials) driver.tryNextSuspect();
-    for (const lane of this.works.jobs.sideLanes) while (this.sendSideCall(lane, this.tenants.values(), true));
-    for (const driver of this.drivers) while (driver.isFree && this.sendBatch(driver, this.tenants.values(), true));
-    if (this.heldBack && this.drivers.every((driver) => driver.isEmpty)) this.breakDeadlock();
+    for (const supervisor of this.supervisors) if (supervisor.holdsTrials) supervisor.tryNextSuspect();
+    for (const lane of this.works.policies.sideLanes) while (this.sendSideCall(lane, this.tenants.values(), true));
+    for (const supervisor of this.supervisors)
+      while (supervisor.isFree && this.sendBatch(supervisor, this.tenants.values(), true));
+    if (this.heldBack && this.supervisors.every((supervisor) => supervisor.isEmpty)) this.breakDeadlock();
   }
 
   cancel(tenant: Tenant): void {
     tenant.cancelled = true;
-    for (const driver of this.drivers) driver.cancel(tenant);
+    for (const supervisor of this.supervisors) supervisor.cancel(tenant);
   }
 
   abandon(tenant: Tenant): void {
-    for (const driver of this.drivers) driver.abandon(tenant);
+    for (const supervisor of this.supervisors) supervisor.abandon(tenant);
   }
 
-  /** Ends the workers. A `teardown` gets `patienceMs`. */
-  async close(patienceMs?: number): Promise<void> {
+  /** Ends the workers. A `teardown` gets `timeoutMs`. */
+  async close(timeoutMs?: number): Promise<void> {
     this.stopTicking();
-    await this.works.pool.close(patienceMs);
-    for (const driver of this.drivers) driver.closed();
+    await this.works.pool.close(timeoutMs);
+    for (const supervisor of this.supervisors) supervisor.closed();
   }
 
-  private admits(driver: Driver, tenant: Tenant): boolean {
-    const admitted = this.backlog.admits(driver.seat, tenant);
+  private admits(supervisor: WorkerSupervisor, tenant: Tenant): boolean {
+    const admitted = this.backlog.admits(supervisor.slot, tenant);
     this.heldBack ||= !admitted;
     return admitted;
   }
 
-  private sendBatch(driver: Driver, tenants: Iterable<Tenant>, heedsLimits: boolean): boolean {
+  private sendBatch(supervisor: WorkerSupervisor, tenants: Iterable<Tenant>, heedsLimits: boolean): boolean {
     for (const tenant of tenants) {
-      if (tenant.scheduler.queued === 0 || (heedsLimits && !this.admits(driver, tenant))) continue;
-      const vertices = tenant.scheduler.assign(driver.seat.index);
-      if (vertices.length > 0) return this.send(tenant, driver, vertices, -1);
+      if (tenant.scheduler.queued === 0 || (heedsLimits && !this.admits(supervisor, tenant))) continue;
+      const vertices = tenant.scheduler.assign(supervisor.slot.index);
+      if (vertices.length > 0) return this.send(tenant, supervisor, vertices, -1);
     }
     return false;
   }
 
   private sendSideCall(
-    { lane, seats, concurrency }: SideLane,
+    { lane, slots, concurrency }: SideLane,
     tenants: Iterable<Tenant>,
     heedsLimits: boolean,
   ): boolean {
-    let driver = this.drivers[seats[0]!]!;
-    for (const seat of seats) {
-      if (this.drivers[seat]!.roomIn(lane, concurrency) > driver.roomIn(lane, concurrency))
-        driver = this.drivers[seat]!;
+    let supervisor = this.supervisors[slots[0]!]!;
+    for (const slot of slots) {
+      if (this.supervisors[slot]!.roomIn(lane, concurrency) > supervisor.roomIn(lane, concurrency))
+        supervisor = this.supervisors[slot]!;
     }
-    if (driver.roomIn(lane, concurrency) <= 0) return false;
+    if (supervisor.roomIn(lane, concurrency) <= 0) return false;
     for (const tenant of tenants) {
-      if (tenant.scheduler.queuedIn(lane) === 0 || (heedsLimits && !this.admits(driver, tenant))) continue;
-      return this.send(tenant, driver, [tenant.scheduler.assignOne(lane)], lane);
+      if (tenant.scheduler.queuedIn(lane) === 0 || (heedsLimits && !this.admits(supervisor, tenant))) continue;
+      return this.send(tenant, supervisor, [tenant.scheduler.assignOne(lane)], lane);
     }
     return false;
   }
 
   /** A request with more of the same queued goes to the back, so that a large one does not hold up those after it. */
-  private send(tenant: Tenant, driver: Driver, vertices: number[], sideLane: number): true {
-    const { lane } = tenant.scheduler.board.job[vertices[0]!]!;
-    tenant.send(driver, vertices, sideLane);
+  private send(tenant: Tenant, supervisor: WorkerSupervisor, vertices: number[], sideLane: number): true {
+    const { lane } = tenant.scheduler.table.policy[vertices[0]!]!;
+    tenant.send(supervisor, vertices, sideLane);
     if (this.tenants.size > 1 && tenant.scheduler.queuedIn(lane) > 0 && this.tenants.delete(tenant.request))
       this.tenants.set(tenant.request, tenant);
     return true;
@@ -150,16 +153,16 @@ export class Crew implements Workforce {
   /** Two full groups may each wait for the other to read. The oldest request then goes past the limit. */
   private breakDeadlock(): void {
     const oldest = [[...this.tenants.values()].reduce((a, b) => (b.request < a.request ? b : a))];
-    if (this.drivers.some((driver) => this.sendBatch(driver, oldest, false))) return;
-    this.works.jobs.sideLanes.some((lane) => this.sendSideCall(lane, oldest, false));
+    if (this.supervisors.some((supervisor) => this.sendBatch(supervisor, oldest, false))) return;
+    this.works.policies.sideLanes.some((lane) => this.sendSideCall(lane, oldest, false));
   }
 
   private tick(): void {
     // A service that has nothing to do costs nothing.
     if (this.tenants.size === 0) return this.stopTicking();
-    for (const [worker, driver] of this.drivers.entries()) {
-      driver.poll();
-      const [flight] = driver.flight ? [driver.flight] : driver.flights;
+    for (const [worker, supervisor] of this.supervisors.entries()) {
+      supervisor.poll();
+      const [flight] = supervisor.flight ? [supervisor.flight] : supervisor.flights;
       const vertex = flight?.current ?? -1;
       if (vertex !== this.shown[worker])
         this.watcher.activity?.(

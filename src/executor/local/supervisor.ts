@@ -1,32 +1,32 @@
 import { now } from "../../../workers/clock.js";
 import { timeoutFault, type FailureKind } from "../../../workers/protocol.js";
+import type { RunSettings } from "../../config/run-options.js";
 import type { Callee } from "../../model/nodes.js";
 import type { Pool } from "../../pool/pool.js";
-import { isolationFor, type Seat } from "../../pool/resources.js";
-import type { BatchEnd, Engagement, Worker } from "../../pool/worker.js";
+import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
+import type { BatchEnd, Worker, WorkerInit } from "../../pool/worker.js";
+import type { Steps } from "../../run/data/steps.js";
 import { fault, type Thrown } from "../../values/failure.js";
 import { LostAttachment } from "../../values/files.js";
-import { Acquaintance } from "./worker-state.js";
-import { Flight } from "./in-flight-batch.js";
-import type { RunSettings } from "../../config/run-options.js";
 import type { Carrier, Sender, Tables } from "../executor.js";
-import type { Steps } from "../../run/data/steps.js";
+import { InFlightBatch } from "./in-flight-batch.js";
+import { WorkerState } from "./worker-state.js";
 
 /** Allows for the error in aligning the clocks of two threads. */
 const CLOCK_MARGIN_MS = 1;
 /** How long a task that has timed out gets to heed its signal, before it is stopped. */
 const TIMEOUT_GRACE_MS = 200;
-/** How long a worker gets to drop a side call, before it is taken to be blocked by one and killed. */
-const DROP_PATIENCE_MS = 1000;
+/** How long a worker gets to drop a concurrent call, before it is taken to be blocked by one and killed. */
+const DROP_TIMEOUT_MS = 1000;
 const MOST_FAILED_STARTS = 3;
 
 /** Why a worker ended. `killed` is for a task that would not stop. */
 export type WorkerEnd = "closed" | "recycled" | "crashed" | "killed";
 
-export interface DriverReports {
-  workerStarted(seat: Seat): void;
-  workerEnded(seat: Seat, reason: WorkerEnd): void;
-  /** The seat is done with a batch. If its worker had to end first, the batch's tenant was woken too early to use it. */
+export interface SupervisorReports {
+  workerStarted(slot: WorkerSlot): void;
+  workerEnded(slot: WorkerSlot, reason: WorkerEnd): void;
+  /** The slot is done with a batch. If its worker had to end first, the batch's tenant was woken too early to use it. */
   landed(isLate: boolean): void;
 }
 
@@ -37,28 +37,28 @@ interface Suspect {
   readonly sideLane: number;
 }
 
-/** Keeps one seat at work: sends it batches, follows them, and finds the guilty step when its worker dies or hangs. */
-export class Driver implements Carrier<Sender> {
+/** Keeps one slot at work: sends it batches, follows them, and finds the guilty step when its worker dies or hangs. */
+export class WorkerSupervisor implements Carrier<Sender> {
   /** The one ordinary batch. */
-  flight: Flight | undefined = undefined;
-  /** That batch and the side calls. */
-  readonly flights = new Set<Flight>();
+  flight: InFlightBatch | undefined = undefined;
+  /** That batch and the concurrent calls. */
+  readonly flights = new Set<InFlightBatch>();
   private readonly suspects: Suspect[] = [];
   /** Whether a suspect is running, or waits its turn. */
   holdsTrials = false;
-  /** For each lane of side calls, how many are under way. */
+  /** For each lane of concurrent calls, how many are under way. */
   private readonly sideCalls: number[] = [];
-  private readonly acquaintances = new Map<Worker, Acquaintance>();
+  private readonly states = new Map<Worker, WorkerState>();
   /** How many of its workers are on their way out. */
   private spent = 0;
   private failedStarts = 0;
 
   constructor(
-    readonly seat: Seat,
+    readonly slot: WorkerSlot,
     private readonly options: Pick<RunSettings, "isolation" | "recycleAfterTasks" | "recycleAfterMb">,
     private readonly pool: Pool,
-    private readonly engagement: Engagement,
-    private readonly reports: DriverReports,
+    private readonly init: WorkerInit,
+    private readonly reports: SupervisorReports,
   ) {}
 
   get isFree(): boolean {
@@ -69,37 +69,37 @@ export class Driver implements Carrier<Sender> {
     return this.flights.size === 0 && this.spent === 0;
   }
 
-  /** How many more side calls of this lane it can take. */
+  /** How many more concurrent calls of this lane it can take. */
   roomIn(lane: number, concurrency: number): number {
     return this.spent > 0 || this.holdsTrials ? 0 : concurrency - (this.sideCalls[lane] ?? 0);
   }
 
   /** The worker that would run `callee` here, started now if need be. */
   private workerFor({ task }: Callee): Worker {
-    const { seat, acquaintances } = this;
-    const worker = this.pool.workerIn(seat, isolationFor(seat, this.options.isolation, task.options.isolation));
-    if (acquaintances.has(worker)) return worker;
-    for (const [other, known] of acquaintances) {
-      if (other.death && known.flights === 0 && acquaintances.delete(other)) this.reports.workerEnded(seat, "crashed");
+    const { slot, states } = this;
+    const worker = this.pool.workerIn(slot, isolationFor(slot, this.options.isolation, task.options.isolation));
+    if (states.has(worker)) return worker;
+    for (const [other, known] of states) {
+      if (other.death && known.flights === 0 && states.delete(other)) this.reports.workerEnded(slot, "crashed");
     }
-    acquaintances.set(worker, new Acquaintance());
-    this.reports.workerStarted(seat);
+    states.set(worker, new WorkerState());
+    this.reports.workerStarted(slot);
     return worker;
   }
 
   /** How many more steps the worker for `callee` may run before it is due to be replaced. */
   allowance(callee: Callee): number {
-    const { steps, flights } = this.acquaintances.get(this.workerFor(callee))!;
+    const { steps, flights } = this.states.get(this.workerFor(callee))!;
     return (this.options.recycleAfterTasks ?? Infinity) - steps - flights;
   }
 
-  /** Starts the seat's workers, and has them set `callees` up. Gives the reason if they cannot. */
+  /** Starts the slot's workers, and has them set `callees` up. Gives the reason if they cannot. */
   async warmUp(tables: Tables, callees: readonly Callee[]): Promise<Thrown | undefined> {
     for (const callee of callees) {
       const worker = this.workerFor(callee);
       const fields = { request: 0, steps: new Uint8Array(0), count: 0, deadline: 0, prepare: [callee.id] };
-      const batch = this.acquaintances.get(worker)!.batchOf(tables, fields, undefined);
-      const { unusable } = await worker.run(batch, this.engagement);
+      const batch = this.states.get(worker)!.batchOf(tables, fields, undefined);
+      const { unusable } = await worker.run(batch, this.init);
       if (unusable || worker.death) return unusable ?? whilePreparing(callee, worker.death!);
     }
     return undefined;
@@ -107,12 +107,12 @@ export class Driver implements Carrier<Sender> {
 
   carry(tenant: Sender, vertices: readonly number[], steps: Steps, sideLane: number, boxMs: number): void {
     const worker = this.workerFor(tenant.calleeAt(vertices[0]!));
-    const flight = new Flight(tenant, this.seat, worker, this.acquaintances.get(worker)!, vertices, sideLane, now());
+    const flight = new InFlightBatch(tenant, this.slot, worker, this.states.get(worker)!, vertices, sideLane, now());
     flight.deadline = flight.since + boxMs;
     void this.fly(flight, steps);
   }
 
-  /** Runs the next suspect, if the seat has nothing else. */
+  /** Runs the next suspect, if the slot has nothing else. */
   tryNextSuspect(): void {
     while (this.isEmpty && this.suspects.length > 0) {
       const { tenant, vertex, sideLane } = this.suspects.shift()!;
@@ -121,10 +121,10 @@ export class Driver implements Carrier<Sender> {
     if (this.isEmpty) this.holdsTrials = false;
   }
 
-  private async fly(flight: Flight, steps: Steps): Promise<void> {
+  private async fly(flight: InFlightBatch, steps: Steps): Promise<void> {
     const { tenant, worker, known, sideLane } = flight;
     this.count(flight, known, 1);
-    if (!flight.isSideCall) worker.journal.reset();
+    if (!flight.isConcurrent) worker.journal.reset();
     if (known.steps + known.flights >= (this.options.recycleAfterTasks ?? Infinity)) this.markSpent(known);
     let end: BatchEnd | undefined;
     try {
@@ -132,10 +132,10 @@ export class Driver implements Carrier<Sender> {
       if (!tenant.cancelled) {
         const fields = { request: tenant.request, steps: steps.bytes, count: steps.count, deadline: flight.deadline };
         const batch = known.batchOf(tenant.plan.graph, fields, places);
-        if (sideLane >= 0) batch.isSideCall = true;
-        if (tenant.guest) batch.guest = tenant.guest;
+        if (sideLane >= 0) batch.isConcurrent = true;
+        if (tenant.clientRun) batch.clientRun = tenant.clientRun;
         flight.id = batch.id;
-        end = await worker.run(batch, this.engagement);
+        end = await worker.run(batch, this.init);
       }
     } catch (error) {
       if (error instanceof LostAttachment) tenant.setbacks.lost(flight.vertices[flight.next++]!, error.id);
@@ -169,7 +169,7 @@ export class Driver implements Carrier<Sender> {
         if (beside !== flight) beside?.drain();
         // An ordinary task may block the worker for as long as it likes, if it is plain that it is the one.
         if (beside !== flight && beside?.holdsThread) flight.verdict = { ...flight.verdict, time };
-        else if (time > flight.verdict.time + DROP_PATIENCE_MS) this.kill(flight);
+        else if (time > flight.verdict.time + DROP_TIMEOUT_MS) this.kill(flight);
       } else if (flight.current >= 0 && !flight.preparing && flight.timedStep === flight.next) {
         const { timeoutMs } = flight.tenant.calleeAt(flight.current).task.options;
         if (timeoutMs && time > flight.since + timeoutMs + TIMEOUT_GRACE_MS)
@@ -178,10 +178,10 @@ export class Driver implements Carrier<Sender> {
     }
   }
 
-  /** Event: the task of a side call has begun. */
+  /** Event: the task of a concurrent call has begun. */
   started(batch: number): void {
     for (const flight of this.flights) {
-      if (flight.isSideCall && flight.id === batch && flight.timedStep < 0)
+      if (flight.isConcurrent && flight.id === batch && flight.timedStep < 0)
         [flight.since, flight.timedStep] = [now(), 0];
     }
   }
@@ -205,52 +205,52 @@ export class Driver implements Carrier<Sender> {
   }
 
   forget(id: string): void {
-    for (const known of this.acquaintances.values()) known.forget(id);
+    for (const known of this.states.values()) known.forget(id);
   }
 
   /** Call once the pool has ended its workers. */
   closed(): void {
-    for (const worker of this.acquaintances.keys()) {
-      if (this.acquaintances.delete(worker)) this.reports.workerEnded(this.seat, "closed");
+    for (const worker of this.states.keys()) {
+      if (this.states.delete(worker)) this.reports.workerEnded(this.slot, "closed");
     }
   }
 
-  private count(flight: Flight, known: Acquaintance, change: 1 | -1): void {
+  private count(flight: InFlightBatch, known: WorkerState, change: 1 | -1): void {
     known.flights += change;
     flight.tenant.flights += change;
     if (change > 0) this.flights.add(flight);
     else this.flights.delete(flight);
-    if (flight.isSideCall) this.sideCalls[flight.sideLane] = (this.sideCalls[flight.sideLane] ?? 0) + change;
+    if (flight.isConcurrent) this.sideCalls[flight.sideLane] = (this.sideCalls[flight.sideLane] ?? 0) + change;
     else this.flight = change > 0 ? flight : undefined;
     this.holdsTrials = this.suspects.length > 0 || (change > 0 && this.holdsTrials);
   }
 
-  /** Dropping a side call spares the others on its worker. Dropping a request's wait spares a `setup` that the next needs. */
-  private stop(flight: Flight, kind: FailureKind, thrown: Thrown): void {
+  /** Dropping a concurrent call spares the others on its worker. Dropping a request's wait spares a `setup` that the next needs. */
+  private stop(flight: InFlightBatch, kind: FailureKind, thrown: Thrown): void {
     flight.verdict = { step: flight.next, kind, thrown, time: now() };
-    if (flight.isSideCall || (flight.preparing && flight.tenant.request > 0)) flight.worker.drop(flight.id);
+    if (flight.isConcurrent || (flight.preparing && flight.tenant.request > 0)) flight.worker.drop(flight.id);
     else this.kill(flight);
   }
 
-  private kill({ worker, known }: Flight): void {
+  private kill({ worker, known }: InFlightBatch): void {
     known.wasKilled ||= !worker.death;
     this.markSpent(known);
     void worker.kill();
   }
 
-  private blame(flight: Flight, known: Acquaintance, death: Thrown): void {
+  private blame(flight: InFlightBatch, known: WorkerState, death: Thrown): void {
     const { current: vertex, since, verdict, tenant, sideLane } = flight;
     // A step that ended just as we killed its worker leaves an innocent one in its place.
     if (vertex < 0 || (verdict && verdict.step !== flight.next)) return;
     if (!verdict && known.wasKilled) {
-      // It may be what kept a side call from answering, and then it would be killed each time that it had company.
-      if (flight.isSideCall || !flight.begun) return;
+      // It may be what kept a concurrent call from answering, and then it would be killed each time that it had company.
+      if (flight.isConcurrent || !flight.begun) return;
       flight.next++;
       this.suspects.push({ tenant, vertex, sideLane });
       return;
     }
-    if (!verdict && !flight.begun && !flight.isSideCall) {
-      if (!known.diedCrowded && ++this.failedStarts % MOST_FAILED_STARTS === 0) tenant.cannotStart(this.seat, death);
+    if (!verdict && !flight.begun && !flight.isConcurrent) {
+      if (!known.diedCrowded && ++this.failedStarts % MOST_FAILED_STARTS === 0) tenant.cannotStart(this.slot, death);
       return;
     }
     flight.next++;
@@ -264,25 +264,25 @@ export class Driver implements Carrier<Sender> {
     else fail("crashed", death);
   }
 
-  private isSpent(worker: Worker, { steps, flights }: Acquaintance, end: BatchEnd | undefined): boolean {
+  private isSpent(worker: Worker, { steps, flights }: WorkerState, end: BatchEnd | undefined): boolean {
     const { recycleAfterMb = Infinity, recycleAfterTasks = Infinity } = this.options;
     // Calls under way count, or the worker would be offered a batch that it has no allowance for.
     if (worker.death || steps + flights >= recycleAfterTasks) return true;
     return (end?.memory ?? 0) > recycleAfterMb * 2 ** 20;
   }
 
-  /** The seat takes nothing more until the worker has answered all that it has, and has ended. */
-  private markSpent(known: Acquaintance): void {
+  /** The slot takes nothing more until the worker has answered all that it has, and has ended. */
+  private markSpent(known: WorkerState): void {
     if (!known.isSpent) this.spent++;
     known.isSpent = true;
   }
 
-  private async retire(worker: Worker, known: Acquaintance): Promise<void> {
+  private async retire(worker: Worker, known: WorkerState): Promise<void> {
     const reason = known.wasKilled ? "killed" : worker.death ? "crashed" : "recycled";
-    this.acquaintances.delete(worker);
+    this.states.delete(worker);
     await this.pool.retire(worker);
     this.spent--;
-    this.reports.workerEnded(this.seat, reason);
+    this.reports.workerEnded(this.slot, reason);
   }
 }
 

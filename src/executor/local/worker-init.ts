@@ -1,33 +1,33 @@
 import type { Host } from "../../../workers/protocol.js";
 import { textsOf } from "../../context/texts.js";
 import { hookTasks } from "../../pool/groups.js";
-import type { Seat } from "../../pool/resources.js";
-import type { Engagement } from "../../pool/worker.js";
-import type { Checkpoints } from "../../run/results/checkpoints.js";
-import type { Driver } from "./supervisor.js";
+import type { WorkerSlot } from "../../pool/resources.js";
+import type { WorkerInit } from "../../pool/worker.js";
+import type { Tenant } from "../../run/client.js";
 import type { Works } from "../../run/parts.js";
 import { codecOrigins } from "../../run/prepare/prepare.js";
-import type { Tenant } from "../../run/client.js";
+import type { Checkpoints } from "../../run/results/checkpoints.js";
+import type { WorkerSupervisor } from "./supervisor.js";
 
-/** What a seat's workers are told when they start, and the answers to their calls. */
-export function engagementFor(
-  seat: Seat,
-  { plan, names, workspace, jobs }: Omit<Works, "crew">,
-  driver: () => Driver,
+/** What a slot's workers are told when they start, and the answers to their calls. */
+export function workerInitFor(
+  slot: WorkerSlot,
+  { plan, names, workspace, policies }: Omit<Works, "crew">,
+  supervisor: () => WorkerSupervisor,
   tenantOf: (request: number) => Tenant | undefined,
-): Engagement {
-  const { index: worker, resource } = seat;
+): WorkerInit {
+  const { index: worker, resource } = slot;
   const { options, outline, graph } = plan;
-  const hooks = [...hookTasks(options.onStart), ...(seat.onStart ?? [])];
+  const hooks = [...hookTasks(options.onStart), ...(slot.onStart ?? [])];
   const withCheckpoints = async <T>(request: number, use: (checkpoints: Checkpoints) => Promise<T>) => {
     // A call may overtake the journal entries of the steps before its own, whose outputs its key needs.
-    driver().poll();
+    supervisor().poll();
     const tenant = tenantOf(request);
     tenant?.wake();
     return tenant && use(tenant.keeper.checkpoints);
   };
   const host: Host = {
-    started: (batch) => driver().started(batch),
+    started: (batch) => supervisor().started(batch),
     progress: (request, vertex, fraction, message) => {
       if (vertex >= 0) tenantOf(request)?.ledger.emit({ type: "progress", worker, vertex, fraction, message });
     },
@@ -41,24 +41,24 @@ export function engagementFor(
       resource,
       run: names,
       context: textsOf(options.context),
-      logFile: workspace.logFile(seat),
+      logFile: workspace.logFile(slot),
       logLevel: options.logLevel ?? "info",
       scratch: workspace.scratch,
       keyed: plan.keyed,
-      env: { ...process.env, ...seat.env },
-      sources: jobs.sources,
+      env: { ...process.env, ...slot.env },
+      sources: policies.sources,
       codecOrigins: codecOrigins(),
       reportsMemory: options.recycleAfterMb !== undefined,
-      takesSideCalls: jobs.sideLanes.some(({ seats }) => seats.includes(worker)),
+      takesConcurrentCalls: policies.sideLanes.some(({ slots }) => slots.includes(worker)),
       onStart: hooks.map((hook) => outline.trace.calleeTable.of(hook, hook.name).id),
     },
     host,
     output: (stream, text) => {
-      driver().poll();
-      const { flight } = driver();
+      supervisor().poll();
+      const { flight } = supervisor();
       flight?.tenant.wake();
       const fields = { ...(flight && tenantOf(flight.tenant.request)?.tagsOf(flight.current)), stream };
-      workspace.log(seat, stream === "stdout" ? "info" : "warn", fields, text.trimEnd());
+      workspace.log(slot, stream === "stdout" ? "info" : "warn", fields, text.trimEnd());
     },
     definitionOf: (callee) => graph.callees[callee]!.task,
   };

@@ -1,8 +1,8 @@
 import type { Batch } from "../../../workers/protocol.js";
 import type { Tables } from "../executor.js";
 
-/** What one worker, as opposed to its successors in the seat, has been sent and is doing. */
-export class Acquaintance {
+/** What one worker, as opposed to its successors in the slot, has been sent and is doing. */
+export class WorkerState {
   steps = 0;
   /** How many batches it has yet to answer. */
   flights = 0;
@@ -14,9 +14,9 @@ export class Acquaintance {
   diedCrowded: boolean | undefined = undefined;
   private batches = 0;
   private callees = 0;
-  /** Whose config plans it has, and how many. Every graph starts with the same one. */
-  private plansOf: object | undefined = undefined;
-  private plans = 1;
+  /** Whose config layouts it has, and how many. Every graph starts with the same one. */
+  private layoutsOf: object | undefined = undefined;
+  private layouts = 1;
   private readonly attachments = new Set<string>();
   private forgotten: string[] = [];
 
@@ -39,10 +39,10 @@ export class Acquaintance {
         .map(({ path, task }) => ({ path, name: task.name, address: task.address }));
       this.callees = callees.length;
     }
-    const from = this.plansOf === configs.plans ? this.plans : 1;
-    if (configs.plans.length > from) {
-      batch.plans = { from, items: configs.plans.slice(from) };
-      [this.plansOf, this.plans] = [configs.plans, configs.plans.length];
+    const from = this.layoutsOf === configs.layouts ? this.layouts : 1;
+    if (configs.layouts.length > from) {
+      batch.layouts = { from, items: configs.layouts.slice(from) };
+      [this.layoutsOf, this.layouts] = [configs.layouts, configs.layouts.length];
     }
     if (places) {
       batch.places = places;

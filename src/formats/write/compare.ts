@@ -1,8 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { axesOf, isCompound, type Expression } from "../../model/args.js";
-import type { Axes, Axis } from "../../model/axes.js";
-import { nodeName, type Node } from "../../model/nodes.js";
-import type { OutputPort, Signature } from "../../model/ports.js";
+import type { OutputPort, Signature } from "../../model/definitions.js";
+import { axesOf, isCompound, nodeName, type Axes, type Axis, type Expression, type Node } from "../../model/nodes.js";
 import { digestOf } from "../../values/digest.js";
 import { byName, TASK_OPTIONS } from "../description.js";
 import { toTyped } from "../typed.js";

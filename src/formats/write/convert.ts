@@ -1,10 +1,9 @@
 import { findInstalled } from "../../compose/installed.js";
 import { partIn, soundSignatureOf } from "../../compose/parts.js";
-import { definitionOf, type PipelineDefinition } from "../../model/definitions.js";
-import { directorOf } from "../../model/workflow-driver.js";
-import { InvalidError, isInvalid } from "../../util/errors.js";
-import type { Signature } from "../../model/ports.js";
+import { definitionOf, type PipelineDefinition, type Signature } from "../../model/definitions.js";
 import { signatureOf } from "../../model/signature.js";
+import { driverOf } from "../../model/workflow-driver.js";
+import { InvalidError, isInvalid } from "../../util/errors.js";
 import { checkOptionsOf } from "../../util/rules.js";
 import { buildPipeline } from "../build.js";
 import { Catalog } from "../catalog.js";
@@ -164,7 +163,7 @@ export async function pipelineText(value: unknown, offers: readonly object[]): P
   const pipeline = partIn(value, "What is saved");
   const place = `"${pipeline.name}" cannot be written as JSON`;
   if (pipeline.kind === "task") throw new InvalidError(`${place}: It is a task. Save a pipeline that calls it.`);
-  if (directorOf(pipeline))
+  if (driverOf(pipeline))
     throw new InvalidError(`${place}: It is a workflow, whose steps are code. Run it from its module.`);
   const catalog = new Catalog();
   for (const offer of offers) catalog.add(offer);

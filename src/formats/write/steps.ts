@@ -1,9 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import { axesOf, Composite, forEachOutput, isCompound, type Column, type Expression } from "../../model/args.js";
-import type { Axis } from "../../model/axes.js";
 import type { TaskDefinition } from "../../model/definitions.js";
+import { axesOf, Composite, forEachOutput, forEachSource, isCompound, nodeName } from "../../model/nodes.js";
+import type { Axis, Column, Expression, Node } from "../../model/nodes.js";
 import { InvalidError } from "../../util/errors.js";
-import { forEachSource, nodeName, type Node } from "../../model/nodes.js";
 import { messageOf } from "../../util/text.js";
 import type { Catalog } from "../catalog.js";
 import { TASK_OPTIONS } from "../description.js";

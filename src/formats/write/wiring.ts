@@ -1,12 +1,11 @@
-import { Column, Composite, expressionIn, isCompound, isPlainObject, sharedValues, Wrapped } from "../../model/args.js";
-import type { Expression, Output } from "../../model/args.js";
-import { makeAxis, type Axis } from "../../model/axes.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
-import { InvalidError } from "../../util/errors.js";
-import type { Node } from "../../model/nodes.js";
+import { Column, Composite, expressionIn, isCompound, makeAxis, sharedValues, Wrapped } from "../../model/nodes.js";
+import type { Axis, Expression, Node, Output } from "../../model/nodes.js";
 import { toComposite } from "../../model/parse-args.js";
-import { messageOf } from "../../util/text.js";
 import { Trace } from "../../model/trace.js";
+import { InvalidError } from "../../util/errors.js";
+import { isPlainObject } from "../../util/objects.js";
+import { messageOf } from "../../util/text.js";
 
 /** Stands for all the inputs that a pipeline passes on without naming them. */
 export const OTHER_INPUTS = "\0others";

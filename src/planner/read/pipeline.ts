@@ -1,16 +1,16 @@
 import { History } from "../../cache/history.js";
 import type { Graph } from "../../graph/graph.js";
 import type { TaskDefinition } from "../../model/definitions.js";
-import { InvalidError } from "../../util/errors.js";
 import { isTolerant, type Node } from "../../model/nodes.js";
-import { grouped, plural } from "../../util/text.js";
+import { Identities } from "../../run/data/identities.js";
+import { ValueTable } from "../../run/data/value-table.js";
 import { followCache, type Foresight } from "../../run/dry-run.js";
 import { tooLarge } from "../../run/dynamic/growth.js";
-import { Identities } from "../../run/data/identities.js";
 import { DEFAULT_ESTIMATE_MS } from "../../run/prepare/policies.js";
 import type { Plan } from "../../run/prepare/prepare.js";
-import { Values } from "../../run/data/value-table.js";
 import { withStore } from "../../store/open.js";
+import { InvalidError } from "../../util/errors.js";
+import { grouped, plural } from "../../util/text.js";
 import { checkOrder } from "../cycles.js";
 import { refuse } from "../messages.js";
 import type { Job } from "../problem.js";
@@ -75,7 +75,7 @@ function workloadOf(plan: Plan, history: History, { untaken, isKnown }: Foresigh
   const { graph } = plan;
   const lists = assumeLists(plan);
   checkCount(graph.instances);
-  const { signature } = new Identities(plan, new Values(plan));
+  const { signature } = new Identities(plan, new ValueTable(plan));
   let [averaged, guessed] = [0, 0];
   const msOf = (task: TaskDefinition, vertex: number): number => {
     const durations = history.durations(task);

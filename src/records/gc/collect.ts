@@ -1,8 +1,8 @@
 import { rmdirSync } from "node:fs";
 import { dirname } from "node:path";
-import * as rules from "../../util/rules.js";
 import { abandonedScratch, remove, sizeOnDisk } from "../../store/disk.js";
 import type { Store } from "../../store/store.js";
+import * as rules from "../../util/rules.js";
 import { storeIn, withRecords } from "../access.js";
 import { DETACHED, RECORDS, SUMMARIES } from "../format.js";
 import { choose, isInUse } from "./choice.js";

@@ -1,6 +1,6 @@
 import { grouped } from "../../util/text.js";
-import { safeLine } from "../terminal/text.js";
 import { clip, widthOf } from "../../util/width.js";
+import { safeLine } from "../terminal/text.js";
 import type { Arrow, Box, Drawing, Tally } from "./drawing.js";
 
 export type State = keyof Tally;

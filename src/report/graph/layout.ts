@@ -65,7 +65,7 @@ function affordable(drawing: Drawing, rows: readonly number[]): Set<Arrow> {
 }
 
 /** A curve that avoids nothing. */
-function direct(from: Area, to: Area): Route {
+function drive(from: Area, to: Area): Route {
   if (from === to) {
     const x = from.x + from.width / 2;
     const offsets = [0, 20, 20, 0];
@@ -115,7 +115,7 @@ export function layOut(drawing: Drawing, boxSizes: readonly Size[], labelSizes: 
   const turned = <P extends Point>(point: P): P => (mirrors ? { ...point, x: width - point.x } : point);
   const areas = placed.map(turned);
   const routes = arrows.map((arrow): Route => {
-    if (!routed.has(arrow)) return direct(areas[arrow.from]!, areas[arrow.to]!);
+    if (!routed.has(arrow)) return drive(areas[arrow.from]!, areas[arrow.to]!);
     const { points, x, y } = graph.edge(`b${arrow.from}`, `b${arrow.to}`) as Route & Partial<Point>;
     return { points: points.map(turned), ...(x !== undefined && y !== undefined && { label: turned({ x, y }) }) };
   });

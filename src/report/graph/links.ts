@@ -1,7 +1,7 @@
 import { closedAxes } from "../../graph/graph.js";
 import type { Outline } from "../../graph/outline.js";
-import { forEachOutput, isCompound, type Composite, type Expression, type Output } from "../../model/args.js";
-import type { Node, Test } from "../../model/nodes.js";
+import { forEachOutput, isCompound } from "../../model/nodes.js";
+import type { Composite, Expression, Node, Output, Test } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { standsForInput } from "./sketch.js";
 

@@ -1,8 +1,6 @@
 import { outlineOf, type Outline } from "../../graph/outline.js";
-import { forEachOutput, Output } from "../../model/args.js";
-import { NO_AXES } from "../../model/axes.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
-import { nodeName, type Node } from "../../model/nodes.js";
+import { forEachOutput, NO_AXES, nodeName, Output, type Node } from "../../model/nodes.js";
 import { Trace } from "../../model/trace.js";
 import type { Cluster } from "./drawing.js";
 

@@ -1,8 +1,8 @@
 import type { Outline } from "../../graph/outline.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
-import { InvalidError } from "../../util/errors.js";
 import { nodeName } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
+import { InvalidError } from "../../util/errors.js";
 import type { Subject } from "./pipeline-drawing.js";
 import { sketch } from "./sketch.js";
 

@@ -1,7 +1,7 @@
 import { InvalidError } from "../../util/errors.js";
 import { grouped } from "../../util/text.js";
-import { escapeXml } from "../markup.js";
 import { widthOf } from "../../util/width.js";
+import { escapeXml } from "../markup.js";
 import { arrowLines, brief, COLORS, linesOf, mergeArrows, plain, statesOf } from "./captions.js";
 import type { Arrow, Box, Drawing } from "./drawing.js";
 import { layOut, type Area, type Point, type Route, type Size } from "./layout.js";

@@ -1,5 +1,5 @@
-import { styleOf, type Paint, type Style } from "../terminal/style.js";
 import { widthOf } from "../../util/width.js";
+import { styleOf, type Paint, type Style } from "../terminal/style.js";
 import { plain, statesOf, tallyText, wrap, type State } from "./captions.js";
 import type { Arrow, Box, Drawing } from "./drawing.js";
 import { railsOf } from "./rails.js";

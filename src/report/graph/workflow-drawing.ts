@@ -1,6 +1,6 @@
 import type { PipelineDefinition } from "../../model/definitions.js";
-import type { Part } from "../../model/workflow-driver.js";
 import { signatureOf } from "../../model/signature.js";
+import type { Part } from "../../model/workflow-driver.js";
 import type { Branch, StepNode } from "../../workflow/node.js";
 import { mergeArrows } from "./captions.js";
 import type { Arrow, Box, Cluster, Drawing } from "./drawing.js";

@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
-import { masked } from "../../util/secrets.js";
-import { isPlainObject } from "../../model/args.js";
 import type { Config } from "../../model/types.js";
 import { OmittedValue } from "../../records/omitted.js";
+import { isPlainObject } from "../../util/objects.js";
+import { masked } from "../../util/secrets.js";
 import type { Cell } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { Numbering } from "./numbering.js";

@@ -37,25 +37,25 @@ function chosen({ failures, record }: Subject): Failure[] {
     .map(({ failure }) => failure);
 }
 
-function logOf({ run }: Subject, { stint, retriedAttempt }: Failure, instance: string, format: LogFormat): string {
-  if (!stint) return "";
-  const file = join(run.logDir, `worker-${stint.worker}.log`);
-  if (!existsSync(file)) return `(The store has no log of worker ${stint.worker}.)`;
-  const middle = run.clockStartedAt + stint.start + stint.ms / 2;
+function logOf({ run }: Subject, { timing, retriedAttempt }: Failure, instance: string, format: LogFormat): string {
+  if (!timing) return "";
+  const file = join(run.logDir, `worker-${timing.worker}.log`);
+  if (!existsSync(file)) return `(The store has no log of worker ${timing.worker}.)`;
+  const middle = run.clockStartedAt + timing.start + timing.ms / 2;
   const belongs = ({ attempt = 1, time: loggedAt = 0 }: LogRecord): boolean =>
     (retriedAttempt === undefined || attempt === retriedAttempt) &&
     // The instances of all a service's requests have the same names.
-    (run.kind !== "service" || Math.abs(loggedAt - middle) <= stint.ms / 2 + CLOCK_SLACK_MS);
+    (run.kind !== "service" || Math.abs(loggedAt - middle) <= timing.ms / 2 + CLOCK_SLACK_MS);
   return lastLogLines(file, instance, format, LAST_LOG_LINES, belongs).join("\n");
 }
 
 export function failuresOf(subject: Subject, cells: Cells, barOf: (failure: Failure) => number): ShownFailure[] {
   const { run, record } = subject;
-  const [configs, format] = [new Configs(record.plans), new LogFormat(PLAIN)];
+  const [configs, format] = [new Configs(record.layouts), new LogFormat(PLAIN)];
   return chosen(subject).map((failure) => {
-    const { vertex, error, stint, retriedAttempt } = failure;
+    const { vertex, error, timing, retriedAttempt } = failure;
     const instance = record.instance(vertex);
-    const where = stint ? ` after ${time(stint.ms)} on worker ${stint.worker}` : "";
+    const where = timing ? ` after ${time(timing.ms)} on worker ${timing.worker}` : "";
     const sequel = retriedAttempt ? `, attempt ${retriedAttempt}, retried` : error.handled ? ", handled" : "";
     const config = instance ? cells.ofConfig(configs.of(instance)) : [];
     return {

@@ -1,11 +1,11 @@
-import { InvalidError } from "../../util/errors.js";
-import * as rules from "../../util/rules.js";
-import { show } from "../../util/text.js";
 import { storeIn, withRecords } from "../../records/access.js";
 import { RunRecord } from "../../records/record.js";
 import { findRuns, type RecordedRun } from "../../records/runs.js";
 import type { StoreOptions } from "../../records/types.js";
 import type { Store } from "../../store/store.js";
+import { InvalidError } from "../../util/errors.js";
+import * as rules from "../../util/rules.js";
+import { show } from "../../util/text.js";
 import { isPlan, planPage } from "./plan-page.js";
 import { runPage } from "./run-page.js";
 import { traceOf } from "./trace.js";

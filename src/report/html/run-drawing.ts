@@ -13,7 +13,7 @@ function boxOf(subject: Subject, name: string, members: readonly RecordedInstanc
   for (const { vertex } of members) {
     const state = subject.stateOf(vertex);
     tally[state] = (tally[state] ?? 0) + 1;
-    ms += subject.record.settlements[vertex]?.stint?.ms ?? 0;
+    ms += subject.record.settlements[vertex]?.timing?.ms ?? 0;
   }
   const details = ms > 0 ? [time(ms)] : [];
   const { path, name: own } = members[0]!.callee;

@@ -1,7 +1,7 @@
-import { grouped, plural } from "../../util/text.js";
 import { RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
 import type { Store } from "../../store/store.js";
+import { grouped, plural } from "../../util/text.js";
 import { MOST_LAID_OUT, svgOf } from "../graph/svg.js";
 import { safeLine } from "../terminal/text.js";
 import { Cells } from "./cells.js";

@@ -1,6 +1,6 @@
 import { longestChain } from "../../graph/longest-chain.js";
 import type { Failure } from "../../records/format.js";
-import type { Stint } from "../../run/events.js";
+import type { AttemptTiming } from "../../run/events.js";
 import { BarKind, type Timeline } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { layOut, type Span } from "./lanes.js";
@@ -14,8 +14,8 @@ const shortened = (ms: number): number => Math.round(ms * 1e5) / 1e5;
 function busiestFirst({ instances, record }: Subject): string[] {
   const totals = new Map<string, number>();
   for (const { vertex, callee } of instances) {
-    const stint = record.settlements[vertex]?.stint;
-    if (stint) totals.set(callee.path, (totals.get(callee.path) ?? 0) + stint.ms);
+    const timing = record.settlements[vertex]?.timing;
+    if (timing) totals.set(callee.path, (totals.get(callee.path) ?? 0) + timing.ms);
   }
   return [...totals].sort((a, b) => b[1] - a[1]).map(([path]) => path);
 }
@@ -31,7 +31,11 @@ export function runTimeline(
   for (const path of busiestFirst(subject)) groups.of(path);
   const groupOfNode: number[] = [];
   const spans: Span[] = [];
-  const add = (vertex: number, { worker: lane, start, ms, setupMs, transferMs = 0 }: Stint, kind: BarKind): Span => {
+  const add = (
+    vertex: number,
+    { worker: lane, start, ms, setupMs, transferMs = 0 }: AttemptTiming,
+    kind: BarKind,
+  ): Span => {
     const instance = record.instance(vertex);
     const node = names.of(instance?.node ?? "(unknown)");
     groupOfNode[node] ??= groups.of(instance?.callee.path ?? "(unknown)");
@@ -48,14 +52,14 @@ export function runTimeline(
   const lastSpans: (Span | undefined)[] = [];
   const spent = new Float64Array(Math.max(record.vertices.length, record.settlements.length));
   record.settlements.forEach((settled, vertex) => {
-    if (!settled?.stint) return;
-    lastSpans[vertex] = add(vertex, settled.stint, settled.outcome === "failed" ? BarKind.Failed : BarKind.Ran);
-    spent[vertex] = settled.stint.ms;
+    if (!settled?.timing) return;
+    lastSpans[vertex] = add(vertex, settled.timing, settled.outcome === "failed" ? BarKind.Failed : BarKind.Ran);
+    spent[vertex] = settled.timing.ms;
   });
   const retried = new Map<Failure, Span>();
   for (const failure of subject.failures) {
-    const { vertex, stint, retriedAttempt } = failure;
-    if (stint && retriedAttempt) retried.set(failure, add(vertex, stint, BarKind.Retried));
+    const { vertex, timing, retriedAttempt } = failure;
+    if (timing && retriedAttempt) retried.set(failure, add(vertex, timing, BarKind.Retried));
   }
   let to = spans.reduce((end, span) => Math.max(end, span.start + span.length), run.updatedAt - run.clockStartedAt);
   to = Math.max(to, 1);

@@ -5,7 +5,8 @@ import type { Outcome } from "../../run/events.js";
 
 /** A failure that a workflow does not handle is noted twice, and the second note has the last word. */
 export function failedAttempts({ failures }: RunRecord): Failure[] {
-  const keyOf = ({ vertex, stint }: Failure, i: number): string => (vertex < 0 ? `${i}` : `${vertex} ${stint?.start}`);
+  const keyOf = ({ vertex, timing }: Failure, i: number): string =>
+    vertex < 0 ? `${i}` : `${vertex} ${timing?.start}`;
   return [...new Map(failures.map((failure, i) => [keyOf(failure, i), failure])).values()];
 }
 
@@ -45,8 +46,8 @@ export class Subject {
   private inferOrder(): Map<number, number> {
     const { settlements, vertices } = this.record;
     const timed = this.instances.flatMap(({ vertex, node }) => {
-      const stint = settlements[vertex]?.stint;
-      return stint ? { vertex, node, ms: stint.ms, start: stint.start, end: stint.start + stint.ms } : [];
+      const timing = settlements[vertex]?.timing;
+      return timing ? { vertex, node, ms: timing.ms, start: timing.start, end: timing.start + timing.ms } : [];
     });
     const byEnd = timed.toSorted((a, b) => a.end - b.end);
     const follows = new Map<number, number>();

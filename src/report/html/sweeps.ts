@@ -1,9 +1,9 @@
-import { grouped, plural } from "../../util/text.js";
 import { entriesOf } from "../../records/entries.js";
 import type { RecordedInstance } from "../../records/record.js";
 import { resultsOf } from "../../records/results.js";
 import type { InstanceResult } from "../../records/types.js";
 import type { Store } from "../../store/store.js";
+import { grouped, plural } from "../../util/text.js";
 import type { Cell, Column, Sweep } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import type { Cells, Field } from "./cells.js";

@@ -1,9 +1,9 @@
-import { masked } from "../../util/secrets.js";
-import { showConfig } from "../../util/text.js";
 import type { RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
 import { Configs } from "../../records/stored-values.js";
-import type { Stint } from "../../run/events.js";
+import type { AttemptTiming } from "../../run/events.js";
+import { masked } from "../../util/secrets.js";
+import { showConfig } from "../../util/text.js";
 import { tracksOf } from "./lanes.js";
 import { failedAttempts } from "./subject.js";
 
@@ -25,15 +25,15 @@ const micros = (ms: number): number => Math.round(ms * 1e6) / 1e3;
 
 function slicesOf(run: RecordedRun, record: RunRecord): Slice[] {
   const slices: Slice[] = [];
-  const add = (vertex: number, { worker, start, ms }: Stint, state: Slice["state"], error?: string): void => {
+  const add = (vertex: number, { worker, start, ms }: AttemptTiming, state: Slice["state"], error?: string): void => {
     if (record.instance(vertex))
       slices.push({ vertex, start: micros(start), end: micros(start + ms), worker, state, error, track: 0 });
   };
   record.settlements.forEach(
-    (settled, vertex) => settled?.stint && settled.outcome === "ran" && add(vertex, settled.stint, "ran"),
+    (settled, vertex) => settled?.timing && settled.outcome === "ran" && add(vertex, settled.timing, "ran"),
   );
-  for (const { vertex, stint, error } of failedAttempts(record))
-    if (stint) add(vertex, stint, "failed", `${error.name}: ${error.message}`);
+  for (const { vertex, timing, error } of failedAttempts(record))
+    if (timing) add(vertex, timing, "failed", `${error.name}: ${error.message}`);
   for (const [worker, { vertex, since }] of run.state === "running" || run.state === "killed"
     ? run.workers.entries()
     : []) {
@@ -69,7 +69,7 @@ function flowsOf(record: RunRecord, slices: readonly Slice[]): (readonly [Slice,
 
 function* eventsOf(run: RecordedRun, record: RunRecord): Generator<object> {
   const slices = slicesOf(run, record);
-  const configs = new Configs(record.plans);
+  const configs = new Configs(record.layouts);
   const placeOf = ({ worker, track }: Slice) => ({ pid: worker + 1, tid: (worker + 1) * 100_000 + track });
   for (const [worker, { resource }] of run.workers.entries())
     yield { ph: "M", name: "process_name", pid: worker + 1, args: { name: `worker ${worker}: ${resource.id}` } };

@@ -1,11 +1,11 @@
 import { existsSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
-import { encodingOf } from "../../util/encoding.js";
-import { InvalidError } from "../../util/errors.js";
-import { suggest } from "../../util/text.js";
 import { storeIn, withRecords } from "../../records/access.js";
 import { findRuns, readRun, type RecordedRun } from "../../records/runs.js";
 import { namesIn } from "../../store/disk.js";
+import { encodingOf } from "../../util/encoding.js";
+import { InvalidError } from "../../util/errors.js";
+import { suggest } from "../../util/text.js";
 import { readRange } from "../terminal/log-tail.js";
 import { namesNode, type LogFilter } from "./filter.js";
 

@@ -1,13 +1,13 @@
-import { plural, showConfig } from "../../util/text.js";
-import type { RunEvent, RunView } from "../../run/events.js";
 import type { RunError } from "../../model/result.js";
-import { Allowance } from "./token-bucket.js";
+import type { RunEvent, RunView } from "../../run/events.js";
+import { plural, showConfig } from "../../util/text.js";
 import { lastLogLines } from "./last-lines.js";
 import type { LogFormat } from "./log-format.js";
 import { headline, thrownLines, userFrames, VERBS } from "./stack.js";
 import type { Style } from "./style.js";
 import { safeLine, shortConfig, shortPath } from "./text.js";
 import { exactTime } from "./time.js";
+import { TokenBucket } from "./token-bucket.js";
 
 type Failed = Extract<RunEvent, { type: "failed" }>;
 type Retrying = Extract<RunEvent, { type: "retrying" }>;
@@ -31,7 +31,7 @@ interface Sort {
 /** Words failures and retries, and folds them when there are many. */
 export class Failures {
   private readonly sorts = new Map<string, Sort>();
-  private readonly retries = new Allowance(RETRY_BURST, RETRIES_PER_SECOND);
+  private readonly retries = new TokenBucket(RETRY_BURST, RETRIES_PER_SECOND);
   private reports = 0;
   private unsorted = 0;
   private foldedRetries = 0;
@@ -105,13 +105,13 @@ export class Failures {
     return safeLine(this.view.graph.instanceName(vertex)) + (config && ` (${config})`);
   }
 
-  private report({ vertex, error, stint }: Failed): string[] {
+  private report({ vertex, error, timing }: Failed): string[] {
     const { graph, workers } = this.view;
     const { bold, dim, red } = this.style;
     const instance = vertex < 0 ? error.task : graph.instanceName(vertex);
-    const worker = stint && workers[stint.worker];
+    const worker = timing && workers[timing.worker];
     const verb = vertex < 0 ? (error.kind === "threw" ? "failed" : "cannot go on") : VERBS[error.kind];
-    const where = worker ? ` after ${exactTime(stint.ms)} on ${safeLine(worker.resource.id)}` : "";
+    const where = worker ? ` after ${exactTime(timing.ms)} on ${safeLine(worker.resource.id)}` : "";
     const config = safeLine(showConfig(error.config), LONGEST_CONFIG);
     const logged = worker ? lastLogLines(worker.logFile, instance, this.format, LAST_LOG_LINES) : [];
     const details = [

@@ -1,5 +1,5 @@
-import { grouped, plural } from "../../util/text.js";
 import type { RunEvent, RunView } from "../../run/events.js";
+import { grouped, plural } from "../../util/text.js";
 import type { Snapshot } from "./status.js";
 import type { Style } from "./style.js";
 import { safeLine, shortPath } from "./text.js";

@@ -1,5 +1,5 @@
-import type { Listener, RunEvent, RunView } from "../../run/events.js";
 import type { RunSettings } from "../../config/run-options.js";
+import type { Listener, RunEvent, RunView } from "../../run/events.js";
 import { CTRL_C } from "./ctrl-c.js";
 import { Failures } from "./failures.js";
 import { cancellingLine, progressLine, startLine, summaryLines, warningLine } from "./lines.js";
@@ -53,7 +53,7 @@ class RunDisplay {
       case "progress":
         return status.noteProgress(event);
       case "retrying":
-        if (event.stint) status.noteRetry(event.stint.worker);
+        if (event.timing) status.noteRetry(event.timing.worker);
         return this.tell(this.failures.retrying(event, status.elapsed));
       case "failed":
         return this.tell(this.failures.failed(event, status.elapsed));

@@ -1,11 +1,11 @@
 import { now } from "../../../workers/clock.js";
-import { plural } from "../../util/text.js";
 import type { RunView } from "../../run/events.js";
-import { Allowance } from "./token-bucket.js";
+import { plural } from "../../util/text.js";
 import { isFailureNote, levelAt, LEVELS, parseRecord, type LogFormat } from "./log-format.js";
 import { LogTail, type LineVisitor } from "./log-tail.js";
 import type { Style } from "./style.js";
 import { shortPath } from "./text.js";
+import { TokenBucket } from "./token-bucket.js";
 
 /** The lines that a run may show at once, and then each second. The workers share them out. */
 const [BURST, PER_SECOND] = [1000, 100];
@@ -18,7 +18,7 @@ interface Source {
   readonly tail: LogTail;
   readonly name: string;
   /** One for each level, so that a flood of chatter does not hide an error. */
-  readonly allowances: Map<number, Allowance>;
+  readonly buckets: Map<number, TokenBucket>;
   omitted: number;
   lastTime: number;
 }
@@ -44,14 +44,14 @@ export class LogFeed {
   /** The agents of a cluster join as the run goes on. */
   private get sources(): readonly Source[] {
     const { known, workers } = this;
-    const allowance = (): Allowance =>
-      new Allowance(
+    const bucket = (): TokenBucket =>
+      new TokenBucket(
         Math.max(LEAST_BURST, BURST / workers.length),
         Math.max(LEAST_PER_SECOND, PER_SECOND / workers.length),
       );
     for (const { logFile } of workers.slice(known.length)) {
-      const allowances = new Map(Object.values(LEVELS).map((level) => [level, allowance()]));
-      known.push({ tail: new LogTail(logFile), name: `worker ${known.length}`, allowances, omitted: 0, lastTime: 0 });
+      const buckets = new Map(Object.values(LEVELS).map((level) => [level, bucket()]));
+      known.push({ tail: new LogTail(logFile), name: `worker ${known.length}`, buckets, omitted: 0, lastTime: 0 });
     }
     return known;
   }
@@ -81,11 +81,11 @@ export class LogFeed {
   }
 
   private visitorFor(source: Source, elapsed: number): LineVisitor {
-    for (const allowance of source.allowances.values()) allowance.refill(elapsed);
+    for (const bucket of source.buckets.values()) bucket.refill(elapsed);
     return (bytes, start, end) => {
       const level = levelAt(bytes, start);
       if (level < this.lowest) return;
-      if (!source.allowances.get(level)!.take()) return void source.omitted++;
+      if (!source.buckets.get(level)!.take()) return void source.omitted++;
       const record = parseRecord(bytes.toString("utf8", start, end));
       if (isFailureNote(record)) return;
       source.lastTime = Math.max(source.lastTime, record.time ?? 0);

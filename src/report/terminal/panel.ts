@@ -1,8 +1,8 @@
 import { grouped, plural } from "../../util/text.js";
+import { clip, fit, widthOf } from "../../util/width.js";
 import type { Snapshot } from "./status.js";
 import type { Paint, Style } from "./style.js";
 import { etaText, roughTime, tickingTime } from "./time.js";
-import { clip, fit, widthOf } from "../../util/width.js";
 
 const [SHORTEST_BAR, LONGEST_BAR] = [6, 30];
 const SEPARATOR = " · ";
@@ -67,10 +67,10 @@ function workerRows(workers: Snapshot["workers"], columns: number, style: Style)
     1 / 3,
   );
   return workers.map(({ resource, work }) => {
-    const seat: Cell = [GAP + fit(resource, resourceColumns), style.dim];
-    if (!work) return row([seat, ["idle", style.dim]], GAP, columns);
+    const name: Cell = [GAP + fit(resource, resourceColumns), style.dim];
+    if (!work) return row([name, ["idle", style.dim]], GAP, columns);
     const cells: Cell[] = [
-      seat,
+      name,
       [fit(work.instance, instanceColumns), style.cyan],
       [tickingTime(work.ms).padStart(TIME_COLUMNS)],
     ];

@@ -1,8 +1,8 @@
 import { isAbsolute, sep } from "node:path";
 import { fileURLToPath } from "node:url";
+import type { RunError } from "../../model/result.js";
 import { ownFolder } from "../../model/site.js";
 import { plural } from "../../util/text.js";
-import type { RunError } from "../../model/result.js";
 import type { Thrown } from "../../values/failure.js";
 import type { Style } from "./style.js";
 import { safeLine, safeLines, shortPath } from "./text.js";

@@ -1,7 +1,7 @@
 import { isAbsolute, relative, sep } from "node:path";
-import { show } from "../../util/text.js";
 import type { Config } from "../../model/types.js";
 import { UNPRINTABLE } from "../../util/printable.js";
+import { show } from "../../util/text.js";
 
 // oxlint-disable-next-line no-control-regex -- finding control characters is the point
 const ESCAPE_SEQUENCE = /\x1b\[[0-?]*[ -/]*[@-~]|\x1b[\]P_^][^\x07\x1b\n]*(?:\x07|\x1b\\)|\x1b[()][0-~]/g;

@@ -1,5 +1,5 @@
 /** Lets a burst through, and after that a steady rate. */
-export class Allowance {
+export class TokenBucket {
   private left: number;
   private refilledAt = 0;
 

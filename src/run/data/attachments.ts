@@ -32,7 +32,7 @@ const MOST_UPLOADS = 5;
 const STALE_LOSS_MS = 1000;
 
 /** What the requests of a service have in common, so that a value which several of them use is held once. */
-interface Shelf {
+interface Registry {
   scratch: string;
   readonly known: Map<string, Attachment>;
   onFree: ((id: string, sharedBytes: number) => void) | undefined;
@@ -56,24 +56,24 @@ export class Attachments implements Packing {
   constructor(
     private readonly store: Store,
     readonly keyed: boolean,
-    private readonly shelf: Shelf = { scratch: "", known: new Map(), onFree: undefined },
+    private readonly registry: Registry = { scratch: "", known: new Map(), onFree: undefined },
   ) {
-    this.known = shelf.known;
+    this.known = registry.known;
   }
 
   /** Call before any worker starts. */
   useScratch(folder: string): void {
-    this.shelf.scratch = folder;
+    this.registry.scratch = folder;
   }
 
   /** `listener` is told of each attachment that nothing will read again. */
   onFree(listener: (id: string, sharedBytes: number) => void): void {
-    this.shelf.onFree = listener;
+    this.registry.onFree = listener;
   }
 
   /** For one request of a service. What it loses, or fails to store, is its own trouble. */
   fork(): Attachments {
-    return new Attachments(this.store, this.keyed, this.shelf);
+    return new Attachments(this.store, this.keyed, this.registry);
   }
 
   releaseAll(): void {
@@ -92,7 +92,7 @@ export class Attachments implements Packing {
 
   /** Takes over a file that a worker wrote. With `publish` it goes into the store; otherwise it lasts for this run. */
   adopt(id: string, name: string, publish: boolean): void {
-    const file = join(this.shelf.scratch, name);
+    const file = join(this.registry.scratch, name);
     const attachment = this.entry(id);
     const wasLost = this.lost.delete(id);
     if (!publish) {
@@ -150,7 +150,7 @@ export class Attachments implements Packing {
       if (attachment.scratchFile) this.track(rm(attachment.scratchFile, { force: true, recursive: true }));
       else if (attachment.path) this.store.releaseFile?.(id);
       const isShared = attachment.isShared || isSharedId(id);
-      this.shelf.onFree?.(id, isShared ? (attachment.bytes?.length ?? 0) : 0);
+      this.registry.onFree?.(id, isShared ? (attachment.bytes?.length ?? 0) : 0);
     }
   }
 
@@ -194,7 +194,7 @@ export class Attachments implements Packing {
       const attachment = this.known.get(id);
       if (!attachment?.bytes || (attachment.path && !attachment.scratchFile)) continue;
       await (attachment.upload ??= (async () => {
-        const file = join(this.shelf.scratch, uniqueName());
+        const file = join(this.registry.scratch, uniqueName());
         attachment.uploads = (attachment.uploads ?? 0) + 1;
         attachment.uploadedAt = Infinity;
         writeBytes(file, attachment.bytes!);
@@ -216,7 +216,7 @@ export class Attachments implements Packing {
   }
 
   private async spill(attachment: Attachment): Promise<string> {
-    const file = (attachment.scratchFile = join(this.shelf.scratch, uniqueName()));
+    const file = (attachment.scratchFile = join(this.registry.scratch, uniqueName()));
     writeBytes(file, attachment.bytes!);
     return file;
   }

@@ -6,19 +6,19 @@ import { digestOf } from "../../values/digest.js";
 import { Encoder } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { writeSealed } from "../../values/pack.js";
-import type { Identities } from "./identities.js";
 import type { Plan } from "../prepare/prepare.js";
-import type { Values } from "./value-table.js";
+import type { Identities } from "./identities.js";
+import type { ValueTable } from "./value-table.js";
 
 /** The packed value of a gather's instance. Its items are copied as they are, never decoded. */
-export function packGather(vertex: number, plan: Plan, values: Values, identities: Identities): string {
+export function packGather(vertex: number, plan: Plan, values: ValueTable, identities: Identities): string {
   const { graph, attachments, literals, keyed } = plan;
   const { configs } = graph;
   const node = graph.locate(vertex);
   const closed = closedAxes(node);
   const count = countPoints(closed);
   const config = configs.ofItemsIn(node);
-  const columns = configs.plans[config]!.columns.map((id) => configs.columns[id]!);
+  const columns = configs.layouts[config]!.columns.map((id) => configs.columns[id]!);
 
   const body = new Writer();
   body.allocate = sharedBuffer;

@@ -1,4 +1,4 @@
-import { isCompound, type Composite, type Expression } from "../../model/args.js";
+import { isCompound, type Composite, type Expression } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { Writer } from "../../values/bytes.js";
 import { decode, type Sources } from "../../values/decode.js";
@@ -8,7 +8,7 @@ import { Tag } from "../../values/format.js";
 import { attachmentsOf, digestIdentity, encodedName, identityOf } from "../../values/outputs.js";
 import { isFolderId } from "../../values/pack.js";
 import type { Plan } from "../prepare/prepare.js";
-import type { Values } from "./value-table.js";
+import type { ValueTable } from "./value-table.js";
 
 /** A path that a task computed was given to `file()`. It has to be hashed before the key can be made. */
 export class UnhashedFile extends Error {
@@ -27,7 +27,7 @@ export class Identities {
 
   constructor(
     private readonly plan: Plan,
-    private readonly values: Values,
+    private readonly values: ValueTable,
   ) {}
 
   /** The identities of an instance's inputs. Its sources must be done. */
@@ -48,9 +48,9 @@ export class Identities {
   private signatureOf(vertex: number): string {
     const out = scratch;
     const { graph } = this.plan;
-    const { plans, columns } = graph.configs;
+    const { layouts, columns } = graph.configs;
     out.length = 0;
-    for (const id of plans[graph.configs.of(graph.locate(vertex))]!.columns) this.write(out, columns[id]!, false);
+    for (const id of layouts[graph.configs.of(graph.locate(vertex))]!.columns) this.write(out, columns[id]!, false);
     return digestOf(graph.nodeName(vertex) + out.toString()).slice(0, 11);
   }
 

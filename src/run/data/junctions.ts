@@ -1,15 +1,15 @@
-import { Constant, forEachOutput, isCompound, isScalar, type Composite, type Expression } from "../../model/args.js";
-import type { Node } from "../../model/nodes.js";
+import { Constant, forEachOutput, isCompound, isScalar } from "../../model/nodes.js";
+import type { Composite, Expression, Node } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { sharedBuffer, Writer } from "../../values/bytes.js";
 import { digestOf } from "../../values/digest.js";
 import { Tag } from "../../values/format.js";
 import { writeSealed } from "../../values/pack.js";
+import type { Plan } from "../prepare/prepare.js";
 import { packGather } from "./gather.js";
 import type { Identities } from "./identities.js";
 import type { Outputs } from "./outputs.js";
-import type { Plan } from "../prepare/prepare.js";
-import type { Values } from "./value-table.js";
+import type { ValueTable } from "./value-table.js";
 
 /** The packed value of a junction's instance, or `undefined` if it gets none and so its readers never run. */
 export type Verdict = string | undefined;
@@ -23,7 +23,7 @@ export class Junctions {
 
   constructor(
     private readonly plan: Plan,
-    private readonly values: Values,
+    private readonly values: ValueTable,
     private readonly identities: Identities,
     private readonly outputs: Outputs,
   ) {}

@@ -1,10 +1,10 @@
-import { sharedValues, type Constant } from "../../model/args.js";
+import { sharedValues, type Constant } from "../../model/nodes.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { pack } from "../../values/pack.js";
 import type { Attachments } from "./attachments.js";
 
 /** Keeps the literals that request after request passes, so that each is encoded and hashed once. */
-export class LastingLiterals {
+export class LiteralCache {
   /** The inputs that the service was opened with. */
   private readonly kept = new Map<Constant, string>();
   /** The `share()` values of the latest request, and of the one before it. */

@@ -1,11 +1,10 @@
-import { isCompound, type Column, type Constant, type Expression } from "../../model/args.js";
-import { nodeName, type Node } from "../../model/nodes.js";
+import { isCompound, nodeName, type Column, type Constant, type Expression, type Node } from "../../model/nodes.js";
 import { messageOf, show } from "../../util/text.js";
 import { EncodeError, propertyStep } from "../../values/encode.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { pack } from "../../values/pack.js";
 import type { Attachments } from "./attachments.js";
-import type { LastingLiterals } from "./literal-cache.js";
+import type { LiteralCache } from "./literal-cache.js";
 
 const MOST_PROBLEMS = 20;
 
@@ -27,7 +26,7 @@ export class Literals {
 
   constructor(
     private readonly attachments: Attachments,
-    private readonly lasting?: LastingLiterals,
+    private readonly lasting?: LiteralCache,
   ) {}
 
   /** The files of nodes that are added `later` may be made by the run, so they are not looked at beforehand. */

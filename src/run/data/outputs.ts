@@ -1,14 +1,13 @@
 import type { ResultNode } from "../../graph/outline.js";
-import type { Expression } from "../../model/args.js";
-import { setProperty } from "../../model/config.js";
-import type { Node } from "../../model/nodes.js";
+import type { Expression, Node } from "../../model/nodes.js";
 import type { Gathered } from "../../model/types.js";
+import { setProperty } from "../../util/objects.js";
 import { Reader, Writer } from "../../values/bytes.js";
 import { Decoder } from "../../values/decode.js";
 import { isFolderId } from "../../values/pack.js";
-import { sourcesAt } from "./attachments.js";
 import type { Plan } from "../prepare/prepare.js";
-import type { Values } from "./value-table.js";
+import { sourcesAt } from "./attachments.js";
+import type { ValueTable } from "./value-table.js";
 
 /** Decodes what the pipeline returns and what its junctions look at: the only values that the orchestrator loads. */
 export class Outputs {
@@ -16,7 +15,7 @@ export class Outputs {
 
   constructor(
     private readonly plan: Plan,
-    private readonly values: Values,
+    private readonly values: ValueTable,
   ) {}
 
   /** The value of `expression` at the current point. Rejects with `LostAttachment` if a stored part of it is gone. */

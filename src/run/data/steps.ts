@@ -5,7 +5,7 @@ import { Writer } from "../../values/bytes.js";
 import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { encodedName } from "../../values/outputs.js";
-import type { Values } from "./value-table.js";
+import type { ValueTable } from "./value-table.js";
 
 export interface Steps {
   readonly bytes: Uint8Array;
@@ -31,7 +31,7 @@ export class StepWriter {
 
   constructor(
     private readonly graph: Graph,
-    private readonly values: Values,
+    private readonly values: ValueTable,
     private readonly scheduler: Scheduler,
   ) {
     this.stepOf = new Array<number>(graph.dag.size).fill(0);

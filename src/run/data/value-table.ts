@@ -1,17 +1,17 @@
 import { missingOutput } from "../../../workers/protocol.js";
 import type { Graph } from "../../graph/graph.js";
-import { isCompound, type Composite, type Expression, type Output } from "../../model/args.js";
+import { isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
 import type { Writer } from "../../values/bytes.js";
 import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { attachmentsOf, encodedName, onlyPortAt, portNames, portOf } from "../../values/outputs.js";
 import { attachmentSize } from "../../values/pack.js";
+import type { Plan } from "../prepare/prepare.js";
 import type { Attachments } from "./attachments.js";
 import type { Literals } from "./literals.js";
-import type { Plan } from "../prepare/prepare.js";
 
 /** The packed value of each vertex that is done and still needed, and the writing of arguments from them. */
-export class Values {
+export class ValueTable {
   /** The attachments that what was written points to, each with whether it is read with `share`. */
   needed = new Map<string, boolean>();
   /** Writes into the batch an output that is not here yet, because an earlier step of the same batch makes it. */
@@ -104,25 +104,25 @@ export class Values {
     }
   }
 
-  /** Writes the values that the columns of a config plan have at the point. */
-  writeColumns(out: Writer, plan: number): void {
-    const { plans, columns } = this.graph.configs;
-    for (const column of plans[plan]!.columns) this.write(out, columns[column]!);
+  /** Writes the values that the columns of a config layout have at the point. */
+  writeColumns(out: Writer, layout: number): void {
+    const { layouts, columns } = this.graph.configs;
+    for (const column of layouts[layout]!.columns) this.write(out, columns[column]!);
   }
 
   /** Moves the point to `vertex`, and writes what `readLabel` reads. */
-  writeLabel(out: Writer, vertex: number, planShift = 0): void {
+  writeLabel(out: Writer, vertex: number, layoutShift = 0): void {
     const { graph } = this;
     const node = graph.locate(vertex);
-    const plan = graph.configs.of(node);
+    const layout = graph.configs.of(node);
     out.count(node.callee!.id);
     out.count(node.ordinal);
     out.count(graph.indexOf(vertex) + 1);
-    out.count(plan && plan + planShift);
-    if (plan === 0) return;
+    out.count(layout && layout + layoutShift);
+    if (layout === 0) return;
     out.int32(0);
     const start = out.length;
-    this.writeColumns(out, plan);
+    this.writeColumns(out, layout);
     out.patchInt32(start - 4, out.length - start);
   }
 

@@ -1,6 +1,6 @@
 import { nodeName, type Node } from "../../model/nodes.js";
-import { State } from "../../scheduler/vertex-table.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
+import { State } from "../../scheduler/vertex-table.js";
 import { fault, type Thrown } from "../../values/failure.js";
 import type { Junctions } from "../data/junctions.js";
 import type { Plan } from "../prepare/prepare.js";
@@ -23,7 +23,7 @@ export function tooLarge({ callee, ordinal }: Node, limit: number): Thrown {
   );
 }
 
-/** Grows the graph during a run: once a sweep's lists are all computed, and whenever a director adds a call. */
+/** Grows the graph during a run: once a sweep's lists are all computed, and whenever a driver adds a call. */
 export class Growth {
   private readonly watches = new Map<Node, Watch[]>();
   private readonly due = new Set<Watch>();
@@ -88,7 +88,7 @@ export class Growth {
 
   private hasEnded(watch: Watch): boolean {
     const { graph } = this.plan;
-    const { state } = this.scheduler.board;
+    const { state } = this.scheduler.table;
     for (; watch.node < watch.nodes.length; watch.node++, watch.ended = 0) {
       const node = watch.nodes[watch.node]!;
       if (!graph.isExpanded(node)) {

@@ -4,7 +4,7 @@ import { phaseOf, phasesAmong } from "../../graph/phases.js";
 import type { Node } from "../../model/nodes.js";
 import type { PhaseOutlook } from "../../scheduler/phases.js";
 
-/** How the phases of a pipeline, or of a director's unfinished calls, depend on each other. */
+/** How the phases of a pipeline, or of a driver's unfinished calls, depend on each other. */
 export class PhaseOrders implements PhaseOutlook {
   private readonly orders = new Map<readonly Node[], Phases>();
 

@@ -1,41 +1,41 @@
+import { caughtNodes } from "../../graph/caught.js";
 import { checkSize, forcedNodes } from "../../graph/checks.js";
 import { outlineCall } from "../../graph/outline.js";
 import { checkPhaseOrder } from "../../graph/phases.js";
 import type { TaskDefinition } from "../../model/definitions.js";
-import type { CallFailure, CallResult, Director, Part, Session } from "../../model/workflow-driver.js";
-import { InvalidError } from "../../util/errors.js";
 import type { Node } from "../../model/nodes.js";
-import { describeThrown, fault } from "../../values/failure.js";
-import { caughtNodes } from "../../graph/caught.js";
-import type { Stint } from "../events.js";
-import type { Growth } from "./growth.js";
-import type { RunParts } from "../parts.js";
-import type { Outputs } from "../data/outputs.js";
-import type { PhaseOrders } from "./phase-orders.js";
 import type { RunError } from "../../model/result.js";
+import type { CallFailure, CallResult, Part, Session, WorkflowDriver } from "../../model/workflow-driver.js";
+import { InvalidError } from "../../util/errors.js";
+import { describeThrown, fault } from "../../values/failure.js";
+import type { Outputs } from "../data/outputs.js";
+import type { AttemptTiming } from "../events.js";
+import type { RunParts } from "../parts.js";
+import type { Growth } from "./growth.js";
+import type { PhaseOrders } from "./phase-orders.js";
 
 interface Call {
   failure: CallFailure | undefined;
   readonly resolve: (result: CallResult) => void;
 }
 
-/** Lets a pipeline's director add calls to the run, one graph and one scheduler serving them all. */
-export class DirectedSession implements Session {
-  /** Whether the director may still add a call. */
+/** Lets a pipeline's driver add calls to the run, one graph and one scheduler serving them all. */
+export class DriverSession implements Session {
+  /** Whether the driver may still add a call. */
   running = false;
   outputs: Record<string, unknown> = {};
   /** Made on first use, as it costs more than the rest of a small request. */
   private lazyController: AbortController | undefined = undefined;
   private readonly calls = new Map<Node, Call>();
   private readonly open = new Set<Call>();
-  private readonly stints = new Map<number, Stint | undefined>();
+  private readonly timings = new Map<number, AttemptTiming | undefined>();
   private readonly uncached = new Map<TaskDefinition, TaskDefinition>();
   /** A task that cannot be set up is tried only once, and fails later calls for the same reason. */
   private readonly unusable = new Map<string, CallFailure>();
-  private directed: Promise<void> | undefined;
+  private driven: Promise<void> | undefined;
 
   constructor(
-    private readonly parts: Pick<RunParts, "plan" | "jobs" | "ledger" | "workspace">,
+    private readonly parts: Pick<RunParts, "plan" | "policies" | "ledger" | "workspace">,
     private readonly growth: Growth,
     private readonly results: Outputs,
     private readonly phases: PhaseOrders | undefined,
@@ -50,11 +50,11 @@ export class DirectedSession implements Session {
     return this.controller.signal;
   }
 
-  start(director: Director): void {
+  start(driver: WorkflowDriver): void {
     const { plan, ledger } = this.parts;
     this.running = true;
-    this.directed = (async () => {
-      const { outputs, failure } = await director.direct(this, { ...plan.options.inputs }).catch((error: unknown) => ({
+    this.driven = (async () => {
+      const { outputs, failure } = await driver.drive(this, { ...plan.options.inputs }).catch((error: unknown) => ({
         outputs: {},
         failure: this.failureOfRun("threw", describeThrown(error)),
       }));
@@ -62,7 +62,7 @@ export class DirectedSession implements Session {
       // A run that was cancelled or broke down has its error already.
       if (failure && !this.signal.aborted) {
         const { vertex = -1, classes: _classes, ...error } = failure;
-        ledger.blame(vertex, error as RunError, this.stints.get(vertex));
+        ledger.blame(vertex, error as RunError, this.timings.get(vertex));
       }
       this.running = false;
       this.wake();
@@ -71,7 +71,7 @@ export class DirectedSession implements Session {
 
   call(part: Part, inputs: Record<string, unknown>, options?: { readonly cache?: false }): Promise<CallResult> {
     if (this.signal.aborted) return Promise.resolve({ ok: false, failure: this.cancellation() });
-    const { plan, jobs } = this.parts;
+    const { plan, policies } = this.parts;
     const problems: string[] = [];
     const called = part.kind === "task" && options?.cache === false ? this.withoutCache(part) : part;
     const outline = outlineCall(plan.outline, called, inputs, problems);
@@ -80,7 +80,7 @@ export class DirectedSession implements Session {
       checkSize(outline, plan.maxInstances - plan.graph.instances, problems);
       if (this.phases) checkPhaseOrder(outline.wanted, problems);
       plan.literals.add(outline.wanted, problems, "later");
-      problems.push(...jobs.addCallees(outline.wanted));
+      problems.push(...policies.addCallees(outline.wanted));
     }
     if (!outline || problems.length > 0) {
       const { name, message } = new InvalidError(problems);
@@ -111,21 +111,21 @@ export class DirectedSession implements Session {
 
   log(level: Parameters<Session["log"]>[0], message: string, fields: object = {}): void {
     const { plan, workspace } = this.parts;
-    workspace.log(plan.seats[0]!, level, { instance: plan.outline.pipeline.name, ...fields }, message);
+    workspace.log(plan.slots[0]!, level, { instance: plan.outline.pipeline.name, ...fields }, message);
   }
 
   redactWith(redact: (text: string) => string): void {
     this.parts.ledger.redact = redact;
   }
 
-  /** Whether a failure of `node` goes to the director, in place of failing the run. */
+  /** Whether a failure of `node` goes to the driver, in place of failing the run. */
   owns(node: Node): boolean {
     return this.calls.has(node);
   }
 
-  failed(vertex: number, failure: CallFailure, stint: Stint | undefined, isUnusable: boolean): void {
+  failed(vertex: number, failure: CallFailure, timing: AttemptTiming | undefined, isUnusable: boolean): void {
     const node = this.parts.plan.graph.nodeOf[vertex]!;
-    this.stints.set(vertex, stint);
+    this.timings.set(vertex, timing);
     if (isUnusable) this.unusable.set(node.callee!.task.address.id, { ...failure, vertex });
     this.calls.get(node)!.failure ??= { ...failure, vertex };
   }
@@ -134,11 +134,11 @@ export class DirectedSession implements Session {
     this.controller.abort();
   }
 
-  /** Ends the calls that a run which broke down has left open, and waits for the director. */
+  /** Ends the calls that a run which broke down has left open, and waits for the driver. */
   async close(): Promise<void> {
     if (this.running) this.cancel();
     for (const call of this.open) this.end(call, [], {});
-    await this.directed;
+    await this.driven;
   }
 
   private end(call: Call, nodes: readonly Node[], outputs: Record<string, unknown>): void {

@@ -1,12 +1,12 @@
 // What would make a run fail, found before it starts. Each check adds to `problems`, so that all are reported at once.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
-import { show } from "../../util/text.js";
-import { hookTasks, seatsFor, seatsOpenTo } from "../../pool/groups.js";
-import { isolationFor, type Seat } from "../../pool/resources.js";
-import type { Literals } from "../data/literals.js";
 import type { AllOptions } from "../../config/run-options.js";
+import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
+import { hookTasks, slotsFor, slotsOpenTo } from "../../pool/groups.js";
+import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
+import { show } from "../../util/text.js";
+import type { Literals } from "../data/literals.js";
 
 export function checkPaths({ paths }: Literals, problems: string[]): void {
   for (const path of paths) {
@@ -17,7 +17,7 @@ export function checkPaths({ paths }: Literals, problems: string[]): void {
   }
 }
 
-export function checkDirectedOptions({ name }: PipelineDefinition, options: AllOptions, problems: string[]): void {
+export function checkWorkflowOptions({ name }: PipelineDefinition, options: AllOptions, problems: string[]): void {
   const refusal = (wish: string): string =>
     `"${name}" runs its steps in order, so it cannot ${wish}. Leave that option out.`;
   if (options.outputs?.length) problems.push(refusal("run only some outputs"));
@@ -38,13 +38,13 @@ export function checkRemote({ groups, onStart, isolation }: AllOptions, keyed: b
 
 export function checkTask(
   task: TaskDefinition,
-  seats: readonly Seat[],
+  slots: readonly WorkerSlot[],
   { isolation, resources }: AllOptions,
   problems: string[],
 ): void {
   const { needs } = task.options;
-  const open = seatsOpenTo(seats, task);
-  const suited = seatsFor(seats, task);
+  const open = slotsOpenTo(slots, task);
+  const suited = slotsFor(slots, task);
   if (suited.length === 0) {
     const bound = [...new Set(open.map(({ resource }) => resource.id))].join(", ");
     const example =
@@ -59,13 +59,13 @@ export function checkTask(
         : `Add such a resource with ${example}`;
     problems.push(`"${task.name}" needs ${show(needs)}, but the workers have only: ${bound}. ${fix}.`);
   }
-  const isIsolated = suited.some((seat) => isolationFor(seat, isolation, task.options.isolation) !== "inline");
+  const isIsolated = suited.some((slot) => isolationFor(slot, isolation, task.options.isolation) !== "inline");
   if (isIsolated) checkImportable(task, problems);
 }
 
-export function checkStartHooks(seat: Seat, { onStart, isolation }: AllOptions, problems: string[]): void {
-  if (isolationFor(seat, isolation, undefined) === "inline") return;
-  for (const hook of [...hookTasks(onStart), ...(seat.onStart ?? [])]) checkImportable(hook, problems);
+export function checkStartHooks(slot: WorkerSlot, { onStart, isolation }: AllOptions, problems: string[]): void {
+  if (isolationFor(slot, isolation, undefined) === "inline") return;
+  for (const hook of [...hookTasks(onStart), ...(slot.onStart ?? [])]) checkImportable(hook, problems);
 }
 
 function checkImportable({ name, address: { origin } }: TaskDefinition, problems: string[]): void {

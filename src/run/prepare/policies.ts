@@ -1,20 +1,20 @@
 import { History } from "../../cache/history.js";
-import type { ScopeReader } from "../../cache/scope-reader.js";
 import type { Scope } from "../../cache/scope.js";
+import type { ScopeReader } from "../../cache/scope-reader.js";
 import { isSameTask } from "../../model/callees.js";
 import type { TaskDefinition } from "../../model/definitions.js";
-import { InvalidError } from "../../util/errors.js";
 import type { Node } from "../../model/nodes.js";
-import { messageOf, show } from "../../util/text.js";
-import { seatsFor } from "../../pool/groups.js";
+import { slotsFor } from "../../pool/groups.js";
 import { isolationFor } from "../../pool/resources.js";
-import { Pace, type Job } from "../../scheduler/policy.js";
+import { DurationEstimate, type Policy } from "../../scheduler/policy.js";
+import { InvalidError } from "../../util/errors.js";
+import { messageOf, show } from "../../util/text.js";
 import type { Plan } from "./prepare.js";
 
 const DEFAULT_BACKOFF_MS = 100;
 export const DEFAULT_ESTIMATE_MS = 1;
 
-export interface TaskJob extends Job {
+export interface TaskPolicy extends Policy {
   readonly task: TaskDefinition;
   /** Absent if the task's results are not stored. */
   readonly scope: Scope | undefined;
@@ -23,10 +23,10 @@ export interface TaskJob extends Job {
   readonly cold: boolean;
 }
 
-/** The lane of a task with `concurrency`, whose instances go to its seats as side calls. */
+/** The lane of a task with `concurrency`, whose instances go to its slots as concurrent calls. */
 export interface SideLane {
   readonly lane: number;
-  readonly seats: readonly number[];
+  readonly slots: readonly number[];
   readonly concurrency: number;
 }
 
@@ -42,7 +42,7 @@ export async function hashFiles({ literals, files }: Plan): Promise<void> {
 }
 
 /** How each task of a run or a service is to be scheduled and cached. */
-export class Jobs {
+export class TaskPolicies {
   readonly lanesOf: number[][];
   readonly warnings: string[] = [];
   readonly sideLanes: SideLane[] = [];
@@ -52,27 +52,27 @@ export class Jobs {
   scopes: ScopeReader | undefined = undefined;
   sources: ReadonlyMap<string, string> = new Map();
   private readonly lanes = new Map<string, number>();
-  private readonly byTask = new Map<TaskDefinition, TaskJob>();
+  private readonly byTask = new Map<TaskDefinition, TaskPolicy>();
   /** By callee, so that the common case needs no map. */
-  private readonly byCallee: (TaskJob | undefined)[] = [];
+  private readonly byCallee: (TaskPolicy | undefined)[] = [];
 
   private constructor(private readonly plan: Plan) {
-    this.lanesOf = plan.seats.map(() => []);
+    this.lanesOf = plan.slots.map(() => []);
   }
 
   /** Reads the user's code and files, and what the store knows of them. The store must be open. */
-  static async prepare(plan: Plan): Promise<Jobs> {
-    const jobs = new Jobs(plan);
+  static async prepare(plan: Plan): Promise<TaskPolicies> {
+    const policies = new TaskPolicies(plan);
     if (plan.keyed) {
-      jobs.scopes = new (await import("../../cache/scope-reader.js")).ScopeReader(plan.options.context);
-      jobs.history = await History.load(plan.store, plan.outline.pipeline);
+      policies.scopes = new (await import("../../cache/scope-reader.js")).ScopeReader(plan.options.context);
+      policies.history = await History.load(plan.store, plan.outline.pipeline);
       await hashFiles(plan);
     }
-    const { scopes } = jobs;
-    for (const task of plan.tasks) await jobs.add(task, scopes && jobs.scopeFor(task, scopes));
-    if (scopes) jobs.sources = scopes.sources;
-    jobs.addCallees([]);
-    return jobs;
+    const { scopes } = policies;
+    for (const task of plan.tasks) await policies.add(task, scopes && policies.scopeFor(task, scopes));
+    if (scopes) policies.sources = scopes.sources;
+    policies.addCallees([]);
+    return policies;
   }
 
   /** Whether most of the work will need a worker, whatever the store says. */
@@ -81,14 +81,14 @@ export class Jobs {
     return forced.size > outline.wanted.length / 2 || [...this.byTask.values()].every(({ cold }) => cold);
   }
 
-  /** Gives new callees their jobs, and says which tasks of `nodes` were not announced before the run began. */
+  /** Gives new callees their policies, and says which tasks of `nodes` were not announced before the run began. */
   addCallees(nodes: readonly Node[]): string[] {
     const { callees } = this.plan.graph;
     while (this.byCallee.length < callees.length) {
       const { task } = callees[this.byCallee.length]!;
-      const job = this.byTask.get(task) ?? this.jobLike(task);
-      const isUncached = job?.scope && task.options.cache === false;
-      this.byCallee.push(isUncached ? { ...job, scope: undefined, uncached: true, fusable: true } : job);
+      const policy = this.byTask.get(task) ?? this.policyLike(task);
+      const isUncached = policy?.scope && task.options.cache === false;
+      this.byCallee.push(isUncached ? { ...policy, scope: undefined, uncached: true, fusable: true } : policy);
     }
     const problems: string[] = [];
     for (const { callee } of nodes) {
@@ -99,19 +99,19 @@ export class Jobs {
     return problems;
   }
 
-  ofCallee(callee: number): TaskJob | undefined {
+  ofCallee(callee: number): TaskPolicy | undefined {
     return this.byCallee[callee];
   }
 
   /** `undefined` for a vertex that is no task. */
-  of({ graph, forced, literals }: Plan, vertex: number): TaskJob | undefined {
+  of({ graph, forced, literals }: Plan, vertex: number): TaskPolicy | undefined {
     const node = graph.nodeOf[vertex]!;
-    const job = node.callee && this.byCallee[node.callee.id];
-    if (!job || (forced.size === 0 && literals.readFiles.size === 0)) return job;
+    const policy = node.callee && this.byCallee[node.callee.id];
+    if (!policy || (forced.size === 0 && literals.readFiles.size === 0)) return policy;
     const isForced = forced.has(node);
     // A file's content must be known before the task that reads it starts.
-    const fusable = (job.fusable || isForced) && !(job.scope && literals.readFiles.has(node));
-    return isForced || fusable !== job.fusable ? { ...job, forced: isForced, fusable } : job;
+    const fusable = (policy.fusable || isForced) && !(policy.scope && literals.readFiles.has(node));
+    return isForced || fusable !== policy.fusable ? { ...policy, forced: isForced, fusable } : policy;
   }
 
   /** How long this very instance took in an earlier run, or -1. */
@@ -126,9 +126,9 @@ export class Jobs {
     for (const { task, scope } of this.byTask.values()) if (scope) this.history!.noteScope(task, scope);
   }
 
-  private jobLike(task: TaskDefinition): TaskJob | undefined {
-    const defined = [...this.byTask.values()].filter((job) => job.task.address.id === task.address.id);
-    return defined.find((job) => isSameTask(job.task, task)) ?? defined[0];
+  private policyLike(task: TaskDefinition): TaskPolicy | undefined {
+    const defined = [...this.byTask.values()].filter((policy) => policy.task.address.id === task.address.id);
+    return defined.find((policy) => isSameTask(policy.task, task)) ?? defined[0];
   }
 
   private scopeFor(task: TaskDefinition, scopes: ScopeReader): Scope | undefined {
@@ -138,7 +138,7 @@ export class Jobs {
     if (!scope)
       this.warnings.push(`"${task.name}" is not cached, as its source cannot be read. Give it a version to cache it.`);
     const isInline =
-      isolationFor(seatsFor(this.plan.seats, task)[0]!, this.plan.options.isolation, isolation) === "inline";
+      isolationFor(slotsFor(this.plan.slots, task)[0]!, this.plan.options.isolation, isolation) === "inline";
     const late = scope && scopes.lateWrite(task);
     if (late) {
       const when = late.isGuarded ? "under a main guard" : "between runs";
@@ -160,12 +160,13 @@ export class Jobs {
     const { retries = 0, backoffMs = DEFAULT_BACKOFF_MS, estimateMs = DEFAULT_ESTIMATE_MS } = task.options;
     this.hasPhases ||= task.options.phase !== undefined;
     const meanMs = this.history?.meanMs(task);
-    const pace = meanMs === undefined ? new Pace(estimateMs, "guessed") : new Pace(meanMs, "measured");
+    const duration =
+      meanMs === undefined ? new DurationEstimate(estimateMs, "guessed") : new DurationEstimate(meanMs, "measured");
     // In a service, any request may find what an earlier one stored.
     const cold = !scope || (!this.plan.servesRequests && !(await this.plan.store.hasResults(scope.name)));
     this.byTask.set(task, {
       lane: this.laneFor(task),
-      pace,
+      duration,
       retries,
       backoffMs,
       // A fused instance is not looked up, so nothing may be stored that it could have hit.
@@ -181,9 +182,9 @@ export class Jobs {
 
   private laneFor(task: TaskDefinition): number {
     const { name, options } = task;
-    const { seats, options: run } = this.plan;
-    const suited = seatsFor(seats, task);
-    const isolations = suited.map((seat) => isolationFor(seat, run.isolation, options.isolation));
+    const { slots, options: run } = this.plan;
+    const suited = slotsFor(slots, task);
+    const isolations = suited.map((slot) => isolationFor(slot, run.isolation, options.isolation));
     if (options.needs?.kind === "gpu" && isolations.includes("thread")) {
       this.warnings.push(
         `"${name}" runs in a thread, where CUDA_VISIBLE_DEVICES cannot be set. It must choose its device from ctx.resource.`,
@@ -195,7 +196,7 @@ export class Jobs {
     let lane = this.lanes.get(signature);
     if (lane !== undefined) return lane;
     this.lanes.set(signature, (lane = this.lanes.size));
-    if (concurrency > 1) this.sideLanes.push({ lane, seats: suited.map(({ index }) => index), concurrency });
+    if (concurrency > 1) this.sideLanes.push({ lane, slots: suited.map(({ index }) => index), concurrency });
     else for (const { index } of suited) this.lanesOf[index]!.push(lane);
     return lane;
   }

@@ -1,29 +1,29 @@
 import { projectOf } from "../../cache/project.js";
 import { WatchedFiles } from "../../cache/watched-files.js";
+import { readOptions, type AllOptions } from "../../config/run-options.js";
 import { caughtNodes } from "../../graph/caught.js";
-import { Deferred } from "../../graph/deferred.js";
 import { checkSize, forcedNodes, widestSweep } from "../../graph/checks.js";
+import { Deferred } from "../../graph/deferred.js";
 import { Graph } from "../../graph/graph.js";
 import { exposing, outline as makeOutline, selecting, surveyParts, type Outline } from "../../graph/outline.js";
 import { checkPhaseOrder, checkServedPhases } from "../../graph/phases.js";
 import { codecs } from "../../model/codecs.js";
 import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
-import { directorOf } from "../../model/workflow-driver.js";
+import type { Node } from "../../model/nodes.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Trace } from "../../model/trace.js";
-import { InvalidError } from "../../util/errors.js";
-import type { Node } from "../../model/nodes.js";
-import { show } from "../../util/text.js";
-import { checkGroupNames, seatGroups } from "../../pool/groups.js";
-import { isolationFor, seatWorkers, type Seat } from "../../pool/resources.js";
-import { seatRoutes } from "../../pool/routes.js";
+import { driverOf } from "../../model/workflow-driver.js";
+import { checkGroupNames, groupSlots } from "../../pool/groups.js";
+import { isolationFor, workerSlots, type WorkerSlot } from "../../pool/resources.js";
+import { routeSlots } from "../../pool/routes.js";
 import { storeFor } from "../../store/open.js";
 import type { Store } from "../../store/store.js";
+import { InvalidError } from "../../util/errors.js";
+import { show } from "../../util/text.js";
 import { Attachments } from "../data/attachments.js";
-import { hooksIn, type Hooks } from "../hooks.js";
 import { Literals } from "../data/literals.js";
-import { readOptions, type AllOptions } from "../../config/run-options.js";
-import { checkDirectedOptions, checkPaths, checkRemote, checkStartHooks, checkTask } from "./checks.js";
+import { hooksIn, type Hooks } from "../hooks.js";
+import { checkPaths, checkRemote, checkStartHooks, checkTask, checkWorkflowOptions } from "./checks.js";
 
 const MAX_INSTANCES = 5_000_000;
 
@@ -34,7 +34,7 @@ export interface Plan {
   readonly graph: Graph;
   /** The tasks that have a node to run. */
   readonly tasks: readonly TaskDefinition[];
-  readonly seats: readonly Seat[];
+  readonly slots: readonly WorkerSlot[];
   readonly deferred: Deferred;
   readonly maxInstances: number;
   readonly forced: Set<Node>;
@@ -51,7 +51,7 @@ export interface Plan {
   readonly servesRequests: boolean;
 }
 
-/** `known` is what can be checked beforehand. A service, or a pipeline with a director, starts with no nodes, so there the two differ. */
+/** `known` is what can be checked beforehand. A service, or a pipeline with a driver, starts with no nodes, so there the two differ. */
 export interface Outlines {
   readonly outline: Outline;
   readonly known: Outline;
@@ -71,14 +71,14 @@ export function makePlan(pipeline: unknown, given: unknown = {}, { expectThreads
     throw new InvalidError(`The options must be an object, not ${show(given)}.`);
   const hooks = hooksIn(given);
   const problems: string[] = [...(hooks.problems ?? [])];
-  const options = readOptions(given, problems);
+  const options = readOptions(given, problems, hooks.ignoresVariables);
   // A service stays on its machine, whatever MILLRACE_QUEUE says.
   const isRemote = options.queue !== undefined && !survey;
-  const seats = isRemote ? [] : seatWorkers(options.resources ?? [], options.workers, problems, hooks.pretendsDevices);
+  const slots = isRemote ? [] : workerSlots(options.resources ?? [], options.workers, problems, hooks.pretendsDevices);
   const keyed = options.store !== "memory";
   const store = storeFor(options.store, problems);
   // With keys, it is not known yet whether anything will run.
-  const threads = keyed ? 0 : countThreads(seats, options);
+  const threads = keyed ? 0 : countThreads(slots, options);
 
   const { outline, known } =
     survey?.(definition, options, problems) ?? outlinesOf(definition, options, hooks, problems);
@@ -93,13 +93,13 @@ export function makePlan(pipeline: unknown, given: unknown = {}, { expectThreads
   );
   if (isRemote) {
     checkRemote(options, keyed, problems);
-    seats.push(...seatRoutes(tasks));
+    slots.push(...routeSlots(tasks));
   }
   // A test runs every task on its one worker.
   else if (!hooks.pretendsDevices)
-    seats.push(...seatGroups(tasks, definition.groups ?? {}, options.groups ?? {}, seats.length, problems));
-  if (seats.length > 0) for (const task of tasks) checkTask(task, seats, options, problems);
-  for (const seat of seats) checkStartHooks(seat, options, problems);
+    slots.push(...groupSlots(tasks, definition.groups ?? {}, options.groups ?? {}, slots.length, problems));
+  if (slots.length > 0) for (const task of tasks) checkTask(task, slots, options, problems);
+  for (const slot of slots) checkStartHooks(slot, options, problems);
   if (survey) checkServedPhases(known.wanted, problems);
   else if (tasks.some((task) => task.options.phase !== undefined)) checkPhaseOrder(wanted, problems);
   const { maxInstances = MAX_INSTANCES } = options;
@@ -124,7 +124,7 @@ export function makePlan(pipeline: unknown, given: unknown = {}, { expectThreads
     deferred,
     maxInstances,
     tasks,
-    seats,
+    slots,
     forced,
     caught,
     hooks,
@@ -139,12 +139,12 @@ export function makePlan(pipeline: unknown, given: unknown = {}, { expectThreads
 
 function outlinesOf(pipeline: PipelineDefinition, options: AllOptions, hooks: Hooks, problems: string[]): Outlines {
   const newTrace = (): Trace => Object.assign(new Trace(), { standIn: hooks.standIn });
-  const director = directorOf(pipeline);
-  if (director) {
-    problems.push(...(director.check?.({ ...options.inputs }) ?? []));
-    checkDirectedOptions(pipeline, options, problems);
+  const driver = driverOf(pipeline);
+  if (driver) {
+    problems.push(...(driver.check?.({ ...options.inputs }) ?? []));
+    checkWorkflowOptions(pipeline, options, problems);
     const empty = surveyParts(pipeline, [], newTrace(), problems);
-    return { outline: { ...empty, wanted: [] }, known: surveyParts(pipeline, director.parts, newTrace(), problems) };
+    return { outline: { ...empty, wanted: [] }, known: surveyParts(pipeline, driver.parts, newTrace(), problems) };
   }
   const traced = makeOutline(pipeline, options.inputs ?? {}, undefined, problems, newTrace());
   if (!traced) throw new InvalidError(problems);
@@ -152,8 +152,8 @@ function outlinesOf(pipeline: PipelineDefinition, options: AllOptions, hooks: Ho
   return { outline, known: outline };
 }
 
-export function countThreads(seats: readonly Seat[], { isolation }: AllOptions): number {
-  return seats.filter((seat) => seat.group === undefined && isolationFor(seat, isolation, undefined) === "thread")
+export function countThreads(slots: readonly WorkerSlot[], { isolation }: AllOptions): number {
+  return slots.filter((slot) => slot.group === undefined && isolationFor(slot, isolation, undefined) === "thread")
     .length;
 }
 

@@ -4,7 +4,7 @@ import type { Identities } from "../data/identities.js";
 import type { Plan } from "../prepare/prepare.js";
 
 /** An instance's key, and what went into it. */
-export interface Keying {
+export interface CacheKey {
   readonly key: string;
   readonly inputs: string;
   readonly files: readonly (readonly [path: string, identity: string])[] | undefined;
@@ -13,7 +13,7 @@ export interface Keying {
 /** A run's view of stored results: it looks them up, and commits new ones in groups. */
 export class Results {
   private pending = new Map<string, [key: string, entry: string][]>();
-  private readonly readFiles: Keying[] = [];
+  private readonly readFiles: CacheKey[] = [];
   private committed: Promise<void> = Promise.resolve();
 
   constructor(
@@ -23,7 +23,7 @@ export class Results {
     private readonly warn: (message: string) => void,
   ) {}
 
-  keyOf(vertex: number, scope: string): Keying {
+  keyOf(vertex: number, scope: string): CacheKey {
     const inputs = this.identities.ofInputs(vertex);
     const { filesRead } = this.identities;
     return { key: keyFor(scope, inputs), inputs, files: filesRead.length > 0 ? filesRead : undefined };
@@ -36,10 +36,10 @@ export class Results {
     return outputs && !(lost.size > 0 && attachmentsOf(outputs).some((id) => lost.has(id))) ? outputs : undefined;
   }
 
-  add(scope: string, keying: Keying, outputs: string, time: number, ms: number): void {
-    const { key, inputs } = keying;
+  add(scope: string, cacheKey: CacheKey, outputs: string, time: number, ms: number): void {
+    const { key, inputs } = cacheKey;
     const entry = encodeEntry({ time, ms, runId: this.runId, inputs, outputs });
-    if (keying.files) this.readFiles.push(keying);
+    if (cacheKey.files) this.readFiles.push(cacheKey);
     const group = this.pending.get(scope);
     if (group) group.push([key, entry]);
     else this.pending.set(scope, [[key, entry]]);

@@ -1,5 +1,5 @@
 import type { Redis } from "ioredis";
-import { Patience } from "../remote/idle-timeout.js";
+import { IdleTimeout } from "../remote/idle-timeout.js";
 import { ServerError } from "../remote/server.js";
 
 function explained(error: unknown): never {
@@ -13,14 +13,14 @@ function explained(error: unknown): never {
  * leaves nothing dangling. After a reconnection the client sends unanswered commands again: all must bear that.
  */
 export class Keyspace {
-  readonly patience: Patience;
+  readonly idleTimeout: IdleTimeout;
 
   constructor(
     private readonly client: Redis,
     private readonly prefix: string,
-    patienceMs: number,
+    timeoutMs: number,
   ) {
-    this.patience = new Patience(patienceMs);
+    this.idleTimeout = new IdleTimeout(timeoutMs);
   }
 
   /** The key that holds the layout's version. */
@@ -33,7 +33,7 @@ export class Keyspace {
   }
 
   ask<T>(command: (client: Redis) => Promise<T>): Promise<T> {
-    return this.patience.wait(() => command(this.client).catch(explained));
+    return this.idleTimeout.wait(() => command(this.client).catch(explained));
   }
 
   /** Runs a script on the server, atomically. */

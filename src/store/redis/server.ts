@@ -7,9 +7,9 @@ import { redisDocuments } from "./documents.js";
 import { Keyspace } from "./keyspace.js";
 import { redisResults } from "./results.js";
 
-export async function redisServer({ url, prefix, patienceMs }: RedisAddress): Promise<Server> {
+export async function redisServer({ url, prefix, timeoutMs }: RedisAddress): Promise<Server> {
   const client = await connectRedis(url, "A redis:// store", { disconnectTimeout: 100 });
-  const space = new Keyspace(client, prefix, patienceMs);
+  const space = new Keyspace(client, prefix, timeoutMs);
   return {
     results: redisResults(space),
     archives: redisArchives(space),
@@ -19,9 +19,9 @@ export async function redisServer({ url, prefix, patienceMs }: RedisAddress): Pr
       if (found !== null) checkLayout(found);
       else if (access === "write") await space.ask(() => client.setnx(space.marker, LAYOUT_VERSION));
     },
-    hurry: () => space.patience.hurry(),
+    hurry: () => space.idleTimeout.hurry(),
     async close() {
-      space.patience.giveUp("It was closed");
+      space.idleTimeout.giveUp("It was closed");
       client.disconnect();
     },
   };

@@ -2,7 +2,7 @@
 export interface Address {
   /** Holds no credentials. */
   readonly location: string;
-  readonly patienceMs: number;
+  readonly timeoutMs: number;
   readonly cacheBytes: number;
 }
 
@@ -47,7 +47,7 @@ function limitsIn({ searchParams }: URL): Omit<Address, "location"> {
     if (!(value > 0 && value <= 1e6)) throw new Error(`Its ${name} must be a number above 0, such as ${fallback}`);
     return value;
   };
-  return { patienceMs: amount("timeout", 30) * 1000, cacheBytes: amount("cacheGb", 10) * 1e9 };
+  return { timeoutMs: amount("timeout", 30) * 1000, cacheBytes: amount("cacheGb", 10) * 1e9 };
 }
 
 export function redisAddress(text: string): RedisAddress {

@@ -7,7 +7,7 @@ const HURRIED_MS = 1000;
  * Bounds how long a server may be silent. Once it has run out, calls fail at once until the server answers again, so a
  * queue of writes does not wait in turn. It counts ticks, so a blocked or suspended process does not blame the server.
  */
-export class Patience {
+export class IdleTimeout {
   private readonly waiting = new Set<(error: Error) => void>();
   private silentMs = 0;
   private timer: NodeJS.Timeout | undefined;

@@ -5,7 +5,7 @@ import type * as Storage from "@aws-sdk/lib-storage";
 import { batchesOf } from "../batches.js";
 import { loadOptional } from "../optional.js";
 import type { S3Address } from "../remote/address.js";
-import { Patience } from "../remote/idle-timeout.js";
+import { IdleTimeout } from "../remote/idle-timeout.js";
 import { ServerError } from "../remote/server.js";
 
 const MOST_DELETES = 1000;
@@ -37,7 +37,7 @@ export class Bucket {
   private readonly client: S3.S3Client;
   private readonly closed = new AbortController();
   /** The SDK times each request, so this runs out only for a run that is cancelled. */
-  readonly patience = new Patience(Infinity);
+  readonly idleTimeout = new IdleTimeout(Infinity);
   private outage: { error: ServerError; at: number } | undefined;
 
   constructor(private readonly address: S3Address) {
@@ -46,15 +46,15 @@ export class Bucket {
       "@aws-sdk/client-s3",
       "@aws-sdk/lib-storage",
     );
-    const { endpoint, pathStyle, patienceMs } = address;
+    const { endpoint, pathStyle, timeoutMs } = address;
     const region = address.region ?? (endpoint && (process.env.AWS_REGION || "us-east-1"));
-    const timeout = Math.ceil(patienceMs / 3);
+    const timeout = Math.ceil(timeoutMs / 3);
     this.client = new this.sdk.S3Client({
       ...(endpoint && { endpoint }),
       ...(region && { region }),
       forcePathStyle: pathStyle,
       maxAttempts: ATTEMPTS,
-      requestHandler: { connectionTimeout: patienceMs, socketTimeout: timeout },
+      requestHandler: { connectionTimeout: timeoutMs, socketTimeout: timeout },
       // Many compatible servers lack the SDK's newer checksums, and all that we store has one of its own.
       requestChecksumCalculation: "WHEN_REQUIRED",
       responseChecksumValidation: "WHEN_REQUIRED",
@@ -68,7 +68,7 @@ export class Bucket {
   private async ask<T>(request: (options: { abortSignal: AbortSignal }) => Promise<T>): Promise<T> {
     if (this.outage && Date.now() - this.outage.at < RESPITE_MS) throw this.outage.error;
     try {
-      return await this.patience.wait(() => request({ abortSignal: AbortSignal.any([this.closed.signal]) }));
+      return await this.idleTimeout.wait(() => request({ abortSignal: AbortSignal.any([this.closed.signal]) }));
     } catch (error) {
       throw error instanceof ServerError ? error : this.explained(error as S3.S3ServiceException);
     }
@@ -111,7 +111,7 @@ export class Bucket {
   private timed(body: unknown): Readable {
     const stream = body as Readable & { setTimeout?(ms: number, act: () => void): void; socket?: unknown };
     if (stream.socket)
-      stream.setTimeout?.(this.address.patienceMs, () => stream.destroy(new Error("The server stopped sending")));
+      stream.setTimeout?.(this.address.timeoutMs, () => stream.destroy(new Error("The server stopped sending")));
     return stream;
   }
 
@@ -185,7 +185,7 @@ export class Bucket {
   }
 
   close(): void {
-    this.patience.giveUp("It was closed");
+    this.idleTimeout.giveUp("It was closed");
     this.closed.abort();
     this.client.destroy();
   }

@@ -1,0 +1,13 @@
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== "object" || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  if (prototype === Object.prototype || prototype === null) return true;
+  // An object of another realm, such as a test runner's sandbox.
+  return Object.getPrototypeOf(prototype) === null && (prototype as object).constructor?.name === "Object";
+}
+
+/** Assigning to `__proto__` would replace the prototype in place of making a property. */
+export function setProperty(target: Record<string, unknown>, key: string, value: unknown): void {
+  if (key !== "__proto__") target[key] = value;
+  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
+}
