@@ -1,8 +1,9 @@
-// Holds the direction of imports: a layer may import only the layers listed for it. The linter finds cycles of files.
+// Holds the direction of imports: a layer may import only the layers listed for it, and no files import each other in
+// a cycle. An import of a type, or one that is loaded lazily, counts like any other.
 import { readdirSync, readFileSync } from "node:fs";
-import { dirname, join, relative, sep } from "node:path";
+import { dirname, join, posix, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { parseSync } from "oxc-parser";
+import { parseSync, Visitor } from "oxc-parser";
 
 const BASE = ["util", "context", "inspect", "model"];
 const BELOW_ENGINE = [...BASE, "config", "load", "values", "graph", "scheduler", "store", "cache", "workers", "pool"];
@@ -68,39 +69,57 @@ const MAY_IMPORT = {
 };
 /** The layers that do no I/O, and the only packages that they may load. */
 const PURE = { model: ["node:module", "node:path", "node:url", "node:util", "oxc-parser"], graph: [], scheduler: [] };
+/** The layers that others may enter through one file only. */
+const ENTRIES = { run: "src/run/index.ts" };
 
 const root = process.argv[2] ?? join(dirname(fileURLToPath(import.meta.url)), "..");
-const layerOf = (path) => {
-  const [top, second] = relative(root, path).split(sep);
-  return top === "src" ? second.replace(/\.js$/, ".ts") : top;
-};
+const layerOf = (file) => file.split("/")[file.startsWith("src/") ? 1 : 0];
+const fileAt = (specifier, importer) => posix.join(posix.dirname(importer), specifier).replace(/\.js$/, ".ts");
 
-function specifiersIn(path) {
-  const text = readFileSync(path, "utf8");
-  const { staticImports, staticExports, dynamicImports } = parseSync(path, text).module;
-  return [
-    ...staticImports.map(({ moduleRequest }) => moduleRequest.value),
-    ...staticExports.flatMap(({ entries }) => entries.flatMap(({ moduleRequest }) => moduleRequest?.value ?? [])),
-    ...dynamicImports.flatMap(
-      ({ moduleRequest: { start, end } }) => /^"(.*)"$/.exec(text.slice(start, end))?.[1] ?? [],
-    ),
-  ];
+function specifiersIn(file) {
+  const specifiers = new Set();
+  const add = ({ source }) => void (typeof source?.value === "string" && specifiers.add(source.value));
+  new Visitor({
+    ImportDeclaration: add,
+    ExportAllDeclaration: add,
+    ExportNamedDeclaration: add,
+    ImportExpression: add,
+    TSImportType: add,
+  }).visit(parseSync(file, readFileSync(join(root, file), "utf8")).program);
+  return [...specifiers];
 }
 
-const problems = [];
-for (const folder of ["src", "workers"]) {
-  for (const name of readdirSync(join(root, folder), { recursive: true }).filter((name) => name.endsWith(".ts"))) {
-    const path = join(root, folder, name);
-    const layer = layerOf(path);
-    if (!MAY_IMPORT[layer]) problems.push(`${folder}/${name}: add the layer "${layer}" to scripts/check-imports.mjs`);
-    for (const specifier of MAY_IMPORT[layer] ? specifiersIn(path) : []) {
-      const target = specifier.startsWith(".") ? layerOf(join(dirname(path), specifier)) : undefined;
-      const allowed = target
-        ? target === layer || MAY_IMPORT[layer].includes(target)
-        : (PURE[layer]?.includes(specifier) ?? true);
-      if (!allowed) problems.push(`${folder}/${name}: ${layer} must not import ${specifier}`);
-    }
+function* refusedImports(file, specifiers) {
+  const layer = layerOf(file);
+  if (!MAY_IMPORT[layer]) return yield `${file}: add the layer "${layer}" to scripts/check-imports.mjs`;
+  for (const specifier of specifiers) {
+    const target = specifier.startsWith(".") ? fileAt(specifier, file) : undefined;
+    const other = target && layerOf(target);
+    if (other === layer) continue;
+    const allowed = other ? MAY_IMPORT[layer].includes(other) : (PURE[layer]?.includes(specifier) ?? true);
+    if (!allowed) yield `${file}: ${layer} must not import ${specifier}`;
+    else if (ENTRIES[other] && target !== ENTRIES[other]) yield `${file}: import ${ENTRIES[other]}, not ${specifier}`;
   }
 }
+
+const files = ["src", "workers"]
+  .flatMap((folder) => readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name)))
+  .filter((file) => file.endsWith(".ts"))
+  .map((file) => file.replaceAll(sep, "/"))
+  .sort();
+const imports = new Map(files.map((file) => [file, specifiersIn(file)]));
+const visited = new Set();
+
+/** Searches depth first. `path` has the files through which `file` was reached. */
+function* cyclesFrom(file, path = []) {
+  if (path.includes(file)) yield `a cycle of imports: ${[...path.slice(path.indexOf(file)), file].join(" -> ")}`;
+  if (visited.has(file)) return;
+  visited.add(file);
+  for (const specifier of imports.get(file) ?? []) {
+    if (specifier.startsWith(".")) yield* cyclesFrom(fileAt(specifier, file), [...path, file]);
+  }
+}
+
+const problems = files.flatMap((file) => [...refusedImports(file, imports.get(file)), ...cyclesFrom(file)]);
 console.log(problems.join("\n") || "Imports run one way.");
 process.exitCode = problems.length > 0 ? 1 : 0;

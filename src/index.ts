@@ -1,7 +1,8 @@
 export { cancelRun, runResult, runStatus, submit } from "./api/detached.js";
 export { loadPipeline, pipelineFromJson, pipelineToJson, type LoadedPipeline, type LoadOptions } from "./api/files.js";
-export { graph, type GraphOptions } from "./api/graph.js";
-export { plan, type PlanOptions } from "./api/plan.js";
+export { graph } from "./api/graph.js";
+export { plan } from "./api/plan.js";
+export type { GraphOptions, PlanOptions } from "./api/types.js";
 export { collectGarbage, listRuns, readLineage, readResults } from "./api/records.js";
 export { installedRegistry } from "./api/registries.js";
 export { report, type ReportOptions } from "./api/report.js";

@@ -19,7 +19,7 @@ import { makePlan } from "../run/prepare/prepare.js";
 import { InvalidError } from "../util/errors.js";
 import { checkOptionsOf, FLAG, OBJECT, oneOf, type Rule } from "../util/rules.js";
 import { grouped, plural } from "../util/text.js";
-import type { GraphOptions } from "./graph.js";
+import type { GraphOptions } from "./types.js";
 
 const WRITERS = { text: textOf, svg: svgOf, dot: dotOf, mermaid: mermaidOf };
 /** The most instances that are expanded, or looked up in the cache. */

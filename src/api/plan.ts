@@ -1,24 +1,7 @@
 import type { Pipeline } from "../model/pipeline.js";
 import type { PlanResult, PlanTask } from "../planner/types.js";
-import type { Store } from "../store/store.js";
-import type { LoadOptions } from "./files.js";
 import { unlessLoadingScript } from "./run.js";
-
-/** The options of `plan`. `tasks` and `variables` are for a pipeline in a YAML or JSON file. */
-export interface PlanOptions<Cores = number> extends LoadOptions {
-  /** How many tasks may run at once. A list gives a plan for each count, from the fewest up. */
-  readonly cores: Cores;
-  /** For reading and all core counts together. Default 10,000, or none if there is a `budget`. */
-  readonly timeLimitMs?: number;
-  /** How many steps of search each core count gets. Without a time limit, the result is then always the same. */
-  readonly budget?: number;
-  /** Seeds the search's random choices. Default 0. */
-  readonly seed?: number;
-  /** A pipeline's inputs. */
-  readonly inputs?: object;
-  /** Where a pipeline's durations were recorded. Default `.millrace`. */
-  readonly store?: string | Store;
-}
+import type { PlanOptions } from "./types.js";
 
 /**
  * Finds the shortest schedule for a file, a pipeline or a list of tasks, and runs nothing. The search blocks the

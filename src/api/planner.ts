@@ -22,7 +22,7 @@ import { checkOptionsOf, OBJECT, wholeFrom, type Rule } from "../util/rules.js";
 import { show } from "../util/text.js";
 import { withPortsChecked } from "./checked.js";
 import { loadPipeline, moduleIn, savedIdIn } from "./pipeline-file.js";
-import type { PlanOptions } from "./plan.js";
+import type { PlanOptions } from "./types.js";
 
 const DEFAULT_TIME_LIMIT_MS = 10_000;
 export const MOST_CORE_COUNTS = 256;

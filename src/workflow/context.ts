@@ -3,7 +3,6 @@ import type { CallFailure, Part, Session } from "../model/workflow-driver.js";
 import { messageOf } from "../util/text.js";
 import { Failure, failureOf } from "./failure.js";
 import { format } from "./format.js";
-import type { StepNode } from "./node.js";
 import type { Scope, ScopeKind } from "./scope.js";
 import type { Secrets } from "./secrets.js";
 import type { Source } from "./types.js";
@@ -12,6 +11,14 @@ type Level = Parameters<Session["log"]>[0];
 
 /** Steps that call no task never wait, and would keep the main thread from workers and from Ctrl-C. */
 const LONGEST_TURN_MS = 20;
+
+/** What it takes to run a step. */
+export interface Runnable {
+  readonly name: string;
+  /** Where it was defined. An error that the step raises has no frames of the user's but these. */
+  readonly site: { readonly stack?: string };
+  run(context: Context): void | Promise<void>;
+}
 
 /** What all the steps of one run share. */
 export interface Run {
@@ -29,7 +36,7 @@ export class Context {
     private readonly run: Run,
     readonly scope: Scope,
     private readonly path: readonly string[],
-    private readonly node?: StepNode,
+    private readonly node?: Runnable,
   ) {}
 
   get secrets(): Secrets {
@@ -47,7 +54,7 @@ export class Context {
   }
 
   /** Runs steps in order. It throws only a `Failure`. */
-  async perform(steps: readonly StepNode[]): Promise<void> {
+  async perform(steps: readonly Runnable[]): Promise<void> {
     const { run } = this;
     for (const node of steps) {
       const here = new Context(run, this.scope, [...this.path, node.name], node);
@@ -65,7 +72,7 @@ export class Context {
   }
 
   /** Runs `cleanup` however `body` ends, unless the run is cancelled: it takes no more work then. */
-  async finishing(body: () => Promise<void>, cleanup: readonly StepNode[]): Promise<void> {
+  async finishing(body: () => Promise<void>, cleanup: readonly Runnable[]): Promise<void> {
     let first: Failure | undefined;
     try {
       await body();

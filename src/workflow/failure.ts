@@ -1,12 +1,8 @@
 import { inspect, types } from "node:util";
 import type { Config } from "../model/types.js";
 import type { CallFailure } from "../model/workflow-driver.js";
-import { InvalidError } from "../util/errors.js";
-import { isName } from "../util/rules.js";
-import { listOf, refuse } from "./arguments.js";
 import type { ScopeView } from "./scope.js";
 import type { Secrets } from "./secrets.js";
-import type { ErrorMatch } from "./types.js";
 
 type Thrown = NonNullable<CallFailure["cause"]>;
 
@@ -14,7 +10,7 @@ const MOST_CAUSES = 8;
 const MOST_VARIABLES = 40;
 
 /** The names of the class with this prototype and of those that it extends. */
-function classesOf(prototype: unknown): string[] {
+export function classesOf(prototype: unknown): string[] {
   const names: string[] = [];
   for (let at = prototype; at; at = Object.getPrototypeOf(at)) {
     names.push((at as object).constructor?.name);
@@ -123,27 +119,4 @@ export class Failure {
     const variables = this.scopes().map((scope) => scopeLine(scope, secrets));
     return { ...safe, message: [safe.message, steps, "Variables:", ...variables].join("\n") };
   }
-}
-
-/** Which failures a handler takes. */
-export interface Catcher {
-  readonly label: string;
-  takes(failure: Failure): boolean;
-}
-
-export function catcherFor(caller: string, match: ErrorMatch): Catcher {
-  const kinds = listOf<unknown>(match).map((kind) => {
-    const classes = typeof kind === "function" ? classesOf(kind.prototype) : [];
-    const name = classes.includes("Error") ? classes[0] : kind;
-    if (!isName(name)) throw refuse(caller, `named error classes, or errors' names or codes, as "on"`, kind);
-    if (name === "FatalError" || classes.includes("FatalError")) {
-      throw new InvalidError(`${caller}() cannot catch ${name}, which ends the workflow. Clean up with "finally".`);
-    }
-    return name;
-  });
-  if (kinds.length === 0) throw refuse(caller, `at least one kind of error as "on"`, match);
-  return {
-    label: kinds.join(", "),
-    takes: (failure) => failure.catchable && kinds.some((kind) => failure.is(kind)),
-  };
 }

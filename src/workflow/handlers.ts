@@ -1,9 +1,10 @@
+import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
-import { CHECKED_LATER, FLAG } from "../util/rules.js";
+import { CHECKED_LATER, FLAG, isName } from "../util/rules.js";
 import { checkName, checkStepOptions, listOf, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
 import { StepFailedError } from "./errors.js";
-import { catcherFor, type Catcher, type Failure } from "./failure.js";
+import { classesOf, type Failure } from "./failure.js";
 import { branchesOf, isNode, makeNode, type StepNode } from "./node.js";
 import { toNodes } from "./steps.js";
 import type { ErrorMatch, Step, Steps } from "./types.js";
@@ -36,6 +37,29 @@ export interface TryUntilOptions {
   readonly on?: ErrorMatch;
   /** Runs if every try fails, with the variable `error` set to the last error. */
   readonly otherwise?: Steps;
+}
+
+/** Which failures a handler takes. */
+interface Catcher {
+  readonly label: string;
+  takes(failure: Failure): boolean;
+}
+
+function catcherFor(caller: string, match: ErrorMatch): Catcher {
+  const kinds = listOf<unknown>(match).map((kind) => {
+    const classes = typeof kind === "function" ? classesOf(kind.prototype) : [];
+    const name = classes.includes("Error") ? classes[0] : kind;
+    if (!isName(name)) throw refuse(caller, `named error classes, or errors' names or codes, as "on"`, kind);
+    if (name === "FatalError" || classes.includes("FatalError")) {
+      throw new InvalidError(`${caller}() cannot catch ${name}, which ends the workflow. Clean up with "finally".`);
+    }
+    return name;
+  });
+  if (kinds.length === 0) throw refuse(caller, `at least one kind of error as "on"`, match);
+  return {
+    label: kinds.join(", "),
+    takes: (failure) => failure.catchable && kinds.some((kind) => failure.is(kind)),
+  };
 }
 
 /** Gives the failure of `steps`, if one of `catchers` takes it. */

@@ -1,5 +1,5 @@
 import type { Part } from "../model/workflow-driver.js";
-import type { Context } from "./context.js";
+import type { Runnable } from "./context.js";
 import type { Secrets } from "./secrets.js";
 import type { Step } from "./types.js";
 
@@ -17,30 +17,23 @@ export interface Foresight {
   readonly secrets: Secrets;
 }
 
-interface Behaviour {
-  readonly name: string;
+/** A step, as the interpreter sees it. */
+export interface StepNode extends Runnable, Step {
   /** The steps inside this one. With the names, they are all that is needed to draw a workflow. */
   readonly branches?: readonly Branch[];
   /** The task or pipeline that it calls. */
   readonly part?: Part;
   /** Names that a workflow declares to be no secrets. */
   readonly reveal?: readonly string[];
-  run(context: Context): void | Promise<void>;
   /** Mistakes in the step itself that are too costly to look for in every worker that defines it. */
   check?(): string[];
   /** Gives true if what is known still holds after this step. */
   foresee?(known: Foresight): boolean;
 }
 
-/** A step, as the interpreter sees it. */
-export interface StepNode extends Behaviour, Step {
-  /** Where it was defined. An error that the step raises has no frames of the user's but these. */
-  readonly site: { readonly stack?: string };
-}
-
 const STEP = Symbol.for("millrace.step");
 
-export function makeNode(behaviour: Behaviour): StepNode {
+export function makeNode(behaviour: Omit<StepNode, "site" | symbol>): StepNode {
   const site = {};
   Error.captureStackTrace(site, makeNode);
   return Object.freeze({ ...behaviour, site, [STEP]: true }) as unknown as StepNode;

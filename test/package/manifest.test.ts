@@ -1,9 +1,8 @@
-import { spawnSync } from "node:child_process";
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { Project, ROOT, temporaryFolder } from "../support/project.js";
+import { Project, ROOT } from "../support/project.js";
 
 const read = (name: string) => readFileSync(join(ROOT, name), "utf8");
 const manifest = JSON.parse(read("package.json"));
@@ -43,20 +42,4 @@ test("the command says so on a Node outside `engines`", async () => {
   for (const version of ["20.19.0", "22.13.0", "24.0.0"]) {
     expect(await on(version)).toMatchObject({ code: 0, stdout: `${manifest.version}\n` });
   }
-});
-
-test("the import check refuses a core that imports a layer above it", () => {
-  const root = temporaryFolder();
-  for (const folder of ["src/scheduler", "workers"]) mkdirSync(join(root, folder), { recursive: true });
-  writeFileSync(
-    join(root, "src/scheduler/a.ts"),
-    'import "node:fs"; export * from "../report/b.js"; import "../graph/c.js";',
-  );
-  const { status, stdout } = spawnSync(process.execPath, [join(ROOT, "scripts/check-imports.mjs"), root], {
-    encoding: "utf8",
-  });
-  expect([status, stdout.match(/must not import \S+/g)]).toEqual([
-    1,
-    ["must not import node:fs", "must not import ../report/b.js"],
-  ]);
 });

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
-import type { GraphOptions } from "../../api/graph.js";
 import { drawGraph } from "../../api/graph-drawer.js";
 import { loadPipeline, type FileFlags } from "../../api/pipeline-file.js";
+import type { GraphOptions } from "../../api/types.js";
 import { InvalidError } from "../../util/errors.js";
 import { GRAPH_FORMATS } from "../flags/formats.js";
 import { endingsOf, formatOf, STDOUT, writeOut } from "../print/out-file.js";
