@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { argsShelf } from "../../src/saved/args.js";
+import { argsCollection } from "../../src/saved/args.js";
 import type { Store } from "../../src/store/store.js";
 import { temporaryFolder } from "../support/project.js";
 import { seeded } from "../support/random.js";
@@ -144,14 +144,16 @@ export function describeStore(name: string, newPlace: () => (() => Store) | Prom
 
     test("agrees on who appended first, so one of those who save a new id succeeds", async () => {
       const handle = await newPlace();
-      const shelves = [0, 1, 2].map(() => argsShelf(handle()));
-      const saves = await Promise.allSettled(shelves.map((shelf, value) => shelf.put("id", { inputs: [{ value }] })));
+      const collections = [0, 1, 2].map(() => argsCollection(handle()));
+      const saves = await Promise.allSettled(
+        collections.map((collection, value) => collection.put("id", { inputs: [{ value }] })),
+      );
       const refusals = saves.flatMap(({ reason }) => reason?.message ?? []);
       expect(refusals).toEqual(Array(2).fill(expect.stringContaining("already saved")));
       const value = saves.findIndex(({ status }) => status === "fulfilled");
-      for (const shelf of shelves) expect((await shelf.get("id")).inputs).toEqual([{ value }]);
-      await shelves[0].put("id", { inputs: [] }, true);
-      expect((await shelves[1].get("id")).inputs).toEqual([]);
+      for (const collection of collections) expect((await collection.get("id")).inputs).toEqual([{ value }]);
+      await collections[0].put("id", { inputs: [] }, true);
+      expect((await collections[1].get("id")).inputs).toEqual([]);
     });
 
     test("lists and removes documents by whole parts of their names", async () => {

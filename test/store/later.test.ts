@@ -4,11 +4,11 @@ import { cancelRun, runResult, runStatus } from "../../src/detached/follow.js";
 import { collectGarbage } from "../../src/records/gc/collect.js";
 import { readResults } from "../../src/records/results.js";
 import { listRuns } from "../../src/records/runs.js";
-import { argsShelf } from "../../src/saved/args.js";
+import { argsCollection } from "../../src/saved/args.js";
 import { readJson, writeChecked, writeJson } from "../../src/store/documents.js";
 import { thisProcess } from "../../src/store/owner.js";
 import { listIn } from "../../src/cron/library.js";
-import { scheduleShelf } from "../../src/cron/schedule.js";
+import { scheduleCollection } from "../../src/cron/schedule.js";
 import { changeSummary, SEARCH, search, storeOf } from "../records/support.js";
 import { Project } from "../support/project.js";
 
@@ -85,21 +85,21 @@ test.each([`${"a".repeat(12)}-${"b".repeat(32)}`, "another-form"])(
 
 test("a later saved record is listed, but neither loaded nor replaced", async () => {
   const store = storeOf(new Project());
-  const shelf = argsShelf(store);
-  await shelf.put("a", { inputs: [] });
+  const collection = argsCollection(store);
+  await collection.put("a", { inputs: [] });
   const [name] = await store.listDocuments("saved");
   const later = { version: 2, id: "a", savedAt: 7 };
   await writeJson(store, name, later);
-  expect(await shelf.list()).toMatchObject([{ id: "a" }]);
-  await expect(shelf.get("a")).rejects.toThrow(LATER);
-  await expect(shelf.put("a", { inputs: [] }, true)).rejects.toThrow(LATER);
+  expect(await collection.list()).toMatchObject([{ id: "a" }]);
+  await expect(collection.get("a")).rejects.toThrow(LATER);
+  await expect(collection.put("a", { inputs: [] }, true)).rejects.toThrow(LATER);
   expect(await readJson(store, name)).toEqual(later);
 });
 
 test("a later schedule, firing or option is named, and hides no other schedule", async () => {
   const store = storeOf(new Project());
   const add = (id, more = {}, settings = {}) =>
-    scheduleShelf(store).put(id, {
+    scheduleCollection(store).put(id, {
       key: id.padEnd(10, "0"),
       since: 0,
       timing: { at: 1 },

@@ -138,7 +138,7 @@ it("gives one fingerprint under Node, tsx and vitest", async () => {
     "main.ts": main,
     "lib.js": `export const twice = (x) => x * 2;`,
   });
-  const runner = `import { CodeReader } from ${source("cache/code/index.ts")};
+  const runner = `import { CodeReader } from ${source("cache/fingerprint/index.ts")};
     import { captureSite } from ${source("model/site.ts")};
     const definitions = [];
     globalThis.recordTask = function record(name, fn) {
