@@ -11,11 +11,12 @@ import { toComposite, toExpression } from "../model/parse-args.js";
 import { pipelineFor } from "../model/pipeline.js";
 import { captureSite } from "../model/site.js";
 import { sweep, zip } from "../model/sweep.js";
+import { FILE_OPTIONS } from "../model/task-options.js";
 import type { Task } from "../model/task.js";
 import { activeTrace } from "../model/trace.js";
 import { variantOf } from "../model/variant.js";
 import type { Catalog } from "./catalog.js";
-import { byName, TASK_OPTIONS } from "./description.js";
+import { byName } from "./description.js";
 import type { Argument, Binding, Component, Description, Junction, Sweep } from "./description.js";
 import { isComponent, isSweep, Steps } from "./order.js";
 import { signatureFor } from "./signature.js";
@@ -26,7 +27,7 @@ function callFor(component: Component, catalog: Catalog): Call {
   const { name, node = name, runner } = component;
   const { value, part } = catalog.get(runner)!;
   if (part.kind === "pipeline") return (args) => callAs(activeTrace()!, name, part, args);
-  const options = Object.fromEntries(TASK_OPTIONS.map((key) => [key, component[key]]));
+  const options = Object.fromEntries(FILE_OPTIONS.map((key) => [key, component[key]]));
   return variantOf(value as Task<object, object>, { ...options, name: node }) as unknown as Call;
 }
 

@@ -1,9 +1,10 @@
 import { checkAtOnce } from "../compose/check-value.js";
 import { soundSignatureOf, wirablePartIn } from "../compose/parts.js";
 import type { InputPort, Signature } from "../model/definitions.js";
+import { FILE_OPTIONS } from "../model/task-options.js";
 import { messageOf, suggest } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
-import { byName, partsOf, TASK_OPTIONS, UNREADABLE } from "./description.js";
+import { byName, partsOf, UNREADABLE } from "./description.js";
 import type { Argument, Binding, Component, Description, Input, Junction, Sweep } from "./description.js";
 import { argumentsOf, isComponent, isSweep, resultsOf, Steps, type Step } from "./order.js";
 import type { Source } from "./source.js";
@@ -161,7 +162,7 @@ class Checker {
       this.lacksAllTasks = this.catalog.names().length === 0;
       return this.report([component, "runner"], this.catalog.problemWith(runner));
     }
-    for (const key of found.part.kind === "task" ? [] : ([...TASK_OPTIONS, "node", "inputsFrom"] as const)) {
+    for (const key of found.part.kind === "task" ? [] : ([...FILE_OPTIONS, "node", "inputsFrom"] as const)) {
       if (component[key] !== undefined)
         this.report([component, key], `${key} is for tasks, and ${runner} is a pipeline. Set it on its tasks.`);
     }

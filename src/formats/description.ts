@@ -1,6 +1,7 @@
 import type { WorkerGroup } from "../model/context.js";
 import type { TaskOptions } from "../model/definitions.js";
 import type { Test } from "../model/nodes.js";
+import type { FileOptionName } from "../model/task-options.js";
 
 /** Where the value of an input or output comes from. */
 export type Argument =
@@ -46,11 +47,8 @@ export interface Sweep extends Guarded {
   readonly columns: readonly Binding[];
 }
 
-/** The options of a task that a component may set in place of the task's own. */
-export const TASK_OPTIONS = ["needs", "retries", "concurrency", "group", "phase"] as const;
-
 /** One call of a task or pipeline. */
-export interface Component extends Guarded, Pick<TaskOptions, (typeof TASK_OPTIONS)[number]> {
+export interface Component extends Guarded, Pick<TaskOptions, FileOptionName> {
   readonly name: string;
   readonly runner: string;
   /** What its node is called, if not by its name. */

@@ -1,8 +1,9 @@
+import { FILE_OPTIONS, TASK_OPTIONS } from "../model/task-options.js";
 import * as rules from "../util/rules.js";
 import { closeTo, suggest } from "../util/text.js";
 import { ArgumentReader } from "./arguments.js";
 import type { Catalog } from "./catalog.js";
-import { TASK_OPTIONS, UNREADABLE } from "./description.js";
+import { UNREADABLE } from "./description.js";
 import type { Argument, Binding, Component, Description, Input, Sweep } from "./description.js";
 import { JunctionReader } from "./junctions.js";
 import { GROUP_RULES, isEmpty, shown, type Member, type Reader } from "./reader.js";
@@ -27,17 +28,21 @@ export const COMPONENT_KEYS = [
   "inputs",
   "outputs",
   "dependencies",
-  ...TASK_OPTIONS,
+  ...FILE_OPTIONS,
   "node",
   "when",
   "inputsFrom",
   "otherInputs",
   "validate",
 ];
+const NAME_OPTIONS = FILE_OPTIONS.filter((key) => TASK_OPTIONS[key].file?.schema === "name");
 const SETTINGS: Record<string, rules.Rule> = {
-  needs: ["a map, such as { kind: gpu }", rules.OBJECT[1]],
-  retries: rules.wholeFrom(0),
-  concurrency: rules.wholeFrom(1),
+  ...Object.fromEntries(
+    FILE_OPTIONS.filter((key) => !NAME_OPTIONS.includes(key)).map((key) => {
+      const { rule, file } = TASK_OPTIONS[key];
+      return [key, [file?.expected ?? rule[0], rule[1]]];
+    }),
+  ),
   otherInputs: rules.FLAG,
   validate: rules.FLAG,
 };
@@ -95,9 +100,7 @@ function readComponent(
   if (/[./#]/.test(name)) source.report(at, `"${name}" cannot name a component. Leave out ".", "/" and "#".`);
   const what = `The component "${name}"`;
   const fields = reader.fields(reader.asMap(item, what), what, COMPONENT_KEYS, 1, at);
-  const group = reader.name(fields.get("group"), "group");
-  const phase = reader.name(fields.get("phase"), "phase");
-  const node = reader.name(fields.get("node"), "node");
+  const names = [...NAME_OPTIONS, "node"].map((key) => [key, reader.name(fields.get(key), key)] as const);
   const from = fields.get("inputsFrom");
   if (from && (fields.has("inputs") || fields.has("otherInputs")))
     source.report(from.at, "inputsFrom gives all the inputs. Remove it, or the other inputs.");
@@ -108,9 +111,7 @@ function readComponent(
     ...(fields.has("outputs") && { outputs: reader.names(fields.get("outputs"), "outputs") }),
     dependencies: reader.names(fields.get("dependencies"), "dependencies"),
     ...reader.settings(fields, SETTINGS),
-    ...(group !== undefined && { group }),
-    ...(phase !== undefined && { phase }),
-    ...(node !== undefined && { node }),
+    ...Object.fromEntries(names.filter(([, value]) => value !== undefined)),
     ...(from && { inputsFrom: args.whole(from, "inputsFrom") }),
     ...junctions.guard(fields.get("when")),
   };

@@ -1,11 +1,11 @@
 import type { TaskDefinition } from "./definitions.js";
 import type { Callee } from "./nodes.js";
+import { FILE_OPTIONS } from "./task-options.js";
 
 /** A body defines its own tasks, and makes its variants, anew each time that it runs. */
 export function isSameTask(a: TaskDefinition, b: TaskDefinition): boolean {
   if (a === b) return true;
-  const scheduling = ({ options: { group, phase, needs, retries, concurrency } }: TaskDefinition): string =>
-    JSON.stringify([group, phase, needs, retries, concurrency]);
+  const scheduling = ({ options }: TaskDefinition): string => JSON.stringify(FILE_OPTIONS.map((key) => options[key]));
   return a.address.id === b.address.id && scheduling(a) === scheduling(b);
 }
 

@@ -1,13 +1,14 @@
 import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
-import { ISOLATIONS, type TaskContext } from "./context.js";
+import type { TaskContext } from "./context.js";
 import { define, definitionOf, holding, type TaskDefinition, type TaskOptions } from "./definitions.js";
 import { withDefaults } from "./parse-args.js";
-import { DECLARATION_RULES, keepOptions } from "./schema.js";
-import type { Declarations, Promised, Received, Schemas, SchemasFor, Wired } from "./schema.js";
+import { keepOptions } from "./schema.js";
+import type { Promised, Received, Schemas, SchemasFor, Wired } from "./schema.js";
 import { captureSite } from "./site.js";
 import { isSurvey } from "./survey.js";
+import { TASK_OPTIONS } from "./task-options.js";
 import { activeTrace, requireTrace } from "./trace.js";
 import type { Args, CallArgs, IsSwept, Made, Outputs } from "./types.js";
 
@@ -18,24 +19,7 @@ export interface Task<I, O> extends Made<"task"> {
   readonly name: string;
 }
 
-const OPTION_RULES: Record<keyof (TaskOptions & Declarations), rules.Rule> = {
-  ...DECLARATION_RULES,
-  needs: rules.OBJECT,
-  group: rules.TEXT,
-  phase: rules.TEXT,
-  concurrency: rules.wholeFrom(1),
-  retries: rules.wholeFrom(0),
-  backoffMs: rules.NOT_NEGATIVE,
-  timeoutMs: rules.POSITIVE,
-  version: rules.VERSION,
-  cache: rules.FLAG,
-  ignore: rules.NAMES,
-  env: rules.NAMES,
-  isolation: rules.oneOf(ISOLATIONS),
-  estimateMs: rules.NOT_NEGATIVE,
-  setup: rules.FUNCTION,
-  teardown: rules.FUNCTION,
-};
+const OPTION_RULES = Object.fromEntries(Object.entries(TASK_OPTIONS).map(([name, { rule }]) => [name, rule]));
 
 /** Checks the first two arguments of `task` or `pipeline`. */
 export function checkNameAndFunction(kind: string, name: unknown, fn: unknown): void {

@@ -1,10 +1,11 @@
 import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
 import { definitionOf, type TaskDefinition, type TaskOptions } from "./definitions.js";
+import type { FileOptionName } from "./task-options.js";
 import { taskFor, type Task } from "./task.js";
 
 /** What may differ between two uses of one task. A worker reads the other options from the task's own module. */
-interface Variation extends Pick<TaskOptions, "needs" | "retries" | "concurrency" | "group" | "phase"> {
+interface Variation extends Pick<TaskOptions, FileOptionName> {
   /** What its nodes are called. */
   readonly name: string;
 }

@@ -1,27 +1,12 @@
+import { TASK_OPTIONS } from "../../model/task-options.js";
 import type { Linker } from "./linker.js";
 import { bindingOf } from "./scopes.js";
 import { enclosing, isFunction, keyName, type Node, type NodeOf } from "./syntax.js";
 
 /** Options that decide how and when a task runs, or that enter its key by another route. */
-const STEERING_OPTIONS = new Set([
-  "backoffMs",
-  "cache",
-  "concurrency",
-  "description",
-  "env",
-  "estimateMs",
-  "group",
-  "ignore",
-  "inputs",
-  "isolation",
-  "needs",
-  "outputs",
-  "phase",
-  "retries",
-  "teardown",
-  "timeoutMs",
-  "version",
-]);
+const STEERING_OPTIONS = new Set(
+  Object.entries(TASK_OPTIONS).flatMap(([name, { fingerprinted }]) => (fingerprinted ? [] : name)),
+);
 
 /** How many wrappers around `task` a function is followed through. */
 const MAX_WRAPPERS = 3;

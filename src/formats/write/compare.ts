@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import type { OutputPort, Signature } from "../../model/definitions.js";
 import { axesOf, isCompound, nodeName, type Axes, type Axis, type Expression, type Node } from "../../model/nodes.js";
+import { FILE_OPTIONS } from "../../model/task-options.js";
 import { digestOf } from "../../values/digest.js";
-import { byName, TASK_OPTIONS } from "../description.js";
+import { byName } from "../description.js";
 import { toTyped } from "../typed.js";
 import { isShared, literalOf, unwrapped, type Wiring } from "./wiring.js";
 
@@ -26,7 +27,7 @@ class Meanings {
     const { kind, callee, ordinal, argument, after, axes, rule } = node;
     const { address, options } = callee?.task ?? {};
     const own = callee
-      ? [address!.id, ...TASK_OPTIONS.map((key) => options![key])]
+      ? [address!.id, ...FILE_OPTIONS.map((key) => options![key])]
       : (rule?.test || kind === "aggregate") && rule;
     const text = JSON.stringify([kind, own, this.of(argument), this.of(after), this.along(axes)]);
     const name = callee && `the node "${nodeName(callee.path, ordinal)}"`;

@@ -2,10 +2,10 @@ import { isDeepStrictEqual } from "node:util";
 import type { TaskDefinition } from "../../model/definitions.js";
 import { axesOf, Composite, forEachOutput, forEachSource, isCompound, nodeName } from "../../model/nodes.js";
 import type { Axis, Column, Expression, Node } from "../../model/nodes.js";
+import { FILE_OPTIONS } from "../../model/task-options.js";
 import { InvalidError } from "../../util/errors.js";
 import { messageOf } from "../../util/text.js";
 import type { Catalog } from "../catalog.js";
-import { TASK_OPTIONS } from "../description.js";
 import { toTyped } from "../typed.js";
 import { isShared, literalOf, OTHER_INPUTS, unwrapped, type Wiring } from "./wiring.js";
 
@@ -112,7 +112,7 @@ export class StepWriter {
       return { runner: this.refuse(`Its task "${task.name}" has no name to be found by. ${fix}`) };
     }
     const { options } = this.catalog.get(runner)!.part as TaskDefinition;
-    const changed = TASK_OPTIONS.filter((key) => !isDeepStrictEqual(options[key], task.options[key]));
+    const changed = FILE_OPTIONS.filter((key) => !isDeepStrictEqual(options[key], task.options[key]));
     for (const key of changed.filter((one) => task.options[one] === undefined))
       this.refuse(`It lacks the option ${key}, which ${runner} has. Export the task as it was defined.`);
     return { runner, ...Object.fromEntries(changed.map((key) => [key, task.options[key]])) };

@@ -1,0 +1,78 @@
+import * as rules from "../util/rules.js";
+import { ISOLATIONS } from "./context.js";
+import type { TaskOptions } from "./definitions.js";
+import { DECLARATION_RULES, type Declarations } from "./schema.js";
+
+interface TaskOption {
+  readonly rule: rules.Rule;
+  /** Whether its source text counts as the task's code in the cache key. Changing this changes stored keys. */
+  readonly fingerprinted: boolean;
+  /** Only if a pipeline file may set it. It then differs between uses of one task, so no worker may read it. */
+  readonly file?: {
+    readonly description: string;
+    /** Its JSON Schema, or `name` for one that is read as the names of components are. */
+    readonly schema: "name" | { readonly type: string; readonly [keyword: string]: unknown };
+    /** The rule in a file's terms, if those differ. */
+    readonly expected?: string;
+  };
+}
+
+const TABLE = {
+  description: { rule: DECLARATION_RULES.description, fingerprinted: false },
+  inputs: { rule: DECLARATION_RULES.inputs, fingerprinted: false },
+  outputs: { rule: DECLARATION_RULES.outputs, fingerprinted: false },
+  needs: {
+    rule: rules.OBJECT,
+    fingerprinted: false,
+    file: {
+      description: "Fields that the worker's resource must have, such as { kind: gpu }.",
+      schema: { type: "object" },
+      expected: "a map, such as { kind: gpu }",
+    },
+  },
+  retries: {
+    rule: rules.wholeFrom(0),
+    fingerprinted: false,
+    file: { description: "How many more attempts a failed instance gets.", schema: { type: "integer", minimum: 0 } },
+  },
+  concurrency: {
+    rule: rules.wholeFrom(1),
+    fingerprinted: false,
+    file: {
+      description: "How many instances a worker may have under way at once, for a task that mostly waits.",
+      schema: { type: "integer", minimum: 1 },
+    },
+  },
+  group: {
+    rule: rules.TEXT,
+    fingerprinted: false,
+    file: { description: "Run on workers that only this group uses.", schema: "name" },
+  },
+  phase: {
+    rule: rules.TEXT,
+    fingerprinted: false,
+    file: { description: "Never run at the same time as a task of another phase.", schema: "name" },
+  },
+  backoffMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
+  timeoutMs: { rule: rules.POSITIVE, fingerprinted: false },
+  // The values of these four shape the key, where their text does not.
+  version: { rule: rules.VERSION, fingerprinted: false },
+  cache: { rule: rules.FLAG, fingerprinted: false },
+  ignore: { rule: rules.NAMES, fingerprinted: false },
+  env: { rule: rules.NAMES, fingerprinted: false },
+  isolation: { rule: rules.oneOf(ISOLATIONS), fingerprinted: false },
+  estimateMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
+  setup: { rule: rules.FUNCTION, fingerprinted: true },
+  teardown: { rule: rules.FUNCTION, fingerprinted: false },
+} satisfies Record<keyof (TaskOptions & Declarations), TaskOption>;
+
+type Name = keyof typeof TABLE;
+export type FileOptionName = { [K in Name]: (typeof TABLE)[K] extends { file: object } ? K : never }[Name];
+
+/** Every option of `task`. After a change to a `file`, `npm run generate` updates `pipeline.schema.json`. */
+export const TASK_OPTIONS: Readonly<Record<Name, TaskOption>> = TABLE;
+
+/** The options that a component of a pipeline file may set in place of the task's own. */
+export const FILE_OPTIONS = (Object.keys(TABLE) as Name[]).filter(
+  (name): name is FileOptionName => "file" in TABLE[name],
+);
