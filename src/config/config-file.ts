@@ -2,14 +2,12 @@ import { dirname, resolve } from "node:path";
 import { suggest } from "../util/text.js";
 import { readFields } from "./json-file.js";
 import { withPaths } from "./paths.js";
-import { accepts, SETTING_NAMES, type Choices } from "./settings.js";
+import { accepts, FLAG_NAMES, isSetting, longFlag, SETTING_NAMES, type Choices } from "./settings.js";
 
 /** Options of `run` that would be a trap if they held for every run, and the flag for each. */
-const FOR_ONE_RUN = new Map([
+const FOR_ONE_RUN = new Map<string, string>([
   ["inputs", "--input or --args"],
-  ["outputs", "--output"],
-  ["force", "--force"],
-  ["name", "--name"],
+  ...FLAG_NAMES.filter((name) => !isSetting(name)).map((name) => [name, longFlag(name)] as const),
   ["dryRun", "--dry-run"],
   ["json", "--json"],
 ]);

@@ -1,10 +1,9 @@
-import { isContext, type ContextValues } from "../context/values.js";
+import type { ContextValues } from "../context/values.js";
 import type { Isolation, LogLevel, Resource, StartHook, WorkerGroup } from "../model/context.js";
-import { HOOKS_RULE } from "../model/definitions.js";
 import type { Store } from "../store/store.js";
 import * as rules from "../util/rules.js";
 import { masked } from "../util/secrets.js";
-import { SETTING_NAMES, SETTINGS, type SettingName } from "./settings.js";
+import { isTakenBy, OPTION_NAMES, OPTIONS, SETTING_NAMES, type Caller, type OptionName } from "./settings.js";
 import { readVariable } from "./variables.js";
 
 /** The options of `run`, apart from its inputs. */
@@ -59,29 +58,22 @@ export interface AllOptions extends RunSettings {
   readonly expose?: readonly string[];
 }
 
-export const STORE_RULE: rules.Rule = [
-  'a folder, "memory" or a Store',
-  (value) => rules.TEXT[1](value) || typeof (value as Store)?.getResults === "function",
-];
-
 /** `context` is left out: its setting names files, which only the command reads. */
 const SHARED = SETTING_NAMES.filter((name) => name !== "context");
 
-export const OPTION_RULES: Record<keyof AllOptions, rules.Rule> = {
-  inputs: rules.OBJECT,
-  outputs: rules.NAMES,
-  expose: rules.NAMES,
-  onStart: HOOKS_RULE,
-  ...(Object.fromEntries(SHARED.map((name) => [name, SETTINGS[name].rule])) as Record<SettingName, rules.Rule>),
-  // Code can give these as more than JSON.
-  resources: ['a list, such as ["cpu", "gpu:0"]', Array.isArray],
-  context: ["what contextOf() or contextFromJson() gives", isContext],
-  groups: rules.OBJECT,
-  store: STORE_RULE,
-  force: ['"all", a name or a list of names', (value) => rules.TEXT[1](value) || rules.NAMES[1](value)],
-  signal: ["an AbortSignal", (value) => typeof (value as AbortSignal)?.addEventListener === "function"],
-  name: rules.TEXT,
-};
+type Rules = Readonly<Record<OptionName, rules.Rule>>;
+
+const rulesOf = (names: readonly OptionName[]): Rules =>
+  Object.fromEntries(names.map((name) => [name, OPTIONS[name].codeRule ?? OPTIONS[name].rule])) as Rules;
+
+/** An option that has no row in the table of `settings.ts` fails to compile here. */
+export const OPTION_RULES: Readonly<Record<keyof AllOptions, rules.Rule>> = rulesOf(OPTION_NAMES);
+export const STORE_RULE = OPTION_RULES.store;
+
+/** The rules of the options that `caller` passes on. */
+export function rulesFor(caller: Caller): Readonly<Record<string, rules.Rule>> {
+  return rulesOf(OPTION_NAMES.filter((name) => isTakenBy(caller, name)));
+}
 
 /** Drops what is invalid after noting it, so that the checks that follow can still find their own problems. */
 export function readOptions(given: object, problems: string[], ignoresVariables = false): AllOptions {

@@ -1,19 +1,24 @@
 import { parseJsonText } from "../util/json-text.js";
 import { messageOf, suggest } from "../util/text.js";
 import { withPaths } from "./paths.js";
-import { accepts, SETTING_NAMES, SETTINGS, type Choices, type Setting, type SettingName } from "./settings.js";
+import { accepts, PREFIX, SETTING_NAMES, SETTINGS, type Choices, type Setting, type SettingName } from "./settings.js";
 
-export const PREFIX = "MILLRACE_";
 export const CONFIG_VARIABLE = "MILLRACE_CONFIG";
 /** The variables that are not settings. The last is for this package's own tests and benchmarks. */
 const OTHERS = [CONFIG_VARIABLE, "MILLRACE_CORPUS"];
 
 /** Text that does not fit its form stays text, for the setting's rule to refuse. */
-function parse(text: string, form: Setting["form"]): unknown {
+export function parseVariable(text: string, form: Setting["form"]): unknown {
   if (form === "text") return text;
   const word = text.trim();
   if (form === "number") return word === "" || Number.isNaN(Number(word)) ? text : Number(word);
   if (form === "switch") return /^(true|1)$/i.test(word) ? true : /^(false|0)$/i.test(word) ? false : text;
+  if (form === "amounts") {
+    if (word.startsWith("{")) return parseJsonText(word);
+    const pairs = word.split(",").map((pair) => pair.split("="));
+    if (pairs.some(({ length }) => length !== 2)) return text;
+    return Object.fromEntries(pairs.map(([name, amount]) => [name!.trim(), parseVariable(amount!, "number")]));
+  }
   return /^[[{]/.test(word) ? [parseJsonText(word)].flat() : word.split(",").map((item) => item.trim());
 }
 
@@ -24,7 +29,7 @@ export function readVariable(name: SettingName, problems: string[], where = ""):
   if (!text) return undefined;
   let value: unknown;
   try {
-    value = parse(text, form);
+    value = parseVariable(text, form);
   } catch (error) {
     problems.push(`${where}${variable} is not valid JSON. ${messageOf(error)}`);
     return undefined;

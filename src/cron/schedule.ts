@@ -1,4 +1,5 @@
-import { SUBMIT_RULES, type RunSpec } from "../detached/run-spec.js";
+import { rulesFor } from "../config/run-options.js";
+import { FILE_RULES, type RunSpec } from "../detached/run-spec.js";
 import { isRunId } from "../records/format.js";
 import { DocumentCollection } from "../saved/document-collection.js";
 import { isPlainObject } from "../util/objects.js";
@@ -23,10 +24,8 @@ export type ScheduleCollection = DocumentCollection<Content>;
 export const scheduleCollection = (store: unknown): ScheduleCollection =>
   new DocumentCollection(store, "schedules/entries", "schedule");
 
-const { store: _s, queue: _q, groups: _g, quiet: _u, tmux: _t, panesPerWindow: _p, ...OF_RUNS } = SUBMIT_RULES;
-
 /** The options of a run that a schedule may set. Where it runs is not among them. */
-export const RUN_RULES: Readonly<Record<string, Rule>> = OF_RUNS;
+export const RUN_RULES: Readonly<Record<string, Rule>> = { ...rulesFor("schedule"), ...FILE_RULES };
 
 function isSound({ key, since, timing, order }: Schedule): boolean {
   if (!isRunId(key) || !Number.isFinite(since) || !isTiming(timing)) return false;

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
-import { OPTION_RULES } from "../config/run-options.js";
-import { accepts } from "../config/settings.js";
+import { rulesFor } from "../config/run-options.js";
+import { accepts, type OptionName } from "../config/settings.js";
 import { readVariable } from "../config/variables.js";
 import { contextFromJson } from "../context/json.js";
 import { fromTyped, toTyped } from "../formats/typed.js";
@@ -42,15 +42,18 @@ export interface Reply {
   readonly problems: readonly string[];
 }
 
-const { signal: _signal, onStart: _onStart, ...SENDABLE } = OPTION_RULES;
-
-export const SUBMIT_RULES: Readonly<Record<keyof SubmitOptions, rules.Rule>> = {
-  ...SENDABLE,
-  store: ["a folder or an address, which another process can open", rules.TEXT[1]],
-  // `queueOf` checks its form.
-  queue: rules.TEXT,
+/** What another process needs to load a pipeline file. */
+export const FILE_RULES: Record<Exclude<keyof SubmitOptions, OptionName>, rules.Rule> = {
   tasks: ["a list of the paths of modules", rules.NAMES[1]],
   variables: rules.OBJECT,
+};
+
+export const SUBMIT_RULES = {
+  ...rulesFor("submit"),
+  store: ["a folder or an address, which another process can open", rules.TEXT[1]] satisfies rules.Rule,
+  // `queueOf` checks its form.
+  queue: rules.TEXT,
+  ...FILE_RULES,
 };
 
 /** The address of the queue, if there is one. A mistyped one is refused with its password hidden. */

@@ -1,5 +1,5 @@
 import { now } from "../../workers/clock.js";
-import { OPTION_RULES } from "../config/run-options.js";
+import { rulesFor } from "../config/run-options.js";
 import type { Crew } from "../executor/local/local-executor.js";
 import { Pool } from "../pool/pool.js";
 import type { Listener, RunEvent } from "../run/events.js";
@@ -22,7 +22,7 @@ import { surveyService } from "./survey.js";
 import type { Service, ServiceEvents, ServiceOptions } from "./types.js";
 
 const IN_FLIGHT = { least: 64, aCall: 4 };
-const { outputs: _outputs, queue: _queue, ...COMMON_RULES } = OPTION_RULES;
+const COMMON_RULES = rulesFor("service");
 const OWN_RULES = { maxInFlight: rules.wholeFrom(1), on: rules.OBJECT };
 
 interface Setting {

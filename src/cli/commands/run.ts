@@ -1,6 +1,6 @@
 import type { Command } from "../command.js";
 import { flag, group } from "../flags/flag.js";
-import { settings } from "../flags/settings.js";
+import { namesIn, settings } from "../flags/settings.js";
 import { jsonFlag, PIPELINE, runFlags } from "../flags/shared.js";
 
 export function addRunCommand(program: Command): void {
@@ -14,11 +14,7 @@ export function addRunCommand(program: Command): void {
     .flags(
       runFlags(),
       group("What runs", flag("-n, --dry-run", "say what would run and why; run and store nothing")),
-      group(
-        "Display",
-        jsonFlag("print only the result object on stdout"),
-        settings("quiet", "logLevel", "tmux", "panesPerWindow"),
-      ),
+      group("Display", jsonFlag("print only the result object on stdout"), settings(...namesIn("Display"))),
       flag("-f, --file <file>").hideHelp(),
       flag("--inputs [name=value...]").hideHelp(),
       // MLPipeline needs this to read its second spelling, which is recognised here without it.

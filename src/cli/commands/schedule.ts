@@ -1,6 +1,7 @@
+import { isSetting, isTakenBy } from "../../config/settings.js";
 import type { Command } from "../command.js";
 import { flag, group } from "../flags/flag.js";
-import { configFlag, settingFlags, settings, storeFlags } from "../flags/settings.js";
+import { configFlag, namesIn, settingFlags, settings, storeFlags } from "../flags/settings.js";
 import { jsonFlag, PIPELINE, replaceFlag, runFlags, workerFlags } from "../flags/shared.js";
 import { toAge } from "../units.js";
 
@@ -28,7 +29,9 @@ export function addScheduleCommand(program: Command): void {
         flag("--missed <policy>", "for times at which no scheduler ran; by default once").offers(["once", "skip"]),
       ),
       // Only what is given here is stored. The rest is up to the scheduler that fires it.
-      runFlags(settingFlags),
+      runFlags((...names) =>
+        names.flatMap((name) => (isTakenBy("schedule", name) ? settingFlags(name) : settings(name))),
+      ),
       group("Store and settings", replaceFlag()),
     )
     .examples("millrace schedule add hourly pipeline.ts --every 1h --input size=1000")
@@ -53,7 +56,7 @@ export function addScheduleCommand(program: Command): void {
     .command("start")
     .description("fire the schedules until Ctrl-C; its flags are defaults for their runs")
     .flags(
-      settings("store", "queue", "project", "context", "keepGoing", "maxInstances", "quiet"),
+      settings(...namesIn("Store and settings", "Inputs", "What runs").filter(isSetting), "quiet"),
       configFlag(),
       workerFlags(),
     )

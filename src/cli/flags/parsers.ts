@@ -49,6 +49,14 @@ export function addVariable(pair: string, earlier: Pairs = []): Pairs {
   return [...earlier, [name, value!]];
 }
 
+/** Collects name=number. */
+export function addAmount(pair: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const [, name, amount] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
+  if (name === undefined) throw new InvalidArgumentError("Write it as name=number.");
+  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is given twice.`);
+  return { ...earlier, [name]: toNumber(amount!) };
+}
+
 export function addResource(text: string, earlier: unknown[] = []): unknown[] {
   return [...earlier, text.startsWith("{") ? readValue(text) : text];
 }

@@ -1,68 +1,36 @@
-import { CONFIG_FILE, SETTINGS, type SettingName } from "../../config/settings.js";
-import { ISOLATIONS, LOG_LEVELS } from "../../model/context.js";
+import { CONFIG_FILE, FLAG_NAMES, isSetting, longFlag, OPTIONS, SETTINGS } from "../../config/settings.js";
+import type { FlagName, FlagOption } from "../../config/settings.js";
 import { flag, type Flag } from "./flag.js";
-import { addResource, repeated, toNumber } from "./parsers.js";
+import { addAmount, addResource, repeated, toNumber } from "./parsers.js";
 
-interface Look {
-  readonly short?: string;
-  /** What stands for the value in the help. A switch has none. */
-  readonly value?: string;
-  readonly help: string;
-  readonly choices?: readonly string[];
-}
-
-const LOOKS: Record<SettingName, Look> = {
-  store: { value: "place", help: "a folder, a redis:// or s3:// address, or memory" },
-  queue: { value: "url", help: "the Redis of a cluster, whose agents run the tasks" },
-  project: { value: "name", help: "the project that the run belongs to" },
-  workers: { short: "-w", value: "n", help: "default: one a resource, else one a usable core" },
-  resources: { short: "-r", value: "resource", help: "cpu, gpu:0, or a JSON descriptor" },
-  isolation: {
-    value: "kind",
-    help: "where tasks run; by default a thread for a CPU, a process for a GPU",
-    choices: ISOLATIONS,
-  },
-  context: { value: "file", help: "a JSON file of values for ctx.context" },
-  keepGoing: { short: "-k", help: "after a failure, finish every branch that does not depend on it" },
-  maxInstances: { value: "n", help: "refuse a larger graph" },
-  graceMs: { value: "ms", help: "how long tasks get to end when they are cancelled" },
-  recycleAfterTasks: { value: "n", help: "replace a worker after this many instances" },
-  recycleAfterMb: { value: "mb", help: "replace a worker once it uses this much memory" },
-  logLevel: { value: "level", help: "the lowest level shown; by default info", choices: LOG_LEVELS },
-  quiet: { short: "-q", help: "print no progress and no log lines" },
-  tmux: { help: "open a tmux session with a pane for each worker's log" },
-  panesPerWindow: { value: "n", help: "the most panes in a window of --tmux" },
-};
-
-function flagsFor(name: SettingName): Flag[] {
-  const { flag: long, form, fallback } = SETTINGS[name];
-  const { short, value, help, choices } = LOOKS[name];
-  const names = short ? `${short}, ${long}` : long;
+function flagsFor(name: FlagName): Flag[] {
+  const { usage, form, help, choices } = OPTIONS[name];
   // The second turns off what a variable or the config file has turned on.
-  if (form === "switch") return [flag(names, help), flag(long.replace("--", "--no-")).hideHelp()];
-  const usage = `${names} <${value}>`;
+  if (form === "switch") return [flag(usage, help), flag(longFlag(name).replace("--", "--no-")).hideHelp()];
   if (choices) return [flag(usage, help).offers(choices)];
-  if (name === "resources") return [flag(usage, `${help} (repeatable)`, addResource).as(name)];
+  if (form === "amounts") return [flag(usage, `${help} (repeatable)`, addAmount)];
+  if (name === "resources") return [flag(usage, `${help} (repeatable)`, addResource)];
   if (form === "list") return [flag(usage, `${help} (repeatable)`, repeated)];
-  return [
-    flag(
-      usage,
-      fallback === null ? help : `${help} (default: ${String(fallback)})`,
-      form === "number" ? toNumber : undefined,
-    ),
-  ];
+  const fallback = isSetting(name) ? SETTINGS[name].fallback : null;
+  const text = fallback === null ? help : `${help} (default: ${String(fallback)})`;
+  return [flag(usage, text, form === "number" ? toNumber : undefined)];
 }
 
-/** The flags of these settings, for a command that wants only what is on its command line. */
-export function settingFlags(...names: readonly SettingName[]): Flag[] {
-  return names.flatMap(flagsFor);
+/** The options whose flags are under these headings. */
+export function namesIn(...groups: readonly FlagOption["group"][]): FlagName[] {
+  return FLAG_NAMES.filter((name) => groups.includes(OPTIONS[name].group));
 }
 
-/** The flags of these settings, with the variables and the config file behind them. */
-export function settings(...names: readonly SettingName[]): Flag[] {
+/** The flags of these options, for a command that wants only what is on its command line. */
+export function settingFlags(...names: readonly FlagName[]): Flag[] {
+  return names.flatMap((name) => flagsFor(name).map((one) => one.as(name)));
+}
+
+/** The flags of these options, with the variables and the config file behind those that are settings. */
+export function settings(...names: readonly FlagName[]): Flag[] {
   return names.flatMap((name) => {
-    const flags = flagsFor(name);
-    flags[0]!.follows = name;
+    const flags = settingFlags(name);
+    if (isSetting(name)) flags[0]!.follows = name;
     return flags;
   });
 }

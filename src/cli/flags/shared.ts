@@ -1,6 +1,6 @@
 import { flag, group, type Flag } from "./flag.js";
 import { addInput, addVariable, repeated } from "./parsers.js";
-import { configFlag, settings } from "./settings.js";
+import { configFlag, namesIn, settings } from "./settings.js";
 
 // The arguments and flags that several commands have.
 
@@ -33,25 +33,12 @@ export const selectionFlags = (): Flag[] => [
   projectFilter(),
 ];
 
-/** What all the commands that start a run have. `flagsOf` makes the flags of the settings that are the run's own. */
+/** What all the commands that start a run have. `flagsOf` makes the flags of the run's options. */
 export const runFlags = (flagsOf = settings): Flag[] => [
-  ...group("Inputs", inputFlags(), flagsOf("context"), fileFlags()),
-  ...group(
-    "What runs",
-    flag("--output <name>", "run only what this output needs (repeatable)", repeated).as("outputs"),
-    flag("--expose <node>", "add all that this node returns to the outputs (repeatable)", repeated),
-    flag("--force <name>", "run again despite the cache: all, NAME, or NAME+ with descendants (repeatable)", repeated),
-    flagsOf("keepGoing", "maxInstances"),
-  ),
+  ...group("Inputs", inputFlags(), flagsOf(...namesIn("Inputs")), fileFlags()),
+  ...group("What runs", flagsOf(...namesIn("What runs"))),
   ...workerFlags(flagsOf),
-  ...group(
-    "Store and settings",
-    settings("store", "queue"),
-    flag("--name <name>", "a name for the run"),
-    flagsOf("project"),
-    configFlag(),
-  ),
+  ...group("Store and settings", flagsOf(...namesIn("Store and settings")), configFlag()),
 ];
 
-export const workerFlags = (flagsOf = settings): Flag[] =>
-  group("Workers", flagsOf("workers", "resources", "isolation", "graceMs", "recycleAfterTasks", "recycleAfterMb"));
+export const workerFlags = (flagsOf = settings): Flag[] => group("Workers", flagsOf(...namesIn("Workers")));

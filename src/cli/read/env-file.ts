@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { parseEnv } from "node:util";
-import { PREFIX } from "../../config/variables.js";
+import { PREFIX } from "../../config/settings.js";
 import { encodingOf } from "../../util/encoding.js";
 
 interface EnvFile {
