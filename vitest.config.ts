@@ -22,7 +22,15 @@ export default defineConfig({
     maxWorkers: "100%",
     sequence: { sequencer: SlowFirst },
     projects: [
-      { extends: true, test: { name: "fast", include: ["test/**/*.test.ts"], exclude: [E2E] } },
+      {
+        extends: true,
+        test: {
+          name: "fast",
+          include: ["test/**/*.test.ts"],
+          exclude: [E2E],
+          setupFiles: "test/support/no-processes.ts",
+        },
+      },
       { extends: true, test: { name: "e2e", include: [E2E] } },
     ],
   },

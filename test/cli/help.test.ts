@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { Project } from "../support/project.js";
 import { commandsOf, newProgram, wordsOf } from "./support.js";
 
 test.each(commandsOf())("%s has help with an example that parses", async (name, command) => {
@@ -24,16 +23,4 @@ test("the help of flags fits a narrow terminal", () => {
   const run = newProgram().commands.find((one) => one.name() === "run");
   const help = run.configureOutput({ getOutHelpWidth: () => 60 }).helpInformation();
   expect(Math.max(...help.split("\n").map((line) => line.length))).toBeLessThanOrEqual(60);
-});
-
-test("the examples work, one after another, on the pipeline that init writes", { timeout: 240_000 }, async () => {
-  const project = new Project();
-  // The first two go on until they are stopped, and the last takes the whole machine.
-  const isShort = (line) => !/^millrace (worker|schedule start|bench)/.test(line);
-  for (const line of new Set(commandsOf().flatMap(([, { exampleLines }]) => exampleLines.filter(isShort)))) {
-    const { code, stdout, stderr } = await project.cli(wordsOf(line).slice(1));
-    expect(code, `${line}\n${stderr}`).toBe(0);
-    const [, file] = / > (\S+)$/.exec(line) ?? [];
-    if (file) project.write({ [file]: stdout });
-  }
 });

@@ -2,32 +2,9 @@ import { readdirSync, rmSync } from "node:fs";
 import { Queue } from "bullmq";
 import { Redis } from "ioredis";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { SlotAllocator } from "../../src/cluster/agent/slot-allocator.js";
-import { droppedShared } from "../../workers/reclaim.js";
 import { until, valuesOf } from "../support/project.js";
 import { lacksRedis } from "../support/redis.js";
 import { Cluster } from "./support.js";
-
-test("a slot is never given to jobs with different context values at once", async () => {
-  const allocator = new SlotAllocator();
-  // A slot learns of a job's values only when that job starts.
-  const claimant = { slots: [{ suits: () => true }], sideLane: 0, concurrency: 4 };
-  const slot = await allocator.claim(claimant, [["tag", "a"]]);
-  expect(allocator.claim(claimant, [["tag", "a"]])).toBe(slot);
-  const other = allocator.claim(claimant, [["tag", "b"]]);
-  expect(other).not.toBe(slot);
-  allocator.release(claimant, slot);
-  allocator.release(claimant, slot);
-  expect(await other).toBe(slot);
-});
-
-test("shared memory that an agent has let go of is collected", async () => {
-  const bytes = 64 * 2 ** 20;
-  const memory = new WeakRef(new SharedArrayBuffer(bytes));
-  droppedShared(bytes);
-  await new Promise(setImmediate);
-  expect(memory.deref()).toBeUndefined();
-});
 
 describe.skipIf(lacksRedis("the tests of agents"))("an agent", () => {
   test("refuses malformed and foreign jobs, goes on serving, and leaves no job in Redis", async () => {

@@ -1,9 +1,6 @@
-import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
-import { masked } from "../../src/util/secrets.js";
-import { SETTINGS } from "../../src/config/settings.js";
-import { Project, ROOT } from "../support/project.js";
+import { Project } from "../support/project.js";
 
 const FILE = "millrace.config.json";
 const WHERE = `const t = task("t", (_, ctx) => ({ project: ctx.info.project, on: ctx.resource }), { cache: false });
@@ -141,28 +138,6 @@ test("neither form of config shows a secret or a control character", async () =>
     expect(stdout).toContain("redis://me:***@host/0");
     expect(stdout).toContain("a\\u009bb");
     expect(stdout).not.toContain("hunter2");
-  }
-});
-
-test.each([
-  ["redis://:p@ss/w:rd@host", "redis://:***@host"],
-  ["https://ghp_abc@host/x", "https://***@host/x"],
-  ["s3://bucket?region=eu&secretKey=abc&x=1", "s3://bucket?region=eu&secretKey=***&x=1"],
-  ["s3://bucket?sig=abc", "s3://bucket?sig=***"],
-  ["Server=db;Pwd=abc;Port=1", "Server=db;Pwd=***;Port=1"],
-  ["Bearer abc", "Bearer ***"],
-  ["file:///home/me@work/store", "file:///home/me@work/store"],
-])("%s is shown as %s", (text, shown) => {
-  expect(masked(text)).toBe(shown);
-});
-
-test("the docs and .env.example list every setting", () => {
-  const [docs, example] = ["docs/configuration.md", ".env.example"].map((name) =>
-    readFileSync(join(ROOT, name), "utf8"),
-  );
-  for (const [name, { variable, flag }] of Object.entries(SETTINGS)) {
-    expect(docs).toContain(`| \`${name}\` | \`${variable}\` | \`${flag}\` |`);
-    expect(example).toContain(`# ${variable}=`);
   }
 });
 

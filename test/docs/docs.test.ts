@@ -1,25 +1,20 @@
-import { existsSync, mkdtempSync, readdirSync, realpathSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { existsSync, readdirSync } from "node:fs";
 import { join, parse } from "node:path";
-import { afterAll, describe, expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { ROOT } from "../support/project.js";
 import { COMMANDS, unknownCommands } from "./commands.js";
 import { brokenLinks } from "./links.js";
-import { parsePage, readManual, readPage } from "./page.js";
-import { Samples, uncheckedBlocks } from "./samples.js";
+import { pageOf, readManual, readPage } from "./page.js";
+import { uncheckedBlocks } from "./samples.js";
 
 const manual = await readManual();
 const [readme] = manual;
+const contributing = await readPage("CONTRIBUTING.md");
 const examples = await Promise.all(
   readdirSync(join(ROOT, "examples")).map((name) => readPage(`examples/${name}/README.md`)),
 );
 
-const folder = realpathSync(mkdtempSync(join(tmpdir(), "millrace-docs-")));
-afterAll(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
-
 describe("the manual", () => {
-  const samples = new Samples(join(folder, "manual"), manual, readme);
-
   test("has no block that goes unchecked, and no companion of a page that is gone", () => {
     expect(manual.flatMap(uncheckedBlocks)).toEqual([]);
     const pages = manual.map(({ path }) => parse(path).name);
@@ -27,9 +22,11 @@ describe("the manual", () => {
   });
 
   test("links only to files and headings that exist, and the README to every page", () => {
-    expect(brokenLinks([...manual, ...examples])).toEqual([]);
+    expect(brokenLinks([...manual, contributing, ...examples])).toEqual([]);
     const linked = readme.links.map(({ url }) => url);
-    expect(manual.map(({ path }) => path).filter((path) => !linked.includes(path))).toEqual(["README.md"]);
+    expect([...manual, contributing].map(({ path }) => path).filter((path) => !linked.includes(path))).toEqual([
+      "README.md",
+    ]);
   });
 
   test("names only commands and flags that exist", () => {
@@ -53,24 +50,14 @@ describe("the manual", () => {
     const listed = text.match(/^\| `src\/.*?\|/gm).flatMap((cell) => cell.match(/(?<=`src\/)\w+/g));
     expect([...listed, "index.ts"].sort()).toEqual(readdirSync(join(ROOT, "src")).sort());
 
-    const paths = spans.map(({ code }) => code).filter((code) => /^(?!millrace)[\w.-]+\/[\w./-]*\w$/.test(code));
+    const paths = [...spans, ...contributing.spans]
+      .map(({ code }) => code)
+      .filter((code) => /^(?!millrace)[\w.-]+\/[\w./-]*\w$/.test(code));
     expect(paths.filter((path) => !["", "src"].some((base) => existsSync(join(ROOT, base, path))))).toEqual([]);
   });
-
-  test("has samples that compile", async () => {
-    expect(await samples.compile()).toEqual([]);
-  });
-
-  test.concurrent.for(manual.map((page) => [page.path, page]))(
-    "has samples that run as shown, in %s",
-    { timeout: 180_000 },
-    async ([, page]) => expect((await samples.run(page)).join("\n")).toBe(""),
-  );
 });
 
 describe("a page with mistakes", () => {
-  const pageOf = (...lines) => parsePage("docs/wrong.md", lines.join("\n").replaceAll("~~~", "```"));
-
   test("is caught with a block that nothing would check", async () => {
     const page = await pageOf(
       "~~~typescript\n1\n~~~",
@@ -110,22 +97,6 @@ describe("a page with mistakes", () => {
       "docs/wrong.md:5: millrace has no command walk",
       "docs/wrong.md:5: millrace gc has no flag --workers",
       "docs/wrong.md:5: no command has the flag --sideways",
-    ]);
-  });
-
-  test("is caught with a sample that does not compile, fails, or prints something else", async () => {
-    const page = await pageOf(
-      '~~~ts\nimport { task } from "millrace";\ntask("t", () => missing);\nthrow new Error("thrown");\n~~~',
-      "~~~console\n$ echo took 12ms\ntook 3s\n$ echo 1\n2\n$ printf '1\\n2\\n'\n1\n$ false\n$ echo error:\nerror:\n~~~",
-    );
-    const samples = new Samples(join(folder, "wrong"), [page], readme);
-    expect((await samples.compile()).join("\n")).toMatch(/^docs\/wrong\.md:3: error TS/);
-    expect(await samples.run(page)).toEqual([
-      "docs/wrong.md:6: echo 1 printed:\n1\n",
-      "docs/wrong.md:6: printf '1\\n2\\n' printed:\n1\n2\n",
-      "docs/wrong.md:6: false failed with:\n",
-      "docs/wrong.md:6: echo error: printed:\nerror:\n",
-      expect.stringContaining("Error: thrown"),
     ]);
   });
 });

@@ -48,3 +48,6 @@ export function readManual() {
   const names = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
   return Promise.all(["README.md", ...names.map((name) => `docs/${name}`)].map(readPage));
 }
+
+/** A page of these lines, in which `~~~` stands for a fence. */
+export const pageOf = (...lines) => parsePage("docs/wrong.md", lines.join("\n").replaceAll("~~~", "```"));

@@ -1,4 +1,4 @@
-// Makes a project of each page's samples, compiles them all, and runs them. docs/architecture.md gives the rules.
+// Makes a project of each page's samples, compiles them all, and runs them. CONTRIBUTING.md gives the rules.
 import { execFile } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, delimiter, dirname, join } from "node:path";

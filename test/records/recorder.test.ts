@@ -1,37 +1,14 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { listRuns, memoryStore, pipeline, readLineage, readResults, run, sweep, task } from "../../src/index.js";
+import { listRuns, memoryStore, pipeline, readLineage, run, sweep, task } from "../../src/index.js";
 import { RunRecord } from "../../src/records/record.js";
 import { Recorder } from "../../src/records/recorder.js";
 import { RowWriter } from "../../src/records/row-writer.js";
 import { Configs } from "../../src/records/stored-values.js";
-import { CLI, Project, until } from "../support/project.js";
-import { jsonOf, SEARCH, search, storeOf } from "./support.js";
+import { until } from "../support/project.js";
 
 const square = task("square", ({ n }) => ({ n: n * n }), { version: 1 });
 const squares = pipeline("squares", ({ list }) => ({ all: square({ n: sweep(list) }).n }));
 const inline = { isolation: "inline", workers: 1, quiet: true };
-
-test("a record holds the graph, the timings, the gathers and every failed attempt", async () => {
-  const project = Project.of(SEARCH);
-  const good = await RunRecord.load(storeOf(project), (await search(project, [1, 2])).runId);
-  expect(good.vertices.map(({ kind, sources }) => [kind, sources])).toEqual([
-    ["task", []],
-    ["task", [0]],
-    ["task", [0]],
-    ["gather", [1, 2]],
-    ["task", [3]],
-    ["result", [4]],
-  ]);
-  const [load, fit] = good.settlements.map(({ timing }) => timing);
-  expect(fit.start).toBeGreaterThanOrEqual(load.start + load.ms);
-  expect([...good.gatheredAt.keys()]).toEqual([3]);
-
-  const bad = await RunRecord.load(storeOf(project), (await search(project, [5])).runId);
-  expect(bad.failures.map(({ vertex, error, retriedAttempt }) => [vertex, error.message, retriedAttempt])).toEqual([
-    [1, "diverged", 1],
-    [1, "diverged", undefined],
-  ]);
-});
 
 test("of two ends of one instance, the last wins", () => {
   const rows = new RowWriter();
@@ -108,22 +85,4 @@ test("the lineage of a long chain needs no recursion", async () => {
   const { results } = await readLineage("step#20000", { store });
   expect(results).toHaveLength(20_000);
   expect(results.at(-1)).toMatchObject({ sources: ["step#19999"], inputs: { n: 19_999 }, outputs: { n: 20_000 } });
-});
-
-test("a run is listed while it goes, and as killed after its process died", async () => {
-  const project = Project.of(`
-    const wait = task("wait", async ({ ms }) => (await sleep(ms), { ms }));
-    export default pipeline("waits", () => ({ all: wait({ ms: sweep([1, 60000]) }).ms }));
-  `);
-  const { child, done } = project.start([CLI, "run", "pipeline.ts", "--workers", "2"]);
-  const read = () => readResults("wait", { store: storeOf(project) }).catch(() => undefined);
-  await until(async () => (await read())?.results[0].state === "ran");
-  expect((await read()).run.state).toBe("running");
-  child.kill("SIGKILL");
-  await done;
-  expect(await jsonOf(project, "runs")).toMatchObject([{ state: "killed", name: "waits", instances: 2 }]);
-  expect((await read()).results).toMatchObject([
-    { state: "ran", outputs: { ms: 1 } },
-    { state: "unfinished", config: { wait: { ms: 60000 } } },
-  ]);
 });

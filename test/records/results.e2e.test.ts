@@ -1,6 +1,5 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { csvText } from "../../src/cli/print/csv.js";
 import { listRuns, OmittedValue, readResults } from "../../src/index.js";
 import { Project } from "../support/project.js";
 import { jsonOf, listing, SEARCH, search, storeOf } from "./support.js";
@@ -82,21 +81,6 @@ test("awkward values are shown briefly and safely, from the latest run that has 
   const [{ outputs }] = JSON.parse(json.stdout);
   expect([outputs.text, outputs.big.length]).toEqual(["\x1b[2J\x9b", 1e6]);
   expect((await readResults("fresh", { store: storeOf(project) })).results).toMatchObject([{ state: "uncached" }]);
-});
-
-test.each([
-  [-1.5, "-1.5"],
-  [-5n, "-5"],
-  [-Infinity, "'-Infinity"],
-  ["-1+1", "'-1+1"],
-  ["@SUM(A1)", "'@SUM(A1)"],
-  ["  =1", "'  =1"],
-  ["\t1", `"'\t1"`],
-  ["\r=1", "\\r=1"],
-  ["a;=1", '"a;=1"'],
-  ['say "a",\nb', '"say ""a"",\nb"'],
-])("the CSV cell for %o is %o", (cell, expected) => {
-  expect(csvText([[cell]])).toBe(`${expected}\r\n`);
 });
 
 test("without a store, the commands say so and create nothing", async () => {

@@ -1,7 +1,6 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
-import { Project, ROOT } from "../support/project.js";
+import { Project } from "../support/project.js";
 
 const TASK = `const t = task("t", ({ x }) => (note("ran"), { x }));\n`;
 
@@ -125,22 +124,6 @@ test("run rejects with every problem listed", async () => {
   );
   project.write({ "script.mjs": project.read("pipeline.ts") });
   expect((await project.node(["script.mjs"])).stdout).toBe('["InvalidError",2]\n');
-});
-
-test(".env.example lists every variable that the source reads", () => {
-  const sources = ["src", "workers"].flatMap((folder) =>
-    readdirSync(join(ROOT, folder), { recursive: true })
-      .filter((name) => name.endsWith(".ts"))
-      .map((name) => readFileSync(join(ROOT, folder, name), "utf8")),
-  );
-  const read = new Set(
-    sources.flatMap((text) =>
-      [...text.matchAll(/\benv\.([A-Z_]{3,})|"(MILLRACE_[A-Z_]+)"/g)].map((match) => match[1] ?? match[2]),
-    ),
-  );
-  const example = readFileSync(join(ROOT, ".env.example"), "utf8");
-  expect(read.size).toBeGreaterThan(3);
-  expect([...read].filter((name) => !example.includes(`${name}=`))).toEqual([]);
 });
 
 test.runIf(process.platform === "linux")("a store where no folder can be made is refused", async () => {

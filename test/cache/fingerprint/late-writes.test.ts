@@ -1,17 +1,12 @@
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { CodeReader } from "../../../src/cache/fingerprint/index.js";
-import { Project } from "../../support/project.js";
+import { define, IMPORTS, script } from "./late-writes.js";
 import { definitionIn, writeProject, type Sources } from "./project.js";
 
-const IMPORTS = `import { dryRun, pipeline, run, task } from "millrace"; import { fileURLToPath } from "node:url";`;
-const STATE = `let k = 0; const cfg = { k: 0, deep: { n: 0 }, list: [], map: new Map() };`;
 const GUARD = `process.argv[1] === fileURLToPath(import.meta.url)`;
 const RUN = `await run(p);`;
 
-const define = (fn: string) => `const t = task("t", ${fn}); const p = pipeline("p", () => t({}));`;
-/** `rest` starts on line 2. */
-const script = (rest: string, fn = "() => [k, cfg.k]") => `${IMPORTS} ${STATE} ${define(fn)}\n${rest}`;
 const between = (write: string, fn?: string) => script(`${RUN} ${write}; ${RUN}`, fn);
 
 function lateWriteIn(source: Sources | string, entry = "main.ts") {
@@ -116,36 +111,5 @@ describe("a harmless script", () => {
     ["recursion", script(`function f(c) { c.k++; if (x) f(c) } f(cfg); ${RUN}`)],
   ])("passes: %s", (_, source) => {
     expect(lateWriteIn(source)).toBeUndefined();
-  });
-});
-
-describe("a real script", () => {
-  const show = `console.log((await run(p, { quiet: false, workers: 1, isolation: process.argv[2] })).outputs.y);`;
-
-  it("is refused on workers, and runs uncached inline, if it writes between runs", async () => {
-    const project = new Project({
-      "main.mjs": script(`for (const n of [1, 2, 3]) { cfg.k = n; ${show} }`, "() => ({ y: cfg.k })"),
-    });
-    const cause = `reads cfg, which ${project.path("main.mjs")}:2 changes between runs.`;
-    const refused = await project.node(["main.mjs", "thread"]);
-    expect([refused.code, refused.stdout]).toEqual([1, ""]);
-    expect(refused.stderr).toContain(`"t" ${cause} Workers do not see that change. Pass the value as an input.`);
-    const inline = await project.node(["main.mjs", "inline"]);
-    expect(inline.stdout).toBe("1\n2\n3\n");
-    expect(inline.stderr).toContain(`"t" is not cached, as it ${cause}`);
-  });
-
-  it("is refused if it writes under a main guard, but not when the CLI loads it", async () => {
-    const project = new Project({
-      "main.cjs": `const { pipeline, run, task } = require("millrace"); let k = 0; ${define("() => ({ y: k })")}
-        async function main() { k = 1; ${show} }
-        if (require.main === module) main(); module.exports = p;`,
-    });
-    const refused = await project.node(["main.cjs", "process"]);
-    expect([refused.code, refused.stdout]).toEqual([1, ""]);
-    expect(refused.stderr).toContain(`reads k, which ${project.path("main.cjs")}:2 changes under a main guard.`);
-    const loaded = await project.cli(["run", "main.cjs", "--json", "--isolation", "inline"]);
-    expect(JSON.parse(loaded.stdout).outputs, loaded.stderr).toEqual({ y: 0 });
-    expect(loaded.stderr).not.toContain("main guard");
   });
 });

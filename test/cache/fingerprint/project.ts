@@ -63,3 +63,9 @@ export function installed(name: string, version: string, text = "export default 
     [`node_modules/${name}/index.js`]: text,
   };
 }
+
+/** Stands in for millrace: hands each definition to whoever runs the project. */
+export const MILLRACE: Sources = {
+  "node_modules/millrace/package.json": `{ "name": "millrace", "version": "0.0.0" }`,
+  "node_modules/millrace/index.js": `exports.task = globalThis.recordTask;`,
+};

@@ -1,0 +1,14 @@
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { jsonOf } from "../records/support.js";
+import { Project, ROOT } from "../support/project.js";
+
+export const FIXTURE = join(ROOT, "test/store/fixture/v1");
+
+export const MONEY = { class: "Money", data: 250 };
+
+export function copy() {
+  const project = new Project({ "millrace.config.json": '{ "store": "store" }' });
+  cpSync(FIXTURE, project.dir, { recursive: true });
+  return { project, store: project.path("store"), json: (line) => jsonOf(project, ...line.split(" ")) };
+}
