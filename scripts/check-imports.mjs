@@ -12,7 +12,7 @@ const MAY_IMPORT = {
   util: [],
   context: ["util"],
   grid: ["util"],
-  inspect: ["util", "model"],
+  inspect: [],
   model: BASE,
   config: [...BASE, "store"],
   load: BASE,

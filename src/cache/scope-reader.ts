@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
 import { textsOf } from "../context/texts.js";
 import type { ContextValues } from "../context/values.js";
-import { mayReadContext } from "../inspect/context-use.js";
 import { codecs } from "../model/codecs.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
+import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type LateWrite } from "./fingerprint/index.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";

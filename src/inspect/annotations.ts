@@ -1,9 +1,19 @@
-// Types are gone from a running function, so this is the one place where the model reads a file.
+// Types are gone from a running function, so this is the one place here that reads a file.
 import { readFileSync } from "node:fs";
 import type * as Oxc from "oxc-parser";
-import type { PipelineDefinition, TaskDefinition } from "../model/definitions.js";
 import type { Reads } from "./function-shape.js";
-import { firstParameter, isFunction, keyName, parse, walk } from "./syntax.js";
+import { parameterAt } from "./parameters.js";
+import { isFunction, keyName, parse, walk } from "./syntax.js";
+
+/** A task or pipeline, and the call that defined it. */
+interface Definition {
+  readonly kind: string;
+  readonly name: string;
+  readonly site: {
+    readonly files: readonly string[];
+    frames(): readonly { file: string; line: number; column: number }[];
+  };
+}
 
 interface Source {
   readonly text: string;
@@ -43,10 +53,7 @@ function readSource(file: string): Source | undefined {
   return { text, calls, types, values };
 }
 
-function definingCall(
-  { kind, name, site }: TaskDefinition | PipelineDefinition,
-  { text, calls }: Source,
-): Oxc.CallExpression | undefined {
+function definingCall({ kind, name, site }: Definition, { text, calls }: Source): Oxc.CallExpression | undefined {
   const calleeOf = ({ callee }: Oxc.CallExpression) => (callee.type === "MemberExpression" ? callee.property : callee);
   const definers = calls.filter((call) => keyName(calleeOf(call), false) === kind);
   const nameIn = (call: Oxc.CallExpression) => keyName(call.arguments[0]!, true);
@@ -97,13 +104,13 @@ function membersOf(type: Oxc.Node | undefined, source: Source, depth = 0): Reads
 }
 
 /** The inputs that the type of a definition's first parameter names, as far as its own file spells them out. */
-export function annotatedInputs(definition: TaskDefinition | PipelineDefinition): Reads {
+export function annotatedInputs(definition: Definition): Reads {
   const [file = ""] = definition.site.files;
   if (!sources.has(file)) sources.set(file, /\.[cm]?ts$/.test(file) ? readSource(file) : undefined);
   const source = sources.get(file);
   const argument = source && definingCall(definition, source)?.arguments[1];
   const fn = argument?.type === "Identifier" ? source!.values.get(argument.name) : argument;
   if (!source || !isFunction(fn)) return { names: new Map(), open: true };
-  const parameter = firstParameter(fn) as { typeAnnotation?: Oxc.TSTypeAnnotation | null } | undefined;
+  const parameter = parameterAt(fn, 0) as { typeAnnotation?: Oxc.TSTypeAnnotation | null } | undefined;
   return membersOf(parameter?.typeAnnotation?.typeAnnotation, source);
 }

@@ -1,11 +1,9 @@
 // A reference cannot notice `if` or `===`, so a body that uses them on its inputs is found out by its text.
 import type * as Oxc from "oxc-parser";
-import type { PipelineDefinition } from "../model/definitions.js";
-import { isCompound, type Composite, type Expression } from "../model/nodes.js";
-import { parseFunction } from "./function-shape.js";
-import { firstParameter, isFunction, keyName, walk, type FunctionNode } from "./syntax.js";
+import { parameterAt, usesOfParameter } from "./parameters.js";
+import { isFunction, parseFunction, walk, type Callable, type FunctionNode } from "./syntax.js";
 
-interface InputTest {
+export interface InputTest {
   readonly input: string;
   /** A `flag` is a test of truth on an input that defaults to a boolean. Any other may only ask if it was given. */
   readonly kind: "comparison" | "flag" | "truth";
@@ -16,40 +14,19 @@ const MAY_TEST = /[?!]|==|&&|\|\||\b(?:if|switch)\b/;
 const EQUALITIES = ["===", "!==", "==", "!="];
 const known = new WeakMap<object, InputTest[]>();
 
-/** A problem for each given input that would send the body the wrong way. */
-export function findTestedInputs({ name, written }: PipelineDefinition, { keys, items }: Composite): string[] {
-  if (!written || keys!.length === 0) return [];
-  let tests = known.get(written);
+export function inputTestsOf(body: Callable): InputTest[] {
+  let tests = known.get(body);
   if (!tests) {
-    const fn = MAY_TEST.test(Function.prototype.toString.call(written)) ? parseFunction(written) : undefined;
-    known.set(written, (tests = fn ? testsIn(fn) : []));
+    const fn = MAY_TEST.test(Function.prototype.toString.call(body)) ? parseFunction(body) : undefined;
+    known.set(body, (tests = fn ? testsIn(fn) : []));
   }
-  return tests
-    .filter(({ input, kind }) => misleads(kind, items[keys!.indexOf(input)]))
-    .map(
-      ({ input, kind }) =>
-        `The body of "${name}" ${kind === "comparison" ? "compares" : "tests"} its input "${input}". ` +
-        `There an input is a reference, which is always true and equals no value. ` +
-        `Branch with when(${input}, ...) or match(${input}, ...), or decide in a task.`,
-    );
-}
-
-function misleads(kind: InputTest["kind"], given: Expression): boolean {
-  if (given === undefined) return false;
-  if (kind === "comparison") return true;
-  if (!isCompound(given)) return !given;
-  if (given.kind === "constant") return !given.value;
-  return given.kind === "input" ? misleads(kind, given.inner) : kind === "flag";
+  return tests;
 }
 
 function testsIn(fn: FunctionNode): InputTest[] {
-  const parameter = firstParameter(fn);
-  if (parameter?.type !== "ObjectPattern") return [];
+  if (parameterAt(fn, 0)?.type !== "ObjectPattern") return [];
   const inputs = new Map<string, InputTest>();
-  for (const one of (parameter as Oxc.ObjectPattern).properties) {
-    if (one.type !== "Property") continue;
-    const input = keyName(one.key, one.computed);
-    const [local, fallback] = one.value.type === "AssignmentPattern" ? [one.value.left, one.value.right] : [one.value];
+  for (const { name: input, node: local, fallback } of usesOfParameter(fn, 0)) {
     const isFlag = fallback?.type === "Literal" && typeof fallback.value === "boolean";
     if (input && local.type === "Identifier") inputs.set(local.name, { input, kind: isFlag ? "flag" : "truth" });
   }

@@ -2,12 +2,28 @@ import { createRequire } from "node:module";
 import type * as Oxc from "oxc-parser";
 
 export type FunctionNode = Oxc.ArrowFunctionExpression | Oxc.Function;
+export type Callable = (...args: never[]) => unknown;
 
 /** Gives `undefined` for a syntax error. Every worker imports this module, so the parser is loaded only here. */
 export function parse(file: string, text: string): Oxc.Program | undefined {
   const { parseSync } = createRequire(import.meta.url)("oxc-parser") as typeof Oxc;
   const { program, errors } = parseSync(file, text, { preserveParens: false });
   return errors.length > 0 ? undefined : program;
+}
+
+/** Gives `undefined` for a bound or native function. */
+export function parseFunction(fn: Callable): FunctionNode | undefined {
+  const text = Function.prototype.toString.call(fn);
+  // The text of a method is valid only inside an object, and `import.meta` only in a module.
+  for (const source of [`(${text}\n)`, `({${text}\n})`]) {
+    const statement = (parse("signature.mjs", source) ?? parse("signature.cjs", source))?.body[0];
+    if (statement?.type !== "ExpressionStatement") continue;
+    const { expression } = statement;
+    const member = expression.type === "ObjectExpression" ? expression.properties[0] : undefined;
+    const found = member?.type === "Property" ? member.value : expression;
+    if (isFunction(found)) return found;
+  }
+  return undefined;
 }
 
 export function isFunction(node: Oxc.Node | null | undefined): node is FunctionNode {
@@ -33,8 +49,8 @@ export function keyName(key: Oxc.Node, computed: boolean): string | undefined {
   return key.type === "Identifier" && !computed ? key.name : undefined;
 }
 
-/** The parameter that takes the inputs, without a default for the whole of it. */
-export function firstParameter({ params }: FunctionNode): Oxc.Node | undefined {
-  const first = params.find((one) => one.type !== "Identifier" || one.name !== "this");
-  return first?.type === "AssignmentPattern" ? first.left : first;
+export function mentions(root: Oxc.Node, ...names: string[]): boolean {
+  let found = false;
+  walk(root, (node) => void (found ||= node.type === "Identifier" && names.includes(node.name)));
+  return found;
 }

@@ -1,6 +1,6 @@
 import type * as Oxc from "oxc-parser";
-import { parseFunction } from "./function-shape.js";
-import { firstParameter, keyName, walk } from "./syntax.js";
+import { usesOfParameter } from "./parameters.js";
+import { keyName, parseFunction, walk, type Callable } from "./syntax.js";
 
 /** What the text of a function does about one of its inputs. */
 export interface Use {
@@ -42,35 +42,18 @@ function inspects(parent: Oxc.Node, node: Oxc.Node): boolean {
   return /^(Logical|Binary|Unary)Expression$|^(TemplateLiteral|SpreadElement|SwitchStatement)$/.test(parent.type);
 }
 
-/** Follows `({ a = 1 })`, `const { a = 1 } = inputs` and `inputs.a ?? 1`. */
-export function useOf(fn: (...args: never[]) => unknown, name: string): Use {
+export function useOf(fn: Callable, name: string): Use {
   const root = parseFunction(fn);
   if (!root) return { defaults: [], isInspected: true };
-  const parameter = firstParameter(root);
-  const isParameter = (node: Oxc.Node | null): boolean =>
-    parameter?.type === "Identifier" && node?.type === "Identifier" && node.name === parameter.name;
-  const defaults: unknown[] = [];
+  const uses = usesOfParameter(root, 0).filter((use) => use.name === name);
   const locals = new Set<string>();
-  let isInspected = false;
-
-  const notePattern = ({ properties }: Oxc.ObjectPattern): void => {
-    for (const one of properties) {
-      if (one.type !== "Property" || keyName(one.key, one.computed) !== name) continue;
-      if (one.value.type === "AssignmentPattern") defaults.push(literalOf(one.value.right));
-      const target = one.value.type === "AssignmentPattern" ? one.value.left : one.value;
-      if (target.type === "Identifier") locals.add(target.name);
-      else isInspected = true;
-    }
-  };
+  let isInspected = uses.some(({ node, parent, fallback }) =>
+    parent ? !fallback && inspects(parent, node) : node.type !== "Identifier",
+  );
   walk(root, (node, parent) => {
-    const takesInputs = node === parameter || (parent?.type === "VariableDeclarator" && isParameter(parent.init));
-    if (node.type === "ObjectPattern" && takesInputs) notePattern(node as Oxc.ObjectPattern);
-    const isMember =
-      node.type === "MemberExpression" && isParameter(node.object) && keyName(node.property, node.computed) === name;
-    if (isMember && parent?.type === "LogicalExpression" && parent.operator === "??" && parent.left === node)
-      defaults.push(literalOf(parent.right));
-    else if (parent && (isMember || (node.type === "Identifier" && locals.has(node.name))))
-      isInspected ||= inspects(parent, node);
+    if (node.type !== "Identifier") return;
+    if (uses.some((use) => use.node === node)) locals.add(node.name);
+    isInspected ||= locals.has(node.name) && inspects(parent!, node);
   });
-  return { defaults, isInspected };
+  return { defaults: uses.flatMap(({ fallback }) => (fallback ? [literalOf(fallback)] : [])), isInspected };
 }

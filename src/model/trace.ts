@@ -1,15 +1,29 @@
-import { findTestedInputs } from "../inspect/input-tests.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { show, suggest } from "../util/text.js";
 import { Callees } from "./callees.js";
 import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
-import { axesOf, expressionIn, isCompound, NO_AXES, nodeName, Output, unionAxes } from "./nodes.js";
-import type { Axes, Axis, Callee, Composite, Expression, Node, Rule } from "./nodes.js";
+import {
+  axesOf,
+  expressionIn,
+  isCompound,
+  NO_AXES,
+  nodeName,
+  Output,
+  unionAxes,
+  type Axes,
+  type Axis,
+  type Callee,
+  type Composite,
+  type Expression,
+  type Node,
+  type Rule,
+} from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
 import { current, inputsOf, outputsOf } from "./references.js";
 import { namesWithDefaults } from "./signature.js";
 import { findMisspelt } from "./spelling.js";
+import { findTestedInputs } from "./tested-inputs.js";
 
 /** One call of a pipeline's body. */
 interface Frame extends Enclosure {

@@ -1,6 +1,6 @@
 import { runInThisContext } from "node:vm";
 import { expect, test } from "vitest";
-import { mayReadContext } from "../../src/inspect/context-use.js";
+import { mayReadContext } from "../../src/cache/context-use.js";
 
 const reads = (fn, setup = "undefined") =>
   mayReadContext({ fn: runInThisContext(`(${fn})`), options: { setup: runInThisContext(`(${setup})`) } });
