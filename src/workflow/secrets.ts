@@ -1,9 +1,7 @@
 import { types } from "node:util";
+import { MASK, SECRET_VARIABLE } from "../util/secrets.js";
 import { show } from "../util/text.js";
 
-export const MASK = "***";
-
-const SECRET_NAME = /credential|authori[sz]ation|token|secret|password|api[\s_.-]?key/i;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** Anything shorter turns up in other text by chance. */
 const SHORTEST = { text: 4, number: 6 };
@@ -51,7 +49,7 @@ export class Secrets {
   constructor(private readonly revealed: ReadonlySet<string>) {}
 
   isSecret(name: unknown): boolean {
-    return typeof name === "string" && SECRET_NAME.test(name) && !this.revealed.has(name);
+    return typeof name === "string" && SECRET_VARIABLE.test(name) && !this.revealed.has(name);
   }
 
   /** Learns the secrets in a value that goes by `name`. */
