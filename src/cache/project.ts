@@ -1,13 +1,9 @@
-import { existsSync } from "node:fs";
-import { dirname, join, resolve, sep } from "node:path";
+import { dirname, resolve, sep } from "node:path";
+import { findUpwards } from "../load/files.js";
 
 /** The nearest folder above `file` that holds a package.json, or else the file's own folder. */
 export function projectRoot(file: string): string {
-  const start = dirname(resolve(file));
-  for (let folder = start; ; folder = dirname(folder)) {
-    if (existsSync(join(folder, "package.json"))) return folder;
-    if (folder === dirname(folder)) return start;
-  }
+  return dirname(findUpwards(dirname(resolve(file)), "package.json") ?? resolve(file));
 }
 
 export function isInstalled(file: string): boolean {

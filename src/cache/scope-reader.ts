@@ -1,3 +1,5 @@
+// What decides whether a result is reused. Results are stored by scope, which is one version of a task's code, and then
+// by key. Where `fingerprint/` is in doubt, it re-runs a task rather than risk a stale result.
 import { statSync } from "node:fs";
 import { textsOf } from "../context/texts.js";
 import type { ContextValues } from "../context/values.js";

@@ -1,3 +1,5 @@
+// Pipelines made from others, checks of declared ports, and registries. What is made here is an ordinary pipeline.
+// Whether its parts fit is checked on first use, as every worker defines it again.
 import { afterNodes } from "../model/control.js";
 import { define, type PipelineDefinition } from "../model/definitions.js";
 import type { Node } from "../model/nodes.js";

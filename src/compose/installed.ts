@@ -1,6 +1,5 @@
-import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { readJson } from "../load/files.js";
+import { findUpwards, readJson } from "../load/files.js";
 import { importModule } from "../load/import.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
@@ -8,11 +7,6 @@ import { messageOf, show } from "../util/text.js";
 import { isRegistry, registry, type SomeRegistry } from "./registry.js";
 
 const DEPENDENCY_FIELDS = ["dependencies", "devDependencies", "optionalDependencies", "peerDependencies"];
-
-function findUpwards(folder: string, path: string): string | undefined {
-  for (; !existsSync(join(folder, path)); folder = dirname(folder)) if (folder === dirname(folder)) return undefined;
-  return join(folder, path);
-}
 
 function readManifest(file: string): Record<string, unknown> {
   try {

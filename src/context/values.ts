@@ -1,3 +1,5 @@
+// The values that a run hands to all its tasks. A context never changes, and holds only what JSON can, so that a cache
+// key can cover all that a task sees of it.
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { show, suggest } from "../util/text.js";

@@ -1,3 +1,5 @@
+// Fires schedules. The store alone says what is due, and a firing is recorded before its run starts, so that several
+// schedulers start it at most once.
 import { setTimeout as sleep } from "node:timers/promises";
 import { launch } from "../detached/launch.js";
 import { queueOf, SUBMIT_RULES, writeSettings, type Places, type RunSpec } from "../detached/run-spec.js";

@@ -1,3 +1,5 @@
+// Runs that outlive their caller. The orchestrator process gets one message. Once its run is recorded, it is followed
+// and cancelled through the store alone.
 import { spawn, type ChildProcess } from "node:child_process";
 import { closeSync, mkdirSync, openSync, readFileSync } from "node:fs";
 import { join } from "node:path";

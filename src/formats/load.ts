@@ -1,3 +1,5 @@
+// Reads a pipeline file: bytes, a tree with places, a plain description, its checks, and last an ordinary pipeline. A
+// file only names tasks, and nothing in it is evaluated. `write/` goes the other way.
 import { parse } from "node:path";
 import { fileURLToPath } from "node:url";
 import { findInstalled } from "../compose/installed.js";

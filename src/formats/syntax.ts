@@ -1,7 +1,6 @@
 import { createRequire } from "node:module";
 import type * as Yaml from "yaml";
 import { parseJsonText } from "../util/json-text.js";
-import { messageOf } from "../util/text.js";
 import { codePointOf } from "./decode.js";
 import type { Source } from "./source.js";
 import type { Variables } from "./variables.js";
@@ -24,14 +23,7 @@ const FIXES: Partial<Record<Yaml.ErrorCode, string>> = {
 
 /** Reports a slip at its place in `source`, of which `text` is a copy with the same lines and columns. */
 export function parseJson(source: Source, text = source.text): unknown {
-  try {
-    return parseJsonText(text);
-  } catch (error) {
-    const [, line, column, message] = /^Line (\d+), column (\d+): (.*)$/s.exec(messageOf(error)) ?? [];
-    if (message === undefined) throw error;
-    const before = text.split("\n").slice(0, Number(line) - 1);
-    return source.fail(before.reduce((sum, { length }) => sum + length + 1, 0) + Number(column) - 1, message);
-  }
+  return parseJsonText(text, (at, problem) => source.fail(at, problem));
 }
 
 /** The parser's own errors for these are about something else. */

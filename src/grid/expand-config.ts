@@ -1,3 +1,4 @@
+// Expands a config with lists into the configs that it stands for. It works on plain data, and knows no pipelines.
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { grouped, show } from "../util/text.js";

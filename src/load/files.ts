@@ -32,6 +32,12 @@ export function isUserModule(file: string): boolean {
   return /\.[cm]?js$/.test(file) && !file.includes(`${sep}node_modules${sep}`) && !file.startsWith(OWN_FOLDER);
 }
 
+/** `path` in `folder`, or in the nearest folder above it that has it. */
+export function findUpwards(folder: string, path: string): string | undefined {
+  for (; !existsSync(join(folder, path)); folder = dirname(folder)) if (folder === dirname(folder)) return undefined;
+  return join(folder, path);
+}
+
 /** Whether the nearest package.json says `"type": "module"`. */
 export function isInModulePackage(file: string): boolean {
   for (let folder = dirname(file); basename(folder) !== "node_modules"; folder = dirname(folder)) {

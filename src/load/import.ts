@@ -1,3 +1,5 @@
+// Imports users' TypeScript and JavaScript in any thread. A module is evaluated once a thread, and from its pinned text
+// if it has one, so that a worker runs the code that was fingerprinted.
 import Module, { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";

@@ -1,3 +1,5 @@
+// The planner, which runs nothing. `read/` turns each format into jobs in whole ticks, `link.ts` checks them, and
+// `solve/` searches, knowing nothing of pipelines. A plan is optimal only if it meets its lower bound.
 import { longestChain } from "../graph/longest-chain.js";
 import { InvalidError } from "../util/errors.js";
 import { plural } from "../util/text.js";

@@ -1,3 +1,5 @@
+// Run records: this file writes them from a run's events, `gc/` collects garbage, and the rest reads them. A failed
+// write never fails a run, so any reader must expect holes. `format.ts` has what is stored.
 import { now } from "../../workers/clock.js";
 import type { RunResult } from "../model/result.js";
 import type { Listener, RunEvent, RunView } from "../run/events.js";
@@ -5,8 +7,16 @@ import { writeJson } from "../store/documents.js";
 import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";
 import { uniqueName } from "../values/pack.js";
-import { cancelRequestOf, CLAIMS, RECORDS, SUMMARIES, VERSION } from "./format.js";
-import type { Claim, RecordedCallee, Summary } from "./format.js";
+import {
+  cancelRequestOf,
+  CLAIMS,
+  RECORDS,
+  SUMMARIES,
+  VERSION,
+  type Claim,
+  type RecordedCallee,
+  type Summary,
+} from "./format.js";
 import { RowWriter } from "./row-writer.js";
 
 const FLUSH_MS = 50;

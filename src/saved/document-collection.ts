@@ -1,3 +1,5 @@
+// Pipelines and argument sets, kept by id in a store's documents. One of a later release is listed, but neither read
+// nor replaced.
 import { hashOf } from "../cache/scope.js";
 import { storeIn, withRecords } from "../records/access.js";
 import type { StoreOptions } from "../records/types.js";

@@ -35,11 +35,16 @@ export function decodeJsonBytes(bytes: Uint8Array): string {
   }
 }
 
+type Refuse = (at: number, problem: string) => never;
+
 /** Finds what `JSON.parse` would refuse without saying where, and what it would silently misread. */
 class JsonChecker {
   private at = 0;
 
-  constructor(private readonly text: string) {}
+  constructor(
+    private readonly text: string,
+    private readonly refuse: Refuse,
+  ) {}
 
   check(): void {
     this.value(0);
@@ -117,13 +122,16 @@ class JsonChecker {
   }
 
   private fail(problem: string, at: number = this.at): never {
-    throw new InvalidError(`${placeAfter(this.text.slice(0, at))}: ${problem}`);
+    this.refuse(at, problem);
   }
 }
 
-/** Parses JSON that a person may have written. An error names the line and the fix. */
-export function parseJsonText(given: string): unknown {
+/** Parses JSON that a person may have written. An error names the line and the fix, unless `refuse` throws its own. */
+export function parseJsonText(given: string, refuse?: Refuse): unknown {
   const text = given.replace(/^\ufeff+/, "");
-  new JsonChecker(text).check();
+  refuse ??= (at, problem) => {
+    throw new InvalidError(`${placeAfter(text.slice(0, at))}: ${problem}`);
+  };
+  new JsonChecker(text, refuse).check();
   return JSON.parse(text);
 }

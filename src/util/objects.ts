@@ -11,3 +11,10 @@ export function setProperty(target: Record<string, unknown>, key: string, value:
   if (key !== "__proto__") target[key] = value;
   else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
 }
+
+/** The names of the class with this prototype and of those that it extends. */
+export function classesOf(prototype: unknown): string[] {
+  const names: string[] = [];
+  for (let at = prototype; at; at = Object.getPrototypeOf(at)) names.push(String((at as object).constructor?.name));
+  return names;
+}

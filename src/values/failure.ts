@@ -1,4 +1,5 @@
 import { inspect, types } from "node:util";
+import { classesOf } from "../util/objects.js";
 
 /** Something that was thrown, as plain data. */
 export interface Thrown {
@@ -19,18 +20,6 @@ function clip(text: unknown): string {
   return whole.length > LONGEST_TEXT ? `${whole.slice(0, LONGEST_TEXT)}... (cut)` : whole;
 }
 
-function classesOf(error: object): string[] {
-  const names: string[] = [];
-  for (
-    let above = Object.getPrototypeOf(error) as object | null;
-    above;
-    above = Object.getPrototypeOf(above) as object | null
-  ) {
-    names.push(String(above.constructor?.name));
-  }
-  return names;
-}
-
 /** Never throws, whatever it is given. */
 export function describeThrown(thrown: unknown, depth = 0): Thrown {
   try {
@@ -43,7 +32,7 @@ export function describeThrown(thrown: unknown, depth = 0): Thrown {
       message: clip(isError || typeof message === "string" ? message : thrown),
       stack: typeof stack === "string" ? clip(stack) : "",
       ...((typeof code === "string" || typeof code === "number") && { code }),
-      ...(depth === 0 && isError && { classes: classesOf(thrown) }),
+      ...(depth === 0 && isError && { classes: classesOf(Object.getPrototypeOf(thrown)) }),
       ...(cause !== undefined && depth < MOST_CAUSES && { cause: describeThrown(cause, depth + 1) }),
     };
   } catch {

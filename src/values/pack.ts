@@ -1,3 +1,5 @@
+// Values as they are sent, hashed and stored. A packed value is a short string: a large one names an attachment in
+// place of holding it. These bytes are in stores and in cache keys, so they must not change.
 import { isScalar } from "../model/nodes.js";
 import { Writer } from "./bytes.js";
 import { checksumOf, digestOf, toHex } from "./digest.js";

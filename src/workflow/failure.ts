@@ -1,6 +1,7 @@
 import { inspect, types } from "node:util";
 import type { Config } from "../model/types.js";
 import type { CallFailure } from "../model/workflow-driver.js";
+import { classesOf } from "../util/objects.js";
 import type { ScopeView } from "./scope.js";
 import type { Secrets } from "./secrets.js";
 
@@ -8,15 +9,6 @@ type Thrown = NonNullable<CallFailure["cause"]>;
 
 const MOST_CAUSES = 8;
 const MOST_VARIABLES = 40;
-
-/** The names of the class with this prototype and of those that it extends. */
-export function classesOf(prototype: unknown): string[] {
-  const names: string[] = [];
-  for (let at = prototype; at; at = Object.getPrototypeOf(at)) {
-    names.push((at as object).constructor?.name);
-  }
-  return names;
-}
 
 function describe(thrown: unknown, secrets: Secrets, depth = 0): Thrown {
   if (!(thrown instanceof Error || types.isNativeError(thrown))) {

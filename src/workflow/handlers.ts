@@ -1,10 +1,10 @@
 import { InvalidError } from "../util/errors.js";
-import { isPlainObject } from "../util/objects.js";
+import { classesOf, isPlainObject } from "../util/objects.js";
 import { CHECKED_LATER, FLAG, isName } from "../util/rules.js";
 import { checkName, checkStepOptions, listOf, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
 import { StepFailedError } from "./errors.js";
-import { classesOf, type Failure } from "./failure.js";
+import type { Failure } from "./failure.js";
 import { branchesOf, isNode, makeNode, type StepNode } from "./node.js";
 import { toNodes } from "./steps.js";
 import type { ErrorMatch, Step, Steps } from "./types.js";

@@ -1,3 +1,5 @@
+// `millrace/workflow`: an interpreter of steps over variables. It runs on the main thread, and adds each call of a task
+// to the run's graph. A step holds no state: all of that is in the `Context` that it is run in.
 export { ifThen, scope, sequence, switchOn, type SequenceOptions } from "./branches.js";
 export { step, type StepOptions } from "./call.js";
 export { FatalError, StepFailedError, VariableError } from "./errors.js";

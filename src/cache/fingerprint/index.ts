@@ -1,10 +1,10 @@
-import { basename } from "node:path";
+import { createRequire } from "node:module";
+import { basename, resolve } from "node:path";
 import type { Frame, Site } from "../../model/site.js";
 import { isInstalled, projectRoot } from "../project.js";
 import { taskCode } from "./api-calls.js";
 import { Captures, type Captured } from "./captures.js";
 import { shortHash, summarise, type Summary } from "./digest.js";
-import { entryFile } from "./entry-file.js";
 import { Files } from "./files.js";
 import { LateWrites, type LateWrite } from "./late-writes.js";
 import { Linker } from "./linker.js";
@@ -58,6 +58,16 @@ interface Located {
 
 const NOTHING_CAPTURED: Captured = { values: new Map(), settled: new Set(), isComplete: true };
 const NESTING = /Function|^(Block|For|ForIn|ForOf|Switch)Statement$|^(ClassBody|TSModuleBlock)$/;
+
+/** The file that this process was started with. Node finds it as `require` would: through links, and with no extension. */
+function entryFile(): string | undefined {
+  const [, script] = process.argv;
+  try {
+    return script === undefined ? undefined : createRequire(resolve(script)).resolve(resolve(script));
+  } catch {
+    return undefined;
+  }
+}
 
 /** Fingerprints the code of tasks and codecs. Make one for each run: it reads each file once and never again. */
 export class CodeReader {

@@ -40,3 +40,10 @@ export interface Drawing {
   readonly arrows: readonly Arrow[];
   readonly clusters: readonly Cluster[];
 }
+
+/** The clusters around a box, the outermost first. */
+export function ancestry(clusters: readonly Cluster[], cluster: number | undefined): number[] {
+  const found: number[] = [];
+  for (let at = cluster; at !== undefined; at = clusters[at]!.parent) found.unshift(at);
+  return found;
+}

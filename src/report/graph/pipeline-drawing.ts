@@ -2,7 +2,7 @@ import type { Graph } from "../../graph/graph.js";
 import type { Outline } from "../../graph/outline.js";
 import { instanceName, type Node } from "../../model/nodes.js";
 import { mergeArrows } from "./captions.js";
-import type { Arrow, Box, Drawing, Tally } from "./drawing.js";
+import { ancestry, type Arrow, type Box, type Drawing, type Tally } from "./drawing.js";
 import { labelOf, Links, sourceOf, type Link } from "./links.js";
 import { configText, NodeBoxes, shareKey } from "./node-boxes.js";
 import { keysOf, type Sketch } from "./sketch.js";
@@ -44,7 +44,12 @@ class PipelineDrawer {
     const steps = Array.from(keysOf(links.drawn), ([node, key]) => {
       const twin = twins.get(key);
       const cluster = twin && wiring.trace.clusterOf.get(twin);
-      return { node, cluster, outermost: this.outermost(cluster), wired: twin ? wires.of(twin) : [] };
+      return {
+        node,
+        cluster,
+        outermost: ancestry(wiring.trace.clusters, cluster)[0],
+        wired: twin ? wires.of(twin) : [],
+      };
     });
     for (const [i, { node, cluster, outermost, wired }] of steps.entries()) {
       // An input in the middle of a nested pipeline would cut that in two, in text.
@@ -100,20 +105,12 @@ class PipelineDrawer {
     return tally;
   }
 
-  private outermost(cluster: number | undefined): number | undefined {
-    const parent = cluster === undefined ? undefined : this.subject.wiring.trace.clusters[cluster]!.parent;
-    return parent === undefined ? cluster : this.outermost(parent);
-  }
-
-  private prefixOf(cluster: number | undefined): string {
-    const found = cluster === undefined ? undefined : this.subject.wiring.trace.clusters[cluster]!;
-    return found ? `${this.prefixOf(found.parent)}${found.label}/` : "";
-  }
-
   private addBoxes(node: Node, cluster: number | undefined): number[] {
     const key = shareKey(node);
     if (this.boxesOf.has(key)) return this.boxesOf.get(key)!;
-    const [prefix, { graph }] = [this.prefixOf(cluster), this.subject];
+    const { graph, wiring } = this.subject;
+    const { clusters } = wiring.trace;
+    const prefix = ancestry(clusters, cluster).reduce((path, at) => `${path}${clusters[at]!.label}/`, "");
     const single = this.words.single(node, prefix);
     const boxes = this.instancesOf(node)?.map((vertex): Box => {
       const config = node.kind === "task" && node.axes.length > 0 ? configText(graph!.config(vertex)) : "";

@@ -1,7 +1,7 @@
 import { widthOf } from "../../util/width.js";
 import { styleOf, type Paint, type Style } from "../terminal/style.js";
 import { plain, statesOf, tallyText, wrap, type State } from "./captions.js";
-import type { Arrow, Box, Drawing } from "./drawing.js";
+import { ancestry, type Arrow, type Box, type Drawing } from "./drawing.js";
 import { railsOf } from "./rails.js";
 
 export interface Terminal {
@@ -14,13 +14,6 @@ const MOST_LANES = 16;
 const LEAST_COLUMNS = 24;
 const MARKS: Record<Box["kind"], string> = { task: "●", junction: "○", input: "▷", output: "■" };
 const PAINTS = { ran: "cyan", cached: "green", failed: "red", skipped: "dim", unfinished: "yellow" } as const;
-
-/** The clusters around a box, the outermost first. */
-function ancestry({ clusters }: Drawing, cluster: number | undefined): number[] {
-  const found: number[] = [];
-  for (let at = cluster; at !== undefined; at = clusters[at]!.parent) found.unshift(at);
-  return found;
-}
 
 /** Names boxes so that a reference to one leaves no doubt. */
 class Names {
@@ -46,7 +39,7 @@ class Names {
     const { cluster } = boxes[from]!;
     const name = this.own[from]!;
     if (this.counts.get(name) === 1 || cluster === boxes[to]!.cluster) return name;
-    return [...ancestry(this.drawing, cluster).map((at) => plain(clusters[at]!.label)), name].join("/");
+    return [...ancestry(clusters, cluster).map((at) => plain(clusters[at]!.label)), name].join("/");
   }
 }
 
@@ -90,7 +83,7 @@ export function textOf(drawing: Drawing, { columns = 100, colored = false }: Ter
       for (const [n, line] of (filled.length > 0 ? filled : [""]).entries())
         lines.push(`${n === 0 ? first : rest}${"  ".repeat(depth)}${line}`.trimEnd());
     };
-    const around = ancestry(drawing, box.cluster);
+    const around = ancestry(clusters, box.cluster);
     const above = rails[i - 1]?.below ?? " ".repeat(at.length);
     for (const [depth, cluster] of around.entries())
       if (open[depth] !== cluster) write(above, above, depth, [[`${plain(clusters[cluster]!.label)}:`, style.bold]]);

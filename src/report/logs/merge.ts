@@ -1,6 +1,7 @@
 import { basename } from "node:path";
-import { isFailureNote, LEVELS, parseRecord, type LogRecord } from "../terminal/log-format.js";
+import { isFailureNote, LEVELS, LogFormat, parseRecord, type LogRecord } from "../terminal/log-format.js";
 import { LogTail } from "../terminal/log-tail.js";
+import { styleOf, wantsColor } from "../terminal/style.js";
 
 export interface LogLine {
   readonly record: LogRecord;
@@ -65,4 +66,10 @@ export class MergedLogs {
       if (!first.peek(isFinal)) open.splice(open.indexOf(first), 1);
     }
   }
+}
+
+/** For stdout. */
+export function lineFormat(): (line: LogLine) => string {
+  const format = new LogFormat(styleOf(wantsColor(process.stdout)));
+  return ({ record, source }) => format.whole(record, source);
 }
