@@ -38,7 +38,6 @@ type Item = readonly [name: string, values: readonly object[]];
 /** The command, a worker and the library each have a copy of the class, so `instanceof` would not do. */
 const BRAND = Symbol.for("millrace.context");
 
-/** @internal */
 export function isContext(value: unknown): value is ContextValues {
   return typeof value === "object" && value !== null && BRAND in value;
 }
