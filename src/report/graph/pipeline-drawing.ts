@@ -44,12 +44,8 @@ class PipelineDrawer {
     const steps = Array.from(keysOf(links.drawn), ([node, key]) => {
       const twin = twins.get(key);
       const cluster = twin && wiring.trace.clusterOf.get(twin);
-      return {
-        node,
-        cluster,
-        outermost: ancestry(wiring.trace.clusters, cluster)[0],
-        wired: twin ? wires.of(twin) : [],
-      };
+      const [outermost] = ancestry(wiring.trace.clusters, cluster);
+      return { node, cluster, outermost, wired: twin ? wires.of(twin) : [] };
     });
     for (const [i, { node, cluster, outermost, wired }] of steps.entries()) {
       // An input in the middle of a nested pipeline would cut that in two, in text.
