@@ -1,48 +1,35 @@
+// The command line. `commands/` declares each command, with flags from `flags/`. What a command does is in `actions/`,
+// which read their input with `read/` and write with `print/`. An action is imported only once its command is chosen,
+// so that help and mistakes load no engine. Results go to stdout and remarks to stderr. Commands, flags and exit codes
+// are promised in `test/cli/surface.txt`, and may only be added to.
 import { Command } from "./command.js";
-import { addArgsCommand } from "./commands/args.js";
-import { addBenchCommand } from "./commands/bench.js";
-import { addCancelCommand } from "./commands/cancel.js";
-import { addCheckCommand } from "./commands/check.js";
-import { addConfigCommand } from "./commands/config.js";
-import { addGcCommand } from "./commands/gc.js";
-import { addGraphCommand } from "./commands/graph.js";
-import { addInitCommand } from "./commands/init.js";
-import { addLineageCommand } from "./commands/lineage.js";
-import { addListCommand } from "./commands/list.js";
-import { addLogsCommand } from "./commands/logs.js";
-import { addPlanCommand } from "./commands/plan.js";
-import { addReportCommand } from "./commands/report.js";
-import { addResultCommand } from "./commands/result.js";
-import { addResultsCommand } from "./commands/results.js";
-import { addRunCommand } from "./commands/run.js";
-import { addRunsCommand } from "./commands/runs.js";
-import { addSavedCommand } from "./commands/saved.js";
-import { addScheduleCommand } from "./commands/schedule.js";
-import { addStatusCommand } from "./commands/status.js";
-import { addSubmitCommand } from "./commands/submit.js";
-import { addWorkerCommand } from "./commands/worker.js";
+import * as background from "./commands/background.js";
+import * as records from "./commands/records.js";
+import * as run from "./commands/run.js";
+import * as store from "./commands/store.js";
+import * as write from "./commands/write.js";
 import { flag } from "./flags/flag.js";
 
 const GROUPS = {
   "Write and run:": [
-    addInitCommand,
-    addRunCommand,
-    addCheckCommand,
-    addGraphCommand,
-    addArgsCommand,
-    addListCommand,
-    addPlanCommand,
+    write.addInit,
+    run.addRun,
+    write.addCheck,
+    write.addGraph,
+    write.addArgs,
+    write.addList,
+    run.addPlan,
   ],
-  "Look at runs:": [addRunsCommand, addResultsCommand, addLineageCommand, addLogsCommand, addReportCommand],
+  "Look at runs:": [records.addRuns, records.addResults, records.addLineage, records.addLogs, records.addReport],
   "Run in the background, or on a cluster:": [
-    addSubmitCommand,
-    addStatusCommand,
-    addResultCommand,
-    addCancelCommand,
-    addScheduleCommand,
-    addWorkerCommand,
+    background.addSubmit,
+    background.addStatus,
+    background.addResult,
+    background.addCancel,
+    background.addSchedule,
+    background.addWorker,
   ],
-  "Store and settings:": [addSavedCommand, addGcCommand, addConfigCommand, addBenchCommand],
+  "Store and settings:": [store.addSaved, store.addGc, store.addConfig, store.addBench],
 };
 
 /** Every command, with its flags and its help. */

@@ -1,11 +1,57 @@
+// The commands that run in the background, or on a cluster.
 import { isSetting, isTakenBy } from "../../config/settings.js";
 import type { Command } from "../command.js";
 import { flag, group } from "../flags/flag.js";
+import { toNumber } from "../flags/parsers.js";
 import { configFlag, namesIn, settingFlags, settings, storeFlags } from "../flags/settings.js";
-import { jsonFlag, PIPELINE, replaceFlag, runFlags, workerFlags } from "../flags/shared.js";
+import { fileFlags, jsonFlag, PIPELINE, replaceFlag, RUN, runFlags, workerFlags } from "../flags/shared.js";
 import { toAge } from "../units.js";
 
-export function addScheduleCommand(program: Command): void {
+export function addSubmit(program: Command): void {
+  program
+    .command("submit")
+    .description("start a run that outlives this terminal, and print its id")
+    .argument("<file>", PIPELINE)
+    .flags(runFlags(), group("Display", jsonFlag('print { "runId": ... }')))
+    .examples("millrace submit pipeline.ts --input size=1000 --name trial")
+    .does(async () => (await import("../actions/submit.js")).submitFile);
+}
+
+export function addStatus(program: Command): void {
+  program
+    .command("status")
+    .description("say how a run is doing")
+    .argument("[run]", `${RUN} (default: the latest run, and all that are going)`)
+    .flags(jsonFlag(), storeFlags())
+    .examples("millrace status", "millrace status trial --json")
+    .does(async () => (await import("../actions/status.js")).showStatus);
+}
+
+export function addResult(program: Command): void {
+  program
+    .command("result")
+    .description("print the outputs of a submitted run, and exit as it did")
+    .argument("<run>", `${RUN}, which stands for the latest run of that name`)
+    .flags(
+      flag("--wait", "wait for the run to end (without it, a run that is going gives exit code 3)"),
+      jsonFlag("print the result object, as run --json does"),
+      storeFlags(),
+    )
+    .examples("millrace result trial --wait")
+    .does(async () => (await import("../actions/result.js")).showResult);
+}
+
+export function addCancel(program: Command): void {
+  program
+    .command("cancel")
+    .description("stop a run that is going, as Ctrl-C would")
+    .argument("<run>", RUN)
+    .flags(flag("--wait", "wait for the run to end"), storeFlags())
+    .examples("millrace cancel trial --wait")
+    .does(async () => (await import("../actions/cancel.js")).cancel);
+}
+
+export function addSchedule(program: Command): void {
   const schedule = program
     .command("schedule")
     .description("run pipelines at a date, at an interval or by cron")
@@ -62,4 +108,26 @@ export function addScheduleCommand(program: Command): void {
     )
     .examples("millrace schedule start --workers 4")
     .does(async () => (await import("../actions/schedule.js")).startScheduler);
+}
+
+export function addWorker(program: Command): void {
+  program
+    .command("worker")
+    .description("start an agent, which runs a pipeline's tasks for a cluster")
+    .argument("<file>", PIPELINE)
+    .flags(
+      settings("queue", "store"),
+      flag(
+        "--lock-ms <ms>",
+        "how long this agent may be silent before its work goes to another (default: 10000)",
+        toNumber,
+      ),
+      fileFlags(),
+      settings("quiet", "logLevel"),
+      configFlag(),
+      workerFlags(),
+    )
+    .note("It needs --queue, and the same --store as the runs. Its tasks cannot run inline.")
+    .examples("millrace worker pipeline.ts --queue redis://localhost:6379 --store redis://localhost:6379")
+    .does(async () => (await import("../actions/worker.js")).startAgent);
 }
