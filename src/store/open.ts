@@ -1,3 +1,7 @@
+// Stores keep results, files and documents between runs, and understand none of them. `store.ts` has the contract, and
+// this file picks a back end: memory, a folder (`local.ts`), or a server (`remote/`, over `redis/` or `s3/`). Several
+// processes may share a store. It may lose a result, but never gives back a wrong one, and it refuses a later layout
+// whole. A server's client is loaded only when its store is opened.
 import { fileURLToPath } from "node:url";
 import { DEFAULT_STORE } from "../config/settings.js";
 import { readVariable } from "../config/variables.js";
@@ -12,14 +16,22 @@ import { RemoteStore } from "./remote/remote-store.js";
 import { ServerError } from "./remote/server.js";
 import type { Store } from "./store.js";
 
-function remoteStore(text: string): Store {
-  if (/^s3/i.test(text)) {
-    const address = s3Address(text);
-    return new RemoteStore(address, async () => (await import("./s3/server.js")).s3Server(address));
-  }
+function redisStore(text: string): Store {
   const address = redisAddress(text);
   return new RemoteStore(address, async () => (await import("./redis/server.js")).redisServer(address));
 }
+
+function s3Store(text: string): Store {
+  const address = s3Address(text);
+  return new RemoteStore(address, async () => (await import("./s3/server.js")).s3Server(address));
+}
+
+/** The stores on servers, by the scheme of their address. Each throws if the rest of the address is wrong. */
+const SERVER_STORES = new Map([
+  ["redis", redisStore],
+  ["rediss", redisStore],
+  ["s3", s3Store],
+]);
 
 const METHODS = [
   ["open", "close"],
@@ -49,10 +61,11 @@ export function storeFor(option: string | Store | undefined, problems: string[])
     }
   }
   // With a slash too few it would name a folder, password and all.
-  const server = /^\s*(rediss?|s3):/i.exec(choice)?.[1];
-  if (server) {
+  const server = /^\s*([^:]*):/.exec(choice)?.[1] ?? "";
+  const serverStore = SERVER_STORES.get(server.toLowerCase());
+  if (serverStore) {
     try {
-      return remoteStore(choice.trim());
+      return serverStore(choice.trim());
     } catch (error) {
       problems.push(`The address of the ${server}:// store is wrong. ${(error as Error).message}.`);
       return memoryStore();

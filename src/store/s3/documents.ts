@@ -1,9 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { mapOverlapped } from "../batches.js";
+import { limiter, mapOverlapped } from "../batches.js";
 import { ServerError, type Documents } from "../remote/server.js";
 import type { Bucket } from "./bucket.js";
 import { hasRoom, type Tail } from "./tail.js";
-import { Turns } from "./turns.js";
 
 const FLUSH_MS = 1000;
 const MOST_WAITING_BYTES = 4 * 1024 * 1024;
@@ -17,7 +16,7 @@ const FIRST_EDITION = "0";
  * edition, which drops the parts in one step. Appends are gathered, and sent before any other use of the documents.
  */
 export class S3Documents implements Documents {
-  private readonly turns = new Turns();
+  private readonly inTurn = limiter(1);
   private readonly waiting = new Map<string, Uint8Array[]>();
   private waitingBytes = 0;
   private readonly tails = new Map<string, Tail>();
@@ -37,7 +36,7 @@ export class S3Documents implements Documents {
   flush(): Promise<void> {
     clearTimeout(this.timer);
     this.timer = undefined;
-    return this.turns.take(async () => {
+    return this.inTurn(async () => {
       for (const [name, parts] of Array.from(this.waiting)) {
         const [count, bytes] = [parts.length, Buffer.concat(parts)];
         await this.send(name, bytes);

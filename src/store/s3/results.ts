@@ -1,14 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { batchesOf, mapOverlapped } from "../batches.js";
+import { batchesOf, limiter, mapOverlapped } from "../batches.js";
 import { remove, scratchPath, temporaryRoot } from "../disk.js";
 import type { Results } from "../remote/server.js";
 import { decodeResults, encodeResults, timeAfter, type Result } from "../segment-format.js";
 import { Segments } from "../segments.js";
 import type { Bucket } from "./bucket.js";
 import { hasRoom, type Tail } from "./tail.js";
-import { Turns } from "./turns.js";
 
 /** How long a handle goes without looking for the results of others. */
 const FRESH_MS = 10_000;
@@ -19,7 +18,7 @@ const PUT_EVERY_MS = 500;
 
 /** A scope's segments, mirrored on the local disk so that a look-up needs no request. */
 class Scope {
-  readonly turns = new Turns();
+  readonly inTurn = limiter(1);
   /** The version of each segment that is in the mirror. */
   private readonly mirrored = new Map<string, string | undefined>();
   private readonly own = new Set<string>();
@@ -108,7 +107,7 @@ export function s3Results(bucket: Bucket): Results & { close(): void } {
     const scope =
       scopes.get(name) ?? new Scope(bucket, `results/${name}/`, new Segments(root, join(root, String(scopes.size))));
     scopes.set(name, scope);
-    return scope.turns.take(() => scope.refresh().then(() => use(scope)));
+    return scope.inTurn(() => scope.refresh().then(() => use(scope)));
   }
   return {
     getResults: (name, keys) => inScope(name, ({ mirror }) => mirror.get(keys)),
