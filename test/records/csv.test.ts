@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { csvText } from "../../src/cli/print/csv.js";
+import { csvText } from "../../src/cli/print/cells.js";
 
 test.each([
   [-1.5, "-1.5"],

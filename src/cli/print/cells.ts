@@ -2,6 +2,7 @@ import { inspect, types } from "node:util";
 import { OmittedValue } from "../../records/omitted.js";
 import type { InstanceResult } from "../../records/types.js";
 import { isPlainObject } from "../../util/objects.js";
+import { printable } from "../../util/printable.js";
 import { showBytes } from "../units.js";
 import { toJson } from "./json.js";
 
@@ -86,4 +87,21 @@ export function valueColumns(
     of: ({ outputs }: InstanceResult) => own(outputs, port),
   }));
   return [...ofConfig, ...ofOutputs];
+}
+
+/** What a spreadsheet takes for the start of a formula, also after spaces and in full width. */
+const FORMULA = /^[\t\n]|^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]/;
+/** Some spreadsheets split at a semicolon or a tab, and what followed would start a cell. */
+const NEEDS_QUOTES = /[",\n;\t]/;
+
+function csvField(cell: string | number | bigint): string {
+  if (typeof cell === "bigint" || Number.isFinite(cell)) return String(cell);
+  const text = printable(String(cell).replaceAll("\r\n", "\n"), "\n\t");
+  const inert = FORMULA.test(text) ? `'${text}` : text;
+  return NEEDS_QUOTES.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}
+
+/** RFC 4180. Numbers stay numbers, and text never becomes a formula. */
+export function csvText(rows: readonly (readonly (string | number | bigint)[])[]): string {
+  return rows.map((row) => `${row.map(csvField).join(",")}\r\n`).join("");
 }

@@ -1,7 +1,9 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { readLayers, type Layers } from "../../config/layers.js";
-import { accepts, SETTINGS, type Choices, type SettingName } from "../../config/settings.js";
+import { readConfigFile } from "../../config/config-file.js";
+import { withHome } from "../../config/paths.js";
+import { accepts, CONFIG_FILE, SETTINGS, type Choices, type SettingName } from "../../config/settings.js";
+import { CONFIG_VARIABLE, readVariables } from "../../config/variables.js";
 import { InvalidError } from "../../util/errors.js";
 import { rethrowPrintable } from "../../util/printable.js";
 import { loadEnvFile } from "./env-file.js";
@@ -12,14 +14,23 @@ export type FlagValues = Record<string, unknown>;
 // Also for a command that follows no setting, since a YAML file may read these variables.
 const envFile = loadEnvFile();
 
-/** Flags over variables over the config file. */
+function findFile(flag: string | undefined): { path: string; label: string } | undefined {
+  if (flag !== undefined) return { path: withHome(flag), label: `--config ${flag}` };
+  const named = process.env[CONFIG_VARIABLE];
+  if (named) return { path: withHome(named), label: `${CONFIG_VARIABLE}=${named}` };
+  return existsSync(CONFIG_FILE) ? { path: CONFIG_FILE, label: CONFIG_FILE } : undefined;
+}
+
+/** Flags over variables over the config file. An overridden value is checked too, so a slip shows when it is made. */
 export function readSettings(
   names: readonly SettingName[],
   flags: FlagValues,
-): Layers & { readonly problems: string[]; readonly flagProblems: string[] } {
+): { file: string | undefined; choices: Choices; problems: string[]; flagProblems: string[] } {
   const problems = [...envFile.problems];
   const flagProblems: string[] = [];
-  const { file, choices: lower } = readLayers(flags.config as string | undefined, envFile.places, problems);
+  const variables = readVariables(envFile.places, problems);
+  const file = findFile(flags.config as string | undefined);
+  const lower = { ...(file && readConfigFile(file.path, file.label, problems)), ...variables };
   const choices: Choices = {};
   for (const name of names) {
     const [value, { flag }] = [flags[name], SETTINGS[name]];
@@ -27,7 +38,7 @@ export function readSettings(
     const place = value === false ? flag.replace("--", "--no-") : flag;
     choices[name] = value === undefined ? lower[name] : { value, source: "flag", place };
   }
-  return { file, choices, problems, flagProblems };
+  return { file: file?.path, choices, problems, flagProblems };
 }
 
 /** What a command would refuse later, when it could no longer say where the value came from. */
