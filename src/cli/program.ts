@@ -3,33 +3,18 @@
 // so that help and mistakes load no engine. Results go to stdout and remarks to stderr. Commands, flags and exit codes
 // are promised in `test/cli/surface.txt`, and may only be added to.
 import { Command } from "./command.js";
-import * as background from "./commands/background.js";
-import * as records from "./commands/records.js";
-import * as run from "./commands/run.js";
-import * as store from "./commands/store.js";
-import * as write from "./commands/write.js";
+import { addBackgroundCommands } from "./commands/background.js";
+import { addRecordsCommands } from "./commands/records.js";
+import { addPlan, addRun } from "./commands/run.js";
+import { addStoreCommands } from "./commands/store.js";
+import { addArgs, addCheck, addGraph, addInit, addList } from "./commands/write.js";
 import { flag } from "./flags/flag.js";
 
 const GROUPS = {
-  "Write and run:": [
-    write.addInit,
-    run.addRun,
-    write.addCheck,
-    write.addGraph,
-    write.addArgs,
-    write.addList,
-    run.addPlan,
-  ],
-  "Look at runs:": [records.addRuns, records.addResults, records.addLineage, records.addLogs, records.addReport],
-  "Run in the background, or on a cluster:": [
-    background.addSubmit,
-    background.addStatus,
-    background.addResult,
-    background.addCancel,
-    background.addSchedule,
-    background.addWorker,
-  ],
-  "Store and settings:": [store.addSaved, store.addGc, store.addConfig, store.addBench],
+  "Write and run:": [addInit, addRun, addCheck, addGraph, addArgs, addList, addPlan],
+  "Look at runs:": [addRecordsCommands],
+  "Run in the background, or on a cluster:": [addBackgroundCommands],
+  "Store and settings:": [addStoreCommands],
 };
 
 /** Every command, with its flags and its help. */

@@ -7,7 +7,7 @@ import { configFlag, namesIn, settingFlags, settings, storeFlags } from "../flag
 import { fileFlags, jsonFlag, PIPELINE, replaceFlag, RUN, runFlags, workerFlags } from "../flags/shared.js";
 import { toAge } from "../units.js";
 
-export function addSubmit(program: Command): void {
+export function addBackgroundCommands(program: Command): void {
   program
     .command("submit")
     .description("start a run that outlives this terminal, and print its id")
@@ -15,9 +15,7 @@ export function addSubmit(program: Command): void {
     .flags(runFlags(), group("Display", jsonFlag('print { "runId": ... }')))
     .examples("millrace submit pipeline.ts --input size=1000 --name trial")
     .does(async () => (await import("../actions/submit.js")).submitFile);
-}
 
-export function addStatus(program: Command): void {
   program
     .command("status")
     .description("say how a run is doing")
@@ -25,9 +23,7 @@ export function addStatus(program: Command): void {
     .flags(jsonFlag(), storeFlags())
     .examples("millrace status", "millrace status trial --json")
     .does(async () => (await import("../actions/status.js")).showStatus);
-}
 
-export function addResult(program: Command): void {
   program
     .command("result")
     .description("print the outputs of a submitted run, and exit as it did")
@@ -39,9 +35,7 @@ export function addResult(program: Command): void {
     )
     .examples("millrace result trial --wait")
     .does(async () => (await import("../actions/result.js")).showResult);
-}
 
-export function addCancel(program: Command): void {
   program
     .command("cancel")
     .description("stop a run that is going, as Ctrl-C would")
@@ -49,9 +43,7 @@ export function addCancel(program: Command): void {
     .flags(flag("--wait", "wait for the run to end"), storeFlags())
     .examples("millrace cancel trial --wait")
     .does(async () => (await import("../actions/cancel.js")).cancel);
-}
 
-export function addSchedule(program: Command): void {
   const schedule = program
     .command("schedule")
     .description("run pipelines at a date, at an interval or by cron")
@@ -108,9 +100,7 @@ export function addSchedule(program: Command): void {
     )
     .examples("millrace schedule start --workers 4")
     .does(async () => (await import("../actions/schedule.js")).startScheduler);
-}
 
-export function addWorker(program: Command): void {
   program
     .command("worker")
     .description("start an agent, which runs a pipeline's tasks for a cluster")

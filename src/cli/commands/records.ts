@@ -7,7 +7,7 @@ import { repeated, toCount, toNumber } from "../flags/parsers.js";
 import { storeFlags } from "../flags/settings.js";
 import { jsonFlag, projectFilter, RUN, selectionFlags, TASK } from "../flags/shared.js";
 
-export function addRuns(program: Command): void {
+export function addRecordsCommands(program: Command): void {
   program
     .command("runs")
     .description("list the recorded runs, newest first")
@@ -19,9 +19,7 @@ export function addRuns(program: Command): void {
     )
     .examples("millrace runs --limit 5")
     .does(async () => (await import("../actions/runs.js")).showRuns);
-}
 
-export function addResults(program: Command): void {
   program
     .command("results")
     .description("list each instance of a task, with its config and outputs")
@@ -34,9 +32,7 @@ export function addResults(program: Command): void {
     )
     .examples("millrace results fit", "millrace results fit --format csv > fit.csv")
     .does(async () => (await import("../actions/results.js")).showResults);
-}
 
-export function addLineage(program: Command): void {
   program
     .command("lineage")
     .description("list what a result came from, and which run computed each part")
@@ -44,9 +40,7 @@ export function addLineage(program: Command): void {
     .flags(jsonFlag(), selectionFlags(), storeFlags())
     .examples('millrace lineage "fit[1]"')
     .does(async () => (await import("../actions/lineage.js")).showLineage);
-}
 
-export function addLogs(program: Command): void {
   program
     .command("logs")
     .description("print a run's log lines, from all its workers in order of time")
@@ -66,9 +60,7 @@ export function addLogs(program: Command): void {
     )
     .examples("millrace logs --task fit --log-level info --follow")
     .does(async () => (await import("../actions/logs.js")).showLogs);
-}
 
-export function addReport(program: Command): void {
   program
     .command("report")
     .description("write one web page on a run: its graph, timeline, sweeps and failures")

@@ -13,7 +13,17 @@ import { toAge, toBytes } from "../units.js";
 const ID = "the id that it was saved under";
 const kindFlag = () => flag("--kind <kind>", "which of the two, if both have the id").choices(["pipeline", "args"]);
 
-export function addSaved(program: Command): void {
+const numbers = (text: string): number[] => text.split(",").map(toNumber);
+
+function listOf(usage: string, description: string, choices: readonly string[]) {
+  return flag(usage, description, (text) => {
+    const items = text.split(",").map((item) => item.trim());
+    if (items.every((item) => choices.includes(item))) return items;
+    throw new InvalidArgumentError(`Give one or more of ${choices.join(", ")}, with commas between them.`);
+  }).offers(choices);
+}
+
+export function addStoreCommands(program: Command): void {
   const saved = program
     .command("saved")
     .description("keep pipelines and argument sets in the store, by id")
@@ -63,9 +73,7 @@ export function addSaved(program: Command): void {
     .flags(kindFlag(), storeFlags())
     .examples("millrace saved remove small")
     .does(async () => (await import("../actions/saved.js")).remove);
-}
 
-export function addGc(program: Command): void {
   program
     .command("gc")
     .description("free space in the store; safe beside running jobs")
@@ -87,9 +95,7 @@ export function addGc(program: Command): void {
     )
     .examples("millrace gc --older-than 7d --max-size 10GB --dry-run")
     .does(async () => (await import("../actions/gc.js")).collect);
-}
 
-export function addConfig(program: Command): void {
   program
     .command("config")
     .description("show the settings that a run would use, and where each comes from")
@@ -99,19 +105,7 @@ export function addConfig(program: Command): void {
     )
     .examples("millrace config --workers 2")
     .action(async (flags: Record<string, unknown>) => (await import("../actions/config.js")).showConfig(flags));
-}
 
-const numbers = (text: string): number[] => text.split(",").map(toNumber);
-
-function listOf(usage: string, description: string, choices: readonly string[]) {
-  return flag(usage, description, (text) => {
-    const items = text.split(",").map((item) => item.trim());
-    if (items.every((item) => choices.includes(item))) return items;
-    throw new InvalidArgumentError(`Give one or more of ${choices.join(", ")}, with commas between them.`);
-  }).offers(choices);
-}
-
-export function addBench(program: Command): void {
   program
     .command("bench")
     .description("measure millrace's throughput on this machine")
