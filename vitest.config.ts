@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
@@ -18,8 +19,6 @@ export default defineConfig({
     // The machine may have two busy cores. The limit only ends a hang.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    // The main process has little to do, so no core is set aside for it.
-    maxWorkers: "100%",
     sequence: { sequencer: SlowFirst },
     projects: [
       {
@@ -29,9 +28,20 @@ export default defineConfig({
           include: ["test/**/*.test.ts"],
           exclude: [E2E],
           setupFiles: "test/support/no-processes.ts",
+          maxWorkers: availableParallelism(),
         },
       },
-      { extends: true, test: { name: "e2e", include: [E2E] } },
+      {
+        extends: true,
+        test: {
+          name: "e2e",
+          include: [E2E],
+          // These often wait for a lock or a timeout to run out, and one more worker fills those gaps.
+          maxWorkers: availableParallelism() + 1,
+          // Projects with different numbers of workers must take turns.
+          sequence: { groupOrder: 1 },
+        },
+      },
     ],
   },
 });

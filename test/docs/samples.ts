@@ -2,7 +2,7 @@
 import { execFile } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, delimiter, dirname, join } from "node:path";
-import { CLI, ROOT } from "../support/project.js";
+import { CLI, inheritedEnv, ROOT } from "../support/project.js";
 import { isShownAs, stepsOf } from "./transcript.js";
 
 const LANGUAGES = ["ts", "yaml", "json", "console", "sh", "text"];
@@ -79,9 +79,7 @@ export class Samples {
   }
 
   #shell(project, script) {
-    const inherited = Object.entries(process.env).filter(
-      ([name]) => !/^(MILLRACE_|CUDA_|FORCE_COLOR|VITEST)/.test(name),
-    );
+    const inherited = Object.entries(inheritedEnv()).filter(([name]) => !name.startsWith("VITEST"));
     const bins = [this.root, ROOT].map((folder) => join(folder, "node_modules/.bin"));
     const PATH = [...bins, dirname(process.execPath), process.env.PATH].join(delimiter);
     const env = { ...Object.fromEntries(inherited), PATH, NO_COLOR: "1" };

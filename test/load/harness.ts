@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
 import { afterAll } from "vitest";
-import { ROOT, writeFiles } from "../support/project.js";
+import { inheritedEnv, ROOT, writeFiles } from "../support/project.js";
 
 const root = realpathSync(mkdtempSync(join(tmpdir(), "millrace-load-")));
 afterAll(() => rmSync(root, { recursive: true, force: true }));
@@ -54,7 +54,7 @@ export interface Outcome {
 /** Loads modules in a new process. */
 export function load(folder: string, request: Request): Promise<Outcome> {
   const args = [(driver ??= buildDriver()), JSON.stringify(request)];
-  const options = { cwd: folder, env: { ...process.env, NODE_PATH: "" }, timeout: 100_000 };
+  const options = { cwd: folder, env: { ...inheritedEnv(), NODE_PATH: "" }, timeout: 100_000 };
   return new Promise((done, fail) => {
     execFile(process.execPath, args, options, (error, stdout, stderr) => {
       if (error) fail(error);

@@ -6,7 +6,7 @@ import { onTestFinished, vi } from "vitest";
 import { storeFor } from "../../src/store/open.js";
 import { skipsUnless } from "../support/optional.js";
 import { end } from "../support/processes.mjs";
-import { ROOT, temporaryFolder, until } from "../support/project.js";
+import { inheritedEnv, ROOT, temporaryFolder, until } from "../support/project.js";
 
 /** From here on this process has an empty cache of files, as another machine would. Gives its temporary folder. */
 export function newMachine() {
@@ -67,7 +67,10 @@ export const lacksS3 = (tests: string) =>
 export async function startS3() {
   const [dir, log] = [temporaryFolder(), join(temporaryFolder(), "requests")];
   // It makes the tokens of paged listings with DES.
-  const child = spawn(process.execPath, ["--openssl-legacy-provider", "-e", S3RVER, dir, log], { cwd: ROOT });
+  const child = spawn(process.execPath, ["--openssl-legacy-provider", "-e", S3RVER, dir, log], {
+    cwd: ROOT,
+    env: inheritedEnv(),
+  });
   const stop = () => end(child);
   onTestFinished(stop);
   let port = "";

@@ -22,6 +22,10 @@ const range = (length) => Array.from({ length }, (_, i) => i);
 /** What would change a run, and extra certificates, which no test needs and which cost each process 50 ms to read. */
 const NOT_INHERITED = /^(MILLRACE_|CUDA_|FORCE_COLOR|NODE_EXTRA_CA_CERTS)/;
 
+/** The environment for a process that a test starts. */
+export const inheritedEnv = () =>
+  Object.fromEntries(Object.entries(process.env).filter(([name]) => !NOT_INHERITED.test(name)));
+
 export function temporaryFolder() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), "millrace-test-")));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
@@ -93,8 +97,7 @@ export class Project {
 
   /** Starts `node ...args` in the project. `done` gives its exit code and output. */
   start(args, env = {}) {
-    const inherited = Object.entries(process.env).filter(([name]) => !NOT_INHERITED.test(name));
-    const options = { cwd: this.dir, env: { ...Object.fromEntries(inherited), ...env } };
+    const options = { cwd: this.dir, env: { ...inheritedEnv(), ...env } };
     const child = spawn(this.execPath, args, { ...options, stdio: ["ignore", "pipe", "pipe"] });
     onTestFinished(() => void child.kill("SIGKILL"));
     const output = { stdout: "", stderr: "" };
