@@ -1,4 +1,4 @@
-import { checkInputs, checkOutputs, type Texts } from "../compose/edge.js";
+import { checkInputs, checkOutputs, type Texts } from "../run/prepare/ports.js";
 import { definitionOf } from "../model/definitions.js";
 import { declarations } from "../model/schema.js";
 import { HOOKS, hooksIn, type Hooks } from "../run/hooks.js";

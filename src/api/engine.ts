@@ -1,4 +1,4 @@
-import type { Texts } from "../compose/edge.js";
+import type { Texts } from "../run/prepare/ports.js";
 import type { RunResult } from "../model/result.js";
 import { driverOf } from "../model/workflow-driver.js";
 import type { Pool } from "../pool/pool.js";

@@ -1,4 +1,4 @@
-import type { Texts } from "../compose/edge.js";
+import type { Texts } from "../run/prepare/ports.js";
 import type { DryRunResult } from "../model/result.js";
 import { explainRun } from "../run/dry-run.js";
 import { withPortsChecked } from "./checked.js";

@@ -1,4 +1,4 @@
-import { checkInputs, type Texts } from "../compose/edge.js";
+import { checkInputs, type Texts } from "../run/prepare/ports.js";
 import { OPTION_RULES } from "../config/run-options.js";
 import type { Outline } from "../graph/outline.js";
 import { countPoints } from "../graph/points.js";

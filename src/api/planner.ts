@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import type { Texts } from "../compose/edge.js";
+import type { Texts } from "../run/prepare/ports.js";
 import { STORE_RULE } from "../config/run-options.js";
 import { readSource, sourceOfText, type Expected } from "../formats/decode.js";
 import { LOAD_RULES, loadWith } from "../formats/load.js";

@@ -3,7 +3,7 @@ import { textsOf } from "../context/texts.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { Callee } from "../model/nodes.js";
 import type { Tenant } from "../run/client.js";
-import type { Steps } from "../run/data/steps.js";
+import type { Steps } from "../run/data/step-writer.js";
 import type { Works } from "../run/parts.js";
 import { WIRE_VERSION, type BatchMessage } from "./wire.js";
 

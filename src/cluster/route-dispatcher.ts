@@ -4,7 +4,7 @@ import type { Carrier } from "../executor/executor.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { WorkerSlot } from "../pool/resources.js";
 import type { Tenant } from "../run/client.js";
-import type { Steps } from "../run/data/steps.js";
+import type { Steps } from "../run/data/step-writer.js";
 import type { Works } from "../run/parts.js";
 import { show } from "../util/text.js";
 import { describeThrown, fault } from "../values/failure.js";

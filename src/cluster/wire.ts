@@ -2,7 +2,7 @@ import type { FailureKind, RunNames } from "../../workers/protocol.js";
 import { hashOf } from "../cache/scope.js";
 import type { ContextTexts } from "../context/texts.js";
 import type { ConfigLayout } from "../model/config.js";
-import type { CheckpointOwner } from "../run/results/checkpoints.js";
+import type { CheckpointOwner } from "../cache/checkpoints.js";
 import type { Thrown } from "../values/failure.js";
 
 /*

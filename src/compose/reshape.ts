@@ -9,7 +9,7 @@ import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
 import { adapt, refuse } from "./adapt.js";
-import { checkAtOnce } from "./check-value.js";
+import { checkAtOnce } from "../model/check-value.js";
 import { unknownOutputs, wirablePartIn, type Fields } from "./parts.js";
 import { covers, renamed, starProblem } from "./patterns.js";
 import type { Dropped, InputsOf, None, Only, OptionalIn, PatternFor, Renamed, ReturnsOf } from "./types.js";

@@ -2,8 +2,8 @@ import type { Batch, FailureKind } from "../../workers/protocol.js";
 import type { ConfigLayout } from "../model/config.js";
 import type { Callee } from "../model/nodes.js";
 import type { WorkerSlot } from "../pool/resources.js";
-import type { Attachments } from "../run/data/attachments.js";
-import type { Steps } from "../run/data/steps.js";
+import type { Attachments } from "./attachments.js";
+import type { Steps } from "../run/data/step-writer.js";
 import type { Setbacks } from "../run/transitions.js";
 import type { Thrown } from "../values/failure.js";
 

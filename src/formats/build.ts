@@ -1,4 +1,4 @@
-import { checkAtOnce } from "../compose/check-value.js";
+import { checkAtOnce } from "../model/check-value.js";
 import { callAs } from "../compose/combine.js";
 import { once, type Fields } from "../compose/parts.js";
 import { addAggregate } from "../model/aggregate.js";

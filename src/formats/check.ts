@@ -1,4 +1,4 @@
-import { checkAtOnce } from "../compose/check-value.js";
+import { checkAtOnce } from "../model/check-value.js";
 import { soundSignatureOf, wirablePartIn } from "../compose/parts.js";
 import type { InputPort, Signature } from "../model/definitions.js";
 import { FILE_OPTIONS } from "../model/task-options.js";

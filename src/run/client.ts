@@ -4,7 +4,7 @@ import type { Callee } from "../model/nodes.js";
 import type { WorkerSlot } from "../pool/resources.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Thrown } from "../values/failure.js";
-import { StepWriter } from "./data/steps.js";
+import { StepWriter } from "./data/step-writer.js";
 import type { AttemptTiming } from "./events.js";
 import type { Machinery } from "./parts.js";
 import type { Plan } from "./prepare/prepare.js";

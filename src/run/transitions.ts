@@ -8,7 +8,7 @@ import { LostAttachment } from "../values/files.js";
 import type { DriverSession } from "./dynamic/session.js";
 import type { AttemptTiming } from "./events.js";
 import { policyAt, type Machinery } from "./parts.js";
-import type { Checkpoints } from "./results/checkpoints.js";
+import type { Checkpoints } from "../cache/checkpoints.js";
 
 /** A file that is damaged again each time it is made points to a broken disk. */
 const MOST_LOSSES_OF_ONE = 3;

@@ -1,4 +1,4 @@
-import { checkInputs, checkOutputs } from "../compose/edge.js";
+import { checkInputs, checkOutputs } from "../run/prepare/ports.js";
 import type { AllOptions } from "../config/run-options.js";
 import { caughtNodes } from "../graph/caught.js";
 import { checkSize, forcedNodes } from "../graph/checks.js";

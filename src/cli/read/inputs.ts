@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { savedIdIn } from "../../api/pipeline-file.js";
-import type { Texts } from "../../compose/edge.js";
+import type { Texts } from "../../run/prepare/ports.js";
 import { readArgsFile } from "../../config/args-file.js";
 import { InvalidError } from "../../util/errors.js";
 import { rethrowPrintable } from "../../util/printable.js";

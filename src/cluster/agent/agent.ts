@@ -16,7 +16,7 @@ import { LogFeed } from "../../report/terminal/log-feed.js";
 import { LogFormat } from "../../report/terminal/log-format.js";
 import { styleOf, wantsColor } from "../../report/terminal/style.js";
 import { safeLine, shortPath } from "../../report/terminal/text.js";
-import { Attachments } from "../../run/data/attachments.js";
+import { Attachments } from "../../executor/attachments.js";
 import { DEFAULT_GRACE_MS } from "../../run/execution.js";
 import { storeFor, withStore } from "../../store/open.js";
 import { atMost } from "../../store/redis-connection.js";

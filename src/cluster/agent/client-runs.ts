@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { now } from "../../../workers/clock.js";
 import { SUMMARIES } from "../../records/format.js";
-import type { Attachments } from "../../run/data/attachments.js";
+import type { Attachments } from "../../executor/attachments.js";
 import type { Store } from "../../store/store.js";
 import { messageOf } from "../../util/text.js";
 import type { Link } from "../bull.js";

@@ -1,7 +1,7 @@
 import type { Job, Worker } from "bullmq";
 import { now } from "../../../workers/clock.js";
 import type { WatchedFiles } from "../../cache/watched-files.js";
-import type { Attachments } from "../../run/data/attachments.js";
+import type { Attachments } from "../../executor/attachments.js";
 import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";

@@ -7,7 +7,7 @@ import { Pool } from "../../pool/pool.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import { LogTail } from "../../report/terminal/log-tail.js";
 import { codecOrigins } from "../../run/prepare/prepare.js";
-import type { Checkpoints } from "../../run/results/checkpoints.js";
+import type { Checkpoints } from "../../cache/checkpoints.js";
 import type { AgentJob } from "./agent-job.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
 

@@ -5,7 +5,7 @@ import type { Callee } from "../../model/nodes.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import type { BatchEnd, Worker, WorkerInit } from "../../pool/worker.js";
-import type { Steps } from "../../run/data/steps.js";
+import type { Steps } from "../../run/data/step-writer.js";
 import { fault, type Thrown } from "../../values/failure.js";
 import { LostAttachment } from "../../values/files.js";
 import type { Carrier, Sender, Tables } from "../executor.js";

@@ -6,7 +6,7 @@ import type { WorkerInit } from "../../pool/worker.js";
 import type { Tenant } from "../../run/client.js";
 import type { Works } from "../../run/parts.js";
 import { codecOrigins } from "../../run/prepare/prepare.js";
-import type { Checkpoints } from "../../run/results/checkpoints.js";
+import type { Checkpoints } from "../../cache/checkpoints.js";
 import type { WorkerSupervisor } from "./supervisor.js";
 
 /** What a slot's workers are told when they start, and the answers to their calls. */

@@ -1,7 +1,7 @@
 import { sharedValues, type Constant } from "../../model/nodes.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { pack } from "../../values/pack.js";
-import type { Attachments } from "./attachments.js";
+import type { Attachments } from "../../executor/attachments.js";
 
 /** Keeps the literals that request after request passes, so that each is encoded and hashed once. */
 export class LiteralCache {

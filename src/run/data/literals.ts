@@ -3,7 +3,7 @@ import { messageOf, show } from "../../util/text.js";
 import { EncodeError, propertyStep } from "../../values/encode.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { pack } from "../../values/pack.js";
-import type { Attachments } from "./attachments.js";
+import type { Attachments } from "../../executor/attachments.js";
 import type { LiteralCache } from "./literal-cache.js";
 
 const MOST_PROBLEMS = 20;

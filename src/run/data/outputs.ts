@@ -6,7 +6,7 @@ import { Reader, Writer } from "../../values/bytes.js";
 import { Decoder } from "../../values/decode.js";
 import { isFolderId } from "../../values/pack.js";
 import type { Plan } from "../prepare/prepare.js";
-import { sourcesAt } from "./attachments.js";
+import { sourcesAt } from "../../executor/attachments.js";
 import type { ValueTable } from "./value-table.js";
 
 /** Decodes what the pipeline returns and what its junctions look at: the only values that the orchestrator loads. */

@@ -7,7 +7,7 @@ import { Tag } from "../../values/format.js";
 import { attachmentsOf, encodedName, onlyPortAt, portNames, portOf } from "../../values/outputs.js";
 import { attachmentSize } from "../../values/pack.js";
 import type { Plan } from "../prepare/prepare.js";
-import type { Attachments } from "./attachments.js";
+import type { Attachments } from "../../executor/attachments.js";
 import type { Literals } from "./literals.js";
 
 /** The packed value of each vertex that is done and still needed, and the writing of arguments from them. */

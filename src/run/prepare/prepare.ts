@@ -20,7 +20,7 @@ import { storeFor } from "../../store/open.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
 import { show } from "../../util/text.js";
-import { Attachments } from "../data/attachments.js";
+import { Attachments } from "../../executor/attachments.js";
 import { Literals } from "../data/literals.js";
 import { hooksIn, type Hooks } from "../hooks.js";
 import { checkPaths, checkRemote, checkStartHooks, checkTask, checkWorkflowOptions } from "./checks.js";

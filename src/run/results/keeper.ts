@@ -4,7 +4,7 @@ import { isFolderId } from "../../values/pack.js";
 import type { AttemptTiming } from "../events.js";
 import { policyAt, type Machinery } from "../parts.js";
 import type { TaskPolicy } from "../prepare/policies.js";
-import { Checkpoints, type CheckpointOwner } from "./checkpoints.js";
+import { Checkpoints, type CheckpointOwner } from "../../cache/checkpoints.js";
 import type { CacheKey } from "./writer.js";
 
 /** Takes in what succeeds, and sees it safely into the store. */

@@ -1,13 +1,13 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import { now } from "../../../workers/clock.js";
-import type { Place } from "../../../workers/protocol.js";
-import type { Store } from "../../store/store.js";
-import { sharedBuffer } from "../../values/bytes.js";
-import type { Sources } from "../../values/decode.js";
-import { toHex } from "../../values/digest.js";
-import { digestOfPath, LostAttachment, readBlob, writeBytes } from "../../values/files.js";
-import { folderId, isFolderId, isSharedId, uniqueName, type Packing } from "../../values/pack.js";
+import { now } from "../../workers/clock.js";
+import type { Place } from "../../workers/protocol.js";
+import type { Store } from "../store/store.js";
+import { sharedBuffer } from "../values/bytes.js";
+import type { Sources } from "../values/decode.js";
+import { toHex } from "../values/digest.js";
+import { digestOfPath, LostAttachment, readBlob, writeBytes } from "../values/files.js";
+import { folderId, isFolderId, isSharedId, uniqueName, type Packing } from "../values/pack.js";
 
 interface Attachment {
   /** How many live values point to it. */

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import type { OutputPort } from "../model/definitions.js";
-import { Column, expressionIn, isCompound, sharedValues, Wrapped, type Expression } from "../model/nodes.js";
-import { toExpression } from "../model/parse-args.js";
-import { showIssues, validate, type Verdict } from "../model/schema.js";
+import type { OutputPort } from "./definitions.js";
+import { Column, expressionIn, isCompound, sharedValues, Wrapped, type Expression } from "./nodes.js";
+import { toExpression } from "./parse-args.js";
+import { showIssues, validate, type Verdict } from "./schema.js";
 import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
 

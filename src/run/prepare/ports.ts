@@ -1,11 +1,11 @@
-import type { InputPort, OutputPort, PipelineDefinition } from "../model/definitions.js";
-import { showIssues, validate, whenAbsent, type Verdict } from "../model/schema.js";
-import { signatureOf } from "../model/signature.js";
-import { driverOf } from "../model/workflow-driver.js";
-import { isPlainObject } from "../util/objects.js";
-import { show } from "../util/text.js";
-import { contentsOf, joinVerdicts } from "./check-value.js";
-import type { Fields } from "./parts.js";
+import type { InputPort, OutputPort, PipelineDefinition } from "../../model/definitions.js";
+import { showIssues, validate, whenAbsent, type Verdict } from "../../model/schema.js";
+import { signatureOf } from "../../model/signature.js";
+import { driverOf } from "../../model/workflow-driver.js";
+import { isPlainObject } from "../../util/objects.js";
+import { show } from "../../util/text.js";
+import { contentsOf, joinVerdicts } from "../../model/check-value.js";
+import type { Fields } from "../../compose/parts.js";
 
 /** For inputs that came from a command line: the text of each. */
 export type Texts = ReadonlyMap<string, string>;

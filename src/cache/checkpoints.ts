@@ -1,8 +1,8 @@
-import { CHECKPOINTS } from "../../cache/checkpoint-names.js";
-import { hashOf } from "../../cache/scope.js";
-import { readChecked, writeChecked } from "../../store/documents.js";
-import type { Store } from "../../store/store.js";
-import { toHex } from "../../values/digest.js";
+import { CHECKPOINTS } from "./checkpoint-names.js";
+import { hashOf } from "./scope.js";
+import { readChecked, writeChecked } from "../store/documents.js";
+import type { Store } from "../store/store.js";
+import { toHex } from "../values/digest.js";
 
 /** Where an instance's checkpoints belong. */
 export interface CheckpointOwner {
