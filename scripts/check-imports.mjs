@@ -23,7 +23,7 @@ const MAY_IMPORT = {
   cache: [...BASE, "load", "values", "store"],
   workers: [...BASE, "load", "values"],
   pool: [...BASE, "values", "workers"],
-  executor: [...BELOW_ENGINE, "run"],
+  executor: BELOW_ENGINE,
   run: CORE,
   records: CORE,
   report: [...CORE, "records", "workflow"],

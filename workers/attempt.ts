@@ -11,7 +11,7 @@ import { Encoder, locateError } from "../src/values/encode.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
 import { now } from "./clock.js";
 import type { WorkerLog } from "./log.js";
-import { requestId, type Host, type Label, type RunNames, type WorkerSettings } from "./protocol.js";
+import { requestId, type Host, type Label, type RunNames, type TaskEvent, type WorkerSettings } from "./protocol.js";
 
 const PROGRESS_EVERY_MS = 100;
 
@@ -100,8 +100,12 @@ export class Attempt {
     if (this.ended || (now() < this.nextProgress && fraction !== 1)) return;
     this.nextProgress = now() + PROGRESS_EVERY_MS;
     const clamped = Math.min(1, Math.max(0, Number(fraction) || 0));
-    const { host, request } = this.around;
-    void host.progress(request, this.vertex, clamped, message === undefined ? undefined : String(message));
+    this.emit({ type: "progress", fraction: clamped, message: message === undefined ? undefined : String(message) });
+  }
+
+  private emit(event: TaskEvent): void {
+    // A start-up hook is no instance.
+    if (this.vertex >= 0) void this.around.host.event(this.around.request, this.vertex, event);
   }
 
   checkpointName(name: unknown): string {

@@ -137,11 +137,14 @@ export function readLabel(reader: Reader): Label {
   return { callee, ordinal, index, layout, columnsAt };
 }
 
+/** What a running task tells the listeners of its run. */
+export type TaskEvent = { readonly type: "progress"; readonly fraction: number; readonly message: string | undefined };
+
 /** What a worker may ask of the orchestrator, over comlink. */
 export interface Host {
   /** The task of a concurrent call has begun. Said only if it has a timeout. */
   started(batch: number): void;
-  progress(request: number, vertex: number, fraction: number, message: string | undefined): void;
+  event(request: number, vertex: number, event: TaskEvent): void;
   saveCheckpoint(request: number, vertex: number, name: string, bytes: Uint8Array): Promise<void>;
   loadCheckpoint(request: number, vertex: number, name: string): Promise<Uint8Array | undefined>;
   deleteCheckpoint(request: number, vertex: number, name: string): Promise<void>;

@@ -1,10 +1,9 @@
-import { checkInputs, type Texts } from "../run/prepare/ports.js";
 import { OPTION_RULES } from "../config/run-options.js";
 import type { Outline } from "../graph/outline.js";
 import { countPoints } from "../graph/points.js";
 import type { PipelineDefinition } from "../model/definitions.js";
 import { pipelineIn } from "../model/pipeline-argument.js";
-import { resourcesFor, type Needs } from "../pool/made-up-resources.js";
+import { signatureOf } from "../model/signature.js";
 import { dotOf } from "../report/graph/dot.js";
 import type { Drawing } from "../report/graph/drawing.js";
 import { forecastOf } from "../report/graph/forecast.js";
@@ -14,8 +13,7 @@ import { missingFrom, subjectOf } from "../report/graph/subject.js";
 import { checkLaidOut, MOST_LAID_OUT, svgOf } from "../report/graph/svg.js";
 import { textOf, type Terminal } from "../report/graph/text.js";
 import { drawWorkflow, rootOf } from "../report/graph/workflow-drawing.js";
-import { HOOKS, type Hooks } from "../run/hooks.js";
-import { makePlan } from "../run/prepare/prepare.js";
+import { checkInputs, prepareRun, type Texts } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { checkOptionsOf, FLAG, OBJECT, oneOf, type Rule } from "../util/rules.js";
 import { grouped, plural } from "../util/text.js";
@@ -62,7 +60,8 @@ async function pipelineDrawing(
   const { expanded = false, cache = true, store, context } = options;
   const given = { ...options.inputs };
   const missing = missingFrom(definition, given);
-  const { inputs, problems } = await checkInputs(definition, given, texts, (name) => !missing.includes(name));
+  const ports = signatureOf(definition).inputs.filter(({ name }) => !missing.includes(name));
+  const { inputs, problems } = await checkInputs(definition, ports, given, texts);
   const subject = subjectOf(definition, inputs, problems);
   const needed = `the ${missing.length > 1 ? "inputs" : "input"} ${missing.join(", ")}`;
   if (expanded && missing.length > 0) {
@@ -82,16 +81,12 @@ async function pipelineDrawing(
   }
 
   // A picture needs none of the devices that a run would.
-  const resources = resourcesFor(
-    subject.outline.callees.flatMap(({ task }) => (task.options.needs ? [task.options.needs as Needs] : [])),
-  );
-  const hooks: Hooks = { pretendsDevices: true, ignoresVariables: true };
-  const settings = { inputs, store: cache ? store : "memory", context, resources, isolation: "inline", [HOOKS]: hooks };
-  const plan = makePlan(pipeline, settings);
-  const forecast = plan.keyed ? await forecastOf(plan, pipeline, settings) : undefined;
+  const settings = { inputs: given, store: cache ? store : "memory", context, isolation: "inline" };
+  const run = await prepareRun(pipeline, settings, { hermetic: true, texts });
+  const forecast = run.keyed ? await forecastOf(run) : undefined;
   // Cached lists may have made it larger.
-  if (expanded) checkExpandable(plan.outline, options);
-  return drawPipeline({ ...subject, outline: plan.outline, graph: plan.graph, forecast }, expanded);
+  if (expanded) checkExpandable(run.outline, options);
+  return drawPipeline({ ...subject, outline: run.outline, graph: run.graph, forecast }, expanded);
 }
 
 /** `notes` say what the drawing leaves out, and why. */

@@ -10,5 +10,5 @@ export { readResults } from "../records/results.js";
 export { listRuns } from "../records/runs.js";
 export { argsIn, pipelinesIn } from "../saved/library.js";
 export { schedulesIn } from "../cron/library.js";
-export { explainChecked } from "./explain.js";
+export { explainRun } from "../run/index.js";
 export { openWithListeners } from "./service-engine.js";

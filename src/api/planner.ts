@@ -1,11 +1,10 @@
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import type { Texts } from "../run/prepare/ports.js";
 import { STORE_RULE } from "../config/run-options.js";
 import { readSource, sourceOfText, type Expected } from "../formats/decode.js";
 import { LOAD_RULES, loadWith } from "../formats/load.js";
 import type { Source } from "../formats/source.js";
-import { definitionOf, type TaskDefinition } from "../model/definitions.js";
+import { definitionOf } from "../model/definitions.js";
 import { pipelineAdvice } from "../model/pipeline-argument.js";
 import { driverOf } from "../model/workflow-driver.js";
 import { readTaskFile } from "../planner/read/file.js";
@@ -14,13 +13,10 @@ import { readPipeline } from "../planner/read/pipeline.js";
 import { planSeries } from "../planner/series.js";
 import type { PlanResult } from "../planner/types.js";
 import type { Workload } from "../planner/workload.js";
-import { resourcesFor, type Needs } from "../pool/made-up-resources.js";
-import { HOOKS, type Hooks } from "../run/hooks.js";
-import { makePlan, type Plan } from "../run/prepare/prepare.js";
+import { prepareRun, type Texts } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { checkOptionsOf, OBJECT, wholeFrom, type Rule } from "../util/rules.js";
 import { show } from "../util/text.js";
-import { withPortsChecked } from "./checked.js";
 import { loadPipeline, moduleIn, savedIdIn } from "./pipeline-file.js";
 import type { PlanOptions } from "./types.js";
 
@@ -56,36 +52,15 @@ export interface Finder {
   readonly pipelineOptions: readonly string[];
 }
 
-/** Expands a pipeline whatever devices this machine has, since a plan knows only cores. */
-function expand(pipeline: unknown, options: object): Plan {
-  const needs = new Set<Needs>();
-  const standIn = (_: string, { options: own }: TaskDefinition): undefined => void (own.needs && needs.add(own.needs));
-  const hooks: Hooks = { ...(options as { [HOOKS]?: Hooks })[HOOKS], pretendsDevices: true, ignoresVariables: true };
-  const attempt = (): Plan => {
-    const resources = resourcesFor(needs);
-    return makePlan(pipeline, { ...options, resources, isolation: "inline", [HOOKS]: { ...hooks, standIn } });
-  };
-  try {
-    return attempt();
-  } catch (error) {
-    if (needs.size === 0) throw error;
-    return attempt();
-  }
-}
-
-function fromPipeline(pipeline: unknown, { inputs, store }: Options, texts?: Texts): Promise<Workload> {
+async function fromPipeline(pipeline: unknown, { inputs, store }: Options, texts?: Texts): Promise<Workload> {
   const definition = definitionOf(pipeline);
   if (definition?.kind === "pipeline" && driverOf(definition)) {
     throw new InvalidError(
       `"${definition.name}" is a workflow. It picks each step from the results before it, so it has no graph to plan. Plan a pipeline that it calls.`,
     );
   }
-  const read = (options: unknown, confirm: () => void): Promise<Workload> => {
-    const expanded = expand(pipeline, options as object);
-    confirm();
-    return readPipeline(expanded);
-  };
-  return withPortsChecked(pipeline, { inputs, store }, read, texts);
+  // A plan knows only cores, whatever devices this machine has.
+  return readPipeline(await prepareRun(pipeline, { inputs, store, isolation: "inline" }, { hermetic: true, texts }));
 }
 
 function withoutPipeline(workload: Workload, { pipelineOptions }: Finder): Workload {

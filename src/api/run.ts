@@ -54,7 +54,7 @@ export function run<
   // Workers import this module too, and have no use for the engine.
   return unlessLoadingScript(async () => {
     const pool = (await import("../pool/pool.js")).earlyPool(options);
-    return (await import("./engine.js")).runWithListeners(pipeline, options, pool) as never;
+    return (await import("./engine.js")).runWithListeners(pipeline, options, { pool }) as never;
   });
 }
 
@@ -63,5 +63,5 @@ export function dryRun<I, R>(
   pipeline: Pipeline<I, R>,
   ...[options]: OptionsArgument<NoInfer<I>, string>
 ): Promise<DryRunResult> {
-  return unlessLoadingScript(async () => (await import("./lazy.js")).explainChecked(pipeline, options));
+  return unlessLoadingScript(async () => (await import("./lazy.js")).explainRun(pipeline, options));
 }

@@ -2,12 +2,11 @@ import type { Pool } from "../pool/pool.js";
 import { ServiceRecorder } from "../records/service-recorder.js";
 import { serviceTerminal } from "../report/terminal/service.js";
 import { tmuxListener } from "../report/tmux.js";
-import type { Listener } from "../run/events.js";
-import type { Plan } from "../run/prepare/prepare.js";
+import type { Listener, PreparedRun } from "../run/index.js";
 import { openService } from "../service/open.js";
 import type { Service } from "../service/types.js";
 
-function listenersFor({ keyed, store, options }: Plan): Listener[] {
+function listenersFor({ keyed, store, options }: PreparedRun): Listener[] {
   const listeners = [
     keyed && new ServiceRecorder(store, "service"),
     !options.quiet && serviceTerminal(keyed),

@@ -1,7 +1,6 @@
 // The process of a detached run. It gets one request, and answers only if the run does not start.
 import { existsSync } from "node:fs";
 import { runWithListeners } from "../api/engine.js";
-import { explainChecked } from "../api/explain.js";
 import { loadPipeline, loadTasks, savedIdIn } from "../api/pipeline-file.js";
 import { confine } from "../detached/confine.js";
 import { writeOutcome, type Outcome } from "../detached/outcome.js";
@@ -9,9 +8,10 @@ import { optionsIn, type Reply, type Request } from "../detached/run-spec.js";
 import { codecs } from "../model/codecs.js";
 import type { RunResult } from "../model/result.js";
 import { earlyPool } from "../pool/pool.js";
-import { HOOKS } from "../run/hooks.js";
+import { explainRun } from "../run/index.js";
 import { resolvePipeline } from "../saved/pipelines.js";
 import { storeFor } from "../store/open.js";
+import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import { messageOf } from "../util/text.js";
 import { EXIT } from "./exit.js";
@@ -49,15 +49,15 @@ function printedForms(result: RunResult<object>): Outcome["printed"] {
 async function carryOut(request: Request): Promise<void> {
   const { runId } = request;
   const { options, texts } = await optionsIn(request);
-  if (runId === undefined) return void (await explainChecked(await load(request), options, texts));
+  if (runId === undefined) return void (await explainRun(await load(request), options, { texts }));
   const pool = earlyPool(options);
   const pipeline = await load(request);
   const interrupt = cancelOnInterrupt();
-  const all = { ...options, signal: interrupt.signal, [HOOKS]: { runId } };
-  await runWithListeners(pipeline, all, pool, texts, (store, result) => {
+  const keep = (store: Store, result: RunResult<object>): Promise<void> => {
     const exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);
     return writeOutcome(store, { result, exitCode, printed: printedForms(result) });
-  });
+  };
+  await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, { pool, texts, runId, keep });
 }
 
 process.once("message", async (request: Request) => {

@@ -1,10 +1,10 @@
 import { now } from "../../workers/clock.js";
+import type { BatchOwner } from "../executor/executor.js";
 import type { WorkerSlot } from "../pool/resources.js";
-import type { Tenant } from "../run/client.js";
 import { Reader } from "../values/bytes.js";
 import { fault } from "../values/failure.js";
 import { attachmentsOf } from "../values/outputs.js";
-import type { Report, Setback, Times } from "./wire.js";
+import type { Report, StepFailure, Times } from "./wire.js";
 
 /** A batch that is in a queue or with an agent, and how far its reports show it to be. */
 export class RemoteBatch {
@@ -24,14 +24,14 @@ export class RemoteBatch {
 
   constructor(
     readonly id: string,
-    private readonly tenant: Tenant,
+    private readonly owner: BatchOwner,
     private readonly vertices: readonly number[],
     /** For the whole run: when each literal that the store had lost was last sent again. */
     private readonly resentAt: Map<string, number>,
   ) {
     this.limit = vertices.length;
-    this.losses = tenant.plan.attachments.losses;
-    tenant.flights++;
+    this.losses = owner.attachments.losses;
+    owner.inFlight++;
   }
 
   /** The instance that is running or about to, or -1. */
@@ -41,45 +41,36 @@ export class RemoteBatch {
 
   /** Takes in what is new in a report of the worker in `slot`. */
   apply(report: Report, slot: WorkerSlot): void {
-    const { tenant } = this;
+    const { owner } = this;
     this.slot = slot;
     this.takenAt = Math.min(this.takenAt, now() - report.elapsed);
     this.since = Math.max(this.since, this.takenAt);
     const count = report.finished ? this.readFinished(report, slot) : 0;
     if (report.setback?.kind === "storage") {
       const message = `The agent ${report.agent} cannot use the store: ${report.setback.thrown.message}`;
-      tenant.setbacks.abort("crashed", fault("StoreError", message));
+      owner.abort(fault("StoreError", message));
     }
     // A Redis that restarts from older data hands a job out again, and its second agent may be behind the first.
-    if (report.setback && count === this.next && this.current >= 0) this.setBack(report.setback, slot);
+    if (report.setback && count === this.next && this.current >= 0) this.stepFailed(report.setback, slot);
     this.cut(report.limit);
     if (!report.progress) return;
     const [vertex, fraction, message] = report.progress;
     if (vertex === this.current)
-      tenant.ledger.emit({ type: "progress", worker: slot.index, vertex, fraction, message: message ?? undefined });
+      owner.taskEvent(vertex, slot.index, { type: "progress", fraction, message: message ?? undefined });
   }
 
   /** Fails the step that is running, without word from its agent. */
   fail(kind: "crashed" | "cancelled", name: string, message: string): void {
-    const { slot, since, losses, tenant } = this;
-    const vertex = this.vertices[this.next++]!;
-    if (slot)
-      tenant.failed(
-        { slot, losses, setupMs: 0, transferMs: 0 },
-        vertex,
-        since,
-        now() - since,
-        kind,
-        fault(name, message),
-      );
-    else tenant.setbacks.failed(vertex, undefined, kind, fault(name, message));
+    const { slot, since: start, losses } = this;
+    const step = slot && { slot, losses, start, ms: now() - start, setupMs: 0, transferMs: 0 };
+    this.owner.failed(this.vertices[this.next++]!, kind, fault(name, message), step);
   }
 
   /** Hands back the steps that have not ended. Nothing that its agent says after this counts. */
   end(): void {
     this.cut(this.next);
-    this.tenant.flights--;
-    this.tenant.wake();
+    this.owner.inFlight--;
+    this.owner.wake();
   }
 
   private cut(limit: number): void {
@@ -87,27 +78,27 @@ export class RemoteBatch {
     if (from >= this.limit) return;
     const taken = this.vertices.slice(from, this.limit);
     this.limit = from;
-    this.tenant.setbacks.putBack(taken);
+    this.owner.returned(taken);
   }
 
   /** Gives how many steps the report covers. */
   private readFinished({ finished, checkpointed }: Report, slot: WorkerSlot): number {
-    const { tenant, losses } = this;
-    const { lost } = tenant.plan.attachments;
+    const { owner, losses } = this;
+    const { lost } = owner.attachments;
     const reader = new Reader(Buffer.from(finished!, "base64"));
     let step = 0;
     for (; reader.position < reader.buffer.length && step < this.limit; step++) {
       const start = this.takenAt + reader.float64();
       const ms = reader.float64();
-      const origin = { slot, losses, setupMs: reader.float64(), transferMs: reader.float64() };
+      const report = { slot, losses, start, ms, setupMs: reader.float64(), transferMs: reader.float64() };
       const outputs = reader.sized();
       if (step < this.next) continue;
       const vertex = this.vertices[this.next++]!;
       // The agent has put them in the store.
       if (lost.size > 0) for (const id of attachmentsOf(outputs)) lost.delete(id);
-      if (checkpointed?.includes(vertex)) tenant.keeper.checkpoints.usedElsewhere(vertex);
+      if (checkpointed?.includes(vertex)) owner.checkpointsOf(vertex).usedElsewhere(vertex);
       this.since = start + ms;
-      tenant.finished(origin, vertex, start, ms, outputs, undefined);
+      owner.finished(vertex, outputs, report);
     }
     return step;
   }
@@ -115,26 +106,26 @@ export class RemoteBatch {
   /** Whether a lost value is a literal that is on its way back. Jobs sent before it all miss it, which is one loss. */
   private isResent(id: string): boolean {
     if (this.sentAt < (this.resentAt.get(id) ?? -Infinity)) return true;
-    if (!this.tenant.plan.attachments.uploadsAgain(id)) return false;
+    if (!this.owner.attachments.uploadsAgain(id)) return false;
     this.resentAt.set(id, now());
     return true;
   }
 
-  private setBack(setback: Setback, slot: WorkerSlot): void {
-    const { tenant, losses } = this;
+  private stepFailed(setback: StepFailure, slot: WorkerSlot): void {
+    const { owner, losses } = this;
     // An agent also cancels when it is itself stopped, which is no failure of the step.
-    if (setback.kind === "cancelled" && !tenant.cancelled) return;
+    if (setback.kind === "cancelled" && !owner.cancelled) return;
     if (setback.kind === "lost" && this.isResent(setback.id)) return;
     const vertex = this.vertices[this.next++]!;
-    if (setback.kind === "lost") return tenant.setbacks.lost(vertex, setback.id);
+    if (setback.kind === "lost") return owner.lost(vertex, setback.id);
     const [start, ms, setupMs, transferMs]: Times = setback.times;
-    tenant.failed(
-      { slot, losses, setupMs, transferMs },
-      vertex,
-      this.takenAt + start,
+    owner.failed(vertex, setback.kind, setback.thrown, {
+      slot,
+      losses,
+      start: this.takenAt + start,
       ms,
-      setback.kind,
-      setback.thrown,
-    );
+      setupMs,
+      transferMs,
+    });
   }
 }

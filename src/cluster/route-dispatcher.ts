@@ -1,11 +1,9 @@
 import { now } from "../../workers/clock.js";
 import { scopeChange } from "../cache/reasons.js";
-import type { Carrier } from "../executor/executor.js";
+import type { BatchSource, BatchTransport, ExecutorSetup, OutgoingBatch } from "../executor/executor.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { WorkerSlot } from "../pool/resources.js";
-import type { Tenant } from "../run/client.js";
-import type { Steps } from "../run/data/step-writer.js";
-import type { Works } from "../run/parts.js";
+import type { Lane } from "../scheduler/admission.js";
 import { show } from "../util/text.js";
 import { describeThrown, fault } from "../values/failure.js";
 import { uniqueName } from "../values/pack.js";
@@ -24,10 +22,11 @@ const LEAST_WAITING = 2;
 const MOST_DROPS = 3;
 const TELL_WAIT_AFTER_MS = 1000;
 
-interface LaneParts {
-  readonly works: Omit<Works, "crew">;
+/** What the routes of a run have in common. */
+interface RouteContext {
+  readonly setup: ExecutorSetup;
   readonly link: Link;
-  readonly orders: MessageWriter;
+  readonly messages: MessageWriter;
   readonly workers: RemoteWorkers;
   readonly lastEventId: string;
   /** See `RemoteBatch`. */
@@ -36,31 +35,26 @@ interface LaneParts {
 }
 
 /** Sends the batches of one route to its queue, and deals with what becomes of them. */
-export class Lane implements Carrier<Tenant>, QueueWatcher {
+export class RouteDispatcher implements BatchTransport, QueueWatcher {
   readonly queue: RouteQueue;
-  /** Set when the run joins. */
-  tenant!: Tenant;
-  private readonly lane: number;
-  private readonly isSideLane: boolean;
+  private source!: BatchSource;
+  private readonly lane: Lane;
   /** By vertex: how often an agent went silent over it. */
   private readonly drops = new Map<number, number>();
   private readonly refusals = new Map<string, string>();
   private hasToldOfWait = false;
 
   constructor(
-    private readonly slot: WorkerSlot,
-    private readonly parts: LaneParts,
+    readonly slot: WorkerSlot,
+    private readonly context: RouteContext,
   ) {
-    const { plan, policies } = parts.works;
-    const side = policies.sideLanes.find(({ slots }) => slots[0] === slot.index);
-    this.lane = side?.lane ?? policies.lanesOf[slot.index]![0]!;
-    this.isSideLane = side !== undefined;
-    this.queue = new RouteQueue(
-      queueName(plan.outline.pipeline.name, slot.route!),
-      parts.link,
-      parts.lastEventId,
-      this,
-    );
+    const { setup, link, lastEventId } = context;
+    this.lane = setup.lanes.find(({ slots }) => slots[0] === slot.index)!;
+    this.queue = new RouteQueue(queueName(setup.pipeline.name, slot.route!), link, lastEventId, this);
+  }
+
+  attach(source: BatchSource): void {
+    this.source = source;
   }
 
   /** Whatever agents take is replaced, so the work in flight grows to fit them without anyone counting. */
@@ -69,51 +63,44 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
   }
 
   dispatch(): void {
-    const { tenant, lane } = this;
-    const { scheduler } = tenant;
-    if (scheduler.queuedIn(lane) === 0) return;
-    scheduler.staffed(lane, this.queue.calls || this.queue.batches.size);
-    for (let { room } = this; room > 0 && scheduler.queuedIn(lane) > 0; room--) {
-      const vertices = this.isSideLane ? [scheduler.assignOne(lane)] : scheduler.assign(this.slot.index);
-      if (vertices.length > 0) tenant.send(this, vertices, this.isSideLane ? lane : -1);
+    const { source, lane } = this;
+    if (source.queued(lane) === 0) return;
+    source.staffed(lane, this.queue.calls || this.queue.batches.size);
+    for (let { room } = this; room > 0; room--) {
+      const outgoing = lane.concurrency > 1 ? source.nextCall(this, lane) : source.nextBatch(this);
+      if (!outgoing) return;
+      void this.send(outgoing);
     }
   }
 
-  allowance(): number {
+  maxSteps(): number {
     return MOST_STEPS;
   }
 
-  carry(tenant: Tenant, vertices: readonly number[], steps: Steps, _: number, boxMs: number): void {
-    const { queue, parts } = this;
-    const batch = new RemoteBatch(`${parts.works.names.runId}-${uniqueName()}`, tenant, vertices, parts.resentAt);
+  private async send(outgoing: OutgoingBatch): Promise<void> {
+    const { queue, source } = this;
+    const { setup, messages, resentAt, link } = this.context;
+    const batch = new RemoteBatch(`${setup.names.runId}-${uniqueName()}`, source, outgoing.vertices, resentAt);
     queue.batches.set(batch.id, batch);
-    const order = parts.orders.write(tenant, vertices, steps, boxMs);
-    void (async () => {
-      const stored = await tenant.plan.attachments.upload(steps.needed?.keys() ?? []).then(
-        () => true,
-        (error: unknown) => tenant.setbacks.storageFailed(error),
-      );
-      if (!stored || tenant.scheduler.stopped) return this.end(batch);
-      await queue.add(batch, order).catch((error: unknown) => {
-        const { message } = describeThrown(error);
-        tenant.setbacks.abort(
-          "crashed",
-          fault("QueueError", `The queue at ${parts.link.address} took no more work: ${message}`),
-        );
-        this.end(batch);
-      });
-    })();
+    const message = messages.write(source, outgoing);
+    await source.attachments.upload(outgoing.steps.needed?.keys() ?? []).catch((error) => source.storageFailed(error));
+    if (source.stopped) return this.end(batch);
+    await queue.add(batch, message).catch((error: unknown) => {
+      const cause = describeThrown(error).message;
+      source.abort(fault("QueueError", `The queue at ${link.address} took no more work: ${cause}`));
+      this.end(batch);
+    });
   }
 
   taken(batch: RemoteBatch): void {
     if (batch.isTaken) return;
     batch.isTaken = true;
     this.hasToldOfWait = false;
-    this.tenant.wake();
+    this.source.wake();
   }
 
   reported(batch: RemoteBatch, report: Report, isLast: boolean): void {
-    const { workers, showActivity } = this.parts;
+    const { workers, showActivity } = this.context;
     batch.isTaken = true;
     if (report.worker) {
       const slot = workers.slotOf(report.agent, report.worker);
@@ -124,14 +111,14 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
     if (report.refusal) this.refused(report.agent, report.refusal);
     else this.refusals.delete(report.agent);
     if (isLast) this.end(batch);
-    else this.tenant.wake();
+    else this.source.wake();
   }
 
   dropped(batch: RemoteBatch, isForgotten: boolean): void {
     const { current: vertex, slot } = batch;
-    const { tenant, drops } = this;
+    const { source, drops } = this;
     if (!isForgotten && vertex >= 0) {
-      const name = tenant.plan.graph.instanceName(vertex);
+      const name = source.graph.instanceName(vertex);
       drops.set(vertex, (drops.get(vertex) ?? 0) + 1);
       if (drops.get(vertex)! >= MOST_DROPS)
         batch.fail(
@@ -140,7 +127,7 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
           `${MOST_DROPS} agents stopped answering while they ran this. It may use up their memory.`,
         );
       else
-        tenant.ledger.warn(
+        this.context.setup.events.warn(
           `${slot ? `The worker ${slot.resource.id}` : "An agent"} stopped answering, so ${name} goes to another.`,
         );
     }
@@ -167,44 +154,47 @@ export class Lane implements Carrier<Tenant>, QueueWatcher {
   async review(): Promise<void> {
     const { queue } = this;
     await Promise.all([queue.countAgents(), queue.reconcile()]);
-    // Only agents notice that a job has stalled, so the policies of the last one to die still count as taken.
+    // Only agents notice that a job has stalled, so the jobs of the last one to die still count as taken.
     const [oldest] = queue.agents?.size === 0 ? queue.batches.values() : queue.waiting;
-    if (!oldest || this.tenant.scheduler.stopped) return;
+    if (!oldest || this.source.stopped) return;
     const isServed = queue.agents ? queue.agents.size > 0 : queue.waiting.length < queue.batches.size;
     if (isServed || this.hasToldOfWait || now() - oldest.sentAt < TELL_WAIT_AFTER_MS || oldest.current < 0) return;
     this.hasToldOfWait = true;
-    this.tenant.ledger.emit({ type: "warning", message: this.waitMessage(this.tenant.calleeAt(oldest.current).task) });
+    this.context.setup.events.emit({
+      type: "warning",
+      message: this.waitMessage(this.source.calleeAt(oldest.current).task),
+    });
   }
 
   private waitMessage({ name, options: { needs } }: TaskDefinition): string {
-    const { plan } = this.parts.works;
+    const { pipeline, store } = this.context.setup;
     const isOnlyKind = typeof needs?.kind === "string" && Object.keys(needs).length === 1;
     const resource = !needs ? "" : ` --resource ${isOnlyKind ? `${needs.kind as string}:0` : "DESCRIPTOR"}`;
     return (
-      `Waiting for an agent of "${plan.outline.pipeline.name}" that can run "${name}"${needs ? `, which needs ${show(needs)}` : ""}. ` +
-      `Start one: millrace worker FILE --queue ${this.parts.link.address} --store ${plan.store.location}${resource}`
+      `Waiting for an agent of "${pipeline.name}" that can run "${name}"${needs ? `, which needs ${show(needs)}` : ""}. ` +
+      `Start one: millrace worker FILE --queue ${this.context.link.address} --store ${store.location}${resource}`
     );
   }
 
   /** The work goes to other agents. If all have refused it, the run ends. */
   private refused(agent: string, { reason, task: name, parts }: Refusal): void {
-    const { tenant, refusals, queue } = this;
-    const task = tenant.plan.tasks.find((one) => one.name === name);
-    const code = task && this.parts.orders.codeOf(task);
+    const { source, refusals, queue } = this;
+    const task = source.graph.callees.find(({ task }) => task.name === name)?.task;
+    const code = task && this.context.messages.codeOf(task);
     const detail = code && parts ? ` (${scopeChange({ name: "", parts }, code)})` : "";
     const fix = name === undefined ? "" : ". Give the agent the run's code, and start it again";
     const message = `The agent ${agent} refuses the work: ${reason}${detail}${fix}.`;
     refusals.set(agent, message);
     void queue.countAgents().then(() => {
       const others = [...(queue.agents?.keys() ?? [])].filter((other) => !refusals.has(other));
-      if (others.length > 0) tenant.ledger.warn(message);
-      else if (tenant.scheduler.active > 0) tenant.setbacks.abort("crashed", fault("AgentRefusal", message));
+      if (others.length > 0) this.context.setup.events.warn(message);
+      else if (source.inFlight + source.queued() > 0) source.abort(fault("AgentRefusal", message));
     });
   }
 
   private end(batch: RemoteBatch): void {
     if (!this.queue.batches.delete(batch.id)) return;
-    if (batch.slot) this.parts.showActivity(batch.slot.index, -1, now());
+    if (batch.slot) this.context.showActivity(batch.slot.index, -1, now());
     batch.end();
     void this.queue.remove(batch);
   }

@@ -67,8 +67,8 @@ export class RouteQueue {
     return [...this.batches.values()].filter(({ isTaken }) => !isTaken);
   }
 
-  async add(batch: RemoteBatch, order: BatchMessage): Promise<void> {
-    await this.queue.add("batch", order, { jobId: batch.id, removeOnComplete: KEPT_FINISHED, removeOnFail: true });
+  async add(batch: RemoteBatch, message: BatchMessage): Promise<void> {
+    await this.queue.add("batch", message, { jobId: batch.id, removeOnComplete: KEPT_FINISHED, removeOnFail: true });
     batch.isQueued = true;
   }
 

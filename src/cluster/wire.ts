@@ -1,12 +1,12 @@
 import type { FailureKind, RunNames } from "../../workers/protocol.js";
+import type { CheckpointOwner } from "../cache/checkpoints.js";
 import { hashOf } from "../cache/scope.js";
 import type { ContextTexts } from "../context/texts.js";
 import type { ConfigLayout } from "../model/config.js";
-import type { CheckpointOwner } from "../cache/checkpoints.js";
 import type { Thrown } from "../values/failure.js";
 
 /*
- * What a run and its agents say to each other. A BullMQ job holds an `BatchMessage`. Its progress and its return value are
+ * What a run and its agents say to each other. A BullMQ job holds a `BatchMessage`. Its progress and its return value are
  * `Report`s. All of it is data: a task is only ever named.
  */
 
@@ -45,7 +45,8 @@ export interface BatchMessage {
   readonly callees: readonly CalleeMessage[];
   /** By step: the id of its callee. */
   readonly calls: readonly number[];
-  readonly plans: readonly (readonly [id: number, plan: ConfigLayout])[];
+  /** Config layouts. */
+  readonly plans: readonly (readonly [id: number, layout: ConfigLayout])[];
   /** In base64. */
   readonly steps: string;
   readonly boxMs: number;
@@ -58,14 +59,14 @@ export interface BatchMessage {
 }
 
 /** How the step after the finished ones ended, if it did. */
-export type Setback =
+export type StepFailure =
   | { readonly kind: FailureKind | "crashed"; readonly thrown: Thrown; readonly times: Times }
   | { readonly kind: "lost"; readonly id: string };
 
 /** `start` counts from when the agent took the job. */
 export type Times = readonly [start: number, ms: number, setupMs: number, transferMs: number];
 
-/** Why an agent will not run an order. With `task`, its code differs, and `parts` are those of its own version. */
+/** Why an agent will not run a batch. With `task`, its code differs, and `parts` are those of its own version. */
 export interface Refusal {
   readonly reason: string;
   readonly task?: string;
@@ -74,14 +75,14 @@ export interface Refusal {
 
 export interface Report {
   readonly agent: string;
-  /** Absent if the order got no worker. */
+  /** Absent if the batch got no worker. */
   readonly worker?: { readonly index: number; readonly id: string; readonly kind: string } | undefined;
   /** How long the agent has had the job. */
   readonly elapsed: number;
   /** The finished steps from the first on, in base64: their `Times` as four floats, then their packed outputs. */
   readonly finished?: string | undefined;
   /** Only in the last report. */
-  readonly setback?: Setback | undefined;
+  readonly setback?: StepFailure | undefined;
   /** The steps from here on will not be run. */
   readonly limit: number;
   /** The vertices that have used checkpoints. */

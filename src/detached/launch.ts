@@ -9,9 +9,9 @@ import { inheritedFlags } from "../pool/worker.js";
 import { checkOptions, storeIn, withRecords } from "../records/access.js";
 import { OUTPUT_FILE } from "../records/format.js";
 import { readRun } from "../records/runs.js";
-import { newRunId } from "../run/execute.js";
 import { remove, temporaryRoot } from "../store/disk.js";
 import { InvalidError } from "../util/errors.js";
+import { newRunId } from "../util/run-id.js";
 import { queueOf, runSpecOf, SUBMIT_RULES, type Reply, type Request, type RunSpec } from "./run-spec.js";
 import type { SubmitOptions } from "./types.js";
 

@@ -1,14 +1,115 @@
-import type { Batch, FailureKind } from "../../workers/protocol.js";
+// What the engine and its executors know of each other. An executor pulls batches from its sources and reports what
+// becomes of each step. `local/` runs them on this machine's workers, and `src/cluster` sends them to agents.
+//
+// Invariants: each step of a batch is answered exactly once, with `finished`, `failed`, `lost` or `returned`; the first
+// three come in the order of the batch; and no step after a failed or lost one is run. Times are on the shared clock.
+import type { Batch, FailureKind, RunNames, TaskEvent } from "../../workers/protocol.js";
+import type { Checkpoints } from "../cache/checkpoints.js";
+import type { ScopeReader } from "../cache/scope-reader.js";
+import type { RunSettings } from "../config/run-options.js";
+import type { Graph } from "../graph/graph.js";
+import type { Callees } from "../model/callees.js";
 import type { ConfigLayout } from "../model/config.js";
+import type { PipelineDefinition } from "../model/definitions.js";
 import type { Callee } from "../model/nodes.js";
+import type { Pool } from "../pool/pool.js";
 import type { WorkerSlot } from "../pool/resources.js";
-import type { Attachments } from "./attachments.js";
-import type { Steps } from "../run/data/step-writer.js";
-import type { Setbacks } from "../run/transitions.js";
+import type { Admission, Lane } from "../scheduler/admission.js";
+import type { Store } from "../store/store.js";
 import type { Thrown } from "../values/failure.js";
+import type { Attachments } from "./attachments.js";
+import type { Workspace } from "./workspace.js";
+
+/** How often journals are read and results committed. It bounds the finished work that a killed run loses. */
+export const TICK_MS = 20;
+export const DEFAULT_GRACE_MS = 3000;
+
+export interface Executor {
+  /** What timings count from, on the shared clock and as a date. */
+  readonly startedAt: number;
+  readonly startedOn: number;
+  readonly allBusy: boolean;
+  /** Told of values that wait to be read, if the executor limits those. */
+  readonly admission?: Admission<BatchSource>;
+  attach(source: BatchSource): void;
+  detach(source: BatchSource): void;
+  /** Takes as many batches from its sources as there is room for. */
+  dispatch(): void;
+  /** Signals the source's running tasks, which will be abandoned after `graceMs`. */
+  cancel(source: BatchSource, graceMs: number): void;
+  /** Ends the source's running tasks. */
+  abandon(source: BatchSource): void;
+  /** A `teardown` gets `timeoutMs`. */
+  close(timeoutMs?: number): Promise<void>;
+}
+
+export type ExecutorFactory<E extends Executor = Executor> = (setup: ExecutorSetup) => Promise<E>;
+
+/** What stays the same for a run, or for all the requests of a service. */
+export interface ExecutorSetup {
+  readonly names: RunNames;
+  readonly pipeline: PipelineDefinition;
+  readonly options: RunSettings;
+  readonly slots: readonly WorkerSlot[];
+  readonly lanes: readonly Lane[];
+  readonly callees: Callees;
+  /** Absent in a run without keys. */
+  readonly scopes: ScopeReader | undefined;
+  readonly store: Store;
+  readonly attachments: Attachments;
+  readonly workspace: Workspace;
+  readonly pool: Pool;
+  readonly servesRequests: boolean;
+  readonly events: { emit(event: WorkerEvent): void; warn(message: string): void };
+}
+
+/** Why a worker ended. `killed` is for a task that would not stop. */
+export type WorkerEnd = "closed" | "recycled" | "crashed" | "killed";
+
+export type WorkerEvent =
+  | { readonly type: "workerStarted"; readonly slot: WorkerSlot }
+  | { readonly type: "workerEnded"; readonly slot: WorkerSlot; readonly reason: WorkerEnd }
+  /** What a worker is doing, sampled some tens of times a second. `vertex` is -1 when it is idle. */
+  | { readonly type: "activity"; readonly worker: number; readonly vertex: number; readonly since: number }
+  | { readonly type: "warning"; readonly message: string };
+
+/** The serialized steps of a batch. */
+export interface Steps {
+  readonly bytes: Uint8Array;
+  readonly count: number;
+  /** The attachments that they read, each with whether it is read with `share`. */
+  readonly needed: ReadonlyMap<string, boolean> | undefined;
+}
+
+export interface OutgoingBatch {
+  readonly lane: Lane;
+  readonly vertices: readonly number[];
+  readonly steps: Steps;
+  /** No step but the first starts once this is over. */
+  readonly boxMs: number;
+}
+
+/** Takes batches to workers: a slot's supervisor, or a queue of a cluster. */
+export interface BatchTransport {
+  readonly slot: WorkerSlot;
+  /** How many steps a batch that starts with `callee` may have. It may start a worker, and throw if it cannot. */
+  maxSteps(callee: Callee): number;
+}
 
 /** An attachment that a step wrote: its id, and the name of its file in the scratch folder. */
 export type Staged = readonly [id: string, name: string];
+
+/** Where and when a step ran. See `AttemptTiming`. The executor may use the same object for the next step. */
+export interface StepReport {
+  readonly slot: WorkerSlot;
+  /** How many values its run had lost when its batch was written. */
+  readonly losses: number;
+  readonly start: number;
+  readonly ms: number;
+  readonly setupMs: number;
+  readonly transferMs: number;
+  readonly staged?: readonly Staged[] | undefined;
+}
 
 /** What the numbers in a batch's labels refer to. */
 export interface Tables {
@@ -16,52 +117,52 @@ export interface Tables {
   readonly configs: { readonly layouts: readonly ConfigLayout[] };
 }
 
-/** Where a step ran, and what it spent its time on. See `AttemptTiming`. */
-export interface StepOrigin {
-  readonly slot: WorkerSlot;
-  /** How many values its run had lost when its batch was written. */
-  readonly losses: number;
-  readonly setupMs: number;
-  readonly transferMs: number;
-}
-
-/** Takes batches to workers: a slot's supervisor, or the queue of a cluster. */
-export interface Carrier<From> {
-  /** How many steps a batch that starts with `callee` may have. It may start a worker, and throw if it cannot. */
-  allowance(callee: Callee): number;
-  /** `sideLane` is -1 for an ordinary batch. No step but the first starts once `boxMs` are over. */
-  carry(from: From, vertices: readonly number[], steps: Steps, sideLane: number, boxMs: number): void;
-}
-
-/** Whom a supervisor works for: a run, a request, or a job that an agent has taken. Times are on the shared clock. */
-export interface Sender {
-  /** How many batches of it are with workers. */
-  flights: number;
+/** Who hears what becomes of a batch: a run, a request, or a job that an agent has taken. */
+export interface BatchOwner {
+  /** How many of its batches are with workers. The executor keeps the count. */
+  inFlight: number;
   readonly cancelled: boolean;
+  /** The number of a request or of an agent's job, or 0 for a run. */
   readonly request: number;
   readonly clientRun?: Batch["clientRun"];
-  readonly plan: { readonly attachments: Pick<Attachments, "places" | "losses">; readonly graph: Tables };
-  readonly setbacks: Pick<Setbacks, "putBack" | "lost" | "storageFailed">;
+  readonly graph: Tables;
+  readonly attachments: Attachments;
   calleeAt(vertex: number): Callee;
-  finished(
-    origin: StepOrigin,
-    vertex: number,
-    start: number,
-    ms: number,
-    outputs: string,
-    staged: readonly Staged[] | undefined,
-  ): void;
-  failed(
-    origin: StepOrigin,
-    vertex: number,
-    start: number,
-    ms: number,
-    kind: FailureKind | "crashed",
-    thrown: Thrown,
-  ): void;
-  cannotStart(slot: WorkerSlot, thrown: Thrown): void;
-  /** Sends a suspect again, or else puts it back. */
-  resend(carrier: Carrier<Sender>, vertex: number, sideLane: number): void;
-  /** Called after a batch of it has ended. */
+  checkpointsOf(vertex: number): Checkpoints;
+  /** The fields that tie a log line to an instance. */
+  tagsOf(vertex: number): object;
+  /** The instance, to be sent again alone. If it cannot be, it counts as returned. */
+  alone(vertex: number, transport: BatchTransport): OutgoingBatch | undefined;
+
+  finished(vertex: number, outputs: string, step: StepReport): void;
+  /** `step` is absent if it is not known which worker had it. */
+  failed(vertex: number, kind: FailureKind | "crashed", thrown: Thrown, step: StepReport | undefined): void;
+  /** The step could not read this attachment. */
+  lost(vertex: number, id: string): void;
+  /** These steps were not started. */
+  returned(vertices: readonly number[]): void;
+  taskEvent(vertex: number, worker: number, event: TaskEvent): void;
+  storageFailed(error: unknown): void;
+  /** The executor cannot go on, through no fault of a step. */
+  abort(thrown: Thrown): void;
+  /** Call after reporting, as there may be more to do. */
   wake(): void;
+}
+
+/** A run, or one request of a service, as an executor sees it. */
+export interface BatchSource extends BatchOwner {
+  readonly graph: Graph;
+  /** Whether it starts nothing more. */
+  readonly stopped: boolean;
+  /** How many instances wait for a worker, in all or in one lane. */
+  queued(lane?: Lane): number;
+  /** The next piece of the graph for an idle worker, from a lane that may start. */
+  nextBatch(transport: BatchTransport, canStart?: (lane: number) => boolean): OutgoingBatch | undefined;
+  /** The next instance of a lane of concurrent calls. */
+  nextCall(transport: BatchTransport, lane: Lane): OutgoingBatch | undefined;
+  /** This many workers share the lane now, as the agents of a cluster come and go. */
+  staffed(lane: Lane, workers: number): void;
+  attemptOf(vertex: number): number;
+  /** The paths of an instance's `file()` arguments, with what they stand for in its key. */
+  filesInKeyOf(vertex: number): readonly (readonly [path: string, identity: string])[];
 }

@@ -1,4 +1,4 @@
-import { axesOf, forEachSource, type Expression, type Node } from "../model/nodes.js";
+import { axesOf, forEachSource, nodeName, type Expression, type Node } from "../model/nodes.js";
 import type { Graph } from "./graph.js";
 import { countPoints } from "./points.js";
 
@@ -10,7 +10,7 @@ export class Deferred {
 
   constructor(
     private readonly graph: Graph,
-    private readonly maxInstances: number,
+    readonly maxInstances: number,
   ) {}
 
   /** Expands what it can of `nodes`, which come in order. */
@@ -31,9 +31,9 @@ export class Deferred {
 
   /**
    * Gives an axis its values: for each instance of `list`, one list of items for each column, or nothing if that
-   * instance failed. Then expands what waited for it. Gives the node that would be too large, if there is one.
+   * instance failed. Then expands what waited for it. Gives the problem if a node would be too large.
    */
-  resolve(list: Node, lists: readonly (readonly (readonly Expression[])[] | undefined)[]): Node | undefined {
+  resolve(list: Node, lists: readonly (readonly (readonly Expression[])[] | undefined)[]): string | undefined {
     const columns = list.rule!.columns!;
     const { axis } = columns[0]!;
     const offsets = [0];
@@ -53,7 +53,14 @@ export class Deferred {
       this.countReads(node, -1);
       return false;
     });
-    return tooLarge;
+    return tooLarge && this.describeTooLarge(tooLarge);
+  }
+
+  private describeTooLarge({ callee, ordinal }: Node): string {
+    const what = callee ? `"${nodeName(callee.path, ordinal)}"` : "a gather";
+    const limit = this.maxInstances.toLocaleString("en-US");
+    const fix = "Have the task list fewer items, or raise maxInstances (--max-instances).";
+    return `The computed sweep of ${what} takes the run past its limit of ${limit} instances. ${fix}`;
   }
 
   private canExpand(node: Node): boolean {

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
+import { isPlainObject } from "../util/objects.js";
+import { show } from "../util/text.js";
 import type { OutputPort } from "./definitions.js";
 import { Column, expressionIn, isCompound, sharedValues, Wrapped, type Expression } from "./nodes.js";
 import { toExpression } from "./parse-args.js";
 import { showIssues, validate, type Verdict } from "./schema.js";
-import { isPlainObject } from "../util/objects.js";
-import { show } from "../util/text.js";
 
 /** The values in an argument that are known before the run, and the way to put others in their place. */
 interface Contents {
@@ -35,7 +35,9 @@ export function contentsOf(argument: unknown): Contents {
   if (items.length === 0 || !items.every(isLiteral)) return { values: [], rebuild: () => argument };
   const values = items.map((item) => (isCompound(item) && item.kind === "constant" ? item.value : item));
   const rebuild = (checked: readonly unknown[]): unknown => {
-    const inner = checked.map((value, i) => toExpression(likeOriginal(values[i], value), new Map()));
+    const kept = checked.map((value, i) => likeOriginal(values[i], value));
+    if (kept.every((value, i) => Object.is(value, values[i]))) return argument;
+    const inner = kept.map((value) => toExpression(value, new Map()));
     return whole?.kind === "column" ? new Column(whole.axis, inner) : new Wrapped("file", inner[0]);
   };
   return { values, rebuild };

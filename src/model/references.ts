@@ -1,8 +1,19 @@
 // What a pipeline's body holds in place of values. Types keep it from misusing them, but nobody has to check types.
 import { InvalidError } from "../util/errors.js";
 import { sharedState } from "../util/globals.js";
-import { Constant, EXPRESSION, isCompound, misuse, Output, Wrapped } from "./nodes.js";
-import type { Composite, Compound, Node } from "./nodes.js";
+import type { InheritedPorts } from "./inherited-ports.js";
+import {
+  Constant,
+  EXPRESSION,
+  expressionIn,
+  isCompound,
+  misuse,
+  Output,
+  Wrapped,
+  type Composite,
+  type Compound,
+  type Node,
+} from "./nodes.js";
 import { outputNamesOf } from "./signature.js";
 
 /** The trace whose body is running. */
@@ -63,7 +74,7 @@ export function outputsOf(node: Node): object {
 }
 
 /** What a body receives. The names that it reads are the pipeline's inputs. */
-export function inputsOf(given: Composite | Output | undefined, read: Set<string>, isNested: boolean): object {
+export function inputsOf(given: Composite | Output | undefined, read: Set<string>, outermost?: InheritedPorts): object {
   const get = (name: string | symbol): object | undefined => {
     if (typeof name !== "string") return undefined;
     read.add(name);
@@ -73,8 +84,10 @@ export function inputsOf(given: Composite | Output | undefined, read: Set<string
     const item = given.items[given.keys!.indexOf(name)];
     if (item === undefined) return undefined;
     // As a constant it merges into a literal around it, which then has the key that it would have without the nesting.
-    if (isNested && !isCompound(item)) return referenceTo(new Constant(item));
-    return referenceTo(isCompound(item) && item.kind !== "composite" ? item : new Wrapped("input", item));
+    if (!outermost && !isCompound(item)) return referenceTo(new Constant(item));
+    const reference = referenceTo(isCompound(item) && item.kind !== "composite" ? item : new Wrapped("input", item));
+    outermost?.read(name, expressionIn(reference));
+    return reference;
   };
   const keys = given?.kind === "composite" ? given.keys! : [];
   return new Proxy(

@@ -1,4 +1,3 @@
-import { sharedState } from "../util/globals.js";
 import { isPlainObject } from "../util/objects.js";
 import type { Rule } from "../util/rules.js";
 import { messageOf } from "../util/text.js";
@@ -69,16 +68,11 @@ export const DECLARATION_RULES: Record<keyof Declarations, Rule> = {
   outputs: SCHEMAS,
 };
 
-/** Until some port is declared, a run has nothing to check and need not look at ports at all. */
-export const declarations = sharedState("declarations", () => ({ seen: false }));
-
 /** Copies the options, so that a definition cannot change afterwards. */
 export function keepOptions<Options extends Declarations>(options: Options): Options {
   const copy = { ...options };
   for (const side of ["inputs", "outputs"] as const) {
-    if (!options[side]) continue;
-    declarations.seen = true;
-    Object.assign(copy, { [side]: Object.freeze({ ...options[side] }) });
+    if (options[side]) Object.assign(copy, { [side]: Object.freeze({ ...options[side] }) });
   }
   return Object.freeze(copy);
 }

@@ -10,7 +10,7 @@ import type {
   Survey,
   TaskDefinition,
 } from "./definitions.js";
-import { acceptsAbsence, declarations, whenAbsent } from "./schema.js";
+import { acceptsAbsence, whenAbsent } from "./schema.js";
 import { driverOf, type Part } from "./workflow-driver.js";
 
 type Callable = (...args: never[]) => unknown;
@@ -18,7 +18,6 @@ type Callable = (...args: never[]) => unknown;
 const UNKNOWN: Signature = { inputs: [], open: true, outputs: undefined };
 const signatures = sharedState("signatures", () => new WeakMap<Part, Signature>());
 const outputNames = new WeakMap<TaskDefinition, readonly string[] | undefined>();
-const optionalNames = new WeakMap<Callable, string[]>();
 
 /** The pipeline that each body belongs to. */
 export const bodies = sharedState("bodies", () => new WeakMap<Callable, PipelineDefinition>());
@@ -33,20 +32,28 @@ export function outputNamesOf(task: TaskDefinition): readonly string[] | undefin
   return outputNames.get(task);
 }
 
-/** The inputs that the pipeline with this body can do without. */
-export function namesWithDefaults(body: Callable): string[] {
-  let names = optionalNames.get(body);
-  if (names) return names;
+/**
+ * Those of `absent` that the pipeline with this body cannot do without. An absent input leaves no trace of where it
+ * went, so if it `mayInherit` a default from a task, the body runs again with placeholders.
+ */
+export function requiredAmong(absent: readonly string[], body: Callable, mayInherit: boolean): string[] {
   const pipeline = bodies.get(body);
-  if (pipeline?.signature || (pipeline && declarations.seen)) {
-    // A validator that is async has its say at the edge of the run.
-    const undecided = Object.entries(pipeline.options?.inputs ?? {}).filter(([, schema]) => !whenAbsent(schema));
-    const optional = signatureOf(pipeline).inputs.filter((port) => port.optional);
-    optionalNames.set(body, (names = [...optional.map(({ name }) => name), ...undecided.map(([name]) => name)]));
-    return names;
-  }
-  // With nothing declared anywhere there is nothing to inherit, so the body need not run again.
-  return [...optionalAsWritten(body, pipeline)];
+  const optional = pipeline?.signature ? new Set<string>() : optionalAsWritten(pipeline?.written ?? body, pipeline);
+  const own = pipeline?.options?.inputs ?? {};
+  // A validator that is async has its say at the edge of the run.
+  const isOptional = (name: string): boolean =>
+    optional.has(name) || (Object.hasOwn(own, name) && !whenAbsent(own[name]!)?.issues);
+  const required = absent.filter((name) => !isOptional(name));
+  if (required.length === 0 || !pipeline || !(pipeline.signature || mayInherit)) return required;
+  const { inputs } = signatureOf(pipeline);
+  return required.filter((name) => !inputs.some((port) => port.name === name && port.optional));
+}
+
+/** What is known of a pipeline's ports without running its body. */
+export function ownSignatureOf(pipeline: PipelineDefinition): Signature {
+  if (pipeline.signature || driverOf(pipeline)) return signatureOf(pipeline);
+  const optional = pipeline.options?.inputs && optionalAsWritten(pipeline.written ?? pipeline.body, pipeline);
+  return declared(pipeline, UNKNOWN, optional ?? new Set());
 }
 
 export function signatureOf(part: Part): Signature {

@@ -3,6 +3,7 @@ import { isPlainObject } from "../util/objects.js";
 import { show, suggest } from "../util/text.js";
 import { Callees } from "./callees.js";
 import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
+import { InheritedPorts } from "./inherited-ports.js";
 import {
   axesOf,
   expressionIn,
@@ -21,7 +22,7 @@ import {
 } from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
 import { current, inputsOf, outputsOf } from "./references.js";
-import { namesWithDefaults } from "./signature.js";
+import { requiredAmong } from "./signature.js";
 import { findMisspelt } from "./spelling.js";
 import { findTestedInputs } from "./tested-inputs.js";
 
@@ -52,6 +53,7 @@ export class Trace {
   readonly nodes: Node[] = [];
   readonly literals: Literals = new Map();
   readonly problems: string[] = [];
+  readonly ports = new InheritedPorts();
   missesInput = false;
   /** The inputs that the outermost body read. */
   readonly inputsRead = new Set<string>();
@@ -137,7 +139,9 @@ export class Trace {
     const argument = this.namedArguments(name, args);
     const misspelt = argument.kind === "composite" && findMisspelt(called, argument.keys!);
     if (misspelt && !this.problems.includes(misspelt)) this.problems.push(misspelt);
-    return outputsOf(this.add("task", argument, axesOf(argument), undefined, known.callee, ++known.uses.count));
+    const node = this.add("task", argument, axesOf(argument), undefined, known.callee, ++known.uses.count);
+    this.ports.calledTask(called.options, node);
+    return outputsOf(node);
   }
 
   /** Runs `call` as though in the body of `pipeline`, which has a driver in place of one. */
@@ -178,7 +182,11 @@ export class Trace {
     current.trace = this;
     const read = frame ? new Set<string>() : this.inputsRead;
     try {
-      const returned = this.runBody(pipeline, inputsOf(given, read, frame !== undefined), frame?.prefix);
+      const { ports } = this;
+      const run = (): unknown =>
+        this.runBody(pipeline, inputsOf(given, read, frame ? undefined : ports), frame?.prefix);
+      const returned = frame && pipeline.options ? ports.nested(pipeline.options, given, run) : run();
+      if (!frame) ports.returned(returned);
       if (returned instanceof Promise) {
         returned.catch(() => {});
         throw new InvalidError(
@@ -243,8 +251,7 @@ export class Trace {
       if (!read.has(input)) this.problems.push(`"${name}" has no input "${input}". ${suggest(input, read, "inputs")}`);
     }
     const absent = [...read].filter((input) => items[given.indexOf(input)] === undefined);
-    const optional = absent.length > 0 ? namesWithDefaults(body) : [];
-    for (const input of absent.filter((input) => !optional.includes(input))) {
+    for (const input of absent.length > 0 ? requiredAmong(absent, body, this.ports.hasInputs) : []) {
       this.missesInput = true;
       const how = this.depth > 1 ? "Pass it" : `Pass it (--input ${input}=VALUE, or the "inputs" option)`;
       // A pipeline that is read from a file or made from others has no body that the user wrote.

@@ -1,4 +1,3 @@
-// The engine imports its timers, since a test may have replaced the global ones with fakes.
 import { setImmediate } from "node:timers";
 import { captureOutput, logForOwner, owners, type Owner } from "../../workers/capture.js";
 import { MemoryJournal } from "../../workers/journal.js";
@@ -33,14 +32,10 @@ export class InlineWorker implements Worker {
 
   private start({ settings, host, definitionOf }: WorkerInit): Runtime {
     if (capturing++ === 0) stopCapturing = captureOutput(logForOwner);
-    const disowned: Host = {
-      started: disown(host.started),
-      progress: disown(host.progress),
-      saveCheckpoint: disown(host.saveCheckpoint),
-      loadCheckpoint: disown(host.loadCheckpoint),
-      deleteCheckpoint: disown(host.deleteCheckpoint),
-    };
-    return new Runtime(settings, this.journal, disowned, async (_, callee) => definitionOf(callee));
+    const calls = Object.entries(host).map(([name, call]) => [name, disown(call)]);
+    return new Runtime(settings, this.journal, Object.fromEntries(calls) as Host, async (_, callee) =>
+      definitionOf(callee),
+    );
   }
 
   cancel(batch: number): void {

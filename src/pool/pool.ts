@@ -1,3 +1,5 @@
+// Thread, process and inline workers behind one interface. A worker belongs to one slot, is never restarted, and leaves
+// a journal that can be read after its death. What runs inside it is in `workers/`.
 import { clearTimeout, setTimeout } from "node:timers";
 import type { Isolation } from "../model/context.js";
 import { InlineWorker } from "./inline.js";
@@ -14,19 +16,17 @@ const TEARDOWN_TIMEOUT_MS = 30_000;
  * but only one of them has a batch at a time.
  */
 export class Pool {
-  /** Where a child process keeps its journal. Set before the first one is started. */
-  scratch = "";
   private readonly spares: Worker[] = [];
   private readonly retiring = new Set<Promise<void>>();
   private readonly bySlot = new Map<number, Map<Isolation, Worker>>();
 
-  /** Has this many threads booting, on other cores, while the caller loads and plans. A slot that needs one takes it. */
+  /** Has this many threads booting, on other cores, while the caller prepares the run. A slot that needs one takes it. */
   prestart(threads: number): void {
     while (this.spares.length < threads) this.spares.push(new ThreadWorker());
   }
 
-  /** The living worker of this kind in `slot`, started now if there is none. */
-  workerIn(slot: WorkerSlot, isolation: Isolation): Worker {
+  /** The living worker of this kind in `slot`, started now if there is none. A process keeps its journal in `scratch`. */
+  workerIn(slot: WorkerSlot, isolation: Isolation, scratch: string): Worker {
     let workers = this.bySlot.get(slot.index);
     if (!workers) this.bySlot.set(slot.index, (workers = new Map()));
     const known = workers.get(isolation);
@@ -36,7 +36,7 @@ export class Pool {
       isolation === "thread"
         ? (this.spares.shift() ?? new ThreadWorker())
         : isolation === "process"
-          ? new ProcessWorker(slot, this.scratch)
+          ? new ProcessWorker(slot, scratch)
           : new InlineWorker();
     workers.set(isolation, worker);
     return worker;

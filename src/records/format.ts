@@ -1,7 +1,7 @@
 import type { ConfigLayout } from "../model/config.js";
 import type { Resource } from "../model/context.js";
 import type { Counts, RunError } from "../model/result.js";
-import type { AttemptTiming } from "../run/events.js";
+import type { AttemptTiming } from "../run/index.js";
 
 /*
  * A run writes three documents:

@@ -1,7 +1,7 @@
 import { readLabel, type Label } from "../../workers/protocol.js";
 import type { ConfigLayout } from "../model/config.js";
 import { instanceName, nodeName } from "../model/nodes.js";
-import type { AttemptTiming, Outcome } from "../run/events.js";
+import type { AttemptTiming, Outcome } from "../run/index.js";
 import { framesOf, startsLaterFrame } from "../store/frames.js";
 import type { Store } from "../store/store.js";
 import { Reader } from "../values/bytes.js";

@@ -2,7 +2,7 @@
 // write never fails a run, so any reader must expect holes. `format.ts` has what is stored.
 import { now } from "../../workers/clock.js";
 import type { RunResult } from "../model/result.js";
-import type { Listener, RunEvent, RunView } from "../run/events.js";
+import type { Listener, RunEvent, RunView } from "../run/index.js";
 import { writeJson } from "../store/documents.js";
 import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";

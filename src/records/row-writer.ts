@@ -1,4 +1,4 @@
-import type { AttemptTiming, Outcome, RunView } from "../run/events.js";
+import type { AttemptTiming, Outcome, RunView } from "../run/index.js";
 import { beginFrame, endFrame } from "../store/frames.js";
 import { Writer } from "../values/bytes.js";
 import { OUTCOMES, Row, VERSION, type Note } from "./format.js";

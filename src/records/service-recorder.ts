@@ -1,4 +1,4 @@
-import type { Listener, RunEvent, RunView } from "../run/events.js";
+import type { Listener, RunEvent, RunView } from "../run/index.js";
 import { RECORDS } from "./format.js";
 import { Recorder } from "./recorder.js";
 

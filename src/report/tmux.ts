@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import type { RunSettings } from "../config/run-options.js";
 import { SETTINGS } from "../config/settings.js";
-import type { Listener, RunView } from "../run/events.js";
+import type { Listener, RunView } from "../run/index.js";
 import { inFolder, remove, scratchPath, temporaryRoot } from "../store/disk.js";
 import { messageOf } from "../util/text.js";
 import { errorCode } from "../values/files.js";

@@ -1,127 +1,151 @@
-import type { FailureKind } from "../../workers/protocol.js";
-import type { Carrier, Sender, Staged, StepOrigin } from "../executor/executor.js";
+import type { FailureKind, TaskEvent } from "../../workers/protocol.js";
+import type { Checkpoints } from "../cache/checkpoints.js";
+import type { Attachments } from "../executor/attachments.js";
+import type { BatchSource, BatchTransport, OutgoingBatch, StepReport } from "../executor/executor.js";
+import type { Graph } from "../graph/graph.js";
 import type { Callee } from "../model/nodes.js";
-import type { WorkerSlot } from "../pool/resources.js";
-import type { Scheduler } from "../scheduler/scheduler.js";
+import type { Lane } from "../scheduler/admission.js";
 import type { Thrown } from "../values/failure.js";
+import type { CacheKey } from "./data/identities.js";
 import { StepWriter } from "./data/step-writer.js";
-import type { AttemptTiming } from "./events.js";
-import type { Machinery } from "./parts.js";
-import type { Plan } from "./prepare/prepare.js";
-import type { Keeper } from "./results/keeper.js";
-import type { CacheKey } from "./results/writer.js";
-import type { Ledger } from "./status.js";
-import type { Setbacks } from "./transitions.js";
+import type { EventBus } from "./events.js";
+import type { RunServices } from "./services.js";
+import type { Transitions } from "./transitions.js";
 
-/** A run, or one request of a service, as the crew sees it: where its batches come from, and where their ends go. */
-export class Tenant implements Sender {
-  flights = 0;
+/** The face that a run or a request shows to its executor: it writes the batches, and passes each report on. */
+export class RunClient implements BatchSource {
+  inFlight = 0;
   cancelled = false;
-  readonly request: number;
-  readonly plan: Plan;
-  readonly scheduler: Scheduler;
-  readonly ledger: Ledger;
+  readonly graph: Graph;
+  readonly attachments: Attachments;
   private readonly steps: StepWriter;
 
-  /** `wake` tells its main loop that there may be something to do. */
   constructor(
-    private readonly run: Machinery,
-    readonly keeper: Keeper,
-    readonly setbacks: Setbacks,
-    readonly wake: () => void,
+    readonly request: number,
+    private readonly transitions: Transitions,
+    private readonly services: RunServices,
+    private readonly events: EventBus,
+    private readonly loop: { wake(): void },
   ) {
-    this.request = run.request;
-    this.plan = run.plan;
-    this.scheduler = run.scheduler;
-    this.ledger = run.ledger;
-    this.steps = new StepWriter(run.plan.graph, run.values, run.scheduler);
+    const { values, view } = transitions;
+    this.graph = values.graph;
+    this.attachments = values.data.attachments;
+    this.steps = new StepWriter(values, view);
+  }
+
+  get stopped(): boolean {
+    return this.transitions.view.stopped;
+  }
+
+  queued(lane?: Lane): number {
+    const { view } = this.transitions;
+    return lane ? view.queuedIn(lane.id) : view.queued;
+  }
+
+  nextBatch(transport: BatchTransport, canStart?: (lane: number) => boolean): OutgoingBatch | undefined {
+    for (;;) {
+      const vertices = this.transitions.assign(transport.slot.index, canStart);
+      const batch = vertices.length > 0 ? this.write(vertices, transport) : undefined;
+      if (batch || vertices.length === 0) return batch;
+    }
+  }
+
+  nextCall(transport: BatchTransport, lane: Lane): OutgoingBatch | undefined {
+    let batch: OutgoingBatch | undefined;
+    while (!batch && this.queued(lane) > 0) batch = this.write([this.transitions.assignOne(lane.id)], transport);
+    return batch;
+  }
+
+  alone(vertex: number, transport: BatchTransport): OutgoingBatch | undefined {
+    this.wake();
+    if (!this.stopped) return this.write([vertex], transport);
+    return void this.returned([vertex]);
+  }
+
+  staffed(lane: Lane, workers: number): void {
+    this.transitions.staffed(lane.id, workers);
   }
 
   calleeAt(vertex: number): Callee {
-    return this.plan.graph.nodeOf[vertex]!.callee!;
+    return this.graph.nodeOf[vertex]!.callee!;
   }
 
-  /** Sends as many of `vertices` as can go, and hands the rest back. `sideLane` is -1 for an ordinary batch. */
-  send(carrier: Carrier<Tenant>, vertices: number[], sideLane: number): void {
-    const { scheduler, setbacks } = this;
-    const broken = setbacks.broken.size === 0 ? -1 : vertices.findIndex((vertex) => setbacks.isBroken(vertex));
+  attemptOf(vertex: number): number {
+    return this.transitions.view.attemptOf(vertex);
+  }
+
+  checkpointsOf(): Checkpoints {
+    return this.transitions.checkpoints;
+  }
+
+  filesInKeyOf(vertex: number): NonNullable<CacheKey["files"]> {
+    return this.transitions.cacheKeyAt(vertex)?.files ?? [];
+  }
+
+  tagsOf(vertex: number): object {
+    const { request, graph } = this;
+    if (vertex < 0) return {};
+    return { task: graph.nodeName(vertex), instance: graph.instanceName(vertex), ...(request > 0 && { request }) };
+  }
+
+  finished(vertex: number, outputs: string, step: StepReport): void {
+    if (step.slot.maxBuffered) this.services.executor.admission?.buffer(step.slot, this, vertex);
+    this.transitions.finished(vertex, outputs, step);
+  }
+
+  failed(vertex: number, kind: FailureKind | "crashed", thrown: Thrown, step: StepReport | undefined): void {
+    const err = this.events.shown(thrown);
+    const attempt = this.attemptOf(vertex);
+    const fields = { ...this.tagsOf(vertex), ...(attempt > 1 && { attempt }), err, failure: kind };
+    // At debug level the terminal, which shows the failure in full, does not show it twice.
+    if (step) this.services.workspace.log(step.slot, "debug", fields, `failed: ${err.message}`);
+    this.transitions.failed(vertex, kind, thrown, step);
+  }
+
+  lost(vertex: number, id: string): void {
+    this.transitions.lost(vertex, id);
+  }
+
+  returned(vertices: readonly number[]): void {
+    this.transitions.returned(vertices);
+  }
+
+  taskEvent(vertex: number, worker: number, event: TaskEvent): void {
+    this.events.emit({ ...event, worker, vertex });
+  }
+
+  storageFailed(error: unknown): void {
+    this.transitions.storageFailed(error);
+  }
+
+  abort(thrown: Thrown): void {
+    this.transitions.abort("crashed", thrown);
+  }
+
+  wake(): void {
+    this.loop.wake();
+  }
+
+  /** A batch of as many of `vertices` as can go, if any can. The rest go back. */
+  private write(vertices: readonly number[], transport: BatchTransport): OutgoingBatch | undefined {
+    const { transitions } = this;
+    const [first, broken] = [vertices[0]!, transitions.firstBroken(vertices)];
     let most = 0;
     try {
-      if (broken !== 0) most = Math.min(broken < 0 ? Infinity : broken, carrier.allowance(this.calleeAt(vertices[0]!)));
+      if (broken !== 0) most = Math.min(broken < 0 ? Infinity : broken, transport.maxSteps(this.calleeAt(first)));
     } catch (error) {
-      setbacks.storageFailed(error);
-      scheduler.stop();
+      transitions.storageFailed(error);
     }
     const steps = this.steps.write(most < vertices.length ? vertices.slice(0, most) : vertices);
-    const unsent = steps.count < vertices.length ? vertices.splice(steps.count) : undefined;
-    if (steps.count > 0) carrier.carry(this, vertices, steps, sideLane, scheduler.timeBox(vertices));
-    else if (most > 0) setbacks.refuse(unsent!.shift()!, steps.error);
-    if (!unsent) return;
-    for (const vertex of unsent) {
-      if (setbacks.isBroken(vertex)) scheduler.abandoned(vertex);
-      else setbacks.putBack([vertex]);
+    const isRefused = steps.count === 0 && most > 0;
+    if (isRefused) transitions.refused(first, steps.error);
+    if (steps.count < vertices.length) {
+      transitions.returned(vertices.slice(isRefused ? 1 : steps.count));
+      this.wake();
     }
-    this.wake();
-  }
-
-  resend(carrier: Carrier<Sender>, vertex: number, sideLane: number): void {
-    if (this.scheduler.stopped) this.setbacks.putBack([vertex]);
-    else this.send(carrier, [vertex], sideLane);
-    this.wake();
-  }
-
-  finished(
-    origin: StepOrigin,
-    vertex: number,
-    start: number,
-    ms: number,
-    outputs: string,
-    staged: readonly Staged[] | undefined,
-  ): void {
-    if (origin.slot.maxBuffered) this.run.crew.backlog?.made(origin.slot, this, vertex);
-    this.keeper.finished(vertex, this.timingOf(origin, start, ms), outputs, staged, origin.losses);
-  }
-
-  failed(
-    origin: StepOrigin,
-    vertex: number,
-    start: number,
-    ms: number,
-    kind: FailureKind | "crashed",
-    thrown: Thrown,
-  ): void {
-    // At debug level the terminal, which shows the failure in full, does not show it twice.
-    const err = this.ledger.shown(thrown);
-    const attempt = this.scheduler.attemptOf(vertex);
-    const fields = { ...this.tagsOf(vertex), ...(attempt > 1 && { attempt }), err, failure: kind };
-    this.run.workspace.log(origin.slot, "debug", fields, `failed: ${err.message}`);
-    this.setbacks.failed(vertex, this.timingOf(origin, start, ms), kind, thrown);
-  }
-
-  private timingOf({ slot, setupMs, transferMs }: StepOrigin, start: number, ms: number): AttemptTiming {
-    return { worker: slot.index, start: start - this.run.crew.startedAt, ms, setupMs, transferMs };
-  }
-
-  cannotStart({ resource }: WorkerSlot, thrown: Thrown): void {
-    this.setbacks.abort("crashed", {
-      ...thrown,
-      message: `No worker can be started on ${resource.id}. ${thrown.message}`,
-    });
-  }
-
-  /** The paths of an instance's `file()` arguments, with what they stand for in its key. */
-  filesInKeyOf(vertex: number): NonNullable<CacheKey["files"]> {
-    return this.run.lookup.cacheKeys[vertex]?.files ?? [];
-  }
-
-  /** The fields that tie a log line to an instance. */
-  tagsOf(vertex: number): object {
-    const { request, plan } = this;
-    if (vertex < 0) return {};
-    return {
-      task: plan.graph.nodeName(vertex),
-      instance: plan.graph.instanceName(vertex),
-      ...(request > 0 && { request }),
-    };
+    if (steps.count === 0) return undefined;
+    const sent = steps.count < vertices.length ? vertices.slice(0, steps.count) : vertices;
+    const lane = this.services.policies.lanes[transitions.policyAt(first).lane]!;
+    return { lane, vertices: sent, steps, boxMs: transitions.view.timeBox(sent) };
   }
 }

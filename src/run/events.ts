@@ -1,9 +1,11 @@
-import type { RunNames } from "../../workers/protocol.js";
+import type { RunNames, TaskEvent } from "../../workers/protocol.js";
+import type { WorkerEvent } from "../executor/executor.js";
 import type { Graph } from "../graph/graph.js";
 import type { LogLevel, Resource } from "../model/context.js";
 import type { Counts, RunError, RunResult } from "../model/result.js";
 import type { Store } from "../store/store.js";
 import type { Writer } from "../values/bytes.js";
+import type { Thrown } from "../values/failure.js";
 
 export type Outcome = keyof Counts;
 
@@ -50,15 +52,8 @@ export type RunEvent =
     }
   /** A junction, such as a gather, has its value. */
   | { readonly type: "gathered"; readonly vertex: number }
-  /** What a worker is doing, sampled some tens of times a second. `vertex` is -1 when it is idle. */
-  | { readonly type: "activity"; readonly worker: number; readonly vertex: number; readonly since: number }
-  | {
-      readonly type: "progress";
-      readonly worker: number;
-      readonly vertex: number;
-      readonly fraction: number;
-      readonly message: string | undefined;
-    }
+  | WorkerEvent
+  | (TaskEvent & { readonly worker: number; readonly vertex: number })
   | {
       readonly type: "retrying";
       readonly vertex: number;
@@ -73,19 +68,58 @@ export type RunEvent =
       readonly error: RunError;
       readonly timing: AttemptTiming | undefined;
     }
-  | { readonly type: "warning"; readonly message: string }
   | { readonly type: "cancelling"; readonly graceMs: number }
   | { readonly type: "ended"; readonly result: RunResult<object>; readonly cancelled: boolean; readonly ms: number };
 
-/** Progress, records and reports only listen. */
+/** The terminal, records and a service's subscribers hear of a run through this. */
 export interface Listener {
   /** Awaited once the store is open, before the run reads from it. */
   open?(): Promise<void>;
   /** Whether to be sent `settled`, which comes once an instance and so must be cheap to handle. */
   readonly hearsEveryInstance?: boolean;
   on(event: RunEvent): void;
-  /** In a service, whose own events are only `started`, `warning` and `ended`: who hears those of the next request. */
+  /** In a service, whose own events are `started`, `ended` and those of workers: who hears those of the next request. */
   forRequest?(): Listener | undefined;
   /** Awaited after the `ended` event, or in place of all events if the run cannot start. */
   close?(): Promise<void>;
+}
+
+/** The one way from a run to its listeners. */
+export class EventBus {
+  private readonly ofInstances: readonly Listener[];
+  private readonly warned = new Set<string>();
+  private redact: ((text: string) => string) | undefined = undefined;
+
+  constructor(readonly listeners: readonly Listener[]) {
+    this.ofInstances = listeners.filter((listener) => listener.hearsEveryInstance);
+  }
+
+  emit(event: RunEvent): void {
+    if (event.type === "failed" || event.type === "retrying") event = { ...event, error: this.shown(event.error) };
+    for (const listener of this.listeners) listener.on(event);
+  }
+
+  /** Takes the fields apart, so that an instance allocates nothing when nobody listens. */
+  settled(vertex: number, outcome: Outcome, key: string | undefined, timing: AttemptTiming | undefined): void {
+    for (const listener of this.ofInstances) listener.on({ type: "settled", vertex, outcome, key, timing });
+  }
+
+  /** The same warning is given once. */
+  warn(message: string): void {
+    if (!this.warned.has(message)) this.emit({ type: "warning", message });
+    this.warned.add(message);
+  }
+
+  /** For a workflow, which knows its secrets. */
+  redactWith(redact: (text: string) => string): void {
+    this.redact = redact;
+  }
+
+  /** `thrown` as it may be shown. */
+  shown<T extends Thrown>(thrown: T): T {
+    const { redact } = this;
+    if (!redact) return thrown;
+    const { message, stack, cause } = thrown;
+    return { ...thrown, message: redact(message), stack: redact(stack), ...(cause && { cause: this.shown(cause) }) };
+  }
 }

@@ -1,193 +1,223 @@
-import { clearTimeout, setTimeout } from "node:timers";
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { now } from "../../workers/clock.js";
-import { TICK_MS } from "../executor/local/local-executor.js";
-import { isTolerant } from "../model/nodes.js";
-import { driverOf } from "../model/workflow-driver.js";
-import { Scheduler } from "../scheduler/scheduler.js";
+import { requestId } from "../../workers/protocol.js";
+import { DEFAULT_GRACE_MS, TICK_MS } from "../executor/executor.js";
+import type { Node } from "../model/nodes.js";
+import type { RunResult } from "../model/result.js";
+import { driverOf, type CallFailure } from "../model/workflow-driver.js";
+import { remainingMs } from "../scheduler/forecast.js";
+import { fault } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
-import { Tenant } from "./client.js";
-import { Identities, UnhashedFile } from "./data/identities.js";
-import { Junctions, type Verdict } from "./data/junctions.js";
+import { RunClient } from "./client.js";
+import { UnhashedFile } from "./data/identities.js";
+import { Junctions } from "./data/junctions.js";
 import { Outputs } from "./data/outputs.js";
-import { ValueTable } from "./data/value-table.js";
-import { Growth } from "./dynamic/growth.js";
-import { PhaseOrders } from "./dynamic/phase-orders.js";
+import { Growth, PhaseOrders } from "./dynamic/growth.js";
 import { DriverSession } from "./dynamic/session.js";
-import type { Machinery, RunParts } from "./parts.js";
-import type { TaskPolicy } from "./prepare/policies.js";
-import { Keeper } from "./results/keeper.js";
-import { Lookup } from "./results/lookup.js";
-import { Results } from "./results/writer.js";
-import { Setbacks } from "./transitions.js";
+import type { AttemptTiming, EventBus, RunView } from "./events.js";
+import { checkOutputs } from "./prepare/ports.js";
+import type { PreparedRun } from "./prepare/prepare.js";
+import { CacheLookup } from "./results/lookup.js";
+import { viewOf, type RunServices } from "./services.js";
+import { Transitions, type TransitionHooks } from "./transitions.js";
 
 /** Instances are looked up this many at a time, so that workers start before a huge sweep has all its keys. */
 const LOOKUP_SLICE = 4096;
 /** Keys that are made far ahead of the workers only burden the garbage collector. */
 const ENOUGH_QUEUED = 2 * LOOKUP_SLICE;
 
-/** The main loop: asks the scheduler what can happen next, and has it done. */
-export class Orchestrator {
-  readonly machinery: Machinery;
+/** Carries out a run, or one request of a service, from its `started` event to its result. */
+export class Orchestrator implements TransitionHooks {
+  cancelled = false;
+  readonly phases: PhaseOrders | undefined;
+  private readonly transitions: Transitions;
+  private readonly lookup: CacheLookup;
   private readonly outputs: Outputs;
   private readonly junctions: Junctions;
   private readonly growth: Growth;
-  private readonly session: DriverSession;
-  private readonly keeper: Keeper;
-  private readonly setbacks: Setbacks;
-  private readonly tenant: Tenant;
-  private readonly timers = new Set<NodeJS.Timeout>();
+  private readonly session: DriverSession | undefined;
+  private readonly client: RunClient;
+  private readonly startedAt: number;
+  /** What cancels each timer that is set. */
+  private readonly timers = new Set<() => void>();
   private hasEnded = false;
   private resume: (() => void) | undefined = undefined;
 
-  constructor(parts: RunParts) {
-    const { plan, ledger, names } = parts;
-    const wake = (): void => this.wake();
-    const values = new ValueTable(plan);
-    const identities = new Identities(plan, values);
-    const phases = parts.policies.hasPhases ? new PhaseOrders(plan.deferred) : undefined;
-    phases?.add(plan.outline.wanted);
-    const scheduler = this.makeScheduler(parts, values, identities, phases);
-    const results = new Results(plan, identities, names.runId, (message) => ledger.warn(message));
-    const lookup = new Lookup(scheduler, results, plan, {
-      hit: (vertex, key, outputs) => this.keeper.hit(vertex, key, outputs),
-      refuse: (vertex, error) => this.setbacks.refuse(vertex, error),
-    });
-    const machinery = (this.machinery = Object.assign(parts, { scheduler, values, identities, results, lookup }));
-    this.outputs = new Outputs(plan, values);
-    this.junctions = new Junctions(plan, values, identities, this.outputs);
-    this.growth = new Growth(plan, scheduler, this.junctions, (thrown) => this.setbacks.abort("threw", thrown));
-    this.session = new DriverSession(parts, this.growth, this.outputs, phases, wake);
-    const keeper = (this.keeper = new Keeper(machinery, (error) => this.setbacks.storageFailed(error)));
-    const setbacks = (this.setbacks = new Setbacks(machinery, this.session, keeper.checkpoints, () => this.cancel(0)));
-    this.tenant = new Tenant(machinery, keeper, setbacks, wake);
+  /** `request` is 0 for a run. */
+  constructor(
+    private readonly run: PreparedRun,
+    private readonly services: RunServices,
+    private readonly request = 0,
+    private readonly events: EventBus = services.events,
+  ) {
+    this.startedAt = services.clock.now();
+    this.phases = services.policies.hasPhases ? new PhaseOrders(run.deferred) : undefined;
+    this.phases?.add(run.outline.wanted);
+    const transitions = (this.transitions = new Transitions(run, services, request, events, this));
+    const { values, identities, status } = transitions;
+    this.lookup = new CacheLookup(run.store, run.data, identities, transitions);
+    this.outputs = new Outputs(values);
+    this.junctions = new Junctions(values, identities, this.outputs);
+    const growth = (this.growth = new Growth(run, transitions, this.junctions));
+    this.session =
+      driverOf(run.outline.pipeline) && new DriverSession(run, services, events, status, growth, this.outputs, this);
+    this.client = new RunClient(request, transitions, services, events, this);
+    if (events.listeners.length > 0) events.emit({ type: "started", view: this.view() });
   }
 
-  /** Gives the pipeline's outputs, once nothing more can happen and all that finished is in the store. */
-  async run(): Promise<Record<string, unknown>> {
-    const { tenant, growth, session, setbacks } = this;
-    const { scheduler, lookup, plan, crew } = this.machinery;
-    const { outline } = plan;
-    const driver = driverOf(outline.pipeline);
+  get graceMs(): number {
+    return this.run.options.graceMs ?? DEFAULT_GRACE_MS;
+  }
+
+  /** The main loop. Gives the outputs that were finished, once nothing more can happen and all results are stored. */
+  async execute(): Promise<Record<string, unknown>> {
+    const { client, growth, session, transitions, run } = this;
+    const { executor, clock } = this.services;
+    const { view } = transitions;
     const goesOn = (): boolean =>
-      ((scheduler.active > 0 || growth.isDue || session.running) && !setbacks.aborted) || tenant.flights > 0;
-    const wantsLookups = (): boolean => scheduler.hasReady && !(scheduler.queued >= ENOUGH_QUEUED && crew.allBusy);
-    growth.add(outline.wanted);
-    if (driver) session.start(driver);
-    crew.join(tenant);
+      ((view.active > 0 || growth.isDue || session?.running === true) && !transitions.aborted) || client.inFlight > 0;
+    const wantsLookups = (): boolean => view.hasReady && !(view.queued >= ENOUGH_QUEUED && executor.allBusy);
+    growth.add(run.outline.wanted);
+    session?.start();
+    executor.attach(client);
     try {
-      for (let turnStart = now(); goesOn();) {
+      for (let turnStart = clock.now(); goesOn();) {
         growth.advance();
-        lookup.wakeTwins();
-        if (wantsLookups()) await this.check(scheduler.takeReady(LOOKUP_SLICE));
-        if (!growth.isDue) scheduler.turnPhase();
-        crew.dispatch();
-        lookup.wakeTwins();
-        const hasMore = wantsLookups() || growth.isDue || scheduler.isPhaseDue;
-        if (hasMore && now() - turnStart < TICK_MS / 4) continue;
-        if (hasMore) await nextTurn();
+        if (wantsLookups()) await this.check(transitions.takeReady(LOOKUP_SLICE));
+        if (!growth.isDue) transitions.turnPhase();
+        executor.dispatch();
+        const hasMore = wantsLookups() || growth.isDue || view.isPhaseDue;
+        if (hasMore && clock.now() - turnStart < TICK_MS / 4) continue;
+        if (hasMore) await clock.nextTurn();
         else if (goesOn()) await new Promise<void>((resolve) => (this.resume = resolve));
-        turnStart = now();
+        turnStart = clock.now();
       }
     } finally {
       this.hasEnded = true;
-      crew.leave(tenant);
-      for (const timer of this.timers) clearTimeout(timer);
+      executor.detach(client);
+      for (const cancel of this.timers) cancel();
     }
-    if (driver) await session.close();
-    await this.keeper.close();
-    return driver ? session.outputs : this.outputs.take(outline.results);
+    if (session) await session.close();
+    await transitions.writer.commit();
+    // A service saves its durations when it closes.
+    const history = this.request === 0 ? this.services.policies.history : undefined;
+    if (history || transitions.checkpoints.usedRunFolder)
+      await Promise.all([transitions.checkpoints.close(), history?.save()]).catch((error: unknown) =>
+        transitions.storageFailed(error),
+      );
+    return session ? session.outputs : this.outputs.take(run.outline.results);
+  }
+
+  /** Checks the outputs that `execute` gave, and tells the listeners that the run has ended. */
+  async conclude(outputs: Record<string, unknown>): Promise<RunResult<object>> {
+    const { run, cancelled, services } = this;
+    const { status } = this.transitions;
+    const { counts } = status;
+    counts.skipped = run.graph.instances - counts.ran - counts.cached - counts.failed;
+    if (cancelled && !status.errors.some(({ kind }) => kind === "cancelled"))
+      status.failRun("cancelled", fault("AbortError", "The run was cancelled."));
+    if (run.outputPorts.length > 0 && status.isOk) {
+      const problems = await checkOutputs(run.outline.pipeline, run.outputPorts, outputs);
+      if (problems.length > 0) status.failRun("threw", fault("TypeError", problems.join("\n")));
+    }
+    const runId = requestId(services.names.runId, this.request);
+    const { logDir } = services.workspace;
+    const result = { ok: status.isOk, runId, outputs, counts, errors: status.errors, logDir };
+    this.events.emit({ type: "ended", result, cancelled, ms: services.clock.now() - this.startedAt });
+    return result;
   }
 
   /** Starts nothing new, signals the running tasks, and ends those that outlast the grace period. */
-  cancel(graceMs: number): void {
-    this.session.cancel();
-    const { scheduler, crew } = this.machinery;
-    scheduler.stop();
-    crew.cancel(this.tenant);
-    this.after(graceMs, () => crew.abandon(this.tenant));
+  cancel(): void {
+    if (this.cancelled) return;
+    this.cancelled = true;
+    this.events.emit({ type: "cancelling", graceMs: this.graceMs });
+    this.stop(this.graceMs);
+  }
+
+  /** Tells the main loop that there may be something to do. */
+  wake(): void {
+    this.resume?.();
+    this.resume = undefined;
+  }
+
+  abort(): void {
+    this.stop(0);
+  }
+
+  after(ms: number, act: () => void): void {
+    if (this.hasEnded) return;
+    const cancel = this.services.clock.after(ms, () => {
+      this.timers.delete(cancel);
+      act();
+      this.wake();
+    });
+    this.timers.add(cancel);
+  }
+
+  isPinned(vertex: number): boolean {
+    return this.growth.isPinned(vertex);
+  }
+
+  ended(vertex: number): void {
+    this.growth.ended(vertex);
+  }
+
+  released(vertex: number): void {
+    this.services.executor.admission?.unbuffer(this.client, vertex);
+  }
+
+  isDriven(node: Node): boolean {
+    return this.session?.owns(node) ?? false;
+  }
+
+  drivenFailed(vertex: number, failure: CallFailure, timing: AttemptTiming | undefined, isUnusable: boolean): void {
+    this.session!.failed(vertex, failure, timing, isUnusable);
+  }
+
+  private stop(graceMs: number): void {
+    const { client } = this;
+    const { executor } = this.services;
+    this.session?.cancel();
+    this.transitions.stop();
+    client.cancelled = true;
+    executor.cancel(client, graceMs);
+    this.after(graceMs, () => executor.abandon(client));
     this.wake();
   }
 
+  /** Looks up the instances among `vertices`, and computes the junctions. */
   private async check(vertices: readonly number[]): Promise<void> {
-    const { scheduler, lookup } = this.machinery;
+    const { transitions, lookup } = this;
+    const { view } = transitions;
     const junctions: number[] = [];
     for (const vertex of vertices) {
-      const policy = scheduler.table.policy[vertex] as TaskPolicy | undefined;
-      if (policy) lookup.ask(vertex, policy);
+      if (view.table.policy[vertex]) lookup.ask(vertex, transitions.policyAt(vertex));
       else junctions.push(vertex);
     }
     for (const vertex of junctions) {
       try {
         // A value that it reads may have been lost while it waited its turn.
-        if (scheduler.table.blockers[vertex]! > 0) scheduler.putBack(vertex);
+        if (view.table.blockers[vertex]! > 0) transitions.returned([vertex]);
         else {
-          const verdict = this.junctions.compute(vertex, scheduler.stopped);
-          this.joined(vertex, verdict instanceof Promise ? await verdict : verdict);
+          const verdict = this.junctions.compute(vertex, view.stopped);
+          transitions.joined(vertex, verdict instanceof Promise ? await verdict : verdict);
         }
       } catch (error) {
         if (error instanceof UnhashedFile) lookup.hashFirst(vertex, error.path);
-        else if (error instanceof LostAttachment) this.setbacks.lost(vertex, error.id);
-        else this.setbacks.refuse(vertex, error);
+        else if (error instanceof LostAttachment) transitions.lost(vertex, error.id);
+        else transitions.refused(vertex, error);
       }
     }
-    if (lookup.hasQuestions) await lookup.answer().catch((error: unknown) => this.setbacks.storageFailed(error));
+    if (lookup.hasQuestions) await lookup.answer().catch((error: unknown) => transitions.storageFailed(error));
   }
 
-  private joined(vertex: number, verdict: Verdict): void {
-    const { scheduler, values, plan, ledger } = this.machinery;
-    if (verdict === undefined) return scheduler.abandoned(vertex);
-    scheduler.resolved(vertex, values.set(vertex, verdict));
-    if (plan.graph.nodeOf[vertex]!.kind !== "result") ledger.emit({ type: "gathered", vertex });
-  }
-
-  private makeScheduler(
-    { plan, policies, ledger, crew }: RunParts,
-    values: ValueTable,
-    identities: Identities,
-    phases: PhaseOrders | undefined,
-  ): Scheduler {
-    const { graph, outline, options } = plan;
-    const grows = outline.trace.hasLists || driverOf(outline.pipeline) !== undefined;
-    return new Scheduler(
-      graph.dag,
-      {
-        lanesOf: policies.lanesOf,
-        keepGoing: options.keepGoing ?? false,
-        policyOf: (vertex) => policies.of(plan, vertex),
-        recordedMs: (vertex) => policies.recordedMs(plan, vertex, identities.signature),
-        isTolerant: (vertex) => isTolerant(graph.nodeOf[vertex]!),
-        isPinned: grows ? (vertex) => this.growth.isPinned(vertex) : undefined,
-        phases,
-      },
-      {
-        release: (vertex) => {
-          values.release(vertex);
-          crew.backlog?.released(this.tenant, vertex);
-        },
-        skip: (vertex) => {
-          this.machinery.lookup.unclaim(vertex);
-          ledger.settle(vertex, "skipped");
-        },
-        rest: (vertex, ms) => this.after(ms, () => this.machinery.scheduler.rested(vertex)),
-        ended: grows ? (vertex) => this.growth.ended(vertex) : undefined,
-        held: phases && ((vertex) => this.machinery.lookup.unclaim(vertex)),
-      },
-    );
-  }
-
-  private wake(): void {
-    this.resume?.();
-    this.resume = undefined;
-  }
-
-  private after(ms: number, act: () => void): void {
-    if (this.hasEnded) return;
-    const timer = setTimeout(() => {
-      this.timers.delete(timer);
-      act();
-      this.wake();
-    }, ms);
-    this.timers.add(timer);
+  private view(): RunView {
+    const { run, services } = this;
+    const { values, view, status } = this.transitions;
+    const own: Partial<RunView> = {
+      runId: requestId(services.names.runId, this.request),
+      writeLabel: (out, vertex, layoutShift) => values.writeLabel(out, vertex, layoutShift),
+      remainingMs: () => remainingMs(view.table, Math.max(1, services.workspace.workers.length)),
+    };
+    return Object.assign(viewOf(run, services, status.counts), own);
   }
 }

@@ -1,14 +1,26 @@
 import type { FailureKind } from "../../workers/protocol.js";
+import { Checkpoints, type CheckpointOwner } from "../cache/checkpoints.js";
+import type { StepReport } from "../executor/executor.js";
 import type { TaskDefinition } from "../model/definitions.js";
+import { isTolerant, type Node } from "../model/nodes.js";
 import type { RunError } from "../model/result.js";
-import type { Severity } from "../scheduler/scheduler.js";
+import type { CallFailure } from "../model/workflow-driver.js";
+import type { PhaseOutlook } from "../scheduler/phases.js";
+import { Scheduler, type Instructions, type Severity } from "../scheduler/scheduler.js";
+import { State } from "../scheduler/vertex-table.js";
 import { storeProblem } from "../store/open.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
-import type { DriverSession } from "./dynamic/session.js";
-import type { AttemptTiming } from "./events.js";
-import { policyAt, type Machinery } from "./parts.js";
-import type { Checkpoints } from "../cache/checkpoints.js";
+import { isFolderId } from "../values/pack.js";
+import { Identities, type CacheKey } from "./data/identities.js";
+import { ValueTable } from "./data/value-table.js";
+import type { AttemptTiming, EventBus } from "./events.js";
+import type { TaskPolicy } from "./prepare/policies.js";
+import type { PreparedRun } from "./prepare/prepare.js";
+import { Claims, type Claim } from "./results/claims.js";
+import { ResultWriter } from "./results/writer.js";
+import type { RunServices } from "./services.js";
+import { RunStatus } from "./status.js";
 
 /** A file that is damaged again each time it is made points to a broken disk. */
 const MOST_LOSSES_OF_ONE = 3;
@@ -22,86 +34,232 @@ const FAILURES: Record<Exclude<FailureKind, "storage"> | "crashed", [RunError["k
   unusable: ["threw", "final"],
 };
 
-/** Deals with whatever goes wrong: a failed attempt, a lost value, or a fault of the run itself. */
-export class Setbacks {
+/** What others may ask of the scheduler. None of it changes a state. */
+export type SchedulerView = Readonly<
+  Pick<
+    Scheduler,
+    "table" | "stopped" | "active" | "queued" | "queuedIn" | "hasReady" | "isPhaseDue" | "attemptOf" | "timeBox"
+  >
+>;
+
+/** What transitions need of the orchestrator. Only `abort` may report another event. */
+export interface TransitionHooks {
+  readonly phases: PhaseOutlook | undefined;
+  /** See `SchedulerOptions`. */
+  isPinned(vertex: number): boolean;
+  ended(vertex: number): void;
+  released(vertex: number): void;
+  /** Whether a failure of `node` goes to a workflow's driver, in place of failing the run. */
+  isDriven(node: Node): boolean;
+  drivenFailed(vertex: number, failure: CallFailure, timing: AttemptTiming | undefined, isUnusable: boolean): void;
+  after(ms: number, act: () => void): void;
+  /** The run has failed as a whole, so its tasks are to be ended. */
+  abort(): void;
+}
+
+/**
+ * The one owner of state changes, with a method for each event. Each keeps the scheduler, the claims on keys, the
+ * values, the checkpoints and the counts in step. Nothing else reports to the scheduler.
+ */
+export class Transitions {
+  readonly values: ValueTable;
+  readonly identities: Identities;
+  readonly checkpoints: Checkpoints;
+  readonly writer: ResultWriter;
+  readonly status: RunStatus;
   /** Set once the run itself has failed. Whatever fails after that is only a consequence. */
   aborted = false;
+  private readonly scheduler: Scheduler;
+  private readonly claims: Claims;
   /** The tasks that cannot be loaded or set up. */
-  readonly broken = new Set<TaskDefinition>();
+  private readonly broken = new Set<TaskDefinition>();
   private readonly timesLost = new Map<string, number>();
 
+  /** `request` is the number of a service's request, or 0 for a run. */
   constructor(
-    private readonly run: Machinery,
-    private readonly session: DriverSession,
-    private readonly checkpoints: Checkpoints,
-    private readonly cancel: () => void,
-  ) {}
+    private readonly run: PreparedRun,
+    private readonly services: RunServices,
+    request: number,
+    private readonly events: EventBus,
+    private readonly hooks: TransitionHooks,
+  ) {
+    const { graph, data, store, options } = run;
+    const { policies, names, clock } = services;
+    this.values = new ValueTable(graph, data);
+    this.identities = new Identities(this.values);
+    this.claims = new Claims(graph.dag.size);
+    this.status = new RunStatus(graph, run.outline.pipeline.name, events);
+    this.checkpoints = new Checkpoints(store, names.runId, request, (vertex) => this.checkpointOwnerOf(vertex));
+    this.writer = new ResultWriter(store, data, this.checkpoints, names.runId, clock, this);
+    this.scheduler = new Scheduler(
+      graph.dag,
+      {
+        lanesOf: policies.lanesOf,
+        keepGoing: options.keepGoing ?? false,
+        policyOf: (vertex) => policies.of(run, vertex),
+        recordedMs: (vertex) => policies.recordedMs(graph, vertex, this.identities.signature),
+        isTolerant: (vertex) => isTolerant(graph.nodeOf[vertex]!),
+        isPinned: run.grows ? (vertex) => hooks.isPinned(vertex) : undefined,
+        phases: hooks.phases,
+      },
+      this.instructions(),
+    );
+  }
 
-  failed(vertex: number, timing: AttemptTiming | undefined, failure: FailureKind | "crashed", thrown: Thrown): void {
-    const { scheduler, ledger, plan, lookup } = this.run;
-    const { session } = this;
+  get view(): SchedulerView {
+    return this.scheduler;
+  }
+
+  policyAt(vertex: number): TaskPolicy {
+    return this.scheduler.table.policy[vertex] as TaskPolicy;
+  }
+
+  cacheKeyAt(vertex: number): CacheKey | undefined {
+    return this.claims.cacheKeys[vertex];
+  }
+
+  /** The first of `vertices` whose task cannot be loaded or set up, by position, or -1. */
+  firstBroken(vertices: readonly number[]): number {
+    return this.broken.size === 0 ? -1 : vertices.findIndex((vertex) => this.isBroken(vertex));
+  }
+
+  /** Hands out vertices to look up or compute. Answer each with `hit`, `missed`, `joined`, `refused` or `returned`. */
+  takeReady(most: number): number[] {
+    return this.scheduler.takeReady(most);
+  }
+
+  /** Hands out a batch. Answer each instance with `finished`, `failed`, `refused`, `lost` or `returned`. */
+  assign(worker: number, canStart?: (lane: number) => boolean): number[] {
+    return this.scheduler.assign(worker, canStart);
+  }
+
+  assignOne(lane: number): number {
+    return this.scheduler.assignOne(lane);
+  }
+
+  staffed(lane: number, workers: number): void {
+    this.scheduler.staffed(lane, workers);
+  }
+
+  /** The graph has new vertices. */
+  grew(): void {
+    this.scheduler.grew();
+    this.drain();
+  }
+
+  /** The graph has all the readers of a pinned vertex. */
+  unpinned(vertex: number): void {
+    this.scheduler.unpin(vertex);
+  }
+
+  turnPhase(): void {
+    this.scheduler.turnPhase();
+    this.drain();
+  }
+
+  hit(vertex: number, key: string, outputs: string): void {
+    this.claims.drop(vertex);
+    this.status.settle(vertex, "cached", key);
+    this.scheduler.resolved(vertex, this.values.set(vertex, outputs));
+    this.drain();
+  }
+
+  /** If this run has `computed` the key meanwhile, the instance is still to be answered. See `Claims`. */
+  missed(vertex: number, cacheKey: CacheKey, again: boolean): Claim {
+    const claim = this.claims.claim(vertex, cacheKey, again);
+    if (claim === "granted") this.scheduler.mustRun(vertex);
+    // An instance that the scheduler did not queue will be looked up again, and until then nothing may wait for it.
+    if (claim === "granted" && this.scheduler.table.state[vertex] !== State.Queued) this.claims.drop(vertex);
+    this.drain();
+    return claim;
+  }
+
+  /** A junction is computed. Without a value, its readers never run. */
+  joined(vertex: number, packed: string | undefined): void {
+    if (packed === undefined) this.scheduler.abandoned(vertex);
+    else this.scheduler.resolved(vertex, this.values.set(vertex, packed));
+    if (packed !== undefined && this.run.graph.nodeOf[vertex]!.kind !== "result")
+      this.events.emit({ type: "gathered", vertex });
+    this.drain();
+  }
+
+  finished(vertex: number, outputs: string, step: StepReport): void {
+    const { run, checkpoints } = this;
+    const policy = this.policyAt(vertex);
+    const timing = this.timingOf(step);
+    if (step.staged) {
+      // A folder's path reaches the caller and cached descendants, so it has to outlast the run.
+      for (const [id, name] of step.staged)
+        run.data.attachments.adopt(id, name, policy.scope !== undefined || (run.keyed && isFolderId(id)));
+    }
+    const key = run.keyed ? this.store(vertex, policy, outputs, timing, step.losses) : undefined;
+    checkpoints.succeeded(vertex);
+    if (step.staged || checkpoints.hasObsolete) this.writer.commitSoon();
+    this.status.settle(vertex, "ran", key, timing);
+    this.scheduler.finished(vertex, timing.worker, timing.ms, this.values.set(vertex, outputs));
+    this.drain();
+  }
+
+  failed(vertex: number, failure: FailureKind | "crashed", thrown: Thrown, step?: StepReport): void {
     if (failure === "storage") this.storageFailed(thrown);
-    if (failure === "storage" || this.aborted || (failure === "unusable" && this.isBroken(vertex)))
-      return scheduler.abandoned(vertex);
-    if (failure === "unusable") this.broken.add(policyAt(this.run, vertex).task);
-    if (timing) this.checkpoints.failed(vertex);
-
-    const [kind, severity] = FAILURES[failure];
-    const error = ledger.describe(vertex, thrown.name === "WorkerCrash" ? "crashed" : kind, thrown);
-    const attempt = scheduler.attemptOf(vertex);
-    const node = plan.graph.nodeOf[vertex]!;
-    const isCaught = kind !== "cancelled" && plan.caught.has(node);
-    const goesToDriver = kind !== "cancelled" && !isCaught && session.owns(node);
-    if (scheduler.failed(vertex, severity, isCaught || goesToDriver))
-      return ledger.emit({ type: "retrying", vertex, error, attempt, timing });
-    lookup.unclaim(vertex);
-    if (!goesToDriver) return ledger.fail(vertex, isCaught ? { ...error, handled: true } : error, timing);
-    ledger.handOver(vertex, error, timing);
-    session.failed(vertex, { ...error, classes: thrown.classes }, timing, failure === "unusable");
+    const isKnown = this.aborted || (failure === "unusable" && this.isBroken(vertex));
+    if (failure === "storage" || isKnown) this.scheduler.abandoned(vertex);
+    else this.attemptFailed(vertex, failure, thrown, step && this.timingOf(step));
+    this.drain();
   }
 
-  /** Fails a vertex whose key, inputs or value the orchestrator cannot work out. */
-  refuse(vertex: number, error: unknown): void {
+  /** The orchestrator cannot work out the key, inputs or value of a vertex. */
+  refused(vertex: number, error: unknown): void {
     const { name, message } = describeThrown(error);
-    this.failed(vertex, undefined, "unencodable", fault(name, message));
+    this.failed(vertex, "unencodable", fault(name, message));
   }
 
-  /** Has whatever made the attachment run again, and then `vertex`, which could not read it. */
+  /** `vertex` could not read an attachment. Whatever made it runs again, and then `vertex`. */
   lost(vertex: number, id: string): void {
-    const { plan, ledger, values, scheduler, lookup } = this.run;
-    if (!plan.attachments.lost.has(id)) {
+    const { scheduler } = this;
+    const { attachments, literals } = this.run.data;
+    if (!attachments.lost.has(id)) {
       const times = (this.timesLost.get(id) ?? 0) + 1;
       this.timesLost.set(id, times);
       if (times > MOST_LOSSES_OF_ONE)
         this.storageFailed(new Error("Files in it keep getting lost or damaged. Check the disk"));
-      ledger.warn("A stored value was missing or damaged, so it is computed again.");
+      this.warn("A stored value was missing or damaged, so it is computed again.");
     }
-    const holders = values.holdersOf(id);
-    plan.attachments.markLost(id);
+    const holders = this.values.holdersOf(id);
+    attachments.markLost(id);
     // Nothing can make a literal again, so asking its reader to try once more would never end.
-    if (plan.literals.holds(id)) return this.refuse(vertex, new LostAttachment(id));
+    if (literals.holds(id)) return this.refused(vertex, new LostAttachment(id));
     scheduler.lost(holders);
-    this.putBack([vertex]);
-    lookup.dropClaims();
+    // An instance that is not on a worker may come to have other inputs, and even wait for its duplicate.
+    const { state } = scheduler.table;
+    this.claims.dropAllBut((claimant) => state[claimant] === State.Assigned || state[claimant] === State.Queued);
+    this.returned([vertex]);
   }
 
-  /** Hands back instances that were not started. */
-  putBack(vertices: readonly number[]): void {
-    const { lookup, scheduler } = this.run;
+  /** These vertices were handed out, but not started. */
+  returned(vertices: readonly number[]): void {
     for (const vertex of vertices) {
-      lookup.unclaim(vertex);
-      scheduler.putBack(vertex);
+      this.claims.drop(vertex);
+      if (this.isBroken(vertex)) this.scheduler.abandoned(vertex);
+      else this.scheduler.putBack(vertex);
     }
+    this.drain();
   }
 
-  isBroken(vertex: number): boolean {
-    return this.broken.size > 0 && this.broken.has(policyAt(this.run, vertex).task);
+  /** Starts nothing new. Whatever was handed out is still to be answered. */
+  stop(): void {
+    this.scheduler.stop();
+    this.drain();
+  }
+
+  warn(message: string): void {
+    this.events.warn(message);
   }
 
   storageFailed(error: unknown): void {
-    const { plan, workspace } = this.run;
+    const { store, keyed } = this.run;
     const { code } = describeThrown(error);
-    const place = plan.store.directory ?? (plan.keyed ? plan.store.location : workspace.scratch);
+    const place = store.directory ?? (keyed ? store.location : this.services.workspace.scratch);
     this.abort("crashed", { ...fault("StoreError", storeProblem(place, error)), ...(code !== undefined && { code }) });
   }
 
@@ -109,9 +267,99 @@ export class Setbacks {
   abort(kind: RunError["kind"], thrown: Thrown): void {
     if (this.aborted) return;
     this.aborted = true;
-    const { ledger } = this.run;
-    ledger.fail(-1, ledger.describe(-1, kind, thrown));
-    // Reports come from the middle of handling a journal, where the scheduler must not change under us.
-    queueMicrotask(this.cancel);
+    this.status.failRun(kind, thrown);
+    this.hooks.abort();
+  }
+
+  private instructions(): Instructions {
+    const { hooks, claims } = this;
+    return {
+      release: (vertex) => {
+        this.values.release(vertex);
+        hooks.released(vertex);
+      },
+      skip: (vertex) => {
+        claims.drop(vertex);
+        this.status.settle(vertex, "skipped");
+      },
+      rest: (vertex, ms) => hooks.after(ms, () => this.rested(vertex)),
+      ended: this.run.grows ? (vertex) => hooks.ended(vertex) : undefined,
+      held: hooks.phases && ((vertex) => claims.drop(vertex)),
+    };
+  }
+
+  /** Ends each event. An instruction may free a duplicate key, but must not tell the scheduler so itself. */
+  private drain(): void {
+    const { freed } = this.claims;
+    if (freed.length === 0) return;
+    for (const vertex of freed) this.scheduler.putBack(vertex);
+    freed.length = 0;
+  }
+
+  private rested(vertex: number): void {
+    this.scheduler.rested(vertex);
+    this.drain();
+  }
+
+  private attemptFailed(vertex: number, failure: keyof typeof FAILURES, thrown: Thrown, timing?: AttemptTiming): void {
+    const { scheduler, status, run, hooks } = this;
+    if (failure === "unusable") this.broken.add(this.policyAt(vertex).task);
+    if (timing) this.checkpoints.failed(vertex);
+    const [kind, severity] = FAILURES[failure];
+    const error = status.describe(vertex, thrown.name === "WorkerCrash" ? "crashed" : kind, thrown);
+    const attempt = scheduler.attemptOf(vertex);
+    const node = run.graph.nodeOf[vertex]!;
+    const isCaught = kind !== "cancelled" && run.caught.has(node);
+    const isDriven = kind !== "cancelled" && !isCaught && hooks.isDriven(node);
+    if (scheduler.failed(vertex, severity, isCaught || isDriven))
+      return this.events.emit({ type: "retrying", vertex, error, attempt, timing });
+    this.claims.drop(vertex);
+    if (!isDriven) return status.fail(vertex, isCaught ? { ...error, handled: true } : error, timing);
+    status.handOver(vertex, error, timing);
+    hooks.drivenFailed(vertex, { ...error, classes: thrown.classes }, timing, failure === "unusable");
+  }
+
+  private isBroken(vertex: number): boolean {
+    return this.broken.size > 0 && this.broken.has(this.policyAt(vertex)?.task);
+  }
+
+  private timingOf({ slot, start, ms, setupMs, transferMs }: StepReport): AttemptTiming {
+    return { worker: slot.index, start: start - this.services.executor.startedAt, ms, setupMs, transferMs };
+  }
+
+  /** Hands a result and its duration to the store. Gives its key, if it has one. */
+  private store(
+    vertex: number,
+    policy: TaskPolicy,
+    outputs: string,
+    { start, ms }: AttemptTiming,
+    losses: number,
+  ): string | undefined {
+    const { policies, executor } = this.services;
+    const { scope, task } = policy;
+    policies.history!.noteDuration(task, ms, vertex, this.identities.signature);
+    const cacheKey = scope && this.cacheKeyOf(vertex, scope.name, losses);
+    if (!cacheKey) return undefined;
+    this.writer.add(scope.name, cacheKey, outputs, executor.startedOn + start + ms, ms);
+    this.claims.computed(vertex, cacheKey.key);
+    return cacheKey.key;
+  }
+
+  /** A fused instance gets its key only now. After a loss its inputs may have been replaced, so it gets none. */
+  private cacheKeyOf(vertex: number, scope: string, losses: number): CacheKey | undefined {
+    const isSound = losses === this.run.data.attachments.losses;
+    return this.claims.cacheKeys[vertex] ?? (isSound ? this.identities.keyOf(vertex, scope) : undefined);
+  }
+
+  private checkpointOwnerOf(vertex: number): CheckpointOwner | undefined {
+    if (this.scheduler.table.state[vertex] !== State.Assigned) return undefined;
+    const { scope, forced } = this.policyAt(vertex);
+    try {
+      const key = scope && this.cacheKeyOf(vertex, scope.name, 0)?.key;
+      return { keyed: key ? { scope: scope.name, key } : undefined, forced };
+    } catch {
+      // A fused instance that lacks an input has no key, and never started.
+      return undefined;
+    }
   }
 }

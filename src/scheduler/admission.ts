@@ -1,30 +1,79 @@
-import type { WorkerSlot } from "../pool/resources.js";
+/** The tasks that suit the same workers, and so share a queue. */
+export interface Lane {
+  readonly id: number;
+  /** The numbers of the worker slots that serve it. */
+  readonly slots: readonly number[];
+  /** Above 1, its instances go out one by one, as concurrent calls, and a slot takes up to this many. */
+  readonly concurrency: number;
+}
 
-/** For each group with `maxBuffered`: the requests that hold results of its workers which something has yet to read. */
-export class Backlog<Request> {
-  private readonly groups = new Map<string, Map<Request, Set<number>>>();
+/** What admission needs to know of a worker slot. */
+interface Slot {
+  readonly index: number;
+  readonly group?: string;
+  readonly maxBuffered?: number | undefined;
+}
 
-  made({ group }: WorkerSlot, request: Request, vertex: number): void {
-    let holders = this.groups.get(group!);
-    if (!holders) this.groups.set(group!, (holders = new Map()));
-    holders.set(request, (holders.get(request) ?? new Set<number>()).add(vertex));
+/**
+ * Decides whether work may start on a slot now. A slot has one batch at a time, and concurrent calls up to each lane's
+ * limit. A group with `maxBuffered` works for only so many clients whose results have yet to be read.
+ */
+export class Admission<Client = never> {
+  /** By slot: whether it has a batch. */
+  private readonly busy: boolean[] = [];
+  /** By lane and slot: how many concurrent calls are under way. */
+  private readonly calls: number[][] = [];
+  /** By group and client: the vertices whose values wait to be read. */
+  private readonly buffers = new Map<string, Map<Client, Set<number>>>();
+
+  /** Without a client, `maxBuffered` is passed over. */
+  canStart(lane: Lane, slot: Slot, client?: Client): boolean {
+    if (this.room(lane, slot.index) <= 0) return false;
+    const holders = slot.maxBuffered === undefined || client === undefined ? undefined : this.buffers.get(slot.group!);
+    // A client that holds a place goes on, since its results may be read only once it has them all.
+    return !holders || holders.size < slot.maxBuffered! || holders.has(client!);
   }
 
-  released(request: Request, vertex: number): void {
-    if (this.groups.size === 0) return;
-    for (const holders of this.groups.values()) {
-      const held = holders.get(request);
-      if (held?.delete(vertex) && held.size === 0) holders.delete(request);
+  /** How many more batches or calls of this lane the slot can take. */
+  room({ id, concurrency }: Lane, slot: number): number {
+    return concurrency > 1 ? concurrency - (this.calls[id]?.[slot] ?? 0) : this.busy[slot] ? 0 : 1;
+  }
+
+  hasBatch(slot: number): boolean {
+    return this.busy[slot] === true;
+  }
+
+  acquire(lane: Lane, slot: number): void {
+    this.count(lane, slot, 1);
+  }
+
+  release(lane: Lane, slot: number): void {
+    this.count(lane, slot, -1);
+  }
+
+  get hasBuffers(): boolean {
+    return this.buffers.size > 0;
+  }
+
+  /** A worker in `slot` has made a value. */
+  buffer({ group, maxBuffered }: Slot, client: Client, vertex: number): void {
+    if (maxBuffered === undefined) return;
+    let holders = this.buffers.get(group!);
+    if (!holders) this.buffers.set(group!, (holders = new Map()));
+    holders.set(client, (holders.get(client) ?? new Set<number>()).add(vertex));
+  }
+
+  /** Nothing will read this value any more or, without a vertex, any of the client's. */
+  unbuffer(client: Client, vertex?: number): void {
+    if (this.buffers.size === 0) return;
+    for (const holders of this.buffers.values()) {
+      const held = holders.get(client);
+      if (vertex === undefined || (held?.delete(vertex) && held.size === 0)) holders.delete(client);
     }
   }
 
-  ended(request: Request): void {
-    for (const holders of this.groups.values()) holders.delete(request);
-  }
-
-  /** A request that holds a place goes on, since its results may be read only once it has them all. */
-  admits({ group, maxBuffered }: WorkerSlot, request: Request): boolean {
-    const holders = maxBuffered === undefined ? undefined : this.groups.get(group!);
-    return !holders || holders.size < maxBuffered! || holders.has(request);
+  private count({ id, concurrency }: Lane, slot: number, change: 1 | -1): void {
+    if (concurrency > 1) (this.calls[id] ??= [])[slot] = (this.calls[id][slot] ?? 0) + change;
+    else this.busy[slot] = change > 0;
   }
 }

@@ -86,9 +86,9 @@ export class Partitioner {
   }
 
   /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
-  batchFor(worker: number): number[] {
+  batchFor(worker: number, canStart: (lane: number) => boolean): number[] {
     const { table } = this;
-    const first = this.firstFor(worker);
+    const first = this.firstFor(worker, canStart);
     if (first < 0) return [];
     const covered = (this.covered = withRoom(this.covered, table.size));
     const { lane } = table.policy[first]!;
@@ -168,17 +168,17 @@ export class Partitioner {
     return -1;
   }
 
-  private firstFor(worker: number): number {
+  private firstFor(worker: number, canStart: (lane: number) => boolean): number {
     const { workersInLane } = this;
     const lanes = this.lanesOf[worker]!;
     const followUp = this.followUpFor(worker);
-    if (followUp >= 0) return followUp;
+    if (followUp >= 0 && canStart(this.table.policy[followUp]!.lane)) return followUp;
     // A worker first does what the fewest others can: a GPU is not kept from its own tasks by ones that run anywhere.
     let best = -1;
     let bestLane = -1;
     for (const lane of lanes) {
       const head = this.headOf(lane);
-      if (head < 0) continue;
+      if (head < 0 || !canStart(lane)) continue;
       const scarcity = best < 0 ? -1 : workersInLane[lane]! - workersInLane[bestLane]!;
       if (scarcity < 0 || (scarcity === 0 && this.queues[lane]!.before(head, best))) [best, bestLane] = [head, lane];
     }

@@ -30,7 +30,7 @@ export class DurationEstimate {
 
 /** All that the scheduler knows of a task. */
 export interface Policy {
-  /** TaskPolicies in one lane suit the same workers, and may share a batch. */
+  /** Tasks in one lane suit the same workers, and may share a batch. */
   readonly lane: number;
   readonly duration: DurationEstimate;
   readonly retries: number;

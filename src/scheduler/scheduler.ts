@@ -1,10 +1,16 @@
+// The scheduler decides what runs where and when. It does no I/O and has no clock: its owner reports events, asks for
+// work with `takeReady` and `assign`, and carries out the instructions. `State` lists what a vertex goes through.
+//
+// Invariants: a vertex that was handed out is answered exactly once; an instance starts only when its sources are done
+// or come before it in its batch; a value is released exactly once, after its last reader; and when `active` is 0,
+// every vertex has ended.
 import type { Dag } from "../graph/dag.js";
 import { HEAVY_BYTES, Partitioner } from "./partition.js";
 import { PhaseGate, type PhaseOutlook } from "./phases.js";
 import { backoff, MOST_CRASHES, type Policy } from "./policy.js";
 import { State, VertexTable } from "./vertex-table.js";
 
-/** What the scheduler tells the orchestrator to do as a side effect of an event. */
+/** What the scheduler has its owner do. They come in the middle of an event, so none may report another. */
 export interface Instructions {
   /** Nothing will read this value any more. */
   release(vertex: number): void;
@@ -36,10 +42,6 @@ export interface SchedulerOptions {
 /** Whether a failure is worth another attempt, and if it cost a worker. */
 export type Severity = "retryable" | "crash" | "final";
 
-/**
- * Decides what runs where and when. It does no I/O and has no clock: the orchestrator reports events, asks for work
- * with `takeReady` and `assign`, and carries out the instructions.
- */
 export class Scheduler {
   readonly table: VertexTable;
   /** Set once no new work may start. */
@@ -134,8 +136,8 @@ export class Scheduler {
   }
 
   /** A batch for an idle worker. Answer each instance with `finished`, `failed`, `lost` or `putBack`. */
-  assign(worker: number): number[] {
-    const batch = this.partitioner.batchFor(worker);
+  assign(worker: number, canStart: (lane: number) => boolean = () => true): number[] {
+    const batch = this.partitioner.batchFor(worker, canStart);
     // Those that still have blockers were fused, and so were waiting until now.
     for (const vertex of batch) if (this.table.blockers[vertex]! > 0) this.active++;
     return batch;

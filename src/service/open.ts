@@ -1,13 +1,22 @@
+// A service keeps one set of `RunServices` open, and carries out each request as a small run on them.
+//
+// Invariants: requests share workers, scopes and literals, and nothing else; all that a request holds goes when it ends;
+// and a flush sees exactly the requests that came before it.
 import { now } from "../../workers/clock.js";
 import { rulesFor } from "../config/run-options.js";
-import type { Crew } from "../executor/local/local-executor.js";
+import { DEFAULT_GRACE_MS } from "../executor/executor.js";
+import type { LocalExecutor } from "../executor/local/local-executor.js";
 import { Pool } from "../pool/pool.js";
-import type { Listener, RunEvent } from "../run/events.js";
-import { localCrew, withWorks } from "../run/execute.js";
-import { DEFAULT_GRACE_MS, viewOf } from "../run/execution.js";
-import { HOOKS } from "../run/hooks.js";
-import type { Works } from "../run/parts.js";
-import { makePlan, type Plan, type Planning } from "../run/prepare/prepare.js";
+import {
+  localExecutor,
+  prepareRun,
+  viewOf,
+  withServices,
+  type Listener,
+  type PreparedRun,
+  type PrepareOptions,
+  type RunServices,
+} from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
@@ -26,14 +35,14 @@ const COMMON_RULES = rulesFor("service");
 const OWN_RULES = { maxInFlight: rules.wholeFrom(1), on: rules.OBJECT };
 
 interface Setting {
-  readonly plan: Plan;
+  readonly run: PreparedRun;
   readonly subscribers: Subscribers;
   readonly maxInFlight: number | undefined;
   readonly hasAggregates: boolean;
 }
 
 /** Checks all that can be checked before a request, and reports all that is wrong at once. */
-function settingFor(pipeline: unknown, options: unknown = {}): Setting {
+async function settingFor(pipeline: unknown, options: unknown = {}): Promise<Setting> {
   if (!isPlainObject(options)) throw new InvalidError(`The options must be an object, not ${show(options)}.`);
   const { maxInFlight, on, ...rest } = options as ServiceOptions;
   const isCommon = ([name]: [string, unknown]): boolean => Object.hasOwn(COMMON_RULES, name);
@@ -46,55 +55,51 @@ function settingFor(pipeline: unknown, options: unknown = {}): Setting {
     else if (listener) subscribers.add(name as keyof ServiceEvents, listener);
   }
   let aggregates = false;
-  const survey: Planning["survey"] = (...args) => {
+  const survey: PrepareOptions["survey"] = (...args) => {
     const outlines = surveyService(...args);
     aggregates = hasAggregates(outlines.known);
     return outlines;
   };
-  const common = { ...Object.fromEntries(Object.entries(rest).filter(isCommon)), [HOOKS]: { problems } };
-  const plan = makePlan(pipeline, common, { survey });
-  return { plan, subscribers, maxInFlight, hasAggregates: aggregates };
+  const run = await prepareRun(pipeline, Object.fromEntries(Object.entries(rest).filter(isCommon)), {
+    survey,
+    problems,
+  });
+  return { run, subscribers, maxInFlight, hasAggregates: aggregates };
 }
 
-function defaultInFlight({ plan, policies }: Works): number {
-  const calls = policies.sideLanes.reduce(
-    (sum, { slots, concurrency }) => sum + slots.length * concurrency,
-    plan.slots.length,
-  );
+function defaultInFlight({ slots }: PreparedRun, { policies }: RunServices): number {
+  const concurrent = policies.lanes.filter(({ concurrency }) => concurrency > 1);
+  const calls = concurrent.reduce((sum, lane) => sum + lane.slots.length * lane.concurrency, slots.length);
   return Math.max(IN_FLIGHT.least, IN_FLIGHT.aCall * calls);
 }
 
 /** Gives the reason if a worker cannot be set up. A `setup` may take long, so the signal is heeded meanwhile. */
-async function warmUp({ crew, plan }: Works<Crew>): Promise<void> {
-  const { signal } = plan.options;
+async function warmUp(run: PreparedRun, { executor, policies }: RunServices<LocalExecutor>): Promise<void> {
+  const { signal } = run.options;
   signal?.throwIfAborted();
   let abort!: () => void;
   const aborted = new Promise<never>((_, reject) => (abort = () => reject(signal!.reason)));
   signal?.addEventListener("abort", abort, { once: true });
-  const failure: Thrown | undefined = await Promise.race([crew.warmUp(), aborted]).finally(() =>
+  const callees = run.graph.callees.filter(({ id }) => policies.ofCallee(id));
+  const failure: Thrown | undefined = await Promise.race([executor.warmUp(run.graph, callees), aborted]).finally(() =>
     signal?.removeEventListener("abort", abort),
   );
   if (failure)
-    throw new Error(`"${plan.outline.pipeline.name}" could not be opened. ${failure.message}`, { cause: failure });
+    throw new Error(`"${run.outline.pipeline.name}" could not be opened. ${failure.message}`, { cause: failure });
 }
 
 /** Serves requests until it is asked to close. `hand` is given the service, with a function that makes its `close`. */
 async function serve(
-  works: Works<Crew>,
-  listeners: readonly Listener[],
+  services: RunServices<LocalExecutor>,
   setting: Setting,
   ended: () => Promise<void>,
   hand: (service: Service<object, object>) => void,
 ): Promise<void> {
-  const { plan, policies, crew, names, workspace } = works;
-  const { subscribers, maxInFlight = defaultInFlight(works) } = setting;
-  const { signal, graceMs = DEFAULT_GRACE_MS } = plan.options;
-  const tell = (event: RunEvent): void => listeners.forEach((listener) => listener.on(event));
-  const planner = new RequestPreparer(works);
-  const requests = new Requests(works, planner, listeners, subscribers, {
-    maxInFlight,
-    hasAggregates: setting.hasAggregates,
-  });
+  const { policies, executor, names, workspace, events } = services;
+  const { run, subscribers, maxInFlight = defaultInFlight(run, services) } = setting;
+  const { signal, graceMs = DEFAULT_GRACE_MS } = run.options;
+  const preparer = new RequestPreparer(run, services);
+  const requests = new Requests(services, preparer, { maxInFlight, hasAggregates: setting.hasAggregates });
   let isClosing = false;
   let askToClose!: () => void;
   const closing = new Promise<void>((resolve) => (askToClose = resolve));
@@ -102,30 +107,27 @@ async function serve(
   const cancel = (): void => (requests.tickets.cancelAll(), void close().catch(() => {}));
   let ok = false;
   try {
-    await planner.takeSharedInputs();
-    crew.watcher = subscribers.crewWatcher;
-    tell({ type: "started", view: viewOf(works, requests.counts) });
-    for (const message of policies.warnings) tell({ type: "warning", message });
-    policies.noteScopes();
-    await warmUp(works);
+    await preparer.takeSharedInputs();
+    events.emit({ type: "started", view: viewOf(run, services, requests.counts) });
+    policies.announce(events);
+    await warmUp(run, services);
     signal?.throwIfAborted();
     signal?.addEventListener("abort", cancel, { once: true });
     subscribers.emit("opened", () => ({ runId: names.runId }));
-    const { name } = plan.outline.pipeline;
+    const { name } = run.outline.pipeline;
     hand(serviceFor({ name, runId: names.runId, requests, subscribers, isClosing: () => isClosing, close }));
 
     await closing;
     await requests.tickets.turnOf();
     const unflushed = requests.collection.requests;
-    if (unflushed > 0)
-      tell({ type: "warning", message: `The values of ${plural(unflushed, "request")} were never flushed.` });
+    if (unflushed > 0) events.warn(`The values of ${plural(unflushed, "request")} were never flushed.`);
     // Durations only order work, so a store that cannot take them loses nothing.
     await policies.history?.save().catch(() => {});
     ok = true;
   } finally {
     signal?.removeEventListener("abort", cancel);
     const cancelled = signal?.aborted ?? false;
-    await crew.close(cancelled || !ok ? graceMs : undefined);
+    await executor.close(cancelled || !ok ? graceMs : undefined);
     workspace.close();
     const result = {
       ok,
@@ -135,7 +137,7 @@ async function serve(
       errors: [],
       logDir: workspace.logDir,
     };
-    tell({ type: "ended", result, cancelled, ms: now() - crew.startedAt });
+    events.emit({ type: "ended", result, cancelled, ms: now() - executor.startedAt });
   }
 }
 
@@ -143,17 +145,18 @@ async function serve(
 export function openService(
   pipeline: unknown,
   options: unknown,
-  listenersFor: (plan: Plan) => Listener[],
+  listenersFor: (run: PreparedRun) => Listener[],
   pool: Pool = new Pool(),
 ): Promise<Service<object, object>> {
   return new Promise((resolve, reject) => {
     const life: Promise<void> = (async () => {
       try {
-        const setting = settingFor(pipeline, options);
+        const setting = await settingFor(pipeline, options);
         let runId = "";
-        await withWorks(setting.plan, pool, listenersFor, localCrew, (works, listeners) => {
-          runId = works.names.runId;
-          return serve(works, listeners, setting, () => life, resolve);
+        const listeners = [...listenersFor(setting.run), setting.subscribers];
+        await withServices(setting.run, { pool, listeners, executor: localExecutor }, (services) => {
+          runId = services.names.runId;
+          return serve(services, setting, () => life, resolve);
         });
         setting.subscribers.emit("closed", () => ({ runId }));
       } finally {

@@ -1,11 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { requestId } from "../../workers/protocol.js";
 import type { Counts, RunResult } from "../model/result.js";
-import type { Listener } from "../run/events.js";
-import { Execution } from "../run/execution.js";
-import type { Works } from "../run/parts.js";
-import { hashFiles } from "../run/prepare/policies.js";
-import type { Plan } from "../run/prepare/prepare.js";
+import { EventBus, hashFiles, Orchestrator, type Listener, type PreparedRun, type RunServices } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
@@ -13,7 +9,6 @@ import { fault } from "../values/failure.js";
 import { Collection } from "./collection.js";
 import type { RequestPreparer } from "./request-preparer.js";
 import { Semaphore } from "./semaphore.js";
-import type { Subscribers } from "./subscribers.js";
 import { Tickets, type Ticket } from "./tickets.js";
 import type { FlushOptions, RequestOptions } from "./types.js";
 
@@ -36,12 +31,9 @@ export class Requests {
   private readonly semaphore: Semaphore;
   private withoutWorker = 0;
 
-  /** `listeners` are those of the service as a whole. */
   constructor(
-    private readonly works: Works,
-    private readonly planner: RequestPreparer,
-    private readonly listeners: readonly Listener[],
-    private readonly subscribers: Subscribers,
+    private readonly services: RunServices,
+    private readonly preparer: RequestPreparer,
     readonly settings: RequestSettings,
   ) {
     this.semaphore = new Semaphore(settings.maxInFlight);
@@ -49,7 +41,7 @@ export class Requests {
 
   /** Rejects if the inputs are invalid. */
   async run(ticket: Ticket, inputs: unknown, options: RequestOptions | undefined): Promise<Result> {
-    const { semaphore, planner } = this;
+    const { semaphore, preparer } = this;
     let hasPlace = false;
     try {
       if (!isPlainObject(inputs))
@@ -58,8 +50,8 @@ export class Requests {
       if (!semaphore.tryEnter()) await this.waitInLine(ticket);
       hasPlace = true;
       const problems: string[] = [];
-      if (planner.validates) given = await planner.validated(given, problems);
-      return await this.execute(ticket, planner.forRequest(given, options, problems));
+      if (preparer.validates) given = await preparer.validated(given, problems);
+      return await this.execute(ticket, preparer.forRequest(given, options, problems));
     } finally {
       if (hasPlace) semaphore.leave();
       this.tickets.end(ticket);
@@ -70,7 +62,7 @@ export class Requests {
     const { collection, tickets } = this;
     try {
       await tickets.turnOf(ticket);
-      const result = await this.execute(ticket, this.planner.forFlush(collection.before(ticket.number), options));
+      const result = await this.execute(ticket, this.preparer.forFlush(collection.before(ticket.number), options));
       if (result.ok || (options?.dropOnFailure && !ticket.cancelled)) collection.dropBefore(ticket.number);
       return result;
     } finally {
@@ -80,13 +72,13 @@ export class Requests {
 
   /** The result that stands for a request which `run` rejected. */
   refusal({ number }: Ticket, { name, message }: Error): Result {
-    const { names, workspace, plan } = this.works;
+    const { names, workspace } = this.services;
     return {
       ok: false,
       runId: requestId(names.runId, number),
       outputs: {},
       counts: { ran: 0, cached: 0, failed: 0, skipped: 0 },
-      errors: [{ task: plan.outline.pipeline.name, config: {}, kind: "threw", ...fault(name, message) }],
+      errors: [{ task: this.preparer.pipeline.name, config: {}, kind: "threw", ...fault(name, message) }],
       logDir: workspace.logDir,
     };
   }
@@ -99,27 +91,32 @@ export class Requests {
     });
   }
 
-  private async execute(ticket: Ticket, plan: Plan): Promise<Result> {
+  private async execute(ticket: Ticket, run: PreparedRun): Promise<Result> {
     try {
-      if (plan.keyed && plan.literals.paths.size > 0) await hashFiles(plan);
-      const execution = new Execution(this.works, plan, ticket.number, this.listenersForRequest());
-      ticket.onCancel(() => execution.cancel());
-      const outputs = await execution.run();
+      if (run.keyed && run.data.literals.paths.size > 0) await hashFiles(run.data);
+      const orchestrator = new Orchestrator(
+        run,
+        this.services,
+        ticket.number,
+        new EventBus(this.listenersForRequest()),
+      );
+      ticket.onCancel(() => orchestrator.cancel());
+      const outputs = await orchestrator.execute();
       ticket.onCancel(() => {});
       const collect = this.settings.hasAggregates ? this.collection.extract(ticket.number, outputs) : undefined;
-      const result = await execution.conclude(outputs);
+      const result = await orchestrator.conclude(outputs);
       if (result.ok) collect?.();
       this.count(result.counts);
       if (result.counts.ran === 0 && ++this.withoutWorker % REQUESTS_A_TURN === 0) await nextTurn();
       return result;
     } finally {
-      plan.attachments.releaseAll();
+      run.data.attachments.releaseAll();
     }
   }
 
   private listenersForRequest(): Listener[] {
     const listeners: Listener[] = [];
-    for (const source of [...this.listeners, this.subscribers]) {
+    for (const source of this.services.events.listeners) {
       const listener = source.forRequest?.();
       if (listener) listeners.push(listener);
     }

@@ -1,5 +1,4 @@
-import type { CrewWatcher } from "../executor/local/local-executor.js";
-import type { Listener, RunEvent, RunView } from "../run/events.js";
+import type { Listener, RunEvent, RunView } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { messageOf, show, suggest } from "../util/text.js";
 import type { ServiceEvents } from "./types.js";
@@ -29,7 +28,7 @@ export function subscriptionProblem(name: string, listener: unknown): string | u
 }
 
 /** Turns the engine's events into those of a service, for whoever has subscribed. */
-export class Subscribers {
+export class Subscribers implements Listener {
   private readonly byName = new Map<Name, readonly Subscriber[]>();
   private ofRequests = 0;
 
@@ -59,13 +58,11 @@ export class Subscribers {
     });
   }
 
-  get crewWatcher(): CrewWatcher {
-    return {
-      workerStarted: ({ index: worker, resource, group }) =>
-        this.emit("workerStarted", () => ({ worker, resource, group })),
-      workerEnded: ({ index: worker, resource, group }, reason) =>
-        this.emit("workerEnded", () => ({ worker, resource, group, reason })),
-    };
+  on(event: RunEvent): void {
+    if (event.type !== "workerStarted" && event.type !== "workerEnded") return;
+    const { index: worker, resource, group } = event.slot;
+    if (event.type === "workerStarted") this.emit("workerStarted", () => ({ worker, resource, group }));
+    else this.emit("workerEnded", () => ({ worker, resource, group, reason: event.reason }));
   }
 
   /** `undefined` if nobody would hear anything. */

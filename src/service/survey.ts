@@ -5,8 +5,7 @@ import { NO_AXES, Output, type Node } from "../model/nodes.js";
 import { signatureOf } from "../model/signature.js";
 import { Trace } from "../model/trace.js";
 import { driverOf } from "../model/workflow-driver.js";
-import { checkWorkflowOptions } from "../run/prepare/checks.js";
-import type { Outlines } from "../run/prepare/prepare.js";
+import { outlineOfWorkflow, type Outlines } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { setProperty } from "../util/objects.js";
 import { suggest } from "../util/text.js";
@@ -42,7 +41,6 @@ export function outlineWithoutRequest(
 /** Finds out what can be known of a service before its first request. */
 export function surveyService(pipeline: PipelineDefinition, options: AllOptions, problems: string[]): Outlines {
   const trace = new Trace();
-  const empty = { ...surveyParts(pipeline, [], trace, problems), wanted: [] };
   const { inputs: ports, open } = signatureOf(pipeline);
   const names = ports.map(({ name }) => name);
   for (const name of open ? [] : Object.keys(options.inputs ?? {}).filter((name) => !names.includes(name))) {
@@ -50,10 +48,11 @@ export function surveyService(pipeline: PipelineDefinition, options: AllOptions,
   }
   const driver = driverOf(pipeline);
   if (driver) {
-    checkWorkflowOptions(pipeline, options, problems);
-    return { outline: empty, known: surveyParts(pipeline, driver.parts, new Trace(), problems) };
+    const outline = outlineOfWorkflow(pipeline, options, trace, problems);
+    return { outline, known: surveyParts(pipeline, driver.parts, new Trace(), problems) };
   }
 
+  const empty = { ...surveyParts(pipeline, [], trace, problems), wanted: [] };
   // A body may call other tasks when an optional input is absent, so it runs once with all of them and once with none.
   const full = new Trace(trace.calleeTable);
   const known = outlineOf(pipeline, full, () => full.callPipeline(pipeline, undefined), undefined, problems);

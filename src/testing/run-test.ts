@@ -1,16 +1,11 @@
 import { join } from "node:path";
-import { withPortsChecked } from "../api/checked.js";
 import type { InputsOption, OutputsOf } from "../api/run.js";
 import type { RunSettings } from "../config/run-options.js";
-import { definitionOf, type PipelineDefinition } from "../model/definitions.js";
 import type { Pipeline } from "../model/pipeline.js";
-import type { Counts, OkOrNot, RunError, RunResult } from "../model/result.js";
+import type { Counts, OkOrNot, RunError } from "../model/result.js";
 import type { Task } from "../model/task.js";
 import { driverOf } from "../model/workflow-driver.js";
-import { resourcesFor } from "../pool/made-up-resources.js";
-import { meets } from "../pool/resources.js";
-import { execute } from "../run/execute.js";
-import { HOOKS, type Hooks } from "../run/hooks.js";
+import { execute } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
@@ -73,47 +68,30 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
   if (!isPlainObject(options)) throw new InvalidError(`The options must be an object, not ${show(options)}.`);
   const problems = rules.checkOptions(options, RULES);
   if (problems.length > 0) throw new InvalidError(problems);
-  const { inputs: given = {}, standIns = [], resources, keepFilesIn, ...rest } = options as Given;
+  const { inputs: given = {}, standIns = [], keepFilesIn, ...rest } = options as Given;
   const { pipeline, inputs } = runnable(subject, given);
-  const cast = new StandIns(standIns as readonly unknown[] as readonly Replacement[]);
+  const replacements = new StandIns(standIns as readonly unknown[] as readonly Replacement[]);
   const store = keepFilesIn === undefined ? "memory" : join(keepFilesIn, ".millrace");
-  const runOn = (resources: readonly unknown[]): Promise<RunResult<object>> =>
-    runInline(pipeline, { ...rest, inputs, store, resources, workers: resources.length }, cast);
-
-  const [plain] = resourcesFor([]);
-  const result = await (resources?.length
-    ? runOn(resources)
-    : runOn([plain]).catch((error: unknown) => {
-        // What the tasks need is known only once the body has been traced. Nothing has run yet.
-        if ([...cast.needs].every((needs) => meets(plain!, needs))) throw error;
-        return runOn(resourcesFor(cast.needs));
-      }));
+  const settings = { ...rest, inputs, store, isolation: "inline", logLevel: "trace", project: "default" };
+  const result = await execute(pipeline, settings, {
+    hermetic: true,
+    standIn: (node, task) => replacements.taskFor(node, task),
+    listenersFor: ({ outline }) => {
+      refuseUnmatched(replacements, driverOf(outline.pipeline) !== undefined);
+      return [];
+    },
+  });
 
   const logs = takeLogs(result.logDir);
   // Only now is it known how often a workflow has called each task.
-  if (result.ok) refuseUnmatched(cast, false);
+  if (result.ok) refuseUnmatched(replacements, false);
   const spoilt = logs.flatMap(teardownError);
   const { ok, outputs, counts, errors } = result;
   return { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs };
 }
 
-function runInline(pipeline: unknown, settings: object, cast: StandIns): Promise<RunResult<object>> {
-  const standIn: Hooks["standIn"] = (node, task) => cast.taskFor(node, task);
-  // A test runs alike everywhere, whatever devices and variables the machine has.
-  const hooks: Hooks = { standIn, pretendsDevices: true, ignoresVariables: true };
-  const options = { ...settings, isolation: "inline", logLevel: "trace", project: "default", [HOOKS]: hooks };
-  const isWorkflow = driverOf(definitionOf(pipeline) as PipelineDefinition) !== undefined;
-  return withPortsChecked(pipeline, options, (checked, confirm) =>
-    execute(pipeline, checked, () => {
-      confirm();
-      refuseUnmatched(cast, isWorkflow);
-      return [];
-    }),
-  );
-}
-
-function refuseUnmatched(cast: StandIns, mayGrow: boolean): void {
-  const problems = cast.unmatched(mayGrow);
+function refuseUnmatched(standIns: StandIns, mayGrow: boolean): void {
+  const problems = standIns.unmatched(mayGrow);
   if (problems.length > 0) throw new InvalidError(problems);
 }
 

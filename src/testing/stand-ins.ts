@@ -1,7 +1,6 @@
 import type { Address, TaskDefinition } from "../model/definitions.js";
 import type { Schema } from "../model/schema.js";
 import { outputNamesOf } from "../model/signature.js";
-import type { Needs } from "../pool/made-up-resources.js";
 import { suggest } from "../util/text.js";
 import type { Replacement } from "./stand-in.js";
 
@@ -41,8 +40,6 @@ function replaced(task: TaskDefinition, { fn }: Replacement): TaskDefinition {
 
 /** Decides what runs at each node of one test run, and notes what it has seen. */
 export class StandIns {
-  /** Those of the real tasks that may run. */
-  readonly needs = new Set<Needs>();
   private readonly nodes = new Map<string, TaskDefinition>();
   private readonly matched = new Set<Replacement>();
   private readonly made = new Map<Replacement | undefined, Map<Address, TaskDefinition>>();
@@ -59,7 +56,6 @@ export class StandIns {
       if (score >= 0) this.matched.add(replacement);
       if (score >= best) [chosen, best] = [replacement, score];
     }
-    if (!chosen && task.options.needs) this.needs.add(task.options.needs);
 
     const made = this.made.get(chosen) ?? new Map<Address, TaskDefinition>();
     this.made.set(chosen, made);

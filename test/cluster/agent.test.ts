@@ -5,7 +5,7 @@ import { droppedShared } from "../../workers/reclaim.js";
 test("a slot is never given to jobs with different context values at once", async () => {
   const allocator = new SlotAllocator();
   // A slot learns of a job's values only when that job starts.
-  const claimant = { slots: [{ suits: () => true }], sideLane: 0, concurrency: 4 };
+  const claimant = { slots: [{ suits: () => true, spec: { index: 0 } }], lane: { id: 0, concurrency: 4 } };
   const slot = await allocator.claim(claimant, [["tag", "a"]]);
   expect(allocator.claim(claimant, [["tag", "a"]])).toBe(slot);
   const other = allocator.claim(claimant, [["tag", "b"]]);

@@ -2,12 +2,19 @@ import { expect, test, vi } from "vitest";
 import { RemoteBatch } from "../../src/cluster/remote-batch.js";
 import { Writer } from "../../src/values/bytes.js";
 
-const SEAT = { index: 0 };
+const SLOT = { index: 0 };
 
-function tenantOf() {
+function ownerOf() {
   const attachments = { losses: 0, lost: new Set(), uploadsAgain: vi.fn(() => true) };
-  const setbacks = { putBack: vi.fn(), lost: vi.fn() };
-  return { flights: 0, plan: { attachments }, setbacks, finished: vi.fn(), failed: vi.fn(), wake: () => {} };
+  return {
+    inFlight: 0,
+    attachments,
+    returned: vi.fn(),
+    lost: vi.fn(),
+    finished: vi.fn(),
+    failed: vi.fn(),
+    wake: () => {},
+  };
 }
 
 function reportOf(finishedSteps, setback) {
@@ -20,22 +27,22 @@ function reportOf(finishedSteps, setback) {
 }
 
 test("a failure in a job that Redis handed out twice is not laid on a later step", () => {
-  const tenant = tenantOf();
-  const batch = new RemoteBatch("id", tenant, [10, 11, 12], new Map());
-  batch.apply(reportOf(2), SEAT);
-  batch.apply(reportOf(1, { kind: "threw", thrown: {}, times: [0, 0, 0, 0] }), SEAT);
+  const owner = ownerOf();
+  const batch = new RemoteBatch("id", owner, [10, 11, 12], new Map());
+  batch.apply(reportOf(2), SLOT);
+  batch.apply(reportOf(1, { kind: "threw", thrown: {}, times: [0, 0, 0, 0] }), SLOT);
   batch.end();
-  expect(tenant.finished.mock.calls.map(([, vertex]) => vertex)).toEqual([10, 11]);
-  expect([tenant.failed.mock.calls, tenant.setbacks.putBack.mock.calls]).toEqual([[], [[[12]]]]);
+  expect(owner.finished.mock.calls.map(([vertex]) => vertex)).toEqual([10, 11]);
+  expect([owner.failed.mock.calls, owner.returned.mock.calls]).toEqual([[], [[[12]]]]);
 });
 
 test("a literal that many jobs miss at once is uploaded again once", () => {
-  const [tenant, resentAt] = [tenantOf(), new Map()];
-  const ship = (vertex) => new RemoteBatch("id", tenant, [vertex], resentAt);
-  const miss = (batch) => batch.apply(reportOf(0, { kind: "lost", id: "value" }), SEAT);
+  const [owner, resentAt] = [ownerOf(), new Map()];
+  const ship = (vertex) => new RemoteBatch("id", owner, [vertex], resentAt);
+  const miss = (batch) => batch.apply(reportOf(0, { kind: "lost", id: "value" }), SLOT);
   [1, 2, 3, 4].map(ship).forEach(miss);
-  expect(tenant.plan.attachments.uploadsAgain).toHaveBeenCalledTimes(1);
+  expect(owner.attachments.uploadsAgain).toHaveBeenCalledTimes(1);
   miss(ship(5));
-  expect(tenant.plan.attachments.uploadsAgain).toHaveBeenCalledTimes(2);
-  expect(tenant.setbacks.lost).not.toHaveBeenCalled();
+  expect(owner.attachments.uploadsAgain).toHaveBeenCalledTimes(2);
+  expect(owner.lost).not.toHaveBeenCalled();
 });

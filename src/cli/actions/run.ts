@@ -17,9 +17,9 @@ export async function runFile(_file: unknown, given: RunFlags & SpeltFlags, word
   const options = { ...optionsOf(flags), inputs };
 
   if (dryRun) {
-    const { explainChecked } = await import("../../api/explain.js");
+    const { explainRun } = await import("../../run/index.js");
     const { dryRunText } = await import("../print/dry-run.js");
-    const result = await explainChecked(await load(), options, texts);
+    const result = await explainRun(await load(), options, { texts });
     print(json ? `${toJson({ ok: true, ...result })}\n` : dryRunText(result));
     return;
   }
@@ -28,7 +28,7 @@ export async function runFile(_file: unknown, given: RunFlags & SpeltFlags, word
   const { runWithListeners } = await import("../../api/engine.js");
   const pipeline = await load();
   const interrupt = cancelOnInterrupt();
-  const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, pool, texts);
+  const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, { pool, texts });
   print(json ? `${toJson(result)}\n` : outputsText(result.outputs));
   if (!json && quiet) printErrors(result);
   process.exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { savedIdIn } from "../../api/pipeline-file.js";
-import type { Texts } from "../../run/prepare/ports.js";
 import { readArgsFile } from "../../config/args-file.js";
+import type { Texts } from "../../run/index.js";
 import { InvalidError } from "../../util/errors.js";
 import { rethrowPrintable } from "../../util/printable.js";
 import { readValue, type Pairs } from "../flags/parsers.js";

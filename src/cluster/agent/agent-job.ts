@@ -1,23 +1,22 @@
 import { now } from "../../../workers/clock.js";
-import type { Batch, FailureKind } from "../../../workers/protocol.js";
-import type { Carrier, Sender, Staged, StepOrigin } from "../../executor/executor.js";
+import type { Batch, FailureKind, TaskEvent } from "../../../workers/protocol.js";
+import { Checkpoints } from "../../cache/checkpoints.js";
+import type { Attachments } from "../../executor/attachments.js";
+import type { BatchOwner, OutgoingBatch, StepReport, Steps, Tables } from "../../executor/executor.js";
 import type { WorkerSupervisor } from "../../executor/local/supervisor.js";
 import type { ConfigLayout } from "../../model/config.js";
 import type { Callee } from "../../model/nodes.js";
-import type { WorkerSlot } from "../../pool/resources.js";
-import type { Attachments } from "../../executor/attachments.js";
-import type { Steps } from "../../run/data/step-writer.js";
-import { Checkpoints } from "../../cache/checkpoints.js";
+import type { Lane } from "../../scheduler/admission.js";
 import type { Store } from "../../store/store.js";
 import { Writer } from "../../values/bytes.js";
 import { describeThrown, type Thrown } from "../../values/failure.js";
-import type { BatchMessage, Report, Setback } from "../wire.js";
+import type { BatchMessage, Report, StepFailure, Times } from "../wire.js";
 
 /** More log lines than this in one report stay in the agent's own file only. */
 const MOST_LOG_CHARACTERS = 256 * 1024;
 
-interface AgentJobParts {
-  readonly order: BatchMessage;
+interface AgentJobSetup {
+  readonly message: BatchMessage;
   /** Tells it from the agent's other jobs, in its workers' calls. */
   readonly number: number;
   /** The agent's own callees, by the run's ids for them. */
@@ -25,19 +24,21 @@ interface AgentJobParts {
   readonly allCallees: readonly Callee[];
   readonly attachments: Attachments;
   readonly store: Store;
+  readonly lane: Lane;
   readonly takenAt: number;
 }
 
-/** One order as a slot's supervisor runs it. In place of vertices it has the numbers of its steps. */
-export class AgentJob implements Sender {
-  flights = 0;
+/** One job as a slot's supervisor runs it. In place of vertices it has the numbers of its steps. */
+export class AgentJob implements BatchOwner {
+  inFlight = 0;
   cancelled = false;
   readonly request: number;
   readonly clientRun: NonNullable<Batch["clientRun"]>;
-  readonly plan: Sender["plan"];
-  readonly checkpoints: Checkpoints;
-  readonly checkpointed = new Set<number>();
-  progress: Report["progress"] = undefined;
+  readonly graph: Tables;
+  readonly attachments: Attachments;
+  private readonly checkpoints: Checkpoints;
+  private readonly checkpointed = new Set<number>();
+  private progress: Report["progress"] = undefined;
   /** Resolves once each step has ended or been handed back. */
   readonly ended: Promise<void>;
   private end!: () => void;
@@ -47,59 +48,43 @@ export class AgentJob implements Sender {
   private readonly results = new Writer();
   private count = 0;
   private limit: number;
-  private setback: Setback | undefined = undefined;
+  private failure: StepFailure | undefined = undefined;
   private logs: string[] = [];
   private logCharacters = 0;
   /** What the last report covered. */
   private reported = { count: -1, limit: 0 };
 
-  readonly setbacks: Sender["setbacks"] = {
-    putBack: (steps) => {
-      this.limit = steps.reduce((limit, step) => Math.min(limit, step), this.limit);
-      this.wake();
-    },
-    // The agent remembers where a shared value is, or that it could not be had. The next job must ask the store anew.
-    lost: (_, id) => {
-      this.parts.attachments.markLost(id);
-      this.setback = { kind: "lost", id };
-    },
-    storageFailed: (error) => {
-      for (const [id] of this.parts.order.needed) this.parts.attachments.markLost(id);
-      this.failOutright("storage", describeThrown(error));
-    },
-  };
-
-  constructor(private readonly parts: AgentJobParts) {
-    const { order, callees, attachments, store } = parts;
+  constructor(private readonly setup: AgentJobSetup) {
+    const { message, callees, attachments, store } = setup;
     const layouts: ConfigLayout[] = [];
-    for (const [id, layout] of order.plans) layouts[id] = layout;
-    const owners = new Map(order.owners);
-    this.request = parts.number;
-    this.clientRun = { run: order.run, callees: Object.fromEntries([...callees].map(([id, own]) => [id, own.id])) };
-    this.plan = { attachments, graph: { callees: parts.allCallees, configs: { layouts } } };
+    for (const [id, layout] of message.plans) layouts[id] = layout;
+    const owners = new Map(message.owners);
+    this.request = setup.number;
+    this.clientRun = { run: message.run, callees: Object.fromEntries([...callees].map(([id, own]) => [id, own.id])) };
+    this.graph = { callees: setup.allCallees, configs: { layouts } };
+    this.attachments = attachments;
     this.checkpoints = new Checkpoints(
       store,
-      order.run.runId,
+      message.run.runId,
       0,
       (vertex) => owners.get(vertex) ?? { keyed: undefined, forced: false },
     );
-    this.limit = order.calls.length;
+    this.limit = message.calls.length;
     // A buffer from Node's pool would take all of the pool with it to the worker.
-    const bytes = new Uint8Array(Buffer.from(order.steps, "base64"));
-    this.steps = { bytes, count: this.limit, needed: order.needed.length > 0 ? new Map(order.needed) : undefined };
+    const bytes = new Uint8Array(Buffer.from(message.steps, "base64"));
+    this.steps = { bytes, count: this.limit, needed: message.needed.length > 0 ? new Map(message.needed) : undefined };
     this.ended = new Promise((resolve) => (this.end = resolve));
   }
 
-  start(supervisor: WorkerSupervisor, sideLane: number): void {
+  start(supervisor: WorkerSupervisor): void {
     this.supervisor = supervisor;
     try {
-      this.limit = this.cancelled ? 0 : Math.min(this.limit, supervisor.allowance(this.calleeAt(0)));
+      this.limit = this.cancelled ? 0 : Math.min(this.limit, supervisor.maxSteps(this.calleeAt(0)));
     } catch (error) {
-      this.setbacks.storageFailed(error);
+      this.storageFailed(error);
     }
-    if (this.limit === 0 || this.setback) return this.end();
-    const numbers = Array.from({ length: this.limit }, (_, step) => step);
-    supervisor.carry(this, numbers, { ...this.steps, count: this.limit }, sideLane, this.parts.order.boxMs);
+    if (this.limit === 0 || this.failure) return this.end();
+    void supervisor.run(this, this.firstSteps(this.limit));
   }
 
   cancel(graceMs: number): void {
@@ -110,54 +95,64 @@ export class AgentJob implements Sender {
   }
 
   calleeAt(step: number): Callee {
-    return this.parts.callees.get(this.parts.order.calls[step]!)!;
+    return this.setup.callees.get(this.setup.message.calls[step]!)!;
   }
 
-  finished(
-    origin: StepOrigin,
-    _: number,
-    start: number,
-    ms: number,
-    outputs: string,
-    staged: readonly Staged[] | undefined,
-  ): void {
-    const { results, parts } = this;
-    if (staged) {
-      for (const [id, name] of staged) parts.attachments.adopt(id, name, true);
-      parts.attachments.hold(staged.map(([id]) => id));
+  checkpointsOf(vertex: number): Checkpoints {
+    this.checkpointed.add(vertex);
+    return this.checkpoints;
+  }
+
+  tagsOf(): object {
+    return {};
+  }
+
+  /** A step in the middle of a batch cannot be sent alone, so it goes back to the run. */
+  alone(step: number): OutgoingBatch | undefined {
+    return this.cancelled || step > 0 ? void this.returned([step]) : this.firstSteps(1);
+  }
+
+  finished(_: number, outputs: string, step: StepReport): void {
+    const { results, attachments } = this;
+    if (step.staged) {
+      for (const [id, name] of step.staged) attachments.adopt(id, name, true);
+      attachments.hold(step.staged.map(([id]) => id));
     }
-    results.float64(start - parts.takenAt);
-    results.float64(ms);
-    results.float64(origin.setupMs);
-    results.float64(origin.transferMs);
+    for (const time of this.timesOf(step)) results.float64(time);
     results.sized(outputs);
     this.count++;
   }
 
-  failed(
-    { setupMs, transferMs }: StepOrigin,
-    _: number,
-    start: number,
-    ms: number,
-    kind: FailureKind | "crashed",
-    thrown: Thrown,
-  ): void {
-    this.setback = { kind, thrown, times: [start - this.parts.takenAt, ms, setupMs, transferMs] };
+  failed(_: number, kind: FailureKind | "crashed", thrown: Thrown, step?: StepReport): void {
+    this.failure = { kind, thrown, times: step ? this.timesOf(step) : [0, 0, 0, 0] };
   }
 
-  cannotStart(_: WorkerSlot, thrown: Thrown): void {
-    this.failOutright("crashed", thrown);
+  /** The agent remembers where a shared value is, or that it could not be had. The next job must ask the store anew. */
+  lost(_: number, id: string): void {
+    this.attachments.markLost(id);
+    this.failure = { kind: "lost", id };
   }
 
-  /** A step in the middle of a batch cannot be sent alone, so it goes back to the run. */
-  resend(carrier: Carrier<Sender>, step: number, sideLane: number): void {
-    if (this.cancelled || step > 0) return this.setbacks.putBack([step]);
-    carrier.allowance(this.calleeAt(0));
-    carrier.carry(this, [0], { ...this.steps, count: 1 }, sideLane, this.parts.order.boxMs);
+  returned(steps: readonly number[]): void {
+    this.limit = steps.reduce((limit, step) => Math.min(limit, step), this.limit);
+    this.wake();
+  }
+
+  taskEvent(vertex: number, _: number, { fraction, message }: TaskEvent): void {
+    this.progress = [vertex, fraction, message];
+  }
+
+  storageFailed(error: unknown): void {
+    for (const [id] of this.setup.message.needed) this.attachments.markLost(id);
+    this.failed(0, "storage", describeThrown(error));
+  }
+
+  abort(thrown: Thrown): void {
+    this.failed(0, "crashed", thrown);
   }
 
   wake(): void {
-    if (this.flights > 0 || (this.count < this.limit && !this.setback)) return;
+    if (this.inFlight > 0 || (this.count < this.limit && !this.failure)) return;
     clearTimeout(this.timer);
     this.end();
   }
@@ -178,14 +173,14 @@ export class AgentJob implements Sender {
       count > 0 && (isLast || count !== this.reported.count) ? this.results.toBytes().toString("base64") : undefined;
     this.reported = { count, limit };
     [this.logs, this.logCharacters, this.progress] = [[], 0, undefined];
-    await this.parts.attachments.published().catch((error: unknown) => {
+    await this.attachments.published().catch((error: unknown) => {
       finished = undefined;
-      this.setbacks.storageFailed(error);
+      this.storageFailed(error);
     });
     return {
-      elapsed: now() - this.parts.takenAt,
+      elapsed: now() - this.setup.takenAt,
       finished,
-      setback: isLast ? this.setback : undefined,
+      setback: isLast ? this.failure : undefined,
       limit,
       progress,
       ...(logs.length > 0 && { logs }),
@@ -193,7 +188,13 @@ export class AgentJob implements Sender {
     };
   }
 
-  private failOutright(kind: "storage" | "crashed", thrown: Thrown): void {
-    this.setback = { kind, thrown, times: [0, 0, 0, 0] };
+  private firstSteps(count: number): OutgoingBatch {
+    const { lane, message } = this.setup;
+    const vertices = Array.from({ length: count }, (_, step) => step);
+    return { lane, vertices, steps: { ...this.steps, count }, boxMs: message.boxMs };
+  }
+
+  private timesOf({ start, ms, setupMs, transferMs }: StepReport): Times {
+    return [start - this.setup.takenAt, ms, setupMs, transferMs];
   }
 }

@@ -6,7 +6,8 @@ import { droppedShared } from "../../../workers/reclaim.js";
 import { projectOf } from "../../cache/project.js";
 import { WatchedFiles } from "../../cache/watched-files.js";
 import { readOptions, type RunSettings } from "../../config/run-options.js";
-import { TICK_MS } from "../../executor/local/local-executor.js";
+import { Attachments } from "../../executor/attachments.js";
+import { DEFAULT_GRACE_MS, TICK_MS } from "../../executor/executor.js";
 import { Workspace } from "../../executor/workspace.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
@@ -16,8 +17,6 @@ import { LogFeed } from "../../report/terminal/log-feed.js";
 import { LogFormat } from "../../report/terminal/log-format.js";
 import { styleOf, wantsColor } from "../../report/terminal/style.js";
 import { safeLine, shortPath } from "../../report/terminal/text.js";
-import { Attachments } from "../../executor/attachments.js";
-import { DEFAULT_GRACE_MS } from "../../run/execution.js";
 import { storeFor, withStore } from "../../store/open.js";
 import { atMost } from "../../store/redis-connection.js";
 import type { Store } from "../../store/store.js";
@@ -28,8 +27,8 @@ import { CANCEL_CHANNEL } from "../wire.js";
 import { ClientRuns } from "./client-runs.js";
 import { Consumer } from "./consumer.js";
 import { LoadedTasks } from "./loaded-tasks.js";
-import { AgentSlot } from "./slot.js";
 import { SlotAllocator } from "./slot-allocator.js";
+import { AgentSlot } from "./slot.js";
 
 const DEFAULT_LOCK_MS = 10_000;
 const LEAST_LOCK_MS = 500;
@@ -101,16 +100,14 @@ async function serve(
   const workspace = new Workspace(store, `agent-${agent}`, slots);
   const attachments = new Attachments(store, true);
   attachments.useScratch(workspace.scratch);
-  const routes = [...loadedTasks.routes].map(([route, { options: own }]) => ({
-    route,
-    needs: own.needs,
-    concurrency: own.concurrency ?? 1,
-  }));
+  const routes = [...loadedTasks.routes].map(([route, { options: own }], id) => {
+    const suited = slots.filter(({ resource }) => meets(resource, own.needs)).map(({ index }) => index);
+    return { route, lane: { id, slots: suited, concurrency: own.concurrency ?? 1 } };
+  });
   const names = { runId: agent, runName: pipeline.name, project: "default" };
-  const takesConcurrentCalls = routes.some(({ concurrency }) => concurrency > 1);
-  const agentSlots = slots.map(
-    (slot) => new AgentSlot(slot, { names, options, workspace, loadedTasks, takesConcurrentCalls }),
-  );
+  const { callees, sources } = loadedTasks;
+  const workers = { names, options, lanes: routes.map(({ lane }) => lane), callees, sources, keyed: true, workspace };
+  const agentSlots = slots.map((slot) => new AgentSlot(slot, workers));
   attachments.onFree((id, sharedBytes) => {
     for (const slot of agentSlots) slot.forget(id);
     droppedShared(sharedBytes);
@@ -120,7 +117,7 @@ async function serve(
 
   const { origin } = pipeline.address;
   const files = new WatchedFiles(projectOf(origin), store.directory);
-  const parts = {
+  const setup = {
     agent,
     pipeline: pipeline.name,
     link,
@@ -133,12 +130,9 @@ async function serve(
     say,
     allocator: new SlotAllocator(),
   };
-  const consumers = routes.flatMap(({ route, needs, concurrency }, lane) => {
-    const suited = agentSlots.filter(({ spec }) => meets(spec.resource, needs));
-    return suited.length > 0
-      ? new Consumer(route, { slots: suited, sideLane: concurrency > 1 ? lane : -1, concurrency }, parts)
-      : [];
-  });
+  const consumers = routes
+    .filter(({ lane }) => lane.slots.length > 0)
+    .map(({ route, lane }) => new Consumer(route, { slots: lane.slots.map((slot) => agentSlots[slot]!), lane }, setup));
   const feed = quiet ? undefined : new LogFeed({ workers: workspace.workers, logLevel }, new LogFormat(style), style);
   const startedAt = now();
   const timers = [

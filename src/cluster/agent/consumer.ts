@@ -9,15 +9,15 @@ import { PREFIX, queueName, workerName, type BatchMessage, type Refusal, type Re
 import { AgentJob } from "./agent-job.js";
 import type { ClientRun, ClientRuns } from "./client-runs.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
-import type { AgentSlot } from "./slot.js";
 import type { Claimant, SlotAllocator } from "./slot-allocator.js";
+import type { AgentSlot } from "./slot.js";
 import { fileProblem, isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
 
 const REPORT_EVERY_MS = 100;
 /** After a refusal, the other agents get the queue to themselves for this long. */
 const REST_AFTER_REFUSAL_MS = 500;
 
-interface ConsumerParts {
+interface ConsumerSetup {
   readonly agent: string;
   readonly pipeline: string;
   readonly link: Link;
@@ -31,7 +31,7 @@ interface ConsumerParts {
   say(message: string): void;
 }
 
-let assigned = 0;
+let lastJob = 0;
 
 /** Takes the jobs of one route's queue, and sees each through on a slot. */
 export class Consumer {
@@ -43,10 +43,10 @@ export class Consumer {
   constructor(
     private readonly route: string,
     private readonly claimant: Claimant,
-    private readonly parts: ConsumerParts,
+    private readonly setup: ConsumerSetup,
   ) {
-    const { agent, pipeline, link, lockMs } = parts;
-    const calls = claimant.slots.length * claimant.concurrency;
+    const { agent, pipeline, link, lockMs } = setup;
+    const calls = claimant.slots.length * claimant.lane.concurrency;
     this.worker = new link.bull.Worker<BatchMessage, Report>(queueName(pipeline, route), (job) => this.process(job), {
       connection: link.redis,
       prefix: PREFIX,
@@ -74,57 +74,58 @@ export class Consumer {
   /** Takes no more jobs, and hands back what has not ended after `graceMs`. */
   stop(graceMs: number): Promise<void> {
     this.isStopping = true;
-    for (const assignment of this.running.values()) assignment.cancel(graceMs);
+    for (const agentJob of this.running.values()) agentJob.cancel(graceMs);
     return this.worker.close();
   }
 
   private async process(job: Job<BatchMessage, Report>): Promise<Report> {
-    const { agent, clientRuns, allocator, store, files, loadedTasks } = this.parts;
-    const { data: order } = job;
+    const { agent, clientRuns, allocator, store, files, loadedTasks } = this.setup;
+    const { data: message } = job;
     const takenAt = now();
     const handBack: Report = { agent, elapsed: 0, limit: 0 };
-    if (isOfOtherVersion(order))
+    if (isOfOtherVersion(message))
       return this.refuse(handBack, { reason: "it has another version of millrace. Install the same on every machine" });
-    const field = malformedField(order);
+    const field = malformedField(message);
     if (field !== undefined) {
       // No other agent could run it either, so this one does not make way.
       const reason = `the job is malformed (in "${field}")`;
-      this.parts.say(`Refused work: ${reason}.`);
+      this.setup.say(`Refused work: ${reason}.`);
       return { ...handBack, refusal: { reason } };
     }
-    const clientRun = await clientRuns.admit(order.run.runId);
+    const clientRun = await clientRuns.admit(message.run.runId);
     if (!clientRun) return handBack;
-    const callees = matchCallees(order, this.route, loadedTasks);
+    const callees = matchCallees(message, this.route, loadedTasks);
     if ("reason" in callees) return this.refuse(handBack, callees);
     const reason = await clientRun.storeProblem(store);
     if (reason !== undefined) return clientRun.cancelled ? handBack : this.refuse(handBack, { reason });
-    const lacking = await fileProblem(order, files.fork());
+    const lacking = await fileProblem(message, files.fork());
     if (lacking) return this.refuse(handBack, lacking);
 
-    const slot = await allocator.claim(this.claimant, order.context);
+    const slot = await allocator.claim(this.claimant, message.context);
     if (!slot) {
       await this.worker.pause(true);
       allocator.rest(this.claimant, () => this.resume());
       return handBack;
     }
-    const attachments = this.parts.attachments.fork();
-    const assignment = new AgentJob({
-      order,
-      number: ++assigned,
+    const attachments = this.setup.attachments.fork();
+    const agentJob = new AgentJob({
+      message,
+      number: ++lastJob,
       callees,
       allCallees: loadedTasks.callees.all,
       attachments,
       store,
+      lane: this.claimant.lane,
       takenAt,
     });
-    this.hold(order, clientRun, attachments);
-    this.running.set(job.id!, assignment);
-    clientRun.jobs.add(assignment);
-    if (clientRun.cancelled || this.isStopping) assignment.cancel(0);
+    this.hold(message, clientRun, attachments);
+    this.running.set(job.id!, agentJob);
+    clientRun.jobs.add(agentJob);
+    if (clientRun.cancelled || this.isStopping) agentJob.cancel(0);
     try {
-      return await this.follow(job, assignment, slot);
+      return await this.follow(job, agentJob, slot);
     } finally {
-      clientRun.jobs.delete(assignment);
+      clientRun.jobs.delete(agentJob);
       this.running.delete(job.id!);
       attachments.releaseAll();
     }
@@ -140,35 +141,35 @@ export class Consumer {
   }
 
   /** Reports along the way, so that a slow step holds up neither the results before it nor the steps behind it. */
-  private async follow(job: Job<BatchMessage, Report>, assignment: AgentJob, slot: AgentSlot): Promise<Report> {
-    const { claimant, parts } = this;
+  private async follow(job: Job<BatchMessage, Report>, agentJob: AgentJob, slot: AgentSlot): Promise<Report> {
+    const { claimant, setup } = this;
     const { index, resource } = slot.spec;
     const worker = { index, id: resource.id, kind: resource.kind };
     const report = async (isLast: boolean): Promise<Report> => ({
-      agent: parts.agent,
+      agent: setup.agent,
       worker,
-      ...(await assignment.report(isLast)),
+      ...(await agentJob.report(isLast)),
     });
     let sending: Promise<void> | undefined;
     const timer = setInterval(() => {
-      if (sending || !assignment.hasNews) return;
+      if (sending || !agentJob.hasNews) return;
       sending = report(false)
         .then((news) => job.updateProgress(news))
         .catch(() => {})
         .then(() => (sending = undefined));
     }, REPORT_EVERY_MS);
     try {
-      await slot.run(assignment, job.data.context, claimant.sideLane, claimant.concurrency);
+      await slot.run(agentJob, job.data.context);
     } finally {
       clearInterval(timer);
-      parts.allocator.release(claimant, slot);
+      setup.allocator.release(claimant, slot);
     }
     await sending;
     return report(true);
   }
 
   private async refuse(report: Report, refusal: Refusal): Promise<Report> {
-    this.parts.say(`Refused work: ${refusal.reason}.`);
+    this.setup.say(`Refused work: ${refusal.reason}.`);
     await this.worker.pause(true);
     setTimeout(() => this.resume(), REST_AFTER_REFUSAL_MS).unref();
     return { ...report, refusal };

@@ -1,5 +1,6 @@
 import { now } from "../../../workers/clock.js";
 import type { ContextTexts } from "../../context/texts.js";
+import { Admission, type Lane } from "../../scheduler/admission.js";
 import type { AgentSlot } from "./slot.js";
 
 /** How long a job waits for a worker that another queue's job has, before it is handed back for other agents. */
@@ -10,14 +11,14 @@ const KEPT_MS = 100;
 /** The jobs of one queue, as they compete for an agent's slots. */
 export interface Claimant {
   readonly slots: readonly AgentSlot[];
-  /** The number of its lane of concurrent calls, or -1. */
-  readonly sideLane: number;
-  readonly concurrency: number;
+  readonly lane: Lane;
 }
 
-/** Shares an agent's slots among its queues. A slot has one ordinary batch, and concurrent calls up to each task's limit. */
+/** Shares an agent's slots among its queues. Jobs share a slot only if their runs have the same context values. */
 export class SlotAllocator {
-  private readonly holders = new Map<AgentSlot, Claimant[]>();
+  private readonly admission = new Admission();
+  /** By slot: how many jobs it has. */
+  private readonly jobs = new Map<AgentSlot, number>();
   /** By slot: the context values of those who hold it. The slot itself learns of them only a moment later. */
   private readonly contexts = new Map<AgentSlot, string>();
   private readonly waiters = new Set<() => void>();
@@ -47,13 +48,13 @@ export class SlotAllocator {
 
   /** Calls `resume` once a slot of `claimant` comes free. */
   rest(claimant: Claimant, resume: () => void): void {
-    if (claimant.slots.some((slot) => this.holdersOf(slot).length === 0)) resume();
+    if (claimant.slots.some((slot) => this.jobsOn(slot) === 0)) resume();
     else this.resting.set(claimant, resume);
   }
 
   release(claimant: Claimant, slot: AgentSlot): void {
-    const holders = this.holdersOf(slot);
-    holders.splice(holders.indexOf(claimant), 1);
+    this.admission.release(claimant.lane, slot.spec.index);
+    this.jobs.set(slot, this.jobsOn(slot) - 1);
     for (const [other, resume] of this.resting) {
       if (!other.slots.includes(slot)) continue;
       this.resting.delete(other);
@@ -69,24 +70,24 @@ export class SlotAllocator {
     for (const retry of this.waiters) retry();
   }
 
-  private holdersOf(slot: AgentSlot): Claimant[] {
-    if (!this.holders.has(slot)) this.holders.set(slot, []);
-    return this.holders.get(slot)!;
+  private jobsOn(slot: AgentSlot): number {
+    return this.jobs.get(slot) ?? 0;
   }
 
   private take(claimant: Claimant, context: ContextTexts): AgentSlot | undefined {
     const text = JSON.stringify(context);
     const isOpen = (slot: AgentSlot): boolean => {
-      const [holders, kept] = [this.holdersOf(slot), this.kept.get(slot)];
+      const kept = this.kept.get(slot);
       if (kept && kept.claimant !== claimant && kept.until > now()) return false;
-      const rivals = holders.filter((other) => (claimant.sideLane < 0 ? other.sideLane < 0 : other === claimant));
-      return holders.length === 0 || (this.contexts.get(slot) === text && rivals.length < claimant.concurrency);
+      const fits = this.jobsOn(slot) === 0 || this.contexts.get(slot) === text;
+      return fits && this.admission.canStart(claimant.lane, slot.spec);
     };
     // One that has nothing is best, and then one whose workers need not be replaced.
-    const cost = (slot: AgentSlot): number => 2 * this.holdersOf(slot).length + (slot.suits(context) ? 0 : 1);
+    const cost = (slot: AgentSlot): number => 2 * this.jobsOn(slot) + (slot.suits(context) ? 0 : 1);
     const [best] = claimant.slots.filter(isOpen).sort((a, b) => cost(a) - cost(b));
     if (!best) return undefined;
-    this.holdersOf(best).push(claimant);
+    this.admission.acquire(claimant.lane, best.spec.index);
+    this.jobs.set(best, this.jobsOn(best) + 1);
     this.contexts.set(best, text);
     return best;
   }

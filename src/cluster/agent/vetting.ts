@@ -37,12 +37,12 @@ const FIELDS: Record<keyof BatchMessage, Check> = {
   owners: pairsOf(isIndex, having({ keyed: (keyed: unknown) => !keyed || having({ scope: isName })(keyed) })),
 };
 
-/** Whether a job is an order of another version of millrace, which another agent may be able to read. */
+/** Whether a job is a message of another version of millrace, which another agent may be able to read. */
 export function isOfOtherVersion(data: unknown): boolean {
   return having({ version: isIndex })(data) && (data as BatchMessage).version !== WIRE_VERSION;
 }
 
-/** The first field that keeps a job from being an order, if any. */
+/** The first field that keeps a job from being a `BatchMessage`, if any. */
 export function malformedField(data: unknown): string | undefined {
   const [field] = Object.entries(FIELDS).find(([name, check]) => !having({ [name]: check })(data)) ?? [];
   if (field !== undefined) return field;
@@ -52,12 +52,12 @@ export function malformedField(data: unknown): string | undefined {
 
 /** The agent's own callees by the run's ids, if it has the very same code for each. */
 export function matchCallees(
-  order: BatchMessage,
+  message: BatchMessage,
   route: string,
   loadedTasks: LoadedTasks,
 ): Map<number, Callee> | Refusal {
   const callees = new Map<number, Callee>();
-  for (const wanted of order.callees) {
+  for (const wanted of message.callees) {
     const found = loadedTasks.match(route, wanted);
     if ("reason" in found) return found;
     callees.set(wanted.id, found);
@@ -66,8 +66,8 @@ export function matchCallees(
 }
 
 /** A task gets only the path of a `file()`, so the agent must have the content that the key stands for. */
-export async function fileProblem(order: BatchMessage, files: WatchedFiles): Promise<Refusal | undefined> {
-  for (const [path, identity] of order.files) {
+export async function fileProblem(message: BatchMessage, files: WatchedFiles): Promise<Refusal | undefined> {
+  for (const [path, identity] of message.files) {
     await files.hash(path).catch(() => {});
     const own = files.identity(path);
     if (own === identity) continue;

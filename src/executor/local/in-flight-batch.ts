@@ -1,13 +1,14 @@
 import { Entry, type FailureKind } from "../../../workers/protocol.js";
 import type { WorkerSlot } from "../../pool/resources.js";
 import type { Worker } from "../../pool/worker.js";
+import type { Lane } from "../../scheduler/admission.js";
 import { Reader } from "../../values/bytes.js";
 import { Decoder, type Sources } from "../../values/decode.js";
 import type { Thrown } from "../../values/failure.js";
-import type { Sender, Staged, StepOrigin } from "../executor.js";
+import type { BatchOwner, OutgoingBatch, Staged, StepReport } from "../executor.js";
 import type { WorkerState } from "./worker-state.js";
 
-/** Why we stopped a flight, during which step, and when. */
+/** Why we stopped a batch, during which step, and when. */
 export interface Verdict {
   readonly step: number;
   readonly kind: FailureKind;
@@ -19,7 +20,7 @@ export interface Verdict {
 const awake = new WeakSet<Worker>();
 
 /** A batch that is with a worker, and how far its journal shows it to be. Times are on the shared clock. */
-export class InFlightBatch implements StepOrigin {
+export class InFlightBatch implements StepReport {
   /** The id of its batch, once that has been sent. */
   id = 0;
   /** The first step that has not been reported. */
@@ -36,34 +37,39 @@ export class InFlightBatch implements StepOrigin {
   timedStep = -1;
   /** Set once a step has failed, after which the worker starts no other. */
   halted = false;
-  deadline = Infinity;
+  readonly deadline: number;
+  readonly lane: Lane;
+  readonly vertices: readonly number[];
   verdict: Verdict | undefined = undefined;
   /** How many values its run had lost when it was written. */
   readonly losses: number;
-  /** Of the step that is being reported. See `AttemptTiming`. */
+  /** Of the step that is being reported. */
+  start = 0;
+  ms = 0;
+  staged: Staged[] | undefined = undefined;
   setupMs = 0;
   transferMs = 0;
   /** The last step whose task has returned a promise. Known only where there are concurrent calls. */
   private awaitedStep = -1;
-  private staged: Staged[] | undefined = undefined;
 
-  /** `sideLane` is the lane of a concurrent call, or -1 for an ordinary batch. */
   constructor(
-    readonly tenant: Sender,
+    readonly owner: BatchOwner,
     readonly slot: WorkerSlot,
     readonly worker: Worker,
-    readonly known: WorkerState,
-    readonly vertices: readonly number[],
-    readonly sideLane: number,
+    readonly state: WorkerState,
+    { lane, vertices, boxMs }: OutgoingBatch,
     sentAt: number,
   ) {
+    this.lane = lane;
+    this.vertices = vertices;
     this.limit = vertices.length;
     this.since = sentAt;
-    this.losses = tenant.plan.attachments.losses;
+    this.deadline = sentAt + boxMs;
+    this.losses = owner.attachments.losses;
   }
 
   get isConcurrent(): boolean {
-    return this.sideLane >= 0;
+    return this.lane.concurrency > 1;
   }
 
   /** The instance that is running or about to, or -1. */
@@ -85,22 +91,19 @@ export class InFlightBatch implements StepOrigin {
 
   /** Reports the entries that are new in the journal. That of a concurrent call is what its worker `replied`. */
   drain(replied?: Uint8Array): void {
-    const { tenant } = this;
+    const { owner } = this;
     const reader = this.isConcurrent
       ? replied && new Reader(Buffer.from(replied.buffer, replied.byteOffset, replied.length))
       : this.worker.journal.read();
     while (reader && reader.position < reader.buffer.length && this.next < this.limit) {
       const kind: Entry = reader.byte();
       if (kind === Entry.Finished) {
-        const start = reader.float64();
-        const ms = reader.float64();
-        this.transferMs = reader.float64();
-        const { staged } = this;
-        this.staged = undefined;
+        this.readTimes(reader);
         // The worker may have kept what it made.
-        if (staged) for (const [id] of staged) this.known.remember(id);
-        this.since = start + ms;
-        tenant.finished(this, this.vertices[this.next++]!, start, ms, reader.text(reader.int32()), staged);
+        if (this.staged) for (const [id] of this.staged) this.state.remember(id);
+        this.since = this.start + this.ms;
+        owner.finished(this.vertices[this.next++]!, reader.text(reader.int32()), this);
+        this.staged = undefined;
         this.setupMs = 0;
       } else if (kind === Entry.Started) {
         const time = reader.float64();
@@ -116,12 +119,17 @@ export class InFlightBatch implements StepOrigin {
       else {
         this.halted = true;
         const vertex = this.vertices[this.next++]!;
-        if (kind === Entry.Lost) return tenant.setbacks.lost(vertex, reader.sized());
-        const [start, ms] = [reader.float64(), reader.float64()];
-        this.transferMs = reader.float64();
+        if (kind === Entry.Lost) return owner.lost(vertex, reader.sized());
+        this.readTimes(reader);
         const [failure, thrown] = new Decoder(reader, {} as Sources).read() as [FailureKind, Thrown];
-        tenant.failed(this, vertex, start, ms, failure, thrown);
+        owner.failed(vertex, failure, thrown, this);
       }
     }
+  }
+
+  private readTimes(reader: Reader): void {
+    this.start = reader.float64();
+    this.ms = reader.float64();
+    this.transferMs = reader.float64();
   }
 }

@@ -1,65 +1,81 @@
-import type { Host } from "../../../workers/protocol.js";
-import { textsOf } from "../../context/texts.js";
+import type { Host, RunNames } from "../../../workers/protocol.js";
+import type { Checkpoints } from "../../cache/checkpoints.js";
+import type { RunSettings } from "../../config/run-options.js";
+import type { ContextTexts } from "../../context/texts.js";
+import type { Callees } from "../../model/callees.js";
+import { codecs } from "../../model/codecs.js";
 import { hookTasks } from "../../pool/groups.js";
 import type { WorkerSlot } from "../../pool/resources.js";
 import type { WorkerInit } from "../../pool/worker.js";
-import type { Tenant } from "../../run/client.js";
-import type { Works } from "../../run/parts.js";
-import { codecOrigins } from "../../run/prepare/prepare.js";
-import type { Checkpoints } from "../../cache/checkpoints.js";
-import type { WorkerSupervisor } from "./supervisor.js";
+import type { Lane } from "../../scheduler/admission.js";
+import type { BatchOwner } from "../executor.js";
+import type { Workspace } from "../workspace.js";
+
+/** What the workers of a run, a service or an agent have in common. */
+export interface WorkerSetup {
+  readonly names: RunNames;
+  readonly options: RunSettings;
+  readonly context: ContextTexts;
+  readonly lanes: readonly Lane[];
+  readonly callees: Callees;
+  /** See `WorkerSettings`. */
+  readonly sources: ReadonlyMap<string, string>;
+  readonly keyed: boolean;
+  readonly workspace: Workspace;
+}
+
+/** What the calls of a slot's workers need of its supervisor. */
+interface Supervision {
+  poll(): void;
+  started(batch: number): void;
+  ownerOf(request: number): BatchOwner | undefined;
+  readonly batch: { readonly owner: BatchOwner; readonly current: number } | undefined;
+}
 
 /** What a slot's workers are told when they start, and the answers to their calls. */
-export function workerInitFor(
-  slot: WorkerSlot,
-  { plan, names, workspace, policies }: Omit<Works, "crew">,
-  supervisor: () => WorkerSupervisor,
-  tenantOf: (request: number) => Tenant | undefined,
-): WorkerInit {
-  const { index: worker, resource } = slot;
-  const { options, outline, graph } = plan;
-  const hooks = [...hookTasks(options.onStart), ...(slot.onStart ?? [])];
-  const withCheckpoints = async <T>(request: number, use: (checkpoints: Checkpoints) => Promise<T>) => {
+export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: Supervision): WorkerInit {
+  const { index, resource } = slot;
+  const { options, workspace, callees } = setup;
+  const withCheckpoints = async <T>(request: number, vertex: number, use: (all: Checkpoints) => Promise<T>) => {
     // A call may overtake the journal entries of the steps before its own, whose outputs its key needs.
-    supervisor().poll();
-    const tenant = tenantOf(request);
-    tenant?.wake();
-    return tenant && use(tenant.keeper.checkpoints);
+    supervisor.poll();
+    const owner = supervisor.ownerOf(request);
+    owner?.wake();
+    return owner && use(owner.checkpointsOf(vertex));
   };
   const host: Host = {
-    started: (batch) => supervisor().started(batch),
-    progress: (request, vertex, fraction, message) => {
-      if (vertex >= 0) tenantOf(request)?.ledger.emit({ type: "progress", worker, vertex, fraction, message });
-    },
-    saveCheckpoint: (request, vertex, name, bytes) => withCheckpoints(request, (all) => all.save(vertex, name, bytes)),
-    loadCheckpoint: (request, vertex, name) => withCheckpoints(request, (all) => all.load(vertex, name)),
-    deleteCheckpoint: (request, vertex, name) => withCheckpoints(request, (all) => all.delete(vertex, name)),
+    started: (batch) => supervisor.started(batch),
+    event: (request, vertex, event) => supervisor.ownerOf(request)?.taskEvent(vertex, index, event),
+    saveCheckpoint: (request, vertex, name, bytes) =>
+      withCheckpoints(request, vertex, (all) => all.save(vertex, name, bytes)),
+    loadCheckpoint: (request, vertex, name) => withCheckpoints(request, vertex, (all) => all.load(vertex, name)),
+    deleteCheckpoint: (request, vertex, name) => withCheckpoints(request, vertex, (all) => all.delete(vertex, name)),
   };
   return {
     settings: {
-      index: worker,
+      index,
       resource,
-      run: names,
-      context: textsOf(options.context),
+      run: setup.names,
+      context: setup.context,
       logFile: workspace.logFile(slot),
       logLevel: options.logLevel ?? "info",
       scratch: workspace.scratch,
-      keyed: plan.keyed,
+      keyed: setup.keyed,
       env: { ...process.env, ...slot.env },
-      sources: policies.sources,
-      codecOrigins: codecOrigins(),
+      sources: setup.sources,
+      codecOrigins: [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))],
       reportsMemory: options.recycleAfterMb !== undefined,
-      takesConcurrentCalls: policies.sideLanes.some(({ slots }) => slots.includes(worker)),
-      onStart: hooks.map((hook) => outline.trace.calleeTable.of(hook, hook.name).id),
+      takesConcurrentCalls: setup.lanes.some(({ slots, concurrency }) => concurrency > 1 && slots.includes(index)),
+      onStart: [...hookTasks(options.onStart), ...(slot.onStart ?? [])].map((hook) => callees.of(hook, hook.name).id),
     },
     host,
     output: (stream, text) => {
-      supervisor().poll();
-      const { flight } = supervisor();
-      flight?.tenant.wake();
-      const fields = { ...(flight && tenantOf(flight.tenant.request)?.tagsOf(flight.current)), stream };
+      supervisor.poll();
+      const { batch } = supervisor;
+      batch?.owner.wake();
+      const fields = { ...batch?.owner.tagsOf(batch.current), stream };
       workspace.log(slot, stream === "stdout" ? "info" : "warn", fields, text.trimEnd());
     },
-    definitionOf: (callee) => graph.callees[callee]!.task,
+    definitionOf: (callee) => callees.all[callee]!.task,
   };
 }

@@ -5,7 +5,7 @@ import type { Tables } from "../executor.js";
 export class WorkerState {
   steps = 0;
   /** How many batches it has yet to answer. */
-  flights = 0;
+  inFlight = 0;
   /** Whether it is to be replaced once it has none. */
   isSpent = false;
   /** Whether we killed it, for a step that has a verdict. */

@@ -2,12 +2,14 @@ import { History } from "../../cache/history.js";
 import type { Graph } from "../../graph/graph.js";
 import type { TaskDefinition } from "../../model/definitions.js";
 import { isTolerant, type Node } from "../../model/nodes.js";
-import { Identities } from "../../run/data/identities.js";
-import { ValueTable } from "../../run/data/value-table.js";
-import { followCache, type Foresight } from "../../run/dry-run.js";
-import { tooLarge } from "../../run/dynamic/growth.js";
-import { DEFAULT_ESTIMATE_MS } from "../../run/prepare/policies.js";
-import type { Plan } from "../../run/prepare/prepare.js";
+import {
+  DEFAULT_ESTIMATE_MS,
+  followCache,
+  Identities,
+  ValueTable,
+  type Foresight,
+  type PreparedRun,
+} from "../../run/index.js";
 import { withStore } from "../../store/open.js";
 import { InvalidError } from "../../util/errors.js";
 import { grouped, plural } from "../../util/text.js";
@@ -23,7 +25,7 @@ const MOST_EDGES = 64;
 const isBranch = ({ kind }: Node): boolean => kind === "gate" || kind === "rescue";
 
 /** Gives one item to each list that the cache does not know, and says how many there were. */
-function assumeLists({ graph, deferred, outline, maxInstances }: Plan): number {
+function assumeLists({ graph, deferred, outline }: PreparedRun): number {
   let assumed = 0;
   for (const list of outline.wanted) {
     const columns = list.kind === "list" ? list.rule!.columns! : undefined;
@@ -31,7 +33,7 @@ function assumeLists({ graph, deferred, outline, maxInstances }: Plan): number {
     const [first, end] = graph.verticesOf(list);
     const lists = Array.from({ length: end - first }, () => columns.map(() => [null]));
     const refused = deferred.resolve(list, lists);
-    if (refused) throw new InvalidError(tooLarge(refused, maxInstances).message);
+    if (refused) throw new InvalidError(refused);
     assumed++;
   }
   return assumed;
@@ -71,11 +73,11 @@ function jobsOf(
   return { jobs, joints };
 }
 
-function workloadOf(plan: Plan, history: History, { untaken, isKnown }: Foresight): Workload {
-  const { graph } = plan;
-  const lists = assumeLists(plan);
+function workloadOf(run: PreparedRun, history: History, { untaken, isKnown }: Omit<Foresight, "explain">): Workload {
+  const { graph } = run;
+  const lists = assumeLists(run);
   checkCount(graph.instances);
-  const { signature } = new Identities(plan, new ValueTable(plan));
+  const { signature } = new Identities(new ValueTable(graph, run.data));
   let [averaged, guessed] = [0, 0];
   const msOf = (task: TaskDefinition, vertex: number): number => {
     const durations = history.durations(task);
@@ -109,11 +111,11 @@ function workloadOf(plan: Plan, history: History, { untaken, isKnown }: Foresigh
 }
 
 /** The task instances of a run with nothing cached, and the durations that earlier runs recorded. */
-export function readPipeline(plan: Plan): Promise<Workload> {
-  const { store, outline } = plan;
+export function readPipeline(run: PreparedRun): Promise<Workload> {
+  const { store, outline } = run;
   return withStore(store, "read", async () => {
     const dependsOnData = outline.wanted.some((node) => isBranch(node) || node.kind === "list");
-    const foresight = dependsOnData ? await followCache(plan) : { untaken: new Set<number>(), isKnown: () => true };
-    return workloadOf(plan, await History.load(store, outline.pipeline), foresight);
+    const foresight = dependsOnData ? await followCache(run) : { untaken: new Set<number>(), isKnown: () => true };
+    return workloadOf(run, await History.load(store, outline.pipeline), foresight);
   });
 }

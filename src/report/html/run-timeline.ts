@@ -1,6 +1,6 @@
 import { longestChain } from "../../graph/longest-chain.js";
 import type { Failure } from "../../records/format.js";
-import type { AttemptTiming } from "../../run/events.js";
+import type { AttemptTiming } from "../../run/index.js";
 import { BarKind, type Timeline } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { layOut, type Span } from "./lanes.js";

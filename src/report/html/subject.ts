@@ -1,7 +1,7 @@
 import type { Failure } from "../../records/format.js";
 import type { RecordedInstance, RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
-import type { Outcome } from "../../run/events.js";
+import type { Outcome } from "../../run/index.js";
 
 /** A failure that a workflow does not handle is noted twice, and the second note has the last word. */
 export function failedAttempts({ failures }: RunRecord): Failure[] {

@@ -1,7 +1,7 @@
 import type { RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
 import { Configs } from "../../records/stored-values.js";
-import type { AttemptTiming } from "../../run/events.js";
+import type { AttemptTiming } from "../../run/index.js";
 import { masked } from "../../util/secrets.js";
 import { showConfig } from "../../util/text.js";
 import { tracksOf } from "./lanes.js";

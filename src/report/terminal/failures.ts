@@ -1,5 +1,5 @@
 import type { RunError } from "../../model/result.js";
-import type { RunEvent, RunView } from "../../run/events.js";
+import type { RunEvent, RunView } from "../../run/index.js";
 import { plural, showConfig } from "../../util/text.js";
 import { lastLogLines } from "./last-lines.js";
 import type { LogFormat } from "./log-format.js";

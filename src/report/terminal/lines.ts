@@ -1,4 +1,4 @@
-import type { RunEvent, RunView } from "../../run/events.js";
+import type { RunEvent, RunView } from "../../run/index.js";
 import { grouped, plural } from "../../util/text.js";
 import type { Snapshot } from "./status.js";
 import type { Style } from "./style.js";

@@ -1,7 +1,7 @@
 // Reports only watch, and change nothing in a run: `terminal/` while it goes, `logs/`, `html/` and `page/` from what it
 // recorded, and `graph/` from a trace. Users' text is escaped for wherever it is shown.
 import type { RunSettings } from "../../config/run-options.js";
-import type { Listener, RunEvent, RunView } from "../../run/events.js";
+import type { Listener, RunEvent, RunView } from "../../run/index.js";
 import { CTRL_C } from "./ctrl-c.js";
 import { Failures } from "./failures.js";
 import { cancellingLine, progressLine, startLine, summaryLines, warningLine } from "./lines.js";

@@ -1,5 +1,5 @@
 import { now } from "../../../workers/clock.js";
-import type { RunView } from "../../run/events.js";
+import type { RunView } from "../../run/index.js";
 import { plural } from "../../util/text.js";
 import { isFailureNote, levelAt, LEVELS, parseRecord, type LogFormat } from "./log-format.js";
 import { LogTail, type LineVisitor } from "./log-tail.js";

@@ -1,5 +1,5 @@
 import { now } from "../../../workers/clock.js";
-import type { Listener, RunEvent } from "../../run/events.js";
+import type { Listener, RunEvent } from "../../run/index.js";
 import { warningLine } from "./lines.js";
 import { LogFeed } from "./log-feed.js";
 import { LogFormat } from "./log-format.js";

@@ -1,6 +1,6 @@
 import { now } from "../../../workers/clock.js";
 import type { Counts } from "../../model/result.js";
-import type { RunEvent, RunView } from "../../run/events.js";
+import type { RunEvent, RunView } from "../../run/index.js";
 import { safeLine, shortConfig } from "./text.js";
 
 const FORECAST_EVERY_MS = 1000;

@@ -1,3 +1,4 @@
+import { keyFor } from "../../cache/entry.js";
 import { isCompound, type Composite, type Expression } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { Writer } from "../../values/bytes.js";
@@ -7,8 +8,15 @@ import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { attachmentsOf, digestIdentity, encodedName, identityOf } from "../../values/outputs.js";
 import { isFolderId } from "../../values/pack.js";
-import type { Plan } from "../prepare/prepare.js";
 import type { ValueTable } from "./value-table.js";
+
+/** An instance's key, and what went into it. */
+export interface CacheKey {
+  readonly key: string;
+  /** The identities of its inputs. */
+  readonly inputs: string;
+  readonly files: readonly (readonly [path: string, identity: string])[] | undefined;
+}
 
 /** A path that a task computed was given to `file()`. It has to be hashed before the key can be made. */
 export class UnhashedFile extends Error {
@@ -23,17 +31,20 @@ const scratch = new Writer();
 /** Writes what stands for arguments in cache keys: the same for equal values, however they were made. */
 export class Identities {
   /** The paths that the last key covered, with their identities. */
-  filesRead: [path: string, identity: string][] = [];
+  private filesRead: [path: string, identity: string][] = [];
 
-  constructor(
-    private readonly plan: Plan,
-    private readonly values: ValueTable,
-  ) {}
+  constructor(private readonly values: ValueTable) {}
 
-  /** The identities of an instance's inputs. Its sources must be done. */
-  ofInputs(vertex: number): string {
+  /** Its sources must be done. */
+  keyOf(vertex: number, scope: string): CacheKey {
+    const inputs = this.ofInputs(vertex);
+    const { filesRead } = this;
+    return { key: keyFor(scope, inputs), inputs, files: filesRead.length > 0 ? filesRead : undefined };
+  }
+
+  private ofInputs(vertex: number): string {
     const out = scratch;
-    const { argument, callee } = this.plan.graph.locate(vertex);
+    const { argument, callee } = this.values.graph.locate(vertex);
     out.length = 0;
     if (this.filesRead.length > 0) this.filesRead = [];
     if ((argument as Composite).kind === "composite")
@@ -47,7 +58,7 @@ export class Identities {
 
   private signatureOf(vertex: number): string {
     const out = scratch;
-    const { graph } = this.plan;
+    const { graph } = this.values;
     const { layouts, columns } = graph.configs;
     out.length = 0;
     for (const id of layouts[graph.configs.of(graph.locate(vertex))]!.columns) this.write(out, columns[id]!, false);
@@ -63,7 +74,7 @@ export class Identities {
       case "column":
         return this.write(out, expression.values[expression.axis.cursor], withContent);
       case "constant":
-        return out.raw(identityOf(this.plan.literals.packed.get(expression)!));
+        return out.raw(identityOf(this.values.data.literals.packed.get(expression)!));
       case "composite": {
         const start = out.length;
         this.writeMembers(out, expression, undefined, withContent);
@@ -105,10 +116,10 @@ export class Identities {
     if (attachmentsOf(packed).some(isFolderId)) return out.raw(identityOf(packed));
     const path = attachmentsOf(packed).length > 0 ? "a large value" : decode(packed, {} as Sources);
     if (typeof path !== "string") throw new TypeError(`file() was given ${show(path)}, but a path is a string.`);
-    const identity = this.plan.files.identity(path);
+    const { files, literals } = this.values.data;
+    const identity = files.identity(path);
     // Another task may have rewritten a computed path since it was last hashed.
-    if (identity === undefined || !(this.plan.literals.paths.has(path) || this.plan.files.isUnchanged(path)))
-      throw new UnhashedFile(path);
+    if (identity === undefined || !(literals.paths.has(path) || files.isUnchanged(path))) throw new UnhashedFile(path);
     this.filesRead.push([path, identity]);
     out.raw(identity);
   }

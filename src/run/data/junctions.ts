@@ -1,12 +1,21 @@
-import { Constant, forEachOutput, isCompound, isScalar } from "../../model/nodes.js";
-import type { Composite, Expression, Node } from "../../model/nodes.js";
+import { closedAxes } from "../../graph/graph.js";
+import { countPoints, forEachPoint } from "../../graph/points.js";
+import { canonicalShape } from "../../model/config.js";
+import {
+  Constant,
+  forEachOutput,
+  isCompound,
+  isScalar,
+  type Composite,
+  type Expression,
+  type Node,
+} from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { sharedBuffer, Writer } from "../../values/bytes.js";
 import { digestOf } from "../../values/digest.js";
+import { Encoder } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { writeSealed } from "../../values/pack.js";
-import type { Plan } from "../prepare/prepare.js";
-import { packGather } from "./gather.js";
 import type { Identities } from "./identities.js";
 import type { Outputs } from "./outputs.js";
 import type { ValueTable } from "./value-table.js";
@@ -22,7 +31,6 @@ export class Junctions {
   private readonly lists = new Map<number, Expression[][]>();
 
   constructor(
-    private readonly plan: Plan,
     private readonly values: ValueTable,
     private readonly identities: Identities,
     private readonly outputs: Outputs,
@@ -30,11 +38,11 @@ export class Junctions {
 
   /** With `stopped`, a missing value is no sign that its task failed. */
   compute(vertex: number, stopped: boolean): Verdict | Promise<Verdict> {
-    const node = this.plan.graph.locate(vertex);
+    const node = this.values.graph.locate(vertex);
     if (node.after && !this.isAvailable(node.after)) return undefined;
     switch (node.kind) {
       case "gather":
-        return packGather(vertex, this.plan, this.values, this.identities);
+        return this.gather(node);
       case "aggregate":
         return this.pack(node.argument);
       case "rescue":
@@ -62,7 +70,7 @@ export class Junctions {
 
   /** For each instance of `list` in order, the items of each column, or `undefined` if it has no value. */
   takeLists(list: Node): (Expression[][] | undefined)[] {
-    const [first, end] = this.plan.graph.verticesOf(list);
+    const [first, end] = this.values.graph.verticesOf(list);
     const lists = Array.from({ length: end - first }, (_, index) => this.lists.get(first + index));
     for (let vertex = first; vertex < end; vertex++) this.lists.delete(vertex);
     return lists;
@@ -70,30 +78,62 @@ export class Junctions {
 
   private isAvailable(expression: Expression): boolean {
     let available = true;
-    forEachOutput(expression, ({ node }) => (available &&= this.values.has(this.plan.graph.currentVertex(node))));
+    forEachOutput(expression, ({ node }) => (available &&= this.values.has(this.values.graph.currentVertex(node))));
     return available;
   }
 
   /** A value that is passed on whole keeps its identity, so a reader's key does not depend on the way it came. */
   private pack(expression: Expression): string {
-    const { values, plan } = this;
-    const body = new Writer();
-    body.allocate = sharedBuffer;
-    values.takeNeeded();
+    const { values } = this;
+    const body = this.newBody();
     values.write(body, expression);
     const isWhole = !isCompound(expression) || expression.kind === "constant" || expression.kind === "output";
     if (isWhole) return body.toString();
+    const ids = values.takeNeeded();
+    const identity = values.data.attachments.keyed ? new Writer() : undefined;
+    if (identity) this.identities.write(identity, expression);
+    return this.seal(body, identity, ids);
+  }
 
-    const ids = [...(values.takeNeeded()?.keys() ?? [])];
-    const identity = new Writer();
-    if (plan.keyed) this.identities.write(identity, expression);
+  /** The items are copied as they are, never decoded. */
+  private gather(node: Node): string {
+    const { values, identities } = this;
+    const { configs } = values.graph;
+    const closed = closedAxes(node);
+    const count = countPoints(closed);
+    const config = configs.ofItemsIn(node);
+    const columns = configs.layouts[config]!.columns.map((id) => configs.columns[id]!);
+
+    const body = this.newBody();
+    body.byte(Tag.Gathered);
+    new Encoder(body).write(configs.shape(config));
+    body.count(columns.length);
+    body.count(count);
+
+    const { attachments, literals } = values.data;
+    const identity = attachments.keyed && literals.feedTasks.has(node) ? new Writer() : undefined;
+    const order: number[] = [];
+    if (identity) new Encoder(identity).write(["gather", count, canonicalShape(configs.shape(config), order)]);
+
+    forEachPoint(closed, () => {
+      for (const column of columns) values.write(body, column);
+      values.write(body, node.argument);
+      if (!identity) return;
+      for (const position of order) identities.write(identity, columns[position]!);
+      identities.write(identity, node.argument);
+    });
+    return this.seal(body, identity, values.takeNeeded());
+  }
+
+  private newBody(): Writer {
+    this.values.takeNeeded();
+    return Object.assign(new Writer(), { allocate: sharedBuffer });
+  }
+
+  private seal(body: Writer, identity: Writer | undefined, needed: Map<string, boolean> | undefined): string {
     const out = new Writer();
-    writeSealed(
-      out,
-      body,
-      { digest: plan.keyed ? digestOf(identity.toBytes()) : "", ids, shared: false },
-      plan.attachments,
-    );
+    const digest = identity ? digestOf(identity.toBytes()) : "";
+    writeSealed(out, body, { digest, ids: [...(needed?.keys() ?? [])], shared: false }, this.values.data.attachments);
     return out.toString();
   }
 
@@ -102,7 +142,7 @@ export class Junctions {
     const columns = lists.map((list) => {
       if (Array.isArray(list) || (ArrayBuffer.isView(list) && Symbol.iterator in list)) {
         return Array.from(list as Iterable<unknown>, (item) =>
-          isScalar(item) ? item : this.plan.literals.adopt(new Constant(item)),
+          isScalar(item) ? item : this.values.data.literals.adopt(new Constant(item)),
         );
       }
       throw new TypeError(`${name}() was given ${show(list)}, which is not a list. Have the task return an array.`);

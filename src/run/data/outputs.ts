@@ -1,3 +1,4 @@
+import { sourcesAt } from "../../executor/attachments.js";
 import type { ResultNode } from "../../graph/outline.js";
 import type { Expression, Node } from "../../model/nodes.js";
 import type { Gathered } from "../../model/types.js";
@@ -5,23 +6,18 @@ import { setProperty } from "../../util/objects.js";
 import { Reader, Writer } from "../../values/bytes.js";
 import { Decoder } from "../../values/decode.js";
 import { isFolderId } from "../../values/pack.js";
-import type { Plan } from "../prepare/prepare.js";
-import { sourcesAt } from "../../executor/attachments.js";
 import type { ValueTable } from "./value-table.js";
 
 /** Decodes what the pipeline returns and what its junctions look at: the only values that the orchestrator loads. */
 export class Outputs {
   private readonly decoded = new Map<Node, unknown>();
 
-  constructor(
-    private readonly plan: Plan,
-    private readonly values: ValueTable,
-  ) {}
+  constructor(private readonly values: ValueTable) {}
 
   /** The value of `expression` at the current point. Rejects with `LostAttachment` if a stored part of it is gone. */
   async evaluate(expression: Expression): Promise<unknown> {
     const { values } = this;
-    const { attachments } = this.plan;
+    const { attachments } = values.data;
     const encoded = new Writer();
     values.takeNeeded();
     values.write(encoded, expression);

@@ -1,18 +1,14 @@
 import { StepFlag } from "../../../workers/protocol.js";
-import type { Graph } from "../../graph/graph.js";
+import type { Steps } from "../../executor/executor.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
 import { Writer } from "../../values/bytes.js";
 import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { encodedName } from "../../values/outputs.js";
-import type { ValueTable } from "./value-table.js";
+import type { LocalOutputs, ValueTable } from "./value-table.js";
 
-export interface Steps {
-  readonly bytes: Uint8Array;
-  /** How many of the vertices were written. */
-  readonly count: number;
-  readonly needed: ReadonlyMap<string, boolean> | undefined;
-  /** Why the vertex after those could not be written. */
+interface WrittenSteps extends Steps {
+  /** Why the vertex after the `count` that were written could not be. */
   readonly error?: unknown;
 }
 
@@ -23,22 +19,20 @@ const LARGEST_BYTES = 8 * 2 ** 20;
 const out = new Writer(64 * 1024);
 
 /** Serializes a batch: each instance's label and inputs. */
-export class StepWriter {
+export class StepWriter implements LocalOutputs {
   /** For each vertex in the batch being written, its step. */
   private readonly stepOf: number[];
   /** For each step, where its flags are. */
   private flagsAt: number[] = [];
 
   constructor(
-    private readonly graph: Graph,
     private readonly values: ValueTable,
-    private readonly scheduler: Scheduler,
+    private readonly scheduler: Pick<Scheduler, "attemptOf">,
   ) {
-    this.stepOf = new Array<number>(graph.dag.size).fill(0);
-    values.writeLocal = this.writeLocal.bind(this);
+    this.stepOf = new Array<number>(values.graph.dag.size).fill(0);
   }
 
-  private writeLocal(source: number, port: string | undefined): void {
+  writeLocal(source: number, port: string | undefined): void {
     const step = this.stepOf[source]!;
     out.buffer[this.flagsAt[step]!]! |= StepFlag.IsRead;
     out.buffer[this.flagsAt.at(-1)!]! |= StepFlag.ReadsLocal;
@@ -48,8 +42,9 @@ export class StepWriter {
     else out.raw(encodedName(port));
   }
 
-  write(vertices: readonly number[]): Steps {
-    const { values, graph } = this;
+  write(vertices: readonly number[]): WrittenSteps {
+    const { values } = this;
+    const { graph } = values;
     out.length = 0;
     this.flagsAt = [];
     values.takeNeeded();
@@ -64,7 +59,7 @@ export class StepWriter {
         this.flagsAt.push(out.length);
         out.byte(0);
         values.writeLabel(out, vertex);
-        values.write(out, graph.nodeOf[vertex]!.argument);
+        values.write(out, graph.nodeOf[vertex]!.argument, this);
       }
     } catch (thrown) {
       error = thrown;

@@ -1,4 +1,6 @@
 import { missingOutput } from "../../../workers/protocol.js";
+import type { WatchedFiles } from "../../cache/watched-files.js";
+import type { Attachments } from "../../executor/attachments.js";
 import type { Graph } from "../../graph/graph.js";
 import { isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
 import type { Writer } from "../../values/bytes.js";
@@ -6,29 +8,34 @@ import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { attachmentsOf, encodedName, onlyPortAt, portNames, portOf } from "../../values/outputs.js";
 import { attachmentSize } from "../../values/pack.js";
-import type { Plan } from "../prepare/prepare.js";
-import type { Attachments } from "../../executor/attachments.js";
 import type { Literals } from "./literals.js";
+
+/** What the values of one run or request point to. */
+export interface RunData {
+  readonly attachments: Attachments;
+  readonly literals: Literals;
+  readonly files: WatchedFiles;
+}
+
+/** Writes into a batch an output that is not there yet, because an earlier step of the same batch makes it. */
+export interface LocalOutputs {
+  writeLocal(source: number, port: string | undefined): void;
+}
 
 /** The packed value of each vertex that is done and still needed, and the writing of arguments from them. */
 export class ValueTable {
   /** The attachments that what was written points to, each with whether it is read with `share`. */
   needed = new Map<string, boolean>();
-  /** Writes into the batch an output that is not here yet, because an earlier step of the same batch makes it. */
-  writeLocal: ((source: number, port: string | undefined) => void) | undefined = undefined;
   private readonly packed: (string | undefined)[];
-  private readonly graph: Graph;
-  private readonly literals: Literals;
-  private readonly attachments: Attachments;
   private sharing = false;
   /** The keys of the last object written, which the next one usually shares. */
   private keys: readonly string[] = [];
   private encodedKeys: readonly string[] = [];
 
-  constructor({ graph, literals, attachments }: Plan) {
-    this.graph = graph;
-    this.literals = literals;
-    this.attachments = attachments;
+  constructor(
+    readonly graph: Graph,
+    readonly data: RunData,
+  ) {
     this.packed = new Array<string | undefined>(graph.dag.size).fill(undefined);
   }
 
@@ -37,14 +44,14 @@ export class ValueTable {
     this.packed[vertex] = packed;
     const ids = attachmentsOf(packed);
     if (ids.length === 0) return packed.length;
-    this.attachments.hold(ids);
+    this.data.attachments.hold(ids);
     return ids.reduce((bytes, id) => bytes + attachmentSize(id), packed.length);
   }
 
   release(vertex: number): void {
     const packed = this.packed[vertex];
     this.packed[vertex] = undefined;
-    if (packed !== undefined) this.attachments.release(attachmentsOf(packed));
+    if (packed !== undefined) this.data.attachments.release(attachmentsOf(packed));
   }
 
   has(vertex: number): boolean {
@@ -76,31 +83,31 @@ export class ValueTable {
   }
 
   /** Writes the encoded value of `expression` at the point. */
-  write(out: Writer, expression: Expression): void {
+  write(out: Writer, expression: Expression, locals?: LocalOutputs): void {
     if (!isCompound(expression)) return writeScalar(out, expression);
     switch (expression.kind) {
       case "output":
-        return this.writeOutput(out, expression);
+        return this.writeOutput(out, expression, locals);
       case "composite":
-        return this.writeComposite(out, expression);
+        return this.writeComposite(out, expression, locals);
       case "column": {
         const value = expression.values[expression.axis.cursor];
-        return isCompound(value) ? this.write(out, value) : writeScalar(out, value);
+        return isCompound(value) ? this.write(out, value, locals) : writeScalar(out, value);
       }
       case "constant":
-        return this.writePacked(out, this.literals.packed.get(expression)!);
+        return this.writePacked(out, this.data.literals.packed.get(expression)!);
       case "shared": {
         const { sharing } = this;
         out.byte(Tag.Shared);
         this.sharing = true;
         try {
-          return this.write(out, expression.inner);
+          return this.write(out, expression.inner, locals);
         } finally {
           this.sharing = sharing;
         }
       }
       default:
-        return this.write(out, expression.inner);
+        return this.write(out, expression.inner, locals);
     }
   }
 
@@ -126,17 +133,17 @@ export class ValueTable {
     out.patchInt32(start - 4, out.length - start);
   }
 
-  private writeOutput(out: Writer, output: Output): void {
+  private writeOutput(out: Writer, output: Output, locals: LocalOutputs | undefined): void {
     const { node, port } = output;
     const source = this.graph.currentVertex(node);
     const outputs = this.packed[source];
-    if (outputs === undefined) return this.writeLocal!(source, port);
+    if (outputs === undefined) return locals!.writeLocal(source, port);
     const start = port === undefined ? 0 : onlyPortAt(outputs, port);
     if (start > 0) out.raw(outputs, start);
     else this.writePacked(out, this.outputAt(output)!);
   }
 
-  private writeComposite(out: Writer, { keys, items }: Composite): void {
+  private writeComposite(out: Writer, { keys, items }: Composite, locals: LocalOutputs | undefined): void {
     if (keys && keys !== this.keys) [this.keys, this.encodedKeys] = [keys, keys.map(encodedName)];
     const { encodedKeys } = this;
     out.byte(keys ? Tag.Object : Tag.Array);
@@ -145,7 +152,7 @@ export class ValueTable {
       if (keys) out.raw(encodedKeys[i]!);
       const item = items[i];
       if (typeof item === "number") writeScalar(out, item);
-      else this.write(out, item);
+      else this.write(out, item, locals);
     }
   }
 

@@ -1,9 +1,13 @@
-import { nodeName, type Node } from "../../model/nodes.js";
-import type { Scheduler } from "../../scheduler/scheduler.js";
+import type { Deferred } from "../../graph/deferred.js";
+import type { Phases } from "../../graph/order.js";
+import { phaseOf, phasesAmong } from "../../graph/phases.js";
+import type { Node } from "../../model/nodes.js";
+import type { PhaseOutlook } from "../../scheduler/phases.js";
 import { State } from "../../scheduler/vertex-table.js";
-import { fault, type Thrown } from "../../values/failure.js";
+import { fault } from "../../values/failure.js";
 import type { Junctions } from "../data/junctions.js";
-import type { Plan } from "../prepare/prepare.js";
+import type { PreparedRun } from "../prepare/prepare.js";
+import type { Transitions } from "../transitions.js";
 
 /** Waits for every instance of some nodes to end. */
 interface Watch {
@@ -12,15 +16,6 @@ interface Watch {
   /** All before this node, and this many of its instances, have ended. */
   node: number;
   ended: number;
-}
-
-export function tooLarge({ callee, ordinal }: Node, limit: number): Thrown {
-  const what = callee ? `"${nodeName(callee.path, ordinal)}"` : "a gather";
-  const fix = "Have the task list fewer items, or raise maxInstances (--max-instances).";
-  return fault(
-    "RangeError",
-    `The computed sweep of ${what} takes the run past its limit of ${limit.toLocaleString("en-US")} instances. ${fix}`,
-  );
 }
 
 /** Grows the graph during a run: once a sweep's lists are all computed, and whenever a driver adds a call. */
@@ -32,15 +27,14 @@ export class Growth {
   private readonly pinned = new Set<Node>();
 
   constructor(
-    private readonly plan: Plan,
-    private readonly scheduler: Scheduler,
+    private readonly run: PreparedRun,
+    private readonly transitions: Transitions,
     private readonly junctions: Junctions,
-    private readonly abort: (thrown: Thrown) => void,
   ) {}
 
   /** Hands nodes that the graph has admitted to the scheduler. */
   add(nodes: readonly Node[]): void {
-    if (this.plan.outline.trace.hasLists) {
+    if (this.run.outline.trace.hasLists) {
       for (const node of nodes) if (node.kind === "list") this.watch([node], () => this.resolve(node));
     }
     this.schedule();
@@ -54,7 +48,7 @@ export class Growth {
 
   /** For the scheduler: whether a new vertex must keep its value for readers that are still to come. */
   isPinned(vertex: number): boolean {
-    const { graph, deferred } = this.plan;
+    const { graph, deferred } = this.run;
     const node = graph.nodeOf[vertex]!;
     if (!deferred.isAwaited(node)) return false;
     this.pinned.add(node);
@@ -63,7 +57,7 @@ export class Growth {
 
   ended(vertex: number): void {
     if (this.watches.size > 0)
-      for (const watch of this.watches.get(this.plan.graph.nodeOf[vertex]!) ?? []) this.due.add(watch);
+      for (const watch of this.watches.get(this.run.graph.nodeOf[vertex]!) ?? []) this.due.add(watch);
   }
 
   get isDue(): boolean {
@@ -87,8 +81,8 @@ export class Growth {
   }
 
   private hasEnded(watch: Watch): boolean {
-    const { graph } = this.plan;
-    const { state } = this.scheduler.table;
+    const { graph } = this.run;
+    const { state } = this.transitions.view.table;
     for (; watch.node < watch.nodes.length; watch.node++, watch.ended = 0) {
       const node = watch.nodes[watch.node]!;
       if (!graph.isExpanded(node)) {
@@ -102,21 +96,45 @@ export class Growth {
   }
 
   private resolve(list: Node): void {
-    const { deferred, maxInstances } = this.plan;
-    const refused = deferred.resolve(list, this.junctions.takeLists(list));
-    if (refused) this.abort(tooLarge(refused, maxInstances));
+    const refused = this.run.deferred.resolve(list, this.junctions.takeLists(list));
+    if (refused) this.transitions.abort("threw", fault("RangeError", refused));
     this.schedule();
     for (const watch of this.stalled.splice(0)) this.due.add(watch);
   }
 
   private schedule(): void {
-    const { graph, deferred } = this.plan;
-    this.scheduler.grew();
+    const { graph, deferred } = this.run;
+    this.transitions.grew();
     for (const node of this.pinned) {
       if (deferred.isAwaited(node)) continue;
       this.pinned.delete(node);
       const [first, end] = graph.verticesOf(node);
-      for (let vertex = first; vertex < end; vertex++) this.scheduler.unpin(vertex);
+      for (let vertex = first; vertex < end; vertex++) this.transitions.unpinned(vertex);
     }
+  }
+}
+
+/** How the phases of a pipeline, or of a driver's unfinished calls, depend on each other. */
+export class PhaseOrders implements PhaseOutlook {
+  private readonly orders = new Map<readonly Node[], Phases>();
+
+  constructor(private readonly deferred: Deferred) {}
+
+  add(nodes: readonly Node[]): void {
+    const phases = phasesAmong(nodes);
+    if (phases) this.orders.set(nodes, phases);
+  }
+
+  remove(nodes: readonly Node[]): void {
+    this.orders.delete(nodes);
+  }
+
+  *before(phase: string): Iterable<string> {
+    for (const { names, after } of this.orders.values())
+      for (const earlier of after[names.indexOf(phase)]?.keys() ?? []) yield names[earlier]!;
+  }
+
+  isAwaited(phase: string): boolean {
+    return this.deferred.nodes.some((node) => phaseOf(node) === phase);
   }
 }

@@ -5,14 +5,15 @@ import { checkPhaseOrder } from "../../graph/phases.js";
 import type { TaskDefinition } from "../../model/definitions.js";
 import type { Node } from "../../model/nodes.js";
 import type { RunError } from "../../model/result.js";
-import type { CallFailure, CallResult, Part, Session, WorkflowDriver } from "../../model/workflow-driver.js";
+import { driverOf, type CallFailure, type CallResult, type Part, type Session } from "../../model/workflow-driver.js";
 import { InvalidError } from "../../util/errors.js";
 import { describeThrown, fault } from "../../values/failure.js";
 import type { Outputs } from "../data/outputs.js";
-import type { AttemptTiming } from "../events.js";
-import type { RunParts } from "../parts.js";
-import type { Growth } from "./growth.js";
-import type { PhaseOrders } from "./phase-orders.js";
+import type { AttemptTiming, EventBus } from "../events.js";
+import type { PreparedRun } from "../prepare/prepare.js";
+import type { RunServices } from "../services.js";
+import type { RunStatus } from "../status.js";
+import type { Growth, PhaseOrders } from "./growth.js";
 
 interface Call {
   failure: CallFailure | undefined;
@@ -35,11 +36,13 @@ export class DriverSession implements Session {
   private driven: Promise<void> | undefined;
 
   constructor(
-    private readonly parts: Pick<RunParts, "plan" | "policies" | "ledger" | "workspace">,
+    private readonly run: PreparedRun,
+    private readonly services: RunServices,
+    private readonly events: EventBus,
+    private readonly status: RunStatus,
     private readonly growth: Growth,
     private readonly results: Outputs,
-    private readonly phases: PhaseOrders | undefined,
-    private readonly wake: () => void,
+    private readonly loop: { readonly phases: PhaseOrders | undefined; wake(): void },
   ) {}
 
   private get controller(): AbortController {
@@ -50,11 +53,12 @@ export class DriverSession implements Session {
     return this.controller.signal;
   }
 
-  start(driver: WorkflowDriver): void {
-    const { plan, ledger } = this.parts;
+  start(): void {
+    const { run } = this;
+    const driver = driverOf(run.outline.pipeline)!;
     this.running = true;
     this.driven = (async () => {
-      const { outputs, failure } = await driver.drive(this, { ...plan.options.inputs }).catch((error: unknown) => ({
+      const { outputs, failure } = await driver.drive(this, { ...run.options.inputs }).catch((error: unknown) => ({
         outputs: {},
         failure: this.failureOfRun("threw", describeThrown(error)),
       }));
@@ -62,25 +66,25 @@ export class DriverSession implements Session {
       // A run that was cancelled or broke down has its error already.
       if (failure && !this.signal.aborted) {
         const { vertex = -1, classes: _classes, ...error } = failure;
-        ledger.blame(vertex, error as RunError, this.timings.get(vertex));
+        this.status.blame(vertex, error as RunError, this.timings.get(vertex));
       }
       this.running = false;
-      this.wake();
+      this.loop.wake();
     })();
   }
 
   call(part: Part, inputs: Record<string, unknown>, options?: { readonly cache?: false }): Promise<CallResult> {
     if (this.signal.aborted) return Promise.resolve({ ok: false, failure: this.cancellation() });
-    const { plan, policies } = this.parts;
+    const { run } = this;
     const problems: string[] = [];
     const called = part.kind === "task" && options?.cache === false ? this.withoutCache(part) : part;
-    const outline = outlineCall(plan.outline, called, inputs, problems);
-    plan.graph.addNodes();
+    const outline = outlineCall(run.outline, called, inputs, problems);
+    run.graph.addNodes();
     if (outline) {
-      checkSize(outline, plan.maxInstances - plan.graph.instances, problems);
-      if (this.phases) checkPhaseOrder(outline.wanted, problems);
-      plan.literals.add(outline.wanted, problems, "later");
-      problems.push(...policies.addCallees(outline.wanted));
+      checkSize(outline, run.deferred.maxInstances - run.graph.instances, problems);
+      if (this.loop.phases) checkPhaseOrder(outline.wanted, problems);
+      run.data.literals.add(outline.wanted, problems, "later");
+      problems.push(...this.services.policies.addCallees(outline.wanted));
     }
     if (!outline || problems.length > 0) {
       const { name, message } = new InvalidError(problems);
@@ -91,31 +95,31 @@ export class DriverSession implements Session {
     }
 
     const { wanted, results } = outline;
-    for (const node of forcedNodes(outline, [plan.options.force ?? []].flat(), [])) plan.forced.add(node);
-    for (const node of caughtNodes(wanted)) plan.caught.add(node);
+    for (const node of forcedNodes(outline, [run.options.force ?? []].flat(), [])) run.forced.add(node);
+    for (const node of caughtNodes(wanted)) run.caught.add(node);
     return new Promise((resolve) => {
       const call: Call = { failure: undefined, resolve };
       this.open.add(call);
       for (const node of wanted) this.calls.set(node, call);
-      plan.deferred.admit(wanted, plan.outline.trace.hasLists);
-      this.phases?.add(wanted);
+      run.deferred.admit(wanted, run.outline.trace.hasLists);
+      this.loop.phases?.add(wanted);
       this.growth.watch(wanted, () => {
-        this.phases?.remove(wanted);
+        this.loop.phases?.remove(wanted);
         for (const node of wanted) this.calls.delete(node);
         this.end(call, wanted, this.results.take(results));
       });
       this.growth.add(wanted);
-      this.wake();
+      this.loop.wake();
     });
   }
 
   log(level: Parameters<Session["log"]>[0], message: string, fields: object = {}): void {
-    const { plan, workspace } = this.parts;
-    workspace.log(plan.slots[0]!, level, { instance: plan.outline.pipeline.name, ...fields }, message);
+    const { slots, outline } = this.run;
+    this.services.workspace.log(slots[0]!, level, { instance: outline.pipeline.name, ...fields }, message);
   }
 
   redactWith(redact: (text: string) => string): void {
-    this.parts.ledger.redact = redact;
+    this.events.redactWith(redact);
   }
 
   /** Whether a failure of `node` goes to the driver, in place of failing the run. */
@@ -124,7 +128,7 @@ export class DriverSession implements Session {
   }
 
   failed(vertex: number, failure: CallFailure, timing: AttemptTiming | undefined, isUnusable: boolean): void {
-    const node = this.parts.plan.graph.nodeOf[vertex]!;
+    const node = this.run.graph.nodeOf[vertex]!;
     this.timings.set(vertex, timing);
     if (isUnusable) this.unusable.set(node.callee!.task.address.id, { ...failure, vertex });
     this.calls.get(node)!.failure ??= { ...failure, vertex };
@@ -145,8 +149,7 @@ export class DriverSession implements Session {
     this.open.delete(call);
     const skipped = (): CallFailure | undefined =>
       nodes.flatMap(
-        (node) =>
-          (node.callee && !this.parts.plan.caught.has(node) && this.unusable.get(node.callee.task.address.id)) || [],
+        (node) => (node.callee && !this.run.caught.has(node) && this.unusable.get(node.callee.task.address.id)) || [],
       )[0];
     const failure = this.signal.aborted
       ? this.cancellation()
@@ -164,6 +167,6 @@ export class DriverSession implements Session {
   }
 
   private failureOfRun(kind: CallFailure["kind"], thrown: ReturnType<typeof fault>): CallFailure {
-    return { task: this.parts.plan.outline.pipeline.name, config: {}, kind, ...thrown };
+    return { task: this.run.outline.pipeline.name, config: {}, kind, ...thrown };
   }
 }

@@ -1,15 +1,19 @@
 import { History } from "../../cache/history.js";
-import type { Scope } from "../../cache/scope.js";
 import type { ScopeReader } from "../../cache/scope-reader.js";
+import type { Scope } from "../../cache/scope.js";
+import type { Graph } from "../../graph/graph.js";
 import { isSameTask } from "../../model/callees.js";
 import type { TaskDefinition } from "../../model/definitions.js";
 import type { Node } from "../../model/nodes.js";
 import { slotsFor } from "../../pool/groups.js";
 import { isolationFor } from "../../pool/resources.js";
+import type { Lane } from "../../scheduler/admission.js";
 import { DurationEstimate, type Policy } from "../../scheduler/policy.js";
 import { InvalidError } from "../../util/errors.js";
 import { messageOf, show } from "../../util/text.js";
-import type { Plan } from "./prepare.js";
+import type { RunData } from "../data/value-table.js";
+import type { EventBus } from "../events.js";
+import type { PreparedRun } from "./prepare.js";
 
 const DEFAULT_BACKOFF_MS = 100;
 export const DEFAULT_ESTIMATE_MS = 1;
@@ -23,15 +27,8 @@ export interface TaskPolicy extends Policy {
   readonly cold: boolean;
 }
 
-/** The lane of a task with `concurrency`, whose instances go to its slots as concurrent calls. */
-export interface SideLane {
-  readonly lane: number;
-  readonly slots: readonly number[];
-  readonly concurrency: number;
-}
-
-/** Hashes what the plan's `file()` arguments name. */
-export async function hashFiles({ literals, files }: Plan): Promise<void> {
+/** Hashes what the run's `file()` arguments name. */
+export async function hashFiles({ literals, files }: RunData): Promise<void> {
   const problems: string[] = [];
   for (const path of literals.paths) {
     await files
@@ -43,47 +40,46 @@ export async function hashFiles({ literals, files }: Plan): Promise<void> {
 
 /** How each task of a run or a service is to be scheduled and cached. */
 export class TaskPolicies {
+  readonly lanes: Lane[] = [];
+  /** For each slot, the lanes that it takes batches of. */
   readonly lanesOf: number[][];
-  readonly warnings: string[] = [];
-  readonly sideLanes: SideLane[] = [];
   hasPhases = false;
   history: History | undefined = undefined;
   /** Absent in a run without keys. */
   scopes: ScopeReader | undefined = undefined;
-  sources: ReadonlyMap<string, string> = new Map();
-  private readonly lanes = new Map<string, number>();
+  private readonly warnings: string[] = [];
+  private readonly laneIds = new Map<string, number>();
   private readonly byTask = new Map<TaskDefinition, TaskPolicy>();
   /** By callee, so that the common case needs no map. */
   private readonly byCallee: (TaskPolicy | undefined)[] = [];
 
-  private constructor(private readonly plan: Plan) {
-    this.lanesOf = plan.slots.map(() => []);
+  private constructor(private readonly run: PreparedRun) {
+    this.lanesOf = run.slots.map(() => []);
   }
 
   /** Reads the user's code and files, and what the store knows of them. The store must be open. */
-  static async prepare(plan: Plan): Promise<TaskPolicies> {
-    const policies = new TaskPolicies(plan);
-    if (plan.keyed) {
-      policies.scopes = new (await import("../../cache/scope-reader.js")).ScopeReader(plan.options.context);
-      policies.history = await History.load(plan.store, plan.outline.pipeline);
-      await hashFiles(plan);
+  static async prepare(run: PreparedRun): Promise<TaskPolicies> {
+    const policies = new TaskPolicies(run);
+    if (run.keyed) {
+      policies.scopes = new (await import("../../cache/scope-reader.js")).ScopeReader(run.options.context);
+      policies.history = await History.load(run.store, run.outline.pipeline);
+      await hashFiles(run.data);
     }
     const { scopes } = policies;
-    for (const task of plan.tasks) await policies.add(task, scopes && policies.scopeFor(task, scopes));
-    if (scopes) policies.sources = scopes.sources;
+    for (const task of run.tasks) await policies.add(task, scopes && policies.scopeFor(task, scopes));
     policies.addCallees([]);
     return policies;
   }
 
   /** Whether most of the work will need a worker, whatever the store says. */
   get isSureToRun(): boolean {
-    const { forced, outline } = this.plan;
+    const { forced, outline } = this.run;
     return forced.size > outline.wanted.length / 2 || [...this.byTask.values()].every(({ cold }) => cold);
   }
 
   /** Gives new callees their policies, and says which tasks of `nodes` were not announced before the run began. */
   addCallees(nodes: readonly Node[]): string[] {
-    const { callees } = this.plan.graph;
+    const { callees } = this.run.graph;
     while (this.byCallee.length < callees.length) {
       const { task } = callees[this.byCallee.length]!;
       const policy = this.byTask.get(task) ?? this.policyLike(task);
@@ -104,7 +100,7 @@ export class TaskPolicies {
   }
 
   /** `undefined` for a vertex that is no task. */
-  of({ graph, forced, literals }: Plan, vertex: number): TaskPolicy | undefined {
+  of({ graph, forced, data: { literals } }: PreparedRun, vertex: number): TaskPolicy | undefined {
     const node = graph.nodeOf[vertex]!;
     const policy = node.callee && this.byCallee[node.callee.id];
     if (!policy || (forced.size === 0 && literals.readFiles.size === 0)) return policy;
@@ -115,14 +111,15 @@ export class TaskPolicies {
   }
 
   /** How long this very instance took in an earlier run, or -1. */
-  recordedMs({ graph }: Plan, vertex: number, signatureOf: (vertex: number) => string): number {
+  recordedMs(graph: Graph, vertex: number, signatureOf: (vertex: number) => string): number {
     const { callee } = graph.nodeOf[vertex]!;
     const durations = callee && this.history?.durations(this.byCallee[callee.id]!.task);
     return durations?.size ? (durations.get(signatureOf(vertex)) ?? -1) : -1;
   }
 
-  /** Lets a later dry run say what has changed since this run. */
-  noteScopes(): void {
+  /** Call when the run starts. It gives the warnings, and lets a later dry run say what has changed since. */
+  announce(events: EventBus): void {
+    for (const message of this.warnings) events.warn(message);
     for (const { task, scope } of this.byTask.values()) if (scope) this.history!.noteScope(task, scope);
   }
 
@@ -138,7 +135,7 @@ export class TaskPolicies {
     if (!scope)
       this.warnings.push(`"${task.name}" is not cached, as its source cannot be read. Give it a version to cache it.`);
     const isInline =
-      isolationFor(slotsFor(this.plan.slots, task)[0]!, this.plan.options.isolation, isolation) === "inline";
+      isolationFor(slotsFor(this.run.slots, task)[0]!, this.run.options.isolation, isolation) === "inline";
     const late = scope && scopes.lateWrite(task);
     if (late) {
       const when = late.isGuarded ? "under a main guard" : "between runs";
@@ -163,7 +160,7 @@ export class TaskPolicies {
     const duration =
       meanMs === undefined ? new DurationEstimate(estimateMs, "guessed") : new DurationEstimate(meanMs, "measured");
     // In a service, any request may find what an earlier one stored.
-    const cold = !scope || (!this.plan.servesRequests && !(await this.plan.store.hasResults(scope.name)));
+    const cold = !scope || (!this.run.servesRequests && !(await this.run.store.hasResults(scope.name)));
     this.byTask.set(task, {
       lane: this.laneFor(task),
       duration,
@@ -182,9 +179,9 @@ export class TaskPolicies {
 
   private laneFor(task: TaskDefinition): number {
     const { name, options } = task;
-    const { slots, options: run } = this.plan;
+    const { slots, options: settings } = this.run;
     const suited = slotsFor(slots, task);
-    const isolations = suited.map((slot) => isolationFor(slot, run.isolation, options.isolation));
+    const isolations = suited.map((slot) => isolationFor(slot, settings.isolation, options.isolation));
     if (options.needs?.kind === "gpu" && isolations.includes("thread")) {
       this.warnings.push(
         `"${name}" runs in a thread, where CUDA_VISIBLE_DEVICES cannot be set. It must choose its device from ctx.resource.`,
@@ -193,11 +190,11 @@ export class TaskPolicies {
     const { concurrency = 1 } = options;
     const places = suited.map(({ index }, i) => `${index}${isolations[i]}`).join();
     const signature = concurrency > 1 ? `${places} ${concurrency} ${task.address.id}` : places;
-    let lane = this.lanes.get(signature);
-    if (lane !== undefined) return lane;
-    this.lanes.set(signature, (lane = this.lanes.size));
-    if (concurrency > 1) this.sideLanes.push({ lane, slots: suited.map(({ index }) => index), concurrency });
-    else for (const { index } of suited) this.lanesOf[index]!.push(lane);
-    return lane;
+    let id = this.laneIds.get(signature);
+    if (id !== undefined) return id;
+    this.laneIds.set(signature, (id = this.lanes.length));
+    this.lanes.push({ id, slots: suited.map(({ index }) => index), concurrency });
+    if (concurrency === 1) for (const { index } of suited) this.lanesOf[index]!.push(id);
+    return id;
   }
 }

@@ -1,14 +1,16 @@
+import { contentsOf, joinVerdicts } from "../../model/check-value.js";
 import type { InputPort, OutputPort, PipelineDefinition } from "../../model/definitions.js";
 import { showIssues, validate, whenAbsent, type Verdict } from "../../model/schema.js";
-import { signatureOf } from "../../model/signature.js";
+import { ownSignatureOf } from "../../model/signature.js";
 import { driverOf } from "../../model/workflow-driver.js";
+import { isInvalid } from "../../util/errors.js";
 import { isPlainObject } from "../../util/objects.js";
 import { show } from "../../util/text.js";
-import { contentsOf, joinVerdicts } from "../../model/check-value.js";
-import type { Fields } from "../../compose/parts.js";
 
 /** For inputs that came from a command line: the text of each. */
 export type Texts = ReadonlyMap<string, string>;
+
+type Fields = Record<string, unknown>;
 
 interface Checked {
   readonly value: unknown;
@@ -49,12 +51,30 @@ async function checkAbsent(pipeline: PipelineDefinition, { name, optional }: Inp
   return { value: undefined, problems: optional || traceReportsIt ? [] : [problem] };
 }
 
-/** Validates the inputs of a run, or those that `concerns` picks, and gives the values that the validators made of them. */
+/** The ports with validators that are known without running the body. With `isComplete`, it inherits no others. */
+export function ownPorts(pipeline: PipelineDefinition): {
+  inputs: readonly InputPort[];
+  outputs: readonly OutputPort[];
+  isComplete: boolean;
+} {
+  const declared = <Port extends OutputPort>(ports: readonly Port[] = []): Port[] =>
+    ports.filter(({ schemas }) => schemas.length > 0);
+  try {
+    const { inputs, outputs } = ownSignatureOf(pipeline);
+    return { inputs: declared(inputs), outputs: declared(outputs), isComplete: pipeline.signature !== undefined };
+  } catch (error) {
+    // Parts that do not fit together make the body throw this again.
+    if (isInvalid(error)) return { inputs: [], outputs: [], isComplete: true };
+    throw error;
+  }
+}
+
+/** Validates the inputs at these ports, and gives all inputs, with the values that the validators made. */
 export async function checkInputs(
   pipeline: PipelineDefinition,
+  among: readonly InputPort[],
   given: Fields,
   texts?: Texts,
-  concerns: (name: string) => boolean = () => true,
 ): Promise<{ inputs: Fields; problems: string[] }> {
   const inputs = new Map(Object.entries(given));
   const check = async (port: InputPort): Promise<Checked> => {
@@ -63,7 +83,7 @@ export async function checkInputs(
     const all = await Promise.all(values.map((one) => checkValue(pipeline.name, port, one, texts?.get(port.name))));
     return { value: rebuild(all.map(({ value }) => value)), problems: all.flatMap(({ problems }) => problems) };
   };
-  const ports = signatureOf(pipeline).inputs.filter(({ name, schemas }) => schemas.length > 0 && concerns(name));
+  const ports = among.filter(({ schemas }) => schemas.length > 0);
   const results = await Promise.all(ports.map(check));
   for (const [i, { name }] of ports.entries()) {
     const { value } = results[i]!;
@@ -76,11 +96,11 @@ function isGathered(value: unknown): value is { value: unknown }[] {
   return Array.isArray(value) && value.every((item) => isPlainObject(item) && "value" in item && "config" in item);
 }
 
-/** Validates the outputs of a run. `wanted` lists those that it was asked for, if not all. */
+/** Validates the outputs of a run at these ports. */
 export async function checkOutputs(
   pipeline: PipelineDefinition,
+  ports: readonly OutputPort[],
   outputs: Fields,
-  wanted: readonly unknown[],
 ): Promise<string[]> {
   const check = async (port: OutputPort): Promise<string[]> => {
     const whole = Object.hasOwn(outputs, port.name) ? outputs[port.name] : undefined;
@@ -93,8 +113,5 @@ export async function checkOutputs(
     }
     return [];
   };
-  const ports = (signatureOf(pipeline).outputs ?? []).filter(
-    ({ name, schemas }) => schemas.length > 0 && (wanted.length === 0 || wanted.includes(name)),
-  );
   return (await Promise.all(ports.map(check))).flat();
 }

@@ -1,54 +1,61 @@
 import { projectOf } from "../../cache/project.js";
 import { WatchedFiles } from "../../cache/watched-files.js";
 import { readOptions, type AllOptions } from "../../config/run-options.js";
+import { Attachments } from "../../executor/attachments.js";
 import { caughtNodes } from "../../graph/caught.js";
 import { checkSize, forcedNodes, widestSweep } from "../../graph/checks.js";
 import { Deferred } from "../../graph/deferred.js";
 import { Graph } from "../../graph/graph.js";
 import { exposing, outline as makeOutline, selecting, surveyParts, type Outline } from "../../graph/outline.js";
 import { checkPhaseOrder, checkServedPhases } from "../../graph/phases.js";
-import { codecs } from "../../model/codecs.js";
-import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
+import type { OutputPort, PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
 import type { Node } from "../../model/nodes.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Trace } from "../../model/trace.js";
 import { driverOf } from "../../model/workflow-driver.js";
 import { checkGroupNames, groupSlots } from "../../pool/groups.js";
+import { resourcesFor, type Needs } from "../../pool/made-up-resources.js";
+import type { Pool } from "../../pool/pool.js";
 import { isolationFor, workerSlots, type WorkerSlot } from "../../pool/resources.js";
 import { routeSlots } from "../../pool/routes.js";
 import { storeFor } from "../../store/open.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
 import { show } from "../../util/text.js";
-import { Attachments } from "../../executor/attachments.js";
+import type { LiteralCache } from "../data/literal-cache.js";
 import { Literals } from "../data/literals.js";
-import { hooksIn, type Hooks } from "../hooks.js";
+import type { RunData } from "../data/value-table.js";
 import { checkPaths, checkRemote, checkStartHooks, checkTask, checkWorkflowOptions } from "./checks.js";
+import { checkInputs, ownPorts, type Texts } from "./ports.js";
 
 const MAX_INSTANCES = 5_000_000;
 
-/** A run that is known to be valid. Nothing has been written yet. */
-export interface Plan {
-  readonly options: AllOptions;
-  readonly outline: Outline;
-  readonly graph: Graph;
+/** What the requests of a service have in common. A plain run has one of its own. */
+interface RunBase {
   /** The tasks that have a node to run. */
   readonly tasks: readonly TaskDefinition[];
   readonly slots: readonly WorkerSlot[];
-  readonly deferred: Deferred;
-  readonly maxInstances: number;
-  readonly forced: Set<Node>;
-  /** The nodes whose failure a `fallback` makes up for. */
-  readonly caught: Set<Node>;
-  readonly hooks: Hooks;
   readonly store: Store;
   /** False for `store: "memory"`, which computes no keys. */
   readonly keyed: boolean;
-  readonly attachments: Attachments;
-  readonly literals: Literals;
-  readonly files: WatchedFiles;
-  /** Whether it is a service's plan, or that of one of its requests. */
+  /** Whether it is a service, or one of its requests. */
   readonly servesRequests: boolean;
+}
+
+/** A run that is known to be valid. Nothing has been written yet. Only its graph and data change, as it grows. */
+export interface PreparedRun extends RunBase {
+  readonly options: AllOptions;
+  readonly outline: Outline;
+  readonly graph: Graph;
+  readonly deferred: Deferred;
+  /** Whether vertices may be added during the run. */
+  readonly grows: boolean;
+  readonly forced: Set<Node>;
+  /** The nodes whose failure a `fallback` makes up for. */
+  readonly caught: Set<Node>;
+  /** The declared outputs that the run is held to. */
+  readonly outputPorts: readonly OutputPort[];
+  readonly data: RunData;
 }
 
 /** `known` is what can be checked beforehand. A service, or a pipeline with a driver, starts with no nodes, so there the two differ. */
@@ -57,107 +64,177 @@ export interface Outlines {
   readonly known: Outline;
 }
 
-export interface Planning {
-  /** Told how many threads the run will need, if that is known before the store is read. */
-  expectThreads?(count: number): void;
-  /** Given by a service. */
+export interface PrepareOptions {
+  /** Has its threads started early, if it is plain how many the run needs. */
+  readonly pool?: Pool | undefined;
+  /** Problems that the caller has found, to be reported together with the engine's. */
+  readonly problems?: readonly string[];
+  readonly texts?: Texts | undefined;
+  /** Gives a task to run in place of `task` at the node of this name, such as `train/fit#2`. */
+  readonly standIn?: Trace["standIn"];
+  /**
+   * The same on every machine: no option but the store comes from a variable, no device is looked for, and resources
+   * that are not given are made up to meet the tasks' needs.
+   */
+  readonly hermetic?: boolean;
+  /** Given by a service, in place of tracing the body. */
   survey?(pipeline: PipelineDefinition, options: AllOptions, problems: string[]): Outlines;
 }
 
 /** Checks everything that can be checked before the run, and reports all that is wrong at once. */
-export function makePlan(pipeline: unknown, given: unknown = {}, { expectThreads, survey }: Planning = {}): Plan {
+export async function prepareRun(
+  pipeline: unknown,
+  given: unknown = {},
+  how: PrepareOptions = {},
+): Promise<PreparedRun> {
   const definition = pipelineIn(pipeline);
   if (typeof given !== "object" || given === null)
     throw new InvalidError(`The options must be an object, not ${show(given)}.`);
-  const hooks = hooksIn(given);
-  const problems: string[] = [...(hooks.problems ?? [])];
-  const options = readOptions(given, problems, hooks.ignoresVariables);
+  const { survey, hermetic } = how;
+  const problems: string[] = [...(how.problems ?? [])];
+  const read = readOptions(given, problems, hermetic);
   // A service stays on its machine, whatever MILLRACE_QUEUE says.
-  const isRemote = options.queue !== undefined && !survey;
-  const slots = isRemote ? [] : workerSlots(options.resources ?? [], options.workers, problems, hooks.pretendsDevices);
-  const keyed = options.store !== "memory";
-  const store = storeFor(options.store, problems);
+  const isRemote = read.queue !== undefined && !survey;
+  const makesUpResources = hermetic && !read.resources?.length;
+  const slots = isRemote || makesUpResources ? [] : workerSlots(read.resources ?? [], read.workers, problems, hermetic);
+  const keyed = read.store !== "memory";
+  const store = storeFor(read.store, problems);
   // With keys, it is not known yet whether anything will run.
-  const threads = keyed ? 0 : countThreads(slots, options);
+  const threads = keyed ? 0 : countThreads(slots, read);
 
-  const { outline, known } =
-    survey?.(definition, options, problems) ?? outlinesOf(definition, options, hooks, problems);
+  const { outline, known, options, outputPorts } = survey
+    ? { ...survey(definition, read, problems), options: read, outputPorts: [] }
+    : await traceRun(definition, read, how, problems);
   const named = forcedNodes(known, [options.force ?? []].flat(), problems);
-  const { callees, wanted } = outline;
   const called = known.wanted === known.nodes ? known.callees : known.wanted.flatMap(({ callee }) => callee ?? []);
   const tasks = [...new Set(called.map(({ task }) => task))];
+  const groups = options.groups ?? {};
   checkGroupNames(
-    options.groups ?? {},
+    groups,
     known.callees.map(({ task }) => task),
     problems,
   );
   if (isRemote) {
     checkRemote(options, keyed, problems);
     slots.push(...routeSlots(tasks));
-  }
-  // A test runs every task on its one worker.
-  else if (!hooks.pretendsDevices)
-    slots.push(...groupSlots(tasks, definition.groups ?? {}, options.groups ?? {}, slots.length, problems));
+  } else if (makesUpResources) {
+    const needs = tasks.map((task): Needs => task.options.needs ?? {});
+    slots.push(...workerSlots(resourcesFor(needs), undefined, problems, true));
+  } else if (!hermetic) slots.push(...groupSlots(tasks, definition.groups ?? {}, groups, slots.length, problems));
   if (slots.length > 0) for (const task of tasks) checkTask(task, slots, options, problems);
   for (const slot of slots) checkStartHooks(slot, options, problems);
   if (survey) checkServedPhases(known.wanted, problems);
-  else if (tasks.some((task) => task.options.phase !== undefined)) checkPhaseOrder(wanted, problems);
+  else if (tasks.some((task) => task.options.phase !== undefined)) checkPhaseOrder(outline.wanted, problems);
+  if (problems.length === 0 && threads > 1) how.pool?.prestart(Math.min(threads, widestSweep(outline)));
+
+  const base = { tasks, slots, store, keyed, servesRequests: survey !== undefined };
+  const files = new WatchedFiles(projectOf(definition.address.origin), store.directory);
+  const forced = known === outline ? named : undefined;
+  const attachments = new Attachments(store, keyed);
+  return expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);
+}
+
+/** What one run or request has of its own, before it is expanded. */
+interface Expansion extends Pick<PreparedRun, "options" | "outline" | "outputPorts">, Omit<RunData, "literals"> {
+  readonly forced: Iterable<Node> | undefined;
+  readonly lasting?: LiteralCache;
+}
+
+/** Packs an outline's literals and expands its nodes. Throws if there are problems, the caller's included. */
+export function expandOutline(base: RunBase, own: Expansion, problems: string[]): PreparedRun {
+  const { options, outline, outputPorts, attachments, files, lasting } = own;
+  const { wanted, trace } = outline;
   const { maxInstances = MAX_INSTANCES } = options;
   checkSize(outline, maxInstances, problems);
-  if (problems.length === 0 && threads > 1) expectThreads?.(Math.min(threads, widestSweep(outline)));
-  const attachments = new Attachments(store, keyed);
-  const literals = new Literals(attachments);
+  const literals = new Literals(attachments, lasting);
   literals.add(wanted, problems);
+  lasting?.endRequest();
   checkPaths(literals, problems);
-  if (problems.length > 0) throw new InvalidError(problems);
+  if (problems.length > 0) {
+    attachments.releaseAll();
+    throw new InvalidError(problems);
+  }
 
-  const graph = new Graph(outline.nodes, callees);
+  const graph = new Graph(outline.nodes, outline.callees);
   const deferred = new Deferred(graph, maxInstances);
-  deferred.admit(wanted, outline.trace.hasLists);
-  const forced = known === outline ? named : new Set<Node>();
-  const caught = caughtNodes(wanted);
-  const { origin } = definition.address;
+  deferred.admit(wanted, trace.hasLists);
+  const { tasks, slots, store, keyed, servesRequests } = base;
   return {
+    tasks,
+    slots,
+    store,
+    keyed,
+    servesRequests,
     options,
     outline,
     graph,
     deferred,
-    maxInstances,
-    tasks,
-    slots,
-    forced,
-    caught,
-    hooks,
-    store,
-    keyed,
-    attachments,
-    literals,
-    files: new WatchedFiles(projectOf(origin), store.directory),
-    servesRequests: survey !== undefined,
+    grows: trace.hasLists || driverOf(outline.pipeline) !== undefined,
+    forced: new Set(own.forced),
+    caught: caughtNodes(wanted),
+    outputPorts,
+    data: { attachments, literals, files },
   };
 }
 
-function outlinesOf(pipeline: PipelineDefinition, options: AllOptions, hooks: Hooks, problems: string[]): Outlines {
-  const newTrace = (): Trace => Object.assign(new Trace(), { standIn: hooks.standIn });
+type Traced = Outlines & Pick<PreparedRun, "options" | "outputPorts">;
+
+/**
+ * Runs the body, and holds the inputs to their declared ports. The pipeline's own are checked first. Those that it
+ * inherits from its tasks are known only from the trace, so if their validators change a value, it is traced again.
+ */
+async function traceRun(
+  pipeline: PipelineDefinition,
+  given: AllOptions,
+  how: PrepareOptions,
+  problems: string[],
+): Promise<Traced> {
+  const newTrace = (): Trace => Object.assign(new Trace(), { standIn: how.standIn });
+  const own = ownPorts(pipeline);
+  const checked = await checkInputs(pipeline, own.inputs, { ...given.inputs }, how.texts);
+  let { inputs } = checked;
+  problems.push(...checked.problems);
+  const wanted = (ports: readonly OutputPort[]): readonly OutputPort[] =>
+    given.outputs?.length ? ports.filter(({ name }) => given.outputs!.includes(name)) : ports;
+
   const driver = driverOf(pipeline);
   if (driver) {
-    problems.push(...(driver.check?.({ ...options.inputs }) ?? []));
-    checkWorkflowOptions(pipeline, options, problems);
-    const empty = surveyParts(pipeline, [], newTrace(), problems);
-    return { outline: { ...empty, wanted: [] }, known: surveyParts(pipeline, driver.parts, newTrace(), problems) };
+    const options = { ...given, inputs };
+    problems.push(...(driver.check?.({ ...inputs }) ?? []));
+    const outline = outlineOfWorkflow(pipeline, options, newTrace(), problems);
+    const known = surveyParts(pipeline, driver.parts, newTrace(), problems);
+    return { outline, known, options, outputPorts: own.outputs };
   }
-  const traced = makeOutline(pipeline, options.inputs ?? {}, undefined, problems, newTrace());
+  let [trace, found] = [newTrace(), [] as string[]];
+  let traced = makeOutline(pipeline, inputs, undefined, found, trace);
+  const inherited = own.isComplete ? [] : trace.ports.inheritedInputs(own.inputs);
+  if (inherited.length > 0) {
+    const { inputs: converted, problems: refused } = await checkInputs(pipeline, inherited, inputs, how.texts);
+    problems.push(...refused);
+    if (inherited.some(({ name }) => !Object.is(converted[name], inputs[name]))) {
+      [inputs, trace, found] = [converted, newTrace(), []];
+      traced = makeOutline(pipeline, inputs, undefined, found, trace);
+    }
+  }
+  problems.push(...found);
   if (!traced) throw new InvalidError(problems);
-  const outline = selecting(exposing(traced, options.expose, problems), options.outputs, problems);
-  return { outline, known: outline };
+  const outline = selecting(exposing(traced, given.expose, problems), given.outputs, problems);
+  const outputPorts = wanted([...own.outputs, ...(own.isComplete ? [] : trace.ports.inheritedOutputs(own.outputs))]);
+  return { outline, known: outline, options: { ...given, inputs }, outputPorts };
+}
+
+/** A workflow starts with no nodes. */
+export function outlineOfWorkflow(
+  pipeline: PipelineDefinition,
+  options: AllOptions,
+  trace: Trace,
+  problems: string[],
+): Outline {
+  checkWorkflowOptions(pipeline, options, problems);
+  return { ...surveyParts(pipeline, [], trace, problems), wanted: [] };
 }
 
 export function countThreads(slots: readonly WorkerSlot[], { isolation }: AllOptions): number {
   return slots.filter((slot) => slot.group === undefined && isolationFor(slot, isolation, undefined) === "thread")
     .length;
-}
-
-/** The modules that a worker must import to know the registered classes. */
-export function codecOrigins(): string[] {
-  return [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))];
 }

@@ -1,53 +1,41 @@
-import type { Scheduler } from "../../scheduler/scheduler.js";
-import { State } from "../../scheduler/vertex-table.js";
-import { UnhashedFile } from "../data/identities.js";
+import { outputsIn } from "../../cache/entry.js";
+import type { Store } from "../../store/store.js";
+import { attachmentsOf } from "../../values/outputs.js";
+import { UnhashedFile, type CacheKey, type Identities } from "../data/identities.js";
+import type { RunData } from "../data/value-table.js";
 import type { TaskPolicy } from "../prepare/policies.js";
-import type { Plan } from "../prepare/prepare.js";
-import type { CacheKey, Results } from "./writer.js";
-
-export interface Verdicts {
-  hit(vertex: number, key: string, outputs: string): void;
-  /** The key cannot be computed. */
-  refuse(vertex: number, error: unknown): void;
-}
+import type { Transitions } from "../transitions.js";
 
 /** Keys to ask the store for, by scope. */
 type Questions = Map<string, { vertices: number[]; cacheKeys: CacheKey[] }>;
 
-/** Decides, for each ready instance, between the cache, a worker, and waiting for a *twin* that has the same key. */
-export class Lookup {
-  /** The keys of the instances that must run, until they end. */
-  readonly cacheKeys: (CacheKey | undefined)[];
-  /** The instance that is computing each key, or that has computed it in this run. */
-  private readonly claims = new Map<string, number>();
-  private readonly twins = new Map<number, number[]>();
+/** Computes the keys of ready instances, asks the store for many at once, and reports each as a hit or a miss. */
+export class CacheLookup {
   private asked: Questions = new Map();
   /** Keys that this run has computed, and that the store has once they are committed. */
   private askedAgain: Questions = new Map();
   private lossesWhenAsked = 0;
   private unhashed: [vertex: number, path: string][] = [];
-  /** Twins whose wait is over. They are put back from the main loop, never from inside the scheduler. */
-  private readonly released: number[] = [];
 
   constructor(
-    private readonly scheduler: Scheduler,
-    private readonly results: Results,
-    private readonly plan: Plan,
-    private readonly verdicts: Verdicts,
-  ) {
-    this.cacheKeys = new Array<CacheKey | undefined>(scheduler.table.dag.size).fill(undefined);
-  }
+    private readonly store: Store,
+    private readonly data: RunData,
+    private readonly identities: Identities,
+    private readonly transitions: Transitions,
+  ) {}
 
   /** The answer may have to wait for `answer`. */
   ask(vertex: number, { scope, forced, cold }: TaskPolicy): void {
     let cacheKey: CacheKey;
     try {
-      cacheKey = this.results.keyOf(vertex, scope!.name);
+      cacheKey = this.identities.keyOf(vertex, scope!.name);
     } catch (error) {
-      return error instanceof UnhashedFile ? this.hashFirst(vertex, error.path) : this.verdicts.refuse(vertex, error);
+      return error instanceof UnhashedFile
+        ? this.hashFirst(vertex, error.path)
+        : this.transitions.refused(vertex, error);
     }
-    if (!this.hasQuestions) this.lossesWhenAsked = this.plan.attachments.losses;
-    if (forced || cold) this.missed(vertex, scope!.name, cacheKey);
+    if (!this.hasQuestions) this.lossesWhenAsked = this.data.attachments.losses;
+    if (forced || cold) this.missed(vertex, scope!.name, cacheKey, false);
     else add(this.asked, scope!.name, vertex, cacheKey);
   }
 
@@ -61,96 +49,53 @@ export class Lookup {
   }
 
   async answer(): Promise<void> {
-    const { asked, unhashed, scheduler, verdicts } = this;
+    const { asked, unhashed, transitions } = this;
+    const { files } = this.data;
     [this.asked, this.unhashed] = [new Map(), []];
-    await this.consult(asked, (vertex, scope, cacheKey) => this.missed(vertex, scope, cacheKey));
+    await this.consult(asked, false);
     if (this.askedAgain.size > 0) {
       const { askedAgain } = this;
       this.askedAgain = new Map();
-      await this.results.commit();
-      await this.consult(askedAgain, (vertex, scope, cacheKey) => this.missed(vertex, scope, cacheKey, true));
+      await transitions.writer.commit();
+      await this.consult(askedAgain, true);
     }
     for (const [vertex, path] of unhashed) {
       try {
-        if (!this.plan.files.isUnchanged(path)) await this.plan.files.hash(path);
-        scheduler.putBack(vertex);
+        if (!files.isUnchanged(path)) await files.hash(path);
+        transitions.returned([vertex]);
       } catch (error) {
-        verdicts.refuse(vertex, error);
+        transitions.refused(vertex, error);
       }
     }
   }
 
-  private async consult(
-    questions: Questions,
-    onMiss: (vertex: number, scope: string, cacheKey: CacheKey) => void,
-  ): Promise<void> {
-    const { verdicts } = this;
+  private async consult(questions: Questions, again: boolean): Promise<void> {
+    const { transitions } = this;
     for (const [scope, { vertices, cacheKeys }] of questions) {
-      const entries = await this.plan.store.getResults(
-        scope,
-        cacheKeys.map(({ key }) => key),
-      );
+      const keys = cacheKeys.map(({ key }) => key);
+      const entries = await this.store.getResults(scope, keys);
+      // A key that was computed before a loss may no longer hold.
+      if (this.data.attachments.losses !== this.lossesWhenAsked) {
+        transitions.returned(vertices);
+        continue;
+      }
       for (let i = 0; i < vertices.length; i++) {
-        const vertex = vertices[i]!;
-        const outputs = this.results.usable(entries[i]);
-        if (outputs === undefined && this.plan.attachments.losses === this.lossesWhenAsked)
-          onMiss(vertex, scope, cacheKeys[i]!);
-        else {
-          this.unclaim(vertex);
-          if (this.plan.attachments.losses === this.lossesWhenAsked) verdicts.hit(vertex, cacheKeys[i]!.key, outputs!);
-          else this.scheduler.putBack(vertex);
-        }
+        const outputs = this.usable(entries[i]);
+        if (outputs === undefined) this.missed(vertices[i]!, scope, cacheKeys[i]!, again);
+        else transitions.hit(vertices[i]!, keys[i]!, outputs);
       }
     }
   }
 
-  private missed(vertex: number, scope: string, cacheKey: CacheKey, isSecondMiss = false): void {
-    const claimant = this.claims.get(cacheKey.key);
-    const isUnderWay = claimant !== undefined && this.cacheKeys[claimant]?.key === cacheKey.key;
-    if (isUnderWay && claimant !== vertex) {
-      if (!this.twins.has(claimant)) this.twins.set(claimant, []);
-      this.twins.get(claimant)!.push(vertex);
-    } else if (claimant !== undefined && !isUnderWay && !isSecondMiss) add(this.askedAgain, scope, vertex, cacheKey);
-    else {
-      this.claims.set(cacheKey.key, vertex);
-      this.cacheKeys[vertex] = cacheKey;
-      this.scheduler.mustRun(vertex);
-    }
+  /** The packed outputs in a stored entry, unless they are known to be unreadable. */
+  private usable(entry: string | undefined): string | undefined {
+    const outputs = entry && outputsIn(entry);
+    const { lost } = this.data.attachments;
+    return outputs && !(lost.size > 0 && attachmentsOf(outputs).some((id) => lost.has(id))) ? outputs : undefined;
   }
 
-  /** Call when an instance's result has been handed to the store. */
-  computed(vertex: number, key: string): void {
-    // A fused instance was never looked up.
-    if (!this.cacheKeys[vertex] && !this.claims.has(key)) this.claims.set(key, vertex);
-    this.release(vertex);
-  }
-
-  /** Call when an instance has ended or gone back without a result. */
-  unclaim(vertex: number): void {
-    const cacheKey = this.cacheKeys[vertex];
-    if (!cacheKey) return;
-    this.claims.delete(cacheKey.key);
-    this.release(vertex);
-  }
-
-  private release(vertex: number): void {
-    this.cacheKeys[vertex] = undefined;
-    const twins = this.twins.size > 0 && this.twins.get(vertex);
-    if (!twins) return;
-    this.twins.delete(vertex);
-    for (const twin of twins) this.released.push(twin);
-  }
-
-  /** After a loss, an instance that is not on a worker may come to have other inputs, and even wait for its twin. */
-  dropClaims(): void {
-    const { state } = this.scheduler.table;
-    for (const vertex of this.claims.values()) {
-      if (state[vertex] !== State.Assigned && state[vertex] !== State.Queued) this.unclaim(vertex);
-    }
-  }
-
-  wakeTwins(): void {
-    if (this.released.length > 0) for (const twin of this.released.splice(0)) this.scheduler.putBack(twin);
+  private missed(vertex: number, scope: string, cacheKey: CacheKey, again: boolean): void {
+    if (this.transitions.missed(vertex, cacheKey, again) === "computed") add(this.askedAgain, scope, vertex, cacheKey);
   }
 }
 

@@ -1,39 +1,33 @@
-import { encodeEntry, keyFor, outputsIn } from "../../cache/entry.js";
-import { attachmentsOf } from "../../values/outputs.js";
-import type { Identities } from "../data/identities.js";
-import type { Plan } from "../prepare/prepare.js";
+import type { Clock } from "../../../workers/clock.js";
+import type { Checkpoints } from "../../cache/checkpoints.js";
+import { encodeEntry } from "../../cache/entry.js";
+import { TICK_MS } from "../../executor/executor.js";
+import type { Store } from "../../store/store.js";
+import type { CacheKey } from "../data/identities.js";
+import type { RunData } from "../data/value-table.js";
 
-/** An instance's key, and what went into it. */
-export interface CacheKey {
-  readonly key: string;
-  readonly inputs: string;
-  readonly files: readonly (readonly [path: string, identity: string])[] | undefined;
+interface WriterReports {
+  warn(message: string): void;
+  storageFailed(error: unknown): void;
 }
 
-/** A run's view of stored results: it looks them up, and commits new ones in groups. */
-export class Results {
+/** Commits new results to the store in groups, at most one each tick, and then clears their checkpoints. */
+export class ResultWriter {
   private pending = new Map<string, [key: string, entry: string][]>();
   private readonly readFiles: CacheKey[] = [];
-  private committed: Promise<void> = Promise.resolve();
+  private written: Promise<void> = Promise.resolve();
+  private committedAt: number;
+  private cancelTimer: (() => void) | undefined = undefined;
 
   constructor(
-    private readonly plan: Plan,
-    private readonly identities: Identities,
+    private readonly store: Store,
+    private readonly data: RunData,
+    private readonly checkpoints: Checkpoints,
     private readonly runId: string,
-    private readonly warn: (message: string) => void,
-  ) {}
-
-  keyOf(vertex: number, scope: string): CacheKey {
-    const inputs = this.identities.ofInputs(vertex);
-    const { filesRead } = this.identities;
-    return { key: keyFor(scope, inputs), inputs, files: filesRead.length > 0 ? filesRead : undefined };
-  }
-
-  /** The packed outputs in a stored entry, unless they are known to be unreadable. */
-  usable(entry: string | undefined): string | undefined {
-    const outputs = entry && outputsIn(entry);
-    const { lost } = this.plan.attachments;
-    return outputs && !(lost.size > 0 && attachmentsOf(outputs).some((id) => lost.has(id))) ? outputs : undefined;
+    private readonly clock: Clock,
+    private readonly reports: WriterReports,
+  ) {
+    this.committedAt = clock.now();
   }
 
   add(scope: string, cacheKey: CacheKey, outputs: string, time: number, ms: number): void {
@@ -43,15 +37,22 @@ export class Results {
     const group = this.pending.get(scope);
     if (group) group.push([key, entry]);
     else this.pending.set(scope, [[key, entry]]);
+    this.commitSoon();
   }
 
-  get hasPending(): boolean {
-    return this.pending.size > 0 || this.plan.attachments.isPublishing;
+  commitSoon(): void {
+    if (this.cancelTimer) return;
+    const { clock } = this;
+    this.cancelTimer = clock.after(Math.max(0, this.committedAt + TICK_MS - clock.now()), () => void this.commit());
   }
 
-  /** Stores all that was added so far. After a failure, every later commit fails too. */
+  /** Stores all that was added so far. A failure is reported, not thrown, and every later commit fails too. */
   commit(): Promise<void> {
-    return (this.committed = this.committed.then(() => this.write()));
+    this.cancelTimer?.();
+    this.cancelTimer = undefined;
+    this.committedAt = this.clock.now();
+    this.written = this.written.then(() => this.write());
+    return this.checkpoints.clearAfter(this.written).catch((error: unknown) => this.reports.storageFailed(error));
   }
 
   private async write(): Promise<void> {
@@ -59,9 +60,9 @@ export class Results {
     const outdated = this.outdatedKeys();
     if (pending.size > 0) this.pending = new Map();
     // An entry must never be in the store before the files that it points to.
-    await this.plan.attachments.published();
+    await this.data.attachments.published();
     for (const [scope, group] of pending) {
-      await this.plan.store.putResults(scope, outdated.size > 0 ? group.filter(([key]) => !outdated.has(key)) : group);
+      await this.store.putResults(scope, outdated.size > 0 ? group.filter(([key]) => !outdated.has(key)) : group);
     }
   }
 
@@ -71,10 +72,10 @@ export class Results {
     const verdicts = new Map<string, boolean>();
     for (const { key, files } of this.readFiles.splice(0)) {
       for (const [path, identity] of files!) {
-        if (!verdicts.has(identity)) verdicts.set(identity, this.plan.files.isUnchanged(path, identity));
+        if (!verdicts.has(identity)) verdicts.set(identity, this.data.files.isUnchanged(path, identity));
         if (verdicts.get(identity)) continue;
         outdated.add(key);
-        this.warn(`${path} changed during the run, so what was computed from it is not cached.`);
+        this.reports.warn(`${path} changed during the run, so what was computed from it is not cached.`);
       }
     }
     return outdated;
