@@ -1,3 +1,4 @@
+import type { Schedules } from "../cron/types.js";
 import type { ResultOptions, SubmitOptions } from "../detached/types.js";
 import type { RunResult } from "../model/result.js";
 import type { RunInfo, StoreOptions } from "../records/types.js";
@@ -27,4 +28,15 @@ export function runResult<Outputs = Record<string, unknown>>(
 /** Asks a run that is going to stop, be it submitted or not, and gives its status. */
 export function cancelRun(run: string, options?: ResultOptions): Promise<RunInfo> {
   return unlessLoadingScript(async () => (await import("./lazy.js")).cancelRun(run, options));
+}
+
+/** The schedules in a store. With a `queue`, `start` fires them through it, and their runs use it. */
+export function schedules(options?: Pick<SubmitOptions, "store" | "queue">): Schedules {
+  const open = async (): Promise<Schedules> => (await import("./lazy.js")).schedulesIn(options);
+  return {
+    add: (id, pipeline, when) => unlessLoadingScript(async () => (await open()).add(id, pipeline, when)),
+    list: async () => (await open()).list(),
+    remove: (id) => unlessLoadingScript(async () => (await open()).remove(id)),
+    start: (how) => unlessLoadingScript(async () => (await open()).start(how)),
+  };
 }

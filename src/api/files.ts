@@ -1,5 +1,6 @@
+import type { Registry } from "../compose/registry.js";
 import type { Pipeline } from "../model/pipeline.js";
-import type { Ref } from "../model/types.js";
+import type { Ref, TaskOrPipeline } from "../model/types.js";
 import { InvalidError } from "../util/errors.js";
 
 /** A pipeline whose ports the compiler cannot know. */
@@ -30,4 +31,9 @@ export function pipelineToJson<I, R>(pipeline: Pipeline<I, R>, options?: Pick<Lo
 /** As `loadPipeline`, for JSON text such as `pipelineToJson` gives. */
 export function pipelineFromJson(text: string, options?: LoadOptions): Promise<LoadedPipeline> {
   return import("./lazy.js").then((lazy) => lazy.loadPipelineText(text, options) as never);
+}
+
+/** What the project around `folder` and its dependencies offer in their package.json, each under its package's name. */
+export function installedRegistry(folder = "."): Promise<Registry<Record<string, TaskOrPipeline>>> {
+  return import("./lazy.js").then((lazy) => lazy.loadInstalled(folder));
 }

@@ -5,15 +5,15 @@ import type { PipelineDefinition } from "../model/definitions.js";
 import { pipelineIn } from "../model/pipeline-argument.js";
 import { signatureOf } from "../model/signature.js";
 import { dotOf } from "../report/graph/dot.js";
-import type { Drawing } from "../report/graph/drawing.js";
-import { forecastOf } from "../report/graph/forecast.js";
+import type { Drawing, Tally } from "../report/graph/drawing.js";
 import { mermaidOf } from "../report/graph/mermaid.js";
-import { drawPipeline } from "../report/graph/pipeline-drawing.js";
+import { drawPipeline, type Forecast } from "../report/graph/pipeline-drawing.js";
 import { missingFrom, subjectOf } from "../report/graph/subject.js";
 import { checkLaidOut, MOST_LAID_OUT, svgOf } from "../report/graph/svg.js";
 import { textOf, type Terminal } from "../report/graph/text.js";
 import { drawWorkflow, rootOf } from "../report/graph/workflow-drawing.js";
-import { checkInputs, prepareRun, type Texts } from "../run/index.js";
+import { checkInputs, followCache, prepareRun, type PreparedRun, type Texts } from "../run/index.js";
+import { withStore } from "../store/open.js";
 import { InvalidError } from "../util/errors.js";
 import { checkOptionsOf, FLAG, OBJECT, oneOf, type Rule } from "../util/rules.js";
 import { grouped, plural } from "../util/text.js";
@@ -109,4 +109,19 @@ export async function drawGraph(
   if (format === "mermaid" && (drawing.arrows.length > MERMAID.maxEdges || text.length > MERMAID.maxTextSize))
     notes.push("Mermaid will show a graph of this size only if its settings maxEdges and maxTextSize are raised.");
   return { text, notes };
+}
+
+/** Asks the dry run about each instance. The run's graph grows by the cached lists. */
+function forecastOf(run: PreparedRun): Promise<Forecast> {
+  return withStore(run.store, "read", async (): Promise<Forecast> => {
+    const { untaken, isKnown, explain } = await followCache(run);
+    const missed = run.graph.nodeOf.flatMap(({ kind }, vertex) =>
+      kind === "task" && !untaken.has(vertex) && !isKnown(vertex) ? [vertex] : [],
+    );
+    const { planned } = await explain();
+    const states = new Map(
+      missed.map((vertex, i): [number, keyof Tally] => [vertex, planned[i]?.certain ? "ran" : "unfinished"]),
+    );
+    return (vertex) => states.get(vertex) ?? (untaken.has(vertex) ? "skipped" : "cached");
+  });
 }

@@ -1,7 +1,10 @@
-import type { PlanResult } from "../planner/types.js";
+import type { Pipeline } from "../model/pipeline.js";
+import type { PlanResult, PlanTask } from "../planner/types.js";
 import type { StoreOptions } from "../records/types.js";
 import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
+import { unlessLoadingScript } from "./run.js";
+import type { GraphOptions, PlanOptions } from "./types.js";
 
 /** The options of `report`. */
 export interface ReportOptions extends StoreOptions {
@@ -23,4 +26,25 @@ export async function report(source?: string | PlanResult, options: ReportOption
     throw new InvalidError('report(): Only a run has a trace. For a plan, leave "format" out.');
   const { makeReport, makeTrace } = await import("../report/html/main.js");
   return (await (format === "trace" ? makeTrace : makeReport)(source, where)).text;
+}
+
+/** Draws a pipeline or workflow, and gives what `millrace graph` prints. It runs and stores nothing. */
+export function graph<I, R>(pipeline: Pipeline<I, R>, options: GraphOptions<NoInfer<I>> = {}): Promise<string> {
+  // A chunk of its own, which a run does not load.
+  return unlessLoadingScript(async () => (await (await import("./graph-drawer.js")).drawGraph(pipeline, options)).text);
+}
+
+/**
+ * Finds the shortest schedule for a file, a pipeline or a list of tasks, and runs nothing. The search blocks the
+ * calling thread until it has a proof or reaches its limit. It rejects with an `InvalidError` that lists all that is wrong.
+ */
+export function plan<Cores extends number | readonly number[], I = object, R = unknown>(
+  source: string | URL | Pipeline<I, R> | readonly PlanTask[],
+  options: PlanOptions<Cores>,
+): Promise<Cores extends number ? PlanResult : PlanResult[]> {
+  const startedAt = performance.now();
+  // A chunk of its own, which a run does not load.
+  return unlessLoadingScript(
+    async () => (await import("./planner.js")).planSource(source, options, startedAt) as never,
+  );
 }

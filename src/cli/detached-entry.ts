@@ -1,8 +1,8 @@
 // The process of a detached run. It gets one request, and answers only if the run does not start.
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
+import { isAbsolute, relative, resolve, sep } from "node:path";
 import { runWithListeners } from "../api/engine.js";
 import { loadPipeline, loadTasks, savedIdIn } from "../api/pipeline-file.js";
-import { confine } from "../detached/confine.js";
 import { writeOutcome, type Outcome } from "../detached/outcome.js";
 import { optionsIn, type Reply, type Request } from "../detached/run-spec.js";
 import { codecs } from "../model/codecs.js";
@@ -10,6 +10,7 @@ import type { RunResult } from "../model/result.js";
 import { earlyPool } from "../pool/pool.js";
 import { explainRun } from "../run/index.js";
 import { resolvePipeline } from "../saved/pipelines.js";
+import { temporaryRoot } from "../store/disk.js";
 import { storeFor } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
@@ -72,3 +73,28 @@ process.once("message", async (request: Request) => {
   // The user's module may have left a timer or socket open.
   process.exit();
 });
+
+/** The steps from `folder` down to `path`, if it lies there. */
+function stepsWithin(folder: string, path: string): string[] | undefined {
+  if (!existsSync(folder)) return undefined;
+  const way = relative(realpathSync.native(folder), path);
+  const steps = way.split(sep);
+  return steps[0] === ".." || isAbsolute(way) ? undefined : steps;
+}
+
+/**
+ * Gives the path to load, or refuses a file that is not the project's own. Whoever can write to a store can put files
+ * in its folder.
+ */
+function confine(given: string, store: Store): string {
+  // After a link, ".." means one thing to the system and another to a loader, so none is left.
+  const file = resolve(given);
+  if (!existsSync(file)) throw new InvalidError(`There is no file ${file}.`);
+  const path = realpathSync.native(file);
+  const steps = stepsWithin(".", path);
+  if (steps && !steps.includes("node_modules") && !stepsWithin(store.directory ?? temporaryRoot(), path)) return file;
+  throw new InvalidError(
+    `A schedule may load only files in the working folder, ${process.cwd()}, and none in node_modules or the store. ` +
+      `${path} is not such a file. Export the pipeline from a module in that folder.`,
+  );
+}

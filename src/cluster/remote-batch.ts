@@ -111,15 +111,15 @@ export class RemoteBatch {
     return true;
   }
 
-  private stepFailed(setback: StepFailure, slot: WorkerSlot): void {
+  private stepFailed(failure: StepFailure, slot: WorkerSlot): void {
     const { owner, losses } = this;
     // An agent also cancels when it is itself stopped, which is no failure of the step.
-    if (setback.kind === "cancelled" && !owner.cancelled) return;
-    if (setback.kind === "lost" && this.isResent(setback.id)) return;
+    if (failure.kind === "cancelled" && !owner.cancelled) return;
+    if (failure.kind === "lost" && this.isResent(failure.id)) return;
     const vertex = this.vertices[this.next++]!;
-    if (setback.kind === "lost") return owner.lost(vertex, setback.id);
-    const [start, ms, setupMs, transferMs]: Times = setback.times;
-    owner.failed(vertex, setback.kind, setback.thrown, {
+    if (failure.kind === "lost") return owner.lost(vertex, failure.id);
+    const [start, ms, setupMs, transferMs]: Times = failure.times;
+    owner.failed(vertex, failure.kind, failure.thrown, {
       slot,
       losses,
       start: this.takenAt + start,

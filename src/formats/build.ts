@@ -1,9 +1,10 @@
-import { checkAtOnce } from "../model/check-value.js";
 import { callAs } from "../compose/combine.js";
 import { once, type Fields } from "../compose/parts.js";
 import { addAggregate } from "../model/aggregate.js";
+import { checkAtOnce } from "../model/check-value.js";
 import { addGate, afterNodes } from "../model/control.js";
-import { define, type PipelineDefinition } from "../model/definitions.js";
+import { define, definitionOf } from "../model/definitions.js";
+import type { PipelineDefinition, TaskDefinition, TaskOptions } from "../model/definitions.js";
 import { file, share } from "../model/marks.js";
 import { axesOf, Composite, expressionIn, isCompound, Output, Wrapped } from "../model/nodes.js";
 import type { Expression, Node } from "../model/nodes.js";
@@ -11,10 +12,11 @@ import { toComposite, toExpression } from "../model/parse-args.js";
 import { pipelineFor } from "../model/pipeline.js";
 import { captureSite } from "../model/site.js";
 import { sweep, zip } from "../model/sweep.js";
-import { FILE_OPTIONS } from "../model/task-options.js";
-import type { Task } from "../model/task.js";
+import { FILE_OPTIONS, type FileOptionName } from "../model/task-options.js";
+import { taskFor, type Task } from "../model/task.js";
 import { activeTrace } from "../model/trace.js";
-import { variantOf } from "../model/variant.js";
+import { InvalidError } from "../util/errors.js";
+import { show } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName } from "./description.js";
 import type { Argument, Binding, Component, Description, Junction, Sweep } from "./description.js";
@@ -188,4 +190,19 @@ export function buildPipeline(description: Description, catalog: Catalog): unkno
   } as const;
   const definition: PipelineDefinition = define(fields, description.name, captureSite(buildPipeline), undefined);
   return pipelineFor(definition);
+}
+
+/** What may differ between two uses of one task. A worker reads the other options from the task's own module. */
+interface Variation extends Pick<TaskOptions, FileOptionName> {
+  /** What its nodes are called. */
+  readonly name: string;
+}
+
+/** The same task, with the same results in the cache, under another name and with other scheduling. */
+function variantOf<I, O>(task: Task<I, O>, { name, ...changes }: Variation): Task<I, O> {
+  const original = definitionOf(task);
+  if (original?.kind !== "task") throw new InvalidError(`Only a task has variants, and ${show(task)} is none.`);
+  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+  const options = Object.freeze({ ...original.options, ...Object.fromEntries(given) });
+  return taskFor(Object.freeze<TaskDefinition>({ ...original, label: name, options })) as Task<I, O>;
 }

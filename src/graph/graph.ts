@@ -1,20 +1,9 @@
 // Expands traced nodes into numbered vertices, and checks them. A graph only grows, and a vertex comes after those that
 // it reads. No I/O.
 import { fillConfig } from "../model/config.js";
-import {
-  axesOf,
-  closesAxes,
-  forEachOutput,
-  forEachSource,
-  instanceName,
-  isCompound,
-  nodeName,
-  type Axes,
-  type Callee,
-  type Expression,
-  type Node,
-  type Output,
-} from "../model/nodes.js";
+import { axesOf, closesAxes, forEachOutput, forEachSource, instanceName, isCompound } from "../model/nodes.js";
+import { nodeName } from "../model/nodes.js";
+import type { Axes, Callee, Expression, Node, Output } from "../model/nodes.js";
 import type { Config } from "../model/types.js";
 import { setProperty } from "../util/objects.js";
 import { ConfigLayouts } from "./config-layouts.js";

@@ -1,16 +1,6 @@
 import type { PipelineDefinition } from "../model/definitions.js";
-import {
-  axesOf,
-  Composite,
-  expressionIn,
-  forEachOutput,
-  forEachSource,
-  isCompound,
-  misuse,
-  NO_AXES,
-  nodeName,
-  Output,
-} from "../model/nodes.js";
+import { axesOf, Composite, expressionIn, forEachOutput, forEachSource, isCompound, misuse } from "../model/nodes.js";
+import { NO_AXES, nodeName, Output } from "../model/nodes.js";
 import type { Callee, Expression, Node } from "../model/nodes.js";
 import { toComposite, withDefaults } from "../model/parse-args.js";
 import { Trace } from "../model/trace.js";

@@ -2,18 +2,8 @@
 // never values, and no task runs here. No I/O.
 import { checkOptionsOf } from "../util/rules.js";
 import { define, holding, type PipelineDefinition } from "./definitions.js";
-import {
-  DECLARATION_RULES,
-  defaultsFor,
-  keepOptions,
-  type Accepted,
-  type Declarations,
-  type Flat,
-  type Promised,
-  type Received,
-  type Schemas,
-  type SchemasFor,
-} from "./schema.js";
+import { DECLARATION_RULES, defaultsFor, keepOptions } from "./schema.js";
+import type { Accepted, Declarations, Flat, Promised, Received, Schemas, SchemasFor } from "./schema.js";
 import { bodies } from "./signature.js";
 import { captureSite } from "./site.js";
 import { survey } from "./survey.js";

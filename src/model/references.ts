@@ -2,18 +2,8 @@
 import { InvalidError } from "../util/errors.js";
 import { sharedState } from "../util/globals.js";
 import type { InheritedPorts } from "./inherited-ports.js";
-import {
-  Constant,
-  EXPRESSION,
-  expressionIn,
-  isCompound,
-  misuse,
-  Output,
-  Wrapped,
-  type Composite,
-  type Compound,
-  type Node,
-} from "./nodes.js";
+import { Constant, EXPRESSION, expressionIn, isCompound, misuse, Output, Wrapped } from "./nodes.js";
+import type { Composite, Compound, Node } from "./nodes.js";
 import { outputNamesOf } from "./signature.js";
 
 /** The trace whose body is running. */

@@ -1,15 +1,8 @@
 import { annotatedInputs } from "../inspect/annotations.js";
 import { shapeOf } from "../inspect/function-shape.js";
 import { sharedState } from "../util/globals.js";
-import type {
-  InputPort,
-  Link,
-  OutputPort,
-  PipelineDefinition,
-  Signature,
-  Survey,
-  TaskDefinition,
-} from "./definitions.js";
+import type { InputPort, Link, OutputPort, PipelineDefinition, Signature, Survey } from "./definitions.js";
+import type { TaskDefinition } from "./definitions.js";
 import { acceptsAbsence, whenAbsent } from "./schema.js";
 import { driverOf, type Part } from "./workflow-driver.js";
 

@@ -2,17 +2,8 @@ import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { CHECKED_LATER, checkOptionsOf } from "../util/rules.js";
 import { show } from "../util/text.js";
-import {
-  axesOf,
-  Column,
-  Composite,
-  expressionIn,
-  forEachOutput,
-  isCompound,
-  isScalar,
-  makeAxis,
-  Output,
-} from "./nodes.js";
+import { axesOf, Column, Composite, expressionIn, forEachOutput, isCompound, isScalar, makeAxis } from "./nodes.js";
+import { Output } from "./nodes.js";
 import type { Axis, Expression } from "./nodes.js";
 import { toExpression, type Literals } from "./parse-args.js";
 import { referenceTo } from "./references.js";

@@ -4,22 +4,8 @@ import { show, suggest } from "../util/text.js";
 import { Callees } from "./callees.js";
 import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
 import { InheritedPorts } from "./inherited-ports.js";
-import {
-  axesOf,
-  expressionIn,
-  isCompound,
-  NO_AXES,
-  nodeName,
-  Output,
-  unionAxes,
-  type Axes,
-  type Axis,
-  type Callee,
-  type Composite,
-  type Expression,
-  type Node,
-  type Rule,
-} from "./nodes.js";
+import { axesOf, expressionIn, isCompound, NO_AXES, nodeName, Output, unionAxes } from "./nodes.js";
+import type { Axes, Axis, Callee, Composite, Expression, Node, Rule } from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
 import { current, inputsOf, outputsOf } from "./references.js";
 import { requiredAmong } from "./signature.js";

@@ -11,7 +11,7 @@ import type { Workload } from "./workload.js";
 /** The search multiplies times by cores, and halves ticks. Up to here that is exact. */
 const LARGEST_PRODUCT = 2 ** 52;
 
-interface Allowance {
+interface SearchLimits {
   /** On the clock of `performance.now()`, for all core counts together. */
   readonly deadline: number;
   /** For each core count. */
@@ -62,9 +62,9 @@ function resultOf(
 }
 
 /** A plan for each core count, from the fewest cores up. None is longer than the one before it. */
-export function planSeries(workload: Workload, given: readonly number[], allowance: Allowance): PlanResult[] {
+export function planSeries(workload: Workload, given: readonly number[], limits: SearchLimits): PlanResult[] {
   const counts = [...new Set(given)].sort((a, b) => a - b);
-  const { deadline, budget, seed } = allowance;
+  const { deadline, budget, seed } = limits;
   checkSum(workload, counts.at(-1)!);
   const solutions: Solution[] = [];
   for (const [i, cores] of counts.entries()) {

@@ -1,10 +1,10 @@
+import { sortFields } from "../context/texts.js";
 import { ISOLATIONS, type WorkerGroup } from "../model/context.js";
 import { definitionOf, HOOKS_RULE, type TaskDefinition } from "../model/definitions.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
 import { meets, workerSlots, type WorkerSlot } from "./resources.js";
-import { routeOf } from "./routes.js";
 
 type Groups = Readonly<Record<string, WorkerGroup>>;
 
@@ -71,4 +71,20 @@ export function slotsOpenTo(slots: readonly WorkerSlot[], { options }: TaskDefin
 export function slotsFor(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[] {
   if (slots[0]?.route !== undefined) return slots.filter(({ route }) => route === routeOf(task));
   return slotsOpenTo(slots, task).filter(({ resource }) => meets(resource, task.options.needs));
+}
+
+/** On a cluster, tasks with the same route suit the same workers, and share a queue and its batches. */
+export function routeOf({ name, options: { needs = {}, isolation, concurrency = 1 } }: TaskDefinition): string {
+  return JSON.stringify([needs, isolation, concurrency > 1 && [name, concurrency]], sortFields);
+}
+
+/** A slot for each route, which stands for all the agents' workers that serve it. */
+export function routeSlots(tasks: readonly TaskDefinition[]): WorkerSlot[] {
+  return [...new Set(tasks.map(routeOf))].map((route, index) => ({
+    index,
+    resource: { id: `queue:${index}`, kind: "queue" },
+    env: {},
+    isolation: "process",
+    route,
+  }));
 }

@@ -7,16 +7,8 @@ import { writeJson } from "../store/documents.js";
 import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";
 import { uniqueName } from "../values/pack.js";
-import {
-  cancelRequestOf,
-  CLAIMS,
-  RECORDS,
-  SUMMARIES,
-  VERSION,
-  type Claim,
-  type RecordedCallee,
-  type Summary,
-} from "./format.js";
+import { cancelRequestOf, CLAIMS, RECORDS, SUMMARIES, VERSION } from "./format.js";
+import type { Claim, RecordedCallee, Summary } from "./format.js";
 import { RowWriter } from "./row-writer.js";
 
 const FLUSH_MS = 50;

@@ -7,16 +7,8 @@ import { rulesFor } from "../config/run-options.js";
 import { DEFAULT_GRACE_MS } from "../executor/executor.js";
 import type { LocalExecutor } from "../executor/local/local-executor.js";
 import { Pool } from "../pool/pool.js";
-import {
-  localExecutor,
-  prepareRun,
-  viewOf,
-  withServices,
-  type Listener,
-  type PreparedRun,
-  type PrepareOptions,
-  type RunServices,
-} from "../run/index.js";
+import { localExecutor, prepareRun, viewOf, withServices } from "../run/index.js";
+import type { Listener, PreparedRun, PrepareOptions, RunServices } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";

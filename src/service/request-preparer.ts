@@ -7,14 +7,8 @@ import { toExpression } from "../model/parse-args.js";
 import { signatureOf } from "../model/signature.js";
 import { Trace } from "../model/trace.js";
 import { driverOf } from "../model/workflow-driver.js";
-import {
-  checkInputs,
-  expandOutline,
-  LiteralCache,
-  outlineOfWorkflow,
-  type PreparedRun,
-  type RunServices,
-} from "../run/index.js";
+import { checkInputs, expandOutline, LiteralCache, outlineOfWorkflow } from "../run/index.js";
+import type { PreparedRun, RunServices } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { setProperty } from "../util/objects.js";
 import { messageOf } from "../util/text.js";

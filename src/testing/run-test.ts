@@ -1,8 +1,10 @@
 import { join } from "node:path";
 import type { InputsOption, OutputsOf } from "../api/run.js";
 import type { RunSettings } from "../config/run-options.js";
+import { DEFINITION, definitionOf, type PipelineDefinition } from "../model/definitions.js";
 import type { Pipeline } from "../model/pipeline.js";
 import type { Counts, OkOrNot, RunError } from "../model/result.js";
+import { bodies, signatureOf } from "../model/signature.js";
 import type { Task } from "../model/task.js";
 import { driverOf } from "../model/workflow-driver.js";
 import { execute } from "../run/index.js";
@@ -14,7 +16,6 @@ import { describeThrown } from "../values/failure.js";
 import { takeLogs, type LogLine } from "./logs.js";
 import { Replacement, type StandIn } from "./stand-in.js";
 import { StandIns } from "./stand-ins.js";
-import { runnable } from "./subject.js";
 
 interface Settings extends Pick<RunSettings, "context" | "keepGoing" | "signal"> {
   /** Descriptors only: no device is looked for. Each gets a worker. Default: made up to meet the tasks' needs. */
@@ -101,4 +102,31 @@ function teardownError({ task, instance, message, fields }: LogLine): RunError[]
   const thrown = describeThrown(fields.err);
   const name = (fields.err as { type?: string } | null | undefined)?.type ?? thrown.name;
   return [{ task: task!, config: {}, kind: "threw", ...thrown, name, message: `${message}: ${thrown.message}` }];
+}
+
+type Fields = Record<string, unknown>;
+
+/** What to run, and with which inputs. A task gets a pipeline around it, whose edge checks the ports that it declares. */
+function runnable(subject: unknown, inputs: Fields): { pipeline: unknown; inputs: Fields } {
+  const task = definitionOf(subject);
+  if (task?.kind === "pipeline") return { pipeline: subject, inputs };
+  if (task?.kind !== "task")
+    throw new InvalidError(`runTest() takes a task, a pipeline or a workflow first, not ${show(subject)}.`);
+
+  const declared = Object.keys(task.options.inputs ?? {});
+  const isDeclared = ([name]: [string, unknown]): boolean => declared.includes(name);
+  // The other inputs go straight to the task, as they would from a body: only its types say which it needs.
+  const others = Object.entries(inputs).filter((entry) => !isDeclared(entry));
+  const body = (checked: unknown): unknown => {
+    const given = declared.map((name) => [name, (checked as Fields)[name]]).filter(([, value]) => value !== undefined);
+    return (subject as (args: unknown) => unknown)(Object.fromEntries([...others, ...given]));
+  };
+  const { name, site, ordinal, address, options } = task;
+  const signature = (): ReturnType<typeof signatureOf> => signatureOf(task);
+  const definition: PipelineDefinition = { kind: "pipeline", name, site, ordinal, address, options, body, signature };
+  bodies.set(body, definition);
+  return {
+    pipeline: Object.assign(() => {}, { [DEFINITION]: definition }),
+    inputs: Object.fromEntries(Object.entries(inputs).filter(isDeclared)),
+  };
 }

@@ -10,7 +10,7 @@ const [FIRST, LAST = FIRST] = (process.env.CHAOS_SEEDS ?? "0").split("-").map(Nu
 const SEEDS = Array.from({ length: LAST - FIRST + 1 }, (_, i) => FIRST + i);
 const FLAGS = ["--lock-ms", "800", "--grace-ms", "0"];
 
-/** Chains, a gather, side calls, and values that travel through the store. Tasks are slow until the file `calm` exists. */
+/** Chains, a gather, concurrent calls, and values that travel through the store. Tasks are slow until the file `calm` exists. */
 const GRAPH = `
   const dawdle = () => fs.existsSync("calm") || block(100);
   const table = task("table", () => ({ xs: Float64Array.from(range(20_000)) }));

@@ -54,7 +54,7 @@ test("a phase waits for one that it depends on through a gather, which a failure
   expect(turnsIn(project)).toEqual(["a", "b"]);
 });
 
-test("a file's components name phases, and twins in two of them run once", async () => {
+test("a file's components name phases, and duplicate keys in two of them run once", async () => {
   const component = (name, x, phase) => `    ${name}: { runner: work, inputs: { x: ${x} }, phase: ${phase} }\n`;
   const project = Project.of(`export const work = task("work", ({ x }) => { note(x); return { y: x }; });`, {
     "p.yaml": `version: 1\npipeline:\n  name: p\n  components:\n${component("one", 1, "a")}${component("two", 1, "b")}${component("three", "two.y", "b")}`,

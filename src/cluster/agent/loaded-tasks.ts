@@ -1,9 +1,9 @@
-import type { Scope } from "../../cache/scope.js";
 import { ScopeReader } from "../../cache/scope-reader.js";
+import type { Scope } from "../../cache/scope.js";
 import { Callees } from "../../model/callees.js";
 import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
-import { routeOf } from "../../pool/routes.js";
+import { routeOf } from "../../pool/groups.js";
 import { surveyService } from "../../service/survey.js";
 import type { CalleeMessage, Refusal } from "../wire.js";
 

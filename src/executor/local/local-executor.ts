@@ -6,15 +6,8 @@ import type { Callee } from "../../model/nodes.js";
 import { slotsFor } from "../../pool/groups.js";
 import { Admission, type Lane } from "../../scheduler/admission.js";
 import type { Thrown } from "../../values/failure.js";
-import {
-  TICK_MS,
-  type BatchOwner,
-  type BatchSource,
-  type Executor,
-  type ExecutorSetup,
-  type OutgoingBatch,
-  type Tables,
-} from "../executor.js";
+import { TICK_MS } from "../executor.js";
+import type { BatchOwner, BatchSource, Executor, ExecutorSetup, OutgoingBatch, Tables } from "../executor.js";
 import { WorkerSupervisor } from "./supervisor.js";
 
 /** Runs batches on this machine, with a supervisor for each slot. Its sources are one run, or the requests of a service. */

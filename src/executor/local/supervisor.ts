@@ -8,9 +8,8 @@ import type { Lane } from "../../scheduler/admission.js";
 import { fault, type Thrown } from "../../values/failure.js";
 import { LostAttachment } from "../../values/files.js";
 import type { BatchOwner, BatchTransport, OutgoingBatch, Tables, WorkerEnd, WorkerEvent } from "../executor.js";
-import { InFlightBatch } from "./in-flight-batch.js";
+import { InFlightBatch, WorkerState } from "./in-flight-batch.js";
 import { workerInitFor, type WorkerSetup } from "./worker-init.js";
-import { WorkerState } from "./worker-state.js";
 
 /** Allows for the error in aligning the clocks of two threads. */
 const CLOCK_MARGIN_MS = 1;

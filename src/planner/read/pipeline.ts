@@ -2,14 +2,8 @@ import { History } from "../../cache/history.js";
 import type { Graph } from "../../graph/graph.js";
 import type { TaskDefinition } from "../../model/definitions.js";
 import { isTolerant, type Node } from "../../model/nodes.js";
-import {
-  DEFAULT_ESTIMATE_MS,
-  followCache,
-  Identities,
-  ValueTable,
-  type Foresight,
-  type PreparedRun,
-} from "../../run/index.js";
+import { DEFAULT_ESTIMATE_MS, followCache, Identities, ValueTable } from "../../run/index.js";
+import type { Foresight, PreparedRun } from "../../run/index.js";
 import { withStore } from "../../store/open.js";
 import { InvalidError } from "../../util/errors.js";
 import { grouped, plural } from "../../util/text.js";

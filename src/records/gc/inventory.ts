@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { CHECKPOINTS, readCheckpointName } from "../../cache/checkpoint-names.js";
+import { CHECKPOINTS, readCheckpointName } from "../../cache/checkpoints.js";
 import { decodeEntry } from "../../cache/entry.js";
 import { namesIn, sizeOnDisk } from "../../store/disk.js";
 import { isLater, readJson } from "../../store/documents.js";

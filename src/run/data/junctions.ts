@@ -1,15 +1,8 @@
 import { closedAxes } from "../../graph/graph.js";
 import { countPoints, forEachPoint } from "../../graph/points.js";
 import { canonicalShape } from "../../model/config.js";
-import {
-  Constant,
-  forEachOutput,
-  isCompound,
-  isScalar,
-  type Composite,
-  type Expression,
-  type Node,
-} from "../../model/nodes.js";
+import { Constant, forEachOutput, isCompound, isScalar } from "../../model/nodes.js";
+import type { Composite, Expression, Node } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { sharedBuffer, Writer } from "../../values/bytes.js";
 import { digestOf } from "../../values/digest.js";
