@@ -6,7 +6,19 @@ import { fileURLToPath } from "node:url";
 import { parseSync, Visitor } from "oxc-parser";
 
 const BASE = ["util", "context", "inspect", "model"];
-const BELOW_ENGINE = [...BASE, "config", "load", "values", "graph", "scheduler", "store", "cache", "workers", "pool"];
+const BELOW_ENGINE = [
+  ...BASE,
+  "config",
+  "load",
+  "values",
+  "observe",
+  "graph",
+  "scheduler",
+  "store",
+  "cache",
+  "workers",
+  "pool",
+];
 const CORE = [...BELOW_ENGINE, "executor", "run"];
 const MAY_IMPORT = {
   util: [],
@@ -17,12 +29,13 @@ const MAY_IMPORT = {
   config: [...BASE, "store"],
   load: BASE,
   values: BASE,
+  observe: [...BASE, "load", "values"],
   graph: BASE,
   scheduler: ["util", "graph"],
   store: [...BASE, "config", "values"],
-  cache: [...BASE, "load", "values", "store"],
-  workers: [...BASE, "load", "values"],
-  pool: [...BASE, "values", "workers"],
+  cache: [...BASE, "load", "values", "observe", "store"],
+  workers: [...BASE, "load", "values", "observe"],
+  pool: [...BASE, "values", "observe", "workers"],
   executor: BELOW_ENGINE,
   run: CORE,
   records: CORE,
