@@ -5,9 +5,11 @@ import { textsOf } from "../context/texts.js";
 import type { ContextValues } from "../context/values.js";
 import { codecs } from "../model/codecs.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
+import type { Coverage } from "../observe/coverage.js";
 import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type LateWrite } from "./fingerprint/index.js";
+import { memoize } from "./fingerprint/memoize.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 
 /** Changes whenever the same task and inputs would get another key, or a key would mean something else. */
@@ -46,6 +48,15 @@ export class ScopeReader {
     const digest = hashOf(JSON.stringify([KEY_VERSION, ENTRY_VERSION, task.name, task.ordinal, code.digest, rest]), 32);
     return { name: scopePrefix(task.name) + digest, parts: { ...code.parts, ...rest } };
   }
+
+  /** Where the task's code is, with or without a version. `undefined` if its source cannot be read. */
+  readonly coverageOf = memoize((task: TaskDefinition): Coverage | undefined => {
+    const { kind, name, site, ordinal, fn, options } = task;
+    const { setup, version } = options;
+    // What a task with a version captures is not in its key, so the code that computed it counts instead.
+    const functions = version !== undefined ? [] : setup ? [fn, setup] : [fn];
+    return this.reader.coverage({ kind, name, site, ordinal, functions }, setup && `state of ${task.address.id}`);
+  });
 
   /** A write by the script that `task` would see in this thread but not in a worker. A fixed version reads no code. */
   lateWrite({ kind, name, site, ordinal, options }: TaskDefinition): LateWrite | undefined {

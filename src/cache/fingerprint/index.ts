@@ -1,9 +1,11 @@
 import { createRequire } from "node:module";
 import { basename, resolve } from "node:path";
 import type { Frame, Site } from "../../model/site.js";
+import type { Coverage } from "../../observe/coverage.js";
 import { isInstalled, projectRoot } from "../project.js";
 import { taskCode } from "./api-calls.js";
 import { Captures, type Captured } from "./captures.js";
+import { readCoverage } from "./coverage.js";
 import { shortHash, summarise, type Summary } from "./digest.js";
 import { Files } from "./files.js";
 import { LateWrites, type LateWrite } from "./late-writes.js";
@@ -47,6 +49,7 @@ interface Setting {
   readonly reach: Reach;
   readonly captures: () => Captures;
   readonly summaries: Map<string, Summary>;
+  readonly coverages: Map<string, Coverage>;
   readonly lateWrites: LateWrites;
 }
 
@@ -93,18 +96,8 @@ export class CodeReader {
     const { name, ordinal, site } = definition;
     const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(site)));
     if (!setting) return undefined;
-    const frames = localFrames(site);
-
-    const { code, isExact } = this.#locate(definition, setting, frames);
-    const isNested = !isExact || code.some((node) => enclosing(node, (outer) => NESTING.test(outer.type)));
-    const captured = isNested ? this.#capture(definition, setting, isExact ? code : undefined) : NOTHING_CAPTURED;
-    const needsStack =
-      isNested && code.some((node) => this.#innerVariables(node).some((one) => !captured.settled.has(one)));
-    const stack = needsStack ? this.#callsOn(frames(), name, setting) : [];
-    const summary = this.#summarise(
-      { code: [...code, ...setting.packages], stack, settled: captured.settled },
-      setting,
-    );
+    const { start, captured, isExact } = this.#startOf(definition, setting);
+    const summary = this.#summarise(start, setting);
 
     const parts = { ...summary.parts };
     const [module] = setting.modules;
@@ -116,6 +109,17 @@ export class CodeReader {
     // Where neither code nor values tell two definitions apart, their names and order must.
     const identity = isExact && captured.isComplete ? [] : [name, ordinal];
     return { digest: sha256(JSON.stringify([summary.digest, [...captured.values], identity])), parts };
+  }
+
+  /** Where the code that the fingerprint covers is. `setupState` names the task's `ctx.state`, if it has one. */
+  coverage(definition: Definition, setupState?: string): Coverage | undefined {
+    const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(definition.site)));
+    if (!setting) return undefined;
+    const { start } = this.#startOf(definition, setting);
+    const key = `${this.#keyOf(start)} ${setupState}`;
+    const coverage = setting.coverages.get(key) ?? readCoverage(start, setting.reach, setupState);
+    setting.coverages.set(key, coverage);
+    return coverage;
   }
 
   /** A write to something that the task reads, which this process makes and workers do not. */
@@ -145,9 +149,21 @@ export class CodeReader {
       captures: () =>
         (captures ??= new Captures([...reach.world.order.keys(), ...read(installed)], reach.effects, root())),
       summaries: new Map(),
+      coverages: new Map(),
       lateWrites: new LateWrites(reach, this.#isEntry),
     };
   });
+
+  #startOf(definition: Definition, setting: Setting): { start: Start; captured: Captured; isExact: boolean } {
+    const frames = localFrames(definition.site);
+    const { code, isExact } = this.#locate(definition, setting, frames);
+    const isNested = !isExact || code.some((node) => enclosing(node, (outer) => NESTING.test(outer.type)));
+    const captured = isNested ? this.#capture(definition, setting, isExact ? code : undefined) : NOTHING_CAPTURED;
+    const needsStack =
+      isNested && code.some((node) => this.#innerVariables(node).some((one) => !captured.settled.has(one)));
+    const stack = needsStack ? this.#callsOn(frames(), definition.name, setting) : [];
+    return { start: { code: [...code, ...setting.packages], stack, settled: captured.settled }, captured, isExact };
+  }
 
   #locate({ kind, name }: Definition, { modules, packages, reach }: Setting, frames: () => readonly Frame[]): Located {
     const [module] = modules;
@@ -196,8 +212,12 @@ export class CodeReader {
     return calls.filter((call): call is Call => call !== undefined && !reach.arguments.isContradicted(call, name));
   }
 
+  #keyOf({ code, stack, settled }: Start): string {
+    return [code, stack, [...settled]].map((items) => items.map(this.#idOf).join()).join("|");
+  }
+
   #summarise(start: Start, { reach, summaries }: Setting): Summary {
-    const key = [start.code, start.stack, [...start.settled]].map((items) => items.map(this.#idOf).join()).join("|");
+    const key = this.#keyOf(start);
     const summary = summaries.get(key) ?? summarise(start, reach);
     summaries.set(key, summary);
     return summary;
