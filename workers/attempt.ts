@@ -5,9 +5,8 @@ import type { InstanceInfo, Logger, Resource, TaskContext } from "../src/model/c
 import { instanceName, nodeName } from "../src/model/nodes.js";
 import type { Config } from "../src/model/types.js";
 import { show } from "../src/util/text.js";
-import { Reader, Writer } from "../src/values/bytes.js";
-import { Decoder, type Sources } from "../src/values/decode.js";
-import { Encoder, locateError } from "../src/values/encode.js";
+import { decodeCheckpoint, encodeCheckpoint } from "../src/values/checkpoint.js";
+import { locateError } from "../src/values/encode.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
 import { now } from "./clock.js";
 import type { WorkerLog } from "./log.js";
@@ -159,13 +158,13 @@ export class Context implements TaskContext {
     const attempt = this.#attempt;
     return async (name, value) => {
       attempt.checkpointName(name);
-      const writer = new Writer();
+      let bytes: Buffer;
       try {
-        new Encoder(writer).write(value);
+        bytes = encodeCheckpoint(value, attempt.around.attachments.folders, attempt.folder?.path);
       } catch (error) {
         throw locateError(error, `The checkpoint "${name}"`);
       }
-      await attempt.around.host.saveCheckpoint(attempt.around.request, attempt.vertex, name, writer.toBytes());
+      await attempt.around.host.saveCheckpoint(attempt.around.request, attempt.vertex, name, bytes);
     };
   }
 
@@ -178,8 +177,7 @@ export class Context implements TaskContext {
         attempt.checkpointName(name),
       );
       if (!bytes) return undefined;
-      const reader = new Reader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
-      return new Decoder(reader, attempt.around.attachments satisfies Sources).read() as T;
+      return decodeCheckpoint(bytes, attempt.around.attachments.folders, () => attempt.dir) as T;
     };
   }
 

@@ -5,6 +5,7 @@ import { toHex } from "../src/values/digest.js";
 import { EncodeError, Encoder } from "../src/values/encode.js";
 import { describeThrown, fault, type Thrown } from "../src/values/failure.js";
 import { digestOfPath, LostAttachment } from "../src/values/files.js";
+import { foldersAt, withOwnFolder } from "../src/values/folders.js";
 import { writeOutputs } from "../src/values/outputs.js";
 import { folderId, uniqueName } from "../src/values/pack.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
@@ -162,15 +163,15 @@ export class BatchRun {
   ): boolean {
     const { attachments, entry } = this;
     const folders = folder
-      ? new Map([...(attachments.folders ?? []), [folder, attempt.folder!.path]])
-      : attachments.folders;
+      ? withOwnFolder(attachments.folders, folder, attempt.folder!.path, (message) => attempt.log.warn(message))
+      : foldersAt(attachments.folders);
     this.write(Entry.Finished);
     entry.float64(0);
     entry.float64(0);
     entry.float64(0);
     entry.int32(0);
     const at = entry.length;
-    const attached = writeOutputs(entry, returned, attachments, folders, folder);
+    const attached = writeOutputs(entry, returned, attachments, folders);
     if (entry.length > JOURNAL_BYTES - 2 * JOURNAL_FULL)
       throw new EncodeError("The task returned too many outputs. Group them in one.");
     entry.patchInt32(at - 4, entry.length - at);

@@ -11,7 +11,7 @@ import type { Thrown } from "../values/failure.js";
  */
 
 /** Changes with these types, and with the encoding of steps or values. Both sides must have the same. */
-export const WIRE_VERSION = 1;
+export const WIRE_VERSION = 2;
 /** Starts the keys of our queues, and the names of our channels. */
 export const PREFIX = "millrace";
 /** Takes a `Cancellation`. */

@@ -3,6 +3,7 @@ import { fillConfig, type Shape } from "../model/config.js";
 import type { Gathered } from "../model/types.js";
 import { setProperty } from "../util/objects.js";
 import { Reader } from "./bytes.js";
+import { SPELLINGS } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
 
 /** The bytes of a large value, and the shared parts that were already decoded from them, by position. */
@@ -124,6 +125,8 @@ export class Decoder {
         return this.readShared();
       case Tag.Path:
         return sources.folder(reader.sized()) + (this.read() as string);
+      case Tag.TextWithPaths:
+        return this.textWithPaths();
       case Tag.Sealed:
         this.skipSized(1);
         this.skipSized(reader.count());
@@ -154,6 +157,19 @@ export class Decoder {
       default:
         throw new Error(`Cannot decode a value that starts with byte ${tag}. A newer millrace may have stored it.`);
     }
+  }
+
+  private textWithPaths(): string {
+    const { reader } = this;
+    const end = reader.count() + reader.position;
+    let text = this.read() as string;
+    while (reader.position < end) {
+      const folder = this.sources.folder(reader.sized());
+      const spell = SPELLINGS[reader.byte()];
+      if (!spell) throw new Error("Cannot decode this form of a path. A newer millrace may have stored it.");
+      text += spell(folder) + (this.read() as string);
+    }
+    return text;
   }
 
   private skipSized(count: number): void {

@@ -1,9 +1,9 @@
-import { sep } from "node:path";
 import { types } from "node:util";
 import { codecs } from "../model/codecs.js";
 import { expressionIn, sharedValues, type Scalar } from "../model/nodes.js";
 import { isPlainObject } from "../util/objects.js";
-import { sharedBuffer, type Writer } from "./bytes.js";
+import { sharedBuffer, Writer } from "./bytes.js";
+import { isWholePath, type Folders, type Mention } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
 
 const DEEPEST = 1000;
@@ -64,16 +64,49 @@ export function writeScalar(writer: Writer, value: Scalar): void {
   else writer.byte(value === undefined ? Tag.Undefined : value === null ? Tag.Null : value ? Tag.True : Tag.False);
 }
 
-/** The folders of tasks, by attachment id. A string that lies in one is encoded relative to it. */
-export type Folders = ReadonlyMap<string, string>;
+/** Writes text that names folders, in a form that can be skipped like any other text. */
+export function writeTextWithPaths(writer: Writer, text: string, mentions: readonly Mention[]): void {
+  const body = new Writer(256);
+  writeText(body, text.slice(0, mentions[0]!.start));
+  for (const [i, { id, end, spelling }] of mentions.entries()) {
+    body.sized(id);
+    body.byte(spelling);
+    writeText(body, text.slice(end, mentions[i + 1]?.start));
+  }
+  writer.byte(Tag.TextWithPaths);
+  writer.count(body.length);
+  writer.bytes(body.toBytes());
+}
+
+/** Whether the order of an object's fields, which are two or more, is a part of the value's identity. */
+export type OrderRule = (keys: readonly string[]) => boolean;
+export const ALWAYS: OrderRule = () => true;
+
+/** Whether `test` holds for the keys of any object in `value` that has two or more. */
+export function someFields(value: unknown, test: OrderRule, seen = new Set<object>()): boolean {
+  if (typeof value !== "object" || value === null || ArrayBuffer.isView(value) || seen.has(value)) return false;
+  seen.add(value);
+  const some = (members: readonly unknown[]): boolean => members.some((member) => someFields(member, test, seen));
+  const codec = codecs.byPrototype.get(Object.getPrototypeOf(value) as object);
+  if (codec) return some([codec.encode(value)]);
+  if (Array.isArray(value)) return some(value);
+  if (types.isMap(value) || types.isSet(value)) return some([...value]);
+  const keys = Object.keys(value);
+  if (keys.length > 1 && test(keys)) return true;
+  return (
+    some(Object.values(value)) || (value instanceof Error && some([value.cause, (value as AggregateError).errors]))
+  );
+}
 
 /**
- * Encodes one value. The exact form restores it as it was. The canonical form is for hashing: it sorts keys, and
- * leaves out what cannot change a result.
+ * Encodes one value. The exact form restores it as it was. The canonical form is for hashing: it sorts the keys whose
+ * order does not count, and leaves out what cannot change a result.
  */
 export class Encoder {
   /** Whether the canonical form differs from the exact one just written. */
   differs = false;
+  /** Whether it has met an object whose order counts. */
+  isOrdered = false;
   hasShared = false;
   readonly usedFolders: string[] = [];
   private readonly ancestors: object[] = [];
@@ -82,6 +115,7 @@ export class Encoder {
     private readonly writer: Writer,
     private readonly form: "exact" | "canonical" = "exact",
     private readonly folders?: Folders,
+    private readonly orderCounts?: OrderRule,
   ) {}
 
   write(value: unknown): void {
@@ -101,20 +135,19 @@ export class Encoder {
       throw new EncodeError(
         `is a ${typeof value}, which cannot be sent to a worker or cached. Pass data, such as a name for it.`,
       );
-    } else if (!(this.folders && typeof value === "string" && this.path(value)))
-      writeScalar(this.writer, value as Scalar);
+    } else if (typeof value === "string") this.text(value);
+    else writeScalar(this.writer, value as Scalar);
   }
 
-  private path(text: string): boolean {
-    for (const [id, folder] of this.folders!) {
-      if (!text.startsWith(folder) || !["", "/", sep].includes(text.charAt(folder.length))) continue;
-      if (!this.usedFolders.includes(id)) this.usedFolders.push(id);
-      this.writer.byte(Tag.Path);
-      this.writer.sized(id);
-      writeText(this.writer, text.slice(folder.length));
-      return true;
-    }
-    return false;
+  private text(text: string): void {
+    const { writer } = this;
+    const mentions = this.folders?.mentionsIn(text);
+    if (!mentions?.length) return writeText(writer, text);
+    for (const { id } of mentions) if (!this.usedFolders.includes(id)) this.usedFolders.push(id);
+    if (!isWholePath(text, mentions)) return writeTextWithPaths(writer, text, mentions);
+    writer.byte(Tag.Path);
+    writer.sized(mentions[0]!.id);
+    writeText(writer, text.slice(mentions[0]!.end));
   }
 
   private object(value: object): void {
@@ -151,16 +184,18 @@ export class Encoder {
     throw new EncodeError(refusal(value, className));
   }
 
-  private fields(tag: Tag, object: object, keys: string[]): void {
-    if (this.form === "canonical") keys.sort();
+  private fields(tag: Tag, object: object, keys: string[], hasOrder = keys.length > 1): void {
+    const sorts = !(hasOrder && this.orderCounts?.(keys));
+    if (!sorts) this.isOrdered = true;
+    else if (this.form === "canonical") keys.sort();
     this.writer.byte(tag);
     this.writer.count(keys.length);
     let i = 0;
     try {
       for (; i < keys.length; i++) {
         const key = keys[i]!;
-        if (i > 0 && keys[i - 1]! > key) this.differs = true;
-        writeText(this.writer, key);
+        if (sorts && i > 0 && keys[i - 1]! > key) this.differs = true;
+        this.text(key);
         this.write((object as Record<string, unknown>)[key]);
       }
     } catch (error) {
@@ -202,18 +237,19 @@ export class Encoder {
   private error(error: Error): void {
     this.writer.byte(Tag.Error);
     writeText(this.writer, String(error.name));
-    writeText(this.writer, String(error.message));
+    this.text(String(error.message));
     // A stack holds paths and line numbers, which change while the error stays the same.
     this.differs = true;
-    writeScalar(this.writer, this.form === "exact" && typeof error.stack === "string" ? error.stack : undefined);
+    this.write(this.form === "exact" && typeof error.stack === "string" ? error.stack : undefined);
     const shown = Object.keys(error).filter((key) => key !== "stack");
     this.fields(Tag.Object, error, shown);
     const hidden = ["cause", "errors", "code"].filter((key) => key in error && !shown.includes(key));
-    this.fields(Tag.Object, error, hidden);
+    this.fields(Tag.Object, error, hidden, false);
   }
 
   private binary(kind: number, bytes: Uint8Array): void {
     const { writer } = this;
+    this.folders?.checkBytes(bytes);
     writer.byte(Tag.Binary);
     writer.byte(kind);
     writer.count(bytes.length);

@@ -31,6 +31,8 @@ export const enum Tag {
   Shared = 22,
   /** A path inside a task's folder, relative to wherever that folder is now. */
   Path = 23,
+  /** Text that names task folders anywhere: its size, its first piece, then each folder's id, spelling and next piece. */
+  TextWithPaths = 24,
 
   /** A value's digest and attachments, then the value. */
   Sealed = 32,

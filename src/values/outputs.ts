@@ -1,29 +1,35 @@
 import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
-import { Reader, Writer } from "./bytes.js";
-import { Decoder, type Sources } from "./decode.js";
+import { Writer } from "./bytes.js";
+import { decode, type Sources } from "./decode.js";
 import { digestOf } from "./digest.js";
-import { EncodeError, locateError, propertyStep, writeScalar, writeText, type Folders } from "./encode.js";
+import {
+  ALWAYS,
+  EncodeError,
+  locateError,
+  propertyStep,
+  writeScalar,
+  writeText,
+  writeTextWithPaths,
+} from "./encode.js";
+import type { Folders } from "./folders.js";
 import { Tag } from "./format.js";
-import { writePacked, type Packing } from "./pack.js";
+import { ORDERED, writePacked, type Packing } from "./pack.js";
 
 /*
  * The packed outputs of an instance: the ids of all their attachments, then each port's name, length and packed
  * value. The orchestrator picks ports out of this byte string without decoding them.
+ *
+ * The order of the ports counts if their number is written with a needless last byte of 0. The first release, which
+ * hashed them sorted, never wrote one and reads past it.
  */
 
 const NONE: readonly string[] = [];
 /** Past this size of all ports together, further ones go to blobs however small they are. */
 const LARGEST_OUTPUTS: number = 2 ** 20;
 
-/** Writes what a task returned. `folder` is the id of its own folder, if it used one. Gives the attachments' ids. */
-export function writeOutputs(
-  out: Writer,
-  returned: unknown,
-  packing: Packing,
-  folders?: Folders,
-  folder?: string,
-): readonly string[] {
+/** Writes what a task returned. Gives the attachments' ids. */
+export function writeOutputs(out: Writer, returned: unknown, packing: Packing, folders?: Folders): readonly string[] {
   if (returned !== undefined && !isPlainObject(returned)) {
     const got = show(returned);
     throw new EncodeError(
@@ -32,18 +38,26 @@ export function writeOutputs(
   }
   const start = out.length;
   const ports = returned ? Object.keys(returned) : NONE;
-  const attached = folder === undefined ? [] : [folder];
+  const attached = folders?.own ? [folders.own.id] : [];
   out.byte(Tag.Outputs);
   out.count(0);
   out.count(ports.length);
+  if (ports.length > 1) {
+    out.buffer[out.length - 1]! |= 0x80;
+    out.byte(0);
+  }
   for (const port of ports) {
-    out.raw(encodedName(port));
+    const mentions = folders?.mentionsIn(port);
+    if (mentions?.length) {
+      writeTextWithPaths(out, port, mentions);
+      attached.push(...mentions.map(({ id }) => id));
+    } else out.raw(encodedName(port));
     out.int32(0);
     const at = out.length;
     try {
       const value = returned![port];
       if (typeof value === "number") writeScalar(out, value);
-      else writePacked(out, value, packing, attached, folders, at - start > LARGEST_OUTPUTS ? 0 : undefined);
+      else writePacked(out, value, packing, attached, folders, ALWAYS, at - start > LARGEST_OUTPUTS ? 0 : undefined);
     } catch (error) {
       throw locateError(locateError(error, propertyStep(port)), "outputs");
     }
@@ -139,16 +153,26 @@ export function portOf(outputs: string, port: string): string | undefined {
   return undefined;
 }
 
-export function portNames(outputs: string): string[] {
+/** Each port's encoded name and packed value. */
+function portsOf(outputs: string): [name: string, packed: string][] {
   idsAt(outputs, 1);
-  const reader = Reader.of(outputs.slice(cursor));
-  const decoder = new Decoder(reader, {} as Sources);
-  return Array.from({ length: reader.count() }, () => {
-    const name = decoder.read() as string;
-    const size = reader.int32();
-    reader.position += size;
-    return name;
+  return Array.from({ length: countAt(outputs, cursor) }, () => {
+    const at = cursor;
+    const start = countAt(outputs, at + 1) + cursor + 4;
+    cursor = start + int32At(outputs, start - 4);
+    return [outputs.slice(at, start - 4), outputs.slice(start, cursor)];
   });
+}
+
+const decodeName = (name: string): string => decode(name, { folder: (id) => id } as Sources) as string;
+
+export function portNames(outputs: string): string[] {
+  return portsOf(outputs).map(([name]) => decodeName(name));
+}
+
+function hasOrderedPorts(outputs: string): boolean {
+  idsAt(outputs, 1);
+  return countAt(outputs, cursor) > 1 && outputs.charCodeAt(cursor - 1) === 0;
 }
 
 /** What stands for a digest in a cache key. */
@@ -161,6 +185,18 @@ export function identityOf(packed: string): string {
   const tag = packed.charCodeAt(0);
   if (tag === Tag.Sealed) return digestIdentity(packed.slice(2, 2 + packed.charCodeAt(1)));
   if (tag !== Tag.Outputs) return packed;
-  const ports = portNames(packed).sort();
-  return digestIdentity(digestOf(ports.map((port) => encodedName(port) + identityOf(portOf(packed, port)!)).join("")));
+  const ordered = hasOrderedPorts(packed);
+  const ports = portsOf(packed).map(([name, value]) => ({
+    key: ordered ? "" : decodeName(name),
+    identity: name + identityOf(value),
+    isOrdered: value.charCodeAt(0) === Tag.Sealed && isOrdered(identityOf(value)),
+  }));
+  if (!ordered) ports.sort((a, b) => (a.key < b.key ? -1 : 1));
+  const mark = ordered || ports.some((port) => port.isOrdered) ? ORDERED : "";
+  return digestIdentity(digestOf(ports.map((port) => port.identity).join("")) + mark);
+}
+
+/** Whether this is the identity of a value whose field order counts. */
+export function isOrdered(identity: string): boolean {
+  return identity.charCodeAt(0) === Tag.Digest && identity.endsWith(ORDERED);
 }

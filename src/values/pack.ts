@@ -1,9 +1,11 @@
 // Values as they are sent, hashed and stored. A packed value is a short string: a large one names an attachment in
 // place of holding it. These bytes are in stores and in cache keys, so they must not change.
+import { randomBytes } from "node:crypto";
 import { isScalar } from "../model/nodes.js";
 import { Writer } from "./bytes.js";
 import { checksumOf, digestOf, toHex } from "./digest.js";
-import { Encoder, writeScalar, type Folders } from "./encode.js";
+import { Encoder, writeScalar, type OrderRule } from "./encode.js";
+import type { Folders } from "./folders.js";
 import { Tag } from "./format.js";
 
 /**
@@ -28,7 +30,14 @@ export const isFolderId = (id: string): boolean => id.endsWith(FOLDER_SUFFIX);
 export const isSharedId = (id: string): boolean => id.endsWith(SHARED_SUFFIX);
 export const folderId = (name: string): string => name + FOLDER_SUFFIX;
 
-const uniquePrefix = Math.random().toString(36).slice(2);
+/**
+ * Ends the digest of a value whose field order counts. Without it, an output whose fields happen to be sorted would
+ * pass for a literal, or for an output of the first release, that has them in any order.
+ */
+export const ORDERED = "~";
+
+// Not Math.random: users seed it, and then every worker would make the same names.
+const uniquePrefix = randomBytes(8).toString("hex");
 let uniqueCount = 0;
 
 /** Names an attachment that is not hashed. */
@@ -63,23 +72,28 @@ export function writePacked(
   packing: Packing,
   attached: string[],
   folders?: Folders,
+  orderCounts?: OrderRule,
   largestInline?: number,
 ): void {
   if (isScalar(value) && !(folders && typeof value === "string")) return writeScalar(out, value);
   withWriter(packing.allocate, (writer) => {
-    const encoder = new Encoder(writer, "exact", folders);
+    const encoder = new Encoder(writer, "exact", folders, orderCounts);
     encoder.write(value);
     if (isScalar(value) && encoder.usedFolders.length === 0) return writeScalar(out, value);
-    const digest = !packing.keyed ? "" : encoder.differs ? canonicalDigest(value, folders) : digestOf(writer.toBytes());
+    let digest = "";
+    if (packing.keyed) {
+      digest = encoder.differs ? canonicalDigest(value, folders, orderCounts) : digestOf(writer.toBytes());
+      if (encoder.isOrdered) digest += ORDERED;
+    }
     const seal = { digest, ids: encoder.usedFolders, shared: encoder.hasShared };
     writeSealed(out, writer, seal, packing, largestInline);
     attached.push(...seal.ids);
   });
 }
 
-export function canonicalDigest(value: unknown, folders?: Folders): string {
+export function canonicalDigest(value: unknown, folders?: Folders, orderCounts?: OrderRule): string {
   return withWriter(undefined, (writer) => {
-    new Encoder(writer, "canonical", folders).write(value);
+    new Encoder(writer, "canonical", folders, orderCounts).write(value);
     return digestOf(writer.toBytes());
   });
 }
@@ -100,7 +114,7 @@ export function writeSealed(
       bytes = body.allocate(body.length);
       body.buffer.copy(bytes, 0, 0, body.length);
     }
-    const name = digest ? `${toHex(digest)}-${checksumOf(bytes).toString(16)}` : uniqueName();
+    const name = digest ? `${toHex(digest.replace(ORDERED, ""))}-${checksumOf(bytes).toString(16)}` : uniqueName();
     blob = `${name}+${bytes.length}${shared ? SHARED_SUFFIX : ""}`;
     packing.keepBlob(blob, bytes);
     ids.push(blob);
@@ -121,9 +135,9 @@ export function attachmentSize(id: string): number {
   return isFolderId(id) ? 0 : parseInt(id.slice(id.indexOf("+") + 1), 10);
 }
 
-export function pack(value: unknown, packing: Packing, folders?: Folders): string {
+export function pack(value: unknown, packing: Packing, folders?: Folders, orderCounts?: OrderRule): string {
   return withWriter(undefined, (writer) => {
-    writePacked(writer, value, packing, [], folders);
+    writePacked(writer, value, packing, [], folders, orderCounts);
     return writer.toString();
   });
 }

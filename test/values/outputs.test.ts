@@ -3,7 +3,9 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Writer } from "../../src/values/bytes.js";
 import { decode } from "../../src/values/decode.js";
+import { ALWAYS } from "../../src/values/encode.js";
 import { LostAttachment, readBlob } from "../../src/values/files.js";
+import { foldersAt } from "../../src/values/folders.js";
 import { attachmentsOf, identityOf, portNames, portOf, writeOutputs } from "../../src/values/outputs.js";
 import { attachmentSize, pack } from "../../src/values/pack.js";
 import { temporaryFolder } from "../support/project.js";
@@ -13,7 +15,7 @@ import { randomValue, Shelf, spell } from "./samples.js";
 function packOutputs(returned: unknown, shelf = new Shelf(), folders?: Map<string, string>): string {
   const out = new Writer();
   out.raw("earlier");
-  writeOutputs(out, returned, shelf, folders);
+  writeOutputs(out, returned, shelf, foldersAt(folders));
   return out.toString("earlier".length);
 }
 
@@ -28,8 +30,11 @@ test("each port of random outputs can be picked out, with the identity and attac
     expect(portOf(packed, "abc")).toBeUndefined();
     expect(attachmentsOf(packed)).toEqual([...shelf.blobs.keys()]);
     expect(spell(decode(packed, shelf))).toBe(spell(Object.fromEntries(entries)));
-    for (const [name, value] of entries) expect(portOf(packed, name), `seed ${seed}`).toBe(pack(value, new Shelf()));
-    expect(identityOf(packOutputs(Object.fromEntries(entries.toReversed())))).toBe(identityOf(packed));
+    for (const [name, value] of entries)
+      expect(portOf(packed, name), `seed ${seed}`).toBe(pack(value, new Shelf(), undefined, ALWAYS));
+    expect(identityOf(packOutputs(Object.fromEntries(entries.toReversed()))) === identityOf(packed)).toBe(
+      names.length < 2,
+    );
     expect(identityOf(packOutputs({ ...Object.fromEntries(entries), a: "other" }))).not.toBe(identityOf(packed));
   }
 });

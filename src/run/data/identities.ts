@@ -6,7 +6,7 @@ import { decode, type Sources } from "../../values/decode.js";
 import { digestOf } from "../../values/digest.js";
 import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
-import { attachmentsOf, digestIdentity, encodedName, identityOf } from "../../values/outputs.js";
+import { attachmentsOf, digestIdentity, encodedName, identityOf, isOrdered } from "../../values/outputs.js";
 import { isFolderId } from "../../values/pack.js";
 import type { ValueTable } from "./value-table.js";
 
@@ -30,6 +30,8 @@ const scratch = new Writer();
 
 /** Writes what stands for arguments in cache keys: the same for equal values, however they were made. */
 export class Identities {
+  /** Set on writing a value whose field order counts. Whoever wants to know clears it first. */
+  wroteOrdered = false;
   /** The paths that the last key covered, with their identities. */
   private filesRead: [path: string, identity: string][] = [];
 
@@ -70,11 +72,11 @@ export class Identities {
     if (!isCompound(expression)) return writeScalar(out, expression);
     switch (expression.kind) {
       case "output":
-        return out.raw(identityOf(this.values.outputAt(expression)!));
+        return this.writePacked(out, this.values.outputAt(expression)!);
       case "column":
         return this.write(out, expression.values[expression.axis.cursor], withContent);
       case "constant":
-        return out.raw(identityOf(this.values.data.literals.packed.get(expression)!));
+        return this.writePacked(out, this.values.data.literals.packed.get(expression)!);
       case "composite": {
         const start = out.length;
         this.writeMembers(out, expression, undefined, withContent);
@@ -87,6 +89,21 @@ export class Identities {
       default:
         return this.write(out, expression.inner, withContent);
     }
+  }
+
+  /** Whether `expression` holds, at the current point, a value whose field order counts. */
+  isOrdered(expression: Expression): boolean {
+    if (!this.values.data.attachments.keyed) return false;
+    this.wroteOrdered = false;
+    scratch.length = 0;
+    this.write(scratch, expression, false);
+    return this.wroteOrdered;
+  }
+
+  private writePacked(out: Writer, packed: string): void {
+    const identity = identityOf(packed);
+    if (isOrdered(identity)) this.wroteOrdered = true;
+    out.raw(identity);
   }
 
   private writeMembers(

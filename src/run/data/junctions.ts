@@ -1,14 +1,15 @@
 import { closedAxes } from "../../graph/graph.js";
 import { countPoints, forEachPoint } from "../../graph/points.js";
 import { canonicalShape } from "../../model/config.js";
-import { Constant, forEachOutput, isCompound, isScalar } from "../../model/nodes.js";
+import { Constant, forEachOutput, isCompound, isScalar, Output } from "../../model/nodes.js";
 import type { Composite, Expression, Node } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { sharedBuffer, Writer } from "../../values/bytes.js";
 import { digestOf } from "../../values/digest.js";
-import { Encoder } from "../../values/encode.js";
+import { ALWAYS, Encoder, type OrderRule } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
-import { writeSealed } from "../../values/pack.js";
+import { portNames, portOf } from "../../values/outputs.js";
+import { ORDERED, writeSealed } from "../../values/pack.js";
 import type { Identities } from "./identities.js";
 import type { Outputs } from "./outputs.js";
 import type { ValueTable } from "./value-table.js";
@@ -52,10 +53,16 @@ export class Junctions {
         return this.outputs
           .evaluate(node.argument)
           .then((value) => (node.rule!.opens!((value as { on: unknown }).on) ? OPEN : undefined));
-      case "list":
-        return this.outputs.evaluate(node.argument).then((lists) => this.split(vertex, node, lists as unknown[]));
+      case "list": {
+        // The items of a list that was hashed without its field order keep the keys that they had.
+        const rules = (node.argument as Composite).items.map((list) => this.orderRuleOf(list));
+        return this.outputs
+          .evaluate(node.argument)
+          .then((lists) => this.split(vertex, node, lists as unknown[], rules));
+      }
       case "result":
-        return this.outputs.load(node).then(() => OPEN);
+        if (!this.values.data.literals.isDriven) return this.outputs.load(node).then(() => OPEN);
+        return Promise.all([this.outputs.load(node), this.noteOrder(node.argument)]).then(() => OPEN);
       default:
         return OPEN;
     }
@@ -67,6 +74,33 @@ export class Junctions {
     const lists = Array.from({ length: end - first }, (_, index) => this.lists.get(first + index));
     for (let vertex = first; vertex < end; vertex++) this.lists.delete(vertex);
     return lists;
+  }
+
+  private orderRuleOf(expression: Expression): OrderRule | undefined {
+    return this.identities.isOrdered(expression) ? ALWAYS : undefined;
+  }
+
+  /** A driver gets this value, and may pass it on as a literal. */
+  private async noteOrder(expression: Expression): Promise<void> {
+    const { literals } = this.values.data;
+    if (!this.identities.isOrdered(expression)) return;
+    let parts = [expression];
+    if (
+      isCompound(expression) &&
+      expression.kind === "output" &&
+      expression.node.callee &&
+      expression.port === undefined
+    ) {
+      // Port by port, so that a large array beside an object is not loaded for this.
+      const ports = portNames(this.values.outputAt(expression)!);
+      literals.noteOrder(Object.fromEntries(ports.map((port) => [port, 0])));
+      const named = ports.filter((port) => portOf(this.values.outputAt(expression)!, port) !== undefined);
+      if (named.length === ports.length)
+        parts = ports
+          .map((port) => new Output(expression.node, port))
+          .filter((part) => this.identities.isOrdered(part));
+    }
+    literals.noteOrder(await Promise.all(parts.map((part) => this.outputs.evaluate(part))));
   }
 
   private isAvailable(expression: Expression): boolean {
@@ -120,22 +154,28 @@ export class Junctions {
 
   private newBody(): Writer {
     this.values.takeNeeded();
+    this.identities.wroteOrdered = false;
     return Object.assign(new Writer(), { allocate: sharedBuffer });
   }
 
   private seal(body: Writer, identity: Writer | undefined, needed: Map<string, boolean> | undefined): string {
     const out = new Writer();
-    const digest = identity ? digestOf(identity.toBytes()) : "";
+    const digest = identity ? digestOf(identity.toBytes()) + (this.identities.wroteOrdered ? ORDERED : "") : "";
     writeSealed(out, body, { digest, ids: [...(needed?.keys() ?? [])], shared: false }, this.values.data.attachments);
     return out.toString();
   }
 
-  private split(vertex: number, node: Node, lists: readonly unknown[]): string {
+  private split(
+    vertex: number,
+    node: Node,
+    lists: readonly unknown[],
+    rules: readonly (OrderRule | undefined)[],
+  ): string {
     const { name } = node.rule!;
-    const columns = lists.map((list) => {
+    const columns = lists.map((list, i) => {
       if (Array.isArray(list) || (ArrayBuffer.isView(list) && Symbol.iterator in list)) {
         return Array.from(list as Iterable<unknown>, (item) =>
-          isScalar(item) ? item : this.values.data.literals.adopt(new Constant(item)),
+          isScalar(item) ? item : this.values.data.literals.adopt(new Constant(item), rules[i]),
         );
       }
       throw new TypeError(`${name}() was given ${show(list)}, which is not a list. Have the task return an array.`);

@@ -1,6 +1,7 @@
 import { isCompound, nodeName, type Column, type Constant, type Expression, type Node } from "../../model/nodes.js";
 import { messageOf, show } from "../../util/text.js";
-import { EncodeError, propertyStep } from "../../values/encode.js";
+import { ALWAYS, EncodeError, propertyStep, someFields, type OrderRule } from "../../values/encode.js";
+import { foldersAt } from "../../values/folders.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { pack } from "../../values/pack.js";
 import type { Attachments } from "../../executor/attachments.js";
@@ -17,6 +18,8 @@ export class Literals {
   readonly readFiles = new Set<Node>();
   /** The gathers that need a digest. The others only go to the caller. */
   readonly feedTasks = new Set<Node>();
+  /** The names of the fields of those outputs that a driver has got, and whose field order counts. */
+  private readonly orderedNames = new Set<string>();
   private readonly columns = new Map<Column, boolean>();
   private readonly trail: (string | number)[] = [];
   private node!: Node;
@@ -36,15 +39,39 @@ export class Literals {
     for (this.node of nodes) if (!this.node.plain && this.visit(this.node.argument)) this.readFiles.add(this.node);
   }
 
+  /** Whether a driver adds the nodes. Its literals may be made from the outputs of tasks. */
+  get isDriven(): boolean {
+    return this.pathsAre === "later";
+  }
+
+  noteOrder(value: unknown): void {
+    someFields(value, (keys) => {
+      for (const key of keys) this.orderedNames.add(key);
+      return false;
+    });
+  }
+
+  /** Going by names finds an output again after the driver has copied, filtered or added to it. */
+  private comesFromOutput(keys: readonly string[]): boolean {
+    return keys.filter((key) => this.orderedNames.has(key)).length > 1;
+  }
+
+  private orderRuleOf(constant: Constant): OrderRule | undefined {
+    if (this.node.kind === "aggregate" && this.node.argument === constant) return ALWAYS;
+    if (this.orderedNames.size === 0) return undefined;
+    const rule = this.comesFromOutput.bind(this);
+    return someFields(constant.value, rule) ? rule : undefined;
+  }
+
   holds(id: string): boolean {
     return [...this.packed.values()].some((packed) => attachmentsOf(packed).includes(id));
   }
 
   /** Packs a constant, such as an item of a list that a task computed. */
-  adopt(constant: Constant): Constant {
+  adopt(constant: Constant, orderCounts?: OrderRule): Constant {
     const { attachments } = this;
-    const folders = attachments.folders.size > 0 ? attachments.folders : undefined;
-    const packed = this.lasting?.packed(constant) ?? pack(constant.value, attachments, folders);
+    const lasting = orderCounts ? undefined : this.lasting?.packed(constant);
+    const packed = lasting ?? pack(constant.value, attachments, foldersAt(attachments.folders), orderCounts);
     attachments.hold(attachmentsOf(packed));
     this.packed.set(constant, packed);
     return constant;
@@ -58,7 +85,8 @@ export class Literals {
         if (!this.packed.get(expression)) this.pack(expression);
         return false;
       case "output":
-        if (expression.node.kind === "gather" && this.node.kind !== "result") this.feedTasks.add(expression.node);
+        if (expression.node.kind === "gather" && (this.node.kind !== "result" || this.isDriven))
+          this.feedTasks.add(expression.node);
         return false;
       case "column":
         if (!this.columns.has(expression)) this.columns.set(expression, this.visitAll(expression.values, undefined));
@@ -98,7 +126,7 @@ export class Literals {
 
   private pack(constant: Constant): void {
     try {
-      this.adopt(constant);
+      this.adopt(constant, this.orderRuleOf(constant));
     } catch (error) {
       this.packed.set(constant, "");
       const where = this.where();

@@ -1,0 +1,70 @@
+// A checkpoint is one encoded value. The folder of an attempt goes when it fails, so a value that points into that
+// folder is followed by a copy of it.
+import { lstatSync, mkdirSync, readFileSync, readlinkSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join, relative, sep } from "node:path";
+import { Reader, Writer } from "./bytes.js";
+import { Decoder, type Sources } from "./decode.js";
+import { EncodeError, Encoder } from "./encode.js";
+import { entriesBelow, Folders } from "./folders.js";
+
+/** Stands for the folder of whichever attempt loads the checkpoint. */
+const OWN = "own";
+const LARGEST_COPY: number = 2 ** 30;
+
+type Copied = { name: string; bytes?: Buffer; mode?: number; link?: string };
+
+function copyOf(folder: string): Copied[] {
+  let size = 0;
+  return [...entriesBelow(folder)].flatMap(([path, entry]): Copied[] => {
+    const name = relative(folder, path).replaceAll(sep, "/");
+    if (entry.isDirectory()) return [{ name }];
+    if (entry.isSymbolicLink()) return [{ name, link: readlinkSync(path) }];
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats?.isFile()) return [];
+    if ((size += stats.size) > LARGEST_COPY)
+      throw new EncodeError("points into ctx.dir, whose files exceed 1 GiB. Keep such state in a folder of your own.");
+    return [{ name, bytes: readFileSync(path), mode: stats.mode }];
+  });
+}
+
+/** What the attempt has written itself is newer, and stays. */
+function restore(folder: string, copied: readonly Copied[]): void {
+  for (const { name, bytes, mode, link } of copied) {
+    const path = join(folder, name);
+    if (lstatSync(path, { throwIfNoEntry: false })) continue;
+    mkdirSync(bytes || link ? dirname(path) : path, { recursive: true });
+    if (bytes) writeFileSync(path, bytes, { mode });
+    else if (link) symlinkSync(link, path);
+  }
+}
+
+/** `inputs` are the folders that the task was given, and `own` is its own, if it has one yet. */
+export function encodeCheckpoint(value: unknown, inputs?: ReadonlyMap<string, string>, own?: string): Buffer {
+  const writer = new Writer();
+  const folders = inputs || own ? new Folders(inputs) : undefined;
+  if (own) folders!.add(OWN, own);
+  const encoder = new Encoder(writer, "exact", folders);
+  encoder.write(value);
+  if (encoder.usedFolders.includes(OWN)) encoder.write(copyOf(own!));
+  return writer.toBytes();
+}
+
+/** Gives `undefined` if the value points into a folder that the task no longer has, so that it starts afresh. */
+export function decodeCheckpoint(
+  bytes: Uint8Array,
+  inputs: ReadonlyMap<string, string> | undefined,
+  own: () => string,
+): unknown {
+  let isStale = false;
+  const folder = (id: string): string => {
+    const path = id === OWN ? own() : inputs?.get(id);
+    isStale ||= path === undefined;
+    return path ?? id;
+  };
+  const reader = new Reader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  const decoder = new Decoder(reader, { folder } as Sources);
+  const value = decoder.read();
+  if (isStale) return undefined;
+  if (reader.position < bytes.length) restore(own(), decoder.read() as Copied[]);
+  return value;
+}
