@@ -27,6 +27,16 @@ export function readCommonJsExports(program: Program, scopes: Scopes): Map<strin
   return binding;
 }
 
+/** The `value` of a file's only `module.exports = value`, given the variable that stands for `module.exports`. */
+export function wholeExport({ name, references, declarations }: Binding): Node | undefined {
+  if (name !== "exports" || declarations.length > 0) return undefined;
+  const objects = references.map(({ parent }) => (parent && keyName(parent) === "exports" ? parent : undefined));
+  const [first, ...others] = objects;
+  // Later statements may add members, as in `module.exports.default = value`.
+  const isMember = (object: Node | undefined) => object?.parent?.type === "MemberExpression";
+  return first && others.every(isMember) ? assignedAtTopLevel(first) : undefined;
+}
+
 function listedExports(mentions: Scopes["globals"]): Map<string, Node> | undefined {
   const values = new Map<string, Node>();
   const add = (name: string | undefined, value: Node | undefined): boolean => {

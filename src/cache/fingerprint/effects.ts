@@ -1,9 +1,12 @@
-import { deferredAs } from "./api-calls.js";
+import { apiCalled, deferredAs } from "./api-calls.js";
 import { isStandardGlobal } from "./builtins.js";
+import { globalPatchesAt } from "./commands.js";
+import { wholeExport } from "./commonjs.js";
 import { findChanges, type Alias, type Change } from "./flow.js";
 import { memoize } from "./memoize.js";
-import { declaredBy, exportOf, moduleOf } from "./module.js";
+import { declaredBy, exportOf, moduleOf, wholeExportOf, type Module } from "./module.js";
 import { bindingOf, fixedValue, isVar, type Binding } from "./scopes.js";
+import { isUsedAsObject, shapeBehind } from "./shapes.js";
 import { callOf, descendants, enclosing, isClass, isFunction, isWritten, keyName, type Node } from "./syntax.js";
 import type { World } from "./world.js";
 
@@ -16,23 +19,31 @@ const JUMPS = /^(Return|Break|Continue)Statement$/;
 /** Finds the statements that change something while modules load. Every list is in order of evaluation. */
 export class Effects {
   readonly #world: World;
+  /** See `Reach.former`. */
+  readonly #isFormer: boolean;
 
-  constructor(world: World) {
+  constructor(world: World, isFormer = false) {
+    this.#isFormer = isFormer;
     this.#world = world;
   }
 
   readonly onVariable = memoize((binding: Binding): Node[] => {
     const uses = this.#world.usesOf(binding);
-    const shape = fixedValue(binding);
-    const aliases = uses.map(({ node, as }) => ({
-      node,
-      depth: as === "namespace" ? 1 : 0,
-      shape: as === "whole" ? shape : undefined,
-    }));
+    const exported = this.#isFormer ? undefined : wholeExport(binding);
+    const value = exported ?? fixedValue(binding);
+    const shape = this.#isFormer ? value : shapeBehind(value, this.#world.linker);
+    const isCallable = isFunction(shape) || isClass(shape);
+    const aliases = uses.map(({ node, as, isDefault }) => {
+      // In its own file, `module.exports` is traced from `module`.
+      const isValue = (as === "whole" || (isDefault && isCallable)) && !(exported && binding.references.includes(node));
+      return { node, depth: as === "namespace" ? 1 : 0, shape: isValue ? shape : undefined };
+    });
+    const asObject = isFunction(shape) && isUsedAsObject(binding, shape, this.#world) ? shape : undefined;
     // A `var` is assigned where it stands, which can be in a branch or after its first use.
     const writes = [...uses.map(({ node }) => node).filter(isWritten), ...binding.declarations.filter(isVar)];
     const changes = writes.map((node) => ({ node, isCertain: true }));
-    return this.#statementsRunning(changes.concat(findChanges(aliases, "any", this.#world)), binding.scope);
+    const traced = findChanges(aliases, "any", this.#world, { asObject, isFormer: this.#isFormer });
+    return this.#statementsRunning(changes.concat(traced), binding.scope);
   });
 
   /** Statements that configure a package, such as `dayjs.extend(utc)`. */
@@ -40,6 +51,21 @@ export class Effects {
     const uses = this.#world.externalUses.get(key) ?? [];
     return this.#statementsRunning(findChanges(uses.map(aliasAt), "commands", this.#world));
   });
+
+  /** Statements that configure any package before a run. One of them may have replaced or defined a global. */
+  onAnyPackage(): Node[] {
+    const changes = findChanges(this.#packageUses().map(aliasAt), "commands", this.#world);
+    return this.#statementsRunning(changes.filter(({ node }) => node.start < this.#firstRunIn(moduleOf(node))));
+  }
+
+  readonly #firstRunIn = memoize((module: Module): number => {
+    const isRun = (node: Node) => apiCalled(node, this.#world.linker) === "run" && !enclosing(node, isFunction);
+    return module.nodes.find(isRun)?.start ?? Infinity;
+  });
+
+  #packageUses(): Node[] {
+    return [...this.#world.externalUses].flatMap(([key, uses]) => (key.startsWith("package ") ? uses : []));
+  }
 
   /** Statements that patch globals, prototypes or Node's modules, or run `eval`. These can affect any code. */
   onEverything(): Node[] {
@@ -57,7 +83,9 @@ export class Effects {
         else (isStandardGlobal(node.name) ? standard : custom).push(node);
       }
     }
+    const patches = [...this.#packageUses(), ...standard].flatMap((use) => globalPatchesAt(use, this.#world));
     return this.#statementsRunning([
+      ...patches.map((node) => ({ node, isCertain: false })),
       ...direct.map((node) => ({ node, isCertain: true })),
       ...findChanges(standard.filter((node) => !this.#isInert(node)).map(aliasAt), "writes", this.#world),
       ...findChanges(custom.map(aliasAt), "commands", this.#world),
@@ -82,7 +110,8 @@ export class Effects {
       const place = this.#placeOf(node, isCertain, scope);
       if (!place) continue;
       const { statement, outerFunction } = place;
-      if (!outerFunction || !isDormant(outerFunction, statement)) {
+      const keepers = isIndirect && !outerFunction && !this.#isFormer ? keepersOf(node, statement) : [];
+      if (keepers.length === 0 && (!outerFunction || !isDormant(outerFunction, statement))) {
         statements.add(statement);
         for (const guard of guardsOf(statement)) statements.add(guard);
       }
@@ -90,11 +119,14 @@ export class Effects {
       const seen = isCertain ? followed.certain : followed.possible;
       const isReturned = statement.type === "ReturnStatement" || statement.parent?.type === "ArrowFunctionExpression";
       const owner = isReturned ? enclosing(statement, isFunction) : undefined;
-      for (const holder of owner ? [owner] : outerFunction ? declaredBy(statement) : []) {
+      for (const holder of owner ? [owner] : outerFunction ? declaredBy(statement) : keepers) {
         if (seen.has(holder)) continue;
         seen.add(holder);
         const uses = holder.type === "Binding" ? this.#world.usesOf(holder) : [{ node: holder }];
-        for (const use of uses) queue.push({ node: use.node, isCertain, isIndirect: true });
+        for (const use of uses) {
+          const isOwnExport = keepers.length > 0 && holder.type === "Binding" && isExportTarget(use.node, holder);
+          if (!isOwnExport) queue.push({ node: use.node, isCertain, isIndirect: true });
+        }
       }
     }
     return this.inOrder([...statements]);
@@ -142,6 +174,23 @@ function isDormant(fn: Node, statement: Node): boolean {
     if (!isQuietClass && !HOLDERS.test(holder.type)) return false;
   }
   return declaredBy(statement).length > 0;
+}
+
+/** The variables in which `statement` only stores what `use` names: an alias, an export, a container or a subclass. */
+function keepersOf(use: Node, statement: Node): Binding[] {
+  const exported = wholeExportOf(use);
+  if (exported) return [exported];
+  if (statement.type === "VariableDeclarator" && statement.id.type !== "Identifier") return [];
+  // Static code reaches the members of the superclass through `this`.
+  const isStatic = (node: Node) => node.type === "StaticBlock" || (node.type === "PropertyDefinition" && node.static);
+  const parts = isClass(use.parent) ? use.parent.body.body.filter(isStatic).flatMap((one) => descendants(one)) : [];
+  if (parts.some(({ type }) => type === "ThisExpression" || type === "Super")) return [];
+  return isDormant(use, statement) ? declaredBy(statement) : [];
+}
+
+/** Whether `node` is the `module` of `module.exports = value`. */
+function isExportTarget(node: Node, exports: Binding): boolean {
+  return node === exports.references[0] && wholeExport(exports) !== undefined;
 }
 
 function runsOnDefinition(classNode: Node): boolean {

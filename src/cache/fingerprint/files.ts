@@ -6,7 +6,7 @@ import { isInstalled } from "../project.js";
 import { CODE_FILE } from "./loads.js";
 import { memoize } from "./memoize.js";
 import { createModule, type Module } from "./module.js";
-import { sha256 } from "./normal-form.js";
+import { normalValue, parseJson, sha256 } from "./normal-form.js";
 import { external, isOwnFile, packageOf, type External } from "./packages.js";
 import { parse } from "./parse.js";
 
@@ -56,16 +56,8 @@ export class Files {
 }
 
 function normalJson(text: string): string {
-  // JSON.stringify alone would write -0 as 0 and an overflowing number as null.
-  const tagged = (_key: string, value: unknown) => {
-    if (typeof value === "number") return Object.is(value, -0) ? "-0" : String(value);
-    return typeof value === "string" ? `"${value}` : value;
-  };
-  try {
-    return JSON.stringify(JSON.parse(text.replace(/^\uFEFF/, "")), tagged);
-  } catch {
-    return text;
-  }
+  const json = parseJson(text);
+  return json === undefined ? text : normalValue(json);
 }
 
 /** A file that the parser refuses may still run under the user's loader, so what it seems to import counts too. */

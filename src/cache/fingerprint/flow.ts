@@ -1,8 +1,9 @@
 import { apiCalled, deferredAs } from "./api-calls.js";
 import { CALLS_BACK, METHODS, treatmentBy, type Treatment } from "./builtins.js";
+import { commandsOf, isSharedObject } from "./commands.js";
 import { declaredBy, exportOf, moduleOf } from "./module.js";
 import { bindingsIn, type Binding } from "./scopes.js";
-import { ignoresReceiver, isCollection, isDiscarded, isImmutable, memberShape } from "./shapes.js";
+import { ignoresReceiver, isCollection, isImmutable, memberShape, shapeBehind } from "./shapes.js";
 import { enclosing, isClass, isFunction, isWritten, keyName } from "./syntax.js";
 import type { FunctionNode, Node, NodeOf } from "./syntax.js";
 import type { World } from "./world.js";
@@ -32,20 +33,34 @@ type Suspicion = "any" | "commands" | "writes";
 
 type Call = NodeOf<"CallExpression" | "NewExpression">;
 
+interface Options {
+  /** A function that has members which matter, so that it can be changed like any object. */
+  readonly asObject?: Node | undefined;
+  /** See `Reach.former`. */
+  readonly isFormer?: boolean;
+}
+
 /** Follows a value through aliases, containers, parameters and returns, to each place that may change it. */
-export function findChanges(starts: readonly Alias[], suspicion: Suspicion, world: World): Change[] {
-  return new Trace(suspicion, world).run(starts);
+export function findChanges(
+  starts: readonly Alias[],
+  suspicion: Suspicion,
+  world: World,
+  options: Options = {},
+): Change[] {
+  return new Trace(suspicion, world, options).run(starts);
 }
 
 class Trace {
   readonly #suspicion: Suspicion;
   readonly #world: World;
+  readonly #options: Options;
   readonly #changes: Change[] = [];
   readonly #queue: Alias[] = [];
   readonly #depths = new Map<Node | undefined, Map<Node, number>>();
   readonly #entered = new Set<Node>();
 
-  constructor(suspicion: Suspicion, world: World) {
+  constructor(suspicion: Suspicion, world: World, options: Options) {
+    this.#options = options;
     this.#suspicion = suspicion;
     this.#world = world;
   }
@@ -81,7 +96,7 @@ class Trace {
   }
 
   #wrap(node: Node | null | undefined, { depth, shape, via }: Alias): void {
-    if (node && !isFunction(shape)) this.#add({ node, depth: depth + 1, via });
+    if (node && !this.#isStateless(shape)) this.#add({ node, depth: depth + 1, via });
   }
 
   #change({ node, via }: Alias, isCertain: boolean): void {
@@ -89,9 +104,18 @@ class Trace {
     this.#changes.push({ node: via ?? node, isCertain });
   }
 
-  /** The value goes where it cannot be followed. A plain function has no state to change. */
+  #isStateless(shape: Node | undefined): boolean {
+    return isFunction(shape) && shape !== this.#options.asObject;
+  }
+
+  /** What runs when a value of this shape is called. */
+  #callee(shape: Node | undefined): Node | undefined {
+    return this.#options.isFormer ? shape : shapeBehind(shape, this.#world.linker);
+  }
+
+  /** The value goes where it cannot be followed. */
   #escape(alias: Alias): void {
-    if (this.#suspicion === "any" && !isFunction(alias.shape)) this.#change(alias, false);
+    if (this.#suspicion === "any" && !this.#isStateless(alias.shape)) this.#change(alias, false);
   }
 
   #step(alias: Alias): void {
@@ -164,7 +188,11 @@ class Trace {
         this.#add({ node: member, depth: Math.max(depth - 1, 0), shape: memberShape(shape, member), via });
       return;
     }
-    if (ignoresReceiver(memberShape(shape, member)) || (isFunction(shape) && /^(call|apply|bind)$/.test(name))) return;
+    if (
+      ignoresReceiver(this.#callee(memberShape(shape, member))) ||
+      (isFunction(shape) && /^(call|apply|bind)$/.test(name))
+    )
+      return;
     const treatment = this.#method(name, shape);
     if (treatment === "changes" || METHODS.get(name) === "changes") {
       // `Reflect.set(x)` changes its argument, and a call into a package is judged as any other call of it.
@@ -183,13 +211,19 @@ class Trace {
   }
 
   #unknownCall(call: Call, alias: Alias): void {
-    if (this.#suspicion === "any" || (this.#suspicion === "commands" && isDiscarded(call))) this.#change(alias, false);
+    if (this.#suspicion === "any") this.#change(alias, false);
+    else if (this.#suspicion === "commands") this.#command(call, alias);
+  }
+
+  #command(call: Call, alias: Alias): void {
+    for (const node of commandsOf(call, this.#world)) this.#change(node === call ? alias : { ...alias, node }, false);
   }
 
   #called(call: Call, alias: Alias): void {
+    const callee = this.#callee(alias.shape);
     if (alias.depth > 0) this.#add({ node: call, depth: alias.depth - 1, via: alias.via });
     // What a known function changes is found from the variables that it names. Any other may hide state.
-    else if (!isFunction(alias.shape) && !isClass(alias.shape)) this.#unknownCall(call, alias);
+    else if (!isFunction(callee) && !isClass(callee)) this.#unknownCall(call, alias);
   }
 
   #passed(call: Call, alias: Alias): void {
@@ -205,10 +239,16 @@ class Trace {
     if (callee?.kind === "local" && /^(task|pipeline)$/.test(apiCalled(callee.value, linker) ?? "")) return;
     const name = keyName(call.callee) ?? "";
     const builtin = treatmentBy(callee);
-    if (builtin === "changes" && index === 0) return this.#change(alias, true);
+    const inherits = callee?.kind === "builtin" && callee.path.at(-1) === "inherits";
+    if ((builtin === "changes" || inherits) && index === 0) return this.#change(alias, true);
     if (builtin === "changes" && call.arguments[0]?.type === "ObjectExpression")
       return this.#result(call, "copies", alias);
     const treatment = builtin ?? (callee?.kind === "package" ? undefined : this.#method(name, undefined));
+    if (treatment === undefined && this.#suspicion !== "any") {
+      // A plugin is handed what it is to configure.
+      const isTarget = linker.meaningOf(alias.node)?.kind === "package" || isSharedObject(alias.node, linker);
+      return isTarget ? this.#command(call, alias) : undefined;
+    }
     if (treatment === undefined || treatment === "changes") return this.#escape(alias);
     if (CALLS_BACK.has(name) && !isFunction(alias.node) && !isFunction(alias.shape)) this.#callBack(call, alias);
     this.#result(call, treatment, alias);
@@ -234,7 +274,7 @@ class Trace {
   }
 
   #result(call: Call, treatment: Treatment, { shape, via }: Alias): void {
-    if (this.#suspicion !== "any" || treatment === "reads" || isFunction(shape)) return;
+    if (this.#suspicion !== "any" || treatment === "reads" || this.#isStateless(shape)) return;
     this.#add({ node: call, depth: treatment === "copies" ? 1 : 0, via });
   }
 }

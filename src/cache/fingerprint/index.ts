@@ -38,6 +38,8 @@ export interface Fingerprint {
   digest: string;
   /** A short hash for each thing that the digest covers, under a label such as "tokenize in text.ts". */
   parts: Record<string, string>;
+  /** The digest by `Reach.former`, where it can differ. */
+  formerDigest?: () => string;
 }
 
 /** What the definitions that were made through the same files have in common. */
@@ -97,7 +99,7 @@ export class CodeReader {
     const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(site)));
     if (!setting) return undefined;
     const { start, captured, isExact } = this.#startOf(definition, setting);
-    const summary = this.#summarise(start, setting);
+    const summary = this.#summarise(start, setting, false);
 
     const parts = { ...summary.parts };
     const [module] = setting.modules;
@@ -108,7 +110,8 @@ export class CodeReader {
     for (const [variable, hash] of captured.values) parts[`captured ${variable}`] = shortHash(hash);
     // Where neither code nor values tell two definitions apart, their names and order must.
     const identity = isExact && captured.isComplete ? [] : [name, ordinal];
-    return { digest: sha256(JSON.stringify([summary.digest, [...captured.values], identity])), parts };
+    const digestOf = ({ digest }: Summary) => sha256(JSON.stringify([digest, [...captured.values], identity]));
+    return { digest: digestOf(summary), parts, formerDigest: () => digestOf(this.#summarise(start, setting, true)) };
   }
 
   /** Where the code that the fingerprint covers is. `setupState` names the task's `ctx.state`, if it has one. */
@@ -216,9 +219,9 @@ export class CodeReader {
     return [code, stack, [...settled]].map((items) => items.map(this.#idOf).join()).join("|");
   }
 
-  #summarise(start: Start, { reach, summaries }: Setting): Summary {
-    const key = this.#keyOf(start);
-    const summary = summaries.get(key) ?? summarise(start, reach);
+  #summarise(start: Start, { reach, summaries }: Setting, isFormer: boolean): Summary {
+    const key = `${this.#keyOf(start)} ${isFormer}`;
+    const summary = summaries.get(key) ?? summarise(start, isFormer ? reach.former : reach);
     summaries.set(key, summary);
     return summary;
   }

@@ -1,3 +1,4 @@
+import { Dependencies } from "./dependencies.js";
 import type { Files } from "./files.js";
 import { memoize } from "./memoize.js";
 import { moduleOf, type Module } from "./module.js";
@@ -10,6 +11,8 @@ export interface Link {
   readonly target: Binding | Module | External;
   /** The members taken from an external target, such as `["task"]`. */
   readonly path: readonly string[];
+  /** The expression that stands for the target, if the link comes from one. */
+  readonly node?: Node;
 }
 
 /** What an expression is known to be. */
@@ -23,6 +26,7 @@ const MAX_ALIASES = 32;
 /** Follows names across modules. */
 export class Linker {
   readonly files: Files;
+  readonly dependencies = new Dependencies();
 
   constructor(files: Files) {
     this.files = files;

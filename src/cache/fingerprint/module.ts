@@ -1,5 +1,5 @@
 import type { Program } from "oxc-parser";
-import { readCommonJsExports } from "./commonjs.js";
+import { readCommonJsExports, wholeExport } from "./commonjs.js";
 import { readLoads, type Load } from "./loads.js";
 import { analyseScopes, bindingsIn, createBinding, type Binding, type Scopes } from "./scopes.js";
 import { enclosing, stringValue, type Node } from "./syntax.js";
@@ -35,6 +35,13 @@ export function moduleOf(node: Node): Module {
 /** The export that `node` is the value of, as in `export default node` and `exports.name = node`. */
 export function exportOf(node: Node): Binding | undefined {
   return exportedValues.get(node);
+}
+
+/** The variable that stands for `module.exports`, if `node` is the value in `module.exports = node`. */
+export function wholeExportOf(node: Node): Binding | undefined {
+  if (node.parent?.type !== "AssignmentExpression") return undefined;
+  const { exportsObject } = moduleOf(node);
+  return exportsObject && wholeExport(exportsObject) === node ? exportsObject : undefined;
 }
 
 /** The variables that a declaration introduces. */

@@ -67,3 +67,20 @@ function operands(root: NodeOf<"LogicalExpression">): Node[] {
   }
   return found;
 }
+
+/** `undefined` if the text is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ""));
+  } catch {
+    return undefined;
+  }
+}
+
+/** JSON.stringify alone would write -0 as 0 and an overflowing number as null. */
+export function normalValue(json: unknown): string {
+  return JSON.stringify(json, (_key, value: unknown) => {
+    if (typeof value === "number") return Object.is(value, -0) ? "-0" : String(value);
+    return typeof value === "string" ? `"${value}` : value;
+  });
+}

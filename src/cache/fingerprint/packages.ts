@@ -11,6 +11,8 @@ export interface External {
   readonly version: string;
   /** The file inside the package. */
   readonly entry: string;
+  /** Where a package is installed. */
+  readonly folder?: string;
 }
 
 const NODE_MODULES = `${sep}node_modules${sep}`;
@@ -25,8 +27,9 @@ export function packageOf(file: string): External {
   const segments = file.slice(start).split(sep);
   const name = segments.splice(0, segments[0]?.startsWith("@") ? 2 : 1).join("/");
   if (name === "millrace") return external("millrace", name);
-  const version = String(readManifest(join(file.slice(0, start), name)).version ?? "");
-  return { type: "External", kind: "package", name, version, entry: segments.join("/") };
+  const folder = join(file.slice(0, start), name);
+  const version = String(readManifest(folder).version ?? "");
+  return { type: "External", kind: "package", name, version, entry: segments.join("/"), folder };
 }
 
 let ownFolders: string[] | undefined;
@@ -41,7 +44,7 @@ export function isOwnFile(file: string): boolean {
   return ownFolders.some((folder) => file.startsWith(folder));
 }
 
-function readManifest(folder: string): { name?: unknown; version?: unknown } {
+export function readManifest(folder: string): Record<string, unknown> {
   try {
     return { ...(JSON.parse(readFileSync(join(folder, "package.json"), "utf8")) as object) };
   } catch {

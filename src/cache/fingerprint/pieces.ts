@@ -1,10 +1,11 @@
 import { apiCalled, taskCode } from "./api-calls.js";
 import type { Link, Linker } from "./linker.js";
+import { isStandardGlobal } from "./builtins.js";
 import { isLoader } from "./loads.js";
-import { moduleOf } from "./module.js";
+import { moduleOf, type Module } from "./module.js";
 import { hashSyntax, normalSpelling, type Spelling } from "./normal-form.js";
 import { bindingOf, type Binding } from "./scopes.js";
-import { contains, type Node } from "./syntax.js";
+import { contains, keyName, type Node } from "./syntax.js";
 
 /** A stretch of code that is hashed as one: a function, a declaration, a statement, an argument or a whole module. */
 export interface Piece {
@@ -13,12 +14,26 @@ export interface Piece {
   readonly links: readonly Link[];
   /** It holds `eval`, `with` or a computed import, so `links` may not be all that it reaches. */
   readonly isOpenEnded: boolean;
+  /** It uses `Math.random`, which packages replace, or a global that something must have defined. */
+  readonly usesPatchable: boolean;
+}
+
+const PLATFORM_GLOBALS =
+  /^(undefined|NaN|Infinity|module|exports|__dirname|__filename|eval|queueMicrotask|atob|btoa|(set|clear)[A-Z]\w+|(en|de)codeURI|\w*Error|Abort\w+|\w+Stream|Function|Proxy|WeakRef|WebAssembly|Blob|Headers|Request|Response|FormData)$/;
+const globalsOf = new WeakMap<object, ReadonlySet<Node>>();
+
+function isPatchable(node: Node, module: Module): boolean {
+  if (node.type !== "Identifier" || bindingOf(node)) return false;
+  if (node.name === "Math") return (keyName(node.parent ?? node) ?? "random") === "random";
+  if (!globalsOf.has(module)) globalsOf.set(module, new Set(module.globals));
+  return globalsOf.get(module)!.has(node) && !isStandardGlobal(node.name) && !PLATFORM_GLOBALS.test(node.name);
 }
 
 export function readPiece(root: Node, linker: Linker): Piece {
-  const { unknowns } = moduleOf(root);
+  const module = moduleOf(root);
   const links: Link[] = [];
   let isOpenEnded = false;
+  let usesPatchable = false;
   const leadsOut = (node: Node, binding: Binding): boolean => {
     // The `m` that is declared in `const m = require("x")` is no use of the whole of `x`.
     if (binding.imported) return !binding.declarations.some((declaration) => contains(declaration, node));
@@ -28,7 +43,8 @@ export function readPiece(root: Node, linker: Linker): Piece {
   const hash = hashSyntax(root, (node): Spelling => {
     const binding = bindingOf(node);
     if (binding && leadsOut(node, binding)) links.push(linker.follow(node, binding));
-    if (unknowns.has(node)) isOpenEnded = true;
+    if (module.unknowns.has(node)) isOpenEnded = true;
+    usesPatchable ||= isPatchable(node, module);
     // The link says what is loaded, so the name of the file need not.
     if (isLoader(node)) return ["load"];
     if (node.type === "CallExpression" && apiCalled(node, linker) === "task") {
@@ -36,5 +52,5 @@ export function readPiece(root: Node, linker: Linker): Piece {
     }
     return normalSpelling(node);
   });
-  return { hash, links, isOpenEnded };
+  return { hash, links, isOpenEnded, usesPatchable };
 }

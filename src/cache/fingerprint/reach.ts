@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { Arguments } from "./arguments.js";
 import { Effects } from "./effects.js";
+import { Fields } from "./fields.js";
 import type { Link } from "./linker.js";
 import { declaredBy, moduleOf, type Module } from "./module.js";
 import type { External } from "./packages.js";
@@ -41,13 +42,29 @@ export class Reach {
   readonly arguments: Arguments;
   readonly #pieceOf: (node: Node) => Piece;
   readonly #globalChanges: readonly Node[];
+  readonly #fields: Fields;
+  readonly #isFormer: boolean;
+  #former: Reach | undefined;
+  #packageSetup: readonly Node[] | undefined;
 
-  constructor(world: World, pieceOf: (node: Node) => Piece) {
+  constructor(world: World, pieceOf: (node: Node) => Piece, isFormer = false) {
     this.world = world;
-    this.effects = new Effects(world);
+    this.effects = new Effects(world, isFormer);
     this.arguments = new Arguments(world, this.effects);
     this.#pieceOf = pieceOf;
     this.#globalChanges = this.effects.onEverything();
+    this.#fields = new Fields(world, this.effects);
+    this.#isFormer = isFormer;
+  }
+
+  /**
+   * Walks as the first release did, so that its results can be found: objects count whole, so does whatever names a
+   * function that changes something, and a package is its version. What is known to have been missed counts here too.
+   * A digest that can come to cover more than this walk must always differ from it, even while there is no more to
+   * cover. Otherwise today's results would pass for former ones after an edit that only the present walk sees.
+   */
+  get former(): Reach {
+    return (this.#former ??= new Reach(this.world, this.#pieceOf, true));
   }
 
   /** Vertices are numbered in the order of discovery, which depends on no file name and no position. */
@@ -55,7 +72,7 @@ export class Reach {
     const vertices: Vertex[] = [];
     const indexes = new Map<Item | string, number>();
     const visit = (item: Item, name: string | undefined, isChange = false): number => {
-      const key = item.type === "External" ? `${externalKey(item)} ${item.version} ${item.entry}` : item;
+      const key = item.type === "External" ? this.#identify(item) : item;
       const index = indexes.get(key) ?? vertices.length;
       indexes.set(key, index);
       const vertex = (vertices[index] ??= { item, content: "", edges: [], label: labelOf(item, name), isChange });
@@ -81,7 +98,7 @@ export class Reach {
           for (const statement of this.effects.onPackage(externalKey(item)))
             lead(statement, `setup of ${item.name}`, true);
         }
-        return JSON.stringify([item.kind, item.name, item.version, item.entry]);
+        return this.#identify(item);
       case "Module": {
         const exports = this.world.linker.exportsOf(item);
         // With no export to be found, the module provides its value in some way that was not understood.
@@ -99,10 +116,22 @@ export class Reach {
     }
   }
 
+  #identify({ kind, name, version, entry, folder }: External): string {
+    const { dependencies } = this.world.linker;
+    const source = folder ? dependencies.sourceOf(folder) : "";
+    const tree = folder && !this.#isFormer ? [dependencies.treeOf(folder)] : [];
+    return JSON.stringify([kind, name, version, entry, ...(source ? [source] : []), ...tree]);
+  }
+
   #expandCode(node: Node, lead: Lead): string {
     const piece = this.#pieceOf(node);
     const module = moduleOf(node);
-    const paths = follow(piece.links, lead);
+    const paths = follow(piece.links, lead, this.#isFormer ? undefined : this.#fields);
+    const isPatchable = piece.usesPatchable && !this.#isFormer;
+    if (isPatchable) {
+      for (const statement of (this.#packageSetup ??= this.effects.onAnyPackage()))
+        lead(statement, "top-level code", true);
+    }
     if (node.type === "Program") {
       for (const imported of this.world.linker.files.importsOf(module)) lead(wholeOf(imported));
     } else if (piece.isOpenEnded || module.isOpaque) {
@@ -111,7 +140,7 @@ export class Reach {
         for (const binding of module.variables.get(scope)?.values() ?? []) lead(binding);
       }
     }
-    return `${piece.hash} ${paths}`;
+    return `${piece.hash} ${paths}${isPatchable ? " patchable" : ""}`;
   }
 
   #expandVariable(binding: Binding, start: Start, lead: Lead): string {
@@ -127,9 +156,18 @@ export class Reach {
   }
 }
 
-function follow(links: readonly Link[], lead: Lead): string {
-  for (const { target } of links) lead(target);
-  return JSON.stringify(links.map(({ path }) => path));
+function follow(links: readonly Link[], lead: Lead, fields?: Fields): string {
+  const paths = links.map((link) => {
+    const values = fields?.of(link);
+    if (!values) lead(link.target);
+    else for (const value of values) lead(value, nameOf(link));
+    return values ? [link.path, values.length] : link.path;
+  });
+  return JSON.stringify(paths);
+}
+
+function nameOf({ target }: Link): string | undefined {
+  return target.type === "Binding" ? target.name : undefined;
 }
 
 function wholeOf(imported: Module | External): Node | External {

@@ -1,7 +1,10 @@
 import { apiCalled } from "./api-calls.js";
 import { returnsPrimitive } from "./builtins.js";
 import type { Linker } from "./linker.js";
-import { descendants, isFunction, keyName, propertyValue, type Node } from "./syntax.js";
+import { declaredBy, exportOf, wholeExportOf } from "./module.js";
+import { bindingsIn, type Binding } from "./scopes.js";
+import { descendants, isClass, isFunction, keyName, propertyValue, type Node } from "./syntax.js";
+import type { World } from "./world.js";
 
 // A value's shape is the expression that made it. It can show that a use of the value is harmless.
 
@@ -56,6 +59,39 @@ export function isDiscarded(call: Node): boolean {
       (parent.type === "MemberExpression" && parent.object === node) ||
       (parent.type === "CallExpression" && (parent.callee === node || isFunction(node)));
     if (!continues) return false;
+  }
+  return false;
+}
+
+/** Sees through a name, as in `export default name`. */
+export function shapeBehind(shape: Node | undefined, linker: Linker): Node | undefined {
+  const meaning = shape?.type === "Identifier" ? linker.meaningOf(shape) : undefined;
+  return meaning?.kind === "local" ? meaning.value : shape;
+}
+
+/** Whether the function in a variable has members that matter: they are used, or it is a constructor. */
+export function isUsedAsObject(variable: Binding, fn: Node, world: World): boolean {
+  const names = new Set([variable, ...declaredBy(fn)]);
+  for (const name of names) {
+    for (const { node, as, isDefault } of world.usesOf(name)) {
+      const { parent } = node;
+      if (as === "part" && !isDefault) return true;
+      const exported = exportOf(node) ?? wholeExportOf(node);
+      if (exported) names.add(exported);
+      else if (as === "namespace") continue;
+      else if (isClass(parent) || (parent?.type === "NewExpression" && parent.callee === node)) return true;
+      else if (parent?.type === "SpreadElement" || parent?.type === "ForInStatement") return true;
+      else if (parent?.type === "MemberExpression") {
+        if (!/^(call|apply|bind|name|length|exports)$/.test(keyName(parent) ?? "")) return true;
+      } else if (parent?.type === "VariableDeclarator" || parent?.type === "CallExpression") {
+        const pattern =
+          parent.type === "VariableDeclarator"
+            ? parent.id
+            : world.linker.functionOf(parent.callee)?.params[parent.arguments.findIndex((one) => one === node)];
+        if (pattern?.type === "ObjectPattern") return true;
+        for (const alias of bindingsIn(pattern ?? null)) names.add(alias);
+      }
+    }
   }
   return false;
 }

@@ -10,6 +10,8 @@ interface Use {
   readonly node: Node;
   /** `whole`: the value itself. `part`: a member of it. `namespace`: a module object that holds it. */
   readonly as: "whole" | "part" | "namespace";
+  /** It is the default import of a CommonJS module, which as a rule is all of `module.exports`. */
+  readonly isDefault?: boolean;
 }
 
 /**
@@ -86,6 +88,7 @@ export class World {
         append(this.#importedUses, target, {
           node,
           as: target !== link.target ? "namespace" : isPart ? "part" : "whole",
+          isDefault: target === link.target && link.path[0] === "default",
         });
       }
     }

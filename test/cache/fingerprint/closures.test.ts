@@ -88,7 +88,7 @@ describe("values that are only known at run time", () => {
     );
     const before = new CodeReader().fingerprint(definition!);
     definition!.functions[0]!();
-    expect(new CodeReader().fingerprint(definition!)).toEqual(before);
+    expect(new CodeReader().fingerprint(definition!)?.digest).toBe(before!.digest);
   });
 
   it("runs no getter and no proxy trap", () => {

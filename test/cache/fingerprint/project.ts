@@ -47,7 +47,7 @@ export function testEdits(outcome: "changes" | "keeps", edits: Edits, overrides?
   it.each(Object.entries(edits))(`${outcome} the digest: %s`, (_, sources) => {
     expect(side(sources, 1)).not.toEqual(side(sources, 2));
     const [before, after] = [fingerprintOf(side(sources, 1), overrides), fingerprintOf(side(sources, 2), overrides)];
-    if (outcome === "keeps") expect(after).toEqual(before);
+    if (outcome === "keeps") expect([after.digest, after.parts]).toEqual([before.digest, before.parts]);
     else {
       expect(after.digest).not.toBe(before.digest);
       // Falling back to a whole module would pass any of these tests, so only the tests of widening may do it.
@@ -69,3 +69,13 @@ export const MILLRACE: Sources = {
   "node_modules/millrace/package.json": `{ "name": "millrace", "version": "0.0.0" }`,
   "node_modules/millrace/index.js": `exports.task = globalThis.recordTask;`,
 };
+
+export type Random = (below: number) => number;
+
+export function seeded(seed: number): Random {
+  let state = seed;
+  return (below) => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return Math.floor((state / 2 ** 32) * below);
+  };
+}

@@ -2,17 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { CodeReader } from "../../../src/cache/fingerprint/index.js";
-import { definitionIn, HEAD, writeProject } from "./project.js";
-
-type Random = (below: number) => number;
-
-function seeded(seed: number): Random {
-  let state = seed;
-  return (below) => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return Math.floor((state / 2 ** 32) * below);
-  };
-}
+import { definitionIn, HEAD, seeded, writeProject, type Random } from "./project.js";
 
 /** Statements that make, alias, read and change objects of the form `{ n, kids }`. Each `#` is a number to fill in. */
 function randomProgram(random: Random): string[] {

@@ -36,7 +36,7 @@ describe("CodeReader", () => {
     const reader = new CodeReader();
     const before = reader.fingerprint(definitionIn(root, sources));
     writeFileSync(join(root, "lib/text.ts"), "export const tokenize = 0;");
-    expect(reader.fingerprint(definitionIn(root, sources))).toEqual(before);
+    expect(reader.fingerprint(definitionIn(root, sources))?.digest).toBe(before!.digest);
     const local = Object.entries(sources).filter(([name]) => !name.startsWith("node_modules"));
     expect(reader.sources).toEqual(new Map(local.map(([name, text]) => [join(root, name), text])));
   });
@@ -49,7 +49,7 @@ describe("CodeReader", () => {
     const root = writeProject(sources);
     const reader = new CodeReader();
     const other = reader.fingerprint(definitionIn(root, { "b.ts": sources["b.ts"] }));
-    expect(reader.fingerprint(definitionIn(root, sources))).toEqual(fingerprintOf(sources));
+    expect(reader.fingerprint(definitionIn(root, sources))?.digest).toBe(fingerprintOf(sources).digest);
     expect(other?.digest).not.toBe(fingerprintOf(sources).digest);
   });
 
