@@ -8,12 +8,15 @@ import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import type { Coverage } from "../observe/coverage.js";
 import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
-import { CodeReader, type LateWrite } from "./fingerprint/index.js";
+import { CodeReader, type Definition, type Doubt, type Fingerprint, type LateWrite } from "./fingerprint/index.js";
 import { memoize } from "./fingerprint/memoize.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
+import { mockIn, runningTest } from "./test-runner.js";
 
 /** Changes whenever the same task and inputs would get another key, or a key would mean something else. */
 const KEY_VERSION = 1;
+
+const UNREADABLE: Doubt = { cause: "its source cannot be read", fix: "Give it a version to cache it." };
 
 /** Computes scopes from the code on disk. */
 export class ScopeReader {
@@ -32,9 +35,22 @@ export class ScopeReader {
 
   /** `undefined` if the task's source cannot be read, as in a REPL. */
   of(task: TaskDefinition, withContext = true): Scope | undefined {
-    const { version, setup, env = [] } = task.options;
-    const code = this.codeOf(task, version, setup ? [task.fn, setup] : [task.fn]);
-    if (!code) return undefined;
+    const code = this.codeOfTask(task);
+    return code && this.scopeOf(task, code, withContext);
+  }
+
+  /** The task's scope, or why its results must not be stored. */
+  judge(task: TaskDefinition, isInline: boolean): Scope | Doubt {
+    const code = this.codeOfTask(task);
+    if (!code) return UNREADABLE;
+    const test = isInline ? runningTest() : undefined;
+    const doubt = code.doubt ?? (isInline ? this.inlineDoubt(task, test) : undefined);
+    // Not every mock shows, so what a test computes in its own thread is kept apart from all else.
+    return doubt ?? this.scopeOf(task, code, true, test === undefined ? {} : { "the test file": hashOf(test, 32) });
+  }
+
+  private scopeOf(task: TaskDefinition, code: Fingerprint, withContext: boolean, extra: Scope["parts"] = {}): Scope {
+    const { version, env = [] } = task.options;
     const variables = [...env]
       .sort()
       .map((name) => [`the environment variable ${name}`, hashOf(JSON.stringify([name, process.env[name]]), 32)]);
@@ -44,19 +60,16 @@ export class ScopeReader {
     const rest = {
       ...Object.fromEntries([...variables, ...context]),
       ...(version === undefined && this.ofCodecs()),
+      ...extra,
     } as Record<string, string>;
     const digest = hashOf(JSON.stringify([KEY_VERSION, ENTRY_VERSION, task.name, task.ordinal, code.digest, rest]), 32);
     return { name: scopePrefix(task.name) + digest, parts: { ...code.parts, ...rest } };
   }
 
   /** Where the task's code is, with or without a version. `undefined` if its source cannot be read. */
-  readonly coverageOf = memoize((task: TaskDefinition): Coverage | undefined => {
-    const { kind, name, site, ordinal, fn, options } = task;
-    const { setup, version } = options;
-    // What a task with a version captures is not in its key, so the code that computed it counts instead.
-    const functions = version !== undefined ? [] : setup ? [fn, setup] : [fn];
-    return this.reader.coverage({ kind, name, site, ordinal, functions }, setup && `state of ${task.address.id}`);
-  });
+  readonly coverageOf = memoize((task: TaskDefinition): Coverage | undefined =>
+    this.reader.coverage(definitionOf(task), task.options.setup && `state of ${task.address.id}`),
+  );
 
   /** A write by the script that `task` would see in this thread but not in a worker. A fixed version reads no code. */
   lateWrite({ kind, name, site, ordinal, options }: TaskDefinition): LateWrite | undefined {
@@ -64,17 +77,31 @@ export class ScopeReader {
     return this.reader.lateWrite({ kind, name, site, ordinal, functions: [] });
   }
 
-  /** A file that was saved after this thread loaded `task`, which therefore is not the code that its scope covers. */
-  editedSince(task: TaskDefinition, files: Iterable<string> = this.sources.keys()): string | undefined {
-    return [...files].find((file) => {
-      const saved = statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-      return saved > task.site.time + 1 && saved <= Date.now();
-    });
+  private inlineDoubt(task: TaskDefinition, test: string | undefined): Doubt | undefined {
+    const { version, env = [] } = task.options;
+    const { files = [], unobserved = [] } = this.reader.inlineView(definitionOf(task)) ?? {};
+    const mock = test === undefined ? undefined : mockIn(test, files);
+    if (mock) return mock;
+    // Any module may have been loaded long before the task's own. A test, though, often writes files and then loads them.
+    const loaded = test === undefined ? performance.timeOrigin : task.site.time;
+    const edited = version === undefined ? changedSince(loaded, this.sources.keys()) : undefined;
+    if (edited !== undefined) {
+      const cause = `it runs inline, and ${edited} may have changed since this process loaded it`;
+      return { cause, fix: "Restart the process, or run the task in a thread or a process." };
+    }
+    return unobserved.find(
+      ({ variable, isCode }) => !(isCode && version !== undefined) && !env.some((name) => name === variable),
+    );
   }
 
   /** After an edit, workers load other functions than those that this thread can look at. */
   private dependsOnContext(task: TaskDefinition): boolean {
-    return mayReadContext(task) || this.editedSince(task, [...task.site.files, ...this.sources.keys()]) !== undefined;
+    const { time, files } = task.site;
+    return mayReadContext(task) || changedSince(time, [...files, ...this.sources.keys()]) !== undefined;
+  }
+
+  private codeOfTask(task: TaskDefinition): Fingerprint | undefined {
+    return this.codeOf(task, task.options.version, definitionOf(task).functions);
   }
 
   private ofCodecs(): Record<string, string> {
@@ -90,11 +117,24 @@ export class ScopeReader {
   private codeOf(
     definition: TaskDefinition | CodecDefinition,
     version: string | number | undefined,
-    functions: readonly ((...args: never[]) => unknown)[],
-  ): { digest: string; parts: Record<string, string> } | undefined {
+    functions: Definition["functions"],
+  ): Fingerprint | undefined {
     const { kind, name, site, ordinal } = definition;
     if (version === undefined) return this.reader.fingerprint({ kind, name, site, ordinal, functions });
     const digest = hashOf(JSON.stringify([String(version), definitionName(definition)]), 32);
     return { digest, parts: { version: digest } };
   }
+}
+
+function definitionOf({ kind, name, site, ordinal, fn, options: { setup, version } }: TaskDefinition): Definition {
+  // What a task with a version captures is not in its key, so the code that computed it counts instead.
+  return { kind, name, site, ordinal, functions: version !== undefined ? [] : setup ? [fn, setup] : [fn] };
+}
+
+/** `cp -p`, tar and rsync keep a file's modification time, but nothing can keep its change time. */
+function changedSince(time: number, files: Iterable<string>): string | undefined {
+  return [...files].find((file) => {
+    const { mtimeMs = 0, ctimeMs = 0 } = statSync(file, { throwIfNoEntry: false }) ?? {};
+    return [mtimeMs, ctimeMs].some((changed) => changed > time + 1 && changed <= Date.now() + 1);
+  });
 }

@@ -128,6 +128,8 @@ class DryRun {
       this.awaited.set(vertex, policy ? vertex : (blocker ?? vertex));
       if (policy) this.misses.push({ vertex, policy, ...details });
     };
+    const doubt = policy && this.policies.doubts.get(policy.task);
+    if (doubt) return miss({ reason: `it is not cached, as ${doubt}` });
     if (policy && !policy.scope)
       return miss({ reason: run.keyed ? "it is not cached" : "the memory store keeps nothing" });
     if (policy?.forced) return miss({ reason: "forced" });

@@ -1,5 +1,5 @@
 import type { Effects } from "./effects.js";
-import { scopesOf, type LiveScope } from "./inspector.js";
+import { canReadScopes, scopesOf, type LiveScope } from "./inspector.js";
 import { IMPORT_OBJECT, readLiveFunction, sourceName } from "./live-function.js";
 import { append, memoize } from "./memoize.js";
 import type { Module } from "./module.js";
@@ -15,6 +15,8 @@ export interface Captured {
   readonly settled: ReadonlySet<Binding>;
   /** Nothing that was captured went unread. */
   readonly isComplete: boolean;
+  /** A captured variable that this runtime does not let us read. */
+  readonly hidden?: string | undefined;
 }
 
 /** Reads the variables of factories, loops and blocks from live functions. Top-level variables are left to the source. */
@@ -58,13 +60,14 @@ export class Captures {
       // A variable that is assigned again may hold something else by the time the task runs.
       else if (!isReassigned(binding) || binding.scope.type === "ForStatement") settled.add(binding);
     }
-    return { values, settled, isComplete };
+    return { values, settled, isComplete, hidden: hiddenAmong(wanted.map(({ name }) => name)) };
   }
 
   /** For functions whose place in the source is not known. */
   readUnknown(functions: readonly object[]): Captured {
     const hashes = functions.map((fn) => this.#hasher.hash(fn).hash);
-    return { values: new Map([["values", hashes.join()]]), settled: new Set(), isComplete: false };
+    const hidden = hiddenAmong(functions.flatMap((fn) => this.#freeNames(fn, this.#names, this.#isCapturable)));
+    return { values: new Map([["values", hashes.join()]]), settled: new Set(), isComplete: false, hidden };
   }
 
   #open(fn: object): unknown[] {
@@ -75,10 +78,14 @@ export class Captures {
     return [live.hash, ...this.#capturedBy(fn, this.#names, this.#isCapturable).flat()];
   }
 
-  #capturedBy(fn: object, declared: ReadonlySet<string>, isWanted: (name: string) => boolean): [string, unknown][] {
+  #freeNames(fn: object, declared: ReadonlySet<string>, isWanted: (name: string) => boolean): string[] {
     const freeNames = this.#readText(Function.prototype.toString.call(fn))?.freeNames ?? [];
-    const names = freeNames.filter((name) => isWanted(sourceName(name, declared)));
-    const scopes = names.length > 0 ? (scopesOf(fn) ?? []) : [];
+    return freeNames.filter((name) => isWanted(sourceName(name, declared)));
+  }
+
+  #capturedBy(fn: object, declared: ReadonlySet<string>, isWanted: (name: string) => boolean): [string, unknown][] {
+    const names = this.#freeNames(fn, declared, isWanted);
+    const scopes = names.length > 0 && canReadScopes() ? (scopesOf(fn) ?? []) : [];
     return names.flatMap((name): [string, unknown][] => {
       const scope = scopes.find(({ object }) => Object.hasOwn(object, name));
       if (!scope || this.#isTopLevel(scope)) return [];
@@ -112,6 +119,10 @@ export class Captures {
     const startsFixed = !declaration.init || descendants(declaration.init).every(isFixedPart);
     return startsFixed && this.#effects.onVariable(binding).length === 0;
   });
+}
+
+function hiddenAmong([name]: readonly string[]): string | undefined {
+  return name === undefined || canReadScopes() ? undefined : name;
 }
 
 function variablesOf(module: Module): Binding[] {

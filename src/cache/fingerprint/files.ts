@@ -13,6 +13,8 @@ import { parse } from "./parse.js";
 /** Reads, parses and resolves each thing once, so that a whole run sees one state of the disk. */
 export class Files {
   readonly sources = new Map<string, string>();
+  /** Whether any import so far led nowhere. */
+  hasMissing = false;
 
   readonly read = memoize((file: string): Module | undefined => {
     let bytes: Buffer;
@@ -42,9 +44,9 @@ export class Files {
       }
       const isRequired = from.loads.find((load) => load.specifier === specifier)?.isRequired;
       const file = resolveImport(specifier, from.file, isRequired ? "require" : "import");
-      if (file === undefined) return external("missing", specifier);
+      if (file === undefined) return this.#missing(specifier);
       if (isOwnFile(file)) return external("millrace", "millrace");
-      return isInstalled(file) ? this.packageOf(file) : (this.read(file) ?? external("missing", specifier));
+      return isInstalled(file) ? this.packageOf(file) : (this.read(file) ?? this.#missing(specifier));
     }),
   );
 
@@ -52,6 +54,23 @@ export class Files {
 
   importsOf(module: Module): (Module | External)[] {
     return module.loads.map(({ specifier }) => this.resolverFor(module)(specifier));
+  }
+
+  /** `modules`, and all that they import by declarations, which cannot be put off. */
+  importedOutright(modules: readonly Module[]): Module[] {
+    const found = new Set(modules);
+    for (const module of found) {
+      for (const node of module.program.body) {
+        const imported = "source" in node && node.source ? this.resolverFor(module)(node.source.value) : undefined;
+        if (imported?.type === "Module") found.add(imported);
+      }
+    }
+    return [...found];
+  }
+
+  #missing(specifier: string): External {
+    this.hasMissing = true;
+    return external("missing", specifier);
   }
 }
 

@@ -5,23 +5,25 @@ import type { Coverage } from "../../observe/coverage.js";
 import { isInstalled, projectRoot } from "../project.js";
 import { taskCode } from "./api-calls.js";
 import { Captures, type Captured } from "./captures.js";
-import { readCoverage } from "./coverage.js";
+import { isCode, readCoverage } from "./coverage.js";
 import { shortHash, summarise, type Summary } from "./digest.js";
+import { unobservedInline, unresolvedImport, type Doubt, type Unobserved } from "./doubts.js";
 import { Files } from "./files.js";
 import { LateWrites, type LateWrite } from "./late-writes.js";
 import { Linker } from "./linker.js";
 import { Locator, type Call } from "./locate.js";
 import { memoize } from "./memoize.js";
-import type { Module } from "./module.js";
+import { moduleOf, type Module } from "./module.js";
 import { sha256 } from "./normal-form.js";
 import { isOwnFile, type External } from "./packages.js";
 import { readPiece } from "./pieces.js";
+import { preloadsIn } from "./preloads.js";
 import { Reach, type Start } from "./reach.js";
 import type { Binding } from "./scopes.js";
 import { enclosing, isFunction, stringValue, type Node } from "./syntax.js";
 import { World } from "./world.js";
 
-export type { LateWrite };
+export type { Doubt, LateWrite };
 
 export interface Definition {
   kind: "task" | "codec";
@@ -40,7 +42,18 @@ export interface Fingerprint {
   parts: Record<string, string>;
   /** The digest by `Reach.former`, where it can differ. */
   formerDigest?: () => string;
+  /** Set if the digest may stay the same when the code changes. */
+  doubt?: Doubt;
 }
+
+/** What matters to a definition that runs in the thread that loaded it. */
+export interface InlineView {
+  readonly unobserved: readonly Unobserved[];
+  /** Its own module, then the others that it reaches and that load along with it. */
+  readonly files: readonly string[];
+}
+
+type JudgedSummary = Summary & { readonly doubt: Doubt | undefined };
 
 /** What the definitions that were made through the same files have in common. */
 interface Setting {
@@ -50,7 +63,9 @@ interface Setting {
   readonly packages: readonly External[];
   readonly reach: Reach;
   readonly captures: () => Captures;
-  readonly summaries: Map<string, Summary>;
+  readonly root: string;
+  readonly summaries: Map<string, JudgedSummary>;
+  readonly inlineViews: Map<string, InlineView>;
   readonly coverages: Map<string, Coverage>;
   readonly lateWrites: LateWrites;
 }
@@ -111,7 +126,9 @@ export class CodeReader {
     // Where neither code nor values tell two definitions apart, their names and order must.
     const identity = isExact && captured.isComplete ? [] : [name, ordinal];
     const digestOf = ({ digest }: Summary) => sha256(JSON.stringify([digest, [...captured.values], identity]));
-    return { digest: digestOf(summary), parts, formerDigest: () => digestOf(this.#summarise(start, setting, true)) };
+    const formerDigest = () => digestOf(this.#summarise(start, setting, true));
+    const doubt = captured.hidden === undefined ? summary.doubt : hiddenCapture(captured.hidden);
+    return { digest: digestOf(summary), parts, formerDigest, ...(doubt && { doubt }) };
   }
 
   /** Where the code that the fingerprint covers is. `setupState` names the task's `ctx.state`, if it has one. */
@@ -123,6 +140,26 @@ export class CodeReader {
     const coverage = setting.coverages.get(key) ?? readCoverage(start, setting.reach, setupState);
     setting.coverages.set(key, coverage);
     return coverage;
+  }
+
+  inlineView(definition: Definition): InlineView | undefined {
+    const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(definition.site)));
+    if (!setting) return undefined;
+    const { start } = this.#startOf(definition, setting);
+    const key = this.#keyOf(start);
+    const known = setting.inlineViews.get(key);
+    if (known) return known;
+    const items = setting.reach.walk(start).map(({ item }) => item);
+    const reached = new Set(items.filter(isCode).map(moduleOf));
+    const files = this.#files
+      .importedOutright(setting.modules.slice(0, 1))
+      .filter((one, i) => i === 0 || reached.has(one));
+    const view = {
+      unobserved: unobservedInline(items, this.#linker, setting.root),
+      files: files.map(({ file }) => file),
+    };
+    setting.inlineViews.set(key, view);
+    return view;
   }
 
   /** A write to something that the task reads, which this process makes and workers do not. */
@@ -142,15 +179,21 @@ export class CodeReader {
     const installed = files.slice(0, firstLocal < 0 ? 1 : firstLocal);
     const read = (list: string[]) => list.flatMap((file) => this.#files.read(file) ?? []);
     const modules = read(files.filter((file) => !isInstalled(file)));
-    const reach = new Reach(new World(modules, this.#linker), this.#pieceOf);
+    const root = projectRoot(modules.at(-1)?.file ?? innermost);
+    const preloads = read(preloadsIn(root));
+    // The last root is the first to be evaluated.
+    const world = new World([...modules, ...preloads.toReversed()], this.#linker);
+    for (const preload of preloads) world.bareImports.add(preload);
+    const reach = new Reach(world, this.#pieceOf);
     let captures: Captures | undefined;
-    const root = () => projectRoot(modules.at(-1)?.file ?? innermost);
     return {
       modules,
       packages: installed.map(this.#files.packageOf),
       reach,
       captures: () =>
-        (captures ??= new Captures([...reach.world.order.keys(), ...read(installed)], reach.effects, root())),
+        (captures ??= new Captures([...reach.world.order.keys(), ...read(installed)], reach.effects, root)),
+      root,
+      inlineViews: new Map(),
       summaries: new Map(),
       coverages: new Map(),
       lateWrites: new LateWrites(reach, this.#isEntry),
@@ -219,12 +262,23 @@ export class CodeReader {
     return [code, stack, [...settled]].map((items) => items.map(this.#idOf).join()).join("|");
   }
 
-  #summarise(start: Start, { reach, summaries }: Setting, isFormer: boolean): Summary {
+  #summarise(start: Start, { reach, summaries }: Setting, isFormer: boolean): JudgedSummary {
     const key = `${this.#keyOf(start)} ${isFormer}`;
-    const summary = summaries.get(key) ?? summarise(start, isFormer ? reach.former : reach);
+    const known = summaries.get(key);
+    if (known) return known;
+    const items = this.#files.hasMissing && !isFormer ? reach.walk(start).map(({ item }) => item) : [];
+    const doubt = unresolvedImport(items, reach.world);
+    const summary = { ...summarise(start, isFormer ? reach.former : reach), doubt };
     summaries.set(key, summary);
     return summary;
   }
+}
+
+function hiddenCapture(variable: string): Doubt {
+  return {
+    cause: `it captures ${variable}, and this runtime has no inspector that shows captured values`,
+    fix: "Pass the value as an input, or run on Node with its inspector.",
+  };
 }
 
 /** Frames are costly, so they are read at most once, and only on demand. */

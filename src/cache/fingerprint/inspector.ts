@@ -15,6 +15,18 @@ const HANDOVER = "millrace.closures";
 const mailbox: { value?: unknown } = {};
 let connection: { session: Inspector.Session; mailboxId: string | undefined } | undefined;
 
+let isWorking: boolean | undefined;
+
+/** Deno and Bun have a `node:inspector` that answers in part or not at all, so only a trial tells. */
+export function canReadScopes(): boolean {
+  const closure = (marker: object) => () => marker;
+  return (isWorking ??= scopesOf(closure(mailbox))?.some(holdsMailbox) ?? false);
+}
+
+function holdsMailbox(scope: LiveScope | undefined): boolean {
+  return typeof scope?.description === "string" && Object.values(scope.object ?? {}).includes(mailbox);
+}
+
 /**
  * The scopes of a function, innermost first, or `undefined` where Node has no inspector or denies its use. The session
  * is inside the process: it opens no port, and answers before `post` returns.

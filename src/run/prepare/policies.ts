@@ -47,6 +47,8 @@ export class TaskPolicies {
   history: History | undefined = undefined;
   /** Absent in a run without keys. */
   scopes: ScopeReader | undefined = undefined;
+  /** Why a task that asks to be cached is not. */
+  readonly doubts = new Map<TaskDefinition, string>();
   private readonly warnings: string[] = [];
   private readonly laneIds = new Map<string, number>();
   private readonly byTask = new Map<TaskDefinition, TaskPolicy>();
@@ -129,27 +131,23 @@ export class TaskPolicies {
   }
 
   private scopeFor(task: TaskDefinition, scopes: ScopeReader): Scope | undefined {
-    const { cache, version, isolation } = task.options;
+    const { cache, isolation } = task.options;
     if (cache === false) return undefined;
-    const scope = scopes.of(task);
-    if (!scope)
-      this.warnings.push(`"${task.name}" is not cached, as its source cannot be read. Give it a version to cache it.`);
     const isInline =
       isolationFor(slotsFor(this.run.slots, task)[0]!, this.run.options.isolation, isolation) === "inline";
-    const late = scope && scopes.lateWrite(task);
+    let verdict = scopes.judge(task, isInline);
+    const late = scopes.lateWrite(task);
     if (late) {
       const when = late.isGuarded ? "under a main guard" : "between runs";
       const cause = `reads ${late.variable}, which ${late.file}:${late.line} changes ${when}`;
       const fix = "Pass the value as an input.";
       if (!isInline) throw new InvalidError(`"${task.name}" ${cause}. Workers do not see that change. ${fix}`);
-      this.warnings.push(`"${task.name}" is not cached, as it ${cause}. ${fix}`);
-      return undefined;
+      verdict = { cause: `it ${cause}`, fix };
     }
-    const edited = scope && isInline && version === undefined && scopes.editedSince(task);
-    if (!edited) return scope;
-    this.warnings.push(
-      `"${task.name}" is not cached in this run: ${edited} was saved after this process loaded it. Restart the process.`,
-    );
+    if (!("cause" in verdict)) return verdict;
+    const warning = `"${task.name}" is not cached, as ${verdict.cause}. ${verdict.fix}`;
+    if (!this.warnings.includes(warning)) this.warnings.push(warning);
+    this.doubts.set(task, verdict.cause);
     return undefined;
   }
 
