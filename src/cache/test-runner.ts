@@ -10,9 +10,11 @@ interface VitestState {
 }
 
 const TEST_ENTRY = /[._](test|spec)\.[cm]?[jt]sx?$|[\\/]node_modules[\\/](\.bin[\\/])?_?(mocha|ava|jasmine|tap|uvu)\b/;
-/** Silencing output changes no result. */
+/** A spy that only watches, or that silences output, changes no result. */
 const MOCKS =
-  /\b(vi|vitest|jest|mock|sinon|td)\s*\.(mock|doMock|unstable_mockModule|module|spyOn|method|stub|replace|stubGlobal)\((?!\s*(console|process\.std))/;
+  /\b(vi|vitest|jest|mock|sinon|td)\s*\.(mock|doMock|unstable_mockModule|module|method|stub|replace|stubGlobal)\(/;
+const SPIES = /\bspyOn\((?!\s*(console|process\.std))/;
+const ANSWERS = /\.mock(Implementation|ReturnValue|ResolvedValue|RejectedValue)/;
 
 function vitest(): VitestState | undefined {
   return Reflect.get(globalThis, "__vitest_worker__") as VitestState | undefined;
@@ -33,7 +35,7 @@ export function runningTest(): string | undefined {
 /** Signs that the running test has replaced code. `files` are what the task imports outright, its own module first. */
 export function mockIn(test: string, files: readonly string[]): Doubt | undefined {
   const fix = 'Pass store: "memory" in tests that use mocks or aliases.';
-  const mocking = [test, ...(vitest()?.config?.setupFiles ?? [])].find((file) => MOCKS.test(textOf(file)));
+  const mocking = [test, ...(vitest()?.config?.setupFiles ?? [])].find(hasMocks);
   if (mocking !== undefined) return { cause: `it runs inline beside the mocks of ${basename(mocking)}`, fix };
   const evaluated = vitest()?.evaluatedModules?.fileToModulesMap;
   const [own, ...imported] = files.map((file) => file.replaceAll("\\", "/"));
@@ -42,10 +44,11 @@ export function mockIn(test: string, files: readonly string[]): Doubt | undefine
   return { cause: `it runs inline, and the test runner loaded something else for ${basename(replaced)}`, fix };
 }
 
-function textOf(file: string): string {
+function hasMocks(file: string): boolean {
   try {
-    return readFileSync(file, "utf8");
+    const text = readFileSync(file, "utf8");
+    return MOCKS.test(text) || (SPIES.test(text) && ANSWERS.test(text));
   } catch {
-    return "";
+    return false;
   }
 }

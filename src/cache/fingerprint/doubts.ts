@@ -11,7 +11,7 @@ import { isLoader } from "./loads.js";
 import { append } from "./memoize.js";
 import { declaredBy, moduleOf, type Module } from "./module.js";
 import type { Vertex } from "./reach.js";
-import { bindingOf, fixedValue } from "./scopes.js";
+import { bindingOf, fixedValue, isParameter } from "./scopes.js";
 import { callOf, contains, descendants, enclosing, isClass, isFunction, isWritten } from "./syntax.js";
 import { keyName, stringValue, type Node, type NodeOf } from "./syntax.js";
 import type { World } from "./world.js";
@@ -162,10 +162,14 @@ function runAtLoad(code: readonly Node[], linker: Linker): Node[] {
   const called = new Set<string | undefined>(["constructor"]);
   const methods = new Map<string | undefined, Node[]>();
   const nodes: Node[] = [];
+  // Fields of objects and arguments of factories are reached one by one, without the code around them.
+  for (const fn of code) if (isFunction(fn) && fn.parent?.type === "Property") append(methods, keyName(fn.parent), fn);
+  const passed = code.filter((node) => node.parent && isCall(node.parent));
   const use = (value: Node): void => {
     if (deferredAs(value, linker)) return;
     const binding = bindingOf(value);
     const target = binding && linker.follow(value, binding).target;
+    if (target?.type === "Binding" && isParameter(target) && callOf(value)) passed.splice(0).forEach(use);
     const declared = target?.type === "Binding" ? target.declarations : [];
     const values = declared.map((node) => (node.type === "VariableDeclarator" ? node.init : node));
     for (const fn of [linker.functionOf(value), ...values]) if (isFunction(fn)) running.add(fn);

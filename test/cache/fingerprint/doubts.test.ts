@@ -40,6 +40,8 @@ describe("what an inline run cannot observe", () => {
     [`const k = JSON.parse(fs.readFileSync("k")); task("t", () => k);`, "what fs reads"],
     [`const load = () => fs.readFileSync("k"); const k = load(); task("t", () => k);`, "what fs reads"],
     [`class C { k() { return fs.statSync("k"); } } const k = new C().k(); task("t", () => k);`, "what fs reads"],
+    [`const io = { load: () => fs.statSync("k") }, k = io.load(); task("t", () => k);`, "what fs reads"],
+    [`const make = (f) => { const k = f(); task("t", () => k); }; make(() => fs.statSync("k"));`, "what fs reads"],
     [`const { readFileSync } = fs; task("t", () => readFileSync("k"));`, "what fs reads"],
     [`import { execSync } from "child_process"; const k = execSync("x"); task("t", () => k);`, "child_process"],
     [`const { K } = process.env; task("t", () => K);`, "process.env"],
