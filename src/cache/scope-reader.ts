@@ -21,7 +21,8 @@ const UNREADABLE: Doubt = { cause: "its source cannot be read", fix: "Give it a 
 /** Computes scopes from the code on disk. */
 export class ScopeReader {
   private readonly reader = new CodeReader();
-  private codecParts: Record<string, string> | undefined;
+  private codecCode: (readonly [label: string, code: Fingerprint | undefined])[] | undefined;
+  private readonly formerNames = new WeakMap<Scope, () => string>();
   private readonly contextParts: readonly (readonly [label: string, hash: string])[];
 
   constructor(context?: ContextValues) {
@@ -57,13 +58,25 @@ export class ScopeReader {
     // A version stands in for the code alone, so the context counts whether or not there is one.
     const context = withContext && this.contextParts.length > 0 && this.dependsOnContext(task) ? this.contextParts : [];
     // Any input may turn out to hold a registered class, whose methods the task can call without importing it.
-    const rest = {
+    const registered = version === undefined ? this.ofCodecs() : [];
+    const restBy = (digestOf: (code: Fingerprint) => string): Record<string, string> => ({
       ...Object.fromEntries([...variables, ...context]),
-      ...(version === undefined && this.ofCodecs()),
+      ...Object.fromEntries(registered.map(([label, codec]) => [label, codec ? digestOf(codec) : ""])),
       ...extra,
-    } as Record<string, string>;
-    const digest = hashOf(JSON.stringify([KEY_VERSION, ENTRY_VERSION, task.name, task.ordinal, code.digest, rest]), 32);
-    return { name: scopePrefix(task.name) + digest, parts: { ...code.parts, ...rest } };
+    });
+    const nameBy = (digestOf: (code: Fingerprint) => string): string => {
+      const keyed = [KEY_VERSION, ENTRY_VERSION, task.name, task.ordinal, digestOf(code), restBy(digestOf)];
+      return scopePrefix(task.name) + hashOf(JSON.stringify(keyed), 32);
+    };
+    const present = ({ digest }: Fingerprint) => digest;
+    const scope = { name: nameBy(present), parts: { ...code.parts, ...restBy(present) } };
+    this.formerNames.set(scope, () => nameBy((one) => one.formerDigest?.() ?? one.digest));
+    return scope;
+  }
+
+  /** The name that the first release gave to one of this reader's scopes. */
+  formerName(scope: Scope): string {
+    return this.formerNames.get(scope)?.() ?? scope.name;
   }
 
   /** Where the task's code is, with or without a version. `undefined` if its source cannot be read. */
@@ -104,14 +117,12 @@ export class ScopeReader {
     return this.codeOf(task, task.options.version, definitionOf(task).functions);
   }
 
-  private ofCodecs(): Record<string, string> {
+  private ofCodecs() {
     const byName = [...codecs.byName].sort(([a], [b]) => (a < b ? -1 : 1));
-    return (this.codecParts ??= Object.fromEntries(
-      byName.map(([name, codec]) => [
-        `the class or codec ${name}`,
-        this.codeOf(codec, codec.version, [codec.encode, codec.decode])?.digest ?? "",
-      ]),
-    ));
+    return (this.codecCode ??= byName.map(([name, codec]) => [
+      `the class or codec ${name}`,
+      this.codeOf(codec, codec.version, [codec.encode, codec.decode]),
+    ]));
   }
 
   private codeOf(

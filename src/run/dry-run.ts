@@ -185,7 +185,7 @@ class DryRun {
 }
 
 export async function follow(run: PreparedRun): Promise<Foresight> {
-  return new DryRun(run, await TaskPolicies.prepare(run)).follow();
+  return new DryRun(run, await TaskPolicies.prepare(run, true)).follow();
 }
 
 export async function explain(run: PreparedRun): Promise<DryRunResult> {

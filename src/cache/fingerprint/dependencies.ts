@@ -24,6 +24,9 @@ export class Dependencies {
   readonly sourceOf = memoize((folder: string): string => {
     const start = folder.indexOf(`${sep}node_modules${sep}`);
     if (start < 0) return "";
+    // Yarn's archives can lie outside the project, and their names say where they came from.
+    if (folder.slice(0, start).endsWith(".zip"))
+      return /-npm-\d/.test(basename(folder.slice(0, start))) ? "" : hashFolder(folder);
     const unpublished = this.#unpublishedIn(folder.slice(0, start + 1));
     const alias = folder.split(`${sep}node_modules${sep}`).at(-1)!.replaceAll(sep, "/");
     return unpublished.has(alias) || unpublished.has(String(this.#manifestOf(folder).name)) ? hashFolder(folder) : "";
@@ -87,7 +90,8 @@ function findPackage(name: string, from: string): string | undefined {
     const found = attempt(() =>
       (createRequire(issuer)("pnpapi") as Api).resolveToUnqualified(`${name}/package.json`, issuer),
     );
-    if (found) return dirname(found);
+    // A build for another platform resolves, but is not there.
+    if (found) return existsSync(found) ? dirname(found) : undefined;
   }
   for (let folder = from; ; folder = dirname(folder)) {
     const candidate = join(folder, basename(folder) === "node_modules" ? "" : "node_modules", name);

@@ -129,8 +129,8 @@ export class Reach {
     const paths = follow(piece.links, lead, this.#isFormer ? undefined : this.#fields);
     const isPatchable = piece.usesPatchable && !this.#isFormer;
     if (isPatchable) {
-      for (const statement of (this.#packageSetup ??= this.effects.onAnyPackage()))
-        lead(statement, "top-level code", true);
+      this.#packageSetup ??= this.effects.onAnyPackage();
+      for (const statement of this.#packageSetup) lead(statement, "top-level code", true);
     }
     if (node.type === "Program") {
       for (const imported of this.world.linker.files.importsOf(module)) lead(wholeOf(imported));

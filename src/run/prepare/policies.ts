@@ -1,3 +1,4 @@
+import { storedName } from "../../cache/former-scopes.js";
 import { History } from "../../cache/history.js";
 import type { ScopeReader } from "../../cache/scope-reader.js";
 import type { Scope } from "../../cache/scope.js";
@@ -60,7 +61,7 @@ export class TaskPolicies {
   }
 
   /** Reads the user's code and files, and what the store knows of them. The store must be open. */
-  static async prepare(run: PreparedRun): Promise<TaskPolicies> {
+  static async prepare(run: PreparedRun, isDry = false): Promise<TaskPolicies> {
     const policies = new TaskPolicies(run);
     if (run.keyed) {
       policies.scopes = new (await import("../../cache/scope-reader.js")).ScopeReader(run.options.context);
@@ -68,7 +69,11 @@ export class TaskPolicies {
       await hashFiles(run.data);
     }
     const { scopes } = policies;
-    for (const task of run.tasks) await policies.add(task, scopes && policies.scopeFor(task, scopes));
+    for (const task of run.tasks) {
+      const scope = scopes && policies.scopeFor(task, scopes);
+      const name = scope && (await storedName(run.store, scope.name, scopes.formerName(scope), !isDry));
+      await policies.add(task, scope && name ? { ...scope, name } : undefined);
+    }
     policies.addCallees([]);
     return policies;
   }
