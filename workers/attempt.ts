@@ -4,15 +4,19 @@ import type { ContextValues } from "../src/context/values.js";
 import type { InstanceInfo, Logger, Resource, TaskContext } from "../src/model/context.js";
 import { instanceName, nodeName } from "../src/model/nodes.js";
 import type { Config } from "../src/model/types.js";
+import type { Actor, ObservedTask, Observer } from "../src/observe/observer.js";
+import type { Trail } from "../src/observe/trail.js";
 import { show } from "../src/util/text.js";
-import { decodeCheckpoint, encodeCheckpoint } from "../src/values/checkpoint.js";
+import { decodeCheckpoint, encodeCheckpoint, withObservations } from "../src/values/checkpoint.js";
 import { locateError } from "../src/values/encode.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
+import type { Owner } from "./capture.js";
 import { now } from "./clock.js";
 import type { WorkerLog } from "./log.js";
 import { requestId, type Host, type Label, type RunNames, type TaskEvent, type WorkerSettings } from "./protocol.js";
 
 const PROGRESS_EVERY_MS = 100;
+const NOTHING_SAVED = Promise.resolve("");
 
 /** What the attempts of one batch have in common. */
 export interface Surroundings {
@@ -22,13 +26,16 @@ export interface Surroundings {
   readonly clientRun: RunNames | undefined;
   readonly host: Host;
   readonly log: WorkerLog;
+  readonly observer: Observer;
   readonly attachments: WorkerAttachments;
   configOf(label: Label): Config;
 }
 
 /** One go at one instance. What it offers is made on first use, since most tiny tasks use none of it. */
-export class Attempt {
+export class Attempt implements Actor, Owner {
   ended = false;
+  inputs: unknown = undefined;
+  trail: Trail | undefined = undefined;
   /** Whether the task has looked at its signal, and so may have cut its work short because of it. */
   heedsSignal = false;
   /** The task's own folder, once it has asked for it. */
@@ -39,6 +46,7 @@ export class Attempt {
   private logger: Logger | undefined = undefined;
   private knownInfo: InstanceInfo | undefined = undefined;
   private nextProgress = 0;
+  private saving: Promise<string> = NOTHING_SAVED;
 
   constructor(
     readonly around: Surroundings,
@@ -46,7 +54,16 @@ export class Attempt {
     readonly number: number,
     private readonly label: Label,
     private readonly path: string,
+    readonly observed: ObservedTask | undefined,
   ) {}
+
+  witness(): Trail {
+    return this.around.observer.trailOf(this);
+  }
+
+  get storedFolders(): ReadonlyMap<string, string> | undefined {
+    return this.around.attachments.folders;
+  }
 
   private get node(): string {
     return nodeName(this.path, this.label.ordinal);
@@ -107,6 +124,31 @@ export class Attempt {
     if (this.vertex >= 0) void this.around.host.event(this.around.request, this.vertex, event);
   }
 
+  /** What the attempt has read follows the value, so that a checkpoint made from other files is never resumed. */
+  async save(name: string, value: Buffer): Promise<void> {
+    const { host, request, observer } = this.around;
+    // Calls must reach the store in the order that they were made.
+    const observed = (this.saving = this.saving.then(() =>
+      observer.observes && this.observed ? observer.readSoFar(this) : "",
+    ));
+    const bytes = withObservations(value, await observed);
+    await host.saveCheckpoint(request, this.vertex, name, bytes);
+  }
+
+  async load(name: string): Promise<unknown> {
+    const { host, request, observer, attachments } = this.around;
+    await this.saving;
+    const bytes = await host.loadCheckpoint(request, this.vertex, name);
+    if (!bytes) return undefined;
+    const holds = (observed: string): Promise<boolean> => observer.resume(this, observed);
+    return decodeCheckpoint(bytes, attachments.folders, () => this.dir, holds);
+  }
+
+  async delete(name: string): Promise<void> {
+    await this.saving;
+    await this.around.host.deleteCheckpoint(this.around.request, this.vertex, name);
+  }
+
   checkpointName(name: unknown): string {
     if (this.ended)
       throw new Error(`${this.name} used a checkpoint after it had ended. Await the call inside the task.`);
@@ -164,26 +206,17 @@ export class Context implements TaskContext {
       } catch (error) {
         throw locateError(error, `The checkpoint "${name}"`);
       }
-      await attempt.around.host.saveCheckpoint(attempt.around.request, attempt.vertex, name, bytes);
+      await attempt.save(name, bytes);
     };
   }
 
   get load(): TaskContext["load"] {
     const attempt = this.#attempt;
-    return async <T>(name: string) => {
-      const bytes = await attempt.around.host.loadCheckpoint(
-        attempt.around.request,
-        attempt.vertex,
-        attempt.checkpointName(name),
-      );
-      if (!bytes) return undefined;
-      return decodeCheckpoint(bytes, attempt.around.attachments.folders, () => attempt.dir) as T;
-    };
+    return async <T>(name: string) => attempt.load(attempt.checkpointName(name)) as Promise<T | undefined>;
   }
 
   get delete(): TaskContext["delete"] {
     const attempt = this.#attempt;
-    return async (name) =>
-      attempt.around.host.deleteCheckpoint(attempt.around.request, attempt.vertex, attempt.checkpointName(name));
+    return async (name) => attempt.delete(attempt.checkpointName(name));
   }
 }

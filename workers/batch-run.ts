@@ -1,10 +1,11 @@
-import { clearTimeout, setTimeout } from "node:timers";
+import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
 import { toHex } from "../src/values/digest.js";
 import { EncodeError, Encoder } from "../src/values/encode.js";
 import { describeThrown, fault, type Thrown } from "../src/values/failure.js";
-import { digestOfPath, LostAttachment } from "../src/values/files.js";
+import { digestOfPath } from "../src/values/file-digests.js";
+import { LostAttachment } from "../src/values/files.js";
 import { foldersAt, withOwnFolder } from "../src/values/folders.js";
 import { writeOutputs } from "../src/values/outputs.js";
 import { folderId, uniqueName } from "../src/values/pack.js";
@@ -15,6 +16,7 @@ import { now } from "./clock.js";
 import { JOURNAL_BYTES, JOURNAL_FULL, type JournalWriter } from "./journal.js";
 import type { PreparedTask, PreparedTasks } from "./prepared-tasks.js";
 import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind } from "./protocol.js";
+import { promisesMade, stopCountingPromises } from "./rejections.js";
 
 /** After a step this short, the next of its task is spared the two readings of the clock that time its transfer. */
 const BRIEF_MS = 0.02;
@@ -32,6 +34,8 @@ export class BatchRun {
   private readonly wasBrief: boolean[] = [];
   /** What the running step took to decode its inputs, if that was timed. */
   private decodingMs = 0;
+  /** The observations of the last step that finished. */
+  private observed = "";
   private journalled = 0;
   private cancelled = false;
   /** Stops waiting for a `setup`, which goes on for the batches to come. */
@@ -51,6 +55,7 @@ export class BatchRun {
   /** Runs steps in order until one fails or the time is up. The journal says how far it got. */
   async run(steps: Buffer): Promise<void> {
     const { batch, around, tasks } = this;
+    const { observer } = around;
     const reader = new Reader(steps);
     const decoder = new Decoder(reader, this.attachments);
     let madeAttachments = false;
@@ -83,19 +88,29 @@ export class BatchRun {
 
       const { fn, options } = task.definition;
       if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
-      const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path));
+      const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed));
       const timesTransfer = this.wasBrief[label.callee] !== true;
       let inTaskMs = -1;
+      let hasBegun = false;
       try {
-        const inputs = decoder.read();
+        const inputs = (attempt.inputs = decoder.read());
+        observer.begin(attempt);
+        hasBegun = true;
         const calledAt = timesTransfer ? now() : 0;
         if (timesTransfer) this.decodingMs = calledAt - start;
+        const promises = task.makesPromises ? 0 : promisesMade();
         let returned = owners.run(attempt, fn, inputs, new Context(attempt, task.state));
-        if (isThenable(returned)) returned = await this.settle(returned, attempt, task, start);
+        const isAsync = isThenable(returned);
+        if (!task.makesPromises && promisesMade() - promises > (isAsync ? 1 : 0)) task.makesPromises = true;
+        if (task.makesPromises) stopCountingPromises();
+        if (isAsync || task.makesPromises) returned = await this.settle(returned, attempt, task, start);
         if (timesTransfer) inTaskMs = now() - calledAt;
         if (options.timeoutMs && now() - start > options.timeoutMs) throw timeoutFault(options.timeoutMs);
         // What a task returns after seeing its signal may be half done, and must not pass for its result.
         if (this.cancelled && attempt.heedsSignal) attempt.abortion.signal.throwIfAborted();
+        const observed = observer.observes ? observer.observationsOf(attempt, returned) : "";
+        if (observed !== this.observed)
+          this.noteObserved(typeof observed === "string" ? observed : await this.untimed(observed, task));
         const folder = attempt.folder && (await this.stageFolder(attempt.folder));
         madeAttachments = this.encode(returned, step, flags, attempt, folder) || madeAttachments;
       } catch (error) {
@@ -103,6 +118,7 @@ export class BatchRun {
       } finally {
         attempt.ended = true;
         this.current = undefined;
+        if (hasBegun) observer.end();
       }
       start = this.finished(start, label.callee, inTaskMs);
       // The clock is read after publishing: the orchestrator relies on that order when it takes steps back.
@@ -125,7 +141,7 @@ export class BatchRun {
     if (attempt) owners.run(attempt, () => attempt.abortion.abort(reason));
   }
 
-  private settle(promise: PromiseLike<unknown>, attempt: Attempt, task: PreparedTask, start: number): Promise<unknown> {
+  private settle(returned: unknown, attempt: Attempt, task: PreparedTask, start: number): Promise<unknown> {
     const { timeoutMs } = task.definition.options;
     if (this.around.settings.takesConcurrentCalls && !this.batch.isConcurrent) {
       this.write(Entry.Awaiting);
@@ -133,7 +149,10 @@ export class BatchRun {
     }
     const settled = new Promise((resolve, reject) => {
       attempt.interrupt = reject;
-      promise.then(resolve, reject);
+      // A promise of the task that has rejected by now interrupts it first.
+      const end = task.makesPromises ? (value: unknown) => void setImmediate(resolve, value) : resolve;
+      if (isThenable(returned)) returned.then(end, reject);
+      else end(returned);
     });
     if (!timeoutMs) return settled;
     const timeOut = (): void => {
@@ -145,6 +164,21 @@ export class BatchRun {
     let timer: NodeJS.Timeout | undefined;
     timeOut();
     return settled.finally(() => clearTimeout(timer));
+  }
+
+  /** Hashing what a task has touched is no part of its time. */
+  private async untimed<T>(work: Promise<T>, { definition }: PreparedTask): Promise<T> {
+    if (!definition.options.timeoutMs) return work;
+    this.write(Entry.Preparing);
+    this.publish();
+    return work.finally(() => this.started());
+  }
+
+  private noteObserved(observed: string): void {
+    if (observed === this.observed) return;
+    this.write(Entry.Observed);
+    this.entry.sized((this.observed = observed));
+    this.publish();
   }
 
   private async stageFolder({ name, path }: { name: string; path: string }): Promise<string> {

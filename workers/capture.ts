@@ -1,11 +1,14 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { format } from "node:util";
 import type { Logger, LogLevel } from "../src/model/context.js";
+import type { Trail } from "../src/observe/trail.js";
 import { sharedState } from "../src/util/globals.js";
 
 /** Whoever is answerable for the code that is running: an attempt, or a task's `setup` or `teardown`. */
 export interface Owner {
   readonly log: Logger;
+  /** Who answers for what it touches. */
+  witness?(): Trail;
 }
 
 /** Follows timers and promises, so that a late line or error goes to the instance that caused it. */

@@ -1,6 +1,10 @@
-import { isMainThread } from "node:worker_threads";
 import { getHeapStatistics } from "node:v8";
+import { isMainThread } from "node:worker_threads";
 import { expose, wrap, type Endpoint } from "comlink";
+import { startImportLog } from "../src/load/import-log.js";
+import { intercept } from "../src/observe/intercept.js";
+import { watchProcess } from "../src/observe/process-state.js";
+import type { Trail } from "../src/observe/trail.js";
 import { Attempt } from "./attempt.js";
 import { captureOutput, logForOwner, owners } from "./capture.js";
 import { TaskFinder } from "./find-task.js";
@@ -30,6 +34,10 @@ export function startWorker(settings: WorkerSettings, journal: JournalWriter, en
     else runtime.log.logger.debug(text);
     return true;
   });
+  const witness = (): Trail => owners.getStore()?.witness?.() ?? runtime.observer.trailOf(undefined);
+  watchProcess(witness, settings.keyed);
+  if (settings.keyed) intercept(witness);
+  if (settings.keyed) startImportLog();
   process.on("uncaughtException", (error) => blame(runtime, error));
   process.on("unhandledRejection", (error) => blame(runtime, error));
   guardExit();

@@ -1,8 +1,9 @@
 import { contextIn } from "../src/context/texts.js";
 import type { WorkerContext } from "../src/model/context.js";
 import type { Address, TaskDefinition } from "../src/model/definitions.js";
+import { ObservedTask, type Observer } from "../src/observe/observer.js";
 import { describeThrown, type Thrown } from "../src/values/failure.js";
-import { owners } from "./capture.js";
+import { owners, type Owner } from "./capture.js";
 import type { WorkerLog } from "./log.js";
 import type { CalleeInfo, WorkerSettings } from "./protocol.js";
 
@@ -10,6 +11,9 @@ import type { CalleeInfo, WorkerSettings } from "./protocol.js";
 export interface PreparedTask {
   readonly definition: TaskDefinition;
   readonly state: unknown;
+  readonly observed: ObservedTask;
+  /** Whether it has been seen to make a promise besides the one that it returns. */
+  makesPromises: boolean;
 }
 
 export type FindTask = (callee: CalleeInfo, id: number) => Promise<TaskDefinition>;
@@ -44,6 +48,7 @@ export class PreparedTasks {
     private readonly callHook: CallHook,
     private readonly settings: WorkerSettings,
     private readonly log: WorkerLog,
+    private readonly observer: Observer,
   ) {}
 
   /** Gives the reason if the task cannot be used. */
@@ -66,17 +71,13 @@ export class PreparedTasks {
     const callee = this.callees[id]!;
     let stage = `Loading the task "${callee.name}" in a worker`;
     try {
-      const definition = await this.find(callee, id);
+      const definition = await this.observer.loading(() => this.find(callee, id));
       stage = `The setup of "${callee.name}"`;
       let task = this.prepared.get(definition.address);
       if (!task) {
-        const { setup } = definition.options;
-        const context = this.contextFor(definition, "setup");
-        const state = await new Promise((resolve, reject) => {
-          this.interrupt = reject;
-          Promise.resolve(setup && owners.run(context, setup, context)).then(resolve, reject);
-        });
-        this.prepared.set(definition.address, (task = { definition, state }));
+        const observed = new ObservedTask(definition, callee.coverage);
+        const state = await this.runSetup(observed, this.settings.onStart.includes(id));
+        this.prepared.set(definition.address, (task = { definition, state, observed, makesPromises: false }));
       }
       this.ready[id] = task;
       return undefined;
@@ -87,14 +88,35 @@ export class PreparedTasks {
     }
   }
 
+  /** What a start-up hook does is for the whole worker, so it is not observed as a task's is. */
+  private async runSetup(observed: ObservedTask, isHook: boolean): Promise<unknown> {
+    const { observer } = this;
+    const { setup } = observed.definition.options;
+    const context = this.contextFor(observed.definition, "setup");
+    const actor = { observed, ended: false, trail: undefined };
+    const owner: Owner = {
+      get log() {
+        return context.log;
+      },
+      witness: () => observer.trailOf(isHook ? undefined : actor),
+    };
+    const run = (): Promise<unknown> =>
+      new Promise((resolve, reject) => {
+        this.interrupt = reject;
+        Promise.resolve(setup && owners.run(owner, setup, context)).then(resolve, reject);
+      }).finally(() => (actor.ended = true));
+    return isHook ? run() : observer.settingUp(observed, actor, run);
+  }
+
   /** The last task that was set up is the first to be torn down. A failure here spoils no result, so it is only logged. */
   async teardown(): Promise<void> {
     const tasks = [...this.prepared.values()].reverse();
     this.prepared.clear();
-    for (const { definition, state } of tasks) {
+    for (const { definition, state, observed } of tasks) {
       const { teardown } = definition.options;
       const context = this.contextFor(definition, "teardown");
       try {
+        if (teardown) this.observer.apply(observed);
         if (teardown) await owners.run(context, teardown, state, context);
       } catch (error) {
         context.log.error({ err: error, failure: "teardown" }, `The teardown of "${definition.name}" failed`);

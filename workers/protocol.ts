@@ -2,6 +2,8 @@ import type { ContextTexts } from "../src/context/texts.js";
 import type { ConfigLayout } from "../src/model/config.js";
 import type { LogLevel, Resource } from "../src/model/context.js";
 import type { Address } from "../src/model/definitions.js";
+import type { Coverage } from "../src/observe/coverage.js";
+import type { ObserverSettings } from "../src/observe/observer.js";
 import type { Reader } from "../src/values/bytes.js";
 import { fault, type Thrown } from "../src/values/failure.js";
 
@@ -12,7 +14,7 @@ export interface RunNames {
 }
 
 /** What a worker is told once, before its first batch. */
-export interface WorkerSettings {
+export interface WorkerSettings extends ObserverSettings {
   readonly index: number;
   readonly resource: Resource;
   readonly run: RunNames;
@@ -21,7 +23,6 @@ export interface WorkerSettings {
   readonly logLevel: LogLevel;
   /** Where large values and task folders are written. */
   readonly scratch: string;
-  readonly keyed: boolean;
   /** The environment as it was when the run began, which a thread that booted earlier lacks. */
   readonly env: Readonly<Record<string, string | undefined>>;
   /** The text of the user's files as they were when the run computed its keys. */
@@ -38,6 +39,8 @@ export interface CalleeInfo {
   readonly path: string;
   readonly name: string;
   readonly address: Address;
+  /** In a run with keys, if its source can be read. */
+  readonly coverage: Coverage | undefined;
 }
 
 /** Where an attachment can be read: a path, or the bytes themselves in shared memory. */
@@ -111,6 +114,8 @@ export const enum Entry {
   Lost,
   /** The step's task has returned a promise. Written only where concurrent calls may take the thread from it. */
   Awaiting,
+  /** The observations of the steps that finish from here on. A batch starts with none. */
+  Observed,
 }
 
 /** Why a step failed. `unusable` means that no instance of the task can run; `storage`, that the disk failed us. */

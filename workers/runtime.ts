@@ -1,4 +1,5 @@
 import { configShape, fillConfig, type ConfigLayout, type Shape } from "../src/model/config.js";
+import { Observer } from "../src/observe/observer.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
 import { WorkerAttachments, type KeptBlobs } from "./attachments.js";
@@ -23,6 +24,7 @@ const UNSWEPT: ConfigLayout = { parents: [], entries: [], columns: [] };
 export class Runtime implements Lifecycle {
   readonly log: WorkerLog;
   readonly tasks: PreparedTasks;
+  readonly observer: Observer;
   private readonly kept: KeptBlobs = new Map();
   private readonly entry = new Writer();
   private readonly running = new Map<number, BatchRun>();
@@ -39,7 +41,8 @@ export class Runtime implements Lifecycle {
     find: FindTask,
   ) {
     this.log = new WorkerLog(settings);
-    this.tasks = new PreparedTasks(find, (callee, task) => this.callHook(callee, task), settings, this.log);
+    const observer = (this.observer = new Observer(settings));
+    this.tasks = new PreparedTasks(find, (callee, task) => this.callHook(callee, task), settings, this.log, observer);
   }
 
   /** The attempt that is running, apart from concurrent calls. */
@@ -49,6 +52,7 @@ export class Runtime implements Lifecycle {
 
   async run(batch: Batch): Promise<Reply | undefined> {
     this.takeTables(batch);
+    this.observer.forgetFolder();
     if (batch.prepare) return this.prepare(batch.prepare);
     const steps = Buffer.from(batch.steps.buffer, batch.steps.byteOffset, batch.steps.length);
     const side = batch.isConcurrent && new ReplyJournal();
@@ -111,7 +115,7 @@ export class Runtime implements Lifecycle {
     { request, places, clientRun }: Pick<Batch, "request" | "places" | "clientRun">,
     steps: Buffer,
   ): Surroundings {
-    const { settings, host, log } = this;
+    const { settings, host, log, observer } = this;
     const { items, shapes } = this.layouts;
     const attachments = new WorkerAttachments(settings, this.kept, places);
     const configOf: Surroundings["configOf"] = ({ layout, columnsAt }) => {
@@ -122,13 +126,20 @@ export class Runtime implements Lifecycle {
         items[layout]!.columns.map(() => decoder.read()),
       );
     };
-    return { settings, request, clientRun: clientRun?.run, host, log, attachments, configOf };
+    return { settings, request, clientRun: clientRun?.run, host, log, observer, attachments, configOf };
   }
 
   /** A hook is a task with no inputs and no place in the graph. What it returns is dropped. */
   private callHook(callee: number, { definition, state }: PreparedTask): Promise<unknown> {
     const label = { callee, ordinal: 1, index: -1, layout: 0, columnsAt: 0 };
-    const attempt = new Attempt(this.surroundings({ request: 0 }, Buffer.of()), -1, 1, label, definition.name);
+    const attempt = new Attempt(
+      this.surroundings({ request: 0 }, Buffer.of()),
+      -1,
+      1,
+      label,
+      definition.name,
+      undefined,
+    );
     return new Promise((resolve, reject) => {
       attempt.interrupt = reject;
       Promise.resolve(owners.run(attempt, definition.fn, {}, new Context(attempt, state))).then(resolve, reject);

@@ -11,33 +11,51 @@ export interface Entry {
   readonly inputs: string;
   /** Packed outputs. */
   readonly outputs: string;
+  /** What the task touched, encoded. The result holds only while all of it does. */
+  readonly observed?: string;
+  /** What had changed for the result that this one replaced. */
+  readonly cause?: string;
+  /** The keys of results for the same inputs and other observations, newest first. */
+  readonly earlier?: readonly string[];
 }
 
 export function keyFor(scope: string, inputs: string): string {
   return digestOf(scope + inputs);
 }
 
-/** It is a part of every scope too, so that no release looks up or replaces an entry of a later one. */
+/** It is a part of every scope. An entry that has only the first five fields is still written in this version. */
 export const ENTRY_VERSION = 1;
+/** Has all fields. To the first release it is a miss. */
+const OBSERVED_VERSION = 2;
 const writer = new Writer();
 
 /** The version and the position of the outputs come first, so that a cache hit needs to read nothing else. */
-export function encodeEntry({ time, ms, runId, inputs, outputs }: Entry): string {
+export function encodeEntry({ time, ms, runId, inputs, outputs, observed = "", cause = "", earlier }: Entry): string {
+  const isPlain = observed === "" && cause === "";
   writer.length = 0;
-  writer.byte(ENTRY_VERSION);
+  writer.byte(isPlain ? ENTRY_VERSION : OBSERVED_VERSION);
   writer.int32(0);
   writer.float64(time);
   writer.float64(ms);
   writer.sized(runId);
   writer.sized(inputs);
+  if (!isPlain) {
+    writer.sized(observed);
+    writer.sized(Buffer.from(cause).toString("latin1"));
+    writer.sized(earlier?.join() ?? "");
+  }
   writer.patchInt32(1, writer.length);
   writer.raw(outputs);
   return writer.toString();
 }
 
+export function hasObservations(entry: string | undefined): boolean {
+  return entry?.charCodeAt(0) === OBSERVED_VERSION;
+}
+
 /** `undefined` for an entry of a later version, which then counts as absent. */
 export function outputsIn(entry: string): string | undefined {
-  if (entry.charCodeAt(0) !== ENTRY_VERSION) return undefined;
+  if (entry.charCodeAt(0) !== ENTRY_VERSION && !hasObservations(entry)) return undefined;
   return entry.slice(
     entry.charCodeAt(1) | (entry.charCodeAt(2) << 8) | (entry.charCodeAt(3) << 16) | (entry.charCodeAt(4) << 24),
   );
@@ -47,5 +65,14 @@ export function decodeEntry(entry: string | undefined): Entry | undefined {
   const outputs = entry && outputsIn(entry);
   if (!outputs) return undefined;
   const reader = Reader.of(entry.slice(5, entry.length - outputs.length));
-  return { time: reader.float64(), ms: reader.float64(), runId: reader.sized(), inputs: reader.sized(), outputs };
+  const plain = {
+    time: reader.float64(),
+    ms: reader.float64(),
+    runId: reader.sized(),
+    inputs: reader.sized(),
+    outputs,
+  };
+  if (!hasObservations(entry)) return plain;
+  const [observed, cause, earlier] = [reader.sized(), reader.text(reader.count(), "utf8"), reader.sized()];
+  return { ...plain, observed, cause, earlier: earlier === "" ? [] : earlier.split(",") };
 }

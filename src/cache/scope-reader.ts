@@ -6,6 +6,7 @@ import type { ContextValues } from "../context/values.js";
 import { codecs } from "../model/codecs.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import type { Coverage } from "../observe/coverage.js";
+import { isUntracked } from "../observe/observations.js";
 import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type Definition, type Doubt, type Fingerprint, type LateWrite } from "./fingerprint/index.js";
@@ -51,7 +52,7 @@ export class ScopeReader {
   }
 
   private scopeOf(task: TaskDefinition, code: Fingerprint, withContext: boolean, extra: Scope["parts"] = {}): Scope {
-    const { version, env = [] } = task.options;
+    const { version, env = [], untracked } = task.options;
     const variables = [...env]
       .sort()
       .map((name) => [`the environment variable ${name}`, hashOf(JSON.stringify([name, process.env[name]]), 32)]);
@@ -62,6 +63,8 @@ export class ScopeReader {
     const restBy = (digestOf: (code: Fingerprint) => string): Record<string, string> => ({
       ...Object.fromEntries([...variables, ...context]),
       ...Object.fromEntries(registered.map(([label, codec]) => [label, codec ? digestOf(codec) : ""])),
+      // Results that were stored without some observations must not be found once those count again.
+      ...(untracked && { "the untracked option": hashOf(JSON.stringify(untracked), 32) }),
       ...extra,
     });
     const nameBy = (digestOf: (code: Fingerprint) => string): string => {
@@ -91,7 +94,7 @@ export class ScopeReader {
   }
 
   private inlineDoubt(task: TaskDefinition, test: string | undefined): Doubt | undefined {
-    const { version, env = [] } = task.options;
+    const { version, env = [], untracked } = task.options;
     const { files = [], unobserved = [] } = this.reader.inlineView(definitionOf(task)) ?? {};
     const mock = test === undefined ? undefined : mockIn(test, files);
     if (mock) return mock;
@@ -102,8 +105,9 @@ export class ScopeReader {
       const cause = `it runs inline, and ${edited} may have changed since this process loaded it`;
       return { cause, fix: "Restart the process, or run the task in a thread or a process." };
     }
+    const isSettled = (variable: string): boolean => env.includes(variable) || isUntracked(untracked, "env", variable);
     return unobserved.find(
-      ({ variable, isCode }) => !(isCode && version !== undefined) && !env.some((name) => name === variable),
+      ({ variable, isCode }) => !(isCode && version !== undefined) && !(variable && isSettled(variable)),
     );
   }
 

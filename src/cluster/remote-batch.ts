@@ -16,6 +16,8 @@ export class RemoteBatch {
   readonly sentAt = now();
   /** When the step that is running began, at the earliest. */
   since = this.sentAt;
+  /** What the last step that finished has touched. */
+  observed = "";
   private next = 0;
   private limit: number;
   /** When the agent took it, on our clock. No report arrives before it was written, so the earliest guess is the best. */
@@ -86,19 +88,21 @@ export class RemoteBatch {
     const { owner, losses } = this;
     const { lost } = owner.attachments;
     const reader = new Reader(Buffer.from(finished!, "base64"));
-    let step = 0;
+    let [step, observed] = [0, ""];
     for (; reader.position < reader.buffer.length && step < this.limit; step++) {
       const start = this.takenAt + reader.float64();
       const ms = reader.float64();
       const report = { slot, losses, start, ms, setupMs: reader.float64(), transferMs: reader.float64() };
       const outputs = reader.sized();
+      const touched = reader.sized();
+      if (touched !== "=") observed = touched;
       if (step < this.next) continue;
       const vertex = this.vertices[this.next++]!;
       // The agent has put them in the store.
       if (lost.size > 0) for (const id of attachmentsOf(outputs)) lost.delete(id);
       if (checkpointed?.includes(vertex)) owner.checkpointsOf(vertex).usedElsewhere(vertex);
-      this.since = start + ms;
-      owner.finished(vertex, outputs, report);
+      [this.since, this.observed] = [start + ms, observed];
+      owner.finished(vertex, outputs, { ...report, observed });
     }
     return step;
   }

@@ -2,6 +2,7 @@ import { now } from "../../workers/clock.js";
 import { scopeChange } from "../cache/reasons.js";
 import type { BatchSource, BatchTransport, ExecutorSetup, OutgoingBatch } from "../executor/executor.js";
 import type { TaskDefinition } from "../model/definitions.js";
+import { doubtIn } from "../observe/observations.js";
 import type { WorkerSlot } from "../pool/resources.js";
 import type { Lane } from "../scheduler/admission.js";
 import { show } from "../util/text.js";
@@ -42,6 +43,7 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   /** By vertex: how often an agent went silent over it. */
   private readonly drops = new Map<number, number>();
   private readonly refusals = new Map<string, string>();
+  private readonly checked = new Set<TaskDefinition>();
   private hasToldOfWait = false;
 
   constructor(
@@ -105,7 +107,10 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
     if (report.worker) {
       const slot = workers.slotOf(report.agent, report.worker);
       if (report.logs) workers.log(slot, report.logs);
+      const running = batch.current;
       batch.apply(report, slot);
+      if (running >= 0 && batch.observed !== "")
+        void this.checkObserved(this.source.calleeAt(running).task, batch.observed);
       if (!isLast) showActivity(slot.index, batch.current, batch.since);
     }
     if (report.refusal) this.refused(report.agent, report.refusal);
@@ -174,6 +179,16 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
       `Waiting for an agent of "${pipeline.name}" that can run "${name}"${needs ? `, which needs ${show(needs)}` : ""}. ` +
       `Start one: millrace worker FILE --queue ${this.context.link.address} --store ${store.location}${resource}`
     );
+  }
+
+  /** A result is looked up here, so it is never found if its task sees something else on the agents. */
+  private async checkObserved(task: TaskDefinition, observed: string): Promise<void> {
+    const { environment, events } = this.context.setup;
+    if (doubtIn(observed) || this.checked.size === this.checked.add(task).size) return;
+    const change = await environment.changeSince(observed, task.options.untracked);
+    const fix = "Make it the same on both, or name it in the task's untracked option";
+    if (change)
+      events.warn(`"${task.name}" will run again next time: compared with its agent, ${change} here. ${fix}.`);
   }
 
   /** The work goes to other agents. If all have refused it, the run ends. */

@@ -79,7 +79,10 @@ export interface Report {
   readonly worker?: { readonly index: number; readonly id: string; readonly kind: string } | undefined;
   /** How long the agent has had the job. */
   readonly elapsed: number;
-  /** The finished steps from the first on, in base64: their `Times` as four floats, then their packed outputs. */
+  /**
+   * The finished steps from the first on, in base64: their `Times` as four floats, their packed outputs, then their
+   * observations, or `=` for those of the step before.
+   */
   readonly finished?: string | undefined;
   /** Only in the last report. */
   readonly setback?: StepFailure | undefined;

@@ -6,8 +6,19 @@ import type { Store } from "../store/store.js";
 import { sharedBuffer } from "../values/bytes.js";
 import type { Sources } from "../values/decode.js";
 import { toHex } from "../values/digest.js";
-import { digestOfPath, LostAttachment, readBlob, writeBytes } from "../values/files.js";
+import { digestOfPath, stampOfTree, statOf } from "../values/file-digests.js";
+import { LostAttachment, readBlob, writeBytes } from "../values/files.js";
 import { folderId, isFolderId, isSharedId, uniqueName, type Packing } from "../values/pack.js";
+
+export interface StampedFolder {
+  readonly path: string;
+  readonly stamp: string;
+}
+
+/** A store may drop its local copy of a folder that nothing reads any more. */
+export function hasChanged({ path, stamp }: StampedFolder): boolean {
+  return stampOfTree(path) !== stamp && statOf(path) !== undefined;
+}
 
 interface Attachment {
   /** How many live values point to it. */
@@ -17,6 +28,7 @@ interface Attachment {
   /** Whether a task has read it with `share`. */
   isShared?: boolean;
   path?: Promise<string>;
+  folder?: StampedFolder;
   /** Its file, if that lies in the run's scratch folder and so is ours to remove. */
   scratchFile?: string;
   /** For what the orchestrator packed itself: its way into the store, and how often it has been sent there. */
@@ -111,7 +123,7 @@ export class Attachments implements Packing {
     const present = isFolderId(id) ? await store.getFile(id) : undefined;
     if (present && !(await isFolderIntact(id, present))) await store.removeFile(id);
     await store.putFile(id, file);
-    return this.fromStore(id);
+    return this.stamped(id, await this.fromStore(id));
   }
 
   get isPublishing(): boolean {
@@ -225,7 +237,17 @@ export class Attachments implements Packing {
   private async fetch(id: string): Promise<string> {
     const path = await this.fromStore(id);
     if (isFolderId(id) && !(await isFolderIntact(id, path))) throw new LostAttachment(id);
+    return this.stamped(id, path);
+  }
+
+  private stamped(id: string, path: string): string {
+    if (isFolderId(id)) this.entry(id).folder = { path, stamp: stampOfTree(path) };
     return path;
+  }
+
+  /** The stored folders among `ids`, as they were when they were known to be intact. */
+  foldersAmong(ids: Iterable<string>): StampedFolder[] {
+    return [...ids].flatMap((id) => this.known.get(id)?.folder ?? []);
   }
 
   private async fromStore(id: string): Promise<string> {

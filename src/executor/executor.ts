@@ -12,6 +12,7 @@ import type { Callees } from "../model/callees.js";
 import type { ConfigLayout } from "../model/config.js";
 import type { PipelineDefinition } from "../model/definitions.js";
 import type { Callee } from "../model/nodes.js";
+import type { Environment } from "../observe/observations.js";
 import type { Pool } from "../pool/pool.js";
 import type { WorkerSlot } from "../pool/resources.js";
 import type { Admission, Lane } from "../scheduler/admission.js";
@@ -55,6 +56,7 @@ export interface ExecutorSetup {
   readonly callees: Callees;
   /** Absent in a run without keys. */
   readonly scopes: ScopeReader | undefined;
+  readonly environment: Environment;
   readonly store: Store;
   readonly attachments: Attachments;
   readonly workspace: Workspace;
@@ -108,6 +110,10 @@ export interface StepReport {
   readonly ms: number;
   readonly setupMs: number;
   readonly transferMs: number;
+  /** What it touched, encoded. */
+  readonly observed?: string;
+  /** The attachments that its batch read. */
+  readonly needed?: Steps["needed"];
   readonly staged?: readonly Staged[] | undefined;
 }
 

@@ -3,6 +3,7 @@ import { compileFunction } from "node:vm";
 import type { TransformOptions, TransformResult } from "oxc-transform";
 import { syntaxError } from "./errors.js";
 import { isInModulePackage, isTypeScript, readSource } from "./files.js";
+import { logImport } from "./import-log.js";
 import { oxcTransform } from "./oxc.js";
 import { USING_HELPER } from "./using.js";
 
@@ -23,6 +24,7 @@ const compiled = new Map<string, { readonly text: string; readonly result: Compi
 
 /** Turns a user's module into JavaScript. Its syntax decides the format; the package's `type` only breaks a tie. */
 export function compile(file: string): Compiled {
+  logImport(file);
   const text = readSource(file);
   const known = compiled.get(file);
   const result = known?.text === text ? known.result : compileText(file, text);

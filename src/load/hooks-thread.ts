@@ -1,5 +1,6 @@
 import { register } from "node:module";
 import { pinnedSources } from "./files.js";
+import { importLogPort } from "./import-log.js";
 
 let started = false;
 
@@ -7,7 +8,9 @@ let started = false;
 export function startHooksThread(): void {
   if (started) return;
   started = true;
-  register(new URL("./loader-hooks.js", import.meta.url), { data: new Map(pinnedSources()) });
+  const port = importLogPort();
+  const data = { sources: new Map(pinnedSources()), port };
+  register(new URL("./loader-hooks.js", import.meta.url), { data, transferList: port ? [port] : [] });
 }
 
 export function hasHooksThread(): boolean {

@@ -1,9 +1,11 @@
 // Module customization hooks. This file is also an entry point: `module.register` runs it on Node's hooks thread.
 import type { LoadFnOutput, LoadHook, ResolveFnOutput, ResolveHook, ResolveHookContext } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import type { MessagePort } from "node:worker_threads";
 import { compile } from "./compile.js";
 import { explainMissingImport } from "./errors.js";
 import { isUserModule, pinnedSources, pinSources, readSource, type Sources } from "./files.js";
+import { startImportLog } from "./import-log.js";
 import { resolveImport } from "./resolve.js";
 
 type Synchronous<Context, Output> = (
@@ -29,8 +31,9 @@ export const synchronousHooks: SynchronousHooks = {
   load: (url, context, next) => loadOurs(url) ?? next(url, context),
 };
 
-export function initialize(sources: Sources): void {
+export function initialize({ sources, port }: { sources: Sources; port: MessagePort | undefined }): void {
   pinSources(sources);
+  if (port) startImportLog(port);
 }
 
 export const resolve: ResolveHook = async (specifier, context, next) => {

@@ -3,6 +3,7 @@ import { isBuiltin } from "node:module";
 import { dirname, extname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isTypeScript, pinnedSources } from "./files.js";
+import { logImport } from "./import-log.js";
 import { oxcResolver } from "./oxc.js";
 
 /** Packages may offer one file to `import` and another to `require`. */
@@ -17,6 +18,12 @@ const TYPESCRIPT_FIRST = [".ts", ".js", ".mts", ".mjs", ".cts", ".cjs", ".json",
  * be found. Nothing is remembered between calls, so the answer always reflects the disk.
  */
 export function resolveImport(specifier: string, fromFile: string, kind: ImportKind = "import"): string | undefined {
+  const file = findImport(specifier, fromFile, kind);
+  if (file) logImport(file, { importer: fromFile, specifier });
+  return file;
+}
+
+function findImport(specifier: string, fromFile: string, kind: ImportKind): string | undefined {
   if (isBuiltin(specifier)) return undefined;
   // In an import, a query asks for a fresh instance of the same file.
   const request = kind === "import" ? specifier.replace(/\?.*/, "") : specifier;

@@ -5,6 +5,16 @@ import type { Isolation, TaskContext, WorkerContext, WorkerGroup } from "./conte
 import type { Declarations, Schema } from "./schema.js";
 import type { Site } from "./site.js";
 
+/** What the cache is to pass over, although a task reads or writes it. `*` stands for any part of a name. */
+export interface Untracked {
+  /** Files or folders, counted from the project's folder. */
+  readonly files?: readonly string[];
+  /** Environment variables. */
+  readonly env?: readonly string[];
+  /** Whether to pass over `process.argv`. */
+  readonly argv?: boolean;
+}
+
 /** The third argument of `task`. */
 export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   /** Shown by `millrace list`. */
@@ -30,8 +40,10 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   /** Inputs that only steer how the task runs. They are left out of its cache key. */
   // The compiler checks the options once before it knows the inputs, if the function has a parameter with no type.
   readonly ignore?: readonly ([keyof I] extends [never] ? string : keyof I & string)[];
-  /** Environment variables that the result depends on. Their values go into its cache key. */
+  /** Environment variables that a package or a program reads for the task. Their values go into its cache key. */
   readonly env?: readonly string[];
+  /** What the task touches that has no bearing on its result, as in `{ env: ["API_KEY"], files: ["logs"] }`. */
+  readonly untracked?: Untracked;
   /** Where this task runs. It comes before the choice of the run, unless that is `inline`. */
   readonly isolation?: Isolation;
   /** How long an instance is likely to take. It orders work until durations have been measured. */

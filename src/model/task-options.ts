@@ -1,3 +1,4 @@
+import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { ISOLATIONS } from "./context.js";
 import type { TaskOptions } from "./definitions.js";
@@ -16,6 +17,13 @@ interface TaskOption {
     readonly expected?: string;
   };
 }
+
+const UNTRACKED: rules.Rule = [
+  'an object such as { files: ["logs"], env: ["API_KEY"], argv: true }',
+  (value) =>
+    isPlainObject(value) &&
+    rules.checkOptions(value, { files: rules.NAMES, env: rules.NAMES, argv: rules.FLAG }).length === 0,
+];
 
 const TABLE = {
   description: { rule: DECLARATION_RULES.description, fingerprinted: false },
@@ -55,11 +63,12 @@ const TABLE = {
   },
   backoffMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
   timeoutMs: { rule: rules.POSITIVE, fingerprinted: false },
-  // The values of these four shape the key, where their text does not.
+  // The values of these five shape the key, where their text does not.
   version: { rule: rules.VERSION, fingerprinted: false },
   cache: { rule: rules.FLAG, fingerprinted: false },
   ignore: { rule: rules.NAMES, fingerprinted: false },
   env: { rule: rules.NAMES, fingerprinted: false },
+  untracked: { rule: UNTRACKED, fingerprinted: false },
   isolation: { rule: rules.oneOf(ISOLATIONS), fingerprinted: false },
   estimateMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
   setup: { rule: rules.FUNCTION, fingerprinted: true },

@@ -2,12 +2,23 @@ import { setImmediate } from "node:timers";
 import { captureOutput, logForOwner, owners, type Owner } from "../../workers/capture.js";
 import { MemoryJournal } from "../../workers/journal.js";
 import type { Batch, Host } from "../../workers/protocol.js";
+import { stopCountingPromises } from "../../workers/rejections.js";
 import { Runtime } from "../../workers/runtime.js";
+import { intercept } from "../observe/intercept.js";
+import { watchProcess } from "../observe/process-state.js";
+import type { Trail } from "../observe/trail.js";
 import { fault, type Thrown } from "../values/failure.js";
 import { OpenBatches, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 let capturing = 0;
-let stopCapturing: () => void;
+/** What takes our wrappers out of the user's thread again. */
+let restores: (() => void)[] = [];
+
+function capture(): void {
+  const witness = (): Trail | undefined => owners.getStore()?.witness?.();
+  const observing = (): Trail | undefined => (witness()?.observes ? witness() : undefined);
+  restores = [intercept(observing), watchProcess(witness, true), captureOutput(logForOwner)].reverse();
+}
 
 /** Keeps the orchestrator's own output, and the timers it starts, from being taken for the calling task's. */
 function disown<A extends unknown[], R>(call: (...args: A) => R): (...args: A) => R {
@@ -31,7 +42,7 @@ export class InlineWorker implements Worker {
   }
 
   private start({ settings, host, definitionOf }: WorkerInit): Runtime {
-    if (capturing++ === 0) stopCapturing = captureOutput(logForOwner);
+    if (capturing++ === 0) capture();
     const calls = Object.entries(host).map(([name, call]) => [name, disown(call)]);
     return new Runtime(settings, this.journal, Object.fromEntries(calls) as Host, async (_, callee) =>
       definitionOf(callee),
@@ -57,8 +68,10 @@ export class InlineWorker implements Worker {
     if (!this.runtime) return;
     this.runtime.cancelAll();
     this.runtime.log.close();
+    this.runtime.observer.close();
     if (--capturing > 0) return;
-    stopCapturing();
+    for (const restore of restores) restore();
+    stopCountingPromises();
     // Following promises slows every one of them down, and this thread is the user's.
     owners.disable();
   }

@@ -1,12 +1,14 @@
+import type { Entry } from "../cache/entry.js";
 import { readIdentities } from "../cache/reasons.js";
+import { decodeObservations, subjectOf, type Observation } from "../observe/observations.js";
 import { Digest } from "../values/decode.js";
-import { entriesOf } from "./entries.js";
+import { endOf, entriesOf } from "./entries.js";
 import { OmittedValue } from "./omitted.js";
 import type { RunRecord } from "./record.js";
 import { resultsOf } from "./results.js";
 import { infoOf } from "./runs.js";
 import { withSelection, type Selection } from "./selection.js";
-import type { Reading, ReadOptions, LineageResult } from "./types.js";
+import type { LineageResult, Reading, ReadOptions } from "./types.js";
 
 /** Adds to `reached` what its vertices read, and so on upstream for as long as `goesOn`. */
 function reachUpstream(record: RunRecord, reached: Set<number>, goesOn: (vertex: number) => boolean): number[] {
@@ -25,6 +27,14 @@ function inputsIn(identities: string): Record<string, unknown> {
   );
 }
 
+function observedIn({ observed = "", cause }: Entry): Pick<LineageResult, "read" | "wrote" | "cause"> {
+  const observations = decodeObservations(observed).filter(([kind]) => kind !== "cwd");
+  const isWrite = ([kind]: Observation): boolean => kind === "wrote" || kind === "writes";
+  const read = [...new Set(observations.filter((one) => !isWrite(one)).map(subjectOf))];
+  const wrote = observations.filter(isWrite).map(subjectOf);
+  return { ...(read.length > 0 && { read }), ...(wrote.length > 0 && { wrote }), ...(cause && { cause }) };
+}
+
 /** The selected instances and all that they came from, upstream first. */
 export async function selectedLineage(selection: Selection): Promise<LineageResult[]> {
   const { store, record } = selection;
@@ -32,13 +42,13 @@ export async function selectedLineage(selection: Selection): Promise<LineageResu
   const instances = reachUpstream(record, selected, () => true).flatMap((vertex) => record.instance(vertex) ?? []);
   const names = new Map(instances.map(({ vertex, name }) => [vertex, name]));
   const isGather = (vertex: number): boolean => record.vertices[vertex]?.kind === "gather";
-  const entries = await entriesOf(store, record, instances);
+  const entries = await entriesOf(store, record, instances, endOf(selection.run));
   return (await resultsOf(selection, instances, entries)).map((result, i) => {
     const { vertex } = instances[i]!;
     const read = reachUpstream(record, new Set(record.vertices[vertex]!.sources), isGather);
     const entry = entries.get(vertex);
     const sources = read.flatMap((source) => names.get(source) ?? []);
-    return { ...result, sources, ...(entry && { inputs: inputsIn(entry.inputs) }) };
+    return { ...result, sources, ...(entry && { inputs: inputsIn(entry.inputs), ...observedIn(entry) }) };
   });
 }
 

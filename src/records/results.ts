@@ -1,5 +1,5 @@
 import type { Entry } from "../cache/entry.js";
-import { entriesOf } from "./entries.js";
+import { endOf, entriesOf } from "./entries.js";
 import type { RecordedInstance, Settlement } from "./record.js";
 import { infoOf, type RecordedRun } from "./runs.js";
 import { withSelection, type Selection } from "./selection.js";
@@ -50,8 +50,8 @@ export async function resultsOf(
 }
 
 export async function selectedResults(selection: Selection): Promise<InstanceResult[]> {
-  const { store, record, instances } = selection;
-  return resultsOf(selection, instances, await entriesOf(store, record, instances));
+  const { store, run, record, instances } = selection;
+  return resultsOf(selection, instances, await entriesOf(store, record, instances, endOf(run)));
 }
 
 export function readResults(task: string, options: ReadOptions = {}): Promise<Reading<InstanceResult>> {

@@ -82,6 +82,12 @@ export interface LineageResult extends InstanceResult {
   readonly sources: readonly string[];
   /** The inputs in its cache key. Only scalars are kept: any other is an `OmittedValue` with its digest. */
   readonly inputs?: Record<string, unknown>;
+  /** The files, variables and arguments that it looked at, such as `config.json` or `the variable MODEL`. */
+  readonly read?: readonly string[];
+  /** The files that it wrote outside `ctx.dir`. */
+  readonly wrote?: readonly string[];
+  /** What had changed among those, if that is why it ran, as in `config.json changed`. */
+  readonly cause?: string;
 }
 
 /** Instances, and the run whose record they are from. */

@@ -1,5 +1,6 @@
 import { decodeEntry, outputsIn } from "../cache/entry.js";
 import { nearestChange, readIdentities, scopeChange, type InputIdentities } from "../cache/reasons.js";
+import { checkEntries } from "../cache/variants.js";
 import { isTolerant, nodeName, type Node } from "../model/nodes.js";
 import type { DryRunResult, PlannedInstance } from "../model/result.js";
 import { driverOf } from "../model/workflow-driver.js";
@@ -140,9 +141,19 @@ class DryRun {
         return void (verdict === undefined ? this.untaken.add(vertex) : values.set(vertex, verdict));
       }
       const { key, inputs } = identities.keyOf(vertex, policy.scope!.name);
-      const [entry] = await run.store.getResults(policy.scope!.name, [key]);
+      const [keys, entries] = [[key], await run.store.getResults(policy.scope!.name, [key])];
+      const { environment } = run.data.files;
+      const outdated = await checkEntries(
+        run.store,
+        policy.scope!.name,
+        keys,
+        entries,
+        environment,
+        policy.task.options.untracked,
+      );
+      const [entry] = entries;
       const outputs = entry && outputsIn(entry);
-      if (!outputs) return miss({ inputs });
+      if (!outputs) return miss({ inputs, reason: outdated.get(0)?.cause });
       this.hitKeys.add(key);
       this.cached++;
       values.set(vertex, outputs);

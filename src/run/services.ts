@@ -64,7 +64,14 @@ async function openServices<E extends Executor>(run: PreparedRun, setup: Service
     const { lanes, scopes } = policies;
     const callees = outline.trace.calleeTable;
     const common = { names, pipeline, options, slots, lanes, callees, scopes, store, attachments };
-    const executor = await setup.executor({ ...common, workspace, pool, servesRequests, events });
+    const executor = await setup.executor({
+      ...common,
+      environment: run.data.files.environment,
+      workspace,
+      pool,
+      servesRequests,
+      events,
+    });
     return { names, policies, workspace, executor, events, clock };
   } catch (cause) {
     workspace?.close();

@@ -5,6 +5,7 @@ import type { TaskDefinition } from "../model/definitions.js";
 import { isTolerant, type Node } from "../model/nodes.js";
 import type { RunError } from "../model/result.js";
 import type { CallFailure } from "../model/workflow-driver.js";
+import { doubtIn } from "../observe/observations.js";
 import type { PhaseOutlook } from "../scheduler/phases.js";
 import { Scheduler, type Instructions, type Severity } from "../scheduler/scheduler.js";
 import { State } from "../scheduler/vertex-table.js";
@@ -192,7 +193,7 @@ export class Transitions {
       for (const [id, name] of step.staged)
         run.data.attachments.adopt(id, name, policy.scope !== undefined || (run.keyed && isFolderId(id)));
     }
-    const key = run.keyed ? this.store(vertex, policy, outputs, timing, step.losses) : undefined;
+    const key = run.keyed ? this.store(vertex, policy, outputs, step) : undefined;
     checkpoints.succeeded(vertex);
     if (step.staged || checkpoints.hasObsolete) this.writer.commitSoon();
     this.status.settle(vertex, "ran", key, timing);
@@ -328,19 +329,21 @@ export class Transitions {
   }
 
   /** Hands a result and its duration to the store. Gives its key, if it has one. */
-  private store(
-    vertex: number,
-    policy: TaskPolicy,
-    outputs: string,
-    { start, ms }: AttemptTiming,
-    losses: number,
-  ): string | undefined {
+  private store(vertex: number, { scope, task }: TaskPolicy, outputs: string, step: StepReport): string | undefined {
     const { policies, executor } = this.services;
-    const { scope, task } = policy;
-    policies.history!.noteDuration(task, ms, vertex, this.identities.signature);
-    const cacheKey = scope && this.cacheKeyOf(vertex, scope.name, losses);
-    if (!cacheKey) return undefined;
-    this.writer.add(scope.name, cacheKey, outputs, executor.startedOn + start + ms, ms);
+    policies.history!.noteDuration(task, step.ms, vertex, this.identities.signature);
+    this.run.data.files.taskEnded();
+    const doubt = scope && step.observed ? doubtIn(step.observed) : undefined;
+    if (doubt) this.warn(`"${task.name}" is not cached, as ${doubt}.`);
+    const cacheKey = scope && !doubt ? this.cacheKeyOf(vertex, scope.name, step.losses) : undefined;
+    if (!cacheKey) return void this.claims.drop(vertex);
+    this.writer.add(
+      scope!.name,
+      cacheKey,
+      outputs,
+      executor.startedOn + step.start - executor.startedAt + step.ms,
+      step,
+    );
     this.claims.computed(vertex, cacheKey.key);
     return cacheKey.key;
   }

@@ -1,3 +1,4 @@
+import { WatchedFiles } from "../cache/watched-files.js";
 import type { AllOptions } from "../config/run-options.js";
 import { forcedNodes } from "../graph/checks.js";
 import { exposing, outline as makeOutline, selecting, type Outline } from "../graph/outline.js";
@@ -122,7 +123,7 @@ export class RequestPreparer {
       ? forcedNodes(outline, [options.force].flat(), mayComplain ? problems : [])
       : undefined;
     problems.push(...this.services.policies.addCallees(outline.wanted));
-    const [attachments, files] = [base.data.attachments.fork(), base.data.files.fork()];
+    const [attachments, files] = [base.data.attachments.fork(), new WatchedFiles(base.data.files.environment)];
     const outputPorts = this.outputPorts.length > 0 ? this.portsAmong(outline, options) : this.outputPorts;
     return expandOutline(
       base,

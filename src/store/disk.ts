@@ -1,6 +1,7 @@
-import { cpSync, lstatSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { cpSync, lstatSync, mkdirSync, mkdtempSync, renameSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { namesIn as sortedNamesIn, systemPath } from "../values/file-digests.js";
 import { errorCode, writeBytes } from "../values/files.js";
 import { uniqueName } from "../values/pack.js";
 import { isOwnerAlive, thisProcess } from "./owner.js";
@@ -16,7 +17,7 @@ export function ifPresent<T>(read: () => T): T | undefined {
 }
 
 export function namesIn(folder: string): string[] {
-  return ifPresent(() => readdirSync(folder)) ?? [];
+  return ifPresent(() => sortedNamesIn(folder)) ?? [];
 }
 
 export function remove(path: string): void {
@@ -93,7 +94,7 @@ export function moveInto(root: string, from: string, to: string): void {
 }
 
 export function sizeOnDisk(path: string): number {
-  const stats = ifPresent(() => lstatSync(path));
+  const stats = ifPresent(() => lstatSync(systemPath(path)));
   if (!stats?.isDirectory()) return stats?.size ?? 0;
   return namesIn(path).reduce((sum, name) => sum + sizeOnDisk(join(path, name)), 0);
 }

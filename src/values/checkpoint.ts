@@ -1,5 +1,5 @@
 // A checkpoint is one encoded value. The folder of an attempt goes when it fails, so a value that points into that
-// folder is followed by a copy of it.
+// folder is followed by a copy of it. Last comes what the task had read by then, if anything.
 import { lstatSync, mkdirSync, readFileSync, readlinkSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { Reader, Writer } from "./bytes.js";
@@ -49,12 +49,20 @@ export function encodeCheckpoint(value: unknown, inputs?: ReadonlyMap<string, st
   return writer.toBytes();
 }
 
-/** Gives `undefined` if the value points into a folder that the task no longer has, so that it starts afresh. */
-export function decodeCheckpoint(
+export function withObservations(checkpoint: Buffer, observed: string): Buffer {
+  if (observed === "") return checkpoint;
+  const writer = new Writer();
+  new Encoder(writer).write(observed);
+  return Buffer.concat([checkpoint, writer.toBytes()]);
+}
+
+/** Gives `undefined`, so that the task starts afresh, if a folder in the value is gone or what it had read has changed. */
+export async function decodeCheckpoint(
   bytes: Uint8Array,
   inputs: ReadonlyMap<string, string> | undefined,
   own: () => string,
-): unknown {
+  holds: (observed: string) => Promise<boolean> = async () => true,
+): Promise<unknown> {
   let isStale = false;
   const folder = (id: string): string => {
     const path = id === OWN ? own() : inputs?.get(id);
@@ -64,7 +72,10 @@ export function decodeCheckpoint(
   const reader = new Reader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
   const decoder = new Decoder(reader, { folder } as Sources);
   const value = decoder.read();
-  if (isStale) return undefined;
-  if (reader.position < bytes.length) restore(own(), decoder.read() as Copied[]);
+  const rest: (Copied[] | string)[] = [];
+  while (reader.position < bytes.length) rest.push(decoder.read() as Copied[] | string);
+  const [copy, observed] = [rest.find(Array.isArray), rest.find((part) => typeof part === "string")];
+  if (isStale || (observed !== undefined && !(await holds(observed)))) return undefined;
+  if (copy) restore(own(), copy);
   return value;
 }

@@ -1,7 +1,4 @@
-import { createHash } from "node:crypto";
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
-import { open, readdir, readlink, realpath, stat } from "node:fs/promises";
-import { join } from "node:path";
 import { sharedBuffer } from "./bytes.js";
 import { LARGEST_CALL } from "./digest.js";
 import { isIntact } from "./pack.js";
@@ -51,36 +48,4 @@ export function readBlob(id: string, path: string, shared: boolean): Buffer {
     if (fd !== undefined) closeSync(fd);
   }
   throw new LostAttachment(id);
-}
-
-async function digestOfFile(path: string): Promise<string> {
-  const hasher = createHash("sha256");
-  const file = await open(path);
-  try {
-    const chunk = Buffer.allocUnsafe(Math.min(2 ** 20, (await file.stat()).size + 4096));
-    for (let got; (got = (await file.read(chunk)).bytesRead) > 0;) hasher.update(chunk.subarray(0, got));
-  } finally {
-    await file.close();
-  }
-  return hasher.digest("base64url");
-}
-
-/** The digest of a file's bytes, or of the names and contents in a folder. Links are followed; times do not count. */
-export async function digestOfPath(path: string, skip?: string, above: readonly string[] = []): Promise<string> {
-  const stats = await stat(path);
-  if (stats.isFile()) return digestOfFile(path);
-  if (!stats.isDirectory()) throw new Error(`${path} is neither a file nor a folder.`);
-  const real = await realpath(path);
-  const hasher = createHash("sha256").update("folder\0");
-  if (above.includes(real)) return hasher.update(`link up ${above.length - above.indexOf(real)}`).digest("base64url");
-  for (const name of (await readdir(path)).sort()) {
-    const inner = join(real, name);
-    if (inner === skip) continue;
-    const digest = await digestOfPath(inner, skip, [...above, real]).catch(async (error: unknown) => {
-      if (!["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) ?? "")) throw error;
-      return `dangling ${await readlink(inner)}`;
-    });
-    hasher.update(`${name}\0${digest}\0`);
-  }
-  return hasher.digest("base64url");
 }

@@ -22,6 +22,7 @@ function reportOf(finishedSteps, setback) {
   for (let step = 0; step < finishedSteps; step++) {
     for (let time = 0; time < 4; time++) out.float64(0);
     out.sized("");
+    out.sized("=");
   }
   return { agent: "a", elapsed: 0, limit: 3, finished: out.toBytes().toString("base64"), setback };
 }

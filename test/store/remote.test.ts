@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { storeFor } from "../../src/store/open.js";
 import { isRunAlive } from "../../src/store/owner.js";
 import { archiveOf, DamagedArchive, sealOf, unpack } from "../../src/store/remote/archive.js";
-import { digestOfPath } from "../../src/values/files.js";
+import { digestOfPath } from "../../src/values/file-digests.js";
 import { temporaryFolder } from "../support/project.js";
 import { seeded } from "../support/random.js";
 

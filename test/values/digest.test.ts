@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { Writer } from "../../src/values/bytes.js";
 import { Encoder } from "../../src/values/encode.js";
-import { digestOfPath } from "../../src/values/files.js";
+import { digestOfPath } from "../../src/values/file-digests.js";
 import { identityOf } from "../../src/values/outputs.js";
 import { canonicalDigest, pack } from "../../src/values/pack.js";
 import { temporaryFolder } from "../support/project.js";

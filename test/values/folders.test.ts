@@ -78,12 +78,12 @@ test.each<[string | undefined, (dir: string) => unknown]>([
   expect(warnings).toEqual(where ? [expect.stringContaining(where)] : []);
 });
 
-test("a checkpoint takes along the files that it points to", () => {
+test("a checkpoint takes along the files that it points to", async () => {
   const [first, second] = [writeFiles(temporaryFolder(), { "sub/model": "weights" }), temporaryFolder()];
   const bytes = encodeCheckpoint([`${first}/sub/model`, "-i /s/a.dir"], new Map([["a.dir", "/s/a.dir"]]), first);
-  const loaded = decodeCheckpoint(bytes, new Map([["a.dir", "/moved/a.dir"]]), () => second);
+  const loaded = await decodeCheckpoint(bytes, new Map([["a.dir", "/moved/a.dir"]]), () => second);
   expect(loaded).toEqual([`${second}/sub/model`, "-i /moved/a.dir"]);
   expect(readFileSync(loaded[0], "utf8")).toBe("weights");
-  expect(decodeCheckpoint(bytes, undefined, () => second)).toBeUndefined();
+  expect(await decodeCheckpoint(bytes, undefined, () => second)).toBeUndefined();
   expect(encodeCheckpoint(1, undefined, first)).toEqual(encodeCheckpoint(1));
 });

@@ -6,16 +6,27 @@ import { tableText } from "../print/table.js";
 import { readSelected } from "../read/selection.js";
 import { showTime } from "../units.js";
 
-const MOST_SOURCES_NAMED = 4;
+const MOST_NAMED = 4;
+
+function listed(names: readonly string[] = []): string {
+  const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "";
+  return names.slice(0, MOST_NAMED).join(", ") + more;
+}
+
+/** The columns that are shown only if some instance has something in them. */
+const OBSERVED: Record<string, (result: LineageResult) => string> = {
+  read: ({ read }) => listed(read),
+  wrote: ({ wrote }) => listed(wrote),
+  because: ({ cause }) => cause ?? "",
+};
 
 function rowOf({ instance, state, computed, sources, inputs = {} }: LineageResult): string[] {
-  const more = sources.length > MOST_SOURCES_NAMED ? ` and ${sources.length - MOST_SOURCES_NAMED} more` : "";
   return [
     instance,
     state,
     computed?.runId ?? "",
     computed ? showTime(computed.at) : "",
-    sources.slice(0, MOST_SOURCES_NAMED).join(", ") + more,
+    listed(sources),
     Object.entries(inputs)
       .map(([name, value]) => `${name}=${summarise(value)}`)
       .join(" "),
@@ -26,7 +37,8 @@ export async function showLineage(task: string, { json, ...options }: ReadOption
   // All that lies upstream could be most of the store, so no large value is loaded.
   const results = await readSelected(task, { ...options, maxValueBytes: 0 }, selectedLineage);
   if (json) return printJsonList(results);
-  process.stdout.write(
-    tableText([["instance", "state", "computed by", "at", "from", "inputs"], ...results.map(rowOf)]),
-  );
+  const extras = Object.entries(OBSERVED).filter(([, cellOf]) => results.some(cellOf));
+  const header = ["instance", "state", "computed by", "at", "from", "inputs", ...extras.map(([name]) => name)];
+  const rows = results.map((result) => [...rowOf(result), ...extras.map(([, cellOf]) => cellOf(result))]);
+  process.stdout.write(tableText([header, ...rows]));
 }

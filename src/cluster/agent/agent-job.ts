@@ -46,6 +46,7 @@ export class AgentJob implements BatchOwner {
   private timer: NodeJS.Timeout | undefined = undefined;
   private readonly steps: Steps;
   private readonly results = new Writer();
+  private observed = "";
   private count = 0;
   private limit: number;
   private failure: StepFailure | undefined = undefined;
@@ -120,6 +121,7 @@ export class AgentJob implements BatchOwner {
     }
     for (const time of this.timesOf(step)) results.float64(time);
     results.sized(outputs);
+    results.sized(step.observed === this.observed ? "=" : (this.observed = step.observed!));
     this.count++;
   }
 

@@ -4,13 +4,13 @@ import { hostname } from "node:os";
 import { now } from "../../../workers/clock.js";
 import { droppedShared } from "../../../workers/reclaim.js";
 import { projectOf } from "../../cache/project.js";
-import { WatchedFiles } from "../../cache/watched-files.js";
 import { readOptions, type RunSettings } from "../../config/run-options.js";
 import { Attachments } from "../../executor/attachments.js";
 import { DEFAULT_GRACE_MS, TICK_MS } from "../../executor/executor.js";
 import { Workspace } from "../../executor/workspace.js";
 import type { PipelineDefinition } from "../../model/definitions.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
+import { Environment } from "../../observe/observations.js";
 import { meets, workerSlots, type WorkerSlot } from "../../pool/resources.js";
 import { warningLine } from "../../report/terminal/lines.js";
 import { LogFeed } from "../../report/terminal/log-feed.js";
@@ -22,6 +22,7 @@ import { atMost } from "../../store/redis-connection.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
 import { plural, show } from "../../util/text.js";
+import { FileDigests } from "../../values/file-digests.js";
 import { linkTo, watchConnection, type Link } from "../bull.js";
 import { CANCEL_CHANNEL } from "../wire.js";
 import { ClientRuns } from "./client-runs.js";
@@ -105,8 +106,9 @@ async function serve(
     return { route, lane: { id, slots: suited, concurrency: own.concurrency ?? 1 } };
   });
   const names = { runId: agent, runName: pipeline.name, project: "default" };
-  const { callees, sources } = loadedTasks;
-  const workers = { names, options, lanes: routes.map(({ lane }) => lane), callees, sources, keyed: true, workspace };
+  const { callees, scopes } = loadedTasks;
+  const environment = new Environment(projectOf(pipeline.address.origin), store.directory, new FileDigests());
+  const workers = { names, options, lanes: routes.map(({ lane }) => lane), callees, scopes, environment, workspace };
   const agentSlots = slots.map((slot) => new AgentSlot(slot, workers));
   attachments.onFree((id, sharedBytes) => {
     for (const slot of agentSlots) slot.forget(id);
@@ -115,8 +117,6 @@ async function serve(
   const clientRuns = new ClientRuns(link, attachments, graceMs);
   clientRuns.start();
 
-  const { origin } = pipeline.address;
-  const files = new WatchedFiles(projectOf(origin), store.directory);
   const setup = {
     agent,
     pipeline: pipeline.name,
@@ -126,7 +126,7 @@ async function serve(
     loadedTasks,
     clientRuns,
     attachments,
-    files,
+    environment,
     say,
     allocator: new SlotAllocator(),
   };

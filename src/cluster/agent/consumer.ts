@@ -1,7 +1,8 @@
 import type { Job, Worker } from "bullmq";
 import { now } from "../../../workers/clock.js";
-import type { WatchedFiles } from "../../cache/watched-files.js";
+import { WatchedFiles } from "../../cache/watched-files.js";
 import type { Attachments } from "../../executor/attachments.js";
+import type { Environment } from "../../observe/observations.js";
 import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";
@@ -27,7 +28,7 @@ interface ConsumerSetup {
   readonly clientRuns: ClientRuns;
   readonly allocator: SlotAllocator;
   readonly attachments: Attachments;
-  readonly files: WatchedFiles;
+  readonly environment: Environment;
   say(message: string): void;
 }
 
@@ -79,7 +80,7 @@ export class Consumer {
   }
 
   private async process(job: Job<BatchMessage, Report>): Promise<Report> {
-    const { agent, clientRuns, allocator, store, files, loadedTasks } = this.setup;
+    const { agent, clientRuns, allocator, store, environment, loadedTasks } = this.setup;
     const { data: message } = job;
     const takenAt = now();
     const handBack: Report = { agent, elapsed: 0, limit: 0 };
@@ -98,7 +99,7 @@ export class Consumer {
     if ("reason" in callees) return this.refuse(handBack, callees);
     const reason = await clientRun.storeProblem(store);
     if (reason !== undefined) return clientRun.cancelled ? handBack : this.refuse(handBack, { reason });
-    const lacking = await fileProblem(message, files.fork());
+    const lacking = await fileProblem(message, new WatchedFiles(environment));
     if (lacking) return this.refuse(handBack, lacking);
 
     const slot = await allocator.claim(this.claimant, message.context);

@@ -18,12 +18,12 @@ export class LoadedTasks {
   readonly callees = new Callees();
   /** A task of each route. */
   readonly routes = new Map<string, TaskDefinition>();
-  /** Workers load these in place of the files, so a later edit cannot change what runs under a key. */
-  readonly sources: ReadonlyMap<string, string>;
+  /** Workers load its sources in place of the files, so a later edit cannot change what runs under a key. */
+  readonly scopes = new ScopeReader();
   private readonly pieces: Piece[];
 
   constructor(pipeline: PipelineDefinition) {
-    const scopes = new ScopeReader();
+    const { scopes } = this;
     const { callees } = surveyService(pipeline, {}, []).known;
     this.pieces = [...new Set(callees.map(({ task }) => task))].map((task) => {
       const { options } = task;
@@ -34,7 +34,6 @@ export class LoadedTasks {
       this.routes.set(routeOf(task), own);
       return { task: own, route: routeOf(task), code: scopes.of(task) };
     });
-    this.sources = scopes.sources;
   }
 
   /** Our own callee for one of a run's, or why there is none. */

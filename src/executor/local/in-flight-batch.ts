@@ -1,11 +1,13 @@
 import { Entry, type Batch, type FailureKind } from "../../../workers/protocol.js";
+import type { TaskDefinition } from "../../model/definitions.js";
+import type { Coverage } from "../../observe/coverage.js";
 import type { WorkerSlot } from "../../pool/resources.js";
 import type { Worker } from "../../pool/worker.js";
 import type { Lane } from "../../scheduler/admission.js";
 import { Reader } from "../../values/bytes.js";
 import { Decoder, type Sources } from "../../values/decode.js";
 import type { Thrown } from "../../values/failure.js";
-import type { BatchOwner, OutgoingBatch, Staged, StepReport, Tables } from "../executor.js";
+import type { BatchOwner, OutgoingBatch, Staged, StepReport, Steps, Tables } from "../executor.js";
 
 /** Why we stopped a batch, during which step, and when. */
 export interface Verdict {
@@ -38,6 +40,7 @@ export class InFlightBatch implements StepReport {
   halted = false;
   readonly deadline: number;
   readonly lane: Lane;
+  readonly needed: Steps["needed"];
   readonly vertices: readonly number[];
   verdict: Verdict | undefined = undefined;
   /** How many values its run had lost when it was written. */
@@ -46,6 +49,7 @@ export class InFlightBatch implements StepReport {
   start = 0;
   ms = 0;
   staged: Staged[] | undefined = undefined;
+  observed = "";
   setupMs = 0;
   transferMs = 0;
   /** The last step whose task has returned a promise. Known only where there are concurrent calls. */
@@ -56,11 +60,12 @@ export class InFlightBatch implements StepReport {
     readonly slot: WorkerSlot,
     readonly worker: Worker,
     readonly state: WorkerState,
-    { lane, vertices, boxMs }: OutgoingBatch,
+    { lane, vertices, steps, boxMs }: OutgoingBatch,
     sentAt: number,
   ) {
     this.lane = lane;
     this.vertices = vertices;
+    this.needed = steps.needed;
     this.limit = vertices.length;
     this.since = sentAt;
     this.deadline = sentAt + boxMs;
@@ -114,6 +119,7 @@ export class InFlightBatch implements StepReport {
         this.preparing = false;
       } else if (kind === Entry.Preparing) this.preparing = true;
       else if (kind === Entry.Awaiting) this.awaitedStep = this.next;
+      else if (kind === Entry.Observed) this.observed = reader.sized();
       else if (kind === Entry.Staged) (this.staged ??= []).push([reader.sized(), reader.sized()]);
       else {
         this.halted = true;
@@ -152,6 +158,8 @@ export class WorkerState {
   private readonly attachments = new Set<string>();
   private forgotten: string[] = [];
 
+  constructor(private readonly coverageOf: (task: TaskDefinition) => Coverage | undefined) {}
+
   /** Notes that the worker has this attachment, and so may keep it. */
   remember(id: string): void {
     this.attachments.add(id);
@@ -168,7 +176,7 @@ export class WorkerState {
     if (callees.length > this.callees) {
       batch.callees = callees
         .slice(this.callees)
-        .map(({ path, task }) => ({ path, name: task.name, address: task.address }));
+        .map(({ path, task }) => ({ path, name: task.name, address: task.address, coverage: this.coverageOf(task) }));
       this.callees = callees.length;
     }
     const from = this.layoutsOf === configs.layouts ? this.layouts : 1;

@@ -24,9 +24,8 @@ export class LocalExecutor implements Executor {
   private ticker: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly setup: ExecutorSetup) {
-    const { slots, options, scopes, attachments, events } = setup;
-    const sources = scopes?.sources ?? new Map<string, string>();
-    const workers = { ...setup, context: textsOf(options.context), sources, keyed: attachments.keyed };
+    const { slots, options, attachments, events } = setup;
+    const workers = { ...setup, context: textsOf(options.context) };
     this.supervisors = slots.map(
       (slot) =>
         new WorkerSupervisor(slot, workers, setup.pool, {

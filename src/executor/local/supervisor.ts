@@ -78,7 +78,7 @@ export class WorkerSupervisor implements BatchTransport {
     for (const [other, state] of states) {
       if (other.death && state.inFlight === 0 && states.delete(other)) this.ended("crashed");
     }
-    states.set(worker, new WorkerState());
+    states.set(worker, new WorkerState((task) => setup.scopes?.coverageOf(task)));
     this.hooks.emit({ type: "workerStarted", slot });
     return worker;
   }

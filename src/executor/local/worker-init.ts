@@ -1,9 +1,11 @@
 import type { Host, RunNames } from "../../../workers/protocol.js";
 import type { Checkpoints } from "../../cache/checkpoints.js";
+import type { ScopeReader } from "../../cache/scope-reader.js";
 import type { RunSettings } from "../../config/run-options.js";
 import type { ContextTexts } from "../../context/texts.js";
 import type { Callees } from "../../model/callees.js";
 import { codecs } from "../../model/codecs.js";
+import type { Environment } from "../../observe/observations.js";
 import { hookTasks } from "../../pool/groups.js";
 import type { WorkerSlot } from "../../pool/resources.js";
 import type { WorkerInit } from "../../pool/worker.js";
@@ -18,9 +20,9 @@ export interface WorkerSetup {
   readonly context: ContextTexts;
   readonly lanes: readonly Lane[];
   readonly callees: Callees;
-  /** See `WorkerSettings`. */
-  readonly sources: ReadonlyMap<string, string>;
-  readonly keyed: boolean;
+  /** Absent in a run without keys. */
+  readonly scopes: Pick<ScopeReader, "sources" | "coverageOf"> | undefined;
+  readonly environment: Environment;
   readonly workspace: Workspace;
 }
 
@@ -35,7 +37,7 @@ interface Supervision {
 /** What a slot's workers are told when they start, and the answers to their calls. */
 export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: Supervision): WorkerInit {
   const { index, resource } = slot;
-  const { options, workspace, callees } = setup;
+  const { options, workspace, callees, environment } = setup;
   const withCheckpoints = async <T>(request: number, vertex: number, use: (all: Checkpoints) => Promise<T>) => {
     // A call may overtake the journal entries of the steps before its own, whose outputs its key needs.
     supervisor.poll();
@@ -60,9 +62,12 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
       logFile: workspace.logFile(slot),
       logLevel: options.logLevel ?? "info",
       scratch: workspace.scratch,
-      keyed: setup.keyed,
-      env: { ...process.env, ...slot.env },
-      sources: setup.sources,
+      keyed: setup.scopes !== undefined,
+      project: environment.project,
+      storeFolder: environment.storeFolder,
+      digests: environment.digests.ofLargeFiles(),
+      env: { ...environment.env, ...slot.env },
+      sources: setup.scopes?.sources ?? new Map(),
       codecOrigins: [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))],
       reportsMemory: options.recycleAfterMb !== undefined,
       takesConcurrentCalls: setup.lanes.some(({ slots, concurrency }) => concurrency > 1 && slots.includes(index)),

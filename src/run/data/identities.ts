@@ -1,4 +1,5 @@
 import { keyFor } from "../../cache/entry.js";
+import type { Outdated } from "../../cache/variants.js";
 import { isCompound, type Composite, type Expression } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { Writer } from "../../values/bytes.js";
@@ -16,6 +17,8 @@ export interface CacheKey {
   /** The identities of its inputs. */
   readonly inputs: string;
   readonly files: readonly (readonly [path: string, identity: string])[] | undefined;
+  /** What the store has under it, if that no longer holds. */
+  readonly outdated?: Outdated;
 }
 
 /** A path that a task computed was given to `file()`. It has to be hashed before the key can be made. */
@@ -136,7 +139,7 @@ export class Identities {
     const { files, literals } = this.values.data;
     const identity = files.identity(path);
     // Another task may have rewritten a computed path since it was last hashed.
-    if (identity === undefined || !(literals.paths.has(path) || files.isUnchanged(path))) throw new UnhashedFile(path);
+    if (identity === undefined || !(literals.paths.has(path) || files.isCurrent(path))) throw new UnhashedFile(path);
     this.filesRead.push([path, identity]);
     out.raw(identity);
   }

@@ -6,13 +6,20 @@ import type { PipelineDefinition, TaskDefinition } from "../../model/definitions
 import { hookTasks, slotsFor, slotsOpenTo } from "../../pool/groups.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import { show } from "../../util/text.js";
+import { statOf } from "../../values/file-digests.js";
 import type { Literals } from "../data/literals.js";
 
 export function checkPaths({ paths }: Literals, problems: string[]): void {
   for (const path of paths) {
-    if (!existsSync(path))
+    const stats = statOf(path);
+    if (!stats)
       problems.push(
         `file(${show(path)}) names ${resolve(path)}, which does not exist. Paths count from the working folder.`,
+      );
+    // Each worker has descriptors of its own.
+    else if (!(stats.isFile() || stats.isDirectory()) || /^\/(dev\/(stdin|fd\/)|proc\/self\/)/.test(path))
+      problems.push(
+        `file(${show(path)}) is a pipe or a device, which tasks cannot each read. Save its content to a file first.`,
       );
   }
 }

@@ -13,6 +13,7 @@ import type { Node } from "../../model/nodes.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Trace } from "../../model/trace.js";
 import { driverOf } from "../../model/workflow-driver.js";
+import { Environment } from "../../observe/observations.js";
 import { checkGroupNames, groupSlots, routeSlots } from "../../pool/groups.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, resourcesFor, workerSlots, type Needs, type WorkerSlot } from "../../pool/resources.js";
@@ -20,6 +21,7 @@ import { storeFor } from "../../store/open.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
 import { show } from "../../util/text.js";
+import { FileDigests } from "../../values/file-digests.js";
 import type { LiteralCache } from "../data/literal-cache.js";
 import { Literals } from "../data/literals.js";
 import type { RunData } from "../data/value-table.js";
@@ -126,7 +128,9 @@ export async function prepareRun(
   if (problems.length === 0 && threads > 1) how.pool?.prestart(Math.min(threads, widestSweep(outline)));
 
   const base = { tasks, slots, store, keyed, servesRequests: survey !== undefined };
-  const files = new WatchedFiles(projectOf(definition.address.origin), store.directory);
+  const files = new WatchedFiles(
+    new Environment(projectOf(definition.address.origin), store.directory, new FileDigests()),
+  );
   const forced = known === outline ? named : undefined;
   const attachments = new Attachments(store, keyed);
   return expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);

@@ -1,4 +1,5 @@
-import { outputsIn } from "../../cache/entry.js";
+import { hasObservations, outputsIn } from "../../cache/entry.js";
+import { checkEntries } from "../../cache/variants.js";
 import type { Store } from "../../store/store.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { UnhashedFile, type CacheKey, type Identities } from "../data/identities.js";
@@ -61,7 +62,7 @@ export class CacheLookup {
     }
     for (const [vertex, path] of unhashed) {
       try {
-        if (!files.isUnchanged(path)) await files.hash(path);
+        if (!files.isCurrent(path)) await files.hash(path);
         transitions.returned([vertex]);
       } catch (error) {
         transitions.refused(vertex, error);
@@ -74,6 +75,10 @@ export class CacheLookup {
     for (const [scope, { vertices, cacheKeys }] of questions) {
       const keys = cacheKeys.map(({ key }) => key);
       const entries = await this.store.getResults(scope, keys);
+      const { untracked } = transitions.policyAt(vertices[0]!).task.options;
+      const outdated =
+        entries.some(hasObservations) &&
+        (await checkEntries(this.store, scope, keys, entries, this.data.files.environment, untracked));
       // A key that was computed before a loss may no longer hold.
       if (this.data.attachments.losses !== this.lossesWhenAsked) {
         transitions.returned(vertices);
@@ -81,8 +86,14 @@ export class CacheLookup {
       }
       for (let i = 0; i < vertices.length; i++) {
         const outputs = this.usable(entries[i]);
-        if (outputs === undefined) this.missed(vertices[i]!, scope, cacheKeys[i]!, again);
-        else transitions.hit(vertices[i]!, keys[i]!, outputs);
+        if (outputs !== undefined) transitions.hit(vertices[i]!, keys[i]!, outputs);
+        else
+          this.missed(
+            vertices[i]!,
+            scope,
+            outdated ? { ...cacheKeys[i]!, outdated: outdated.get(i) } : cacheKeys[i]!,
+            again,
+          );
       }
     }
   }

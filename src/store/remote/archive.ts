@@ -1,7 +1,8 @@
-import { createReadStream, lstatSync, mkdirSync, readdirSync, readlinkSync, symlinkSync } from "node:fs";
+import { createReadStream, lstatSync, mkdirSync, readlinkSync, symlinkSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { join, sep } from "node:path";
 import { crc32 } from "node:zlib";
+import { nameOf, namesIn, systemPath } from "../../values/file-digests.js";
 
 /*
  * A file or folder as one stream. Each entry is a line of JSON, and a file's bytes follow its line. The first entry is
@@ -28,12 +29,12 @@ export interface Seal {
 
 function* entriesOf(root: string, path: readonly string[] = []): Generator<Entry> {
   const at = join(root, ...path);
-  const stats = lstatSync(at);
-  if (stats.isSymbolicLink()) yield { kind: "link", path, target: readlinkSync(at) };
+  const stats = lstatSync(systemPath(at));
+  if (stats.isSymbolicLink()) yield { kind: "link", path, target: nameOf(readlinkSync(systemPath(at), "buffer")) };
   else if (stats.isFile()) yield { kind: "file", path, size: stats.size, executable: (stats.mode & 0o100) > 0 };
   else if (stats.isDirectory()) {
     yield { kind: "folder", path };
-    for (const name of readdirSync(at).sort()) yield* entriesOf(root, [...path, name]);
+    for (const name of namesIn(at)) yield* entriesOf(root, [...path, name]);
   } else throw new Error(`${at} is neither a file nor a folder`);
 }
 
@@ -54,7 +55,8 @@ export async function* archiveOf(root: string, onFile?: (size: number) => void):
     if (entry.kind !== "file" || entry.size === 0) continue;
     onFile?.(entry.size);
     const range = { end: entry.size - 1, highWaterMark: CHUNK };
-    for await (const bytes of createReadStream(join(root, ...entry.path), range)) yield* add(bytes as Buffer);
+    for await (const bytes of createReadStream(systemPath(join(root, ...entry.path)), range))
+      yield* add(bytes as Buffer);
   }
   if (length > 0) yield Buffer.concat(held);
 }
@@ -116,10 +118,10 @@ export async function unpack(chunks: AsyncIterable<Buffer>, root: string, sum: s
       const at = join(root, ...entry.path);
       if (made.has(at) || (entry.path.length > 0 && made.get(join(at, "..")) !== "folder")) throw new DamagedArchive();
       made.set(at, entry.kind);
-      if (entry.kind === "folder") mkdirSync(at);
-      else if (entry.kind === "link") symlinkSync(entry.target, at);
+      if (entry.kind === "folder") mkdirSync(systemPath(at));
+      else if (entry.kind === "link") symlinkSync(systemPath(entry.target), systemPath(at));
       else {
-        const file = await open(at, "wx", entry.executable ? 0o777 : 0o666);
+        const file = await open(systemPath(at), "wx", entry.executable ? 0o777 : 0o666);
         try {
           for (let left = entry.size; left > 0;) {
             if (held.length === 0 && !(await more())) throw new DamagedArchive();

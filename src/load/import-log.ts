@@ -1,0 +1,45 @@
+// Which of the user's modules this thread has loaded, and for whom. It shows what a computed import leads to.
+import { statSync, type Stats } from "node:fs";
+import { MessageChannel, receiveMessageOnPort, type MessagePort } from "node:worker_threads";
+
+export interface LoggedImport {
+  readonly file: string;
+  /** Absent where a module is compiled, whoever asked for it. */
+  readonly by?: { readonly importer: string; readonly specifier: string };
+  /** From before it was read. */
+  readonly stats: Pick<Stats, "size" | "ino" | "mtimeMs"> | undefined;
+}
+
+let log: LoggedImport[] | undefined;
+/** Between this thread and that of the loader's hooks. */
+let port: MessagePort | undefined;
+let isReceiver = false;
+
+/** On the hooks' thread, give the port that `importLogPort` made. */
+export function startImportLog(toMain?: MessagePort): void {
+  [log, port] = [[], toMain];
+}
+
+export function importLogPort(): MessagePort | undefined {
+  if (!log) return undefined;
+  const { port1, port2 } = new MessageChannel();
+  port = port1;
+  isReceiver = true;
+  return port2;
+}
+
+export function logImport(file: string, by?: LoggedImport["by"]): void {
+  if (!log || /[\\/]node_modules[\\/]/.test(file)) return;
+  const found = statSync(file, { throwIfNoEntry: false });
+  const entry = { file, by, stats: found && { size: found.size, ino: found.ino, mtimeMs: found.mtimeMs } };
+  if (port && !isReceiver) port.postMessage(entry);
+  else log.push(entry);
+}
+
+/** All that was logged so far. */
+export function importLog(): readonly LoggedImport[] {
+  for (let got; isReceiver && (got = receiveMessageOnPort(port!));) log!.push(got.message as LoggedImport);
+  return log ?? NONE;
+}
+
+const NONE: readonly LoggedImport[] = [];

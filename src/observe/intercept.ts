@@ -1,0 +1,225 @@
+// Wraps the ways in which JavaScript reaches files, programs and native code. The wrappers only report.
+import childProcess from "node:child_process";
+import fs from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
+import type { Boundary } from "./stack.js";
+
+/** `made` is a folder, and `moved` the source of a rename. */
+export type Access =
+  "read" | "exists" | "size" | "time" | "list" | "tree" | "wrote" | "appended" | "made" | "removed" | "moved";
+
+/** Who hears of what the running code does. */
+export interface Witness {
+  /** `path` is whatever was passed. It may throw to refuse the call. */
+  accessed(access: Access, path: unknown, boundary: Boundary): void;
+  startedProgram(args: readonly unknown[], cwd: unknown, boundary: Boundary): void;
+  calledNative(args: readonly unknown[], boundary: Boundary): void;
+}
+
+type Call = (this: unknown, ...args: unknown[]) => unknown;
+type Holder = Record<string, unknown>;
+/** For each argument in turn, what is done to it. */
+type Accesses = (options: unknown, third: unknown) => readonly (Access | undefined)[];
+
+const option = (options: unknown, name: string): unknown => (options as Holder | null | undefined)?.[name];
+
+function accessFor(flags: unknown, otherwise: Access): Access {
+  const { O_APPEND, O_WRONLY, O_RDWR } = fs.constants;
+  if (typeof flags === "number") return flags & O_APPEND ? "appended" : flags & (O_WRONLY | O_RDWR) ? "wrote" : "read";
+  if (typeof flags !== "string") return otherwise;
+  return flags.includes("a") ? "appended" : /[w+]/.test(flags) ? "wrote" : "read";
+}
+
+/** Whether a file that is opened for writing keeps its content, and can be read. */
+const readsToo = (flags: unknown): boolean =>
+  typeof flags === "number"
+    ? (flags & (fs.constants.O_RDWR | fs.constants.O_TRUNC)) === fs.constants.O_RDWR
+    : /^(r|a)s?\+$/.test(String(flags));
+
+const listing: Accesses = (options) => [option(options, "recursive") ? "tree" : "list"];
+
+const FILE_FUNCTIONS: Readonly<Record<string, Accesses>> = {
+  open: (flags) => [accessFor(flags, "read")],
+  readFile: () => ["read"],
+  openAsBlob: () => ["read"],
+  createReadStream: () => ["read"],
+  writeFile: (_, options) => [accessFor(option(options, "flag"), "wrote")],
+  appendFile: (_, options) => [accessFor(option(options, "flag"), "appended")],
+  createWriteStream: (options) => [accessFor(option(options, "flags"), "wrote")],
+  truncate: () => ["wrote"],
+  exists: () => ["exists"],
+  access: () => ["exists"],
+  realpath: () => ["exists"],
+  readlink: () => ["read"],
+  stat: () => ["size"],
+  lstat: () => ["size"],
+  readdir: listing,
+  opendir: listing,
+  copyFile: () => ["read", "wrote"],
+  cp: () => ["read", "wrote"],
+  link: () => ["read", "wrote"],
+  symlink: () => [undefined, "wrote"],
+  rename: () => ["moved", "wrote"],
+  mkdir: () => ["made"],
+  rm: () => ["removed"],
+  rmdir: () => ["removed"],
+  unlink: () => ["removed"],
+};
+
+/** Set while a wrapper runs, so that neither what Node calls on its way nor our own looking is reported. */
+let isInside = false;
+let witnessOf: () => Witness | undefined = () => undefined;
+
+export const isObserving = (): boolean => !isInside;
+
+/** Runs `act`, and reports nothing that it does. */
+export function unobserved<T>(act: () => T): T {
+  const wasInside = isInside;
+  isInside = true;
+  try {
+    return act();
+  } finally {
+    isInside = wasInside;
+  }
+}
+
+/** Puts `make(original)` in the place of a function, and adds the way back to `restores`. */
+export function replace(holder: object, name: string, make: (original: Call) => Call, restores?: (() => void)[]): void {
+  const original = (holder as Holder)[name] as Call | undefined;
+  if (typeof original !== "function") return;
+  const wrapper = make(original);
+  // Such as `realpath.native`, and what `promisify` looks for.
+  for (const key of Reflect.ownKeys(original)) {
+    if (key !== "prototype") Reflect.defineProperty(wrapper, key, Object.getOwnPropertyDescriptor(original, key)!);
+  }
+  (holder as Holder)[name] = wrapper;
+  restores?.push(() => (holder as Holder)[name] === wrapper && ((holder as Holder)[name] = original));
+}
+
+/** Most callers want only the kind and size of a file, and touching it must not make those run again. */
+function watchTimes(stats: unknown, path: unknown): unknown {
+  if (typeof stats !== "object" || stats === null) return stats;
+  for (const field of ["mtimeMs", "mtime"]) {
+    let value = (stats as Holder)[field];
+    const get = (): unknown => (isInside || unobserved(() => witnessOf()?.accessed("time", path, get)), value);
+    Object.defineProperty(stats, field, { get, set: (next) => (value = next), enumerable: true, configurable: true });
+  }
+  return stats;
+}
+
+function wrapFileFunction(original: Call, name: string, style: "sync" | "callback" | "promise"): Call {
+  const [accessesOf, isStat] = [FILE_FUNCTIONS[name]!, name.endsWith("stat")];
+  return function wrapper(...args) {
+    const witness = isInside ? undefined : witnessOf();
+    if (!witness) return original.apply(this, args);
+    const [path, last] = [args[0], args.at(-1)];
+    try {
+      isInside = true;
+      if (name === "open" && readsToo(args[1])) witness.accessed("read", path, wrapper);
+      for (const [i, access] of accessesOf(args[1], args[2]).entries())
+        if (access) witness.accessed(access, args[i], wrapper);
+      if (isStat && typeof last === "function")
+        args[args.length - 1] = (error: unknown, stats: unknown) => (last as Call)(error, watchTimes(stats, path));
+      // A callback may be called at once.
+      isInside = style === "sync";
+      const result = original.apply(this, args);
+      if (!isStat || style === "callback") return result;
+      return style === "sync"
+        ? watchTimes(result, path)
+        : (result as Promise<unknown>).then((stats) => watchTimes(stats, path));
+    } catch (error) {
+      if (style === "promise") return Promise.reject(error as Error);
+      throw error;
+    } finally {
+      isInside = false;
+    }
+  };
+}
+
+function reporting(original: Call, report: (witness: Witness, args: unknown[], boundary: Boundary) => void): Call {
+  return function wrapper(...args) {
+    const witness = isInside ? undefined : witnessOf();
+    if (witness) unobserved(() => report(witness, args, wrapper));
+    return original.apply(this, args);
+  };
+}
+
+function reportProgram(witness: Witness, [program, ...rest]: unknown[], boundary: Boundary): void {
+  const options = rest.find((one) => typeof one === "object" && !Array.isArray(one));
+  witness.startedProgram(
+    [program, ...(Array.isArray(rest[0]) ? (rest[0] as unknown[]) : [])],
+    option(options, "cwd"),
+    boundary,
+  );
+}
+
+const reportNative = (witness: Witness, args: unknown[], boundary: Boundary): void =>
+  witness.calledNative(args, boundary);
+
+/** Wraps the methods of `holder` in place. Gives wrappers of those that it does not let us replace. */
+function wrapMethods(holder: object, wrap: (original: Call) => Call): PropertyDescriptorMap {
+  const fixed: PropertyDescriptorMap = {};
+  for (const [name, field] of Object.entries(Object.getOwnPropertyDescriptors(holder))) {
+    if (typeof field.value !== "function" || name === "constructor") continue;
+    if (field.writable) (holder as Holder)[name] = wrap(field.value as Call);
+    else fixed[name] = { ...field, value: wrap(field.value as Call) };
+  }
+  return fixed;
+}
+
+/** A function of an add-on may be a class, and then its methods get paths too. */
+function wrapNative(original: Call): Call {
+  const wrapMethod = (method: Call): Call => reporting(method, reportNative);
+  const prototype = original.prototype as object | undefined;
+  wrapMethods(original, wrapMethod);
+  const fixed = prototype ? wrapMethods(prototype, wrapMethod) : {};
+  const shadow = Object.keys(fixed).length > 0 ? (Object.create(prototype!, fixed) as object) : undefined;
+  const call = wrapMethod(original);
+  const report = wrapMethod(() => {});
+  const proxy: Call = new Proxy(original, {
+    apply: (_, self, args: unknown[]) => call.apply(self, args),
+    construct(_, args: unknown[], target) {
+      report(...args);
+      const made = Reflect.construct(original, args, target === proxy ? original : target) as object;
+      if (shadow && Object.getPrototypeOf(made) === prototype) Reflect.setPrototypeOf(made, shadow);
+      return made;
+    },
+  });
+  return proxy;
+}
+
+/** Reports to whomever `current` gives at each call, until the function that it returns is called. */
+export function intercept(current: () => Witness | undefined): () => void {
+  const restores: (() => void)[] = [];
+  witnessOf = current;
+  for (const name of Object.keys(FILE_FUNCTIONS)) {
+    replace(fs, name, (original) => wrapFileFunction(original, name, "callback"), restores);
+    replace(fs, `${name}Sync`, (original) => wrapFileFunction(original, name, "sync"), restores);
+    replace(fs.promises, name, (original) => wrapFileFunction(original, name, "promise"), restores);
+  }
+  for (const name of ["spawnSync", "execSync", "execFileSync"])
+    replace(childProcess, name, (original) => reporting(original, reportProgram), restores);
+  // Every way of starting a program without waiting for it ends here.
+  const reportSpawn = (witness: Witness, [options]: unknown[], boundary: Boundary): void =>
+    witness.startedProgram((option(options, "args") as unknown[] | undefined) ?? [], option(options, "cwd"), boundary);
+  replace(childProcess.ChildProcess.prototype, "spawn", (original) => reporting(original, reportSpawn), restores);
+  const reportEnvFile = (witness: Witness, [path = ".env"]: unknown[], boundary: Boundary): void =>
+    witness.accessed("read", path, boundary);
+  replace(process, "loadEnvFile", (original) => reporting(original, reportEnvFile), restores);
+  const wrapLoading = (dlopen: Call): Call =>
+    function (...args) {
+      const result = dlopen.apply(this, args);
+      const [module, file] = args as [{ exports: unknown }, string];
+      if (/[\\/]@oxc-/.test(file)) return result;
+      if (typeof module.exports === "function") module.exports = wrapNative(module.exports as Call);
+      else if (typeof module.exports === "object" && module.exports) wrapMethods(module.exports, wrapNative);
+      return result;
+    };
+  replace(process, "dlopen", wrapLoading, restores);
+  syncBuiltinESMExports();
+  return () => {
+    witnessOf = () => undefined;
+    for (const restore of restores) restore();
+    syncBuiltinESMExports();
+  };
+}

@@ -1,0 +1,317 @@
+import { pinnedSources } from "../load/files.js";
+import { importLog, type LoggedImport } from "../load/import-log.js";
+import type { TaskDefinition } from "../model/definitions.js";
+import { ownFolder } from "../model/site.js";
+import { digestOf } from "../values/digest.js";
+import { FileDigests, namesIn, stampsBelow } from "../values/file-digests.js";
+import type { Coverage } from "./coverage.js";
+import { unobserved } from "./intercept.js";
+import { computedModules, loadReaches, Memos, type Reader } from "./lasting.js";
+import { forEachString, mayHoldString } from "./named-files.js";
+import { decodeObservations, Environment, short } from "./observations.js";
+import type { Change } from "./process-state.js";
+import { stackAt, type Boundary, type Stack } from "./stack.js";
+import { settle, summarise } from "./summary.js";
+import { storedFolderError, Trail, type Surroundings, type Touch } from "./trail.js";
+
+const MOST_VALUES = 1000;
+
+export interface ObserverSettings {
+  /** Whether the run stores results. If not, attempts are only kept from changing the process for each other. */
+  readonly keyed: boolean;
+  readonly project: string;
+  readonly storeFolder: string | undefined;
+  readonly scratch: string;
+  readonly env: Readonly<Record<string, string | undefined>>;
+  /** Of the large files that the run has hashed. See `FileDigests`. */
+  readonly digests: ReadonlyMap<string, string>;
+}
+
+/** A task, as one worker observes it. */
+export class ObservedTask {
+  /** What its `setup` touched, and changed in the process. Those changes hold for this task's attempts alone. */
+  setup: Touch[] = [];
+  changes: Change[] = [];
+  /** What counts for every attempt, and its encoding, as of this `version` of the worker's. */
+  lasting = { version: -1, touches: [] as Touch[], encoded: "" };
+
+  constructor(
+    readonly definition: TaskDefinition,
+    readonly coverage: Coverage | undefined,
+  ) {}
+}
+
+/** One attempt, or one `setup`. Its trail is made on first use, since most tiny tasks touch nothing. */
+export interface Actor {
+  readonly observed: ObservedTask | undefined;
+  readonly inputs?: unknown;
+  /** The stored folders among its inputs, by id. */
+  readonly storedFolders?: ReadonlyMap<string, string> | undefined;
+  readonly ended: boolean;
+  trail: Trail | undefined;
+}
+
+/** Works out, for one worker, what each attempt's result depends on, and puts back what an attempt changes. */
+export class Observer implements Surroundings {
+  readonly observes: boolean;
+  readonly environment: Environment;
+  readonly ownFolders: readonly string[];
+  /** Takes what is touched as modules load and start-up hooks run. */
+  private readonly load: Trail = new Trail(this, true);
+  private readonly tasks: ObservedTask[] = [];
+  private readonly memos = new Memos();
+  private readonly readers = new WeakMap<Trail, Reader>();
+  private readonly moduleTouches = new WeakMap<LoggedImport, Touch>();
+  /** Counts what `load` has gained. */
+  private loadVersion = 0;
+  private isLoading = false;
+  private running = 0;
+  private latest: Actor | undefined = undefined;
+  private changes: Change[] = [];
+  /** The tasks whose `setup`'s changes are in place. */
+  private readonly applied = new Set<ObservedTask>();
+  private namesHere: Set<string> | undefined = undefined;
+
+  constructor(private readonly settings: ObserverSettings) {
+    const { keyed, project, storeFolder, digests, env, scratch } = settings;
+    this.observes = keyed;
+    this.environment = new Environment(project, storeFolder, new FileDigests(new Map(digests)), env);
+    this.ownFolders = [scratch, ownFolder];
+  }
+
+  /** Whose it is, when code runs for `actor`. A callback may have lost track of that, or outlived it. */
+  trailOf(actor: Actor | undefined): Trail {
+    if (!actor || actor.ended)
+      actor = this.running === 1 && !this.isLoading && !this.latest?.ended ? this.latest : undefined;
+    if (!actor?.observed) return this.load;
+    if (actor.trail) return actor.trail;
+    const { observed: task, inputs, storedFolders } = actor;
+    const trail = new Trail(this, task.coverage?.writers.length !== 0, storedFolders && [...storedFolders.values()]);
+    if (this.observes && inputs !== undefined)
+      this.readers.set(trail, { task, values: valuesAmong(inputs), sites: new Set() });
+    return (actor.trail = trail);
+  }
+
+  touched(trail: Trail, touch: Touch, stack: Stack): void {
+    const reader = this.readers.get(trail);
+    if (trail !== this.load && stack.isLoading) {
+      const key = `${touch.kind} ${touch.name} ${this.loadVersion}`;
+      this.load.touches.set(key, { ...touch, stacks: [stack] });
+    }
+    if (trail === this.load || stack.isLoading) this.loadVersion++;
+    else if (reader) this.memos.add(reader, touch, this.environment.pathOf(touch.name), stack);
+  }
+
+  changed(trail: Trail, change: Change, boundary: Boundary): void {
+    // A module is loaded only once, so what it adds has to stay. What the run started with comes first, though.
+    const isNew = change.variable !== undefined && this.settings.env[change.variable] === undefined;
+    const stays =
+      trail === this.load ? (this.isLoading ? isNew : this.tasks.length === 0) : isNew && stackAt(boundary).isLoading;
+    if (!stays) this.changes.push(change);
+  }
+
+  /** Loads a task's module. */
+  async loading<T>(load: () => Promise<T>): Promise<T> {
+    this.isLoading = true;
+    try {
+      return await load();
+    } finally {
+      this.isLoading = false;
+      this.restore();
+    }
+  }
+
+  /** Runs a task's `setup` as `actor`. */
+  async settingUp<T>(task: ObservedTask, actor: Actor, setUp: () => Promise<T>): Promise<T> {
+    this.tasks.push(task);
+    this.begin(actor);
+    const first = this.changes.length;
+    try {
+      const state = await setUp();
+      if (actor.trail && this.observes) task.setup = unobserved(() => settle(actor.trail!, this.environment));
+      // Before a long attempt gives the files time to change.
+      if (this.observes) await this.lastingFor(task);
+      return state;
+    } finally {
+      task.changes = this.changes.splice(first);
+      if (task.changes.length > 0) this.applied.add(task);
+      this.end();
+    }
+  }
+
+  begin(actor: Actor): void {
+    const task = actor.observed!;
+    if (this.changes.length > 0) this.restore();
+    if (this.applied.size + task.changes.length > 0) this.apply(task);
+    this.running++;
+    this.latest = actor;
+    if (!this.observes || !mayHoldString(actor.inputs)) return;
+    const { ignore } = task.definition.options;
+    const inputs = Object.entries(actor.inputs as object).filter(([name]) => !ignore?.includes(name));
+    this.nameFilesIn(Object.fromEntries(inputs), actor);
+  }
+
+  end(): void {
+    this.running--;
+    this.latest = undefined;
+    if (this.changes.length > 0) this.restore();
+  }
+
+  /** Call between batches. */
+  forgetFolder(): void {
+    this.namesHere = undefined;
+  }
+
+  /** The encoded observations of an attempt that has returned. Throws if it has changed a stored folder. */
+  observationsOf(actor: Actor, returned: unknown): string | Promise<string> {
+    const task = actor.observed!;
+    if (actor.trail) this.namesHere = undefined;
+    if (actor.trail?.guarded) unobserved(() => checkStoredFolders(actor.trail!));
+    if (task.definition.options.cache === false) return "";
+    if (mayHoldString(returned)) this.nameFilesIn(returned, actor);
+    if (!actor.trail && this.memos.isEmpty && task.lasting.version === this.version) return task.lasting.encoded;
+    return this.summarise(actor.trail, task, actor.inputs);
+  }
+
+  /** What an attempt has read so far, for a checkpoint. */
+  readSoFar({ trail, observed, inputs }: Actor): Promise<string> {
+    const { environment } = this;
+    const isInput = ({ kind, name }: Touch): boolean => kind !== "read" || !trail!.isOwnWork(environment.pathOf(name));
+    const reads = [...(trail?.touches.values() ?? [])].filter(
+      (touch) => !/exists|size|time|list|tree/.test(touch.kind) && isInput(touch),
+    );
+    return this.summariseWith(reads, trail, observed!, inputs);
+  }
+
+  /** Whether what was read before a checkpoint still holds. If so, it counts for this attempt too. */
+  async resume(actor: Actor, observed: string): Promise<boolean> {
+    if (await this.environment.changeSince(observed, actor.observed?.definition.options.untracked)) return false;
+    const { touches } = this.trailOf(actor);
+    for (const [kind, name, state] of decodeObservations(observed))
+      touches.set(`${kind} ${name}`, { kind, name, state, stacks: [] });
+    return true;
+  }
+
+  private get version(): number {
+    return this.loadVersion + importLog().length;
+  }
+
+  private summarise(trail: Trail | undefined, task: ObservedTask, inputs: unknown): Promise<string> {
+    return this.summariseWith(trail ? unobserved(() => settle(trail, this.environment)) : [], trail, task, inputs);
+  }
+
+  private async summariseWith(
+    own: Touch[],
+    trail: Trail | undefined,
+    task: ObservedTask,
+    inputs: unknown,
+  ): Promise<string> {
+    const reader = (trail && this.readers.get(trail)) ?? {
+      task,
+      values: valuesAmong(inputs),
+      sites: new Set<string>(),
+    };
+    // It has read these itself, and they may have changed since another attempt did.
+    const isOwn = ({ kind, name }: Touch): boolean => trail?.touches.has(`${kind} ${name}`) ?? false;
+    const kept = [...this.memos.usableBy(reader)].filter((touch) => !isOwn(touch));
+    return summarise(
+      [...own, ...kept, ...(await this.lastingFor(task))],
+      this.environment,
+      task.definition.options.untracked,
+    );
+  }
+
+  private async lastingFor(task: ObservedTask): Promise<Touch[]> {
+    const { version, environment } = this;
+    if (task.lasting.version === version) return task.lasting.touches;
+    const { coverage, definition } = task;
+    const others = this.tasks.flatMap((other) => other.coverage ?? []);
+    const modules = coverage ? computedModules(importLog(), coverage, others) : new Map<string, LoggedImport>();
+    const loaded = [...this.load.touches.values()].filter((touch) => loadReaches(touch, coverage, modules));
+    // A version stands in for all of the code.
+    const code =
+      definition.options.version === undefined ? [...modules.values()].map((module) => this.touchOf(module)) : [];
+    const touches = [...loaded, ...code, ...task.setup];
+    task.lasting = { version, touches, encoded: await summarise(touches, environment, definition.options.untracked) };
+    return touches;
+  }
+
+  private touchOf(module: LoggedImport): Touch {
+    const { file, stats } = module;
+    const pinned = pinnedSources().get(file);
+    const state = pinned === undefined ? undefined : short(digestOf(pinned));
+    const stamp = stats ? `${stats.size} ${stats.ino} ${stats.mtimeMs}` : "";
+    const touch = this.moduleTouches.get(module) ?? {
+      kind: "read",
+      name: this.environment.nameOf(file),
+      state,
+      stamp,
+      stacks: [],
+    };
+    this.moduleTouches.set(module, touch);
+    return touch;
+  }
+
+  private nameFilesIn(value: unknown, actor: Actor): void {
+    const { cwd } = this.environment;
+    // Most strings are bare words that name nothing, which one listing shows for all of them.
+    const mayName = (text: string): boolean =>
+      /[./\\]/.test(text) || (this.namesHere ??= new Set(namesInOrNone(cwd))).has(text);
+    unobserved(() =>
+      forEachString(value, (text) => mayName(text) && this.trailOf(actor).name(text, cwd, false) !== undefined),
+    );
+  }
+
+  /** Concurrent calls share one process, so nothing is put back under one that is running. */
+  private restore(): void {
+    if (this.running > 0) return;
+    for (const change of this.changes.splice(0).reverse()) attempt(change.undo);
+  }
+
+  /** Puts the changes of this task's `setup` in the place of any other's. */
+  apply(task: ObservedTask | undefined): void {
+    for (const other of this.running === 0 ? this.applied : []) {
+      if (other !== task && this.applied.delete(other))
+        for (const change of other.changes.toReversed()) attempt(change.undo);
+    }
+    if (!task?.changes.length || this.applied.has(task)) return;
+    this.applied.add(task);
+    for (const change of task.changes) attempt(change.redo);
+  }
+
+  /** Leaves the process as it was found. */
+  close(): void {
+    this.running = 0;
+    this.restore();
+    this.apply(undefined);
+  }
+}
+
+function attempt(act: () => void): void {
+  try {
+    act();
+  } catch {
+    // The folder to go back to is gone.
+  }
+}
+
+function namesInOrNone(folder: string): string[] {
+  let names: string[] = [];
+  attempt(() => (names = namesIn(folder)));
+  return names;
+}
+
+function valuesAmong(inputs: unknown): Set<string> {
+  const values = new Set<string>();
+  forEachString(inputs, (text) => values.size < MOST_VALUES && values.add(text.replace(/^\.\//, "")).size > 0);
+  for (const value of Object.values(inputs ?? {})) if (typeof value === "number") values.add(String(value));
+  return values;
+}
+
+function checkStoredFolders({ guarded }: Trail): void {
+  for (const [folder, before] of guarded!) {
+    const after = before && stampsBelow(folder)!;
+    const changed = after && [...before!.keys(), ...after.keys()].find((path) => before!.get(path) !== after.get(path));
+    if (changed) throw storedFolderError(changed);
+  }
+}

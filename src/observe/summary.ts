@@ -1,0 +1,127 @@
+// Turns what was touched into the observations that are stored.
+import { dirname, extname, join } from "node:path";
+import type { Untracked } from "../model/definitions.js";
+import { stampOf, stampsBelow, statOf } from "../values/file-digests.js";
+import { unobserved } from "./intercept.js";
+import { encodeObservations, isPathKind, isUntracked, isWithin, MISSING } from "./observations.js";
+import type { Environment, Kind, Observation } from "./observations.js";
+import type { Touch, Trail } from "./trail.js";
+
+/** From this many files of one kind in a folder on, one observation stands for them all. */
+const MANY = { reads: 200, writes: 5000 };
+const LARGEST_BYTES = 2 ** 20;
+
+/** What a trail's code has left on the disk and, of the rest, what did not come of that. Call it when that code has ended. */
+export function settle(trail: Trail, environment: Environment): Touch[] {
+  const { touches, written, made, appended, removed } = trail;
+  const seen = new Set(
+    [...touches.values()].flatMap(({ kind, name }) => (kind === "read" ? environment.pathOf(name) : [])),
+  );
+  for (const [path, { before, isRelative }] of trail.named) {
+    if (seen.has(path) || trail.isOwnWork(path)) continue;
+    const isFolder = statOf(path)?.isDirectory();
+    // A folder that appears during a call may be anyone's.
+    if (isFolder && !trail.guarded) continue;
+    const after = isFolder ? stampsBelow(path, environment.storeFolder)! : new Map([[path, stampOf(statOf(path))]]);
+    const changed = [...after].filter(([file, stamp]) => stamp !== (before.get(file) ?? "") && stamp !== "folder");
+    if (changed.length > 0) for (const [file] of changed) (appended.has(file) ? made : written).set(file, isRelative);
+    else if (after.get(path) !== "")
+      trail.touchPath(appended.has(path) ? "exists" : "read", path, isRelative, undefined);
+    if (isRelative && after.get(path) !== "") trail.touchCwd();
+  }
+
+  const results: Touch[] = [];
+  const ancestors = new Set<string>();
+  const leave = (kind: Kind, path: string, isRelative: boolean): void => {
+    for (let at = path; ancestors.size < ancestors.add(at).size;) at = dirname(at);
+    const stats = statOf(path);
+    // What is gone again was temporary.
+    if (!stats || !(stats.isFile() || stats.isDirectory())) return;
+    const name = environment.nameOf(path, isRelative);
+    const state = kind === "exists" ? (environment.stateOf(kind, name) as string) : undefined;
+    results.push({ kind, name, state, stacks: [] });
+  };
+  for (const [path, isRelative] of written) leave("wrote", path, isRelative);
+  for (const [path, isRelative] of made) leave("exists", path, isRelative);
+  for (const path of appended) ancestors.add(path);
+  for (const touch of touches.values()) {
+    const { kind, name, state } = touch;
+    const path = isPathKind(kind) ? environment.pathOf(name) : undefined;
+    // Looking whether to make or clear something is no input, once that has been done.
+    const isGlance = path !== undefined && (kind !== "read" || state === MISSING);
+    const isRemade = isGlance && ancestors.has(path) && (state === MISSING || (kind !== "list" && kind !== "tree"));
+    if (!isRemade && !(isGlance && [...removed].some((root) => isWithin(root, path)))) results.push(touch);
+  }
+  return results;
+}
+
+/** Hashes what is still to be hashed, and encodes it all. */
+export async function summarise(
+  touches: Iterable<Touch>,
+  environment: Environment,
+  untracked: Untracked | undefined,
+): Promise<string> {
+  const byKey = new Map<string, Observation>();
+  const unsure = (reason: string): string => encodeObservations([["unsure", reason, ""]]);
+  for (const touch of touches) {
+    const { kind, name, stamp } = touch;
+    if (kind === "unsure") return unsure(name);
+    if (isUntracked(untracked, kind, name)) continue;
+    const state = touch.state ?? (await unobserved(() => environment.stateOf(kind, name, untracked)));
+    if (
+      touch.state === undefined &&
+      stamp !== undefined &&
+      stamp !== unobserved(() => stampOf(statOf(environment.pathOf(name))))
+    )
+      return unsure(`${name} changed while it was in use`);
+    if (name !== "*") touch.state = state;
+    // Of two states of one thing, one is sure not to hold.
+    byKey.set(`${kind} ${name} ${state}`, [kind, name, state]);
+  }
+  const all = [...byKey.values()];
+  const hasPaths = all.some(([kind]) => isPathKind(kind));
+  // Content says more than what was asked on the way to it.
+  const isImplied = ([kind, name]: Observation, contents: Set<string>): boolean =>
+    kind === "cwd" ? !hasPaths : (kind === "exists" || kind === "size") && contents.has(name);
+  const contents = new Set(all.flatMap(([kind, name, state]) => (kind === "read" && state !== MISSING ? name : [])));
+  const observations = await collapse(
+    all.filter((one) => !isImplied(one, contents)),
+    environment,
+  );
+  const encoded = encodeObservations(observations.sort((a, b) => rankOf(a) - rankOf(b) || (a[1] < b[1] ? -1 : 1)));
+  return encoded.length > LARGEST_BYTES
+    ? unsure("it touches too many files to keep track of. Pass their folder with file()")
+    : encoded;
+}
+
+/** The first that does not hold is named as the cause, so inputs come first. */
+function rankOf([kind, name]: Observation): number {
+  return kind === "wrote" || kind === "writes"
+    ? 2
+    : kind === "cwd" || name === "*" || (kind === "arg" && name === "length")
+      ? 1
+      : 0;
+}
+
+async function collapse(observations: Observation[], environment: Environment): Promise<Observation[]> {
+  if (observations.length < MANY.reads) return observations;
+  const groups = new Map<string, Observation[]>();
+  for (const one of observations) {
+    const key = `${one[0]} ${dirname(one[1])} ${extname(one[1])}`;
+    if (groups.has(key)) groups.get(key)!.push(one);
+    else groups.set(key, [one]);
+  }
+  const collapsed: Observation[][] = [];
+  for (const group of groups.values()) {
+    const [own, name] = group[0]!;
+    const kind = own === "read" ? "reads" : own === "wrote" ? "writes" : undefined;
+    const pattern = join(dirname(name), `*${extname(name)}`).replaceAll("\\", "/");
+    let collapses = kind !== undefined && group.length >= MANY[kind];
+    collapses &&= 2 * group.length >= environment.filesLike(environment.pathOf(pattern)).length;
+    const state = collapses && (await environment.stateOf(kind!, pattern));
+    // A file may have been kept since before it changed.
+    for (const one of collapses ? group : []) collapses &&= (await environment.stateOf(own, one[1])) === one[2];
+    collapsed.push(collapses ? [[kind!, pattern, state as string]] : group);
+  }
+  return collapsed.flat();
+}

@@ -1,0 +1,244 @@
+import { homedir } from "node:os";
+import { basename, dirname, isAbsolute, resolve, sep } from "node:path";
+import { fileURLToPath } from "node:url";
+import { nameOf, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
+import type { Access, Witness } from "./intercept.js";
+import { filesNamedBy, filesOfPythonModule, forEachString, pathIn, quotedIn, wordsIn } from "./named-files.js";
+import { isWithin, MISSING, WORKER_VARIABLE, type Environment, type Kind } from "./observations.js";
+import type { Change, ProcessWitness } from "./process-state.js";
+import { isInPackage, stackAt, type Boundary, type Stack } from "./stack.js";
+
+/** Where the system keeps what is its own. A package that looks there does so for itself. */
+const SYSTEM =
+  /^\/(etc|usr|lib\w*|s?bin|run|var\/(run|lib|cache)|opt\/(homebrew|conda)|nix|System|Library)(\/|$)|^\w:\\(Windows|Program Files)/;
+const KERNEL = /^\/(proc|sys|dev(?!\/(stdin|fd|shm)))(\/|$)/;
+const MOST_QUESTIONS = 5000;
+const MOST_STACKS_OF_ONE = 50;
+/** Native code may be called in a tight loop, so only so many of its strings are looked at. */
+const MOST_NATIVE_STRINGS = 100_000;
+/** A larger stored folder is checked by the orchestrator, once for many steps. */
+const MOST_GUARDED = 500;
+
+/** Something that was looked at. */
+export interface Touch {
+  readonly kind: Kind;
+  /** As in an observation. */
+  readonly name: string;
+  /** Known at once, unless it is content. That is hashed later, if the file still has its `stamp`. */
+  state: string | undefined;
+  readonly stamp?: string;
+  /** From where. */
+  readonly stacks: Stack[];
+}
+
+/** A path that was given to a task, a program or native code, and the stamps of what was there beforehand. */
+export interface Named {
+  readonly before: ReadonlyMap<string, string>;
+  readonly isRelative: boolean;
+}
+
+/** What a trail needs of its worker. */
+export interface Surroundings {
+  readonly observes: boolean;
+  readonly environment: Environment;
+  /** The folders that are millrace's own. */
+  readonly ownFolders: readonly string[];
+  /** Told of each look, which may be kept for later attempts. */
+  touched(trail: Trail, touch: Touch, stack: Stack): void;
+  changed(trail: Trail, change: Change, boundary: Boundary): void;
+}
+
+export function storedFolderError(path: string): Error {
+  return new Error(
+    `${path} is in the folder of an earlier task, which is stored and must not change. Write to ctx.dir, and copy there what you need to edit.`,
+  );
+}
+
+/** All that one attempt, one `setup`, or the loading of modules has touched. */
+export class Trail implements Witness, ProcessWitness {
+  questionsLeft = MOST_QUESTIONS;
+  readonly touches = new Map<string, Touch>();
+  /** By path: whether it was given as a relative one. */
+  readonly written = new Map<string, boolean>();
+  readonly made = new Map<string, boolean>();
+  readonly appended = new Set<string>();
+  readonly removed = new Set<string>();
+  readonly named = new Map<string, Named>();
+  /** The stamps in each stored folder, from before the first program or native call. */
+  guarded: Map<string, ReadonlyMap<string, string> | undefined> | undefined = undefined;
+  private readonly nativeStrings = new Set<string>();
+
+  /** With `wantsStacks`, it matters from where a thing is read. `storedFolders` are among its inputs. */
+  constructor(
+    private readonly around: Surroundings,
+    private readonly wantsStacks: boolean,
+    private readonly storedFolders: readonly string[] = [],
+  ) {}
+
+  get observes(): boolean {
+    return this.around.observes;
+  }
+
+  changedProcess(change: Change, boundary: Boundary): void {
+    this.around.changed(this, change, boundary);
+  }
+
+  accessed(access: Access, given: unknown, boundary: Boundary): void {
+    const text = given instanceof URL ? fileURLToPath(given) : Buffer.isBuffer(given) ? nameOf(given) : given;
+    if (text === 0 && access === "read") this.doubt("it reads its standard input");
+    if (typeof text !== "string" || text === "") return;
+    const [path, isRelative] = [resolve(text), !isAbsolute(text)];
+    const changes = access === "made" ? !statOf(path) : ["wrote", "appended", "removed", "moved"].includes(access);
+    if (changes && this.storedFolders.some((folder) => isWithin(folder, path))) throw storedFolderError(path);
+    if (this.isOurs(path)) return;
+    const stack = stackAt(boundary);
+    if (stack.caller === "millrace" || stack.caller === "loader") return;
+    if (stack.caller !== "project" && this.isForItself(path, stack)) return;
+    if (isRelative) this.touch("cwd", "", stack);
+
+    if (access === "made") this.made.set(path, isRelative);
+    else if (access === "appended") this.appended.add(path);
+    else if (changes) this.change(access, path, isRelative, stack);
+    else if (!this.isOwnWork(path)) this.touchPath(access as Kind, path, isRelative, stack);
+  }
+
+  readProcess(kind: "env" | "arg" | "cwd", name: string, boundary: Boundary): void {
+    const known = this.touches.get(`${kind} ${name}`);
+    if ((known && !(this.wantsStacks && known.stacks.length < MOST_STACKS_OF_ONE)) || WORKER_VARIABLE.test(name))
+      return;
+    // A module may be loading even in an attempt, and then the read counts for later ones too.
+    const stack = stackAt(boundary);
+    if (kind !== "cwd" || stack.frames.length > 0) this.touch(kind, name, stack);
+  }
+
+  startedProgram(args: readonly unknown[], folder: unknown, boundary: Boundary): void {
+    const stack = stackAt(boundary);
+    if (stack.caller === "millrace" && stack.frames.length === 0) return;
+    const cwd = resolve(folder instanceof URL ? fileURLToPath(folder) : typeof folder === "string" ? folder : ".");
+    const words = args.flatMap((arg) => wordsIn(String(arg)));
+    const modules = words.includes("-m") ? words.flatMap(filesOfPythonModule) : [];
+    this.guard();
+    for (const word of [...words, ...modules]) {
+      const path = this.name(word, cwd, true);
+      if (path) for (const file of filesNamedBy(path, cwd)) this.name(file, cwd, false);
+    }
+  }
+
+  calledNative(args: readonly unknown[]): void {
+    const { nativeStrings } = this;
+    if (nativeStrings.size >= MOST_NATIVE_STRINGS) return;
+    forEachString(args, (text) => {
+      if (text.length > 10_000 || nativeStrings.size === nativeStrings.add(text).size) return false;
+      const names = [text, ...quotedIn(text)].filter((name) => /[./\\]/.test(name));
+      if (names.length > 0) this.guard();
+      return names.filter((name) => this.name(name, resolve(), true)).length > 0;
+    });
+  }
+
+  /** Notes that `text` may be a path, and gives that if something is there. Only a program is taken to read a folder. */
+  name(text: string, cwd: string, mayBeFolder: boolean): string | undefined {
+    const path = pathIn(text, cwd);
+    const { project, storeFolder } = this.around.environment;
+    if (!path || isWithin(path, project) || isWithin(path, cwd) || this.isOurs(path)) return undefined;
+    if (!isWithin(project, path) && (SYSTEM.test(path) || isInPackage(path))) return undefined;
+    const stats = statOf(path);
+    // A folder outside the project may be as large as the disk.
+    if (
+      stats &&
+      !stats.isFile() &&
+      !(mayBeFolder && stats.isDirectory() && isWithin(project, path) && !isInPackage(path + sep))
+    )
+      return undefined;
+    if (!this.named.has(path) && (stats || /[./\\]/.test(text))) {
+      const before = stats?.isDirectory() ? stampsBelow(path, storeFolder)! : new Map([[path, stampOf(stats)]]);
+      this.named.set(path, { before, isRelative: !isAbsolute(text) && !text.startsWith("file:///") });
+    }
+    return stats && path;
+  }
+
+  touchCwd(): void {
+    this.touch("cwd", "", undefined);
+  }
+
+  /** Its result cannot be checked later, and so must not be stored. */
+  doubt(reason: string): void {
+    this.touch("unsure", reason, undefined);
+  }
+
+  /** Whether what is at `path` comes from this very code, and so is no input. */
+  isOwnWork(path: string): boolean {
+    if (this.written.size + this.removed.size === 0) return false;
+    for (let at = path; at !== dirname(at); at = dirname(at))
+      if (this.written.has(at) || this.removed.has(at)) return true;
+    return false;
+  }
+
+  touchPath(kind: Kind, path: string, isRelative: boolean, stack: Stack | undefined): void {
+    const name = this.around.environment.nameOf(path, isRelative);
+    if (kind !== "read" || this.touches.has(`read ${name}`)) return this.touch(kind, name, stack);
+    const stats = statOf(path);
+    if (stats && !stats.isFile() && !stats.isDirectory()) this.doubt(`it reads ${name}, which is a pipe or a device`);
+    else this.touch(kind, name, stack, stampOf(stats));
+  }
+
+  private touch(kind: Kind, name: string, stack: Stack | undefined, stamp?: string): void {
+    const key = `${kind} ${name}`;
+    let touch = this.touches.get(key);
+    // A stream opens its file a moment after it was asked for.
+    if (touch && (!stack || stack.caller === "node" || !this.wantsStacks)) return;
+    if (!touch) {
+      const isLater = kind === "read" || kind === "unsure" || name === "*";
+      const state =
+        stamp === "" ? MISSING : isLater ? undefined : (this.around.environment.stateOf(kind, name) as string);
+      this.touches.set(key, (touch = { kind, name, state, stamp, stacks: [] }));
+    }
+    if (!stack) return;
+    // With no frames, it counts for every task.
+    if (touch.stacks.length < MOST_STACKS_OF_ONE - 1) touch.stacks.push(stack);
+    else touch.stacks[MOST_STACKS_OF_ONE - 1] = { ...stack, frames: [], bottom: undefined };
+    this.around.touched(this, touch, touch.stacks.at(-1)!);
+  }
+
+  private change(access: Access, path: string, isRelative: boolean, stack: Stack): void {
+    if (access === "moved" && !this.isOwnWork(path) && !this.made.has(path))
+      this.touchPath("read", path, isRelative, stack);
+    // What it has read there is about to go.
+    for (const touch of this.pendingReadsIn(path, access !== "wrote"))
+      touch.state = this.around.environment.contentNow(touch.name, touch.stamp);
+    if (access === "wrote") this.written.set(path, isRelative);
+    else this.removed.add(path);
+  }
+
+  private pendingReadsIn(path: string, mayBeFolder: boolean): Touch[] {
+    const { environment } = this.around;
+    const names = [environment.nameOf(path), environment.nameOf(path, true)];
+    const touches =
+      mayBeFolder && statOf(path)?.isDirectory()
+        ? [...this.touches.values()]
+        : names.flatMap((name) => this.touches.get(`read ${name}`) ?? []);
+    return touches.filter(
+      ({ kind, name, state }) => kind === "read" && state === undefined && isWithin(path, environment.pathOf(name)),
+    );
+  }
+
+  private guard(): void {
+    this.guarded ??= new Map(
+      this.storedFolders.map((folder) => [folder, stampsBelow(folder, undefined, MOST_GUARDED)]),
+    );
+  }
+
+  private isOurs(path: string): boolean {
+    const holds = (folder: string): boolean => isWithin(folder, path);
+    return KERNEL.test(path) || this.around.ownFolders.some(holds) || this.storedFolders.some(holds);
+  }
+
+  /** Whether a package looks at its own files or at the machine's settings, and not at something of the user's. */
+  private isForItself(path: string, { isLoading, frames }: Stack): boolean {
+    // What comes of such a file is seen when the project reads the variables.
+    if (isInPackage(path + sep) || ((isLoading || frames.length === 0) && basename(path).startsWith(".env")))
+      return true;
+    return (
+      !isWithin(this.around.environment.project, path) && (SYSTEM.test(path) || path.startsWith(`${homedir()}${sep}.`))
+    );
+  }
+}
