@@ -106,6 +106,6 @@ test("a file's name need not be UTF-8, and a pipe is refused", async () => {
     expect((await project.run(["--input", "dir=data"])).outputs).toEqual({ text });
   }
   expect((await project.cli(["gc", "--older-than", "0s"])).code).toBe(0);
-  const refused = await project.run(["--input", "dir=data/pipe", "--store", "memory"]);
-  expect([refused.code, JSON.stringify(refused)]).toEqual([2, expect.stringContaining("is a pipe or a device")]);
+  const refused = await project.cli(["run", "pipeline.ts", "--input", "dir=data/pipe", "--store", "memory"]);
+  expect(refused).toMatchObject({ code: 2, stderr: expect.stringContaining("is a pipe or a device") });
 });
