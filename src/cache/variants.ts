@@ -65,6 +65,6 @@ export function replacing({ entry: old, cause }: Outdated, key: string, entry: E
 
 /** Results that differ only in what they wrote replace each other. */
 function variantKey(key: string, observed: string): string {
-  const reads = decodeObservations(observed).filter(([kind]) => kind !== "wrote" && kind !== "writes");
+  const reads = decodeObservations(observed).filter(([kind]) => !["wrote", "writes", "made"].includes(kind));
   return digestOf(key + JSON.stringify(reads));
 }

@@ -10,13 +10,14 @@ import { namesIn, stampOf, stampsBelow, statOf, type FileDigests } from "../valu
 
 /**
  * `read` and `wrote` are about the content of a file or folder, and `reads` and `writes` about that of all files like
- * `data/*.csv`. `exists`, `size` and `time` are what was asked of one, and `list` and `tree` the names in a folder and
+ * `data/*.csv`. `made` is a folder or log that must still be there. `exists`, `size` and `time` are what was asked of one, and `list` and `tree` the names in a folder and
  * below it. `env` is a variable, or with `*` the names of all; `arg` an argument by position, or their `length`; `cwd` the
  * working folder. `unsure` never holds, and its name is the reason. These words are stored.
  */
 export type Kind =
   | "read"
   | "wrote"
+  | "made"
   | "reads"
   | "writes"
   | "exists"

@@ -38,11 +38,11 @@ export function settle(trail: Trail, environment: Environment): Touch[] {
     // What is gone again was temporary.
     if (!stats || !(stats.isFile() || stats.isDirectory())) return;
     const name = environment.nameOf(path, isRelative);
-    const state = kind === "exists" ? (environment.stateOf(kind, name) as string) : undefined;
+    const state = kind === "made" ? (environment.stateOf(kind, name) as string) : undefined;
     results.push({ kind, name, state, stacks: [] });
   };
   for (const [path, isRelative] of written) leave("wrote", path, isRelative);
-  for (const [path, isRelative] of made) leave("exists", path, isRelative);
+  for (const [path, isRelative] of made) leave("made", path, isRelative);
   for (const path of appended) ancestors.add(path);
   for (const touch of touches.values()) {
     const { kind, name, state } = touch;
@@ -96,6 +96,7 @@ export async function summarise(
 
 /** The first that does not hold is named as the cause, so inputs come first. */
 function rankOf([kind, name]: Observation): number {
+  if (kind === "made") return 3;
   return kind === "wrote" || kind === "writes"
     ? 2
     : kind === "cwd" || name === "*" || (kind === "arg" && name === "length")

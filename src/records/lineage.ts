@@ -28,7 +28,7 @@ function inputsIn(identities: string): Record<string, unknown> {
 }
 
 function observedIn({ observed = "", cause }: Entry): Pick<LineageResult, "read" | "wrote" | "cause"> {
-  const observations = decodeObservations(observed).filter(([kind]) => kind !== "cwd");
+  const observations = decodeObservations(observed).filter(([kind]) => kind !== "cwd" && kind !== "made");
   const isWrite = ([kind]: Observation): boolean => kind === "wrote" || kind === "writes";
   const read = [...new Set(observations.filter((one) => !isWrite(one)).map(subjectOf))];
   const wrote = observations.filter(isWrite).map(subjectOf);

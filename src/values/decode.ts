@@ -16,6 +16,8 @@ export interface Blob {
 export interface Sources {
   blob(id: string): Blob;
   folder(id: string): string;
+  /** The value of a blob, if this worker has kept that for its reader. */
+  take?(id: string): unknown;
   /** The encoded output of an earlier step of the batch, or all its outputs. */
   local?(step: number, port: string | undefined): string;
   /** Lets a reader that lacks the user's classes see their data all the same. */
@@ -132,7 +134,10 @@ export class Decoder {
         this.skipSized(reader.count());
         return this.read();
       case Tag.Blob: {
-        const blob = sources.blob(reader.sized());
+        const id = reader.sized();
+        const handedOver = this.shared ? undefined : sources.take?.(id);
+        if (handedOver !== undefined) return handedOver;
+        const blob = sources.blob(id);
         const inner = new Decoder(new Reader(blob.bytes), sources, false, blob);
         return this.shared ? inner.readShared() : inner.read();
       }

@@ -3,15 +3,8 @@ import { show } from "../util/text.js";
 import { Writer } from "./bytes.js";
 import { decode, type Sources } from "./decode.js";
 import { digestOf } from "./digest.js";
-import {
-  ALWAYS,
-  EncodeError,
-  locateError,
-  propertyStep,
-  writeScalar,
-  writeText,
-  writeTextWithPaths,
-} from "./encode.js";
+import { ALWAYS, EncodeError, locateError, propertyStep, writeScalar, writeText } from "./encode.js";
+import { writeTextWithPaths } from "./encode.js";
 import type { Folders } from "./folders.js";
 import { Tag } from "./format.js";
 import { ORDERED, writePacked, type Packing } from "./pack.js";
@@ -28,8 +21,22 @@ const NONE: readonly string[] = [];
 /** Past this size of all ports together, further ones go to blobs however small they are. */
 const LARGEST_OUTPUTS: number = 2 ** 20;
 
+/** Keeps large outputs in the worker for their one reader. It is asked about each output in turn. */
+export interface HandOver {
+  /** Gives true if it has written the value, which then needs no encoding. */
+  writeHeld(out: Writer, value: unknown, attached: string[]): boolean;
+  /** Otherwise it hears of the blob that the value went to. */
+  packed(id: string | undefined): void;
+}
+
 /** Writes what a task returned. Gives the attachments' ids. */
-export function writeOutputs(out: Writer, returned: unknown, packing: Packing, folders?: Folders): readonly string[] {
+export function writeOutputs(
+  out: Writer,
+  returned: unknown,
+  packing: Packing,
+  folders?: Folders,
+  handOver?: HandOver,
+): readonly string[] {
   if (returned !== undefined && !isPlainObject(returned)) {
     const got = show(returned);
     throw new EncodeError(
@@ -57,7 +64,10 @@ export function writeOutputs(out: Writer, returned: unknown, packing: Packing, f
     try {
       const value = returned![port];
       if (typeof value === "number") writeScalar(out, value);
-      else writePacked(out, value, packing, attached, folders, ALWAYS, at - start > LARGEST_OUTPUTS ? 0 : undefined);
+      else if (!handOver?.writeHeld(out, value, attached)) {
+        writePacked(out, value, packing, attached, folders, ALWAYS, at - start > LARGEST_OUTPUTS ? 0 : undefined);
+        handOver?.packed(attached.at(-1));
+      }
     } catch (error) {
       throw locateError(locateError(error, propertyStep(port)), "outputs");
     }
