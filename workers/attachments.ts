@@ -1,10 +1,13 @@
 import { rm } from "node:fs";
 import { join } from "node:path";
+import { Writer } from "../src/values/bytes.js";
+import { copyOf } from "../src/values/copy.js";
 import type { Blob, Sources } from "../src/values/decode.js";
-import { readBlob, writeBytes } from "../src/values/files.js";
-import { isFolderId, isSharedId, uniqueName, type Packing } from "../src/values/pack.js";
+import { Encoder } from "../src/values/encode.js";
+import { LostAttachment, readBlob, writeBytes } from "../src/values/files.js";
 import { portNames, portOf } from "../src/values/outputs.js";
-import { missingOutput, type Place, type WorkerSettings } from "./protocol.js";
+import { isFolderId, isSharedId, uniqueName, type Packing } from "../src/values/pack.js";
+import { missingOutput, NO_FILE, type Place, type WorkerSettings } from "./protocol.js";
 
 /** How many bytes of large values a worker keeps so as not to read them again. Shared values come on top. */
 const KEPT_BYTES = 64 * 2 ** 20;
@@ -28,10 +31,14 @@ export class WorkerAttachments implements Sources, Packing {
   readonly staged: [id: string, name: string][] = [];
   /** The packed outputs of those steps of this batch that later ones read. */
   readonly locals: (string | undefined)[] = [];
+  /** The held values that are among the inputs being decoded. */
+  private taken: Set<string> | undefined = undefined;
 
   constructor(
     private readonly settings: WorkerSettings,
     private readonly kept: KeptBlobs,
+    /** The values that wait in this worker for their one reader, by id. */
+    readonly held: Map<string, unknown>,
     private readonly places: ReadonlyMap<string, Place> | undefined,
   ) {
     this.keyed = settings.keyed;
@@ -42,13 +49,36 @@ export class WorkerAttachments implements Sources, Packing {
   /** Removes what a step that failed has written, which nothing else would before the run ends. */
   discard(folder: string | undefined): void {
     const staged = this.staged.splice(0);
-    for (const [id] of staged) this.kept.delete(id);
-    const paths = [...staged.map(([, name]) => join(this.settings.scratch, name)), ...(folder ? [folder] : [])];
+    for (const [id] of staged) if (!this.kept.delete(id)) this.held.delete(id);
+    const paths = [
+      ...staged.flatMap(([, name]) => (name === NO_FILE ? [] : join(this.settings.scratch, name))),
+      ...(folder ? [folder] : []),
+    ];
     for (const path of paths) rm(path, { force: true, recursive: true }, () => {});
+  }
+
+  hold(id: string, value: unknown): void {
+    this.kept.delete(id);
+    this.held.set(id, value);
+  }
+
+  take(id: string): unknown {
+    const value = this.held.get(id);
+    if (value === undefined) return undefined;
+    // An input that is named twice is two values.
+    return this.taken?.has(id) ? copyOf(value, true) : ((this.taken ??= new Set()).add(id), value);
+  }
+
+  /** Call before the task runs, since it may change what it has taken. */
+  decoded(): void {
+    if (!this.taken) return;
+    for (const id of this.taken) this.held.delete(id);
+    this.taken = undefined;
   }
 
   blob(id: string): Blob {
     const place = this.places!.get(id)!;
+    if (place === NO_FILE) return this.encodeHeld(id);
     const known = this.kept.get(id);
     let blob = known;
     if (typeof place !== "string") {
@@ -87,6 +117,14 @@ export class WorkerAttachments implements Sources, Packing {
     }
     this.staged.push([id, name]);
     if (!isSharedId(id)) this.keep(id, { bytes, decoded: new Map() });
+  }
+
+  /** For a reader that takes it with `share`. If it is not here, its worker has ended. */
+  private encodeHeld(id: string): Blob {
+    if (!this.held.has(id)) throw new LostAttachment(id);
+    const writer = new Writer();
+    new Encoder(writer).write(this.held.get(id));
+    return { bytes: writer.toBytes(), decoded: new Map() };
   }
 
   private keep(id: string, blob: Blob): void {

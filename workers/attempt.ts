@@ -28,6 +28,8 @@ export interface Surroundings {
   readonly log: WorkerLog;
   readonly observer: Observer;
   readonly attachments: WorkerAttachments;
+  /** See `Batch`. */
+  readonly storedKeys: ReadonlyMap<number, Int32Array>;
   configOf(label: Label): Config;
 }
 

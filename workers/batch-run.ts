@@ -1,18 +1,21 @@
 import { clearTimeout, setImmediate, setTimeout } from "node:timers";
+import { mayHoldString } from "../src/observe/named-files.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
-import { toHex } from "../src/values/digest.js";
+import { digestOf, toHex } from "../src/values/digest.js";
 import { EncodeError, Encoder } from "../src/values/encode.js";
 import { describeThrown, fault, type Thrown } from "../src/values/failure.js";
 import { digestOfPath } from "../src/values/file-digests.js";
 import { LostAttachment } from "../src/values/files.js";
 import { foldersAt, withOwnFolder } from "../src/values/folders.js";
-import { writeOutputs } from "../src/values/outputs.js";
+import { mayHave } from "../src/values/key-set.js";
+import { identityOf, writeOutputs } from "../src/values/outputs.js";
 import { folderId, uniqueName } from "../src/values/pack.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
 import { Attempt, Context, type Surroundings } from "./attempt.js";
 import { owners } from "./capture.js";
 import { now } from "./clock.js";
+import { HeldOutputs } from "./hand-over.js";
 import { JOURNAL_BYTES, JOURNAL_FULL, type JournalWriter } from "./journal.js";
 import type { PreparedTask, PreparedTasks } from "./prepared-tasks.js";
 import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind } from "./protocol.js";
@@ -36,6 +39,8 @@ export class BatchRun {
   private decodingMs = 0;
   /** The observations of the last step that finished. */
   private observed = "";
+  /** Whether the last step has left a value here, whose reader then comes next. */
+  private holds = false;
   private journalled = 0;
   private cancelled = false;
   /** Stops waiting for a `setup`, which goes on for the batches to come. */
@@ -69,6 +74,7 @@ export class BatchRun {
       const label = readLabel(reader);
       // The orchestrator moves new attachments, so only it can tell a later step where they are.
       if (madeAttachments && flags & StepFlag.ReadsLocal) return;
+      if (flags & StepFlag.MayBeStored && this.mayBeStored(reader, decoder, label.callee)) return;
       const id = batch.clientRun ? batch.clientRun.callees[label.callee]! : label.callee;
       const callee = tasks.callees[id]!;
       let task = tasks.ready[id];
@@ -94,6 +100,7 @@ export class BatchRun {
       let hasBegun = false;
       try {
         const inputs = (attempt.inputs = decoder.read());
+        this.attachments.decoded();
         observer.begin(attempt);
         hasBegun = true;
         const calledAt = timesTransfer ? now() : 0;
@@ -122,7 +129,7 @@ export class BatchRun {
       }
       start = this.finished(start, label.callee, inTaskMs);
       // The clock is read after publishing: the orchestrator relies on that order when it takes steps back.
-      if (start > batch.deadline || this.journalled > JOURNAL_FULL) return;
+      if (this.holds || start > batch.deadline || this.journalled > JOURNAL_FULL) return;
     }
   }
 
@@ -135,6 +142,20 @@ export class BatchRun {
   drop(): void {
     this.leaveSetup?.();
     this.current?.interrupt?.(new DOMException("The task did not stop in time.", "AbortError"));
+  }
+
+  /** Makes the key of a fused step from its pieces and the outputs between them. If the store has it, the batch ends. */
+  private mayBeStored(reader: Reader, decoder: Decoder, callee: number): boolean {
+    let text = reader.sized();
+    try {
+      for (let left = reader.count(); left > 0; left--)
+        text +=
+          identityOf(this.attachments.local(reader.count(), decoder.read() as string | undefined)) + reader.sized();
+    } catch {
+      // It lacks an input, which its lookup will report.
+      return true;
+    }
+    return mayHave(this.around.storedKeys.get(callee)!, digestOf(text));
   }
 
   private abort(attempt: Attempt | undefined, reason: DOMException): void {
@@ -205,7 +226,11 @@ export class BatchRun {
     entry.float64(0);
     entry.int32(0);
     const at = entry.length;
-    const attached = writeOutputs(entry, returned, attachments, folders);
+    // A path into a task's folder changes on its way, which only the codec sees to.
+    const handsOver = flags & StepFlag.HandsOver && !folders && mayHoldString(returned);
+    const held = handsOver ? new HeldOutputs(attachments, (flags & StepFlag.NeedsNoFile) > 0) : undefined;
+    const attached = writeOutputs(entry, returned, attachments, folders, held);
+    this.holds = held !== undefined && held.count > 0;
     if (entry.length > JOURNAL_BYTES - 2 * JOURNAL_FULL)
       throw new EncodeError("The task returned too many outputs. Group them in one.");
     entry.patchInt32(at - 4, entry.length - at);
@@ -221,6 +246,7 @@ export class BatchRun {
       announcement.sized(id);
       announcement.sized(name);
     }
+    if (this.holds) announcement.byte(Entry.Held);
     this.publish(announcement);
   }
 

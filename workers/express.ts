@@ -19,6 +19,7 @@ export function toExpress(batch: Batch): ExpressBatch {
     batch.layouts ??
     batch.places ??
     batch.forget ??
+    batch.storedKeys ??
     batch.isConcurrent ??
     batch.prepare
   );

@@ -46,6 +46,11 @@ export interface CalleeInfo {
 /** Where an attachment can be read: a path, or the bytes themselves in shared memory. */
 export type Place = string | Uint8Array;
 
+/** The place of a value that is only held by the worker that made it. */
+export const NO_FILE = "";
+/** A value of this size is worth keeping in its worker. */
+export const HELD_BYTES: number = 2 ** 18;
+
 /** A piece of the graph. */
 export interface Batch {
   /** Counts up on each worker. */
@@ -68,6 +73,8 @@ export interface Batch {
   places?: ReadonlyMap<string, Place>;
   /** Attachments that nothing will read again. */
   forget?: readonly string[];
+  /** By callee, the keys that the store holds (see `keySetOf`), if this worker has not been sent that. */
+  storedKeys?: ReadonlyMap<number, Int32Array>;
   /** A *concurrent call*: one step that runs beside other batches, and whose journal comes with the reply. */
   isConcurrent?: true;
   /** From an agent, whose workers serve many runs: which one this is, and the worker's own number for each of its callees. */
@@ -96,6 +103,12 @@ export const enum StepFlag {
   ReadsLocal = 1,
   /** A later step of the batch reads this one. */
   IsRead = 2,
+  /** The step has one reader, which can run next on this worker. */
+  HandsOver = 4,
+  /** Nothing but that reader will want its outputs, and only once. */
+  NeedsNoFile = 8,
+  /** It was not looked up, and the store may have its result. After its label comes how to make its key. */
+  MayBeStored = 16,
 }
 
 /** The kinds of entry in a worker's journal. The last three each settle one step, in the order of the batch. */
@@ -116,6 +129,8 @@ export const enum Entry {
   Awaiting,
   /** The observations of the steps that finish from here on. A batch starts with none. */
   Observed,
+  /** The next step's outputs wait in this worker for their reader. */
+  Held,
 }
 
 /** Why a step failed. `unusable` means that no instance of the task can run; `storage`, that the disk failed us. */

@@ -26,6 +26,8 @@ export class Runtime implements Lifecycle {
   readonly tasks: PreparedTasks;
   readonly observer: Observer;
   private readonly kept: KeptBlobs = new Map();
+  private readonly held = new Map<string, unknown>();
+  private readonly storedKeys = new Map<number, Int32Array>();
   private readonly entry = new Writer();
   private readonly running = new Map<number, BatchRun>();
   /** Batches that were cancelled before they arrived. */
@@ -88,14 +90,16 @@ export class Runtime implements Lifecycle {
     this.log.close();
   }
 
-  private takeTables({ id, callees, layouts, forget, clientRun, request }: Batch): void {
+  private takeTables({ id, callees, layouts, forget, clientRun, request, storedKeys }: Batch): void {
     this.lastId = id;
     if (callees) for (const callee of callees) this.tasks.callees.push(callee);
+    if (storedKeys) for (const [callee, keys] of storedKeys) this.storedKeys.set(callee, keys);
     for (const attachment of forget ?? []) {
       const blob = this.kept.get(attachment);
       // The workers of an agent or a service outlive any number of runs. Only shared values are kept decoded.
       if ((clientRun || request > 0) && blob?.decoded.size) droppedShared(blob.bytes.length);
       this.kept.delete(attachment);
+      this.held.delete(attachment);
     }
     if (!layouts) return;
     // Concurrent calls of another request may still read the old ones.
@@ -115,9 +119,9 @@ export class Runtime implements Lifecycle {
     { request, places, clientRun }: Pick<Batch, "request" | "places" | "clientRun">,
     steps: Buffer,
   ): Surroundings {
-    const { settings, host, log, observer } = this;
+    const { settings, host, log, observer, storedKeys } = this;
     const { items, shapes } = this.layouts;
-    const attachments = new WorkerAttachments(settings, this.kept, places);
+    const attachments = new WorkerAttachments(settings, this.kept, this.held, places);
     const configOf: Surroundings["configOf"] = ({ layout, columnsAt }) => {
       if (!shapes.has(layout)) shapes.set(layout, configShape(items, layout));
       const decoder = new Decoder(new Reader(steps, columnsAt), attachments);
@@ -126,7 +130,7 @@ export class Runtime implements Lifecycle {
         items[layout]!.columns.map(() => decoder.read()),
       );
     };
-    return { settings, request, clientRun: clientRun?.run, host, log, observer, attachments, configOf };
+    return { settings, request, clientRun: clientRun?.run, host, log, observer, attachments, storedKeys, configOf };
   }
 
   /** A hook is a task with no inputs and no place in the graph. What it returns is dropped. */

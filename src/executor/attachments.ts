@@ -1,7 +1,7 @@
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { now } from "../../workers/clock.js";
-import type { Place } from "../../workers/protocol.js";
+import { NO_FILE, type Place } from "../../workers/protocol.js";
 import type { Store } from "../store/store.js";
 import { sharedBuffer } from "../values/bytes.js";
 import type { Sources } from "../values/decode.js";
@@ -29,6 +29,8 @@ interface Attachment {
   isShared?: boolean;
   path?: Promise<string>;
   folder?: StampedFolder;
+  /** Whether it is only in the worker that made it. */
+  isHeld?: boolean;
   /** Its file, if that lies in the run's scratch folder and so is ours to remove. */
   scratchFile?: string;
   /** For what the orchestrator packed itself: its way into the store, and how often it has been sent there. */
@@ -104,8 +106,9 @@ export class Attachments implements Packing {
 
   /** Takes over a file that a worker wrote. With `publish` it goes into the store; otherwise it lasts for this run. */
   adopt(id: string, name: string, publish: boolean): void {
-    const file = join(this.registry.scratch, name);
     const attachment = this.entry(id);
+    if (name === NO_FILE) return void (attachment.isHeld = true);
+    const file = join(this.registry.scratch, name);
     const wasLost = this.lost.delete(id);
     if (!publish) {
       if (attachment.path && !wasLost) this.track(rm(file, { force: true, recursive: true }));
@@ -181,6 +184,10 @@ export class Attachments implements Packing {
     const places = new Map<string, Place>();
     for (const [id, shared] of wanted) {
       const attachment = this.known.get(id) ?? { holders: 0 };
+      if (attachment.isHeld) {
+        places.set(id, NO_FILE);
+        continue;
+      }
       if (shared) attachment.isShared = true;
       if (!(attachment.bytes && sharesMemory)) {
         const pending = (attachment.path ??= attachment.bytes ? this.spill(attachment) : this.fetch(id));

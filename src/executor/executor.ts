@@ -81,6 +81,8 @@ export interface Steps {
   readonly count: number;
   /** The attachments that they read, each with whether it is read with `share`. */
   readonly needed: ReadonlyMap<string, boolean> | undefined;
+  /** See `Batch`. */
+  readonly storedKeys?: ReadonlyMap<number, Int32Array> | undefined;
 }
 
 export interface OutgoingBatch {
@@ -94,6 +96,8 @@ export interface OutgoingBatch {
 /** Takes batches to workers: a slot's supervisor, or a queue of a cluster. */
 export interface BatchTransport {
   readonly slot: WorkerSlot;
+  /** Whether the next batch of this slot goes to the same worker: `always` but for a crash, or `mostly`. */
+  readonly keepsWorker?: "always" | "mostly";
   /** How many steps a batch that starts with `callee` may have. It may start a worker, and throw if it cannot. */
   maxSteps(callee: Callee): number;
 }
@@ -110,6 +114,8 @@ export interface StepReport {
   readonly ms: number;
   readonly setupMs: number;
   readonly transferMs: number;
+  /** Whether its outputs wait in its worker for their reader. */
+  readonly isHeld?: boolean;
   /** What it touched, encoded. */
   readonly observed?: string;
   /** The attachments that its batch read. */

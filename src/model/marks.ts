@@ -1,9 +1,10 @@
 import { fileURLToPath } from "node:url";
 import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
-import { expressionIn, isCompound, sharedValues, Wrapped } from "./nodes.js";
+import { expressionIn, isCompound, movedValues, sharedValues, Wrapped } from "./nodes.js";
 import { toExpression } from "./parse-args.js";
 import { referenceTo } from "./references.js";
+import { activeTrace } from "./trace.js";
 import type { IsSwept, Ref } from "./types.js";
 
 /** Gives the task the path, and puts the content of that file or folder into its cache key. */
@@ -28,5 +29,20 @@ export function share<T>(value: T): T {
   if (expression?.kind === "constant" && Object(expression.value) !== expression.value) return value;
   if (isCompound(expression)) return referenceTo(new Wrapped("shared", expression)) as T;
   if (typeof value === "object" && value !== null) sharedValues.add(value);
+  return value;
+}
+
+/**
+ * Gives up a large output, so that its one reader needs no copy. The task must neither keep nor change it afterwards.
+ *
+ * @example
+ * const load = task("load", () => ({ rows: move(readRows()) }));
+ */
+export function move<T>(value: T): T {
+  if (activeTrace())
+    throw new InvalidError(
+      "move() was called in a pipeline's body. Call it in the task, on what that returns: return { rows: move(rows) }.",
+    );
+  if (typeof value === "object" && value !== null) movedValues.add(value);
   return value;
 }

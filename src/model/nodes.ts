@@ -122,6 +122,9 @@ export const EXPRESSION: unique symbol = Symbol.for("millrace.expression");
 /** The values given to `share`. */
 export const sharedValues: WeakSet<object> = sharedState("shared", () => new WeakSet<object>());
 
+/** The values given to `move`, until a worker has taken note. */
+export const movedValues: WeakSet<object> = sharedState("moved", () => new WeakSet<object>());
+
 /** A value so small that it is its own identity, and needs neither a wrapper nor a hash. */
 export type Scalar = number | boolean | string | null | undefined;
 const LONGEST_SCALAR_TEXT = 32;

@@ -57,7 +57,7 @@ export class Observer implements Surroundings {
   readonly environment: Environment;
   readonly ownFolders: readonly string[];
   /** Takes what is touched as modules load and start-up hooks run. */
-  private readonly load: Trail = new Trail(this, true);
+  private readonly load: Trail = Object.assign(new Trail(this, true), { isLoad: true });
   private readonly tasks: ObservedTask[] = [];
   private readonly memos = new Memos();
   private readonly readers = new WeakMap<Trail, Reader>();

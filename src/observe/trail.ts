@@ -57,6 +57,8 @@ export function storedFolderError(path: string): Error {
 /** All that one attempt, one `setup`, or the loading of modules has touched. */
 export class Trail implements Witness, ProcessWitness {
   questionsLeft = MOST_QUESTIONS;
+  /** Whether it is that of loading modules. */
+  isLoad = false;
   readonly touches = new Map<string, Touch>();
   /** By path: whether it was given as a relative one. */
   readonly written = new Map<string, boolean>();
@@ -99,7 +101,7 @@ export class Trail implements Witness, ProcessWitness {
     if (access === "made") this.made.set(path, isRelative);
     else if (access === "appended") this.appended.add(path);
     else if (changes) this.change(access, path, isRelative, stack);
-    else if (!this.isOwnWork(path)) this.touchPath(access as Kind, path, isRelative, stack);
+    else if (!this.isOwnWork(path) && !this.appended.has(path)) this.touchPath(access as Kind, path, isRelative, stack);
   }
 
   readProcess(kind: "env" | "arg" | "cwd", name: string, boundary: Boundary): void {
@@ -108,6 +110,8 @@ export class Trail implements Witness, ProcessWitness {
       return;
     // A module may be loading even in an attempt, and then the read counts for later ones too.
     const stack = stackAt(boundary);
+    // A parser of arguments runs as a script loads. Later on, a package looks for a flag of its own.
+    if (kind === "arg" && stack.caller === "package" && !this.isLoad) return;
     if (kind !== "cwd" || stack.frames.length > 0) this.touch(kind, name, stack);
   }
 
@@ -184,6 +188,8 @@ export class Trail implements Witness, ProcessWitness {
   private touch(kind: Kind, name: string, stack: Stack | undefined, stamp?: string): void {
     const key = `${kind} ${name}`;
     let touch = this.touches.get(key);
+    // Code that waits for a file depends on what it found in the end.
+    if (touch && kind === "exists") touch.state = this.around.environment.stateOf(kind, name) as string;
     // A stream opens its file a moment after it was asked for.
     if (touch && (!stack || stack.caller === "node" || !this.wantsStacks)) return;
     if (!touch) {

@@ -27,10 +27,10 @@ export class RunClient implements BatchSource {
     private readonly events: EventBus,
     private readonly loop: { wake(): void },
   ) {
-    const { values, view } = transitions;
+    const { values, identities, view } = transitions;
     this.graph = values.graph;
     this.attachments = values.data.attachments;
-    this.steps = new StepWriter(values, view);
+    this.steps = new StepWriter(values, identities, view);
   }
 
   get stopped(): boolean {
@@ -136,7 +136,9 @@ export class RunClient implements BatchSource {
     } catch (error) {
       transitions.storageFailed(error);
     }
-    const steps = this.steps.write(most < vertices.length ? vertices.slice(0, most) : vertices);
+    const lane = this.services.policies.lanes[transitions.policyAt(first).lane]!;
+    const keepsWorker = lane.concurrency > 1 ? undefined : transport.keepsWorker;
+    const steps = this.steps.write(most < vertices.length ? vertices.slice(0, most) : vertices, keepsWorker);
     const isRefused = steps.count === 0 && most > 0;
     if (isRefused) transitions.refused(first, steps.error);
     if (steps.count < vertices.length) {
@@ -145,7 +147,6 @@ export class RunClient implements BatchSource {
     }
     if (steps.count === 0) return undefined;
     const sent = steps.count < vertices.length ? vertices.slice(0, steps.count) : vertices;
-    const lane = this.services.policies.lanes[transitions.policyAt(first).lane]!;
     return { lane, vertices: sent, steps, boxMs: transitions.view.timeBox(sent) };
   }
 }

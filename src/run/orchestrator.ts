@@ -53,7 +53,13 @@ export class Orchestrator implements TransitionHooks {
     this.phases?.add(run.outline.wanted);
     const transitions = (this.transitions = new Transitions(run, services, request, events, this));
     const { values, identities, status } = transitions;
-    this.lookup = new CacheLookup(run.store, run.data, identities, transitions);
+    this.lookup = new CacheLookup(
+      run.store,
+      run.data,
+      identities,
+      transitions,
+      request === 0 && run.options.queue === undefined,
+    );
     this.outputs = new Outputs(values);
     this.junctions = new Junctions(values, identities, this.outputs);
     const growth = (this.growth = new Growth(run, transitions, this.junctions));

@@ -39,7 +39,16 @@ const FAILURES: Record<Exclude<FailureKind, "storage"> | "crashed", [RunError["k
 export type SchedulerView = Readonly<
   Pick<
     Scheduler,
-    "table" | "stopped" | "active" | "queued" | "queuedIn" | "hasReady" | "isPhaseDue" | "attemptOf" | "timeBox"
+    | "table"
+    | "stopped"
+    | "active"
+    | "queued"
+    | "queuedIn"
+    | "hasReady"
+    | "isPhaseDue"
+    | "attemptOf"
+    | "timeBox"
+    | "soleReaderOf"
   >
 >;
 
@@ -197,7 +206,7 @@ export class Transitions {
     checkpoints.succeeded(vertex);
     if (step.staged || checkpoints.hasObsolete) this.writer.commitSoon();
     this.status.settle(vertex, "ran", key, timing);
-    this.scheduler.finished(vertex, timing.worker, timing.ms, this.values.set(vertex, outputs));
+    this.scheduler.finished(vertex, timing.worker, timing.ms, this.values.set(vertex, outputs), step.isHeld);
     this.drain();
   }
 

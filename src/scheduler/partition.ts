@@ -59,7 +59,7 @@ export class Partitioner {
     const { lane } = this.table.policy[vertex]!;
     if (lane >= this.queues.length) this.addLanesTo(lane);
     this.table.state[vertex] = State.Queued;
-    this.queues[lane]!.push(vertex);
+    if (!this.table.bound[vertex]) this.queues[lane]!.push(vertex);
     this.counts[lane]!++;
     this.queued++;
     // Listing it only now keeps a follow-up through a slow lookup or a hand-back.
@@ -79,10 +79,11 @@ export class Partitioner {
   }
 
   /** Notes that `worker` made a value, and that `reader` is now ready because of it. */
-  suggestFollowUp(worker: number, source: number, reader: number, heldBytes: number): void {
+  suggestFollowUp(worker: number, source: number, reader: number, heldBytes: number, isHeld: boolean): void {
     const { table } = this;
+    table.bound[reader] = isHeld ? 1 : 0;
     const frees = table.bytes[source]! >= HEAVY_BYTES && table.readers[source]! <= this.lanesOf.length;
-    if (frees || heldBytes > HELD_BYTES_BUDGET) table.home[reader] = worker;
+    if (isHeld || frees || heldBytes > HELD_BYTES_BUDGET) table.home[reader] = worker;
   }
 
   /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
@@ -159,11 +160,15 @@ export class Partitioner {
     }
   }
 
+  private mayRun(worker: number, vertex: number): boolean {
+    return !this.table.bound[vertex] || this.table.home[vertex] === worker;
+  }
+
   private followUpFor(worker: number): number {
     const followUps = this.followUps[worker]!;
     for (; followUps.length > 0; followUps.pop()) {
       const vertex = followUps[followUps.length - 1]!;
-      if (this.table.state[vertex] === State.Queued) return vertex;
+      if (this.table.state[vertex] === State.Queued && this.mayRun(worker, vertex)) return vertex;
     }
     return -1;
   }
@@ -188,7 +193,7 @@ export class Partitioner {
   private headOf(lane: number): number {
     const queue = this.queues[lane]!;
     for (let head = queue.peek(); ; head = queue.peek()) {
-      if (head < 0 || this.table.state[head] === State.Queued) return head;
+      if (head < 0 || (this.table.state[head] === State.Queued && !this.table.bound[head])) return head;
       queue.drop();
     }
   }

@@ -36,7 +36,7 @@ export interface Policy {
   readonly retries: number;
   readonly backoffMs: number;
   /** Whether an instance may be sent along with what it reads, which skips asking the cache for it. */
-  readonly fusable: boolean;
+  fusable: boolean;
   /** If so, there is nothing to look up, and an instance is queued as soon as it is ready. */
   readonly uncached?: boolean;
   /** Instances of different phases never run at the same time. */

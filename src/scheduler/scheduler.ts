@@ -161,13 +161,25 @@ export class Scheduler {
     return this.failures.size === 0 ? 1 : (this.failures.get(vertex)?.failures ?? 0) + 1;
   }
 
-  /** Event: an attempt succeeded. */
-  finished(vertex: number, worker: number, ms: number, bytes: number): void {
+  /** The one instance that reads `vertex`, if it can run straight after it on the same worker. Otherwise -1. */
+  soleReaderOf(vertex: number): number {
+    const { table, dag } = this;
+    const edge = dag.lastOut[vertex]!;
+    if (edge < 0 || dag.previousOut[edge]! >= 0 || table.readers[vertex] !== 1) return -1;
+    const reader = dag.targets[edge]!;
+    const policy = table.policy[reader];
+    const isNext =
+      table.blockers[reader] === 1 && (table.state[reader] === State.Waiting || table.state[reader] === State.Assigned);
+    return policy?.lane === table.policy[vertex]!.lane && isNext && !table.isShutOut(policy) ? reader : -1;
+  }
+
+  /** Event: an attempt succeeded. With `isHeld`, its value waits in that worker for its sole reader. */
+  finished(vertex: number, worker: number, ms: number, bytes: number, isHeld = false): void {
     const { duration } = this.table.policy[vertex]!;
     duration.observe(ms);
     if (this.table.recordedMs[vertex]! > 0) duration.compare(ms, this.table.recordedMs[vertex]!);
-    duration.heavy = bytes >= HEAVY_BYTES;
-    this.complete(vertex, bytes, worker);
+    duration.heavy = isHeld || bytes >= HEAVY_BYTES;
+    this.complete(vertex, bytes, worker, isHeld);
   }
 
   /** Event: a vertex that was handed out was not started, or has to be looked up again. */
@@ -295,7 +307,7 @@ export class Scheduler {
     if (!this.markReady(vertex)) this.skipFrom(vertex);
   }
 
-  private complete(vertex: number, bytes: number, worker: number): void {
+  private complete(vertex: number, bytes: number, worker: number, isHeld = false): void {
     const { table, dag } = this;
     table.state[vertex] = State.Done;
     table.bytes[vertex] = bytes;
@@ -306,7 +318,7 @@ export class Scheduler {
     for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
       const reader = dag.targets[edge]!;
       if (--table.blockers[reader]! !== 0) continue;
-      if (worker >= 0) this.partitioner.suggestFollowUp(worker, vertex, reader, this.heldBytes);
+      if (worker >= 0) this.partitioner.suggestFollowUp(worker, vertex, reader, this.heldBytes, isHeld);
       if (table.state[reader] === State.Waiting) this.makeReady(reader);
     }
     this.stopReading(vertex);

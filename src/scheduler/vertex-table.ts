@@ -38,6 +38,8 @@ export class VertexTable {
   bytes = new Float64Array(0);
   /** The worker that should run it next, as it made a value that this vertex reads and that is costly to keep; or -1. */
   home = new Int32Array(0);
+  /** 1 if only its `home` may run it, as that value waits there. */
+  bound = new Uint8Array(0);
   /** 1 if it becomes ready once its sources have ended, whether or not they have values. */
   tolerant = new Uint8Array(0);
   openPhase: string | undefined = undefined;
@@ -54,6 +56,7 @@ export class VertexTable {
     this.blockers = withRoom(this.blockers, size);
     this.readers = withRoom(this.readers, size);
     this.bytes = withRoom(this.bytes, size).fill(-1, first, size);
+    this.bound = withRoom(this.bound, size);
     this.tolerant = withRoom(this.tolerant, size);
     this.home = withRoom(this.home, size).fill(-1, first, size);
   }

@@ -65,8 +65,9 @@ export function writeOutputs(
       const value = returned![port];
       if (typeof value === "number") writeScalar(out, value);
       else if (!handOver?.writeHeld(out, value, attached)) {
+        const before = attached.length;
         writePacked(out, value, packing, attached, folders, ALWAYS, at - start > LARGEST_OUTPUTS ? 0 : undefined);
-        handOver?.packed(attached.at(-1));
+        handOver?.packed(attached[before]);
       }
     } catch (error) {
       throw locateError(locateError(error, propertyStep(port)), "outputs");

@@ -42,7 +42,8 @@ test.each([
   const project = new Project({
     "node_modules/runtime.cjs": `require("node:inspector").Session.prototype.post = (_, __, done) => { ${answer} };`,
     "main.mjs": `${PRELUDE} const make = (k) => task("t", () => ({ y: k }));
-      const t = make(Number(fs.readFileSync("k"))), plain = task("plain", () => ({ z: 1 }));
+      const t = make(Number(fs.readFileSync("k")));
+      const plain = task("plain", () => ({ z: 1 }));
       const { outputs, counts } = await run(pipeline("p", () => ({ y: t().y, z: plain().z })), { workers: 1 }); ${PRINT}`,
     k: "1",
   });

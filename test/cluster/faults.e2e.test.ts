@@ -13,7 +13,7 @@ const HELD = `
     while (!fs.existsSync("go")) await sleep(10);
     note("out");
     return { by: process.pid };
-  });
+  }, { untracked: { files: ["go"] } });
   export default pipeline("main", () => hold());`;
 
 const SWEEP = `

@@ -15,6 +15,8 @@ test(".env.example lists every variable that the source reads", () => {
     ),
   );
   const example = readFileSync(join(ROOT, ".env.example"), "utf8");
+  // The shell sets this one.
+  read.delete("PWD");
   expect(read.size).toBeGreaterThan(3);
   expect([...read].filter((name) => !example.includes(`${name}=`))).toEqual([]);
 });

@@ -201,7 +201,9 @@ describe("file()", () => {
 
   test("what was read from a file that changed during the run is not cached", async () => {
     const project = Project.of(
-      `${READ} const spoil = task("spoil", () => (fs.writeFileSync("a.txt", "changed"), { done: true }));
+      `${READ} const spoil = task("spoil", () => (fs.writeFileSync("a.txt", "changed"), { done: true }), {
+        untracked: { files: ["a.txt"] },
+      });
       export default pipeline("p", () => read({ path: file("a.txt"), after: spoil().done }));`,
       { "a.txt": "original" },
     );

@@ -98,7 +98,7 @@ export class FakeExecutor {
     try {
       const places = steps.needed && (await source.attachments.places(steps.needed, true));
       const settings = { keyed: source.attachments.keyed, scratch: setup.workspace.scratch };
-      const attachments = new WorkerAttachments(settings, new Map(), places);
+      const attachments = new WorkerAttachments(settings, new Map(), new Map(), places);
       const reader = new Reader(Buffer.from(steps.bytes));
       for (let index = 0, madeFiles = false; left.length > 0 && !source.cancelled; index++) {
         const [vertex, attempt, flags] = [reader.count(), reader.count(), reader.byte()];

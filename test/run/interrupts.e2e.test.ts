@@ -10,7 +10,7 @@ const stuckAfterQuick = (stuck) => `
     if (i < 300 || process.env.RESUMED) return { i };
     note(process.pid);
     ${stuck}
-  });
+  }, { untracked: { env: ["RESUMED"] } });
   export default pipeline("p", () => void work({ i: sweep(range(303)) }));`;
 
 async function startStuck(stuck, ...flags) {

@@ -50,6 +50,7 @@ export class InFlightBatch implements StepReport {
   ms = 0;
   staged: Staged[] | undefined = undefined;
   observed = "";
+  isHeld = false;
   setupMs = 0;
   transferMs = 0;
   /** The last step whose task has returned a promise. Known only where there are concurrent calls. */
@@ -108,6 +109,7 @@ export class InFlightBatch implements StepReport {
         this.since = this.start + this.ms;
         owner.finished(this.vertices[this.next++]!, reader.text(reader.int32()), this);
         this.staged = undefined;
+        this.isHeld = false;
         this.setupMs = 0;
       } else if (kind === Entry.Started) {
         const time = reader.float64();
@@ -119,6 +121,7 @@ export class InFlightBatch implements StepReport {
         this.preparing = false;
       } else if (kind === Entry.Preparing) this.preparing = true;
       else if (kind === Entry.Awaiting) this.awaitedStep = this.next;
+      else if (kind === Entry.Held) this.isHeld = true;
       else if (kind === Entry.Observed) this.observed = reader.sized();
       else if (kind === Entry.Staged) (this.staged ??= []).push([reader.sized(), reader.sized()]);
       else {
@@ -156,6 +159,7 @@ export class WorkerState {
   private layoutsOf: object | undefined = undefined;
   private layouts = 1;
   private readonly attachments = new Set<string>();
+  private readonly storedKeys = new Set<number>();
   private forgotten: string[] = [];
 
   constructor(private readonly coverageOf: (task: TaskDefinition) => Coverage | undefined) {}
@@ -167,6 +171,13 @@ export class WorkerState {
 
   forget(id: string): void {
     if (this.attachments.delete(id)) this.forgotten.push(id);
+  }
+
+  /** Those of these sets that the worker lacks, and now is to get. */
+  unsent(storedKeys: ReadonlyMap<number, Int32Array>): Map<number, Int32Array> {
+    const lacking = [...storedKeys].filter(([callee]) => !this.storedKeys.has(callee));
+    for (const [callee] of lacking) this.storedKeys.add(callee);
+    return new Map(lacking);
   }
 
   /** A batch of `steps`, with whatever of `graph` the worker does not know yet. It must be sent before any other. */

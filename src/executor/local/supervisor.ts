@@ -38,6 +38,7 @@ export class WorkerSupervisor implements BatchTransport {
   batch: InFlightBatch | undefined = undefined;
   /** That batch and the concurrent calls. */
   readonly batches = new Set<InFlightBatch>();
+  readonly keepsWorker: "always" | "mostly";
   private readonly init: WorkerInit;
   private readonly suspects: Suspect[] = [];
   /** Whether a suspect is running, or waits its turn. */
@@ -54,6 +55,11 @@ export class WorkerSupervisor implements BatchTransport {
     private readonly hooks: SupervisorHooks,
   ) {
     this.init = workerInitFor(slot, setup, this);
+    const { recycleAfterMb, recycleAfterTasks } = setup.options;
+    // A concurrent call that hangs takes its worker with it.
+    const isShared = setup.lanes.some(({ concurrency, slots }) => concurrency > 1 && slots.includes(slot.index));
+    this.keepsWorker =
+      isShared || recycleAfterMb !== undefined || recycleAfterTasks !== undefined ? "mostly" : "always";
   }
 
   /** False while it replaces a worker or tries suspects. */
@@ -126,6 +132,7 @@ export class WorkerSupervisor implements BatchTransport {
       if (!owner.cancelled) {
         const fields = { request: owner.request, steps: steps.bytes, count: steps.count, deadline: batch.deadline };
         const message = state.batchOf(owner.graph, fields, places);
+        if (steps.storedKeys) message.storedKeys = state.unsent(steps.storedKeys);
         if (batch.isConcurrent) message.isConcurrent = true;
         if (owner.clientRun) message.clientRun = owner.clientRun;
         batch.id = message.id;

@@ -1,6 +1,6 @@
 import { keyFor } from "../../cache/entry.js";
 import type { Outdated } from "../../cache/variants.js";
-import { isCompound, type Composite, type Expression } from "../../model/nodes.js";
+import { isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { Writer } from "../../values/bytes.js";
 import { decode, type Sources } from "../../values/decode.js";
@@ -38,6 +38,8 @@ export class Identities {
   /** The paths that the last key covered, with their identities. */
   private filesRead: [path: string, identity: string][] = [];
 
+  private gaps: [at: number, output: Output][] | undefined = undefined;
+
   constructor(private readonly values: ValueTable) {}
 
   /** Its sources must be done. */
@@ -45,6 +47,24 @@ export class Identities {
     const inputs = this.ofInputs(vertex);
     const { filesRead } = this;
     return { key: keyFor(scope, inputs), inputs, files: filesRead.length > 0 ? filesRead : undefined };
+  }
+
+  /**
+   * What the key of a fused instance is the digest of: pieces of text, and between them the identities of the outputs
+   * that are not there yet. `undefined` unless each of those is an input by itself.
+   */
+  templateOf(vertex: number, scope: string): { pieces: string[]; gaps: Output[] } | undefined {
+    const { argument } = this.values.graph.locate(vertex);
+    const items = (argument as Composite).kind === "composite" ? (argument as Composite).items : [argument];
+    if (items.some((item) => !isLiteral(item) && (item as Output).kind !== "output")) return undefined;
+    const gaps: [at: number, output: Output][] = (this.gaps = []);
+    try {
+      const inputs = this.ofInputs(vertex);
+      const pieces = [0, ...gaps.map(([at]) => at)].map((from, i) => inputs.slice(from, gaps[i]?.[0]));
+      return { pieces: pieces.with(0, scope + pieces[0]!), gaps: gaps.map(([, output]) => output) };
+    } finally {
+      this.gaps = undefined;
+    }
   }
 
   private ofInputs(vertex: number): string {
@@ -74,8 +94,12 @@ export class Identities {
   write(out: Writer, expression: Expression, withContent = true): void {
     if (!isCompound(expression)) return writeScalar(out, expression);
     switch (expression.kind) {
-      case "output":
-        return this.writePacked(out, this.values.outputAt(expression)!);
+      case "output": {
+        const packed = this.values.outputAt(expression);
+        return packed === undefined && this.gaps
+          ? void this.gaps.push([out.length, expression])
+          : this.writePacked(out, packed!);
+      }
       case "column":
         return this.write(out, expression.values[expression.axis.cursor], withContent);
       case "constant":
@@ -143,6 +167,13 @@ export class Identities {
     this.filesRead.push([path, identity]);
     out.raw(identity);
   }
+}
+
+/** Whether it is known before the run, and no `file()`. */
+function isLiteral(expression: Expression): boolean {
+  if (!isCompound(expression) || expression.kind === "constant") return true;
+  if (expression.kind === "column") return isLiteral(expression.values[expression.axis.cursor]);
+  return (expression.kind === "input" || expression.kind === "shared") && isLiteral(expression.inner);
 }
 
 function isSorted(names: readonly string[]): boolean {

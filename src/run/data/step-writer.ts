@@ -1,10 +1,13 @@
 import { StepFlag } from "../../../workers/protocol.js";
-import type { Steps } from "../../executor/executor.js";
+import type { BatchTransport, Steps } from "../../executor/executor.js";
+import type { Output } from "../../model/nodes.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
 import { Writer } from "../../values/bytes.js";
 import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { encodedName } from "../../values/outputs.js";
+import type { TaskPolicy } from "../prepare/policies.js";
+import type { Identities } from "./identities.js";
 import type { LocalOutputs, ValueTable } from "./value-table.js";
 
 interface WrittenSteps extends Steps {
@@ -27,7 +30,8 @@ export class StepWriter implements LocalOutputs {
 
   constructor(
     private readonly values: ValueTable,
-    private readonly scheduler: Pick<Scheduler, "attemptOf">,
+    private readonly identities: Identities,
+    private readonly scheduler: Pick<Scheduler, "attemptOf" | "soleReaderOf" | "table">,
   ) {
     this.stepOf = new Array<number>(values.graph.dag.size).fill(0);
   }
@@ -42,8 +46,13 @@ export class StepWriter implements LocalOutputs {
     else out.raw(encodedName(port));
   }
 
-  write(vertices: readonly number[]): WrittenSteps {
-    const { values } = this;
+  write(vertices: readonly number[], keepsWorker: BatchTransport["keepsWorker"]): WrittenSteps {
+    const { values, scheduler } = this;
+    const policies = scheduler.table.policy as readonly unknown[] as readonly TaskPolicy[];
+    const { keyed, losses } = values.data.attachments;
+    // Without a file, a value would have to be made again for a retry, and might be lost again and again.
+    const maySkipFiles = keepsWorker === "always" && !keyed && losses === 0;
+    let storedKeys: Map<number, Int32Array> | undefined;
     const { graph } = values;
     out.length = 0;
     this.flagsAt = [];
@@ -53,18 +62,47 @@ export class StepWriter implements LocalOutputs {
     try {
       for (; count < vertices.length && out.length < LARGEST_BYTES; count++) {
         const vertex = vertices[count]!;
+        const policy = policies[vertex]!;
+        const mayBeStored =
+          policy.storedKeys && !policy.forced && policy.scope && scheduler.table.blockers[vertex]! > 0;
+        const template = mayBeStored ? this.identities.templateOf(vertex, policy.scope.name) : undefined;
+        if (mayBeStored && !template) {
+          policy.fusable = false;
+          break;
+        }
+        const reader = keepsWorker ? scheduler.soleReaderOf(vertex) : -1;
+        const needsNoFile = reader >= 0 && maySkipFiles && policies[reader]!.retries === 0;
         this.stepOf[vertex] = count;
         out.count(vertex);
         out.count(this.scheduler.attemptOf(vertex));
         this.flagsAt.push(out.length);
-        out.byte(0);
+        out.byte(
+          (reader >= 0 ? StepFlag.HandsOver : 0) |
+            (needsNoFile ? StepFlag.NeedsNoFile : 0) |
+            (template ? StepFlag.MayBeStored : 0),
+        );
         values.writeLabel(out, vertex);
+        if (template) {
+          (storedKeys ??= new Map()).set(graph.nodeOf[vertex]!.callee!.id, policy.storedKeys!);
+          this.writeTemplate(template.pieces, template.gaps);
+        }
         values.write(out, graph.nodeOf[vertex]!.argument, this);
       }
     } catch (thrown) {
       error = thrown;
     }
     // Cloning a view would copy all of the buffer behind it.
-    return { bytes: new Uint8Array(out.toBytes()), count, needed: values.takeNeeded(), error };
+    return { bytes: new Uint8Array(out.toBytes()), count, needed: values.takeNeeded(), storedKeys, error };
+  }
+
+  private writeTemplate(pieces: readonly string[], gaps: readonly Output[]): void {
+    out.sized(pieces[0]!);
+    out.count(gaps.length);
+    for (const [i, { node, port }] of gaps.entries()) {
+      const step = this.stepOf[this.values.graph.currentVertex(node)]!;
+      out.count(step);
+      writeScalar(out, port);
+      out.sized(pieces[i + 1]!);
+    }
   }
 }

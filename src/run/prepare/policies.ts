@@ -26,6 +26,8 @@ export interface TaskPolicy extends Policy {
   readonly forced: boolean;
   /** Whether its scope had no results when the run began. */
   readonly cold: boolean;
+  /** The keys that its scope has, once a long chain of misses has made them worth listing. Workers then check fused steps. */
+  storedKeys?: Int32Array;
 }
 
 /** Hashes what the run's `file()` arguments name. */

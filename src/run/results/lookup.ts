@@ -1,6 +1,7 @@
 import { hasObservations, outputsIn } from "../../cache/entry.js";
 import { checkEntries } from "../../cache/variants.js";
 import type { Store } from "../../store/store.js";
+import { keySetOf } from "../../values/key-set.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { UnhashedFile, type CacheKey, type Identities } from "../data/identities.js";
 import type { RunData } from "../data/value-table.js";
@@ -10,11 +11,15 @@ import type { Transitions } from "../transitions.js";
 /** Keys to ask the store for, by scope. */
 type Questions = Map<string, { vertices: number[]; cacheKeys: CacheKey[] }>;
 
+/** A chain is taken to have left the cache after this many lookups in a row that each missed for a few instances. */
+const CHAIN = { misses: 64, width: 64, longestMs: 1, leastLeft: 2000 };
+
 /** Computes the keys of ready instances, asks the store for many at once, and reports each as a hit or a miss. */
 export class CacheLookup {
   private asked: Questions = new Map();
   /** Keys that this run has computed, and that the store has once they are committed. */
   private askedAgain: Questions = new Map();
+  private readonly missesInARow = new Map<TaskPolicy, number>();
   private lossesWhenAsked = 0;
   private unhashed: [vertex: number, path: string][] = [];
 
@@ -23,6 +28,8 @@ export class CacheLookup {
     private readonly data: RunData,
     private readonly identities: Identities,
     private readonly transitions: Transitions,
+    /** Whether workers can be sent the keys of a scope. */
+    private readonly mayListKeys: boolean,
   ) {}
 
   /** The answer may have to wait for `answer`. */
@@ -75,7 +82,9 @@ export class CacheLookup {
     for (const [scope, { vertices, cacheKeys }] of questions) {
       const keys = cacheKeys.map(({ key }) => key);
       const entries = await this.store.getResults(scope, keys);
-      const { untracked } = transitions.policyAt(vertices[0]!).task.options;
+      const policy = transitions.policyAt(vertices[0]!);
+      const { untracked } = policy.task.options;
+      if (this.mayListKeys && this.isLongChain(policy, vertices, entries)) await this.fuse(policy);
       const outdated =
         entries.some(hasObservations) &&
         (await checkEntries(this.store, scope, keys, entries, this.data.files.environment, untracked));
@@ -96,6 +105,29 @@ export class CacheLookup {
           );
       }
     }
+  }
+
+  private isLongChain(
+    policy: TaskPolicy,
+    vertices: readonly number[],
+    entries: readonly (string | undefined)[],
+  ): boolean {
+    if (vertices.length > CHAIN.width || policy.cold || policy.forced) return false;
+    const misses = entries.some((entry) => entry) ? 0 : (this.missesInARow.get(policy) ?? 0) + 1;
+    this.missesInARow.set(policy, misses);
+    // Each hit would cut a batch short.
+    if (misses === 0) policy.fusable = false;
+    return (
+      misses === CHAIN.misses &&
+      policy.duration.ms < CHAIN.longestMs &&
+      this.transitions.view.table.size - vertices[0]! > CHAIN.leastLeft
+    );
+  }
+
+  /** Spares each link of a chain its round trip. The worker makes the link's key, and stops at one that the store has. */
+  private async fuse(policy: TaskPolicy): Promise<void> {
+    policy.storedKeys ??= keySetOf(await this.store.listKeys(policy.scope!.name));
+    policy.fusable = true;
   }
 
   /** The packed outputs in a stored entry, unless they are known to be unreadable. */
