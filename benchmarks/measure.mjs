@@ -44,6 +44,23 @@ const JOBS = {
     return () => runWorkload(workload, { workers, store, isolation }, shapeTasks);
   },
 
+  async stages() {
+    if (who === "millrace") {
+      const { chainsOf } = await import("./stage-tasks.mjs");
+      return ours(() => chainsOf(spec));
+    }
+    const { onThreads, runChains } = await import("./peers/stage-threads.mjs");
+    return async () => ({
+      checksum: checksum(await (who === "serial loop" ? runChains(spec) : onThreads(spec, workers))),
+    });
+  },
+
+  links: ({ count, start }) =>
+    ours(
+      ({ links }) => links(count, start),
+      ({ x }) => (check("The last link", x, start + count), []),
+    ),
+
   shared({ mb, count }) {
     const xs = new Float64Array((mb * 2 ** 20) / 8).map((_, i) => i);
     if (who === "millrace") return ours(({ sharedReads }) => sharedReads(xs, count));

@@ -10,6 +10,7 @@ import { phases, stg } from "./planner.mjs";
 import { reportPage } from "./report.mjs";
 import { request, stream } from "./services.mjs";
 import { depthsOf, readTrace, simulate } from "./traces.mjs";
+import { arrays, records, warmChain } from "./real-data.mjs";
 
 const CLI = pathTo("../dist/cli.cjs");
 const roundsPerUs = roundsPerMicrosecond();
@@ -60,11 +61,11 @@ function emptyTasks(shape, report) {
   });
   if (!dask) report.print("  Dask                      absent (install python3-dask)");
   if (shape === "chain")
-    report.target("chain in memory, tasks/s over piscina's", rates.millrace / rates.piscina, { atLeast: 4 });
+    report.target("chain in memory, tasks/s over piscina's", rates.millrace / rates.piscina, { atLeast: 6 });
   if (shape !== "flat") return;
-  report.target("flat in memory, tasks/s over piscina's", rates.millrace / rates.piscina, { atLeast: 10 });
+  report.target("flat in memory, tasks/s over piscina's", rates.millrace / rates.piscina, { atLeast: 15 });
   report.target("flat, durable and cold, tasks/s over piscina's", rates["millrace, durable"] / rates.piscina, {
-    atLeast: 3,
+    atLeast: 7,
   });
 }
 
@@ -282,6 +283,9 @@ function memory(report) {
 }
 
 export const SCENARIOS = {
+  records,
+  arrays,
+  "warm-chain": warmChain,
   ...Object.fromEntries(SHAPES.map((shape) => [shape, (report) => emptyTasks(shape, report)])),
   ...Object.fromEntries(
     ["flat", "tree", "stencil"].map((shape) => [`grain-${shape}`, (report) => grain(shape, report)]),
