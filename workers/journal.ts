@@ -25,13 +25,27 @@ export const JOURNAL_FULL: number = 4 * 2 ** 20;
 export const JOURNAL_BYTES: number = 16 * 2 ** 20;
 const HEADER = 8;
 
+/**
+ * The memory of journals that were released. Shared memory does not prompt a garbage collection, so a program that
+ * calls `run` again and again would pile up hundreds of them.
+ */
+const released: WeakRef<SharedArrayBuffer>[] = [];
+
+function journalMemory(): SharedArrayBuffer {
+  while (released.length > 0) {
+    const memory = released.pop()!.deref();
+    if (memory) return memory;
+  }
+  return new SharedArrayBuffer(HEADER + JOURNAL_BYTES);
+}
+
 /** For a worker that shares memory with the orchestrator. Pages that are never touched cost nothing. */
 export class MemoryJournal implements JournalWriter, JournalReader {
-  private readonly published: Int32Array;
-  private readonly data: Buffer;
+  private published: Int32Array;
+  private data: Buffer;
   private consumed = 0;
 
-  constructor(readonly memory: SharedArrayBuffer = new SharedArrayBuffer(HEADER + JOURNAL_BYTES)) {
+  constructor(readonly memory: SharedArrayBuffer = journalMemory()) {
     this.published = new Int32Array(memory, 0, 1);
     this.data = Buffer.from(memory, HEADER);
   }
@@ -46,11 +60,21 @@ export class MemoryJournal implements JournalWriter, JournalReader {
 
   read(): Reader | undefined {
     const end = Atomics.load(this.published, 0);
-    return end === this.consumed ? undefined : new Reader(this.data.subarray(this.consumed, (this.consumed = end)));
+    if (end === this.consumed || this.data.length === 0) return undefined;
+    return new Reader(this.data.subarray(this.consumed, (this.consumed = end)));
   }
 
   reset(): void {
     Atomics.store(this.published, 0, (this.consumed = 0));
+  }
+
+  /** Leaves the memory to a later journal. No other thread may still write to it; what this one appends is dropped. */
+  release(): void {
+    if (this.data.length === 0) return;
+    this.reset();
+    this.published = new Int32Array(1);
+    this.data = Buffer.alloc(0);
+    released.push(new WeakRef(this.memory));
   }
 }
 

@@ -61,6 +61,10 @@ export class InlineWorker implements Worker {
     await this.runtime?.teardown();
   }
 
+  release(): void {
+    this.journal.release();
+  }
+
   async kill(): Promise<void> {
     if (this.death) return;
     this.death = fault("WorkerCrash", "The worker was stopped.");

@@ -1,6 +1,6 @@
 // Thread, process and inline workers behind one interface. A worker belongs to one slot, is never restarted, and leaves
 // a journal that can be read after its death. What runs inside it is in `workers/`.
-import { clearTimeout, setTimeout } from "node:timers";
+import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 import type { Isolation } from "../model/context.js";
 import { InlineWorker } from "./inline.js";
 import { ProcessWorker } from "./process.js";
@@ -71,7 +71,8 @@ export class Pool {
     await Promise.all(
       all.map(async (worker) => {
         await this.tearDown(worker, timeoutMs);
-        const ended = this.discard(worker);
+        // The batches that the kill ends have their journal read before the next turn.
+        const ended = this.discard(worker).then(() => void setImmediate(() => worker.release?.()));
         // An idle thread holds nothing that the caller could want, so the run need not wait for it to unwind.
         if (!(worker instanceof ThreadWorker)) await ended;
       }),

@@ -43,6 +43,7 @@ export class ThreadWorker implements Worker {
   /** What waits for the thread to boot. Sent earlier, messages could overtake each other while piscina loads our entry. */
   private early: Message[] | undefined = [];
   private isStopping = false;
+  private hasExited = false;
   private stopped: Promise<void> | undefined;
   private channel: MessageChannel | undefined;
   private express: MessagePort | undefined;
@@ -140,12 +141,18 @@ export class ThreadWorker implements Worker {
     return (this.stopped ??= this.stop());
   }
 
+  release(): void {
+    if (this.hasExited) this.journal.release();
+  }
+
   private async stop(): Promise<void> {
+    // piscina does not wait for a thread that it has given up already.
+    const wasAlive = !this.death;
     this.death ??= fault("WorkerCrash", "The worker was stopped.");
     this.isStopping = true;
     let timer: NodeJS.Timeout | undefined;
     await Promise.race([
-      this.pool.destroy(),
+      this.pool.destroy().then(() => (this.hasExited = wasAlive)),
       new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_TIMEOUT_MS))),
     ]);
     clearTimeout(timer);

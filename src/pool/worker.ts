@@ -36,6 +36,8 @@ export interface Worker {
   teardown(): Promise<void>;
   /** Ends the worker at once. Its journal can still be read. */
   kill(): Promise<void>;
+  /** After `kill`, once nothing reads the journal any more, gives up its memory. */
+  release?(): void;
   /** Frees what a dead worker holds. */
   dispose?(): void;
 }
