@@ -8,6 +8,7 @@ import { check, measure, pathTo, runNode, withFolder } from "./harness.mjs";
 import { findDask, runDask } from "./peers/dask.mjs";
 import { phases, stg } from "./planner.mjs";
 import { reportPage } from "./report.mjs";
+import { bigFile, bigFolder, bigStore } from "./scale.mjs";
 import { request, stream } from "./services.mjs";
 import { depthsOf, readTrace, simulate } from "./traces.mjs";
 import { arrays, records, warmChain } from "./real-data.mjs";
@@ -297,6 +298,9 @@ export const SCENARIOS = {
   cached,
   startup,
   scale,
+  "big-store": bigStore,
+  "big-file": bigFile,
+  "big-folder": bigFolder,
   memory,
   request,
   stream,

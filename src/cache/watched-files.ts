@@ -1,14 +1,15 @@
 import { isAbsolute, relative, resolve, sep } from "node:path";
 import type { Environment } from "../observe/observations.js";
 import { digestOf } from "../values/digest.js";
-import { stampOfTree } from "../values/file-digests.js";
+import { Snapshot } from "../values/file-digests.js";
 import { digestIdentity } from "../values/outputs.js";
 
 /** What the paths given to `file()` stand for in the cache keys of one run or request. */
 export class WatchedFiles {
-  private readonly known = new Map<string, { readonly identity: string; readonly stamp: string }>();
+  private readonly known = new Map<string, { readonly identity: string; readonly snapshot: Snapshot }>();
   /** The paths that were found unchanged since a task last ended. */
   private readonly checked = new Set<string>();
+  private endedTasks = 0;
 
   constructor(readonly environment: Environment) {}
 
@@ -20,21 +21,19 @@ export class WatchedFiles {
   async hash(path: string): Promise<void> {
     const { project, storeFolder, digests, cwd } = this.environment;
     const absolute = resolve(cwd, path);
-    const stamp = stampOfTree(absolute, storeFolder);
-    const content = await digests.of(absolute, storeFolder);
+    const [snapshot, endedBefore] = [new Snapshot(storeFolder), this.endedTasks];
+    const content = await digests.of(absolute, storeFolder, snapshot);
     // The name counts, as a task may use it; the project's place on the disk does not.
     const inProject = relative(project, absolute);
     const name = inProject.split(sep)[0] === ".." || isAbsolute(inProject) ? absolute : inProject.replaceAll(sep, "/");
-    this.known.set(path, { identity: digestIdentity(digestOf(`${name}\0${content}`)), stamp });
+    this.known.set(path, { identity: digestIdentity(digestOf(`${name}\0${content}`)), snapshot });
+    if (this.endedTasks === endedBefore) this.checked.add(path);
   }
 
   /** Whether `path` still has the content that `identity` stands for, as far as sizes and times can tell. */
   isUnchanged(path: string, identity: string | undefined = this.identity(path)): boolean {
-    const { cwd, storeFolder } = this.environment;
     const known = this.known.get(path);
-    return (
-      known !== undefined && known.identity === identity && known.stamp === stampOfTree(resolve(cwd, path), storeFolder)
-    );
+    return known !== undefined && known.identity === identity && known.snapshot.holds();
   }
 
   /** The same, but one look serves until a task ends, which may have rewritten the path. */
@@ -43,6 +42,7 @@ export class WatchedFiles {
   }
 
   taskEnded(): void {
+    this.endedTasks++;
     if (this.checked.size > 0) this.checked.clear();
   }
 }

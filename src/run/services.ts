@@ -43,6 +43,7 @@ export function withServices<E extends Executor, T>(
       await Promise.all(listeners.map((listener) => listener.open?.()));
       return await use(await openServices(run, setup));
     } finally {
+      run.data.files.environment.digests.save();
       await Promise.all(listeners.map((listener) => listener.close?.())).finally(unwatch);
     }
   });
@@ -57,6 +58,8 @@ async function openServices<E extends Executor>(run: PreparedRun, setup: Service
   let workspace: Workspace | undefined;
   try {
     const policies = await TaskPolicies.prepare(run);
+    // Now as well as at the end, since a run may be killed.
+    run.data.files.environment.digests.save();
     if (run.keyed && policies.isSureToRun) pool.prestart(Math.min(countThreads(slots, options), widestSweep(outline)));
     workspace = new Workspace(store, runId, slots);
     const { attachments } = run.data;

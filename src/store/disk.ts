@@ -107,3 +107,8 @@ export function temporaryRoot(): string {
   const stats = lstatSync(root);
   return stats.isDirectory() && (uid === undefined || stats.uid === uid) ? root : mkdtempSync(`${root}-`);
 }
+
+/** Where data that only saves time is kept. `storeFolder` is absent for a store that has no folder. */
+export function localFolder(storeFolder: string | undefined): string {
+  return join(storeFolder ?? join(temporaryRoot(), "cache-v1"), "local");
+}

@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { InvalidError } from "../util/errors.js";
-import { Writer } from "../values/bytes.js";
-import { beginFrame, endFrame, framesOf, startsLaterFrame } from "./frames.js";
+import { framed, framesOf, startsLaterFrame } from "./frames.js";
 import type { Store } from "./store.js";
 
 /** What every JSON document has, in every release. */
@@ -20,14 +19,6 @@ export function isLater(document: Versioned | undefined, known: number): boolean
 /** `what` starts the sentence. */
 export function laterError(what: string): InvalidError {
   return new InvalidError(`${what} was stored by a later release of millrace. Upgrade this one.`);
-}
-
-function framed(bytes: Uint8Array): Buffer {
-  const writer = new Writer(bytes.length + 64);
-  const start = beginFrame(writer);
-  writer.bytes(bytes);
-  endFrame(writer, start);
-  return writer.toBytes();
 }
 
 /** Writes a document that `readChecked` gives back whole or not at all. */

@@ -1,4 +1,4 @@
-import type { Writer } from "../values/bytes.js";
+import { Writer } from "../values/bytes.js";
 import { checksumOf } from "../values/digest.js";
 
 /*
@@ -20,6 +20,14 @@ export function beginFrame(writer: Writer): number {
 export function endFrame(writer: Writer, start: number): void {
   writer.patchInt32(start - 8, writer.length - start);
   writer.patchInt32(start - 4, checksumOf(writer.buffer.subarray(start, writer.length)) | 0);
+}
+
+export function framed(payload: Uint8Array): Buffer {
+  const writer = new Writer(payload.length + 64);
+  const start = beginFrame(writer);
+  writer.bytes(payload);
+  endFrame(writer, start);
+  return writer.toBytes();
 }
 
 /** Whether `data` starts as a frame of a later version does. */

@@ -1,13 +1,15 @@
-import { accessSync, constants, readFileSync, statSync, writeFileSync } from "node:fs";
+import { accessSync, constants, existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { errorCode, writeBytes } from "../values/files.js";
-import { ifPresent, inFolder, makeFolder, namesIn, remove, writeAtomically } from "./disk.js";
+import { ifPresent, inFolder, localFolder, makeFolder, namesIn, remove, writeAtomically } from "./disk.js";
 import { FileFolder } from "./file-folder.js";
 import { LAYOUT_MARKER, LAYOUT_VERSION, layoutProblem } from "./layout.js";
 import { Segments } from "./segments.js";
 import type { Store, StoredFile } from "./store.js";
 
 const MARKER = new RegExp(`^${LAYOUT_MARKER}(\\d+)$`);
+/** The version of the indexes' format ends their folder's name. */
+const INDEXES = "index-v1";
 
 /** A folder of documents is no document, and a document has none below it. */
 function ifDocument<T>(use: () => T): T | undefined {
@@ -24,6 +26,9 @@ class LocalStore implements Store {
   readonly directory: string;
   private readonly files: FileFolder;
   private readonly scopes = new Map<string, Segments>();
+  private uses = 0;
+  private mayWrite = false;
+  private hasRemoved = false;
 
   constructor(directory: string) {
     this.location = this.directory = resolve(directory);
@@ -35,23 +40,47 @@ class LocalStore implements Store {
     const versions = namesIn(directory).flatMap((name) => MARKER.exec(name)?.[1] ?? []);
     const [problem] = versions.flatMap((version) => layoutProblem(version) ?? []);
     if (problem) throw new Error(problem);
-    if (access === "read") return;
+    if (access === "read") return void this.uses++;
     // Only a folder that we made is known to hold nothing that belongs in version control.
     if (makeFolder(directory)) writeFileSync(join(directory, ".gitignore"), "*\n");
     accessSync(directory, constants.W_OK);
     if (versions.length === 0) writeFileSync(join(directory, LAYOUT_MARKER + LAYOUT_VERSION), "");
+    this.uses++;
+    this.mayWrite = true;
   }
 
   async close(): Promise<void> {
-    for (const segments of this.scopes.values()) segments.close();
+    const { mayWrite } = this;
+    const scopes = [...this.scopes.values()];
+    this.uses = Math.max(0, this.uses - 1);
+    this.mayWrite &&= this.uses > 0;
+    for (const segments of scopes) segments.close();
     this.scopes.clear();
+    if (!mayWrite) return;
+    try {
+      for (const segments of scopes) segments.updateIndex();
+      if (this.hasRemoved) this.removeUnusedIndexes();
+    } catch {
+      // Without an index, look-ups only take longer.
+    }
+  }
+
+  private get indexes(): string {
+    return join(localFolder(this.directory), INDEXES);
+  }
+
+  /** An earlier release collects a scope without its index. */
+  private removeUnusedIndexes(): void {
+    this.hasRemoved = false;
+    for (const name of namesIn(this.indexes))
+      if (!existsSync(join(this.directory, "results", name))) remove(join(this.indexes, name));
   }
 
   private scope(name: string): Segments {
-    let segments = this.scopes.get(name);
-    if (!segments)
-      this.scopes.set(name, (segments = new Segments(this.directory, join(this.directory, "results", name))));
-    return segments;
+    const { directory, scopes } = this;
+    if (!scopes.has(name))
+      scopes.set(name, new Segments(directory, join(directory, "results", name), join(this.indexes, name)));
+    return scopes.get(name)!;
   }
 
   async getResults(scope: string, keys: readonly string[]): Promise<(string | undefined)[]> {
@@ -76,6 +105,7 @@ class LocalStore implements Store {
   }
 
   async removeResults(scope: string, keys: readonly string[]): Promise<void> {
+    this.hasRemoved = true;
     this.scope(scope).remove(keys);
   }
 

@@ -12,7 +12,7 @@ import { errorCode } from "../values/files.js";
 const SILENCE_MS = 24 * 3600 * 1000;
 /** A run writes its claim and summary every few seconds, so less will do. This allows for pauses and unequal clocks. */
 const RUN_SILENCE_MS = 5 * 60 * 1000;
-const host = toHex(digestOf(hostname())).slice(0, 8);
+export const thisHost: string = toHex(digestOf(hostname())).slice(0, 8);
 
 /** When a process started, which tells it from a later one with the same id. "0" where the system does not say. */
 function birthOf(pid: number): string {
@@ -25,12 +25,12 @@ function birthOf(pid: number): string {
   }
 }
 
-export const thisProcess: string = `${host}_${process.pid}_${birthOf(process.pid)}`;
+export const thisProcess: string = `${thisHost}_${process.pid}_${birthOf(process.pid)}`;
 
 /** `name` holds the name of a process somewhere in it. `lastSeen` is when that process last wrote. */
 export function isOwnerAlive(name: string, lastSeen: number, silenceMs: number = SILENCE_MS): boolean {
   const [, ownerHost, pid, birth] = /([0-9a-f]{8})_(\d+)_(\d+)/.exec(name) ?? [];
-  if (ownerHost !== host) return Date.now() - lastSeen < silenceMs;
+  if (ownerHost !== thisHost) return Date.now() - lastSeen < silenceMs;
   try {
     process.kill(Number(pid), 0);
   } catch (error) {

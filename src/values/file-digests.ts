@@ -4,13 +4,17 @@ import { closeSync, lstatSync, openSync, readdirSync, readFileSync, readlinkSync
 import { realpathSync, statSync } from "node:fs";
 import type { Stats } from "node:fs";
 import { open } from "node:fs/promises";
-import { sep } from "node:path";
+import { dirname, sep } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { digestOf } from "./digest.js";
 import { errorCode } from "./files.js";
 
 /** A file up to this size is read in one call, which is several times quicker than waiting for the thread pool. */
 const SMALL_BYTES = 2 ** 20;
+/** On its own, a file up to this size is hashed sooner than its kept digest is found. */
+const TINY_BYTES = 16 * 1024;
+/** The content of these changes, and their times do not. */
+const KERNEL_FILE = /^\/(proc|sys)\//;
 const TURN_EVERY_MS = 10;
 const MOST_REMEMBERED = 500_000;
 /** A byte that is not UTF-8 stands in a name as a lone surrogate, as it does in Python. */
@@ -82,8 +86,71 @@ export function stampOfTree(path: string, skip?: string): string {
 }
 
 /** Whether a later change is sure to give the file another time. Some disks count in whole seconds, or in two. */
-function isSettled({ ctimeMs }: Stats): boolean {
-  return ctimeMs < Date.now() - (ctimeMs % 1000 === 0 ? 2500 : 50);
+function isSettled({ ctimeMs, mtimeMs }: Stats): boolean {
+  const now = Date.now();
+  const tickAt = (ms: number): number => (ms % 1000 === 0 ? 2500 : 50);
+  return ctimeMs < now - tickAt(ctimeMs) && Math.abs(now - mtimeMs) > tickAt(mtimeMs);
+}
+
+/** The size of the file that an entry of `known` is about. */
+export const sizeIn = (entry: string): number => Number(entry.split(" ")[1]);
+
+/** Digests that are needed together: of all that is below a folder, or of single files in one. */
+export interface DigestGroup {
+  /** As in `FileDigests`. */
+  known: Map<string, string>;
+  isChanged: boolean;
+}
+
+/** Keeps digests between runs. */
+export interface DigestKeeper {
+  group(name: string): DigestGroup;
+  save(): void;
+}
+
+/** What a file or folder was like while it was hashed. */
+export class Snapshot {
+  readonly paths: string[] = [];
+  readonly stamps: string[] = [];
+  readonly folders: { readonly path: string; readonly real: string; readonly names: string }[] = [];
+
+  /** `skip` is left out of any folder. */
+  constructor(readonly skip?: string) {}
+
+  note(path: string, stamp: string): void {
+    this.paths.push(path);
+    this.stamps.push(stamp);
+  }
+
+  /** Whether it is still like that, as far as names, sizes and times can tell. */
+  holds(): boolean {
+    try {
+      return (
+        this.folders.every(
+          ({ path, real, names }) => realPathOf(path) === real && this.list(real).join("/") === names,
+        ) && this.paths.every((path, i) => stampOf(statOf(path)) === this.stamps[i])
+      );
+    } catch {
+      return false;
+    }
+  }
+
+  list(folder: string): string[] {
+    const { skip } = this;
+    const names = namesIn(folder);
+    return skip !== undefined && dirname(skip) === folder
+      ? names.filter((name) => below(folder, name) !== skip)
+      : names;
+  }
+}
+
+const realPathOf = (path: string): string => nameOf(realpathSync.native(systemPath(path), "buffer"));
+const below = (folder: string, name: string): string => (folder.endsWith(sep) ? folder + name : folder + sep + name);
+
+/** One pass over a folder. */
+interface Walk {
+  readonly snapshot: Snapshot;
+  readonly group: DigestGroup | undefined;
 }
 
 /** Hashes files and folders. A file is read again only if its size, inode or times have changed, or may have. */
@@ -91,73 +158,112 @@ export class FileDigests {
   private turnAt = 0;
 
   /** `known` has, by path, the digest of each file and then what it was like. */
-  constructor(readonly known = new Map<string, string>()) {}
+  constructor(
+    readonly known = new Map<string, string>(),
+    private readonly keeper?: DigestKeeper,
+  ) {}
 
   /** The digest of a file's bytes, or of the names and contents in a folder. Links are followed; times do not count. */
-  async of(path: string, skip?: string): Promise<string> {
+  async of(path: string, skip?: string, snapshot = new Snapshot(skip)): Promise<string> {
     const stats = statSync(systemPath(path));
-    if (stats.isFile()) return this.ofFile(path, stats);
-    if (stats.isDirectory()) return this.ofFolder(path, skip, []);
-    throw new Error("It is a pipe or a device, whose content can be read only once. Save that to a file first");
+    if (stats.isFile()) {
+      const stamp = stampOf(stats);
+      snapshot.note(path, stamp);
+      const group = stats.size > TINY_BYTES ? this.keeper?.group(`in ${dirname(path)}`) : undefined;
+      return this.ofFile(path, stats, stamp, group);
+    }
+    if (!stats.isDirectory())
+      throw new Error("It is a pipe or a device, whose content can be read only once. Save that to a file first");
+    const group = this.keeper?.group(`below ${path}`);
+    const digest = await this.ofFolder(path, { snapshot, group }, []);
+    if (group && group.known.size > snapshot.paths.length) {
+      const present = new Set(snapshot.paths);
+      group.known = new Map([...group.known].filter(([file]) => present.has(file)));
+      group.isChanged = true;
+    }
+    return digest;
+  }
+
+  /** Keeps what was hashed for later runs. */
+  save(): void {
+    this.keeper?.save();
   }
 
   /** The part of `known` that is worth sending to a worker. */
   ofLargeFiles(): Map<string, string> {
-    return new Map([...this.known].filter(([, known]) => Number(known.split(" ")[1]) > SMALL_BYTES));
+    return new Map([...this.known].filter(([, entry]) => sizeIn(entry) > SMALL_BYTES));
   }
 
   /** The same for a file, without waiting. */
   now(path: string): string {
-    return this.ofFile(path, statSync(systemPath(path)), false) as string;
+    const stats = statSync(systemPath(path));
+    return this.ofFile(path, stats, stampOf(stats), undefined, false) as string;
   }
 
-  private ofFile(path: string, stats: Stats, mayWait = true): string | Promise<string> {
-    const state = ` ${stampOf(stats)} ${stats.ctimeMs}`;
-    const known = this.known.get(path);
-    if (known?.endsWith(state)) return known.slice(0, -state.length);
-    const mayRemember = isSettled(stats);
+  private ofFile(
+    path: string,
+    stats: Stats,
+    stamp: string,
+    group: DigestGroup | undefined,
+    mayWait = true,
+  ): string | Promise<string> {
+    const state = ` ${stamp} ${stats.ctimeMs}`;
+    const digestIn = (entry: string | undefined): string | undefined =>
+      entry?.slice(-state.length) === state ? entry.slice(0, -state.length) : undefined;
+    const kept = digestIn(group?.known.get(path));
+    if (kept !== undefined && stats.size <= SMALL_BYTES) return kept;
+    const known = kept ?? digestIn(this.known.get(path));
+    const mayRemember = known !== undefined || (isSettled(stats) && !KERNEL_FILE.test(path));
     const remember = (digest: string): string => {
+      if (!mayRemember) return digest;
       if (this.known.size >= MOST_REMEMBERED) this.known.clear();
-      if (mayRemember) this.known.set(path, digest + state);
+      const entry = digest + state;
+      this.known.set(path, entry);
+      if (group && kept === undefined && (group.known.size < MOST_REMEMBERED || group.known.has(path))) {
+        group.known.set(path, entry);
+        group.isChanged = true;
+      }
       return digest;
     };
+    if (known !== undefined) return remember(known);
     if (stats.size <= SMALL_BYTES) return remember(digestOf(readFileSync(systemPath(path))));
     return mayWait ? digestOfLargeFile(path).then(remember) : remember(blockingDigestOf(path));
   }
 
-  private async ofFolder(path: string, skip: string | undefined, above: readonly string[]): Promise<string> {
-    const real = nameOf(realpathSync.native(systemPath(path), "buffer"));
+  private async ofFolder(path: string, walk: Walk, above: readonly string[]): Promise<string> {
+    const real = realPathOf(path);
+    const names = walk.snapshot.list(real);
+    walk.snapshot.folders.push({ path, real, names: names.join("/") });
     const hasher = createHash("sha256").update("folder\0");
     if (above.includes(real)) return hasher.update(`link up ${above.length - above.indexOf(real)}`).digest("base64url");
-    for (const name of namesIn(real)) {
-      const inner = real.endsWith(sep) ? real + name : real + sep + name;
-      if (inner === skip) continue;
-      const pending = this.ofMember(inner, skip, above, real);
-      const digest = typeof pending === "string" ? pending : await pending;
-      hasher.update(systemPath(`${name}\0${digest}\0`));
+    const chain = [...above, real];
+    let text = "";
+    for (const name of names) {
+      const pending = this.ofMember(below(real, name), walk, chain);
+      text += `${name}\0${typeof pending === "string" ? pending : await pending}\0`;
       if (performance.now() < this.turnAt) continue;
+      hasher.update(systemPath(text));
+      text = "";
       await nextTurn();
       this.turnAt = performance.now() + TURN_EVERY_MS;
     }
-    return hasher.digest("base64url");
+    return hasher.update(systemPath(text)).digest("base64url");
   }
 
-  private ofMember(
-    path: string,
-    skip: string | undefined,
-    above: readonly string[],
-    folder: string,
-  ): string | Promise<string> {
+  private ofMember(path: string, walk: Walk, above: readonly string[]): string | Promise<string> {
     let stats: Stats;
     try {
       stats = statSync(systemPath(path));
     } catch (error) {
       const isDangling = ["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) ?? "");
       if (!isDangling || !lstatSync(systemPath(path)).isSymbolicLink()) throw error;
+      walk.snapshot.note(path, stampOf(undefined));
       return `dangling ${nameOf(readlinkSync(systemPath(path), "buffer"))}`;
     }
-    if (stats.isDirectory()) return this.ofFolder(path, skip, [...above, folder]);
-    return stats.isFile() ? this.ofFile(path, stats) : "device";
+    if (stats.isDirectory()) return this.ofFolder(path, walk, above);
+    const stamp = stampOf(stats);
+    walk.snapshot.note(path, stamp);
+    return stats.isFile() ? this.ofFile(path, stats, stamp, walk.group) : "device";
   }
 }
 

@@ -17,6 +17,7 @@ import { Environment } from "../../observe/observations.js";
 import { checkGroupNames, groupSlots, routeSlots } from "../../pool/groups.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, resourcesFor, workerSlots, type Needs, type WorkerSlot } from "../../pool/resources.js";
+import { KeptDigests } from "../../store/kept-digests.js";
 import { storeFor } from "../../store/open.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
@@ -128,9 +129,9 @@ export async function prepareRun(
   if (problems.length === 0 && threads > 1) how.pool?.prestart(Math.min(threads, widestSweep(outline)));
 
   const base = { tasks, slots, store, keyed, servesRequests: survey !== undefined };
-  const files = new WatchedFiles(
-    new Environment(projectOf(definition.address.origin), store.directory, new FileDigests()),
-  );
+  const keeper = store.location === "memory" ? undefined : new KeptDigests(store.directory);
+  const digests = new FileDigests(undefined, keeper);
+  const files = new WatchedFiles(new Environment(projectOf(definition.address.origin), store.directory, digests));
   const forced = known === outline ? named : undefined;
   const attachments = new Attachments(store, keyed);
   return expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);
