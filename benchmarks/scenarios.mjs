@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { checksum, roundsPerMicrosecond, runSerially, SHAPES } from "../dist/bench/shapes.js";
 import { cluster } from "./cluster.mjs";
 import { check, measure, pathTo, runNode, withFolder } from "./harness.mjs";
+import { largeProject } from "./large-project.mjs";
 import { findDask, runDask } from "./peers/dask.mjs";
 import { phases, stg } from "./planner.mjs";
 import { reportPage } from "./report.mjs";
@@ -296,6 +297,7 @@ export const SCENARIOS = {
   mix,
   shared,
   cached,
+  "large-project": largeProject,
   startup,
   scale,
   "big-store": bigStore,

@@ -7,9 +7,11 @@ import { codecs } from "../model/codecs.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import type { Coverage } from "../observe/coverage.js";
 import { isUntracked } from "../observe/observations.js";
+import type { Store } from "../store/store.js";
 import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type Definition, type Doubt, type Fingerprint, type LateWrite } from "./fingerprint/index.js";
+import { keepingFor } from "./fingerprint/kept.js";
 import { memoize } from "./fingerprint/memoize.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 import { mockIn, runningTest } from "./test-runner.js";
@@ -21,12 +23,15 @@ const UNREADABLE: Doubt = { cause: "its source cannot be read", fix: "Give it a 
 
 /** Computes scopes from the code on disk. */
 export class ScopeReader {
-  private readonly reader = new CodeReader();
+  private readonly reader: CodeReader;
+  private isSaveDue = false;
   private codecCode: (readonly [label: string, code: Fingerprint | undefined])[] | undefined;
   private readonly formerNames = new WeakMap<Scope, () => string>();
   private readonly contextParts: readonly (readonly [label: string, hash: string])[];
 
-  constructor(context?: ContextValues) {
+  /** With a store, it uses the analysis of earlier runs where nothing has changed. */
+  constructor(context?: ContextValues, store?: Store, mayWrite = false) {
+    this.reader = new CodeReader(undefined, store && keepingFor(store, mayWrite));
     this.contextParts = textsOf(context).map(([name, json]) => [`the context key ${name}`, hashOf(json, 32)]);
   }
 
@@ -83,9 +88,18 @@ export class ScopeReader {
   }
 
   /** Where the task's code is, with or without a version. `undefined` if its source cannot be read. */
-  readonly coverageOf = memoize((task: TaskDefinition): Coverage | undefined =>
-    this.reader.coverage(definitionOf(task), task.options.setup && `state of ${task.address.id}`),
-  );
+  readonly coverageOf = memoize((task: TaskDefinition): Coverage | undefined => {
+    // This is asked as tasks are sent to workers, which should not wait for the write.
+    if (!this.isSaveDue) setImmediate(() => this.save());
+    this.isSaveDue = true;
+    return this.reader.coverage(definitionOf(task), task.options.setup && `state of ${task.address.id}`);
+  });
+
+  /** Keeps the analysis so far for later runs. */
+  save(): void {
+    this.isSaveDue = false;
+    this.reader.save();
+  }
 
   /** A write by the script that `task` would see in this thread but not in a worker. A fixed version reads no code. */
   lateWrite({ kind, name, site, ordinal, options }: TaskDefinition): LateWrite | undefined {

@@ -1,6 +1,6 @@
 import type { Effects } from "./effects.js";
 import { canReadScopes, scopesOf, type LiveScope } from "./inspector.js";
-import { IMPORT_OBJECT, readLiveFunction, sourceName } from "./live-function.js";
+import { IMPORT_OBJECT, sourceName, type LiveFunction } from "./live-function.js";
 import { append, memoize } from "./memoize.js";
 import type { Module } from "./module.js";
 import { bindingOf, isParameter, isReassigned, type Binding } from "./scopes.js";
@@ -11,54 +11,118 @@ import { ValueHasher } from "./value-hash.js";
 export interface Captured {
   /** Hashes by variable name. */
   readonly values: ReadonlyMap<string, string>;
-  /** The variables that their values describe in full. */
-  readonly settled: ReadonlySet<Binding>;
+  /** Indexes of the variables that their values describe in full. */
+  readonly settled: readonly number[];
   /** Nothing that was captured went unread. */
   readonly isComplete: boolean;
   /** A captured variable that this runtime does not let us read. */
   readonly hidden?: string | undefined;
 }
 
+/** A variable of a factory, loop or block that a definition names. */
+export interface InnerVariable {
+  readonly name: string;
+  readonly isScratch?: boolean;
+  /** It still holds the same when the task runs. */
+  readonly isStable?: boolean;
+}
+
+/** The names that the modules around a definition declare. */
+interface Names {
+  readonly all: ReadonlySet<string>;
+  /** Those of the defining module. */
+  readonly own: ReadonlySet<string>;
+  /** Those below the top level. */
+  readonly inner: ReadonlySet<string>;
+  readonly classes: ReadonlySet<string>;
+}
+
+interface Source {
+  isCapturable(name: string): boolean;
+  readText(text: string): LiveFunction | undefined;
+}
+
+/** What the source says about the variables that functions can capture. */
+export class Variables {
+  readonly #modules: () => readonly Module[];
+  readonly #own: Module | undefined;
+  readonly #effects: Effects;
+  #inner: Map<string, Binding[]> | undefined;
+
+  constructor(modules: () => readonly Module[], own: Module | undefined, effects: Effects) {
+    this.#modules = modules;
+    this.#own = own;
+    this.#effects = effects;
+  }
+
+  names(): Names {
+    const all = this.#modules().flatMap(variablesOf);
+    const namesOf = (bindings: readonly Binding[]) => new Set(bindings.map(({ name }) => name));
+    return {
+      all: namesOf(all),
+      own: namesOf(this.#own ? variablesOf(this.#own) : []),
+      inner: namesOf(all.filter(isInner)),
+      classes: namesOf(all.filter(({ declarations }) => declarations.some(isClass))),
+    };
+  }
+
+  describe(binding: Binding): InnerVariable {
+    const isStable = !isReassigned(binding) || binding.scope.type === "ForStatement";
+    return { name: binding.name, isScratch: this.#isScratch(binding), isStable };
+  }
+
+  isCapturable(name: string): boolean {
+    if (!this.#inner) {
+      this.#inner = new Map();
+      for (const one of this.#modules().flatMap(variablesOf).filter(isInner)) append(this.#inner, one.name, one);
+    }
+    return (this.#inner.get(name) ?? []).some((one) => !one.imported && isCaptured(one) && !this.#isScratch(one));
+  }
+
+  /** A counter or memo table starts the same in every run. What a task has put in it since is no part of its code. */
+  readonly #isScratch = memoize((binding: Binding): boolean => {
+    const [declaration] = binding.declarations;
+    if (isParameter(binding) || declaration?.type !== "VariableDeclarator" || binding.scope.type.startsWith("For")) {
+      return false;
+    }
+    const startsFixed = !declaration.init || descendants(declaration.init).every(isFixedPart);
+    return startsFixed && this.#effects.onVariable(binding).length === 0;
+  });
+}
+
 /** Reads the variables of factories, loops and blocks from live functions. Top-level variables are left to the source. */
 export class Captures {
-  readonly #effects: Effects;
   readonly #hasher: ValueHasher;
-  readonly #names = new Set<string>();
-  readonly #classNames = new Set<string>();
-  readonly #innerVariables = new Map<string, Binding[]>();
+  readonly #names: Names;
+  readonly #isCapturable: Source["isCapturable"];
+  readonly #readText: Source["readText"];
 
-  constructor(modules: Iterable<Module>, effects: Effects, projectRoot: string) {
-    this.#effects = effects;
-    for (const module of modules) {
-      for (const binding of variablesOf(module)) {
-        this.#names.add(binding.name);
-        if (binding.scope.type !== "Program") append(this.#innerVariables, binding.name, binding);
-        if (binding.declarations.some(isClass)) this.#classNames.add(binding.name);
-      }
-    }
+  constructor(projectRoot: string, names: Names, { isCapturable, readText }: Source) {
+    this.#names = names;
+    this.#isCapturable = isCapturable;
+    this.#readText = memoize(readText);
     this.#hasher = new ValueHasher(projectRoot, {
       openFunction: (fn) => this.#open(fn),
-      isLocalClass: (name) => this.#classNames.has(name),
+      isLocalClass: (name) => names.classes.has(name),
     });
   }
 
   /** For functions that are written out in the defining call, where it is known which variables they capture. */
-  readKnown(functions: readonly object[], variables: readonly Binding[], module: Module): Captured {
-    const wanted = variables.filter((binding) => !this.#isScratch(binding));
+  readKnown(functions: readonly object[], variables: readonly InnerVariable[]): Captured {
+    const wanted = variables.filter(({ isScratch }) => !isScratch);
     const found = new Map<string, unknown[]>();
     const isWanted = (name: string) => wanted.some((binding) => binding.name === name);
     for (const fn of functions) {
-      for (const [name, value] of this.#capturedBy(fn, this.#namesIn(module), isWanted)) append(found, name, value);
+      for (const [name, value] of this.#capturedBy(fn, this.#names.own, isWanted)) append(found, name, value);
     }
     const values = new Map<string, string>();
-    const settled = new Set<Binding>();
+    const settled: number[] = [];
     let isComplete = true;
     for (const binding of wanted) {
       const hashes = (found.get(binding.name) ?? []).map((value) => this.#hasher.hash(value));
       if (hashes.length > 0) values.set(binding.name, hashes.map(({ hash }) => hash).join());
       if (hashes.length === 0 || !hashes.every((one) => one.isComplete)) isComplete = false;
-      // A variable that is assigned again may hold something else by the time the task runs.
-      else if (!isReassigned(binding) || binding.scope.type === "ForStatement") settled.add(binding);
+      else if (binding.isStable) settled.push(variables.indexOf(binding));
     }
     return { values, settled, isComplete, hidden: hiddenAmong(wanted.map(({ name }) => name)) };
   }
@@ -66,8 +130,8 @@ export class Captures {
   /** For functions whose place in the source is not known. */
   readUnknown(functions: readonly object[]): Captured {
     const hashes = functions.map((fn) => this.#hasher.hash(fn).hash);
-    const hidden = hiddenAmong(functions.flatMap((fn) => this.#freeNames(fn, this.#names, this.#isCapturable)));
-    return { values: new Map([["values", hashes.join()]]), settled: new Set(), isComplete: false, hidden };
+    const hidden = hiddenAmong(functions.flatMap((fn) => this.#freeNames(fn, this.#names.all, this.#isCapturable)));
+    return { values: new Map([["values", hashes.join()]]), settled: [], isComplete: false, hidden };
   }
 
   #open(fn: object): unknown[] {
@@ -75,7 +139,7 @@ export class Captures {
     const live = /^class\b/.test(text) ? undefined : this.#readText(text);
     // Loaders rewrite classes too freely for their text to be of use.
     if (!live) return [Object.getOwnPropertyDescriptor(fn, "name")?.value];
-    return [live.hash, ...this.#capturedBy(fn, this.#names, this.#isCapturable).flat()];
+    return [live.hash, ...this.#capturedBy(fn, this.#names.all, this.#isCapturable).flat()];
   }
 
   #freeNames(fn: object, declared: ReadonlySet<string>, isWanted: (name: string) => boolean): string[] {
@@ -96,29 +160,15 @@ export class Captures {
   /** Under CommonJS and test runners a module is a function too. It shows by a name that no inner scope declares. */
   #isTopLevel({ description, object }: LiveScope): boolean {
     if (/^(Module|Script|Global)/.test(description)) return true;
-    const isInner = (name: string) => this.#innerVariables.has(sourceName(name, this.#innerVariables));
-    return Object.keys(object).some((name) => !isInner(name) && (this.#names.has(name) || IMPORT_OBJECT.test(name)));
+    const { all, inner } = this.#names;
+    return Object.keys(object).some(
+      (name) => !inner.has(sourceName(name, inner)) && (all.has(name) || IMPORT_OBJECT.test(name)),
+    );
   }
+}
 
-  readonly #readText = memoize((text: string) => readLiveFunction(text, this.#names));
-
-  readonly #namesIn = memoize((module: Module) => new Set(variablesOf(module).map(({ name }) => name)));
-
-  readonly #isCapturable = memoize((name: string): boolean =>
-    (this.#innerVariables.get(name) ?? []).some(
-      (binding) => !binding.imported && isCaptured(binding) && !this.#isScratch(binding),
-    ),
-  );
-
-  /** A counter or memo table starts the same in every run. What a task has put in it since is no part of its code. */
-  readonly #isScratch = memoize((binding: Binding): boolean => {
-    const [declaration] = binding.declarations;
-    if (isParameter(binding) || declaration?.type !== "VariableDeclarator" || binding.scope.type.startsWith("For")) {
-      return false;
-    }
-    const startsFixed = !declaration.init || descendants(declaration.init).every(isFixedPart);
-    return startsFixed && this.#effects.onVariable(binding).length === 0;
-  });
+function isInner({ scope }: Binding): boolean {
+  return scope.type !== "Program";
 }
 
 function hiddenAmong([name]: readonly string[]): string | undefined {

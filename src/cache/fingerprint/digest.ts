@@ -16,11 +16,13 @@ export function shortHash(text: string): string {
   return sha256(text).slice(0, 12);
 }
 
-export function summarise(start: Start, reach: Reach): Summary {
-  const vertices = reach.walk(start);
+export function walkDigest(start: Start, vertices: readonly Vertex[], reach: Reach): string {
   const lines = vertices.map(({ content, edges }) => `${content} -> ${edges.join(" ")}`);
-  const digest = sha256([start.code.length, ...lines, evaluationOrder(vertices, reach)].join("\n"));
+  return sha256([start.code.length, ...lines, evaluationOrder(vertices, reach)].join("\n"));
+}
 
+export function summarise(start: Start, vertices: readonly Vertex[], reach: Reach): Summary {
+  const digest = walkDigest(start, vertices, reach);
   const wholeModules = new Set(vertices.map(({ item }) => item).filter((item) => item.type === "Program"));
   const contents = new Map<string, string[]>();
   const own: string[] = [];

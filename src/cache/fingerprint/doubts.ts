@@ -1,11 +1,11 @@
 // What a fingerprint cannot vouch for. A task with a doubt is not cached.
-import { readdirSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
-import { findUpwards } from "../../load/files.js";
 import { isPath } from "../../load/resolve.js";
 import { isInstalled } from "../project.js";
 import { deferredAs } from "./api-calls.js";
 import { isCode, lineOf } from "./coverage.js";
+import type { Disk } from "./disk.js";
 import type { Linker } from "./linker.js";
 import { isLoader } from "./loads.js";
 import { append } from "./memoize.js";
@@ -51,7 +51,10 @@ export function unresolvedImport(items: readonly Item[], world: World): Doubt | 
       const target = world.linker.files.resolverFor(module)(name);
       if (target.type !== "External" || target.kind !== "missing") continue;
       const load = module.nodes.find(
-        (node) => specifierOf(node) === name && !isTypesOnly(node) && !(isOptional(node) && isAbsent(name, module)),
+        (node) =>
+          specifierOf(node) === name &&
+          !isTypesOnly(node) &&
+          !(isOptional(node) && isAbsent(name, module, world.linker.files.disk)),
       );
       if (!load) continue;
       return {
@@ -89,20 +92,16 @@ function isOptional(load: Node): boolean {
 }
 
 /** Whether there is nothing that another resolver could take the specifier to mean. */
-function isAbsent(specifier: string, { file }: Module): boolean {
+function isAbsent(specifier: string, { file }: Module, disk: Disk): boolean {
   if (!isPath(specifier)) {
     const name = /^(?:@[\w.-]+\/)?\w[\w.-]*(?=\/|$)/.exec(specifier)?.[0];
-    return name !== undefined && !findUpwards(dirname(file), join("node_modules", name));
+    return name !== undefined && !disk.hasUpwards(join("node_modules", name), file);
   }
   const target = resolve(dirname(file), specifier);
   const stem = basename(target).replace(/\.[cm]?[jt]sx?$/, "");
   const isVariant = (name: string) =>
     name === stem || (name.startsWith(stem) && /^\.\w+$/.test(name.slice(stem.length)));
-  try {
-    return !readdirSync(dirname(target)).some(isVariant);
-  } catch {
-    return true;
-  }
+  return !disk.list(dirname(target), file).some(isVariant);
 }
 
 /** Modules load before an inline run begins, so nothing records what they read then. */

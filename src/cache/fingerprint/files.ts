@@ -1,37 +1,31 @@
-import { readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
-import { extname } from "node:path";
-import { resolveImport } from "../../load/resolve.js";
 import { isInstalled } from "../project.js";
-import { CODE_FILE } from "./loads.js";
+import type { Disk } from "./disk.js";
 import { memoize } from "./memoize.js";
 import { createModule, type Module } from "./module.js";
 import { normalValue, parseJson, sha256 } from "./normal-form.js";
-import { external, isOwnFile, packageOf, type External } from "./packages.js";
+import { external, isOwnFile, type External } from "./packages.js";
 import { parse } from "./parse.js";
 
-/** Reads, parses and resolves each thing once, so that a whole run sees one state of the disk. */
+/** Parses each file once, and links its imports. */
 export class Files {
-  readonly sources = new Map<string, string>();
-  /** Whether any import so far led nowhere. */
-  hasMissing = false;
+  readonly disk: Disk;
+
+  constructor(disk: Disk) {
+    this.disk = disk;
+  }
 
   readonly read = memoize((file: string): Module | undefined => {
-    let bytes: Buffer;
-    try {
-      bytes = readFileSync(file);
-    } catch {
-      return undefined;
-    }
-    // A script that is run as a command often has no extension.
-    const isCode = CODE_FILE.test(file) || extname(file) === "";
-    const isJson = file.endsWith(".json");
-    const text = isCode || isJson ? bytes.toString("utf8") : "";
-    if ((isCode || isJson) && !isInstalled(file)) this.sources.set(file, text);
-    const program = isCode ? parse(file, text) : undefined;
-    if (program) return createModule(file, text, program, false);
-    const content = sha256(isJson ? normalJson(text) : bytes);
-    const standIn = parse("stand-in.js", `module.exports = ["${content}", ${isCode ? guessImports(text) : ""}];`);
+    const found = this.disk.read(file);
+    if (!found) return undefined;
+    const { kind, text, hash } = found;
+    const program = kind === "code" ? parse(file, text) : undefined;
+    if (program) return createModule(file, text, program, false, (folder) => this.disk.list(folder, file));
+    const content = kind === "json" ? sha256(normalJson(text)) : hash;
+    const standIn = parse(
+      "stand-in.js",
+      `module.exports = ["${content}", ${kind === "code" ? guessImports(text) : ""}];`,
+    );
     return standIn && createModule(file, text, standIn, true);
   });
 
@@ -43,14 +37,12 @@ export class Files {
         return external("builtin", specifier.replace(/^node:/, ""));
       }
       const isRequired = from.loads.find((load) => load.specifier === specifier)?.isRequired;
-      const file = resolveImport(specifier, from.file, isRequired ? "require" : "import");
-      if (file === undefined) return this.#missing(specifier);
+      const file = this.disk.resolve(specifier, from.file, isRequired ? "require" : "import");
+      if (file === undefined) return external("missing", specifier);
       if (isOwnFile(file)) return external("millrace", "millrace");
-      return isInstalled(file) ? this.packageOf(file) : (this.read(file) ?? this.#missing(specifier));
+      return isInstalled(file) ? this.disk.packageOf(file) : (this.read(file) ?? external("missing", specifier));
     }),
   );
-
-  readonly packageOf = memoize(packageOf);
 
   importsOf(module: Module): (Module | External)[] {
     return module.loads.map(({ specifier }) => this.resolverFor(module)(specifier));
@@ -66,11 +58,6 @@ export class Files {
       }
     }
     return [...found];
-  }
-
-  #missing(specifier: string): External {
-    this.hasMissing = true;
-    return external("missing", specifier);
   }
 }
 

@@ -1,4 +1,3 @@
-import { Dependencies } from "./dependencies.js";
 import type { Files } from "./files.js";
 import { memoize } from "./memoize.js";
 import { moduleOf, type Module } from "./module.js";
@@ -26,7 +25,6 @@ const MAX_ALIASES = 32;
 /** Follows names across modules. */
 export class Linker {
   readonly files: Files;
-  readonly dependencies = new Dependencies();
 
   constructor(files: Files) {
     this.files = files;

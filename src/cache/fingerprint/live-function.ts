@@ -4,7 +4,7 @@ import { analyseScopes } from "./scopes.js";
 import { isFunction, keyName, type Node } from "./syntax.js";
 
 /** What the text of a running function says. That text is a loader's output, and not what the user wrote. */
-interface LiveFunction {
+export interface LiveFunction {
   readonly freeNames: readonly string[];
   /** Tells one function from another, as far as possible in the same way under every loader. */
   readonly hash: string;

@@ -1,4 +1,3 @@
-import { readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { addReference, bindingOf, createBinding, fixedValue, isReassigned, type Scopes } from "./scopes.js";
 import { enclosing, isFunction, keyName, stringValue, type Node } from "./syntax.js";
@@ -14,6 +13,9 @@ export interface Load {
   readonly isRequired?: boolean;
 }
 
+/** Gives the names in a folder, or none if it cannot be read. */
+export type Lister = (folder: string) => readonly string[];
+
 const loaders = new WeakSet<Node>();
 
 /** Whether `node` is `require("...")` or `import("...")` with a literal specifier. */
@@ -22,7 +24,7 @@ export function isLoader(node: Node): boolean {
 }
 
 /** Finds what a file loads, and marks the variables that stand for imports. */
-export function readLoads(file: string, scopes: Scopes): { loads: Load[]; unknowns: Set<Node> } {
+export function readLoads(file: string, scopes: Scopes, list: Lister): { loads: Load[]; unknowns: Set<Node> } {
   const loads: Load[] = [];
   const unknowns = new Set<Node>();
   for (const node of scopes.nodes) {
@@ -45,7 +47,7 @@ export function readLoads(file: string, scopes: Scopes): { loads: Load[]; unknow
       if (specifier !== undefined) loads.push(readLoader(node, specifier));
       else {
         unknowns.add(node);
-        for (const match of possibleFiles(source, file)) loads.push({ specifier: match, isBare: false });
+        for (const match of possibleFiles(source, file, list)) loads.push({ specifier: match, isBare: false });
       }
     } else if (node.type === "WithStatement") unknowns.add(node);
   }
@@ -103,7 +105,7 @@ function markImported(local: Node, specifier: string, name?: string): void {
 }
 
 /** The files that a specifier such as `./models/${name}.js` can name. */
-function possibleFiles(source: Node | undefined, file: string): string[] {
+function possibleFiles(source: Node | undefined, file: string, list: Lister): string[] {
   let first = source;
   while (first?.type === "BinaryExpression") first = first.left;
   const prefix = first?.type === "TemplateLiteral" ? first.quasis[0]?.value.cooked : stringValue(first);
@@ -114,10 +116,6 @@ function possibleFiles(source: Node | undefined, file: string): string[] {
   const folder = prefix.slice(0, prefix.lastIndexOf("/") + 1);
   // In `./models/${name}/index.js` the computed part names a folder.
   const inside = suffix?.includes("/") ? suffix.slice(suffix.indexOf("/")) : "";
-  try {
-    const entries = readdirSync(join(dirname(file), folder)).map((name) => folder + name + inside);
-    return entries.filter((entry) => entry.startsWith(prefix) && kind.test(entry)).sort();
-  } catch {
-    return [];
-  }
+  const entries = list(join(dirname(file), folder)).map((name) => folder + name + inside);
+  return entries.filter((entry) => entry.startsWith(prefix) && kind.test(entry)).sort();
 }

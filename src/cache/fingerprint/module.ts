@@ -1,6 +1,6 @@
 import type { Program } from "oxc-parser";
 import { readCommonJsExports, wholeExport } from "./commonjs.js";
-import { readLoads, type Load } from "./loads.js";
+import { readLoads, type Lister, type Load } from "./loads.js";
 import { analyseScopes, bindingsIn, createBinding, type Binding, type Scopes } from "./scopes.js";
 import { enclosing, stringValue, type Node } from "./syntax.js";
 
@@ -51,9 +51,15 @@ export function declaredBy(node: Node): Binding[] {
   return "id" in node && node.type !== "TSEnumMember" ? bindingsIn(node.id) : [];
 }
 
-export function createModule(file: string, text: string, program: Program, isOpaque: boolean): Module {
+export function createModule(
+  file: string,
+  text: string,
+  program: Program,
+  isOpaque: boolean,
+  list: Lister = () => [],
+): Module {
   const scopes = analyseScopes(program);
-  const { loads, unknowns } = readLoads(file, scopes);
+  const { loads, unknowns } = readLoads(file, scopes, list);
   const exports = new Map<string, Binding>();
   const stars: string[] = [];
   const exportValue = (name: string, value: Node): Binding => {

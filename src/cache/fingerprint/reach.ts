@@ -117,9 +117,9 @@ export class Reach {
   }
 
   #identify({ kind, name, version, entry, folder }: External): string {
-    const { dependencies } = this.world.linker;
-    const source = folder ? dependencies.sourceOf(folder) : "";
-    const tree = folder && !this.#isFormer ? [dependencies.treeOf(folder)] : [];
+    const { disk } = this.world.linker.files;
+    const source = folder ? disk.sourceOf(folder) : "";
+    const tree = folder && !this.#isFormer ? [disk.treeOf(folder)] : [];
     return JSON.stringify([kind, name, version, entry, ...(source ? [source] : []), ...tree]);
   }
 

@@ -58,24 +58,10 @@ export class World {
   }
 
   #index(module: Module): void {
-    for (const { specifier, isBare } of module.loads) {
-      if (isBare) this.bareImports.add(this.linker.files.resolverFor(module)(specifier));
-    }
-    const imports = new Set<Binding>();
-    for (const node of module.nodes) {
-      const binding = bindingOf(node);
-      if (binding?.imported) imports.add(binding);
-      if (isFunction(node) && node.parent) {
-        const name = keyName(node.parent.type === "AssignmentExpression" ? node.parent.left : node.parent);
-        if (name !== undefined) this.methodNames.add(name);
-      }
-    }
-    for (const binding of imports) {
-      for (const reference of binding.references) {
-        const link = this.linker.follow(reference, binding);
-        this.#addUse(link, link.node);
-      }
-    }
+    const { bareImports, methodNames, links } = indexOf(module, this.linker);
+    for (const imported of bareImports) this.bareImports.add(imported);
+    for (const name of methodNames) this.methodNames.add(name);
+    for (const link of links) this.#addUse(link, link.node);
   }
 
   #addUse(link: Link, node: Node): void {
@@ -93,6 +79,37 @@ export class World {
       }
     }
   }
+}
+
+/** What a module adds to every world that it is in. */
+interface Index {
+  readonly bareImports: readonly (Module | External)[];
+  readonly methodNames: ReadonlySet<string>;
+  readonly links: readonly (Link & { readonly node: Node })[];
+}
+
+const indexes = new WeakMap<Module, Index>();
+
+function indexOf(module: Module, linker: Linker): Index {
+  const known = indexes.get(module);
+  if (known) return known;
+  const bareImports = module.loads
+    .filter(({ isBare }) => isBare)
+    .map(({ specifier }) => linker.files.resolverFor(module)(specifier));
+  const methodNames = new Set<string>();
+  const imports = new Set<Binding>();
+  for (const node of module.nodes) {
+    const binding = bindingOf(node);
+    if (binding?.imported) imports.add(binding);
+    if (isFunction(node) && node.parent) {
+      const name = keyName(node.parent.type === "AssignmentExpression" ? node.parent.left : node.parent);
+      if (name !== undefined) methodNames.add(name);
+    }
+  }
+  const links = [...imports].flatMap((binding) => binding.references.map((node) => linker.follow(node, binding)));
+  const index = { bareImports, methodNames, links };
+  indexes.set(module, index);
+  return index;
 }
 
 export function externalKey({ kind, name }: Pick<External, "kind" | "name">): string {

@@ -66,7 +66,8 @@ export class TaskPolicies {
   static async prepare(run: PreparedRun, isDry = false): Promise<TaskPolicies> {
     const policies = new TaskPolicies(run);
     if (run.keyed) {
-      policies.scopes = new (await import("../../cache/scope-reader.js")).ScopeReader(run.options.context);
+      const { ScopeReader } = await import("../../cache/scope-reader.js");
+      policies.scopes = new ScopeReader(run.options.context, run.store, !isDry);
       policies.history = await History.load(run.store, run.outline.pipeline);
       await hashFiles(run.data);
     }
@@ -76,6 +77,7 @@ export class TaskPolicies {
       const name = scope && (await storedName(run.store, scope.name, scopes.formerName(scope), !isDry));
       await policies.add(task, scope && name ? { ...scope, name } : undefined);
     }
+    scopes?.save();
     policies.addCallees([]);
     return policies;
   }
