@@ -11,17 +11,25 @@ interface Pairing {
 }
 
 /** The name under which the results of a scope are, given the one that it had in the first release. */
-export async function storedName(store: Store, name: string, former: string, mayWrite: boolean): Promise<string> {
+export async function storedName(
+  store: Store,
+  name: string,
+  formerName: () => string,
+  mayWrite: boolean,
+): Promise<string> {
   const read = async (document: string) => {
     const pairing = await readJson<Pairing>(store, document);
     return isLater(pairing, VERSION) ? "" : pairing?.scope;
   };
   const pair = (document: string, scope: string) => createJson<Pairing>(store, document, { version: VERSION, scope });
+  // The former name takes a second analysis, which a scope that has results of its own can do without.
+  if (await store.hasResults(name)) return name;
+  const former = formerName();
   if (name === former) return name;
   // The former name also changes with edits that no longer count, so the pair is kept in both directions.
   const [known, hasFormer] = await Promise.all([read(`scopes/former/${name}`), store.hasResults(former)]);
   if (known) return known;
-  if (!hasFormer || (await store.hasResults(name))) return name;
+  if (!hasFormer) return name;
 
   const claim = `scopes/present/${former}`;
   if (mayWrite && (await read(claim)) === undefined) await pair(claim, name);

@@ -12,7 +12,7 @@ import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type Definition, type Doubt, type Fingerprint, type LateWrite } from "./fingerprint/index.js";
 import { keepingFor } from "./fingerprint/kept.js";
-import { memoize } from "./fingerprint/memoize.js";
+import { memoize, once } from "./fingerprint/memoize.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 import { mockIn, runningTest } from "./test-runner.js";
 
@@ -77,7 +77,14 @@ export class ScopeReader {
       return scopePrefix(task.name) + hashOf(JSON.stringify(keyed), 32);
     };
     const present = ({ digest }: Fingerprint) => digest;
-    const scope = { name: nameBy(present), parts: { ...code.parts, ...restBy(present) } };
+    const rest = restBy(present);
+    const partsOf = once(() => ({ ...code.parts, ...rest }));
+    const scope = {
+      name: nameBy(present),
+      get parts() {
+        return partsOf();
+      },
+    };
     this.formerNames.set(scope, () => nameBy((one) => one.formerDigest?.() ?? one.digest));
     return scope;
   }

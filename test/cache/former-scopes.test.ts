@@ -11,16 +11,16 @@ async function storeOfFirstRelease() {
 
 it("hands former results to one scope, and to no later edit", async () => {
   const store = await storeOfFirstRelease();
-  expect(await storedName(store, "first", "old", true)).toBe("old");
-  expect(await storedName(store, "edited", "old", true)).toBe("edited");
-  expect(await storedName(store, "edited", "old", false)).toBe("edited");
-  expect(await storedName(store, "first", "changed by an edit that no longer counts", true)).toBe("old");
+  expect(await storedName(store, "first", () => "old", true)).toBe("old");
+  expect(await storedName(store, "edited", () => "old", true)).toBe("edited");
+  expect(await storedName(store, "edited", () => "old", false)).toBe("edited");
+  expect(await storedName(store, "first", () => "changed by an edit that no longer counts", true)).toBe("old");
 });
 
 it("writes nothing in a dry run, or where there are no former results", async () => {
   const store = await storeOfFirstRelease();
-  expect(await storedName(store, "first", "old", false)).toBe("old");
-  expect(await storedName(store, "other", "empty", true)).toBe("other");
+  expect(await storedName(store, "first", () => "old", false)).toBe("old");
+  expect(await storedName(store, "other", () => "empty", true)).toBe("other");
   expect(await store.listDocuments("scopes")).toEqual([]);
 });
 

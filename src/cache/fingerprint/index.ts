@@ -11,7 +11,7 @@ import type { Doubt } from "./doubts.js";
 import { KeptAnswers, trimKept, type Keeping } from "./kept.js";
 import type { LateWrite } from "./late-writes.js";
 import { readLiveFunction } from "./live-function.js";
-import { memoize } from "./memoize.js";
+import { memoize, once } from "./memoize.js";
 import { sha256 } from "./normal-form.js";
 import { isOwnFile } from "./packages.js";
 import { preloadsIn } from "./preloads.js";
@@ -95,21 +95,34 @@ export class CodeReader {
     if (!reading) return undefined;
     const { setting, place, captured, query, key } = reading;
     const { kept, analysis, roots } = setting;
-    const summary = kept.get(`summary ${key}`, () => analysis().summary(query));
-
-    const parts = { ...summary.parts };
-    const [file] = roots.local;
-    if (file !== undefined && summary.own) {
-      const label = `${name} in ${basename(file)}`;
-      parts[label] = label in parts ? shortHash(parts[label] + summary.own) : summary.own;
-    }
-    for (const [variable, hash] of captured.values) parts[`captured ${variable}`] = shortHash(hash);
+    const summary = kept.get(`summary ${key}`, () => {
+      const { parts, ...rest } = analysis().summary(query);
+      return { ...rest, partsJson: JSON.stringify(parts) };
+    });
+    // There can be thousands, and they are needed only to say what has changed.
+    const partsOf = once(() => {
+      const parts = JSON.parse(summary.partsJson) as Record<string, string>;
+      const [file] = roots.local;
+      if (file !== undefined && summary.own) {
+        const label = `${name} in ${basename(file)}`;
+        parts[label] = label in parts ? shortHash(parts[label] + summary.own) : summary.own;
+      }
+      for (const [variable, hash] of captured.values) parts[`captured ${variable}`] = shortHash(hash);
+      return parts;
+    });
     // Where neither code nor values tell two definitions apart, their names and order must.
     const identity = place.isExact && captured.isComplete ? [] : [name, ordinal];
     const digestOf = (digest: string) => sha256(JSON.stringify([digest, [...captured.values], identity]));
     const formerDigest = () => digestOf(kept.get(`former ${key}`, () => analysis().formerDigest(query)));
     const doubt = captured.hidden === undefined ? summary.doubt : hiddenCapture(captured.hidden);
-    return { digest: digestOf(summary.digest), parts, formerDigest, ...(doubt && { doubt }) };
+    return {
+      digest: digestOf(summary.digest),
+      get parts() {
+        return partsOf();
+      },
+      formerDigest,
+      ...(doubt && { doubt }),
+    };
   }
 
   /** Where the code that the fingerprint covers is. `setupState` names the task's `ctx.state`, if it has one. */
@@ -201,11 +214,6 @@ function placeOf(call: Pick<Query, "kind" | "name" | "frames">, { kept, analysis
     return usesFrames ? undefined : place;
   });
   return byName ?? kept.get(`${key} ${JSON.stringify(call.frames())}`, () => analysis().place(call));
-}
-
-function once<Value>(compute: () => Value): () => Value {
-  const known = memoize<void, Value>(compute);
-  return () => known();
 }
 
 function hiddenCapture(variable: string): Doubt {

@@ -74,8 +74,8 @@ export class TaskPolicies {
     const { scopes } = policies;
     for (const task of run.tasks) {
       const scope = scopes && policies.scopeFor(task, scopes);
-      const name = scope && (await storedName(run.store, scope.name, scopes.formerName(scope), !isDry));
-      await policies.add(task, scope && name ? { ...scope, name } : undefined);
+      const name = scope && (await storedName(run.store, scope.name, () => scopes.formerName(scope), !isDry));
+      await policies.add(task, scope && name && name !== scope.name ? { ...scope, name } : scope);
     }
     scopes?.save();
     policies.addCallees([]);
