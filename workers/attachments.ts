@@ -109,14 +109,18 @@ export class WorkerAttachments implements Sources, Packing {
   }
 
   keepBlob(id: string, bytes: Buffer): void {
+    this.writeBlob(id, [bytes]);
+    if (!isSharedId(id)) this.keep(id, { bytes, decoded: new Map() });
+  }
+
+  writeBlob(id: string, parts: readonly Uint8Array[]): void {
     const { name, path } = this.reserve();
     try {
-      writeBytes(path, bytes);
+      writeBytes(path, parts);
     } catch (error) {
       throw new StorageError(error);
     }
     this.staged.push([id, name]);
-    if (!isSharedId(id)) this.keep(id, { bytes, decoded: new Map() });
   }
 
   /** For a reader that takes it with `share`. If it is not here, its worker has ended. */

@@ -1,5 +1,10 @@
+import { checkSize, LARGEST_VALUE } from "./encode-error.js";
+
 /** Below this length, a loop in JavaScript beats a call into Node. */
 const SHORT = 32;
+/** V8 copies a slice of a string up to this length. A longer one would keep the whole string alive. */
+const LONGEST_COPIED_SLICE = 12;
+const WINDOW = 2048;
 
 function viewOf(buffer: Buffer): DataView {
   return new DataView(buffer.buffer, buffer.byteOffset, buffer.byteLength);
@@ -25,6 +30,9 @@ export class Writer {
   length = 0;
   /** Where the buffer goes when it grows. */
   allocate: (size: number) => Buffer = Buffer.allocUnsafeSlow;
+  /** Bytes that belong at a position of the buffer, but were left where they are. `length` does not count them. */
+  private borrowed: [at: number, bytes: Uint8Array][] = [];
+  private borrowedLength = 0;
   private view: DataView;
 
   constructor(private capacity = 1024) {
@@ -37,8 +45,9 @@ export class Writer {
   }
 
   private grow(extra: number): void {
+    checkSize(this.size + extra);
     // The slack lets the small fields after one huge array fit without copying it again.
-    const grown = this.allocate(Math.max(this.length + extra + 4096, Math.ceil(this.buffer.length * 1.5)));
+    const grown = this.allocate(Math.min(Math.max(this.length + extra + 4096, this.capacity * 2), LARGEST_VALUE));
     this.buffer.copy(grown, 0, 0, this.length);
     this.buffer = grown;
     this.capacity = grown.length;
@@ -90,6 +99,40 @@ export class Writer {
     this.length += source.length;
   }
 
+  /** Like `bytes`, without the copy. Only `toParts` gives them back, and they must not change until then. */
+  borrow(source: Uint8Array): void {
+    this.borrowed.push([this.length, source]);
+    this.borrowedLength += source.length;
+  }
+
+  /** How many bytes were written or borrowed. */
+  get size(): number {
+    return this.length + this.borrowedLength;
+  }
+
+  clear(): void {
+    this.length = 0;
+    if (this.borrowedLength > 0) this.borrowed = [];
+    this.borrowedLength = 0;
+  }
+
+  /** Writes a tag and short text after its length. Gives false, and writes nothing, unless it is a byte string. */
+  shortText(tag: number, text: string): boolean {
+    const size = text.length;
+    if (size > SHORT) return false;
+    if (this.length + size + 2 > this.capacity) this.grow(size + 2);
+    const { buffer, length } = this;
+    for (let i = 0; i < size; i++) {
+      const unit = text.charCodeAt(i);
+      if (unit > 0xff) return false;
+      buffer[length + 2 + i] = unit;
+    }
+    buffer[length] = tag;
+    buffer[length + 1] = size;
+    this.length = length + 2 + size;
+    return true;
+  }
+
   /** A byte string, with nothing to mark its end. */
   raw(text: string, from = 0): void {
     const size = text.length - from;
@@ -110,6 +153,14 @@ export class Writer {
     return this.buffer.subarray(0, this.length);
   }
 
+  toParts(): Uint8Array[] {
+    const parts: Uint8Array[] = [];
+    let from = 0;
+    for (const [at, bytes] of this.borrowed) parts.push(this.buffer.subarray(from, (from = at)), bytes);
+    parts.push(this.buffer.subarray(from, this.length));
+    return parts;
+  }
+
   toString(start = 0): string {
     return latin1Of(this.buffer, start, this.length);
   }
@@ -118,6 +169,8 @@ export class Writer {
 /** Reads what a `Writer` wrote. */
 export class Reader {
   private cachedView: DataView | undefined = undefined;
+  private window = "";
+  private windowAt = 0;
 
   constructor(
     readonly buffer: Buffer,
@@ -158,5 +211,20 @@ export class Reader {
 
   sized(): string {
     return this.text(this.count());
+  }
+
+  /** Like `sized`, for a buffer with much short text: one call into Node serves many strings. */
+  sizedAmongMany(): string {
+    const size = this.count();
+    if (size > LONGEST_COPIED_SLICE) return this.text(size);
+    const { buffer, position } = this;
+    let at = position - this.windowAt;
+    if (at < 0 || at + size > this.window.length) {
+      this.window = latin1Of(buffer, position, Math.min(position + WINDOW, buffer.length));
+      this.windowAt = position;
+      at = 0;
+    }
+    this.position += size;
+    return this.window.slice(at, at + size);
   }
 }

@@ -5,6 +5,7 @@ import { setProperty } from "../util/objects.js";
 import { Reader } from "./bytes.js";
 import { SPELLINGS } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
+import { RowBuilder } from "./shapes.js";
 
 /** The bytes of a large value, and the shared parts that were already decoded from them, by position. */
 export interface Blob {
@@ -57,6 +58,11 @@ function refuseChange(): never {
 
 /** Decodes values from one buffer. */
 export class Decoder {
+  /** See `Encoder.keptAlive`. */
+  static readonly keptAlive: readonly object[] = [new Decoder(Reader.of(""), {} as Sources), new RowBuilder([])];
+
+  private builders: RowBuilder[] | undefined = undefined;
+
   constructor(
     readonly reader: Reader,
     private readonly sources: Sources,
@@ -83,7 +89,9 @@ export class Decoder {
       case Tag.NaN:
         return NaN;
       case Tag.Latin1:
-        return reader.sized();
+        return this.builders ? reader.sizedAmongMany() : reader.sized();
+      case Tag.Row:
+        return this.sealUp(this.builders![reader.count()]!.build(this));
       case Tag.Object:
         return this.sealUp(this.fields({}));
       case Tag.Array:
@@ -104,17 +112,23 @@ export class Decoder {
         const hex = reader.sized();
         return hex.startsWith("-") ? -BigInt(`0x${hex.slice(1)}`) : BigInt(`0x${hex}`);
       }
+      case Tag.FirstRow: {
+        const id = reader.count();
+        const builder = new RowBuilder(Array.from({ length: reader.count() }, () => this.key()));
+        (this.builders ??= [])[id] = builder;
+        return this.sealUp(builder.build(this));
+      }
       case Tag.Dictionary:
         return this.sealUp(this.fields(Object.create(null) as Record<string, unknown>));
       case Tag.Map: {
         const map = new Map<unknown, unknown>();
         for (let left = reader.count(); left > 0; left--) map.set(this.read(), this.read());
-        return this.sealUp(map, "set", "delete", "clear");
+        return this.sealUp(map, ["set", "delete", "clear"]);
       }
       case Tag.Set:
-        return this.sealUp(new Set(this.items()), "add", "delete", "clear");
+        return this.sealUp(new Set(this.items()), ["add", "delete", "clear"]);
       case Tag.Date:
-        return this.sealUp(new Date(this.items()[0] as number), ...DATE_SETTERS);
+        return this.sealUp(new Date(this.items()[0] as number), DATE_SETTERS);
       case Tag.RegExp:
         return new RegExp(...(this.items() as [string, string]));
       case Tag.Binary:
@@ -222,9 +236,9 @@ export class Decoder {
   }
 
   /** Freezing does not reach the contents of a Map, Set or Date, so their changing methods are replaced. */
-  private sealUp<T extends object>(value: T, ...methods: string[]): T {
+  private sealUp<T extends object>(value: T, methods?: readonly string[]): T {
     if (!this.shared) return value;
-    for (const method of methods) Object.defineProperty(value, method, { value: refuseChange });
+    for (const method of methods ?? []) Object.defineProperty(value, method, { value: refuseChange });
     return Object.freeze(value);
   }
 

@@ -2,41 +2,21 @@ import { types } from "node:util";
 import { codecs } from "../model/codecs.js";
 import { expressionIn, sharedValues, type Scalar } from "../model/nodes.js";
 import { isPlainObject } from "../util/objects.js";
-import { sharedBuffer, Writer } from "./bytes.js";
+import { Writer } from "./bytes.js";
+import { checkSize, EncodeError, locateError, propertyStep } from "./encode-error.js";
 import { isWholePath, type Folders, type Mention } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
+import { Shapes, type WrittenShape } from "./shapes.js";
+
+export { EncodeError, locateError, propertyStep };
 
 const DEEPEST = 1000;
+const SMALLEST_BORROWED: number = 2 ** 20;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-/** A value holds something that cannot go to a worker or into the store. */
-export class EncodeError extends Error {
-  override readonly name = "EncodeError";
-  private readonly path: string[] = [];
-
-  constructor(private readonly problem: string) {
-    super(problem);
-  }
-
-  /** Adds the next step outwards to the path in the message. */
-  within(step: string): this {
-    this.path.unshift(step);
-    const path = this.path.length > 12 ? [...this.path.slice(0, 12), "..."] : this.path;
-    this.message = `${path.join("")} ${this.problem}`;
-    return this;
-  }
-}
-
-export function propertyStep(key: string): string {
-  return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
-}
-
-export function locateError(error: unknown, step: string): unknown {
-  return error instanceof EncodeError ? error.within(step) : error;
-}
-
 export function writeText(writer: Writer, text: string): void {
+  if (writer.shortText(Tag.Latin1, text)) return;
   if (!BEYOND_LATIN1.test(text)) {
     writer.byte(Tag.Latin1);
     writer.sized(text);
@@ -103,13 +83,20 @@ export function someFields(value: unknown, test: OrderRule, seen = new Set<objec
  * order does not count, and leaves out what cannot change a result.
  */
 export class Encoder {
+  /** When a collection finds no instance of a class, V8 drops its optimised code, and the next value takes twice as long. */
+  static readonly keptAlive: readonly object[] = [new Encoder(new Writer(0)), new Shapes()];
+
   /** Whether the canonical form differs from the exact one just written. */
   differs = false;
   /** Whether it has met an object whose order counts. */
   isOrdered = false;
   hasShared = false;
   readonly usedFolders: string[] = [];
+  /** Set this to leave large binary data where it is, if the writer's parts are used before any other code runs. */
+  borrows = false;
   private readonly ancestors: object[] = [];
+  private shapes: Shapes | undefined = undefined;
+  private computes: Map<object, boolean> | undefined = undefined;
 
   constructor(
     private readonly writer: Writer,
@@ -151,16 +138,21 @@ export class Encoder {
   }
 
   private object(value: object): void {
-    const { writer } = this;
-    if (this.form === "exact" && sharedValues.has(value)) {
-      this.hasShared = this.differs = true;
-      writer.allocate = sharedBuffer;
-      writer.byte(Tag.Shared);
-    }
-    const prototype = Object.getPrototypeOf(value) as object | null;
-    if (prototype === Object.prototype) return this.fields(Tag.Object, value, Object.keys(value));
-    if (prototype === null) return this.fields(Tag.Dictionary, value, Object.keys(value));
+    if (this.form !== "exact" || !sharedValues.has(value)) return this.unmarked(value);
+    this.hasShared = this.differs = true;
+    this.writer.byte(Tag.Shared);
+    (this.shapes ??= new Shapes()).apart(this.unmarked.bind(this, value));
+  }
 
+  private unmarked(value: object): void {
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    if (prototype === Object.prototype) return this.plain(value);
+    if (prototype === null) return this.fields(Tag.Dictionary, value, Object.keys(value));
+    this.instance(value, prototype);
+  }
+
+  private instance(value: object, prototype: object): void {
+    const { writer } = this;
     const codec = codecs.byPrototype.get(prototype);
     if (codec) {
       writer.byte(Tag.Instance);
@@ -176,12 +168,46 @@ export class Encoder {
     if (className === "RegExp" && types.isRegExp(value)) return this.items(Tag.RegExp, [value.source, value.flags]);
     if (value instanceof Error || types.isNativeError(value)) return this.error(value);
     const kind = (BINARY_KINDS as readonly string[]).indexOf(className);
-    if (kind >= 0 && ArrayBuffer.isView(value)) {
-      return this.binary(kind, new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
-    }
-    if (kind >= 0 && types.isAnyArrayBuffer(value)) return this.binary(kind, new Uint8Array(value));
-    if (isPlainObject(value)) return this.fields(Tag.Object, value, Object.keys(value));
+    if (kind >= 0 && ArrayBuffer.isView(value))
+      return this.binary(kind, value.buffer, value.byteOffset, value.byteLength);
+    if (kind >= 0 && types.isAnyArrayBuffer(value)) return this.binary(kind, value, 0, value.byteLength);
+    if (isPlainObject(value)) return this.plain(value);
     throw new EncodeError(refusal(value, className));
+  }
+
+  /** Only an object whose order counts may be a row. The others have digests in stores of the first release. */
+  private plain(object: object): void {
+    const keys = Object.keys(object);
+    const isOrdered = keys.length > 1 && this.orderCounts?.(keys);
+    const shape = isOrdered && (this.shapes ??= new Shapes()).of(keys, this.ancestors.length);
+    if (shape) this.row(shape, object as Record<string, unknown>);
+    else this.fields(Tag.Object, object, keys);
+  }
+
+  private row(shape: WrittenShape, row: Record<string, unknown>): void {
+    const { writer } = this;
+    const { keys } = shape;
+    writer.byte(shape.isWritten ? Tag.Row : Tag.FirstRow);
+    writer.count(shape.id);
+    if (!shape.isWritten) {
+      shape.isWritten = this.isOrdered = true;
+      writer.count(keys.length);
+      for (const key of keys) this.text(key);
+    }
+    let i = 0;
+    try {
+      // V8 reads a field fastest inside for-in. The second loop takes over if a getter has removed one.
+      for (const key in row) {
+        if (key !== keys[i]) break;
+        const value = row[key];
+        if (typeof value === "number") writeScalar(writer, value);
+        else this.write(value);
+        i++;
+      }
+      for (; i < keys.length; i++) this.write(row[keys[i]!]);
+    } catch (error) {
+      throw locateError(error, propertyStep(keys[i]!));
+    }
   }
 
   private fields(tag: Tag, object: object, keys: string[], hasOrder = keys.length > 1): void {
@@ -247,16 +273,35 @@ export class Encoder {
     this.fields(Tag.Object, error, hidden, false);
   }
 
-  private binary(kind: number, bytes: Uint8Array): void {
+  private binary(kind: number, memory: ArrayBufferLike, offset: number, size: number): void {
     const { writer } = this;
-    this.folders?.checkBytes(bytes);
     writer.byte(Tag.Binary);
     writer.byte(kind);
-    writer.count(bytes.length);
-    const padding = (ALIGNMENT - ((writer.length + 1) % ALIGNMENT)) % ALIGNMENT;
+    writer.count(size);
+    const padding = (ALIGNMENT - ((writer.size + 1) % ALIGNMENT)) % ALIGNMENT;
     writer.sized("\0".repeat(padding));
-    writer.bytes(bytes);
+    checkSize(writer.size + size);
+    const bytes = new Uint8Array(memory, offset, size);
+    this.folders?.checkBytes(bytes);
+    if (this.borrows && size >= SMALLEST_BORROWED && this.staysAsItIs(memory)) writer.borrow(bytes);
+    else writer.bytes(bytes);
   }
+
+  /** Another thread may write to shared memory, and a codec or getter may fill the same memory again. */
+  private staysAsItIs(memory: ArrayBufferLike): boolean {
+    const computes = (this.computes ??= new Map<object, boolean>());
+    for (const holder of this.ancestors) {
+      if (!computes.has(holder)) computes.set(holder, computesItsParts(holder));
+      if (computes.get(holder)) return false;
+    }
+    return !types.isSharedArrayBuffer(memory);
+  }
+}
+
+function computesItsParts(holder: object): boolean {
+  if (types.isProxy(holder) || codecs.byPrototype.has(Object.getPrototypeOf(holder) as object)) return true;
+  if (ArrayBuffer.isView(holder)) return false;
+  return Object.keys(holder).some((key) => Object.getOwnPropertyDescriptor(holder, key)!.get);
 }
 
 function refusal(value: object, className: string): string {

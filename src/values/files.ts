@@ -18,10 +18,10 @@ export function writeFully(fd: number, bytes: Uint8Array): void {
   for (let at = 0; at < bytes.length;) at += writeSync(fd, bytes, at, Math.min(bytes.length - at, LARGEST_CALL));
 }
 
-export function writeBytes(path: string, bytes: Uint8Array, flags = "w"): void {
+export function writeBytes(path: string, bytes: Uint8Array | readonly Uint8Array[], flags = "w"): void {
   const fd = openSync(path, flags);
   try {
-    writeFully(fd, bytes);
+    for (const part of ArrayBuffer.isView(bytes) ? [bytes] : bytes) writeFully(fd, part);
   } finally {
     closeSync(fd);
   }

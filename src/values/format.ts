@@ -33,6 +33,10 @@ export const enum Tag {
   Path = 23,
   /** Text that names task folders anywhere: its size, its first piece, then each folder's id, spelling and next piece. */
   TextWithPaths = 24,
+  /** An object whose keys later ones use again: a number for them, the keys, then its values. */
+  FirstRow = 25,
+  /** An object with the keys of the latest `FirstRow` of that number: the number, then its values. */
+  Row = 26,
 
   /** A value's digest and attachments, then the value. */
   Sealed = 32,

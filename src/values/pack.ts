@@ -2,8 +2,9 @@
 // place of holding it. These bytes are in stores and in cache keys, so they must not change.
 import { randomBytes } from "node:crypto";
 import { isScalar } from "../model/nodes.js";
-import { Writer } from "./bytes.js";
-import { checksumOf, digestOf, toHex } from "./digest.js";
+import { sharedBuffer, Writer } from "./bytes.js";
+import { checksumOf, digestOf, digestOfParts, toHex } from "./digest.js";
+import { checkSize } from "./encode-error.js";
 import { Encoder, writeScalar, type OrderRule } from "./encode.js";
 import type { Folders } from "./folders.js";
 import { Tag } from "./format.js";
@@ -17,6 +18,8 @@ export interface Packing {
   readonly keyed: boolean;
   /** Takes the bytes of a large value. */
   keepBlob(id: string, bytes: Buffer): void;
+  /** Saves joining a value that holds large binary data. The parts are the task's own memory, and cannot be kept. */
+  writeBlob?(id: string, parts: readonly Uint8Array[]): void;
   /** Where the bytes of large values are built. */
   readonly allocate?: (size: number) => Buffer;
 }
@@ -53,16 +56,27 @@ export function isIntact(id: string, bytes: Uint8Array): boolean {
 }
 
 const spareWriters: Writer[] = [];
-const SPARE_CAPACITY = 128 * 1024;
+const FIRST_CAPACITY = 128 * 1024;
+/** Fresh memory is slow, so a writer that has grown is used again, up to this size. */
+const LARGEST_SPARE: number = 2 ** 24;
 
-/** Borrowing is safe when a codec or getter encodes something of its own meanwhile. */
-function withWriter<T>(allocate: Packing["allocate"], use: (writer: Writer) => T): T {
-  const writer = spareWriters.pop() ?? new Writer(SPARE_CAPACITY);
-  writer.length = 0;
-  writer.allocate = allocate ?? Buffer.allocUnsafeSlow;
+/** This is safe when a codec or getter encodes something of its own meanwhile. */
+function withWriter<T>(use: (writer: Writer) => T): T {
+  const writer = spareWriters.pop() ?? new Writer(FIRST_CAPACITY);
   const result = use(writer);
-  if (writer.buffer.length === SPARE_CAPACITY) spareWriters.push(writer);
+  writer.clear();
+  if (writer.buffer.length <= LARGEST_SPARE) spareWriters.push(writer);
   return result;
+}
+
+function encode(encoder: Encoder, value: unknown): Encoder {
+  encoder.borrows = true;
+  encoder.write(value);
+  return encoder;
+}
+
+function hashOf(writer: Writer): { digest: string; checksum?: number } {
+  return writer.size > LARGEST_INLINE.keyed ? digestOfParts(writer.toParts()) : { digest: digestOf(writer.toBytes()) };
 }
 
 /** Writes the packed form of `value`, and adds the ids of its attachments to `attached`. */
@@ -76,47 +90,65 @@ export function writePacked(
   largestInline?: number,
 ): void {
   if (isScalar(value) && !(folders && typeof value === "string")) return writeScalar(out, value);
-  withWriter(packing.allocate, (writer) => {
-    const encoder = new Encoder(writer, "exact", folders, orderCounts);
-    encoder.write(value);
+  withWriter((writer) => {
+    const encoder = encode(new Encoder(writer, "exact", folders, orderCounts), value);
+    checkSize(writer.size);
     if (isScalar(value) && encoder.usedFolders.length === 0) return writeScalar(out, value);
-    let digest = "";
+    const seal: Seal = { digest: "", ids: encoder.usedFolders, shared: encoder.hasShared };
     if (packing.keyed) {
-      digest = encoder.differs ? canonicalDigest(value, folders, orderCounts) : digestOf(writer.toBytes());
-      if (encoder.isOrdered) digest += ORDERED;
+      if (encoder.differs) seal.digest = canonicalDigest(value, folders, orderCounts);
+      else Object.assign(seal, hashOf(writer));
+      if (encoder.isOrdered) seal.digest += ORDERED;
     }
-    const seal = { digest, ids: encoder.usedFolders, shared: encoder.hasShared };
     writeSealed(out, writer, seal, packing, largestInline);
     attached.push(...seal.ids);
   });
 }
 
 export function canonicalDigest(value: unknown, folders?: Folders, orderCounts?: OrderRule): string {
-  return withWriter(undefined, (writer) => {
-    new Encoder(writer, "canonical", folders, orderCounts).write(value);
-    return digestOf(writer.toBytes());
+  return withWriter((writer) => {
+    encode(new Encoder(writer, "canonical", folders, orderCounts), value);
+    return hashOf(writer).digest;
   });
+}
+
+interface Seal {
+  digest: string;
+  /** That of the encoded value, if it is known already. */
+  checksum?: number;
+  readonly ids: string[];
+  readonly shared: boolean;
+}
+
+/** The bytes of `body` in one piece that nothing will write to again. */
+function bytesToKeep(body: Writer, allocate: (size: number) => Buffer): Buffer {
+  const isSpent = body.buffer.length > LARGEST_SPARE && body.size === body.length;
+  if (isSpent && body.allocate === allocate) return body.toBytes();
+  const bytes = allocate(body.size);
+  let at = 0;
+  for (const part of body.toParts()) {
+    bytes.set(part, at);
+    at += part.length;
+  }
+  return bytes;
 }
 
 /** Seals the encoded value in `body`. If it goes to a blob, the blob's id is added to `seal.ids`. */
 export function writeSealed(
   out: Writer,
   body: Writer,
-  { digest, ids, shared }: { digest: string; ids: string[]; shared: boolean },
+  { digest, checksum, ids, shared }: Seal,
   packing: Packing,
   largestInline: number = packing.keyed ? LARGEST_INLINE.keyed : LARGEST_INLINE.unkeyed,
 ): void {
   let blob: string | undefined;
-  if (shared || body.length > largestInline) {
-    let bytes = body.toBytes();
-    // A small buffer is used again, and a large one may have grown before anything was marked as shared.
-    if (body.buffer.length <= SPARE_CAPACITY || (shared && !(bytes.buffer instanceof SharedArrayBuffer))) {
-      bytes = body.allocate(body.length);
-      body.buffer.copy(bytes, 0, 0, body.length);
-    }
-    const name = digest ? `${toHex(digest.replace(ORDERED, ""))}-${checksumOf(bytes).toString(16)}` : uniqueName();
-    blob = `${name}+${bytes.length}${shared ? SHARED_SUFFIX : ""}`;
-    packing.keepBlob(blob, bytes);
+  if (shared || body.size > largestInline) {
+    const parts = body.toParts();
+    if (digest) checksum ??= parts.reduce((sum, part) => checksumOf(part, sum), 0);
+    const name = digest ? `${toHex(digest.replace(ORDERED, ""))}-${checksum!.toString(16)}` : uniqueName();
+    blob = `${name}+${body.size}${shared ? SHARED_SUFFIX : ""}`;
+    if (parts.length > 1 && packing.writeBlob) packing.writeBlob(blob, parts);
+    else packing.keepBlob(blob, bytesToKeep(body, shared ? sharedBuffer : (packing.allocate ?? body.allocate)));
     ids.push(blob);
   }
   out.byte(Tag.Sealed);
@@ -136,7 +168,7 @@ export function attachmentSize(id: string): number {
 }
 
 export function pack(value: unknown, packing: Packing, folders?: Folders, orderCounts?: OrderRule): string {
-  return withWriter(undefined, (writer) => {
+  return withWriter((writer) => {
     writePacked(writer, value, packing, [], folders, orderCounts);
     return writer.toString();
   });
