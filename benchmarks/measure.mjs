@@ -147,6 +147,15 @@ const JOBS = {
     };
   },
 
+  async sleeps({ count, ms }) {
+    if (who !== "millrace") {
+      const sleep = (pool, i) => pool.run({ ms }, { name: "sleep" }).then(() => i);
+      return onPool(async (pool) => checksum(await Promise.all(range(count).map((i) => sleep(pool, i)))));
+    }
+    const { sleeps } = await import("./sleep-tasks.mjs");
+    return ours(() => sleeps(count, ms));
+  },
+
   branches: ({ count, mb }) => ours(({ branches }) => branches(count, mb)),
 
   trace({ path, scale }) {

@@ -6,6 +6,7 @@ import { checksum, roundsPerMicrosecond, runSerially, SHAPES } from "../dist/ben
 import { cluster } from "./cluster.mjs";
 import { check, measure, pathTo, runNode, withFolder } from "./harness.mjs";
 import { largeProject } from "./large-project.mjs";
+import { manyWorkers } from "./many-workers.mjs";
 import { findDask, runDask } from "./peers/dask.mjs";
 import { phases, stg } from "./planner.mjs";
 import { reportPage } from "./report.mjs";
@@ -304,6 +305,7 @@ export const SCENARIOS = {
   "big-file": bigFile,
   "big-folder": bigFolder,
   memory,
+  "many-workers": manyWorkers,
   request,
   stream,
   cluster,
