@@ -60,6 +60,25 @@ const bindOnce = {
   },
 };
 
+/** Node's own modules that take a thread milliseconds to load, and that many threads never call. */
+const COSTLY_BUILTINS = ["child_process", "crypto", "fs/promises", "os", "timers/promises", "v8", "zlib"];
+
+/** Requires those at their first use. One that is imported whole, and not by names, stays as it is. */
+const lazyBuiltins = {
+  name: "lazy-builtins",
+  renderChunk(code) {
+    for (const [statement, name, call, id] of code.matchAll(/^let (\w+) = (require\("node:([\w/]+)"\));$/gm)) {
+      if (!COSTLY_BUILTINS.includes(id) || code.includes(`__toESM(${name}`)) continue;
+      code = code
+        .replace(statement, `let ${name}; const ${name}_get = () => ${name} ??= ${call};`)
+        .replaceAll(new RegExp(`(new )?\\b${name}\\.`, "g"), (_, made) =>
+          made ? `new (${name}_get()).` : `${name}_get().`,
+        );
+    }
+    return code;
+  },
+};
+
 async function bundleProduct() {
   const groups = Object.entries(SHARED_FILES).map(([name, modules]) => ({
     name,
@@ -67,7 +86,7 @@ async function bundleProduct() {
   }));
   const { output } = await build({
     ...forNode,
-    plugins: [bindOnce, compact],
+    plugins: [bindOnce, lazyBuiltins, compact],
     input: { ...LIBRARY_ENTRIES, ...PROGRAM_ENTRIES },
     output: {
       dir: "dist",

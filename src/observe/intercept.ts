@@ -1,5 +1,4 @@
 // Wraps the ways in which JavaScript reaches files, programs and native code. The wrappers only report.
-import childProcess from "node:child_process";
 import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import type { Boundary } from "./stack.js";
@@ -192,6 +191,8 @@ function wrapNative(original: Call): Call {
 export function intercept(current: () => Witness | undefined): () => void {
   const restores: (() => void)[] = [];
   witnessOf = current;
+  // Not imported, since a run without keys has no use for it.
+  const childProcess = process.getBuiltinModule("node:child_process");
   for (const name of Object.keys(FILE_FUNCTIONS)) {
     replace(fs, name, (original) => wrapFileFunction(original, name, "callback"), restores);
     replace(fs, `${name}Sync`, (original) => wrapFileFunction(original, name, "sync"), restores);

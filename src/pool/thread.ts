@@ -1,4 +1,5 @@
 import { createRequire } from "node:module";
+import { availableParallelism } from "node:os";
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 import { expose, wrap, type Endpoint, type Remote } from "comlink";
 import type * as Piscina from "piscina";
@@ -7,6 +8,7 @@ import { MemoryJournal } from "../../workers/journal.js";
 import type { Batch, Lifecycle, Reply } from "../../workers/protocol.js";
 import type { ThreadStart } from "../../workers/thread-entry.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
+import { BootQueue } from "./boot-queue.js";
 import { inheritedFlags, OpenBatches, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 /** Native code that blocks keeps a thread from ending. The run does not wait for it longer than this. */
@@ -14,6 +16,8 @@ const TERMINATE_TIMEOUT_MS = 2000;
 /** A thread refuses V8's flags, which hold for the whole process anyway. */
 const THREAD_FLAGS =
   /^(-r|--require|--import|-C|--conditions|--experimental-.*|--no-warnings|--preserve-symlinks)(=|$)/;
+
+const boots = new BootQueue(availableParallelism());
 
 type Message = { readonly start?: ThreadStart; readonly batch: Batch };
 
@@ -37,6 +41,8 @@ export class ThreadWorker implements Worker {
   readonly sharesMemory = true;
   death: Thrown | undefined;
   private readonly pool: Piscina.Piscina;
+  /** Gives up the thread's turn to boot. */
+  private leaveQueue: (() => void) | undefined;
   private readonly died: Promise<void>;
   private die!: (reason: Thrown) => void;
   private readonly open = new OpenBatches();
@@ -54,6 +60,7 @@ export class ThreadWorker implements Worker {
     this.died = new Promise((resolve) => {
       this.die = (reason) => {
         this.death ??= reason;
+        this.leaveQueue?.();
         // Batches end only once a killed thread has stopped, so that its successor never works beside it.
         if (!this.isStopping) this.open.endAll();
         resolve();
@@ -78,11 +85,14 @@ export class ThreadWorker implements Worker {
     // A death during a batch comes with its reason, a moment after this event.
     this.pool.on("workerDestroy", () => setImmediate(() => this.die(fault("WorkerCrash", "The worker thread ended."))));
     const booted = (): void => {
+      this.leaveQueue!();
       const { early } = this;
       this.early = undefined;
       for (const message of early!) this.send(message);
     };
-    this.pool.run({}).then(booted, (error: unknown) => this.die(describeDeath(error)));
+    // piscina starts the thread for its first message.
+    const boot = async (): Promise<unknown> => this.pool.run({});
+    this.leaveQueue = boots.join(() => void boot().then(booted, (error: unknown) => this.die(describeDeath(error))));
   }
 
   run(batch: Batch, init: WorkerInit): Promise<BatchEnd> {
@@ -150,6 +160,7 @@ export class ThreadWorker implements Worker {
     const wasAlive = !this.death;
     this.death ??= fault("WorkerCrash", "The worker was stopped.");
     this.isStopping = true;
+    this.leaveQueue!();
     let timer: NodeJS.Timeout | undefined;
     await Promise.race([
       this.pool.destroy().then(() => (this.hasExited = wasAlive)),
