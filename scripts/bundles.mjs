@@ -3,6 +3,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import * as esbuild from "esbuild";
+import { parseSync, Visitor } from "oxc-parser";
 import { build } from "rolldown";
 
 export const LIBRARY_ENTRIES = {
@@ -16,6 +17,7 @@ const PROGRAM_ENTRIES = {
   detached: "src/cli/detached-entry.ts",
   "worker-thread": "workers/thread-entry.ts",
   "worker-process": "workers/process-entry.ts",
+  "code-cache": "src/load/code-cache.ts",
   "worker-watchdog": "workers/watchdog-entry.ts",
 };
 
@@ -79,6 +81,27 @@ const lazyBuiltins = {
   },
 };
 
+/** The programs that load their parts through src/load/code-cache.ts. A user's process is left to its own loader. */
+const CACHED_ENTRIES = ["cli", "worker-thread", "worker-process"];
+
+const codeCache = {
+  name: "code-cache",
+  renderChunk(code, { name, isEntry }) {
+    if (isEntry) {
+      if (!CACHED_ENTRIES.includes(name)) return code;
+      return code.replaceAll('require("./part-', 'require("./code-cache.cjs").requireCached("./part-');
+    }
+    const starts = [];
+    new Visitor({ ImportExpression: ({ start }) => starts.push(start) }).visit(parseSync("part.cjs", code).program);
+    if (starts.length === 0) return code;
+    for (const start of starts.sort((a, b) => b - a)) code = `${code.slice(0, start)}$${code.slice(start)}`;
+    return `${code}
+      function $import(specifier, options) {
+        return module.importNatively ? module.importNatively(specifier, options) : import(specifier, options);
+      }`;
+  },
+};
+
 async function bundleProduct() {
   const groups = Object.entries(SHARED_FILES).map(([name, modules]) => ({
     name,
@@ -86,7 +109,7 @@ async function bundleProduct() {
   }));
   const { output } = await build({
     ...forNode,
-    plugins: [bindOnce, lazyBuiltins, compact],
+    plugins: [bindOnce, lazyBuiltins, codeCache, compact],
     input: { ...LIBRARY_ENTRIES, ...PROGRAM_ENTRIES },
     output: {
       dir: "dist",

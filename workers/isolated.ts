@@ -2,6 +2,7 @@ import { getHeapStatistics } from "node:v8";
 import { isMainThread } from "node:worker_threads";
 import { expose, wrap, type Endpoint } from "comlink";
 import { startImportLog } from "../src/load/import-log.js";
+import { takePrecompiled } from "../src/load/precompile.js";
 import { intercept } from "../src/observe/intercept.js";
 import { watchProcess } from "../src/observe/process-state.js";
 import type { Trail } from "../src/observe/trail.js";
@@ -18,6 +19,7 @@ export type RunBatch = (batch: Batch) => Promise<Reply | undefined>;
 export function startWorker(settings: WorkerSettings, journal: JournalWriter, endpoint: Endpoint): RunBatch {
   for (const name of Object.keys(process.env)) if (settings.env[name] === undefined) delete process.env[name];
   Object.assign(process.env, settings.env);
+  if (settings.precompiled) takePrecompiled(settings.precompiled);
   const finder = new TaskFinder(settings);
   const runtime = new Runtime(settings, journal, wrap<Host>(endpoint) as Host, (callee) => finder.find(callee));
   const lifecycle: Lifecycle = {

@@ -1,4 +1,5 @@
 import { Worker } from "node:worker_threads";
+import { saveCodeCache } from "../src/load/code-cache.js";
 import { channelEndpoint, JOURNAL_FD, type ChannelMessage } from "./channel.js";
 import { startWorker, type RunBatch } from "./isolated.js";
 import { FileJournal } from "./journal.js";
@@ -20,11 +21,13 @@ process.on("message", (message: ChannelMessage) => {
   if (message.millrace !== "batch") return;
   if (message.settings) runBatch = startWorker(message.settings, new FileJournal(JOURNAL_FD), endpoint);
   const batch = message.batch.id;
-  runBatch(message.batch).then(
-    (reply) => send({ millrace: "ended", batch, reply }),
-    (error: NodeJS.ErrnoException) =>
-      send({ millrace: "unjournalled", batch, message: error.message, code: error.code }),
-  );
+  runBatch(message.batch)
+    .finally(saveCodeCache)
+    .then(
+      (reply) => send({ millrace: "ended", batch, reply }),
+      (error: NodeJS.ErrnoException) =>
+        send({ millrace: "unjournalled", batch, message: error.message, code: error.code }),
+    );
 });
 // The orchestrator decides when to stop. Where the console sends Ctrl-C to every process, it must not end this one.
 process.on("SIGINT", () => {});

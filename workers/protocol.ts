@@ -1,3 +1,4 @@
+import type { Precompiled } from "../src/load/precompile.js";
 import type { ContextTexts } from "../src/context/texts.js";
 import type { ConfigLayout } from "../src/model/config.js";
 import type { LogLevel, Resource } from "../src/model/context.js";
@@ -27,6 +28,8 @@ export interface WorkerSettings extends ObserverSettings {
   readonly env: Readonly<Record<string, string | undefined>>;
   /** The text of the user's files as they were when the run computed its keys. */
   readonly sources: ReadonlyMap<string, string>;
+  /** Added for a thread or a process, as it starts. */
+  readonly precompiled?: Precompiled;
   /** The modules that register codecs. */
   readonly codecOrigins: readonly string[];
   readonly reportsMemory: boolean;

@@ -1,6 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Endpoint } from "comlink";
-import { loadAddons } from "../src/load/oxc.js";
+import { saveCodeCache } from "../src/load/code-cache.js";
 import { fromExpress, type ExpressBatch, type ExpressReply } from "./express.js";
 import { startWorker, type RunBatch } from "./isolated.js";
 import { MemoryJournal } from "./journal.js";
@@ -16,8 +16,6 @@ export interface ThreadStart {
 
 let runBatch: RunBatch;
 
-// The orchestrator is still planning, so this costs the first task nothing.
-loadAddons();
 // Not `require`: Node 20 aborts the whole process if a thread is ended while it requires an ES module, as a spare may be.
 const loaded = import(new URL("./index.js", import.meta.url).href).then(() => undefined);
 
@@ -38,5 +36,5 @@ export default function handle(message: {
 }): ReturnType<RunBatch> {
   const { start, batch } = message;
   if (start) initialize(start);
-  return batch ? runBatch(batch) : loaded;
+  return batch ? runBatch(batch).finally(saveCodeCache) : loaded;
 }

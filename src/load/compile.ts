@@ -20,21 +20,38 @@ const COMMONJS_STAND_INS = {
   require: `process.getBuiltinModule("node:module").createRequire(import.meta.url)`,
 };
 
-const compiled = new Map<string, { readonly text: string; readonly result: Compiled }>();
+/** A result, and all that it follows from. */
+export interface CompiledText {
+  readonly text: string;
+  readonly declaredModule: boolean;
+  readonly result: Compiled;
+}
+
+const compiled = new Map<string, CompiledText>();
+
+export function compiledSoFar(file: string): CompiledText | undefined {
+  return compiled.get(file);
+}
+
+/** Takes what another thread has compiled. */
+export function takeCompiled(modules: ReadonlyMap<string, CompiledText>): void {
+  for (const [file, module] of modules) compiled.set(file, module);
+}
 
 /** Turns a user's module into JavaScript. Its syntax decides the format; the package's `type` only breaks a tie. */
 export function compile(file: string): Compiled {
   logImport(file);
   const text = readSource(file);
   const known = compiled.get(file);
-  const result = known?.text === text ? known.result : compileText(file, text);
-  compiled.set(file, { text, result });
+  const declaredModule = /\.m[jt]s$/.test(file) || (/\.[jt]s$/.test(file) && isInModulePackage(file));
+  if (known?.text === text && known.declaredModule === declaredModule) return known.result;
+  const result = compileText(file, text, declaredModule);
+  compiled.set(file, { text, declaredModule, result });
   return result;
 }
 
-function compileText(file: string, text: string): Compiled {
+function compileText(file: string, text: string, declaredModule: boolean): Compiled {
   const typed = isTypeScript(file);
-  const declaredModule = /\.m[jt]s$/.test(file) || (/\.[jt]s$/.test(file) && isInModulePackage(file));
   if (!typed && !declaredModule && parsesAsCommonJs(text)) return { format: "commonjs", code: text };
 
   const result = transform(file, text, declaredModule ? { sourceType: "module" } : {});

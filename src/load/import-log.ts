@@ -36,6 +36,17 @@ export function logImport(file: string, by?: LoggedImport["by"]): void {
   else log.push(entry);
 }
 
+/** Runs `act`, which only looks at modules and loads none. */
+export function unlogged(act: () => void): void {
+  const paused = log;
+  log = undefined;
+  try {
+    act();
+  } finally {
+    log = paused;
+  }
+}
+
 /** All that was logged so far. */
 export function importLog(): readonly LoggedImport[] {
   for (let got; isReceiver && (got = receiveMessageOnPort(port!));) log!.push(got.message as LoggedImport);

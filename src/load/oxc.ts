@@ -21,12 +21,6 @@ export function oxcTransform(): Pick<typeof Transform, "transformSync"> {
   return (transformer ??= (addonOf("oxc-transform") ?? requireDependency("oxc-transform")) as typeof Transform);
 }
 
-/** Loads what importing any user's module needs, ahead of time. */
-export function loadAddons(): void {
-  oxcResolver();
-  oxcTransform();
-}
-
 /** The package only picks an add-on and re-exports it, which takes three times as long as loading the add-on. */
 export function addonOf(name: "oxc-parser" | "oxc-resolver" | "oxc-transform"): unknown {
   // Under Yarn's Plug'n'Play, the package also configures its add-on.

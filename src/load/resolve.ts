@@ -13,9 +13,28 @@ const TYPESCRIPT_TWINS: Readonly<Record<string, string>> = { ".js": ".ts", ".mjs
 const SCRIPT_FIRST = [".js", ".ts", ".mjs", ".mts", ".cjs", ".cts", ".json", ".node"];
 const TYPESCRIPT_FIRST = [".ts", ".js", ".mts", ".mjs", ".cts", ".cjs", ".json", ".node"];
 
+let recorded: Map<string, string> | undefined;
+let given: ReadonlyMap<string, string> | undefined;
+
+/** Runs `act`, and gives the answers that it needed the resolver's add-on for. */
+export function recordResolutions(act: () => void): Map<string, string> {
+  const answers = (recorded = new Map<string, string>());
+  try {
+    act();
+  } finally {
+    recorded = undefined;
+  }
+  return answers;
+}
+
+/** Has a worker use the answers that its run recorded, for as long as their files exist. */
+export function takeResolutions(answers: ReadonlyMap<string, string>): void {
+  given = answers;
+}
+
 /**
  * The real path of the file that `specifier` names in `fromFile`, or undefined for a Node builtin and for what cannot
- * be found. Nothing is remembered between calls, so the answer always reflects the disk.
+ * be found. Apart from what a worker is given, nothing is remembered between calls, so the answer reflects the disk.
  */
 export function resolveImport(specifier: string, fromFile: string, kind: ImportKind = "import"): string | undefined {
   const file = findImport(specifier, fromFile, kind);
@@ -67,9 +86,18 @@ function resolveByName(name: string, fromFile: string, kind: ImportKind): string
 }
 
 function resolveWithOxc(request: string, fromFile: string, kind: ImportKind): string | undefined {
+  const conditionNames = ["node", "node-addons", "module-sync", kind, ...customConditions()];
+  const question = JSON.stringify([request, fromFile, conditionNames]);
+  const known = recorded ? undefined : given?.get(question);
+  const file = known && existsSync(known) ? known : askOxc(request, fromFile, conditionNames);
+  if (file) recorded?.set(question, file);
+  return file;
+}
+
+function askOxc(request: string, fromFile: string, conditionNames: string[]): string | undefined {
   const { ResolverFactory } = oxcResolver();
   const options = {
-    conditionNames: ["node", "node-addons", "module-sync", kind, ...customConditions()],
+    conditionNames,
     extensionAlias: { ".js": [".js", ".ts"], ".mjs": [".mjs", ".mts"], ".cjs": [".cjs", ".cts"] },
   };
   // Node's own order goes first, so that a package which ships its sources beside its build gives the build.

@@ -9,7 +9,7 @@ import type { Batch, Lifecycle } from "../../workers/protocol.js";
 import { fault, type Thrown } from "../values/failure.js";
 import { uniqueName } from "../values/pack.js";
 import type { WorkerSlot } from "./resources.js";
-import { inheritedFlags, OpenBatches, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
+import { inheritedFlags, OpenBatches, settingsToSend, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 const KEPT_STDERR = 8000;
 /** How long a dead worker's last output may take to arrive. */
@@ -98,7 +98,7 @@ export class ProcessWorker implements Worker {
     const isFirst = !this.init;
     this.init = init;
     if (isFirst) expose(init.host, this.endpoint);
-    this.send({ millrace: "batch", settings: isFirst ? init.settings : undefined, batch });
+    this.send({ millrace: "batch", settings: isFirst ? settingsToSend(init) : undefined, batch });
     return this.open.add(batch.id);
   }
 

@@ -9,7 +9,7 @@ import type { Batch, Lifecycle, Reply } from "../../workers/protocol.js";
 import type { ThreadStart } from "../../workers/thread-entry.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { BootQueue } from "./boot-queue.js";
-import { inheritedFlags, OpenBatches, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
+import { inheritedFlags, OpenBatches, settingsToSend, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 /** Native code that blocks keeps a thread from ending. The run does not wait for it longer than this. */
 const TERMINATE_TIMEOUT_MS = 2000;
@@ -107,15 +107,15 @@ export class ThreadWorker implements Worker {
     return this.open.add(batch.id);
   }
 
-  private initialize({ settings, host }: WorkerInit): ThreadStart {
+  private initialize(init: WorkerInit): ThreadStart {
     const { port1, port2 } = (this.channel = new MessageChannel());
-    expose(host, port1 as unknown as Endpoint);
+    expose(init.host, port1 as unknown as Endpoint);
     this.lifecycle = wrap<Lifecycle>(port1 as unknown as Endpoint);
     const express = new MessageChannel();
     this.express = express.port1.on("message", (reply: ExpressReply) =>
       typeof reply === "number" ? this.answered(reply, undefined) : this.answered(reply[0], reply[1]),
     );
-    return { settings, journal: this.journal.memory, port: port2, express: express.port2 };
+    return { settings: settingsToSend(init), journal: this.journal.memory, port: port2, express: express.port2 };
   }
 
   private answered(batch: number, reply: Reply | undefined): void {

@@ -1,5 +1,6 @@
 import type { JournalReader } from "../../workers/journal.js";
 import type { Batch, Host, Reply, WorkerSettings } from "../../workers/protocol.js";
+import type { Precompiled } from "../load/precompile.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { Thrown } from "../values/failure.js";
 
@@ -7,10 +8,16 @@ import type { Thrown } from "../values/failure.js";
 export interface WorkerInit {
   readonly settings: WorkerSettings;
   readonly host: Host;
+  /** For a worker that has to import its tasks. */
+  precompiled?(): Precompiled;
   /** Takes what a child process writes past its log, such as the output of native code. */
   output(stream: "stdout" | "stderr", text: string): void;
   /** For a worker in this thread, which need not import anything. */
   definitionOf(callee: number): TaskDefinition;
+}
+
+export function settingsToSend(init: WorkerInit): WorkerSettings {
+  return { ...init.settings, precompiled: init.precompiled?.() };
 }
 
 /** How a batch ended. What its steps did is in the journal either way. */

@@ -40,11 +40,12 @@ export const folderId = (name: string): string => name + FOLDER_SUFFIX;
 export const ORDERED = "~";
 
 // Not Math.random: users seed it, and then every worker would make the same names.
-const uniquePrefix = randomBytes(8).toString("hex");
+let uniquePrefix: string | undefined;
 let uniqueCount = 0;
 
 /** Names an attachment that is not hashed. */
 export function uniqueName(): string {
+  uniquePrefix ??= randomBytes(8).toString("hex");
   return `t${uniquePrefix}_${(uniqueCount++).toString(36)}`;
 }
 

@@ -3,8 +3,10 @@ import type { Checkpoints } from "../../cache/checkpoints.js";
 import type { ScopeReader } from "../../cache/scope-reader.js";
 import type { RunSettings } from "../../config/run-options.js";
 import type { ContextTexts } from "../../context/texts.js";
+import { precompile, type Precompiled } from "../../load/precompile.js";
 import type { Callees } from "../../model/callees.js";
 import { codecs } from "../../model/codecs.js";
+import { unobserved } from "../../observe/intercept.js";
 import type { Environment } from "../../observe/observations.js";
 import { hookTasks } from "../../pool/groups.js";
 import type { WorkerSlot } from "../../pool/resources.js";
@@ -34,6 +36,18 @@ interface Supervision {
   readonly batch: { readonly owner: BatchOwner; readonly current: number } | undefined;
 }
 
+const precompiledFor = new WeakMap<Callees, Precompiled>();
+
+/** Made when the first worker needs it, so a run that is all cached never pays. */
+function precompiledOnce(callees: Callees, codecOrigins: readonly string[]): Precompiled {
+  let made = precompiledFor.get(callees);
+  if (made) return made;
+  const origins = [...callees.all.flatMap(({ task }) => task.address.origin ?? []), ...codecOrigins];
+  made = unobserved(() => precompile(origins));
+  precompiledFor.set(callees, made);
+  return made;
+}
+
 /** What a slot's workers are told when they start, and the answers to their calls. */
 export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: Supervision): WorkerInit {
   const { index, resource } = slot;
@@ -53,6 +67,7 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
     loadCheckpoint: (request, vertex, name) => withCheckpoints(request, vertex, (all) => all.load(vertex, name)),
     deleteCheckpoint: (request, vertex, name) => withCheckpoints(request, vertex, (all) => all.delete(vertex, name)),
   };
+  const codecOrigins = [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))];
   return {
     settings: {
       index,
@@ -68,12 +83,13 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
       digests: environment.digests.ofLargeFiles(),
       env: { ...environment.env, ...slot.env },
       sources: setup.scopes?.sources ?? new Map(),
-      codecOrigins: [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))],
+      codecOrigins,
       reportsMemory: options.recycleAfterMb !== undefined,
       takesConcurrentCalls: setup.lanes.some(({ slots, concurrency }) => concurrency > 1 && slots.includes(index)),
       onStart: [...hookTasks(options.onStart), ...(slot.onStart ?? [])].map((hook) => callees.of(hook, hook.name).id),
     },
     host,
+    precompiled: () => precompiledOnce(callees, codecOrigins),
     output: (stream, text) => {
       supervisor.poll();
       const { batch } = supervisor;
