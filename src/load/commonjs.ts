@@ -55,13 +55,14 @@ export function evaluateModule(file: string, code: string): void {
 }
 
 function requireUserModule(module: CompilableModule, file: string): void {
-  const { format, code } = compile(file);
+  const compiled = compile(file);
+  const { format, code } = compiled;
   if (format === "commonjs") {
     if (/\bimport\s*[(/]/.test(code)) startHooksThread();
     return module._compile(code, file, format);
   }
   // The hooks thread has no say in a required ES module's static imports, so they are evaluated beforehand.
-  const linked = link(file, code);
+  const linked = link(file, compiled);
   if (linked.hasDynamicImport) startHooksThread();
   const requireHere = createRequire(file);
   for (const specifier of linked.unresolved) if (!/^data:|\?/.test(specifier)) requireHere.resolve(specifier);

@@ -5,12 +5,15 @@ import { syntaxError } from "./errors.js";
 import { isInModulePackage, isTypeScript, readSource } from "./files.js";
 import { logImport } from "./import-log.js";
 import { oxcTransform } from "./oxc.js";
+import type { Imports } from "./scan.js";
 import { USING_HELPER } from "./using.js";
 
 export interface Compiled {
   readonly format: "module" | "commonjs";
   /** JavaScript that this Node can run, with an inline source map if it is not the user's own text. */
   readonly code: string;
+  /** Kept once they have been found, which may take a parser. */
+  imports?: Imports;
 }
 
 const COMMONJS_SCOPE = ["exports", "require", "module", "__filename", "__dirname"];

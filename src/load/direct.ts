@@ -39,7 +39,7 @@ function addToList(file: string, list: LoadList, ancestors: Set<string>): boolea
     // Node imports CommonJS by itself only if the file's name and package say that it is CommonJS.
     return !compiled || (!isTypeScript(file) && (file.endsWith(".cjs") || !isInModulePackage(file)));
   }
-  const linked = link(file, compiled.code);
+  const linked = link(file, compiled);
   if (linked.hasDynamicImport || linked.unresolved.length > 0) return false;
   ancestors.add(file);
   if (!linked.dependencies.every((dependency) => addToList(dependency, list, ancestors))) return false;

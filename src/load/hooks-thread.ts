@@ -1,6 +1,7 @@
 import { register } from "node:module";
 import { pinnedSources } from "./files.js";
 import { importLogPort } from "./import-log.js";
+import { takenPrecompiled } from "./precompile.js";
 
 let started = false;
 
@@ -9,7 +10,7 @@ export function startHooksThread(): void {
   if (started) return;
   started = true;
   const port = importLogPort();
-  const data = { sources: new Map(pinnedSources()), port };
+  const data = { sources: new Map(pinnedSources()), precompiled: takenPrecompiled(), port };
   register(new URL("./loader-hooks.js", import.meta.url), { data, transferList: port ? [port] : [] });
 }
 

@@ -6,6 +6,7 @@ import { compile } from "./compile.js";
 import { explainMissingImport } from "./errors.js";
 import { isUserModule, pinnedSources, pinSources, readSource, type Sources } from "./files.js";
 import { startImportLog } from "./import-log.js";
+import { takePrecompiled, type Precompiled } from "./precompile.js";
 import { resolveImport } from "./resolve.js";
 
 type Synchronous<Context, Output> = (
@@ -31,8 +32,15 @@ export const synchronousHooks: SynchronousHooks = {
   load: (url, context, next) => loadOurs(url) ?? next(url, context),
 };
 
-export function initialize({ sources, port }: { sources: Sources; port: MessagePort | undefined }): void {
+interface HooksStart {
+  readonly sources: Sources;
+  readonly precompiled: Precompiled | undefined;
+  readonly port: MessagePort | undefined;
+}
+
+export function initialize({ sources, precompiled, port }: HooksStart): void {
   pinSources(sources);
+  if (precompiled) takePrecompiled(precompiled);
   if (port) startImportLog(port);
 }
 

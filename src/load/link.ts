@@ -1,5 +1,6 @@
 import { isBuiltin } from "node:module";
 import { pathToFileURL } from "node:url";
+import type { Compiled } from "./compile.js";
 import { resolveImport } from "./resolve.js";
 import { scanImports } from "./scan.js";
 
@@ -14,8 +15,9 @@ interface Linked {
 }
 
 /** Replaces each specifier by the URL of the file that it names. Lines stay where they are, for the source map. */
-export function link(file: string, source: string): Linked {
-  const { statics, hasDynamic } = scanImports(source);
+export function link(file: string, compiled: Compiled): Linked {
+  const source = compiled.code;
+  const { statics, hasDynamic } = (compiled.imports ??= scanImports(source));
   const dependencies: string[] = [];
   const unresolved: string[] = [];
   let code = "";

@@ -19,9 +19,10 @@ export function precompile(files: Iterable<string>): Precompiled {
     for (const file of reached) {
       if (!isUserModule(file)) continue;
       try {
-        const { format, code } = compile(file);
+        const compiled = compile(file);
         modules.set(file, compiledSoFar(file)!);
-        if (format === "module") for (const dependency of link(file, code).dependencies) reached.add(dependency);
+        if (compiled.format !== "module") continue;
+        for (const dependency of link(file, compiled).dependencies) reached.add(dependency);
       } catch {
         // The worker that needs this file meets the same fault, and reports it for its task.
       }
@@ -30,7 +31,14 @@ export function precompile(files: Iterable<string>): Precompiled {
   return { modules, resolutions: recordResolutions(() => unlogged(follow)) };
 }
 
-export function takePrecompiled({ modules, resolutions }: Precompiled): void {
-  takeCompiled(modules);
-  takeResolutions(resolutions);
+let taken: Precompiled | undefined;
+
+export function takePrecompiled(precompiled: Precompiled): void {
+  taken = precompiled;
+  takeCompiled(precompiled.modules);
+  takeResolutions(precompiled.resolutions);
+}
+
+export function takenPrecompiled(): Precompiled | undefined {
+  return taken;
 }

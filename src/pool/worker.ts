@@ -1,6 +1,5 @@
 import type { JournalReader } from "../../workers/journal.js";
 import type { Batch, Host, Reply, WorkerSettings } from "../../workers/protocol.js";
-import type { Precompiled } from "../load/precompile.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { Thrown } from "../values/failure.js";
 
@@ -9,7 +8,7 @@ export interface WorkerInit {
   readonly settings: WorkerSettings;
   readonly host: Host;
   /** For a worker that has to import its tasks. */
-  precompiled?(): Precompiled;
+  precompiled?(): WorkerSettings["precompiled"];
   /** Takes what a child process writes past its log, such as the output of native code. */
   output(stream: "stdout" | "stderr", text: string): void;
   /** For a worker in this thread, which need not import anything. */

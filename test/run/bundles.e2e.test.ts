@@ -5,8 +5,8 @@ import { PRELUDE, Project, ROOT, valuesOf } from "../support/project.js";
 
 test("importing the library, and then a run, load only what they need", async () => {
   const project = new Project({
-    "main.mjs": `${PRELUDE}
-      import { createRequire } from "node:module";
+    "main.mjs": `import { createRequire } from "node:module";
+      ${PRELUDE}
       const loaded = () => Object.keys(createRequire(import.meta.url).cache).filter((path) => !path.includes("-runtime."));
       const imported = loaded();
       const one = task("one", () => ({ n: 1 }));
