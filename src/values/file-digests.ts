@@ -86,19 +86,23 @@ export function stampOfTree(path: string, skip?: string): string {
 }
 
 /** Whether a later change is sure to give the file another time. Some disks count in whole seconds, or in two. */
-function isSettled({ ctimeMs, mtimeMs }: Stats): boolean {
+function isSettled({ ctimeMs, mtimeMs }: Stats, path: string): boolean {
   const now = Date.now();
   const tickAt = (ms: number): number => (ms % 1000 === 0 ? 2500 : 50);
-  return ctimeMs < now - tickAt(ctimeMs) && Math.abs(now - mtimeMs) > tickAt(mtimeMs);
+  return ctimeMs < now - tickAt(ctimeMs) && Math.abs(now - mtimeMs) > tickAt(mtimeMs) && !KERNEL_FILE.test(path);
 }
 
 /** The size of the file that an entry of `known` is about. */
 export const sizeIn = (entry: string): number => Number(entry.split(" ")[1]);
 
+function digestIn(entry: string | undefined, state: string): string | undefined {
+  return entry?.endsWith(state) ? entry.slice(0, -state.length) : undefined;
+}
+
 /** Digests that are needed together: of all that is below a folder, or of single files in one. */
 export interface DigestGroup {
   /** As in `FileDigests`. */
-  known: Map<string, string>;
+  readonly known: Map<string, string>;
   isChanged: boolean;
 }
 
@@ -110,16 +114,32 @@ export interface DigestKeeper {
 
 /** What a file or folder was like while it was hashed. */
 export class Snapshot {
-  readonly paths: string[] = [];
-  readonly stamps: string[] = [];
-  readonly folders: { readonly path: string; readonly real: string; readonly names: string }[] = [];
+  paths: string[] = [];
+  folders: { readonly path: string; readonly real: string; readonly names: string }[] = [];
+  /** Whether any later change is sure to show in `state`. */
+  isSettled = true;
+  /** For each path, its marks and then its change time. */
+  private marks: number[] = [];
 
   /** `skip` is left out of any folder. */
   constructor(readonly skip?: string) {}
 
-  note(path: string, stamp: string): void {
+  note(path: string, stats: Stats | undefined): void {
+    const [size, inode, time] = marksOf(stats);
     this.paths.push(path);
-    this.stamps.push(stamp);
+    this.marks.push(size, inode, time, stats?.ctimeMs ?? 0);
+    // What a dangling link says is not noted.
+    this.isSettled &&= stats !== undefined && isSettled(stats, path);
+  }
+
+  clear(): void {
+    [this.paths, this.folders, this.marks, this.isSettled] = [[], [], [], true];
+  }
+
+  /** In the form of a file's state in `known`. Its size stands for the cost of opening every file. */
+  get state(): string {
+    const marks = digestOf(new Uint8Array(new Float64Array(this.marks).buffer));
+    return ` ${this.paths.length * TINY_BYTES} ${digestOf(marks + JSON.stringify(this.folders))}`;
   }
 
   /** Whether it is still like that, as far as names, sizes and times can tell. */
@@ -128,7 +148,7 @@ export class Snapshot {
       return (
         this.folders.every(
           ({ path, real, names }) => realPathOf(path) === real && this.list(real).join("/") === names,
-        ) && this.paths.every((path, i) => stampOf(statOf(path)) === this.stamps[i])
+        ) && this.paths.every((path, i) => marksOf(statOf(path)).every((mark, j) => mark === this.marks[4 * i + j]))
       );
     } catch {
       return false;
@@ -144,13 +164,22 @@ export class Snapshot {
   }
 }
 
+/** What `stampOf` has in words. */
+function marksOf(stats: Stats | undefined): [number, number, number] {
+  return stats?.isFile() ? [stats.size, stats.ino, stats.mtimeMs] : [!stats ? -1 : stats.isDirectory() ? -2 : -3, 0, 0];
+}
+
 const realPathOf = (path: string): string => nameOf(realpathSync.native(systemPath(path), "buffer"));
 const below = (folder: string, name: string): string => (folder.endsWith(sep) ? folder + name : folder + sep + name);
 
 /** One pass over a folder. */
 interface Walk {
   readonly snapshot: Snapshot;
-  readonly group: DigestGroup | undefined;
+  /** Has the large files, and the folder itself. */
+  readonly large?: DigestGroup;
+  readonly small?: DigestGroup;
+  /** Whether small files are only noted, in which case the pass gives no digest. */
+  readonly onlyLooks?: boolean;
 }
 
 /** Hashes files and folders. A file is read again only if its size, inode or times have changed, or may have. */
@@ -167,19 +196,33 @@ export class FileDigests {
   async of(path: string, skip?: string, snapshot = new Snapshot(skip)): Promise<string> {
     const stats = statSync(systemPath(path));
     if (stats.isFile()) {
-      const stamp = stampOf(stats);
-      snapshot.note(path, stamp);
+      snapshot.note(path, stats);
       const group = stats.size > TINY_BYTES ? this.keeper?.group(`in ${dirname(path)}`) : undefined;
-      return this.ofFile(path, stats, stamp, group);
+      return this.ofFile(path, stats, group);
     }
     if (!stats.isDirectory())
       throw new Error("It is a pipe or a device, whose content can be read only once. Save that to a file first");
-    const group = this.keeper?.group(`below ${path}`);
-    const digest = await this.ofFolder(path, { snapshot, group }, []);
-    if (group && group.known.size > snapshot.paths.length) {
-      const present = new Set(snapshot.paths);
-      group.known = new Map([...group.known].filter(([file]) => present.has(file)));
-      group.isChanged = true;
+    return this.keeper ? this.ofKeptFolder(path, snapshot, this.keeper) : this.ofFolder(path, { snapshot }, []);
+  }
+
+  /** The digests of its many small files are loaded only if something in the folder has changed. */
+  private async ofKeptFolder(path: string, snapshot: Snapshot, keeper: DigestKeeper): Promise<string> {
+    const large = keeper.group(`large below ${path}`);
+    if (large.known.has(path)) {
+      await this.ofFolder(path, { snapshot, large, onlyLooks: true }, []);
+      const kept = digestIn(large.known.get(path), snapshot.state);
+      if (kept !== undefined) return kept;
+      snapshot.clear();
+    }
+    const small = keeper.group(`small below ${path}`);
+    const digest = await this.ofFolder(path, { snapshot, large, small }, []);
+    const present = new Set(snapshot.paths);
+    for (const group of [large, small]) {
+      for (const file of group.known.keys()) if (!present.has(file)) group.isChanged = group.known.delete(file);
+    }
+    if (snapshot.isSettled) {
+      large.known.set(path, digest + snapshot.state);
+      large.isChanged = true;
     }
     return digest;
   }
@@ -197,23 +240,15 @@ export class FileDigests {
   /** The same for a file, without waiting. */
   now(path: string): string {
     const stats = statSync(systemPath(path));
-    return this.ofFile(path, stats, stampOf(stats), undefined, false) as string;
+    return this.ofFile(path, stats, undefined, false) as string;
   }
 
-  private ofFile(
-    path: string,
-    stats: Stats,
-    stamp: string,
-    group: DigestGroup | undefined,
-    mayWait = true,
-  ): string | Promise<string> {
-    const state = ` ${stamp} ${stats.ctimeMs}`;
-    const digestIn = (entry: string | undefined): string | undefined =>
-      entry?.slice(-state.length) === state ? entry.slice(0, -state.length) : undefined;
-    const kept = digestIn(group?.known.get(path));
+  private ofFile(path: string, stats: Stats, group: DigestGroup | undefined, mayWait = true): string | Promise<string> {
+    const state = ` ${stampOf(stats)} ${stats.ctimeMs}`;
+    const kept = digestIn(group?.known.get(path), state);
     if (kept !== undefined && stats.size <= SMALL_BYTES) return kept;
-    const known = kept ?? digestIn(this.known.get(path));
-    const mayRemember = known !== undefined || (isSettled(stats) && !KERNEL_FILE.test(path));
+    const known = kept ?? digestIn(this.known.get(path), state);
+    const mayRemember = known !== undefined || isSettled(stats, path);
     const remember = (digest: string): string => {
       if (!mayRemember) return digest;
       if (this.known.size >= MOST_REMEMBERED) this.known.clear();
@@ -240,7 +275,8 @@ export class FileDigests {
     let text = "";
     for (const name of names) {
       const pending = this.ofMember(below(real, name), walk, chain);
-      text += `${name}\0${typeof pending === "string" ? pending : await pending}\0`;
+      const digest = typeof pending === "string" ? pending : await pending;
+      if (!walk.onlyLooks) text += `${name}\0${digest}\0`;
       if (performance.now() < this.turnAt) continue;
       hasher.update(systemPath(text));
       text = "";
@@ -257,13 +293,14 @@ export class FileDigests {
     } catch (error) {
       const isDangling = ["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) ?? "");
       if (!isDangling || !lstatSync(systemPath(path)).isSymbolicLink()) throw error;
-      walk.snapshot.note(path, stampOf(undefined));
+      walk.snapshot.note(path, undefined);
       return `dangling ${nameOf(readlinkSync(systemPath(path), "buffer"))}`;
     }
     if (stats.isDirectory()) return this.ofFolder(path, walk, above);
-    const stamp = stampOf(stats);
-    walk.snapshot.note(path, stamp);
-    return stats.isFile() ? this.ofFile(path, stats, stamp, walk.group) : "device";
+    walk.snapshot.note(path, stats);
+    if (!stats.isFile()) return "device";
+    if (stats.size > SMALL_BYTES) return this.ofFile(path, stats, walk.large);
+    return walk.onlyLooks ? "" : this.ofFile(path, stats, walk.small);
   }
 }
 

@@ -1,4 +1,13 @@
-import { readdirSync, readFileSync, rmSync, statSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { KeptDigests } from "../../src/store/kept-digests.js";
@@ -18,7 +27,7 @@ function setUp() {
     const digests = new FileDigests(undefined, new KeptDigests(store, mostBytes));
     hashes.mockClear();
     const found = await digests.of(path);
-    const read = hashes.mock.calls.filter(([content]) => typeof content !== "string").length;
+    const read = hashes.mock.calls.filter(([content]) => Buffer.isBuffer(content)).length;
     digests.save();
     expect(found).toBe(await digestOfPath(path));
     return read;
@@ -39,6 +48,18 @@ test("a later run reads only what changed, even if its size and mtime did not", 
   expect([await hash(), await hash()]).toEqual([1, 0]);
 });
 
+test("a kept folder's digest follows its names and links", async () => {
+  const { data, hash } = setUp();
+  await hash();
+  renameSync(join(data, "d2"), join(data, "d3"));
+  expect(await hash()).toBe(33);
+  for (const target of ["nowhere", "elsewhere", ".."]) {
+    rmSync(join(data, "d0/link"), { force: true });
+    symlinkSync(target, join(data, "d0/link"));
+    expect([await hash(), await hash()]).toEqual([0, 0]);
+  }
+});
+
 test("a file that may still change within the same tick is not kept", async () => {
   const { data, clock, hash } = setUp();
   clock.mockReturnValue(statSync(join(data, "d0/3")).ctimeMs);
@@ -48,8 +69,8 @@ test("a file that may still change within the same tick is not kept", async () =
 test("damaged digests are worked out again", async () => {
   const { kept, hash } = setUp();
   await hash();
-  const path = join(kept, readdirSync(kept)[0]);
-  writeFileSync(path, readFileSync(path).fill("A", 9000, 9010));
+  for (const name of readdirSync(kept))
+    writeFileSync(join(kept, name), readFileSync(join(kept, name)).fill("!", 100, 110));
   expect([await hash(), await hash()]).toEqual([100, 0]);
 });
 
