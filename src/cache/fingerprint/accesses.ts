@@ -65,16 +65,16 @@ function mutatorCall(node: Node): Node | undefined {
   return node.parent?.type === "CallExpression" ? node.parent : methodCall(node.parent);
 }
 
-function pathsWritten({ node, path, shape }: Trail, { linker, methodNames }: World): Path[] {
+function pathsWritten({ node, path, shape }: Trail, world: World): Path[] {
   const { parent } = node;
   if (isWritten(node)) return [path];
   if (parent?.type === "MemberExpression" && parent.object === node && methodCall(parent)) {
     const name = keyName(parent) ?? "";
-    const isStandard = isCollection(shape, linker) || !(COMMON_NAMES.test(name) || methodNames.has(name));
+    const isStandard = isCollection(shape, world.linker) || !(COMMON_NAMES.test(name) || world.definesMethod(name));
     return isStandard && METHODS.get(name) === "changes" ? [[...path, undefined]] : [];
   }
   if (parent?.type !== "CallExpression" || parent.arguments[0] !== node) return [];
-  if (treatmentBy(linker.meaningOf(parent.callee)) !== "changes") return [];
+  if (treatmentBy(world.linker.meaningOf(parent.callee)) !== "changes") return [];
   if (keyName(parent.callee) !== "assign") return [[...path, stringValue(parent.arguments[1])]];
   return parent.arguments
     .slice(1)

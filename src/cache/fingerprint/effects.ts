@@ -8,13 +8,16 @@ import { declaredBy, exportOf, moduleOf, wholeExportOf, type Module } from "./mo
 import { bindingOf, fixedValue, isVar, type Binding } from "./scopes.js";
 import { isUsedAsObject, shapeBehind } from "./shapes.js";
 import { callOf, descendants, enclosing, isClass, isFunction, isWritten, keyName, type Node } from "./syntax.js";
-import type { World } from "./world.js";
+import type { SharedResults, World } from "./world.js";
 
 /** Globals that hold nothing which a task's result could depend on. */
 const INERT_GLOBALS = new Set(["undefined", "NaN", "Infinity", "console", "module", "exports", "require"]);
 const INERT_PROCESS_MEMBERS = new Set(["argv", "exitCode", "stderr", "stdin", "stdout", "title"]);
 const HOLDERS = /^(ArrayExpression|ObjectExpression|Property|VariableDeclarator|ClassBody|MethodDefinition)$/;
 const JUMPS = /^(Return|Break|Continue)Statement$/;
+
+/** Task files mostly reach the same variables, and use them alike. */
+const changers: Record<"present" | "former", SharedResults<Node[]>> = { present: new WeakMap(), former: new WeakMap() };
 
 /** Finds the statements that change something while modules load. Every list is in order of evaluation. */
 export class Effects {
@@ -28,6 +31,11 @@ export class Effects {
   }
 
   readonly onVariable = memoize((binding: Binding): Node[] => {
+    const known = this.#isFormer ? changers.former : changers.present;
+    return this.inOrder(this.#world.share(known, binding, () => this.#changersOf(binding)));
+  });
+
+  #changersOf(binding: Binding): Node[] {
     const uses = this.#world.usesOf(binding);
     const exported = this.#isFormer ? undefined : wholeExport(binding);
     const value = exported ?? fixedValue(binding);
@@ -43,8 +51,8 @@ export class Effects {
     const writes = [...uses.map(({ node }) => node).filter(isWritten), ...binding.declarations.filter(isVar)];
     const changes = writes.map((node) => ({ node, isCertain: true }));
     const traced = findChanges(aliases, "any", this.#world, { asObject, isFormer: this.#isFormer });
-    return this.#statementsRunning(changes.concat(traced), binding.scope);
-  });
+    return this.#statementsBehind(changes.concat(traced), binding.scope);
+  }
 
   /** Statements that configure a package, such as `dayjs.extend(utc)`. */
   readonly onPackage = memoize((key: string): Node[] => {
@@ -101,8 +109,12 @@ export class Effects {
     return isProcess && INERT_PROCESS_MEMBERS.has((node.parent && keyName(node.parent)) ?? "");
   }
 
+  #statementsRunning(changes: readonly Change[]): Node[] {
+    return this.inOrder(this.#statementsBehind(changes));
+  }
+
   /** A change inside a function happens when the function is called, so the statements that use it count instead. */
-  #statementsRunning(changes: readonly Change[], scope?: Node): Node[] {
+  #statementsBehind(changes: readonly Change[], scope?: Node): Node[] {
     const statements = new Set<Node>();
     const queue = changes.map((change) => ({ ...change, isIndirect: false }));
     const followed = { certain: new Set<Binding | Node>(), possible: new Set<Binding | Node>() };
@@ -129,7 +141,7 @@ export class Effects {
         }
       }
     }
-    return this.inOrder([...statements]);
+    return [...statements];
   }
 
   /** The outermost statement of `scope` or of a module that holds `node`, unless `node` only runs inside a task. */

@@ -206,7 +206,7 @@ class Trace {
   }
 
   #method(name: string, receiver: Node | undefined): Treatment | undefined {
-    const isStandard = !this.#world.methodNames.has(name) || isCollection(receiver, this.#world.linker);
+    const isStandard = !this.#world.definesMethod(name) || isCollection(receiver, this.#world.linker);
     return isStandard ? METHODS.get(name) : undefined;
   }
 

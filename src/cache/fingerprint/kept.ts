@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { deserialize, serialize } from "node:v8";
-import { namesIn, remove, temporaryRoot, writeAtomically } from "../../store/disk.js";
+import { localFolder, namesIn, remove, writeAtomically } from "../../store/disk.js";
 import type { Store } from "../../store/store.js";
 import { projectRoot } from "../project.js";
 import type { Disk, Fact } from "./disk.js";
@@ -30,7 +30,7 @@ export interface Keeping {
 export function keepingFor({ location, directory }: Store, mayWrite: boolean): Keeping | undefined {
   if (location === "memory") return undefined;
   try {
-    return { root: directory ?? join(temporaryRoot(), "cache-v1"), mayWrite };
+    return { root: dirname(localFolder(directory)), mayWrite };
   } catch {
     return undefined;
   }

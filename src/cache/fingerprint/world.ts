@@ -14,6 +14,14 @@ interface Use {
   readonly isDefault?: boolean;
 }
 
+/** What a computation was told about a world. */
+interface Asked {
+  readonly uses: [Binding, readonly Use[] | undefined][];
+  readonly methods: [name: string, isDefined: boolean][];
+}
+
+export type SharedResults<Value> = WeakMap<Binding, { readonly asked: Asked; readonly value: Value }>;
+
 /**
  * The local modules that load along with a definition, and where each of their variables is used. Only these can change
  * what the definition sees in a worker, so a digest does not depend on which other tasks a run has.
@@ -27,8 +35,10 @@ export class World {
   /** The uses of each package and built-in module, by kind and name. */
   readonly externalUses = new Map<string, Node[]>();
   /** Names of the methods that local code defines: such a `get` need not be the one of a Map. */
-  readonly methodNames = new Set<string>();
+  readonly #methodNames = new Set<string>();
   readonly #importedUses = new Map<Binding, Use[]>();
+  /** Set while `share` computes. */
+  #asked: Asked | undefined;
 
   constructor(roots: readonly Module[], linker: Linker) {
     this.linker = linker;
@@ -36,7 +46,40 @@ export class World {
     for (const module of this.order.keys()) this.#index(module);
   }
 
+  definesMethod(name: string): boolean {
+    const isDefined = this.#methodNames.has(name);
+    this.#asked?.methods.push([name, isDefined]);
+    return isDefined;
+  }
+
+  /**
+   * Gives what another world computed for a variable, if this one would have told it the same. `compute` may learn of
+   * the world only through `usesOf` and `definesMethod`, and must not call `share`.
+   */
+  share<Value>(known: SharedResults<Value>, variable: Binding, compute: () => Value): Value {
+    const earlier = known.get(variable);
+    if (earlier && this.#agreesWith(earlier.asked)) return earlier.value;
+    const asked: Asked = (this.#asked = { uses: [], methods: [] });
+    try {
+      const value = compute();
+      known.set(variable, { asked, value });
+      return value;
+    } finally {
+      this.#asked = undefined;
+    }
+  }
+
+  #agreesWith({ uses, methods }: Asked): boolean {
+    const isSame = ([binding, theirs = []]: Asked["uses"][number]) => {
+      const ours = this.#importedUses.get(binding) ?? [];
+      // An importing node says all there is to say about its use.
+      return ours.length === theirs.length && ours.every(({ node }, i) => node === theirs[i]!.node);
+    };
+    return uses.every(isSame) && methods.every(([name, isDefined]) => this.#methodNames.has(name) === isDefined);
+  }
+
   usesOf(binding: Binding): Use[] {
+    this.#asked?.uses.push([binding, this.#importedUses.get(binding)]);
     const local = binding.references.map((node): Use => ({ node, as: "whole" }));
     return local.concat(this.#importedUses.get(binding) ?? []);
   }
@@ -60,7 +103,7 @@ export class World {
   #index(module: Module): void {
     const { bareImports, methodNames, links } = indexOf(module, this.linker);
     for (const imported of bareImports) this.bareImports.add(imported);
-    for (const name of methodNames) this.methodNames.add(name);
+    for (const name of methodNames) this.#methodNames.add(name);
     for (const link of links) this.#addUse(link, link.node);
   }
 

@@ -137,6 +137,25 @@ it("leaves a task file's analysis alone when another is edited", () => {
   expect(read(definition, keeping)).toEqual({ answers: read(definition).answers, parses: 0 });
 });
 
+it("shares work between task files only where they use a variable alike", () => {
+  const plain = `${HEAD}import { table } from "./lib.js"; task("t", () => table.get(1));`;
+  const files = {
+    "reads.ts": plain,
+    "writes.ts": `${plain} table.set(1, 2);`,
+    "calls.ts": `${plain} import { fill } from "./lib.js"; fill();`,
+    "too.ts": plain,
+  };
+  const { root } = open({
+    ...files,
+    "lib.ts": "export const table = new Map(); export function fill() { table.set(1, 3); }",
+  });
+  const definitions = Object.keys(files).map((name) => definitionIn(root, { [name]: "" }));
+  const alone = definitions.map((one) => new CodeReader().fingerprint(one)!.digest);
+  const reader = new CodeReader();
+  expect(definitions.map((one) => reader.fingerprint(one)!.digest)).toEqual(alone);
+  expect(new Set(alone).size).toBe(3);
+});
+
 it("replaces a damaged file", () => {
   const { keeping, definition, folder } = open(SIMPLE);
   const { answers } = read(definition, keeping);
