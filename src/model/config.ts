@@ -72,6 +72,20 @@ export function fillConfig(shape: Shape, values: readonly unknown[]): Config {
   return fill(shape, values) as Config;
 }
 
+/** `fillConfig` for many configs of one shape. Copying an object that has its fields is quicker than adding them. */
+export function fillerOf(shape: Shape): (values: readonly unknown[]) => unknown {
+  if (typeof shape === "number") return (values) => values[shape];
+  if (!shape?.keys || shape.keys.includes("__proto__")) return (values) => fill(shape, values);
+  const { keys } = shape;
+  const fillers = shape.items.map(fillerOf);
+  const blank = Object.fromEntries(keys.map((key) => [key, null]));
+  return (values) => {
+    const filled: Record<string, unknown> = { ...blank };
+    for (let i = 0; i < keys.length; i++) filled[keys[i]!] = fillers[i]!(values);
+    return filled;
+  };
+}
+
 /** The same shape with its keys sorted, and its columns renumbered as they then appear. `order` gives their old numbers. */
 export function canonicalShape(shape: Shape, order: number[]): Shape {
   if (shape === null) return null;

@@ -25,13 +25,15 @@ export function sizeOf(value: unknown, asItIs = false, depth = 0): number {
       : typeof value === "function" || typeof value === "symbol"
         ? NaN
         : 8;
-  if (depth > DEEPEST || (asItIs && !Object.isExtensible(value)) || (depth < 2 && sharedValues.has(value))) return NaN;
+  if (depth > DEEPEST || (asItIs && !Object.isExtensible(value)) || (depth === 0 && sharedValues.has(value)))
+    return NaN;
   const prototype: unknown = Object.getPrototypeOf(value);
   let size = 8;
   if (prototype === Object.prototype) {
     for (const key in value) {
       const item = (value as Record<string, unknown>)[key];
-      size += typeof item === "number" ? 8 : sizeOf(item, asItIs, depth + 1);
+      if (typeof item === "string") size += 2 + item.length;
+      else size += typeof item === "number" || typeof item === "boolean" ? 8 : sizeOf(item, asItIs, depth + 1);
     }
   } else if (prototype === Array.prototype) {
     const items = value as unknown[];

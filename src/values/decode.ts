@@ -1,6 +1,6 @@
 import { codecs } from "../model/codecs.js";
-import { fillConfig, type Shape } from "../model/config.js";
-import type { Gathered } from "../model/types.js";
+import { fillerOf, type Shape } from "../model/config.js";
+import type { Config, Gathered } from "../model/types.js";
 import { setProperty } from "../util/objects.js";
 import { Reader } from "./bytes.js";
 import { SPELLINGS } from "./folders.js";
@@ -225,12 +225,12 @@ export class Decoder {
   }
 
   private gathered(): Gathered<unknown> {
-    const shape = this.read() as Shape;
+    const configOf = fillerOf(this.read() as Shape);
     const columns = new Array<unknown>(this.reader.count()).fill(undefined);
     const items: Gathered<unknown> = [];
     for (let left = this.reader.count(); left > 0; left--) {
       for (let i = 0; i < columns.length; i++) columns[i] = this.read();
-      items.push(this.sealUp({ value: this.read(), config: fillConfig(shape, columns) }));
+      items.push(this.sealUp({ value: this.read(), config: configOf(columns) as Config }));
     }
     return items;
   }

@@ -17,6 +17,9 @@ export interface Verdict {
   readonly time: number;
 }
 
+/** A slice keeps its whole string alive, so that stays short. */
+const WINDOW = { bytes: 4096, outputs: 64 };
+
 /** The workers that have taken up a batch, and so have started. */
 const awake = new WeakSet<Worker>();
 
@@ -55,6 +58,9 @@ export class InFlightBatch implements StepReport {
   transferMs = 0;
   /** The last step whose task has returned a promise. Known only where there are concurrent calls. */
   private awaitedStep = -1;
+  /** A part of what is being read from the journal, and where it ends. */
+  private window = "";
+  private windowEnd = 0;
 
   constructor(
     readonly owner: BatchOwner,
@@ -100,6 +106,7 @@ export class InFlightBatch implements StepReport {
     const reader = this.isConcurrent
       ? replied && new Reader(Buffer.from(replied.buffer, replied.byteOffset, replied.length))
       : this.worker.journal.read();
+    this.windowEnd = 0;
     while (reader && reader.position < reader.buffer.length && this.next < this.limit) {
       const kind: Entry = reader.byte();
       if (kind === Entry.Finished) {
@@ -107,7 +114,7 @@ export class InFlightBatch implements StepReport {
         // The worker may have kept what it made.
         if (this.staged) for (const [id] of this.staged) this.state.remember(id);
         this.since = this.start + this.ms;
-        owner.finished(this.vertices[this.next++]!, reader.text(reader.int32()), this);
+        owner.finished(this.vertices[this.next++]!, this.outputsIn(reader), this);
         this.staged = undefined;
         this.isHeld = false;
         this.setupMs = 0;
@@ -133,6 +140,20 @@ export class InFlightBatch implements StepReport {
         owner.failed(vertex, failure, thrown, this);
       }
     }
+  }
+
+  /** A slice of a string costs less than a string made from bytes, so small outputs are cut from one that spans many. */
+  private outputsIn(reader: Reader): string {
+    const size = reader.int32();
+    const start = reader.position;
+    if (size > WINDOW.outputs) return reader.text(size);
+    if (start + size > this.windowEnd) {
+      this.windowEnd = Math.min(start + WINDOW.bytes, reader.buffer.length);
+      this.window = reader.text(this.windowEnd - start);
+    }
+    const at = start - (this.windowEnd - this.window.length);
+    reader.position = start + size;
+    return this.window.slice(at, at + size);
   }
 
   private readTimes(reader: Reader): void {
