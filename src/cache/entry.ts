@@ -41,7 +41,7 @@ export function encodeEntry({ time, ms, runId, inputs, outputs, observed = "", c
   writer.sized(inputs);
   if (!isPlain) {
     writer.sized(observed);
-    writer.sized(Buffer.from(cause).toString("latin1"));
+    writer.sized(cause && Buffer.from(cause).toString("latin1"));
     writer.sized(earlier?.join() ?? "");
   }
   writer.patchInt32(1, writer.length);

@@ -1,9 +1,10 @@
 // What was read before an attempt began, and counts for it all the same.
-import { basename, dirname, extname } from "node:path";
+import { basename, extname } from "node:path";
 import { pinnedSources } from "../load/files.js";
 import type { LoggedImport } from "../load/import-log.js";
 import { ownFolder } from "../model/site.js";
 import type { Coverage } from "./coverage.js";
+import { isWithin } from "./observations.js";
 import { isIn, type Frame, type Stack } from "./stack.js";
 import type { Touch } from "./trail.js";
 
@@ -42,8 +43,7 @@ export function computedModules(
   for (let size = -1; size < modules.size;) {
     size = modules.size;
     for (const entry of log) {
-      if (!modules.has(entry.file) && dirname(entry.file) !== ownFolder && counts(entry))
-        modules.set(entry.file, entry);
+      if (!modules.has(entry.file) && !isWithin(ownFolder, entry.file) && counts(entry)) modules.set(entry.file, entry);
     }
   }
   return modules;
