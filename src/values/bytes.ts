@@ -93,6 +93,22 @@ export class Writer {
     this.length += 8;
   }
 
+  taggedInt32(tag: number, value: number): void {
+    const { length } = this;
+    if (length + 5 > this.capacity) this.grow(5);
+    this.view.setUint8(length, tag);
+    this.view.setInt32(length + 1, value, true);
+    this.length = length + 5;
+  }
+
+  taggedFloat64(tag: number, value: number): void {
+    const { length } = this;
+    if (length + 9 > this.capacity) this.grow(9);
+    this.view.setUint8(length, tag);
+    this.view.setFloat64(length + 1, value, true);
+    this.length = length + 9;
+  }
+
   bytes(source: Uint8Array): void {
     this.reserve(source.length);
     this.buffer.set(source, this.length);

@@ -30,17 +30,15 @@ export function writeText(writer: Writer, text: string): void {
   writer.length += writer.buffer.write(text, writer.length, size, encoding);
 }
 
+function writeNumber(writer: Writer, value: number): void {
+  if ((value | 0) === value && (value !== 0 || 1 / value > 0)) writer.taggedInt32(Tag.Int32, value);
+  else if (Number.isNaN(value)) writer.byte(Tag.NaN);
+  else writer.taggedFloat64(Tag.Float64, value);
+}
+
 export function writeScalar(writer: Writer, value: Scalar): void {
-  if (typeof value === "number") {
-    if ((value | 0) === value && !Object.is(value, -0)) {
-      writer.byte(Tag.Int32);
-      writer.int32(value);
-    } else if (Number.isNaN(value)) writer.byte(Tag.NaN);
-    else {
-      writer.byte(Tag.Float64);
-      writer.float64(value);
-    }
-  } else if (typeof value === "string") writeText(writer, value);
+  if (typeof value === "number") writeNumber(writer, value);
+  else if (typeof value === "string") writeText(writer, value);
   else writer.byte(value === undefined ? Tag.Undefined : value === null ? Tag.Null : value ? Tag.True : Tag.False);
 }
 
@@ -108,8 +106,9 @@ export class Encoder {
   write(value: unknown): void {
     if (typeof value === "object" && value !== null) {
       const { ancestors } = this;
-      if (ancestors.includes(value)) {
-        throw new EncodeError("contains itself. Break the cycle, for example with ids in place of links.");
+      for (let i = 0; i < ancestors.length; i++) {
+        if (ancestors[i] === value)
+          throw new EncodeError("contains itself. Break the cycle, for example with ids in place of links.");
       }
       if (ancestors.push(value) > DEEPEST)
         throw new EncodeError(`is nested over ${DEEPEST} deep. Flatten it into arrays.`);
@@ -177,6 +176,8 @@ export class Encoder {
 
   /** Only an object whose order counts may be a row. The others have digests in stores of the first release. */
   private plain(object: object): void {
+    const same = this.shapes?.again(object, this.ancestors.length);
+    if (same) return this.row(same, object as Record<string, unknown>);
     const keys = Object.keys(object);
     const isOrdered = keys.length > 1 && this.orderCounts?.(keys);
     const shape = isOrdered && (this.shapes ??= new Shapes()).of(keys, this.ancestors.length);
@@ -200,7 +201,9 @@ export class Encoder {
       for (const key in row) {
         if (key !== keys[i]) break;
         const value = row[key];
-        if (typeof value === "number") writeScalar(writer, value);
+        if (typeof value === "number") writeNumber(writer, value);
+        else if (typeof value === "string") this.text(value);
+        else if (typeof value === "boolean") writer.byte(value ? Tag.True : Tag.False);
         else this.write(value);
         i++;
       }
@@ -237,7 +240,7 @@ export class Encoder {
     try {
       for (; i < items.length; i++) {
         const item = items[i];
-        if (typeof item === "number") writeScalar(writer, item);
+        if (typeof item === "number") writeNumber(writer, item);
         else if (item === undefined && !(i in items)) writer.byte(Tag.Hole);
         else this.write(item);
       }

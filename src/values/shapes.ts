@@ -19,12 +19,6 @@ interface Branch {
 
 const newBranch = (): Branch => ({ shape: undefined, next: undefined });
 
-function areSame(a: readonly string[], b: readonly string[]): boolean {
-  if (a.length !== b.length) return false;
-  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
-  return true;
-}
-
 /** The shapes that the encoder has met in one value. */
 export class Shapes {
   private objects = 0;
@@ -33,10 +27,19 @@ export class Shapes {
   /** By depth, since the next object there is likely to be the same. */
   private latest: (WrittenShape | undefined)[] = [];
 
+  /** The shape of the last row at this depth, if `object` has it too. This spares listing its keys. */
+  again(object: object, depth: number): WrittenShape | undefined {
+    const latest = this.latest[depth];
+    if (!latest) return undefined;
+    const { keys } = latest;
+    let i = 0;
+    for (const key in object)
+      if (key !== keys[i++] || !Object.prototype.hasOwnProperty.call(object, key)) return undefined;
+    return i === keys.length ? latest : undefined;
+  }
+
   /** Gives `undefined` if the object is to be written with its keys. */
   of(keys: readonly string[], depth: number): WrittenShape | undefined {
-    const latest = this.latest[depth];
-    if (latest && areSame(latest.keys, keys)) return latest;
     if (++this.objects <= OBJECTS_BEFORE_ROWS || keys.length > MOST_KEYS) return undefined;
     const isFull = this.count === MOST_SHAPES;
     let branch = this.root;

@@ -40,7 +40,7 @@ test("a codec or getter may fill the same memory again", () => {
   registerCodec(Fill, { encode: ({ byte }) => scratch.fill(byte), decode: (bytes) => new Fill(bytes[0]) });
   expect(new Shelf().copy([new Fill(1), new Fill(2)])).toEqual([new Fill(1), new Fill(2)]);
   const lazy = (byte: number) => Object.defineProperty({}, "a", { enumerable: true, get: () => [scratch.fill(byte)] });
-  expect(new Shelf().copy<any[]>([lazy(1), lazy(2)]).map(({ a }) => a[0][0])).toEqual([1, 2]);
+  expect(new Shelf().copy([lazy(1), lazy(2)] as { a: Uint8Array[] }[]).map(({ a }) => a[0][0])).toEqual([1, 2]);
 });
 
 test("an output past the limit is refused, with its port and the limit", () => {

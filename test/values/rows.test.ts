@@ -99,6 +99,11 @@ test("a getter that removes a later field leaves the other rows whole", () => {
   expect(copy(rows)).toStrictEqual(table(30, (i) => ({ a: i, b: undefined, c: 2 })));
 });
 
+test("an inherited field does not make a row like the others", () => {
+  const [last] = runInNewContext("Object.prototype.c = 0; [{ a: 1, b: 2 }]");
+  expect(copy([...table(30, () => ({ a: 1, b: 2, c: 3 })), last])[30]).toStrictEqual({ a: 1, b: 2 });
+});
+
 test("a refusal names the row and field", () => {
   const rows = table(40, (i) => ({ a: i, f: i === 33 ? () => {} : null }));
   expect(() => writeOutputs(new Writer(), { rows }, new Shelf())).toThrow("outputs.rows[33].f is a function");
