@@ -37,7 +37,6 @@ function describeDeath(error: unknown): Thrown {
 
 /** A piscina pool of one thread. One pool for each resource is what keeps a worker bound to it. */
 export class ThreadWorker implements Worker {
-  readonly journal = new MemoryJournal();
   readonly sharesMemory = true;
   death: Thrown | undefined;
   private readonly pool: Piscina.Piscina;
@@ -48,6 +47,7 @@ export class ThreadWorker implements Worker {
   private readonly open = new OpenBatches();
   /** What waits for the thread to boot. Sent earlier, messages could overtake each other while piscina loads our entry. */
   private early: Message[] | undefined = [];
+  private ownJournal: MemoryJournal | undefined;
   private isStopping = false;
   private hasExited = false;
   private stopped: Promise<void> | undefined;
@@ -93,6 +93,11 @@ export class ThreadWorker implements Worker {
     // piscina starts the thread for its first message.
     const boot = async (): Promise<unknown> => this.pool.run({});
     this.leaveQueue = boots.join(() => void boot().then(booted, (error: unknown) => this.die(describeDeath(error))));
+  }
+
+  /** A thread that was started early may never get a batch. */
+  get journal(): MemoryJournal {
+    return (this.ownJournal ??= new MemoryJournal());
   }
 
   run(batch: Batch, init: WorkerInit): Promise<BatchEnd> {
@@ -152,7 +157,7 @@ export class ThreadWorker implements Worker {
   }
 
   release(): void {
-    if (this.hasExited) this.journal.release();
+    if (this.hasExited) this.ownJournal?.release();
   }
 
   private async stop(): Promise<void> {
