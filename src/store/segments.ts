@@ -47,6 +47,7 @@ export class Segments {
   private readonly recent = new Map<string, Map<string, string>>();
   /** How many of the results in such frames were not asked for. */
   private readInVain = 0;
+  private asked = 0;
   private loadsAll = false;
   private isIndexDamaged = false;
   /** How much this handle has read or written that the index does not cover. */
@@ -106,6 +107,9 @@ export class Segments {
   }
 
   get(keys: readonly string[]): (string | undefined)[] {
+    this.load();
+    // For a run that needs much of the scope, one pass over it is quicker.
+    if (this.index && (this.asked += keys.length) > this.index.count / 8) this.leaveIndex();
     for (let isRetry = false; ; isRetry = true) {
       try {
         const { results, isStale } = this.find(keys);

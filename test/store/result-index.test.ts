@@ -9,6 +9,8 @@ import { temporaryFolder } from "../support/project.js";
 
 const many = (tag: string, count = 8000) =>
   Array.from({ length: count }, (_, i): [string, string] => [`k${i}`, `${tag}${i}`.padEnd(i % 500 ? 100 : 400)]);
+/** Few enough to be looked up in the index. */
+const sample = (list: string[]) => list.filter((_, i) => i % 10 === 0);
 const indexOf = (folder: string) => join(folder, "local/index-v1/s");
 /** A reader and writer that knows of no index, as the first release. */
 const plain = (folder: string) => new Segments(folder, join(folder, "results/s"));
@@ -48,7 +50,8 @@ test("all results are found, in order or scattered", async () => {
   const { folder, keys, values } = await filled(many("a", 20_000));
   const scatter = (list: string[]) => list.map((_, i) => list[(i * 7919) % list.length]);
   expect(await get(folder, keys)).toEqual(values);
-  expect(await get(folder, scatter(keys))).toEqual(scatter(values));
+  expect(await get(folder, sample(keys))).toEqual(sample(values));
+  expect(await get(folder, sample(scatter(keys)))).toEqual(sample(scatter(values)));
   expect(await using(folder, (store) => store.listKeys("s"))).toEqual(keys);
 });
 
@@ -84,7 +87,7 @@ test("a damaged index loses nothing, and is made again", async () => {
     flipped[at] ^= 0x55;
     for (const bytes of [flipped, intact.subarray(0, at)]) {
       writeFileSync(indexOf(folder), bytes);
-      expect(await get(folder, keys)).toEqual(values);
+      expect(await get(folder, sample(keys))).toEqual(sample(values));
       expect(readFileSync(indexOf(folder)).equals(intact)).toBe(true);
     }
   }
@@ -97,7 +100,7 @@ test("a damaged frame costs just its own results", async () => {
   await get(folder, ["k1"]);
   writeFileSync(path, readFileSync(path).fill(0, 50_000, 50_010));
   utimesSync(path, 1000, 1000);
-  expect(await get(folder, keys)).toEqual(plain(folder).get(keys));
+  expect(await get(folder, sample(keys))).toEqual(plain(folder).get(sample(keys)));
 });
 
 test("an open handle outlives a rewrite of its segments and of its index", async () => {
