@@ -109,7 +109,7 @@ export class Segments {
   get(keys: readonly string[]): (string | undefined)[] {
     this.load();
     // For a run that needs much of the scope, one pass over it is quicker.
-    if (this.index && (this.asked += keys.length) > this.index.count / 8) this.leaveIndex();
+    if (this.index && (this.asked += keys.length) > this.index.count / 32) this.leaveIndex();
     for (let isRetry = false; ; isRetry = true) {
       try {
         const { results, isStale } = this.find(keys);

@@ -10,7 +10,7 @@ import { temporaryFolder } from "../support/project.js";
 const many = (tag: string, count = 8000) =>
   Array.from({ length: count }, (_, i): [string, string] => [`k${i}`, `${tag}${i}`.padEnd(i % 500 ? 100 : 400)]);
 /** Few enough to be looked up in the index. */
-const sample = (list: string[]) => list.filter((_, i) => i % 10 === 0);
+const sample = (list: string[]) => list.filter((_, i) => i % 40 === 0);
 const indexOf = (folder: string) => join(folder, "local/index-v1/s");
 /** A reader and writer that knows of no index, as the first release. */
 const plain = (folder: string) => new Segments(folder, join(folder, "results/s"));
