@@ -17,7 +17,7 @@ import { owners } from "./capture.js";
 import { now } from "./clock.js";
 import { HeldOutputs } from "./hand-over.js";
 import { JOURNAL_BYTES, JOURNAL_FULL, type JournalWriter } from "./journal.js";
-import type { PreparedTask, PreparedTasks } from "./prepared-tasks.js";
+import { SetupFailure, type PreparedTask, type PreparedTasks } from "./prepared-tasks.js";
 import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind } from "./protocol.js";
 import { promisesMade, stopCountingPromises } from "./rejections.js";
 
@@ -91,6 +91,15 @@ export class BatchRun {
         task = tasks.ready[id]!;
         start = this.started();
       } else if (task.definition.options.timeoutMs) start = this.started();
+      if (flags & StepFlag.HasState) {
+        const [key, size] = [reader.sized(), reader.int32()];
+        const at = (reader.position += size) - size;
+        const known = tasks.stateAt(id, key);
+        const made = known ?? (await this.setUpState(id, key, new Reader(steps, at), number > 1, start));
+        if (!made) return;
+        task = made;
+        if (!known) start = this.started();
+      }
 
       const { fn, options } = task.definition;
       if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
@@ -126,6 +135,7 @@ export class BatchRun {
         attempt.ended = true;
         this.current = undefined;
         if (hasBegun) observer.end();
+        if (flags & StepFlag.HasState) task.users--;
       }
       start = this.finished(start, label.callee, inTaskMs);
       // The clock is read after publishing: the orchestrator relies on that order when it takes steps back.
@@ -142,6 +152,35 @@ export class BatchRun {
   drop(): void {
     this.leaveSetup?.();
     this.current?.interrupt?.(new DOMException("The task did not stop in time.", "AbortError"));
+  }
+
+  /** Gives `undefined` if the step goes no further, having said why. */
+  private async setUpState(
+    id: number,
+    key: string,
+    inputs: Reader,
+    isRetry: boolean,
+    start: number,
+  ): Promise<PreparedTask | undefined> {
+    this.write(Entry.Preparing);
+    this.publish();
+    const pending = this.tasks.setUpState(id, key, () => new Decoder(inputs, this.attachments).read(), isRetry);
+    try {
+      const left = new Promise<undefined>((resolve) => (this.leaveSetup = () => this.cancelled && resolve(undefined)));
+      const task = await Promise.race([pending, left]);
+      if (!this.cancelled) return task;
+      pending.then((unused) => unused.users--).catch(() => {});
+    } catch (error) {
+      if (error instanceof LostAttachment) this.lost(error);
+      else this.failed("threw", error instanceof SetupFailure ? error.thrown : describeThrown(error), start);
+    }
+    return (this.leaveSetup = undefined);
+  }
+
+  private lost({ id }: LostAttachment): void {
+    this.write(Entry.Lost);
+    this.entry.sized(id);
+    this.publish();
   }
 
   /** Makes the key of a fused step from its pieces and the outputs between them. If the store has it, the batch ends. */
@@ -265,11 +304,8 @@ export class BatchRun {
   private threw(error: unknown, attempt: Attempt, { definition }: PreparedTask, start: number): void {
     const { timeoutMs } = definition.options;
     this.attachments.discard(attempt.folder?.path);
-    if (error instanceof LostAttachment) {
-      this.write(Entry.Lost);
-      this.entry.sized(error.id);
-      this.publish();
-    } else if (error instanceof StorageError) this.failed("storage", describeThrown(error.cause), start);
+    if (error instanceof LostAttachment) this.lost(error);
+    else if (error instanceof StorageError) this.failed("storage", describeThrown(error.cause), start);
     else if (this.cancelled) this.failed("cancelled", fault("AbortError", "The run was cancelled."), start);
     else if (timeoutMs && now() - start > timeoutMs) this.failed("timeout", timeoutFault(timeoutMs), start);
     else if (error instanceof EncodeError) this.failed("unencodable", fault(error.name, error.message), start);

@@ -1,19 +1,30 @@
+import { inspect } from "node:util";
 import { contextIn } from "../src/context/texts.js";
 import type { WorkerContext } from "../src/model/context.js";
-import type { Address, TaskDefinition } from "../src/model/definitions.js";
+import { DEFAULT_MAX_STATES, type Address, type TaskDefinition } from "../src/model/definitions.js";
 import { ObservedTask, type Observer } from "../src/observe/observer.js";
 import { describeThrown, type Thrown } from "../src/values/failure.js";
 import { owners, type Owner } from "./capture.js";
 import type { WorkerLog } from "./log.js";
 import type { CalleeInfo, WorkerSettings } from "./protocol.js";
 
-/** A task that is loaded and set up on this worker. */
+/** A task that is loaded on this worker, with one of its states. */
 export interface PreparedTask {
   readonly definition: TaskDefinition;
   readonly state: unknown;
   readonly observed: ObservedTask;
   /** Whether it has been seen to make a promise besides the one that it returns. */
   makesPromises: boolean;
+  /** How many attempts are using it. Counted only where states come and go. */
+  users: number;
+}
+
+/** The states of a task with `setupInputs`, by key, the one unused longest first. */
+type States = Map<string, PreparedTask>;
+
+/** A `setup` failed for the inputs of one step. */
+export class SetupFailure {
+  constructor(readonly thrown: Thrown) {}
 }
 
 export type FindTask = (callee: CalleeInfo, id: number) => Promise<TaskDefinition>;
@@ -27,6 +38,16 @@ function failedIn(stage: string): (error: unknown) => Thrown {
   };
 }
 
+function stateless(definition: TaskDefinition, { coverage }: CalleeInfo): PreparedTask {
+  return {
+    definition,
+    state: undefined,
+    observed: new ObservedTask(definition, coverage),
+    makesPromises: false,
+    users: 0,
+  };
+}
+
 /** Calls a start-up hook. */
 export type CallHook = (callee: number, task: PreparedTask) => Promise<unknown>;
 
@@ -37,8 +58,13 @@ export class PreparedTasks {
   readonly ready: (PreparedTask | undefined)[] = [];
   /** Fails the preparation that is under way, as when one of its timers throws. */
   interrupt: ((error: unknown) => void) | undefined = undefined;
-  /** By address, since an inline worker may be handed several copies of one definition. */
-  private readonly prepared = new Map<Address, PreparedTask>();
+  /** By address, since an inline worker may be handed several copies of one definition; or by node, if it has its own. */
+  private readonly prepared = new Map<Address | string, PreparedTask>();
+  private readonly states = new Map<Address, States>();
+  /** Why a state could not be set up, so that its other instances need not try. */
+  private readonly failures = new Map<string, Thrown>();
+  /** All that have been set up and not torn down, in order. */
+  private readonly live = new Set<PreparedTask>();
   private hooksDone = 0;
   /** Concurrent calls may want the same task at once, so preparations take turns. */
   private turn: Promise<Thrown | undefined> = Promise.resolve(undefined);
@@ -73,27 +99,82 @@ export class PreparedTasks {
     try {
       const definition = await this.observer.loading(() => this.find(callee, id));
       stage = `The setup of "${callee.name}"`;
-      let task = this.prepared.get(definition.address);
-      if (!task) {
-        const observed = new ObservedTask(definition, callee.coverage);
-        const state = await this.runSetup(observed, this.settings.onStart.includes(id));
-        this.prepared.set(definition.address, (task = { definition, state, observed, makesPromises: false }));
+      const { parameters, hasStates, path } = callee;
+      const owner =
+        parameters || hasStates
+          ? `${hasStates} ${path} ${definition.address.id} ${inspect(parameters, { depth: null })}`
+          : definition.address;
+      if (!this.prepared.has(owner)) {
+        const isHook = this.settings.onStart.includes(id);
+        const task = hasStates
+          ? stateless(definition, callee)
+          : await this.runSetup(definition, callee, structuredClone(parameters ?? {}), isHook);
+        this.prepared.set(owner, task);
       }
-      this.ready[id] = task;
+      this.ready[id] = this.prepared.get(owner);
       return undefined;
     } catch (error) {
       return failedIn(stage)(error);
-    } finally {
-      this.interrupt = undefined;
     }
   }
 
+  /** The state of this key, if it is here. It stays until `users` is counted down again. */
+  stateAt(id: number, key: string): PreparedTask | undefined {
+    const states = this.states.get(this.ready[id]!.definition.address);
+    const task = states?.get(key);
+    if (!task) return undefined;
+    states!.delete(key);
+    states!.set(key, task);
+    task.users++;
+    return task;
+  }
+
+  /** The same, having set it up. It first makes room, since two models may not fit at once. */
+  setUpState(id: number, key: string, inputs: () => unknown, isRetry: boolean): Promise<PreparedTask> {
+    const { definition } = this.ready[id]!;
+    const setUp = async (): Promise<PreparedTask> => {
+      const failure = isRetry ? undefined : this.failures.get(definition.address.id + key);
+      if (failure) throw new SetupFailure(failure);
+      if (!this.states.has(definition.address)) this.states.set(definition.address, new Map());
+      const states = this.states.get(definition.address)!;
+      if (states.has(key)) return this.stateAt(id, key)!;
+      const given = await inputs();
+      for (const [other, task] of states) {
+        if (states.size < (definition.options.maxStates ?? DEFAULT_MAX_STATES)) break;
+        if (task.users === 0 && states.delete(other)) await this.tearDown(task);
+      }
+      const task = await this.runSetup(definition, this.callees[id]!, given, false).catch((error: unknown) => {
+        const thrown = failedIn(`The setup of "${definition.name}"`)(error);
+        this.failures.set(definition.address.id + key, thrown);
+        throw new SetupFailure(thrown);
+      });
+      this.failures.delete(definition.address.id + key);
+      states.set(key, task);
+      return this.stateAt(id, key)!;
+    };
+    const pending = this.turn.then(setUp);
+    this.turn = pending.then(none, none);
+    return pending;
+  }
+
+  /** A later request may find its model mended. */
+  forgetFailures(): void {
+    if (this.failures.size > 0) this.failures.clear();
+  }
+
   /** What a start-up hook does is for the whole worker, so it is not observed as a task's is. */
-  private async runSetup(observed: ObservedTask, isHook: boolean): Promise<unknown> {
+  private async runSetup(
+    definition: TaskDefinition,
+    callee: CalleeInfo,
+    inputs: unknown,
+    isHook: boolean,
+  ): Promise<PreparedTask> {
     const { observer } = this;
-    const { setup } = observed.definition.options;
-    const context = this.contextFor(observed.definition, "setup");
-    const actor = { observed, ended: false, trail: undefined };
+    const { setup } = definition.options;
+    const blank = stateless(definition, callee);
+    const { observed } = blank;
+    const context = this.contextFor(definition, "setup");
+    const actor = { observed, inputs, isSetup: true, ended: false, trail: undefined };
     const owner: Owner = {
       get log() {
         return context.log;
@@ -103,25 +184,36 @@ export class PreparedTasks {
     const run = (): Promise<unknown> =>
       new Promise((resolve, reject) => {
         this.interrupt = reject;
-        Promise.resolve(setup && owners.run(owner, setup, context)).then(resolve, reject);
-      }).finally(() => (actor.ended = true));
-    return isHook ? run() : observer.settingUp(observed, actor, run);
+        Promise.resolve(setup && owners.run(owner, setup, context, inputs as Record<string, unknown>)).then(
+          resolve,
+          reject,
+        );
+      }).finally(() => ([actor.ended, this.interrupt] = [true, undefined]));
+    const task = { ...blank, state: await (isHook ? run() : observer.settingUp(observed, actor, run)) };
+    this.live.add(task);
+    return task;
   }
 
-  /** The last task that was set up is the first to be torn down. A failure here spoils no result, so it is only logged. */
+  /** The last task that was set up is the first to be torn down. */
   async teardown(): Promise<void> {
-    const tasks = [...this.prepared.values()].reverse();
     this.prepared.clear();
-    for (const { definition, state, observed } of tasks) {
-      const { teardown } = definition.options;
-      const context = this.contextFor(definition, "teardown");
-      try {
-        if (teardown) this.observer.apply(observed);
-        if (teardown) await owners.run(context, teardown, state, context);
-      } catch (error) {
-        context.log.error({ err: error, failure: "teardown" }, `The teardown of "${definition.name}" failed`);
-      }
+    this.states.clear();
+    for (const task of [...this.live].reverse()) await this.tearDown(task);
+  }
+
+  /** A failure here spoils no result, so it is only logged. */
+  private async tearDown(task: PreparedTask): Promise<void> {
+    const { definition, state, observed } = task;
+    const { teardown } = definition.options;
+    const context = this.contextFor(definition, "teardown");
+    this.live.delete(task);
+    try {
+      if (teardown) this.observer.apply(observed);
+      if (teardown) await owners.run(context, teardown, state, context);
+    } catch (error) {
+      context.log.error({ err: error, failure: "teardown" }, `The teardown of "${definition.name}" failed`);
     }
+    this.observer.forget(observed);
   }
 
   private contextFor({ name }: TaskDefinition, phase: "setup" | "teardown"): WorkerContext & { phase: string } {

@@ -1,5 +1,5 @@
-import type { Precompiled } from "../src/load/precompile.js";
 import type { ContextTexts } from "../src/context/texts.js";
+import type { Precompiled } from "../src/load/precompile.js";
 import type { ConfigLayout } from "../src/model/config.js";
 import type { LogLevel, Resource } from "../src/model/context.js";
 import type { Address } from "../src/model/definitions.js";
@@ -44,6 +44,10 @@ export interface CalleeInfo {
   readonly address: Address;
   /** In a run with keys, if its source can be read. */
   readonly coverage: Coverage | undefined;
+  /** See `TaskDefinition`. */
+  readonly parameters: object | undefined;
+  /** Whether each step says which state it needs, so that none is set up beforehand. */
+  readonly hasStates: boolean;
 }
 
 /** Where an attachment can be read: a path, or the bytes themselves in shared memory. */
@@ -112,6 +116,8 @@ export const enum StepFlag {
   NeedsNoFile = 8,
   /** It was not looked up, and the store may have its result. After its label comes how to make its key. */
   MayBeStored = 16,
+  /** Before its inputs come the key of the state that it needs, and the size and encoding of what `setup` gets. */
+  HasState = 32,
 }
 
 /** The kinds of entry in a worker's journal. The last three each settle one step, in the order of the batch. */

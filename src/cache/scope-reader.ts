@@ -8,6 +8,7 @@ import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import type { Coverage } from "../observe/coverage.js";
 import { isUntracked } from "../observe/observations.js";
 import type { Store } from "../store/store.js";
+import { canonicalDigest } from "../values/pack.js";
 import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type Definition, type Doubt, type Fingerprint, type LateWrite } from "./fingerprint/index.js";
@@ -57,7 +58,7 @@ export class ScopeReader {
   }
 
   private scopeOf(task: TaskDefinition, code: Fingerprint, withContext: boolean, extra: Scope["parts"] = {}): Scope {
-    const { version, env = [], untracked } = task.options;
+    const { version, env = [], untracked, setupInputs } = task.options;
     const variables = [...env]
       .sort()
       .map((name) => [`the environment variable ${name}`, hashOf(JSON.stringify([name, process.env[name]]), 32)]);
@@ -68,6 +69,9 @@ export class ScopeReader {
     const restBy = (digestOf: (code: Fingerprint) => string): Record<string, string> => ({
       ...Object.fromEntries([...variables, ...context]),
       ...Object.fromEntries(registered.map(([label, codec]) => [label, codec ? digestOf(codec) : ""])),
+      ...(setupInputs && {
+        "what its setup gets": hashOf(JSON.stringify(setupInputs) + canonicalDigest(task.parameters), 32),
+      }),
       // Results that were stored without some observations must not be found once those count again.
       ...(untracked && { "the untracked option": hashOf(JSON.stringify(untracked), 32) }),
       ...extra,

@@ -32,6 +32,8 @@ export interface Executor {
   readonly allBusy: boolean;
   /** Told of values that wait to be read, if the executor limits those. */
   readonly admission?: Admission<BatchSource>;
+  /** Whether the worker in this slot would take a batch now, if the executor knows its workers. */
+  isIdle?(slot: number): boolean;
   attach(source: BatchSource): void;
   detach(source: BatchSource): void;
   /** Takes as many batches from its sources as there is room for. */

@@ -30,7 +30,22 @@ function callFor(component: Component, catalog: Catalog): Call {
   const { value, part } = catalog.get(runner)!;
   if (part.kind === "pipeline") return (args) => callAs(activeTrace()!, name, part, args);
   const options = Object.fromEntries(FILE_OPTIONS.map((key) => [key, component[key]]));
-  return variantOf(value as Task<object, object>, { ...options, name: node }) as unknown as Call;
+  const parameters = parametersOf(component, catalog);
+  return variantOf(value as Task<object, object>, { ...options, name: node, parameters }) as unknown as Call;
+}
+
+/** What the component's `setup` gets, if the file writes all of that out. */
+function parametersOf(
+  { setupInputs, inputs, runner, validate = true }: Component,
+  catalog: Catalog,
+): Fields | undefined {
+  const [given, ports] = [byName(inputs), byName(catalog.signature(runner)!.inputs)];
+  const entries = (setupInputs ?? []).flatMap((name) => {
+    const [argument, port] = [given.get(name)?.argument, ports.get(name)];
+    if (argument?.kind !== "value") return [];
+    return [[name, port && validate ? checkAtOnce(port, argument.value, []) : argument.value] as const];
+  });
+  return entries.length === setupInputs?.length ? Object.fromEntries(entries) : undefined;
 }
 
 /** One run of the body: makes the calls that the same pipeline would make if it were written in TypeScript. */
@@ -196,13 +211,14 @@ export function buildPipeline(description: Description, catalog: Catalog): unkno
 interface Variation extends Pick<TaskOptions, FileOptionName> {
   /** What its nodes are called. */
   readonly name: string;
+  readonly parameters: Fields | undefined;
 }
 
 /** The same task, with the same results in the cache, under another name and with other scheduling. */
-function variantOf<I, O>(task: Task<I, O>, { name, ...changes }: Variation): Task<I, O> {
+function variantOf<I, O>(task: Task<I, O>, { name, parameters, ...changes }: Variation): Task<I, O> {
   const original = definitionOf(task);
   if (original?.kind !== "task") throw new InvalidError(`Only a task has variants, and ${show(task)} is none.`);
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   const options = Object.freeze({ ...original.options, ...Object.fromEntries(given) });
-  return taskFor(Object.freeze<TaskDefinition>({ ...original, label: name, options })) as Task<I, O>;
+  return taskFor(Object.freeze<TaskDefinition>({ ...original, label: name, parameters, options })) as Task<I, O>;
 }

@@ -45,7 +45,10 @@ function wire(
   const { inputs: ports, open } = catalog.signature(module.type) ?? UNKNOWN;
   const takes = (name: string): boolean => open || ports.some((port) => port.name === name);
   const own = byName(module.parameters);
-  const fixed = byName([...shared.filter(({ name }) => takes(name)), ...module.parameters]);
+  const part = catalog.get(module.type)?.part;
+  const { setup, setupInputs } = part?.kind === "task" ? part.options : {};
+  const setupTakesAll = setup !== undefined && setup.length > 1 && !setupInputs;
+  const fixed = byName([...shared.filter(({ name }) => takes(name) || setupTakesAll), ...module.parameters]);
   const wanted = ports.map(({ name }) => name).filter((name) => !fixed.has(name));
 
   const fed = new Map<string, Argument[]>();
@@ -84,6 +87,8 @@ function wire(
     inputs: [...inputs.values()],
     otherInputs: open,
     dependencies,
+    // A module is an object of its own in MAGDA, whose `bootstrap` sees its parameters.
+    ...(setup && { setupInputs: setupInputs ?? [...fixed.keys()].filter((name) => !fed.has(name)) }),
     ...(module.group !== undefined && { group: module.group }),
   };
   source.mark(component, source.placeOf(module, "type"), "runner");

@@ -49,10 +49,20 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   /** How long an instance is likely to take. It orders work until durations have been measured. */
   readonly estimateMs?: number;
   /**
-   * Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. If it takes a
-   * parameter, write that parameter's type (`WorkerContext`), or the compiler leaves `ctx.state` as `unknown`.
+   * Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. If it takes
+   * parameters, write their types (the first is `WorkerContext`), or the compiler leaves `ctx.state` as `unknown`.
    */
-  readonly setup?: (ctx: WorkerContext) => State | Promise<State>;
+  readonly setup?: (ctx: WorkerContext, inputs: I) => State | Promise<State>;
+  /**
+   * The inputs that `setup` gets. It then runs once for each distinct value of them, and instances go to a worker that
+   * has their state.
+   *
+   * @example
+   * task("infer", infer, { setupInputs: ["model"], setup: (ctx, { model }) => load(model) });
+   */
+  readonly setupInputs?: readonly ([keyof I] extends [never] ? string : keyof I & string)[];
+  /** How many states a worker keeps for a task with `setupInputs`. The one unused longest is torn down. Default 2. */
+  readonly maxStates?: number;
   /** Runs when a worker on which the task was set up ends. */
   readonly teardown?: (state: State, ctx: WorkerContext) => unknown;
 }
@@ -76,6 +86,8 @@ export interface TaskDefinition extends Defined {
   readonly kind: "task";
   /** What its nodes are called, if not by its name. */
   readonly label?: string;
+  /** Set if a pipeline file writes out all that its `setup` gets. Each of its nodes then has a state of its own. */
+  readonly parameters?: Readonly<Record<string, unknown>> | undefined;
   readonly fn: (inputs: unknown, ctx: TaskContext) => unknown;
   readonly options: TaskOptions & Declarations;
 }
@@ -162,6 +174,13 @@ export function holding(call: (args?: never) => unknown, name: string, definitio
       [inspect.custom]: { value: () => `[${definition.kind} ${name}]` },
     }),
   );
+}
+
+export const DEFAULT_MAX_STATES = 2;
+
+/** The inputs that decide, instance by instance, which state a task needs. */
+export function stateInputsOf({ options, parameters }: TaskDefinition): readonly string[] | undefined {
+  return options.setupInputs?.length && !parameters ? options.setupInputs : undefined;
 }
 
 export function definitionOf(value: unknown): Definition | undefined {

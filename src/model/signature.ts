@@ -94,7 +94,7 @@ function declared(part: Part, inferred: Signature, optional: ReadonlySet<string>
 
 function ofTask(task: TaskDefinition): Signature {
   const [shape, typed] = [shapeOf(task.fn), annotatedInputs(task)];
-  const names = [...new Set([...shape.names.keys(), ...typed.names.keys()])];
+  const names = [...new Set([...shape.names.keys(), ...typed.names.keys(), ...(task.options.setupInputs ?? [])])];
   const optional = new Set(names.filter((name) => shape.names.get(name) || typed.names.get(name)));
   const inferred = {
     inputs: names.map((name) => ({ name, optional: optional.has(name), schemas: [] })),

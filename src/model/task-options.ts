@@ -72,6 +72,16 @@ const TABLE = {
   isolation: { rule: rules.oneOf(ISOLATIONS), fingerprinted: false },
   estimateMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
   setup: { rule: rules.FUNCTION, fingerprinted: true },
+  setupInputs: {
+    rule: rules.NAMES,
+    fingerprinted: false,
+    file: {
+      description:
+        "The inputs that the task's setup gets. If all are written out, this component has a state of its own.",
+      schema: { type: "array", items: { type: "string" } },
+    },
+  },
+  maxStates: { rule: rules.wholeFrom(1), fingerprinted: false },
   teardown: { rule: rules.FUNCTION, fingerprinted: false },
 } satisfies Record<keyof (TaskOptions & Declarations), TaskOption>;
 

@@ -4,8 +4,7 @@ import { show } from "../util/text.js";
 import type { TaskContext } from "./context.js";
 import { define, definitionOf, holding, type TaskDefinition, type TaskOptions } from "./definitions.js";
 import { withDefaults } from "./parse-args.js";
-import { keepOptions } from "./schema.js";
-import type { Promised, Received, Schemas, SchemasFor, Wired } from "./schema.js";
+import { keepOptions, type Promised, type Received, type Schemas, type SchemasFor, type Wired } from "./schema.js";
 import { captureSite } from "./site.js";
 import { isSurvey } from "./survey.js";
 import { TASK_OPTIONS } from "./task-options.js";
@@ -79,6 +78,10 @@ export function task(name: string, fn: unknown, options: object = {}): unknown {
     );
   }
   rules.checkOptionsOf(`Task "${name}"`, options, OPTION_RULES);
+  const { setup, setupInputs, maxStates } = options as TaskOptions;
+  if (setupInputs && !setup)
+    throw new InvalidError(`Task "${name}": setupInputs needs a setup, as in setup: (ctx, { model }) => load(model).`);
+  if (maxStates && !setupInputs) throw new InvalidError(`Task "${name}": maxStates has no effect without setupInputs.`);
 
   const fields = { kind: "task", fn, options: keepOptions(options) } as TaskDefinition;
   return taskFor(define<TaskDefinition>(fields, name, captureSite(task), activeTrace()?.frame));

@@ -45,6 +45,7 @@ export class ObservedTask {
 export interface Actor {
   readonly observed: ObservedTask | undefined;
   readonly inputs?: unknown;
+  readonly isSetup?: boolean;
   /** The stored folders among its inputs, by id. */
   readonly storedFolders?: ReadonlyMap<string, string> | undefined;
   readonly ended: boolean;
@@ -58,7 +59,7 @@ export class Observer implements Surroundings {
   readonly ownFolders: readonly string[];
   /** Takes what is touched as modules load and start-up hooks run. */
   private readonly load: Trail = Object.assign(new Trail(this, true), { isLoad: true });
-  private readonly tasks: ObservedTask[] = [];
+  private readonly tasks = new Set<ObservedTask>();
   private readonly memos = new Memos();
   private readonly readers = new WeakMap<Trail, Reader>();
   private readonly moduleTouches = new WeakMap<LoggedImport, Touch>();
@@ -87,7 +88,7 @@ export class Observer implements Surroundings {
     if (actor.trail) return actor.trail;
     const { observed: task, inputs, storedFolders } = actor;
     const trail = new Trail(this, task.coverage?.writers.length !== 0, storedFolders && [...storedFolders.values()]);
-    if (this.observes && inputs !== undefined)
+    if (this.observes && !actor.isSetup)
       this.readers.set(trail, { task, values: valuesAmong(inputs), sites: new Set() });
     return (actor.trail = trail);
   }
@@ -106,7 +107,7 @@ export class Observer implements Surroundings {
     // A module is loaded only once, so what it adds has to stay. What the run started with comes first, though.
     const isNew = change.variable !== undefined && this.settings.env[change.variable] === undefined;
     const stays =
-      trail === this.load ? (this.isLoading ? isNew : this.tasks.length === 0) : isNew && stackAt(boundary).isLoading;
+      trail === this.load ? (this.isLoading ? isNew : this.tasks.size === 0) : isNew && stackAt(boundary).isLoading;
     if (!stays) this.changes.push(change);
   }
 
@@ -123,7 +124,7 @@ export class Observer implements Surroundings {
 
   /** Runs a task's `setup` as `actor`. */
   async settingUp<T>(task: ObservedTask, actor: Actor, setUp: () => Promise<T>): Promise<T> {
-    this.tasks.push(task);
+    this.tasks.add(task);
     this.begin(actor);
     const first = this.changes.length;
     try {
@@ -155,6 +156,11 @@ export class Observer implements Surroundings {
     this.running--;
     this.latest = undefined;
     if (this.changes.length > 0) this.restore();
+  }
+
+  /** Its state has been torn down. */
+  forget(task: ObservedTask): void {
+    this.tasks.delete(task);
   }
 
   /** Call between batches. */
@@ -225,7 +231,7 @@ export class Observer implements Surroundings {
     const { version, environment } = this;
     if (task.lasting.version === version) return task.lasting.touches;
     const { coverage, definition } = task;
-    const others = this.tasks.flatMap((other) => other.coverage ?? []);
+    const others = [...this.tasks].flatMap((other) => other.coverage ?? []);
     const modules = coverage ? computedModules(importLog(), coverage, others) : new Map<string, LoggedImport>();
     const loaded = [...this.load.touches.values()].filter((touch) => loadReaches(touch, coverage, modules));
     // A version stands in for all of the code.

@@ -52,7 +52,8 @@ export class RunClient implements BatchSource {
 
   nextCall(transport: BatchTransport, lane: Lane): OutgoingBatch | undefined {
     let batch: OutgoingBatch | undefined;
-    while (!batch && this.queued(lane) > 0) batch = this.write([this.transitions.assignOne(lane.id)], transport);
+    while (!batch && this.queued(lane) > 0)
+      batch = this.write([this.transitions.assignOne(lane.id, transport.slot.index)], transport);
     return batch;
   }
 

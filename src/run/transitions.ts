@@ -14,6 +14,7 @@ import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
 import { isFolderId } from "../values/pack.js";
 import { Identities, type CacheKey } from "./data/identities.js";
+import { stateKeyOrNone } from "./data/states.js";
 import { ValueTable } from "./data/value-table.js";
 import type { AttemptTiming, EventBus } from "./events.js";
 import type { TaskPolicy } from "./prepare/policies.js";
@@ -111,6 +112,12 @@ export class Transitions {
         isTolerant: (vertex) => isTolerant(graph.nodeOf[vertex]!),
         isPinned: run.grows ? (vertex) => hooks.isPinned(vertex) : undefined,
         phases: hooks.phases,
+        states: policies.hasStates
+          ? {
+              keyOf: (vertex) => stateKeyOrNone(this.values, vertex),
+              isIdle: (worker) => services.executor.isIdle?.(worker) ?? false,
+            }
+          : undefined,
       },
       this.instructions(),
     );
@@ -143,8 +150,8 @@ export class Transitions {
     return this.scheduler.assign(worker, canStart);
   }
 
-  assignOne(lane: number): number {
-    return this.scheduler.assignOne(lane);
+  assignOne(lane: number, worker: number): number {
+    return this.scheduler.assignOne(lane, worker);
   }
 
   staffed(lane: number, workers: number): void {

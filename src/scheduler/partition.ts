@@ -1,4 +1,5 @@
 import { withRoom } from "../graph/dag.js";
+import { Affinity } from "./affinity.js";
 import { RankQueue } from "./queue.js";
 import { State, type VertexTable } from "./vertex-table.js";
 
@@ -15,6 +16,12 @@ const HELD_BYTES_BUDGET = 256 * 2 ** 20;
 /** A value this large is worth reading on the worker that made it, and freeing at once. */
 export const HEAVY_BYTES: number = 2 ** 18;
 
+/** What it takes to send an instance to a worker that has its state. */
+export interface StateOutlook {
+  keyOf(vertex: number): string;
+  isIdle(worker: number): boolean;
+}
+
 /** Queues the instances that must run, and cuts them into batches. */
 export class Partitioner {
   /** How many instances are queued in all. */
@@ -27,11 +34,13 @@ export class Partitioner {
   private readonly followUps: number[][] = [];
   /** For each vertex, how many of its blockers are in the batch being built. All zero between batches. */
   private covered = new Int32Array(0);
+  private affinity: Affinity | undefined = undefined;
 
   /** `lanesOf[worker]` lists the lanes that a worker serves. */
   constructor(
     private readonly table: VertexTable,
     private readonly lanesOf: readonly (readonly number[])[],
+    private readonly states: StateOutlook | undefined,
   ) {
     for (const served of lanesOf) {
       this.followUps.push([]);
@@ -56,7 +65,8 @@ export class Partitioner {
   }
 
   enqueue(vertex: number): void {
-    const { lane } = this.table.policy[vertex]!;
+    const { lane, homes } = this.table.policy[vertex]!;
+    if (homes) (this.affinity ??= new Affinity(this.table, this.states!.keyOf)).enqueue(vertex, homes);
     if (lane >= this.queues.length) this.addLanesTo(lane);
     this.table.state[vertex] = State.Queued;
     if (!this.table.bound[vertex]) this.queues[lane]!.push(vertex);
@@ -64,7 +74,7 @@ export class Partitioner {
     this.queued++;
     // Listing it only now keeps a follow-up through a slow lookup or a hand-back.
     const home = this.table.home[vertex]!;
-    if (home >= 0 && this.lanesOf[home]!.includes(lane)) this.followUps[home]!.push(vertex);
+    if (home >= 0 && !homes && this.lanesOf[home]!.includes(lane)) this.followUps[home]!.push(vertex);
   }
 
   /** Takes a queued vertex out. Its entry stays behind, and is skipped when its turn comes. */
@@ -105,7 +115,7 @@ export class Partitioner {
 
     for (let vertex = first; ;) {
       if (table.state[vertex] === State.Queued) {
-        this.dequeue(vertex, State.Assigned);
+        this.assign(vertex, worker);
         share--;
       } else table.state[vertex] = State.Assigned;
       batch.push(vertex);
@@ -122,7 +132,8 @@ export class Partitioner {
       // Follow-ups lead all through the batch, or each batch would make more large values than it frees.
       const followUp = this.followUpFor(worker);
       if (followUp >= 0 && table.policy[followUp]!.lane !== lane) break;
-      const queued = share <= 0 && budget < aim - ROUND_TRIP_MS ? -1 : followUp >= 0 ? followUp : this.headOf(lane);
+      const queued =
+        share <= 0 && budget < aim - ROUND_TRIP_MS ? -1 : followUp >= 0 ? followUp : this.headFor(worker, lane, true);
       const fused = unblockedTaken < unblocked.length ? unblocked[unblockedTaken]! : -1;
       vertex = queued >= 0 && (fused < 0 || table.rank[queued]! > table.rank[fused]!) ? queued : fused;
       if (vertex < 0 || !table.isMeasured(vertex) || table.estimate(vertex) > budget) break;
@@ -133,10 +144,25 @@ export class Partitioner {
   }
 
   /** The first instance of a lane whose instances go out one at a time. The lane must have one. */
-  takeOne(lane: number): number {
-    const vertex = this.headOf(lane);
-    this.dequeue(vertex, State.Assigned);
+  takeOne(lane: number, worker: number): number {
+    const vertex = this.headFor(worker, lane, false);
+    this.assign(vertex, worker);
     return vertex;
+  }
+
+  private assign(vertex: number, worker: number): void {
+    this.dequeue(vertex, State.Assigned);
+    const { homes } = this.table.policy[vertex]!;
+    if (homes) this.affinity!.assigned(vertex, worker, homes);
+  }
+
+  /** The head of a lane, or what suits this worker better. With `mayWait`, that may be nothing. */
+  private headFor(worker: number, lane: number, mayWait: boolean): number {
+    const head = this.headOf(lane);
+    const homes = head < 0 ? undefined : this.table.policy[head]!.homes;
+    if (!homes) return head;
+    const others = this.lanesOf.flatMap((lanes, other) => (other !== worker && lanes.includes(lane) ? other : []));
+    return this.affinity!.choose(worker, head, homes, others, mayWait ? others.filter(this.states!.isIdle) : []);
   }
 
   /** How long a batch may go on before the rest of it is taken back. */
@@ -153,7 +179,13 @@ export class Partitioner {
     for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
       const reader = dag.targets[edge]!;
       const policy = table.policy[reader];
-      if (!policy?.fusable || policy.lane !== lane || table.state[reader] !== State.Waiting || table.isShutOut(policy))
+      if (
+        !policy?.fusable ||
+        policy.homes ||
+        policy.lane !== lane ||
+        table.state[reader] !== State.Waiting ||
+        table.isShutOut(policy)
+      )
         continue;
       if (covered[reader]!++ === 0) touched.push(reader);
       if (covered[reader] === table.blockers[reader]) unblocked.push(reader);
@@ -182,7 +214,7 @@ export class Partitioner {
     let best = -1;
     let bestLane = -1;
     for (const lane of lanes) {
-      const head = this.headOf(lane);
+      const head = this.headFor(worker, lane, true);
       if (head < 0 || !canStart(lane)) continue;
       const scarcity = best < 0 ? -1 : workersInLane[lane]! - workersInLane[bestLane]!;
       if (scarcity < 0 || (scarcity === 0 && this.queues[lane]!.before(head, best))) [best, bestLane] = [head, lane];

@@ -28,6 +28,23 @@ export class DurationEstimate {
   }
 }
 
+/** Which states of one task each worker is taken to have. It outlasts a request, as the states do. */
+export class StateHomes {
+  /** By worker, the one used longest ago first. */
+  private readonly states: string[][] = [];
+
+  constructor(private readonly most: number) {}
+
+  of(worker: number): readonly string[] {
+    return (this.states[worker] ??= []);
+  }
+
+  use(worker: number, state: string): void {
+    if (this.of(worker).at(-1) === state) return;
+    this.states[worker] = [...this.of(worker).filter((other) => other !== state), state].slice(-this.most);
+  }
+}
+
 /** All that the scheduler knows of a task. */
 export interface Policy {
   /** Tasks in one lane suit the same workers, and may share a batch. */
@@ -39,6 +56,8 @@ export interface Policy {
   fusable: boolean;
   /** If so, there is nothing to look up, and an instance is queued as soon as it is ready. */
   readonly uncached?: boolean;
+  /** For a task with `setupInputs`. Such a task is never fused. */
+  readonly homes?: StateHomes | undefined;
   /** Instances of different phases never run at the same time. */
   readonly phase?: string | undefined;
 }

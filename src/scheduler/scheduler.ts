@@ -5,7 +5,7 @@
 // or come before it in its batch; a value is released exactly once, after its last reader; and when `active` is 0,
 // every vertex has ended.
 import type { Dag } from "../graph/dag.js";
-import { HEAVY_BYTES, Partitioner } from "./partition.js";
+import { HEAVY_BYTES, Partitioner, type StateOutlook } from "./partition.js";
 import { PhaseGate, type PhaseOutlook } from "./phases.js";
 import { backoff, MOST_CRASHES, type Policy } from "./policy.js";
 import { State, VertexTable } from "./vertex-table.js";
@@ -35,6 +35,8 @@ export interface SchedulerOptions {
   isTolerant?(vertex: number): boolean;
   /** Whether to keep its value until `unpin`, for readers that the graph does not have yet. */
   isPinned?(vertex: number): boolean;
+  /** Needed if any policy has `homes`. */
+  readonly states?: StateOutlook | undefined;
   /** Needed if any policy has a phase. */
   readonly phases?: PhaseOutlook | undefined;
 }
@@ -61,7 +63,7 @@ export class Scheduler {
     private readonly instructions: Instructions,
   ) {
     this.table = new VertexTable(dag);
-    this.partitioner = new Partitioner(this.table, options.lanesOf);
+    this.partitioner = new Partitioner(this.table, options.lanesOf, options.states);
     this.gate = options.phases && new PhaseGate(this.table, options.phases);
   }
 
@@ -144,8 +146,8 @@ export class Scheduler {
   }
 
   /** One instance of a lane that has some queued, and that no worker serves with batches. Answer it the same way. */
-  assignOne(lane: number): number {
-    return this.partitioner.takeOne(lane);
+  assignOne(lane: number, worker = 0): number {
+    return this.partitioner.takeOne(lane, worker);
   }
 
   /** Event: this many workers share a lane now, as the agents of a cluster come and go. */
@@ -170,7 +172,9 @@ export class Scheduler {
     const policy = table.policy[reader];
     const isNext =
       table.blockers[reader] === 1 && (table.state[reader] === State.Waiting || table.state[reader] === State.Assigned);
-    return policy?.lane === table.policy[vertex]!.lane && isNext && !table.isShutOut(policy) ? reader : -1;
+    return policy?.lane === table.policy[vertex]!.lane && isNext && !policy.homes && !table.isShutOut(policy)
+      ? reader
+      : -1;
   }
 
   /** Event: an attempt succeeded. With `isHeld`, its value waits in that worker for its sole reader. */

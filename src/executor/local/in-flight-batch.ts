@@ -1,5 +1,5 @@
 import { Entry, type Batch, type FailureKind } from "../../../workers/protocol.js";
-import type { TaskDefinition } from "../../model/definitions.js";
+import { stateInputsOf, type TaskDefinition } from "../../model/definitions.js";
 import type { Coverage } from "../../observe/coverage.js";
 import type { WorkerSlot } from "../../pool/resources.js";
 import type { Worker } from "../../pool/worker.js";
@@ -208,7 +208,14 @@ export class WorkerState {
     if (callees.length > this.callees) {
       batch.callees = callees
         .slice(this.callees)
-        .map(({ path, task }) => ({ path, name: task.name, address: task.address, coverage: this.coverageOf(task) }));
+        .map(({ path, task }) => ({
+          path,
+          name: task.name,
+          address: task.address,
+          coverage: this.coverageOf(task),
+          parameters: task.parameters,
+          hasStates: stateInputsOf(task) !== undefined,
+        }));
       this.callees = callees.length;
     }
     const from = this.layoutsOf === configs.layouts ? this.layouts : 1;

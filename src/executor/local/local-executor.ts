@@ -47,7 +47,7 @@ export class LocalExecutor implements Executor {
   }
 
   get allBusy(): boolean {
-    return !this.supervisors.some((supervisor) => this.isIdle(supervisor));
+    return !this.supervisors.some((supervisor) => this.isIdle(supervisor.slot.index));
   }
 
   /** Starts every worker that can run one of `callees`, and sets those tasks up. Gives the reason if that fails. */
@@ -78,8 +78,12 @@ export class LocalExecutor implements Executor {
       if (suspect) this.start(supervisor, ...suspect);
     }
     for (const lane of this.concurrentLanes) while (this.sendCall(lane, sources.values(), true));
-    for (const supervisor of supervisors)
-      if (this.isIdle(supervisor)) this.sendBatch(supervisor, sources.values(), true);
+    // A worker may have left an instance to another, which then took something else.
+    for (let hasSent = true; hasSent;) {
+      hasSent = false;
+      for (const supervisor of supervisors)
+        if (this.isIdle(supervisor.slot.index) && this.sendBatch(supervisor, sources.values(), true)) hasSent = true;
+    }
     if (this.admission.hasBuffers && supervisors.every(({ isEmpty }) => isEmpty)) this.breakDeadlock();
   }
 
@@ -97,8 +101,8 @@ export class LocalExecutor implements Executor {
     for (const supervisor of this.supervisors) supervisor.closed();
   }
 
-  private isIdle({ takesWork, slot }: WorkerSupervisor): boolean {
-    return takesWork && !this.admission.hasBatch(slot.index);
+  isIdle(slot: number): boolean {
+    return this.supervisors[slot]!.takesWork && !this.admission.hasBatch(slot);
   }
 
   private sendBatch(supervisor: WorkerSupervisor, sources: Iterable<BatchSource>, heedsBuffers: boolean): boolean {

@@ -1,5 +1,6 @@
 import { now } from "../../../workers/clock.js";
 import { timeoutFault, type FailureKind } from "../../../workers/protocol.js";
+import { stateInputsOf } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
@@ -264,7 +265,12 @@ export class WorkerSupervisor implements BatchTransport {
     const isInDoubt = state.diedCrowded && (!verdict || verdict.kind === "timeout");
     if (isInDoubt) this.suspects.push({ owner, vertex });
     else if (verdict) fail(verdict.kind, verdict.thrown);
-    else if (batch.preparing) fail("unusable", whilePreparing(owner.calleeAt(vertex), death));
+    // The state that one instance needs says nothing of the others'.
+    else if (batch.preparing)
+      fail(
+        stateInputsOf(owner.calleeAt(vertex).task) ? "crashed" : "unusable",
+        whilePreparing(owner.calleeAt(vertex), death),
+      );
     else fail("crashed", death);
   }
 

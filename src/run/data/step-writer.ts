@@ -8,6 +8,7 @@ import { Tag } from "../../values/format.js";
 import { encodedName } from "../../values/outputs.js";
 import type { TaskPolicy } from "../prepare/policies.js";
 import type { Identities } from "./identities.js";
+import { argumentWithout, setupArgumentOf, stateKeyOf } from "./states.js";
 import type { LocalOutputs, ValueTable } from "./value-table.js";
 
 interface WrittenSteps extends Steps {
@@ -86,13 +87,24 @@ export class StepWriter implements LocalOutputs {
           (storedKeys ??= new Map()).set(graph.nodeOf[vertex]!.callee!.id, policy.storedKeys!);
           this.writeTemplate(template.pieces, template.gaps);
         }
-        values.write(out, graph.nodeOf[vertex]!.argument, this);
+        const node = graph.nodeOf[vertex]!;
+        if (policy.homes) this.writeState(vertex);
+        values.write(out, policy.homes ? argumentWithout(node, policy.unread) : node.argument, this);
       }
     } catch (thrown) {
       error = thrown;
     }
     // Cloning a view would copy all of the buffer behind it.
     return { bytes: new Uint8Array(out.toBytes()), count, needed: values.takeNeeded(), storedKeys, error };
+  }
+
+  private writeState(vertex: number): void {
+    out.buffer[this.flagsAt.at(-1)!]! |= StepFlag.HasState;
+    out.sized(stateKeyOf(this.values, vertex));
+    out.int32(0);
+    const start = out.length;
+    this.values.write(out, setupArgumentOf(this.values.graph.nodeOf[vertex]!));
+    out.patchInt32(start - 4, out.length - start);
   }
 
   private writeTemplate(pieces: readonly string[], gaps: readonly Output[]): void {

@@ -2,10 +2,12 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { AllOptions } from "../../config/run-options.js";
-import type { PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
+import { stateInputsOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
+import type { Composite, Node } from "../../model/nodes.js";
+import { signatureOf } from "../../model/signature.js";
 import { hookTasks, slotsFor, slotsOpenTo } from "../../pool/groups.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
-import { show } from "../../util/text.js";
+import { show, suggest } from "../../util/text.js";
 import { statOf } from "../../values/file-digests.js";
 import type { Literals } from "../data/literals.js";
 
@@ -68,6 +70,19 @@ export function checkTask(
   }
   const isIsolated = suited.some((slot) => isolationFor(slot, isolation, task.options.isolation) !== "inline");
   if (isIsolated) checkImportable(task, problems);
+}
+
+/** An input that is left out is `undefined` to `setup`, so only a name that no call has is taken for a slip. */
+export function checkSetupInputs(task: TaskDefinition, nodes: readonly Node[], problems: string[]): void {
+  const calls = nodes.flatMap(({ callee, argument }) => (callee?.task === task ? (argument as Composite) : []));
+  if (calls.length === 0 || calls.some(({ kind }) => kind !== "composite")) return;
+  const given = new Set(calls.flatMap(({ keys }) => keys!));
+  const isOptional = (name: string): boolean =>
+    signatureOf(task).inputs.some((port) => port.name === name && port.optional);
+  for (const name of stateInputsOf(task)!.filter((name) => !given.has(name) && !isOptional(name)))
+    problems.push(
+      `"${task.name}" lists "${name}" in setupInputs, but is given no such input. ${suggest(name, given, "inputs")}`,
+    );
 }
 
 export function checkStartHooks(slot: WorkerSlot, { onStart, isolation }: AllOptions, problems: string[]): void {

@@ -3,13 +3,14 @@ import { History } from "../../cache/history.js";
 import type { ScopeReader } from "../../cache/scope-reader.js";
 import type { Scope } from "../../cache/scope.js";
 import type { Graph } from "../../graph/graph.js";
+import { shapeOf } from "../../inspect/function-shape.js";
 import { isSameTask } from "../../model/callees.js";
-import type { TaskDefinition } from "../../model/definitions.js";
+import { DEFAULT_MAX_STATES, stateInputsOf, type TaskDefinition } from "../../model/definitions.js";
 import type { Node } from "../../model/nodes.js";
 import { slotsFor } from "../../pool/groups.js";
 import { isolationFor } from "../../pool/resources.js";
 import type { Lane } from "../../scheduler/admission.js";
-import { DurationEstimate, type Policy } from "../../scheduler/policy.js";
+import { DurationEstimate, StateHomes, type Policy } from "../../scheduler/policy.js";
 import { InvalidError } from "../../util/errors.js";
 import { messageOf, show } from "../../util/text.js";
 import type { RunData } from "../data/value-table.js";
@@ -26,6 +27,8 @@ export interface TaskPolicy extends Policy {
   readonly forced: boolean;
   /** Whether its scope had no results when the run began. */
   readonly cold: boolean;
+  /** The inputs that only its `setup` reads. */
+  readonly unread: readonly string[];
   /** The keys that its scope has, once a long chain of misses has made them worth listing. Workers then check fused steps. */
   storedKeys?: Int32Array;
 }
@@ -47,6 +50,7 @@ export class TaskPolicies {
   /** For each slot, the lanes that it takes batches of. */
   readonly lanesOf: number[][];
   hasPhases = false;
+  hasStates = false;
   history: History | undefined = undefined;
   /** Absent in a run without keys. */
   scopes: ScopeReader | undefined = undefined;
@@ -168,7 +172,12 @@ export class TaskPolicies {
       meanMs === undefined ? new DurationEstimate(estimateMs, "guessed") : new DurationEstimate(meanMs, "measured");
     // In a service, any request may find what an earlier one stored.
     const cold = !scope || (!this.run.servesRequests && !(await this.run.store.hasResults(scope.name)));
+    const stateInputs = stateInputsOf(task);
+    const shape = stateInputs && shapeOf(task.fn);
+    this.hasStates ||= stateInputs !== undefined;
     this.byTask.set(task, {
+      homes: stateInputs && new StateHomes(task.options.maxStates ?? DEFAULT_MAX_STATES),
+      unread: shape && !shape.open ? stateInputs.filter((name) => !shape.names.has(name)) : [],
       lane: this.laneFor(task),
       duration,
       retries,

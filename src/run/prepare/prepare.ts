@@ -8,6 +8,7 @@ import { Deferred } from "../../graph/deferred.js";
 import { Graph } from "../../graph/graph.js";
 import { exposing, outline as makeOutline, selecting, surveyParts, type Outline } from "../../graph/outline.js";
 import { checkPhaseOrder, checkServedPhases } from "../../graph/phases.js";
+import { stateInputsOf } from "../../model/definitions.js";
 import type { OutputPort, PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
 import type { Node } from "../../model/nodes.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
@@ -26,7 +27,8 @@ import { FileDigests } from "../../values/file-digests.js";
 import type { LiteralCache } from "../data/literal-cache.js";
 import { Literals } from "../data/literals.js";
 import type { RunData } from "../data/value-table.js";
-import { checkPaths, checkRemote, checkStartHooks, checkTask, checkWorkflowOptions } from "./checks.js";
+import { checkPaths, checkRemote, checkSetupInputs, checkStartHooks, checkTask } from "./checks.js";
+import { checkWorkflowOptions } from "./checks.js";
 import { checkInputs, ownPorts, type Texts } from "./ports.js";
 
 const MAX_INSTANCES = 5_000_000;
@@ -123,6 +125,7 @@ export async function prepareRun(
     slots.push(...workerSlots(resourcesFor(needs), undefined, problems, true));
   } else if (!hermetic) slots.push(...groupSlots(tasks, definition.groups ?? {}, groups, slots.length, problems));
   if (slots.length > 0) for (const task of tasks) checkTask(task, slots, options, problems);
+  for (const task of tasks) if (stateInputsOf(task)) checkSetupInputs(task, outline.wanted, problems);
   for (const slot of slots) checkStartHooks(slot, options, problems);
   if (survey) checkServedPhases(known.wanted, problems);
   else if (tasks.some((task) => task.options.phase !== undefined)) checkPhaseOrder(outline.wanted, problems);
