@@ -21,6 +21,7 @@ export { after, fallback, match, when } from "./model/control.js";
 export type { TaskOptions, Untracked } from "./model/definitions.js";
 export { InvalidError } from "./util/errors.js";
 export { expandConfig, type ConfigAxis, type ExpandMethod, type ExpandOptions } from "./grid/expand-config.js";
+export { chunks, files, type ChunkOptions } from "./model/file-sweeps.js";
 export { file, move, share } from "./model/marks.js";
 export { pipeline, type Pipeline, type PipelineOptions } from "./model/pipeline.js";
 export type { Schema } from "./model/schema.js";

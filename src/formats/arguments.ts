@@ -1,10 +1,22 @@
+import { CHUNK_RULES } from "../model/file-sweeps.js";
+import type { FileSweep } from "../model/nodes.js";
 import { closeTo, messageOf, suggest } from "../util/text.js";
-import { UNREADABLE, type Argument, type Binding } from "./description.js";
+import { isFileSweep, UNREADABLE, type Argument, type Binding } from "./description.js";
 import { shown, type Reader } from "./reader.js";
 import type { Entry, Item } from "./tree.js";
 import { fromTyped } from "./typed.js";
 
-export const ARGUMENT_FORMS = ["value", "sweep", "gather", "file", "fields", "share", "typed"] as const;
+export const ARGUMENT_FORMS = [
+  "value",
+  "sweep",
+  "gather",
+  "file",
+  "files",
+  "chunks",
+  "fields",
+  "share",
+  "typed",
+] as const;
 
 /** What a reference can start with. */
 export interface Names {
@@ -37,6 +49,30 @@ export class ArgumentReader {
     if (item.kind === "map" && item.entries.some(({ key }) => key === "from")) return this.from(item, "This sweep");
     const problem = `A sweep takes a list, such as [1, 2], or a reference to one, not ${shown(item)}.`;
     return reader.source.report(item.at, problem) ?? UNREADABLE;
+  }
+
+  /** `{ files: PATTERN }`, or `{ chunks: PATH }` with its options. `otherKeys` are for the caller to read. */
+  fileSweep(kind: FileSweep, item: Item, otherKeys: readonly string[] = []): Argument {
+    const { reader } = this;
+    const rules = kind === "chunks" ? Object.entries(CHUNK_RULES) : [];
+    const given = reader.fields(item, `This ${kind}`, [kind, ...rules.map(([name]) => name), ...otherKeys]);
+    const where = given.get(kind)!;
+    const textOf = (one: Item): Argument => {
+      if (one.kind === "map") return this.from(one, `This ${kind}`);
+      return { kind: "value", value: reader.text(one, kind === "files" ? "A pattern" : "The path of a file") };
+    };
+    const isList = kind === "files" && where.kind === "list" && where.items.length > 0;
+    const first: Binding = {
+      name: kind === "files" ? "pattern" : "path",
+      argument: isList ? { kind: "list", items: where.items.map(textOf) } : textOf(where),
+    };
+    const options = rules.flatMap(([name, rule]): Binding[] => {
+      const option = given.get(name);
+      if (!option) return [];
+      if (option.kind === "map") return [{ name, argument: this.from(option, name) }];
+      return [{ name, argument: { kind: "value", value: reader.settings(given, { [name]: rule })[name] } }];
+    });
+    return reader.source.mark({ kind, of: { kind: "fields", fields: [first, ...options] } }, item.at);
   }
 
   /** All the outputs of a component. */
@@ -99,6 +135,7 @@ export class ArgumentReader {
       reader.source.report(item.at, `${problem} ${hint ?? "To pass it as it is, write { value: { ... } }."}`);
       return UNREADABLE;
     }
+    if (isFileSweep(form)) return this.fileSweep(form, item);
     const fields = reader.fields(item, `This ${form}`, form === "gather" ? [form, "by"] : [form]);
     const inner = fields.get(form)!;
     switch (form) {

@@ -5,6 +5,7 @@ import { checkAtOnce } from "../model/check-value.js";
 import { addGate, afterNodes } from "../model/control.js";
 import { define, definitionOf } from "../model/definitions.js";
 import type { PipelineDefinition, TaskDefinition, TaskOptions } from "../model/definitions.js";
+import { addFileSweep } from "../model/file-sweeps.js";
 import { file, share } from "../model/marks.js";
 import { axesOf, Composite, expressionIn, isCompound, Output, Wrapped } from "../model/nodes.js";
 import type { Expression, Node } from "../model/nodes.js";
@@ -18,7 +19,7 @@ import { activeTrace } from "../model/trace.js";
 import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
-import { byName } from "./description.js";
+import { byName, isFileSweep } from "./description.js";
 import type { Argument, Binding, Component, Description, Junction, Sweep } from "./description.js";
 import { isComponent, isSweep, Steps } from "./order.js";
 import { signatureFor } from "./signature.js";
@@ -85,7 +86,11 @@ class Body {
 
   addSweep({ columns }: Sweep): void {
     const lists = columns.map(({ argument }) => this.valueOf(argument) as never[]);
-    const made = lists.length === 1 ? [sweep(lists[0]!)] : zip(...lists);
+    const made = isFileSweep(columns[0]!.argument.kind)
+      ? lists
+      : lists.length === 1
+        ? [sweep(lists[0]!)]
+        : zip(...lists);
     for (const [i, { name }] of columns.entries()) this.axes.set(name, made[i]);
   }
 
@@ -169,6 +174,9 @@ class Body {
         return sweep(this.valueOf(argument.of) as never[]);
       case "file":
         return file(this.valueOf(argument.of) as string);
+      case "files":
+      case "chunks":
+        return addFileSweep(argument.kind, this.valueOf(argument.of) as Fields);
       case "gather":
         return new Output(this.close("gather", this.valueOf(argument.of), argument.by), undefined);
       case "list":

@@ -4,7 +4,7 @@ import type { InputPort, Signature } from "../model/definitions.js";
 import { FILE_OPTIONS } from "../model/task-options.js";
 import { messageOf, suggest } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
-import { byName, partsOf, UNREADABLE } from "./description.js";
+import { byName, isFileSweep, partsOf, UNREADABLE } from "./description.js";
 import type { Argument, Binding, Component, Description, Input, Junction, Sweep } from "./description.js";
 import { argumentsOf, isComponent, isSweep, resultsOf, Steps, type Step } from "./order.js";
 import type { Source } from "./source.js";
@@ -113,7 +113,7 @@ class Checker {
   }
 
   private checkAggregate({ name, of }: Junction, open: ReadonlySet<Sweep>): void {
-    if (open.size === 0 && of.kind !== "sweep") return;
+    if (open.size === 0 && of.kind !== "sweep" && !isFileSweep(of.kind)) return;
     const fix = "Close the sweep first: { aggregate: { gather: fit.loss } }.";
     this.report([of], `"${name}" takes one value from each request, but is swept. ${fix}`);
   }

@@ -1,6 +1,6 @@
 import type { WorkerGroup } from "../model/context.js";
 import type { TaskOptions } from "../model/definitions.js";
-import type { Test } from "../model/nodes.js";
+import type { FileSweep, Test } from "../model/nodes.js";
 import type { FileOptionName } from "../model/task-options.js";
 
 /** Where the value of an input or output comes from. */
@@ -10,6 +10,8 @@ export type Argument =
   /** Without a port, all the outputs of the component. */
   | { readonly kind: "output"; readonly component: string; readonly port?: string }
   | { readonly kind: "sweep" | "file" | "share"; readonly of: Argument }
+  /** `of` has the arguments, as fields. */
+  | { readonly kind: FileSweep; readonly of: Argument }
   | { readonly kind: "gather"; readonly of: Argument; readonly by: readonly string[] }
   | { readonly kind: "list"; readonly items: readonly Argument[] }
   | { readonly kind: "fields"; readonly fields: readonly Binding[] };
@@ -85,6 +87,8 @@ export interface Description {
 
 /** Stands in for what has been reported as wrong, so that the rest can still be checked. */
 export const UNREADABLE: Argument = { kind: "value", value: undefined };
+
+export const isFileSweep = (key: string): key is FileSweep => key === "files" || key === "chunks";
 
 /** `argument` and all that is nested in it. */
 export function partsOf(argument: Argument): Argument[] {

@@ -4,6 +4,7 @@ import { closeTo, suggest } from "../util/text.js";
 import { ArgumentReader } from "./arguments.js";
 import type { Catalog } from "./catalog.js";
 import { UNREADABLE } from "./description.js";
+import { isFileSweep } from "./description.js";
 import type { Argument, Binding, Component, Description, Input, Sweep } from "./description.js";
 import { JunctionReader } from "./junctions.js";
 import { GROUP_RULES, isEmpty, shown, type Member, type Reader } from "./reader.js";
@@ -58,9 +59,14 @@ function readInput(reader: Reader, args: ArgumentReader, { key, item, isAlone }:
   return { name: key, optional: reader.settings(fields, { optional: rules.FLAG }).optional === true };
 }
 
+const fileSweepIn = (item: Item) =>
+  item.kind === "map" ? item.entries.map(({ key }) => key).find(isFileSweep) : undefined;
+
 /** The lists of one axis: its own, or those that it zips. */
 function axisIn(reader: Reader, sweep: Entry): { columns: Entry[]; when?: Item | undefined } {
   if (sweep.item.kind !== "map" || sweep.item.entries.some(({ key }) => key === "from")) return { columns: [sweep] };
+  if (fileSweepIn(sweep.item))
+    return { columns: [sweep], when: sweep.item.entries.find(({ key }) => key === "when")?.item };
   const fields = reader.fields(sweep.item, `The sweep "${sweep.key}"`, ["zip", "when"], 1);
   const zipped = fields.get("zip");
   const columns = reader.entries(zipped, "zip");
@@ -188,7 +194,10 @@ export function readNative(reader: Reader, root: Item & { kind: "map" }, catalog
 
   const sweeps = axes.map(({ columns, when }): Sweep => ({
     ...junctions.guard(when),
-    columns: columns.map(({ key, at, item }) => source.mark({ name: key, argument: args.list(item) }, at)),
+    columns: columns.map(({ key, at, item }) => {
+      const form = columns.length === 1 && fileSweepIn(item);
+      return source.mark({ name: key, argument: form ? args.fileSweep(form, item, ["when"]) : args.list(item) }, at);
+    }),
   }));
   const components = written.map((entry) => readComponent(reader, args, junctions, entry));
   const isOwn = (key: string): boolean => Object.values(names).some((known) => known.has(key));

@@ -16,7 +16,7 @@ export function closedAxes(gather: Node): Axes {
 }
 
 /** The value of an expression that reads no output and no sweep. */
-function literalValue(expression: Expression): unknown {
+export function literalValue(expression: Expression): unknown {
   if (!isCompound(expression)) return expression;
   if (expression.kind === "constant") return expression.value;
   if (expression.kind !== "composite") return "inner" in expression ? literalValue(expression.inner) : undefined;

@@ -32,12 +32,17 @@ export type Test =
   | { readonly case: string }
   | { readonly except: readonly string[]; readonly fails: boolean };
 
+/** The functions that sweep what is on the disk. */
+export type FileSweep = "files" | "chunks";
+
 /** What a gate or list needs besides its argument. */
 export interface Rule {
   readonly name: string;
   readonly test?: Test;
   readonly opens?: (value: unknown) => boolean;
   readonly columns?: readonly Column[];
+  /** For a list whose argument is no list, but says where on the disk its items are. */
+  readonly fileSweep?: FileSweep;
 }
 
 /** A step of a pipeline. */
@@ -200,6 +205,19 @@ export class Wrapped extends Reference {
   }
 }
 
+/** An item of `chunks()`. A task gets the bytes, and a config shows `inner`, which is `{ path, start, end }`. */
+export class Chunk extends Reference {
+  readonly kind = "chunk";
+  constructor(
+    readonly inner: Constant,
+    readonly header: readonly [start: number, end: number],
+    /** Of the header and the rows together. */
+    readonly digest: string,
+  ) {
+    super();
+  }
+}
+
 /** A plain object or, without keys, an array, with references somewhere inside. */
 export class Composite extends Reference {
   readonly kind = "composite";
@@ -211,7 +229,7 @@ export class Composite extends Reference {
   }
 }
 
-export type Compound = Constant | Output | Column | Wrapped | Composite;
+export type Compound = Constant | Output | Column | Wrapped | Chunk | Composite;
 
 /** How to compute an argument at a sweep point. */
 export type Expression = Scalar | Compound;
@@ -222,6 +240,12 @@ export function isCompound(expression: Expression): expression is Compound {
 
 export function expressionIn(value: unknown): Compound | undefined {
   return typeof value === "object" && value !== null ? (value as { [EXPRESSION]?: Compound })[EXPRESSION] : undefined;
+}
+
+/** What a config has for `column` at the current point. */
+export function configItemOf(column: Column): Expression {
+  const item = column.values[column.axis.cursor];
+  return isCompound(item) && item.kind === "chunk" ? item.inner : item;
 }
 
 export function axesOf(expression: Expression): Axes {

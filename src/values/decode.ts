@@ -3,6 +3,7 @@ import { fillerOf, type Shape } from "../model/config.js";
 import type { Config, Gathered } from "../model/types.js";
 import { setProperty } from "../util/objects.js";
 import { Reader } from "./bytes.js";
+import { readChunk, type ChunkPlace } from "./files.js";
 import { SPELLINGS } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
 import { RowBuilder } from "./shapes.js";
@@ -171,6 +172,8 @@ export class Decoder {
       }
       case Tag.Gathered:
         return this.sealUp(this.gathered());
+      case Tag.Chunk:
+        return readChunk(this.read() as ChunkPlace, this.read() as number, this.read() as number, reader.sized());
       case Tag.Digest:
         return new Digest(reader.sized());
       default:

@@ -227,6 +227,22 @@ export class FileDigests {
     return digest;
   }
 
+  /** What `compute` makes of a file, kept under `name` for as long as a digest would be. Its JSON may have no space. */
+  async derived<T>(path: string, name: string, compute: () => Promise<T>): Promise<T> {
+    const stats = statSync(systemPath(path));
+    const group = stats.size > SMALL_BYTES ? this.keeper?.group(`${name} of ${path}`) : undefined;
+    const state = ` ${stampOf(stats)} ${stats.ctimeMs}`;
+    const kept = digestIn(group?.known.get(path), state);
+    if (kept !== undefined) return JSON.parse(kept) as T;
+    const mayKeep = isSettled(stats, path);
+    const value = await compute();
+    if (group && mayKeep) {
+      group.known.set(path, JSON.stringify(value) + state);
+      group.isChanged = true;
+    }
+    return value;
+  }
+
   /** Keeps what was hashed for later runs. */
   save(): void {
     this.keeper?.save();

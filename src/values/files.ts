@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
+import { messageOf } from "../util/text.js";
 import { sharedBuffer } from "./bytes.js";
-import { LARGEST_CALL } from "./digest.js";
+import { digestOf, LARGEST_CALL } from "./digest.js";
 import { isIntact } from "./pack.js";
 
 /** An attachment is missing, or is not what its id says. Whatever made it has to run again. */
@@ -48,4 +49,35 @@ export function readBlob(id: string, path: string, shared: boolean): Buffer {
     if (fd !== undefined) closeSync(fd);
   }
   throw new LostAttachment(id);
+}
+
+/** Where the rows of a chunk are, in bytes. */
+export interface ChunkPlace {
+  readonly path: string;
+  readonly start: number;
+  readonly end: number;
+}
+
+/** The header and then the rows. Throws unless they are the very bytes that the chunk's key stands for. */
+export function readChunk(
+  { path, start, end }: ChunkPlace,
+  headerStart: number,
+  headerEnd: number,
+  digest: string,
+): Buffer {
+  const headerSize = headerEnd - headerStart;
+  const bytes = Buffer.allocUnsafeSlow(headerSize + end - start);
+  const onCluster = "On a cluster, each agent needs the same file at that path.";
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, "r");
+    const header = readInto(fd, bytes.subarray(0, headerSize), headerStart);
+    const rows = readInto(fd, bytes.subarray(headerSize), start);
+    if (header.length + rows.length === bytes.length && digestOf(bytes) === digest) return bytes;
+  } catch (cause) {
+    throw new Error(`A chunk of ${path} cannot be read: ${messageOf(cause)}. ${onCluster}`, { cause });
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+  throw new Error(`${path} has changed since chunks() split it. Run again once it is complete. ${onCluster}`);
 }

@@ -49,6 +49,8 @@ export const enum Tag {
   Gathered = 36,
   /** Stands for a value inside a cache key. */
   Digest = 37,
+  /** Rows of a user's file, which whoever decodes them reads: their place, the header's start and end, and a digest. */
+  Chunk = 38,
 }
 
 /** What `Tag.Binary` can hold; the position in this list is stored. */

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import type { TaskDefinition } from "../../model/definitions.js";
 import { axesOf, Composite, forEachOutput, forEachSource, isCompound, nodeName } from "../../model/nodes.js";
-import type { Axis, Column, Expression, Node } from "../../model/nodes.js";
+import type { Axis, Column, Expression, FileSweep, Node } from "../../model/nodes.js";
 import { FILE_OPTIONS } from "../../model/task-options.js";
 import { InvalidError } from "../../util/errors.js";
+import { isName } from "../../util/rules.js";
 import { messageOf } from "../../util/text.js";
 import type { Catalog } from "../catalog.js";
 import { toTyped } from "../typed.js";
@@ -173,8 +174,21 @@ export class StepWriter {
 
   private addLists({ argument, rule }: Node): void {
     this.place = `A ${rule!.name}()`;
+    if (rule!.fileSweep) return this.addFileSweep(rule!.fileSweep, argument as Composite, rule!.columns![0]!);
     for (const [i, column] of rule!.columns!.entries())
       this.addColumn(column, (argument as Composite).items[i], "item");
+  }
+
+  private addFileSweep(form: FileSweep, { keys, items }: Composite, column: Column): void {
+    const written = (item: Expression): unknown => {
+      const value = literalOf(item)?.value;
+      const isPlain = [value].flat().every((one) => isTrivial(one) || isName(one));
+      return isPlain ? value : { from: this.argument(item, "item") };
+    };
+    const data = Object.fromEntries(
+      keys!.map((key, i) => [key === "pattern" || key === "path" ? form : key, written(items[i])]),
+    );
+    this.axes.set(column.axis, new Map([[column, [this.fresh(form === "files" ? "file" : "chunk"), data]]]));
   }
 
   private addColumn(column: Column, values: Expression, wish: string): string {
@@ -187,6 +201,7 @@ export class StepWriter {
 
   private sweep(axis: Axis): readonly [string, unknown] {
     const columns = [...this.axes.get(axis)!.values()];
+    if (axis.list?.rule!.fileSweep) return [columns[0]![0], { ...(columns[0]![1] as Data), ...this.guard(axis.list) }];
     if (columns.length === 1 && !axis.list?.after) return columns[0]!;
     return [columns[0]![0], { zip: Object.fromEntries(columns), ...(axis.list && this.guard(axis.list)) }];
   }

@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { closedAxes } from "../../graph/graph.js";
 import type { Outline } from "../../graph/outline.js";
 import { countPoints } from "../../graph/points.js";
-import { isCompound, nodeName, type Axes, type Axis, type Expression, type Node } from "../../model/nodes.js";
+import { isCompound, nodeName } from "../../model/nodes.js";
+import type { Axes, Axis, Composite, Expression, Node } from "../../model/nodes.js";
 import { outputNamesOf } from "../../model/signature.js";
 import type { Config } from "../../model/types.js";
 import { grouped } from "../../util/text.js";
@@ -90,6 +91,7 @@ export class NodeBoxes {
 
   private detailsOf(node: Node): string[] {
     if (node.kind === "aggregate") return ["across requests"];
+    if (node.rule?.fileSweep) return [literalIn((node.argument as Composite).items[0]) ?? []].flat();
     if (node.kind === "list") return ["over a computed list"];
     if (node.kind === "fallback") {
       const literal = literalIn(pairsOf(node).at(-1)?.[1]);

@@ -60,6 +60,7 @@ export function sketch(
 export function standsForInput(node: Node, { trace }: Outline): boolean {
   if (!(trace instanceof SketchTrace)) return false;
   if (node.kind !== "list") return trace.inputs.has(node);
+  if (node.rule!.fileSweep) return false;
   const areInputs = new Set<boolean>();
   forEachOutput(node.argument, (source) => areInputs.add(trace.inputs.has(source.node)));
   return areInputs.has(true) && !areInputs.has(false);

@@ -111,6 +111,11 @@ export class Identities {
         out.length = start;
         return out.raw(digestIdentity(digest));
       }
+      case "chunk":
+        // Its place does not count, since the task cannot see it among its inputs.
+        return withContent
+          ? out.raw(digestIdentity(digestOf(`chunk\0${expression.digest}`)))
+          : this.write(out, expression.inner);
       case "file":
         return withContent ? this.writeFile(out, expression.inner) : this.write(out, expression.inner, false);
       default:

@@ -1,7 +1,7 @@
 import { closedAxes } from "../../graph/graph.js";
 import { countPoints, forEachPoint } from "../../graph/points.js";
 import { canonicalShape } from "../../model/config.js";
-import { Constant, forEachOutput, isCompound, isScalar, Output } from "../../model/nodes.js";
+import { configItemOf, Constant, forEachOutput, isCompound, isScalar, Output } from "../../model/nodes.js";
 import type { Composite, Expression, Node } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { sharedBuffer, Writer } from "../../values/bytes.js";
@@ -54,6 +54,7 @@ export class Junctions {
           .evaluate(node.argument)
           .then((value) => (node.rule!.opens!((value as { on: unknown }).on) ? OPEN : undefined));
       case "list": {
+        if (node.rule!.fileSweep) return this.findOnDisk(vertex, node);
         // The items of a list that was hashed without its field order keep the keys that they had.
         const rules = (node.argument as Composite).items.map((list) => this.orderRuleOf(list));
         return this.outputs
@@ -74,6 +75,13 @@ export class Junctions {
     const lists = Array.from({ length: end - first }, (_, index) => this.lists.get(first + index));
     for (let vertex = first; vertex < end; vertex++) this.lists.delete(vertex);
     return lists;
+  }
+
+  private async findOnDisk(vertex: number, node: Node): Promise<string> {
+    const args = (await this.outputs.evaluate(node.argument)) as Record<string, unknown>;
+    const { itemsOf } = await import("../files/items.js");
+    this.lists.set(vertex, [await itemsOf(node, args, this.values.data)]);
+    return OPEN;
   }
 
   private orderRuleOf(expression: Expression): OrderRule | undefined {
@@ -143,10 +151,10 @@ export class Junctions {
     if (identity) new Encoder(identity).write(["gather", count, canonicalShape(configs.shape(config), order)]);
 
     forEachPoint(closed, () => {
-      for (const column of columns) values.write(body, column);
+      for (const column of columns) values.write(body, configItemOf(column));
       values.write(body, node.argument);
       if (!identity) return;
-      for (const position of order) identities.write(identity, columns[position]!);
+      for (const position of order) identities.write(identity, configItemOf(columns[position]!));
       identities.write(identity, node.argument);
     });
     return this.seal(body, identity, values.takeNeeded());

@@ -16,6 +16,8 @@ export class Literals {
   readonly paths = new Set<string>();
   /** The nodes that have a `file()` among their arguments. */
   readonly readFiles = new Set<Node>();
+  /** The nodes of those `files()` whose content is in some key. */
+  readonly hashedLists = new Set<Node>();
   /** The gathers that need a digest. The others only go to the caller. */
   readonly feedTasks = new Set<Node>();
   /** The names of the fields of those outputs that a driver has got, and whose field order counts. */
@@ -89,6 +91,10 @@ export class Literals {
           this.feedTasks.add(expression.node);
         return false;
       case "column":
+        if (expression.axis.list?.rule!.fileSweep === "files") {
+          if (this.node.kind !== "list") this.hashedLists.add(expression.axis.list);
+          return true;
+        }
         if (!this.columns.has(expression)) this.columns.set(expression, this.visitAll(expression.values, undefined));
         return this.columns.get(expression)!;
       case "composite":

@@ -2,7 +2,7 @@ import { missingOutput } from "../../../workers/protocol.js";
 import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { Attachments } from "../../executor/attachments.js";
 import type { Graph } from "../../graph/graph.js";
-import { isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
+import { configItemOf, isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
 import type { Writer } from "../../values/bytes.js";
 import { writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
@@ -96,6 +96,11 @@ export class ValueTable {
       }
       case "constant":
         return this.writePacked(out, this.data.literals.packed.get(expression)!);
+      case "chunk":
+        out.byte(Tag.Chunk);
+        this.write(out, expression.inner);
+        for (const place of expression.header) writeScalar(out, place);
+        return out.sized(expression.digest);
       case "shared": {
         const { sharing } = this;
         out.byte(Tag.Shared);
@@ -114,7 +119,7 @@ export class ValueTable {
   /** Writes the values that the columns of a config layout have at the point. */
   writeColumns(out: Writer, layout: number): void {
     const { layouts, columns } = this.graph.configs;
-    for (const column of layouts[layout]!.columns) this.write(out, columns[column]!);
+    for (const column of layouts[layout]!.columns) this.write(out, configItemOf(columns[column]!));
   }
 
   /** Moves the point to `vertex`, and writes what `readLabel` reads. */

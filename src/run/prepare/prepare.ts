@@ -135,6 +135,8 @@ export async function prepareRun(
   const keeper = store.location === "memory" ? undefined : new KeptDigests(store.directory);
   const digests = new FileDigests(undefined, keeper);
   const files = new WatchedFiles(new Environment(projectOf(definition.address.origin), store.directory, digests));
+  if (outline.trace.hasLists && !survey && outline.wanted.some(({ rule }) => rule?.fileSweep))
+    await (await import("../files/items.js")).checkFileSweeps(outline.wanted, files, problems);
   const forced = known === outline ? named : undefined;
   const attachments = new Attachments(store, keyed);
   return expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);
