@@ -17,6 +17,7 @@ import { owners } from "./capture.js";
 import { now } from "./clock.js";
 import { HeldOutputs } from "./hand-over.js";
 import { JOURNAL_BYTES, JOURNAL_FULL, type JournalWriter } from "./journal.js";
+import { openKeptFolder } from "./kept-folder.js";
 import { SetupFailure, type PreparedTask, type PreparedTasks } from "./prepared-tasks.js";
 import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind } from "./protocol.js";
 import { promisesMade, stopCountingPromises } from "./rejections.js";
@@ -45,6 +46,8 @@ export class BatchRun {
   private cancelled = false;
   /** Stops waiting for a `setup`, which goes on for the batches to come. */
   private leaveSetup: (() => void) | undefined = undefined;
+  /** Set while a task with `keepDir` runs. */
+  private leaveKeptFolder: (() => void) | undefined = undefined;
 
   /** `entry` is room to build journal entries in, which nothing else uses meanwhile. */
   constructor(
@@ -112,6 +115,8 @@ export class BatchRun {
         this.attachments.decoded();
         observer.begin(attempt);
         hasBegun = true;
+        this.leaveKeptFolder = options.keepDir ? await this.untimed(openKeptFolder(attempt), task) : undefined;
+        if (options.keepDir) start = this.started();
         const calledAt = timesTransfer ? now() : 0;
         if (timesTransfer) this.decodingMs = calledAt - start;
         const promises = task.makesPromises ? 0 : promisesMade();
@@ -274,6 +279,7 @@ export class BatchRun {
       throw new EncodeError("The task returned too many outputs. Group them in one.");
     entry.patchInt32(at - 4, entry.length - at);
     if (flags & StepFlag.IsRead) attachments.locals[step] = entry.toString(at);
+    this.leaveKeptFolder?.();
     if (attachments.staged.length > 0) this.announceStaged();
     return attached.length > 0;
   }
@@ -302,8 +308,8 @@ export class BatchRun {
   }
 
   private threw(error: unknown, attempt: Attempt, { definition }: PreparedTask, start: number): void {
-    const { timeoutMs } = definition.options;
-    this.attachments.discard(attempt.folder?.path);
+    const { timeoutMs, keepDir } = definition.options;
+    this.attachments.discard(keepDir ? undefined : attempt.folder?.path);
     if (error instanceof LostAttachment) this.lost(error);
     else if (error instanceof StorageError) this.failed("storage", describeThrown(error.cause), start);
     else if (this.cancelled) this.failed("cancelled", fault("AbortError", "The run was cancelled."), start);

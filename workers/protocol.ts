@@ -177,6 +177,7 @@ export interface Host {
   saveCheckpoint(request: number, vertex: number, name: string, bytes: Uint8Array): Promise<void>;
   loadCheckpoint(request: number, vertex: number, name: string): Promise<Uint8Array | undefined>;
   deleteCheckpoint(request: number, vertex: number, name: string): Promise<void>;
+  keptFolder(request: number, vertex: number): Promise<string | undefined>;
 }
 
 /** What the orchestrator may ask of a worker, over comlink. Batches travel apart from this. */

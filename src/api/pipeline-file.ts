@@ -143,7 +143,9 @@ export async function loadPipeline(argument: string, flags: FileFlags = {}): Pro
   const exported = Object.hasOwn(exports, name) ? exports[name] : undefined;
   const pipelines = [...parts.keys()].filter((key) => definitionOf(parts.get(key))?.kind === "pipeline");
   if (name !== "default" && exported === undefined)
-    throw new InvalidError(`${file} has no export "${name}". ${suggest(name, pipelines, "exported pipelines")}`);
+    throw new InvalidError(
+      `${file} has no export "${name}". ${suggest(name, parts.keys(), "exported pipelines and tasks")}`,
+    );
   const problem =
     exported === undefined
       ? `${file} has no default export.`

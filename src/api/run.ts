@@ -3,7 +3,8 @@ import { registry } from "../model/definitions.js";
 import type { Pipeline } from "../model/pipeline.js";
 import type { DryRunResult, RunResult } from "../model/result.js";
 import type { Flat } from "../model/schema.js";
-import type { Args, Resolved } from "../model/types.js";
+import type { Task } from "../model/task.js";
+import type { Args, Outputs, Resolved } from "../model/types.js";
 import type { Service, ServiceOptions } from "../service/types.js";
 
 /** What a run of a pipeline that returns `R` gives. */
@@ -43,6 +44,11 @@ export async function unlessLoadingScript<T>(act: () => Promise<T>): Promise<T> 
   return registry.holdRun?.() ? new Promise(() => {}) : act();
 }
 
+/** Runs one task, as a pipeline that has its inputs and outputs. */
+export function run<I, O>(
+  task: Task<I, O>,
+  ...[options]: OptionsArgument<NoInfer<I>, never, never>
+): Promise<RunResult<OutputsOf<Outputs<O, false>>>>;
 /** Runs a pipeline. It rejects only if the pipeline or the options are invalid; a failed task gives `ok: false`. */
 export function run<
   I,
@@ -52,19 +58,26 @@ export function run<
 >(
   pipeline: Pipeline<I, R>,
   ...[options]: OptionsArgument<NoInfer<I>, Wanted, Exposed>
-): Promise<RunResult<Pick<Exposing<R, Exposed>, Wanted>>> {
+): Promise<RunResult<Pick<Exposing<R, Exposed>, Wanted>>>;
+export function run(pipeline: unknown, options?: RunSettings): Promise<unknown> {
   // Workers import this module too, and have no use for the engine.
   return unlessLoadingScript(async () => {
     const pool = (await import("../pool/pool.js")).earlyPool(options);
-    return (await import("./engine.js")).runWithListeners(pipeline, options, { pool }) as never;
+    return (await import("./engine.js")).runWithListeners(pipeline, options, { pool });
   });
 }
 
+/** Says whether `run` would execute a task with these options, and why. */
+export function dryRun<I, O>(
+  task: Task<I, O>,
+  ...[options]: OptionsArgument<NoInfer<I>, never, never>
+): Promise<DryRunResult>;
 /** Says which instances `run` would execute with these options, and why. It runs and stores nothing. */
 export function dryRun<I, R>(
   pipeline: Pipeline<I, R>,
   ...[options]: OptionsArgument<NoInfer<I>, string>
-): Promise<DryRunResult> {
+): Promise<DryRunResult>;
+export function dryRun(pipeline: unknown, options?: RunSettings): Promise<DryRunResult> {
   return unlessLoadingScript(async () => (await import("./lazy.js")).explainRun(pipeline, options));
 }
 
@@ -73,6 +86,11 @@ type RequestInputs<I, Shared extends keyof I> = [Shared] extends [never]
   ? I
   : Flat<Omit<I, Shared> & Partial<Pick<I, Shared>>>;
 
+/** Starts workers for one task, sets it up, and keeps them warm for any number of requests. */
+export function open<I, O, Shared extends keyof I = never>(
+  task: Task<I, O>,
+  options?: ServiceOptions<NoInfer<I>, Shared, never>,
+): Promise<Service<RequestInputs<I, Shared>, OutputsOf<Outputs<O, false>>>>;
 /**
  * Starts workers for a pipeline, sets its tasks up, and keeps them warm for any number of requests. It rejects if the
  * pipeline or the options are invalid, or a `setup` or start-up hook fails.
@@ -80,9 +98,10 @@ type RequestInputs<I, Shared extends keyof I> = [Shared] extends [never]
 export function open<I, R, Shared extends keyof I = never, Exposed extends string = never>(
   pipeline: Pipeline<I, R>,
   options?: ServiceOptions<NoInfer<I>, Shared, Exposed>,
-): Promise<Service<RequestInputs<I, Shared>, Exposing<R, Exposed>>> {
+): Promise<Service<RequestInputs<I, Shared>, Exposing<R, Exposed>>>;
+export function open(pipeline: unknown, options?: object): Promise<unknown> {
   return unlessLoadingScript(async () => {
     const pool = (await import("../pool/pool.js")).earlyPool(options);
-    return (await import("./lazy.js")).openWithListeners(pipeline, options, pool) as never;
+    return (await import("./lazy.js")).openWithListeners(pipeline, options, pool);
   });
 }

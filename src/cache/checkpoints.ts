@@ -1,6 +1,7 @@
 import { readChecked, writeChecked } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { toHex } from "../values/digest.js";
+import { keptFolderOf, KeptFolders } from "./kept-folders.js";
 import { hashOf } from "./scope.js";
 
 /** Where an instance's checkpoints belong. */
@@ -17,6 +18,7 @@ export class Checkpoints {
   private readonly folders = new Map<number, Promise<string>>();
   private readonly failedOwners = new Map<number, CheckpointOwner>();
   private readonly obsolete: Promise<string>[] = [];
+  private kept: KeptFolders | undefined = undefined;
 
   constructor(
     private readonly store: Store,
@@ -57,6 +59,25 @@ export class Checkpoints {
 
   async delete(vertex: number, name: string): Promise<void> {
     await this.use(vertex, name, (document) => this.store.removeDocuments(document));
+  }
+
+  /**
+   * Where an instance with `keepDir` works, unless it has no key or another run is at it. A checkpoint with no name
+   * vouches for the folder, so whatever removes the instance's checkpoints also ends the use of that.
+   */
+  async keptFolder(vertex: number): Promise<string | undefined> {
+    const keyed = this.ownerOf(vertex)?.keyed;
+    if (!keyed) return undefined;
+    const isCurrent = (await this.load(vertex, "")) !== undefined;
+    const folder = keptFolderOf(this.store, keyed.scope, toHex(keyed.key));
+    const path = (this.kept ??= new KeptFolders(this.store)).take(folder, isCurrent);
+    if (path && !isCurrent) await this.save(vertex, "", new Uint8Array(1));
+    return path;
+  }
+
+  /** Lets other runs go on in the kept folders. */
+  release(): void {
+    this.kept?.release();
   }
 
   /** Call while the instance's key is still known. */

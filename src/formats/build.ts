@@ -4,7 +4,7 @@ import { addAggregate } from "../model/aggregate.js";
 import { checkAtOnce } from "../model/check-value.js";
 import { addGate, afterNodes } from "../model/control.js";
 import { define, definitionOf } from "../model/definitions.js";
-import type { PipelineDefinition, TaskDefinition, TaskOptions } from "../model/definitions.js";
+import type { AnyTaskOptions, PipelineDefinition, TaskDefinition } from "../model/definitions.js";
 import { addFileSweep } from "../model/file-sweeps.js";
 import { file, share } from "../model/marks.js";
 import { axesOf, Composite, expressionIn, isCompound, Output, Wrapped } from "../model/nodes.js";
@@ -216,7 +216,7 @@ export function buildPipeline(description: Description, catalog: Catalog): unkno
 }
 
 /** What may differ between two uses of one task. A worker reads the other options from the task's own module. */
-interface Variation extends Pick<TaskOptions, FileOptionName> {
+interface Variation extends Pick<AnyTaskOptions, FileOptionName> {
   /** What its nodes are called. */
   readonly name: string;
   readonly parameters: Fields | undefined;

@@ -1,5 +1,5 @@
 import type { WorkerGroup } from "../model/context.js";
-import type { TaskOptions } from "../model/definitions.js";
+import type { AnyTaskOptions } from "../model/definitions.js";
 import type { FileSweep, Test } from "../model/nodes.js";
 import type { FileOptionName } from "../model/task-options.js";
 
@@ -50,7 +50,7 @@ export interface Sweep extends Guarded {
 }
 
 /** One call of a task or pipeline. */
-export interface Component extends Guarded, Pick<TaskOptions, FileOptionName> {
+export interface Component extends Guarded, Pick<AnyTaskOptions, FileOptionName> {
   readonly name: string;
   readonly runner: string;
   /** What its node is called, if not by its name. */

@@ -37,13 +37,17 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   readonly version?: string | number;
   /** `false` runs the task every time and stores nothing. */
   readonly cache?: boolean;
-  /** Inputs that only steer how the task runs. They are left out of its cache key. */
+  /** Inputs that only steer how the task runs, or fields of them, as in `config.threads`. They are left out of its key. */
   // The compiler checks the options once before it knows the inputs, if the function has a parameter with no type.
-  readonly ignore?: readonly ([keyof I] extends [never] ? string : keyof I & string)[];
+  readonly ignore?: readonly ([keyof I] extends [never]
+    ? string
+    : (keyof I & string) | `${keyof I & string}.${string}`)[];
   /** Environment variables that a package or a program reads for the task. Their values go into its cache key. */
   readonly env?: readonly string[];
   /** What the task touches that has no bearing on its result, as in `{ env: ["API_KEY"], files: ["logs"] }`. */
   readonly untracked?: Untracked;
+  /** Hand what a failed or killed attempt left in `ctx.dir` to the next, for a tool that keeps its own checkpoints. */
+  readonly keepDir?: boolean;
   /** Where this task runs. It comes before the choice of the run, unless that is `inline`. */
   readonly isolation?: Isolation;
   /** How long an instance is likely to take. It orders work until durations have been measured. */
@@ -52,20 +56,28 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
    * Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. If it takes
    * parameters, write their types (the first is `WorkerContext`), or the compiler leaves `ctx.state` as `unknown`.
    */
-  readonly setup?: (ctx: WorkerContext, inputs: I) => State | Promise<State>;
-  /**
-   * The inputs that `setup` gets. It then runs once for each distinct value of them, and instances go to a worker that
-   * has their state.
-   *
-   * @example
-   * task("infer", infer, { setupInputs: ["model"], setup: (ctx, { model }) => load(model) });
-   */
-  readonly setupInputs?: readonly ([keyof I] extends [never] ? string : keyof I & string)[];
-  /** How many states a worker keeps for a task with `setupInputs`. The one unused longest is torn down. Default 2. */
-  readonly maxStates?: number;
+  readonly setup?: (ctx: WorkerContext) => State | Promise<State>;
   /** Runs when a worker on which the task was set up ends. */
   readonly teardown?: (state: State, ctx: WorkerContext) => unknown;
 }
+
+/**
+ * The options of a task whose `setup` gets some of its inputs.
+ *
+ * @example
+ * task("infer", infer, { setupInputs: ["model"], setup: (ctx, { model }) => load(model) });
+ */
+export interface SetupOptions<I, Name extends string, State> extends Omit<TaskOptions<I, State>, "setup"> {
+  /** The inputs that `setup` gets. Instances go to a worker that has the state for their values. */
+  readonly setupInputs: readonly (Name & ([keyof I] extends [never] ? string : keyof I))[];
+  /** Runs once on each worker for each distinct value of its inputs. Its result is `ctx.state`. */
+  readonly setup: (ctx: WorkerContext, inputs: Pick<I, NoInfer<Name> & keyof I>) => State | Promise<State>;
+  /** How many states a worker keeps. The one unused longest is torn down. Default 2. */
+  readonly maxStates?: number;
+}
+
+/** Whatever `task` takes as options. */
+export type AnyTaskOptions = Partial<SetupOptions<Record<string, unknown>, string, unknown>> & Declarations;
 
 /** Tells a worker how to get a definition again: import `origin`, then look up `id`. */
 export interface Address {
@@ -89,7 +101,7 @@ export interface TaskDefinition extends Defined {
   /** Set if a pipeline file writes out all that its `setup` gets. Each of its nodes then has a state of its own. */
   readonly parameters?: Readonly<Record<string, unknown>> | undefined;
   readonly fn: (inputs: unknown, ctx: TaskContext) => unknown;
-  readonly options: TaskOptions & Declarations;
+  readonly options: AnyTaskOptions;
 }
 
 export interface PipelineDefinition extends Defined {

@@ -1,7 +1,10 @@
 import { types } from "node:util";
 import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
-import { definitionOf, type PipelineDefinition } from "./definitions.js";
+import { definitionOf, type PipelineDefinition, type Signature, type TaskDefinition } from "./definitions.js";
+import { withDefaults } from "./parse-args.js";
+import { bodies, signatureOf } from "./signature.js";
+import { activeTrace } from "./trace.js";
 
 /** How to get a pipeline from what was passed in place of one. */
 export function pipelineAdvice(value: unknown): string {
@@ -14,12 +17,29 @@ export function pipelineAdvice(value: unknown): string {
   return "Make one with pipeline(name, body).";
 }
 
-/** `use` is what only a pipeline can be, such as `run`. */
+/** A task stands for a pipeline that has its ports and only calls it. */
+function pipelineAround(task: TaskDefinition): PipelineDefinition {
+  const { name, site, ordinal, address, options } = task;
+  const signature = (): Signature => signatureOf(task);
+  const body = (values: unknown): unknown => {
+    const given = values as Record<string, unknown>;
+    const { inputs, open } = signature();
+    const names = [...inputs.map((port) => port.name), ...(open ? Object.keys(given) : [])];
+    // What is absent stays so, and gets the task's own default.
+    const args = Object.fromEntries(names.flatMap((key) => (given[key] === undefined ? [] : [[key, given[key]]])));
+    return activeTrace()!.callTask(task, options.inputs ? withDefaults(args, options.inputs) : args);
+  };
+  const definition: PipelineDefinition = { kind: "pipeline", name, site, ordinal, address, options, body, signature };
+  bodies.set(body, definition);
+  return definition;
+}
+
+/** `use` is what is to be done with it, such as `run`. */
 export function pipelineIn(value: unknown, use = "run"): PipelineDefinition {
   const definition = definitionOf(value);
   if (definition?.kind === "pipeline") return definition;
-  const problem = definition
-    ? `"${definition.name}" is a task, and only a pipeline can be ${use}.`
-    : `Only a pipeline can be ${use}, and ${show(value)} is none.`;
-  throw new InvalidError(`${problem} ${pipelineAdvice(value)}`);
+  if (definition?.kind === "task") return pipelineAround(definition);
+  throw new InvalidError(
+    `Only a pipeline or a task can be ${use}, and ${show(value)} is neither. ${pipelineAdvice(value)}`,
+  );
 }

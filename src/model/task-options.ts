@@ -1,8 +1,8 @@
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { ISOLATIONS } from "./context.js";
-import type { TaskOptions } from "./definitions.js";
-import { DECLARATION_RULES, type Declarations } from "./schema.js";
+import type { AnyTaskOptions } from "./definitions.js";
+import { DECLARATION_RULES } from "./schema.js";
 
 interface TaskOption {
   readonly rule: rules.Rule;
@@ -69,6 +69,7 @@ const TABLE = {
   ignore: { rule: rules.NAMES, fingerprinted: false },
   env: { rule: rules.NAMES, fingerprinted: false },
   untracked: { rule: UNTRACKED, fingerprinted: false },
+  keepDir: { rule: rules.FLAG, fingerprinted: false },
   isolation: { rule: rules.oneOf(ISOLATIONS), fingerprinted: false },
   estimateMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
   setup: { rule: rules.FUNCTION, fingerprinted: true },
@@ -83,7 +84,7 @@ const TABLE = {
   },
   maxStates: { rule: rules.wholeFrom(1), fingerprinted: false },
   teardown: { rule: rules.FUNCTION, fingerprinted: false },
-} satisfies Record<keyof (TaskOptions & Declarations), TaskOption>;
+} satisfies Record<keyof AnyTaskOptions, TaskOption>;
 
 type Name = keyof typeof TABLE;
 export type FileOptionName = { [K in Name]: (typeof TABLE)[K] extends { file: object } ? K : never }[Name];

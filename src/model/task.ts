@@ -2,7 +2,8 @@ import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
 import type { TaskContext } from "./context.js";
-import { define, definitionOf, holding, type TaskDefinition, type TaskOptions } from "./definitions.js";
+import { define, definitionOf, holding } from "./definitions.js";
+import type { AnyTaskOptions, SetupOptions, TaskDefinition, TaskOptions } from "./definitions.js";
 import { withDefaults } from "./parse-args.js";
 import { keepOptions, type Promised, type Received, type Schemas, type SchemasFor, type Wired } from "./schema.js";
 import { captureSite } from "./site.js";
@@ -32,6 +33,40 @@ export function checkNameAndFunction(kind: string, name: unknown, fn: unknown): 
 
 type Returning<D extends Schemas> = [keyof D] extends [never] ? object | void : Promised<D>;
 
+/** Defines a task whose inputs are declared, and whose `setup` gets some of them. */
+export function task<
+  In extends Schemas,
+  O extends Returning<Out>,
+  Name extends string,
+  State = unknown,
+  Out extends Schemas = Record<never, never>,
+>(
+  name: string,
+  fn: (inputs: Received<NoInfer<In>>, ctx: TaskContext<State>) => O | Promise<O>,
+  options: SetupOptions<Received<NoInfer<In>>, Name, State> & {
+    /** A Standard Schema validator for each input. */
+    readonly inputs: In;
+    /** A Standard Schema validator for each output. */
+    readonly outputs?: Out;
+  },
+): Task<Wired<In>, O>;
+/** Defines a task whose `setup` gets some of its inputs. */
+export function task<
+  I extends object,
+  O extends Returning<Out>,
+  Name extends string,
+  State = unknown,
+  Out extends Schemas = Record<never, never>,
+>(
+  name: string,
+  fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
+  options: SetupOptions<NoInfer<I>, Name, State> & {
+    /** A Standard Schema validator for each input. */
+    readonly inputs?: SchemasFor<NoInfer<I>>;
+    /** A Standard Schema validator for each output. */
+    readonly outputs?: Out;
+  },
+): Task<I, O>;
 /** Defines a task whose inputs are declared, with a Standard Schema validator each. They give `fn` its types. */
 export function task<
   In extends Schemas,
@@ -78,7 +113,7 @@ export function task(name: string, fn: unknown, options: object = {}): unknown {
     );
   }
   rules.checkOptionsOf(`Task "${name}"`, options, OPTION_RULES);
-  const { setup, setupInputs, maxStates } = options as TaskOptions;
+  const { setup, setupInputs, maxStates } = options as AnyTaskOptions;
   if (setupInputs && !setup)
     throw new InvalidError(`Task "${name}": setupInputs needs a setup, as in setup: (ctx, { model }) => load(model).`);
   if (maxStates && !setupInputs) throw new InvalidError(`Task "${name}": maxStates has no effect without setupInputs.`);

@@ -6,7 +6,7 @@
 import { basename, dirname, extname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Untracked } from "../model/definitions.js";
 import { digestOf } from "../values/digest.js";
-import { namesIn, stampOf, stampsBelow, statOf, type FileDigests } from "../values/file-digests.js";
+import { namesIn, stampOf, stampOfTree, stampsBelow, statOf, type FileDigests } from "../values/file-digests.js";
 
 /**
  * `read` and `wrote` are about the content of a file or folder, and `reads` and `writes` about that of all files like
@@ -131,6 +131,12 @@ export class Environment {
     if (kind === "tree")
       return hashed([...stampsBelow(path, this.storeFolder)!.keys()].map((one) => this.nameOf(one, true)).join("\0"));
     return kind === "list" ? hashed(this.namesIn(path).join("\0")) : "folder";
+  }
+
+  /** What tells at once, without hashing, whether a file or folder has changed. Empty if it is missing. */
+  stampOf(name: string): string {
+    const path = this.pathOf(name);
+    return statOf(path) ? stampOfTree(path, this.storeFolder) : "";
   }
 
   /** The state of a file that was read and is about to change, unless it has already. */

@@ -1,6 +1,7 @@
 import { pinnedSources } from "../load/files.js";
 import { importLog, type LoggedImport } from "../load/import-log.js";
 import type { TaskDefinition } from "../model/definitions.js";
+import { withoutPaths } from "../model/ignored.js";
 import { ownFolder } from "../model/site.js";
 import { digestOf } from "../values/digest.js";
 import { FileDigests, namesIn, stampsBelow } from "../values/file-digests.js";
@@ -56,7 +57,7 @@ export interface Actor {
 export class Observer implements Surroundings {
   readonly observes: boolean;
   readonly environment: Environment;
-  readonly ownFolders: readonly string[];
+  readonly ownFolders: string[];
   /** Takes what is touched as modules load and start-up hooks run. */
   private readonly load: Trail = Object.assign(new Trail(this, true), { isLoad: true });
   private readonly tasks = new Set<ObservedTask>();
@@ -147,9 +148,7 @@ export class Observer implements Surroundings {
     this.running++;
     this.latest = actor;
     if (!this.observes || !mayHoldString(actor.inputs)) return;
-    const { ignore } = task.definition.options;
-    const inputs = Object.entries(actor.inputs as object).filter(([name]) => !ignore?.includes(name));
-    this.nameFilesIn(Object.fromEntries(inputs), actor);
+    this.nameFilesIn(withoutPaths(actor.inputs, task.definition.options.ignore ?? []), actor);
   }
 
   end(): void {

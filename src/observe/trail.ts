@@ -68,6 +68,8 @@ export class Trail implements Witness, ProcessWitness {
   readonly named = new Map<string, Named>();
   /** The stamps in each stored folder, from before the first program or native call. */
   guarded: Map<string, ReadonlyMap<string, string> | undefined> | undefined = undefined;
+  /** Told at once of each new thing that it may have read. */
+  onRead: ((kind: Kind, name: string) => void) | undefined = undefined;
   private readonly nativeStrings = new Set<string>();
 
   /** With `wantsStacks`, it matters from where a thing is read. `storedFolders` are among its inputs. */
@@ -156,6 +158,7 @@ export class Trail implements Witness, ProcessWitness {
     if (!this.named.has(path) && (stats || /[./\\]/.test(text))) {
       const before = stats?.isDirectory() ? stampsBelow(path, storeFolder)! : new Map([[path, stampOf(stats)]]);
       this.named.set(path, { before, isRelative: !isAbsolute(text) && !text.startsWith("file:///") });
+      this.onRead?.("read", this.around.environment.nameOf(path));
     }
     return stats && path;
   }
@@ -197,6 +200,7 @@ export class Trail implements Witness, ProcessWitness {
       const state =
         stamp === "" ? MISSING : isLater ? undefined : (this.around.environment.stateOf(kind, name) as string);
       this.touches.set(key, (touch = { kind, name, state, stamp, stacks: [] }));
+      this.onRead?.(kind, name);
     }
     if (!stack) return;
     // With no frames, it counts for every task.

@@ -100,6 +100,7 @@ export class Orchestrator implements TransitionHooks {
       this.hasEnded = true;
       executor.detach(client);
       for (const cancel of this.timers) cancel();
+      transitions.checkpoints.release();
     }
     if (session) await session.close();
     await transitions.writer.commit();

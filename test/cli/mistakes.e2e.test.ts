@@ -7,7 +7,6 @@ import { wordsOf } from "./support.js";
 const FILES = {
   "pipeline.ts": STARTER,
   "plain.ts": "export const x = 1;",
-  "task.ts": 'import { task } from "millrace"; export default task("t", () => {});',
   "syntax.ts": "const a = {;",
   "imports.ts": 'import pad from "no-such-package"; export default pad;',
 };
@@ -25,7 +24,6 @@ test.each([
   ["graph pipeline", 'Did you mean "pipeline.ts"?'],
   ["run src/train.ts", "For a pipeline to start from: millrace init"],
   ["run plain.ts", "export default pipeline("],
-  ["run task.ts", "Wrap it: pipeline("],
   ["run syntax.ts", "syntax.ts:1:12"],
   ["run imports.ts", "npm install no-such-package"],
   ["run pipeline.ts --wokers 2", "(Did you mean --workers?)\nFor its flags: millrace run --help"],

@@ -99,7 +99,6 @@ test.each([
   ["Await it first", () => pipelineIn(Promise.resolve(main))],
   ["Import the pipeline from its module", () => pipelineIn("search.ts")],
   ["Pass its default export", () => pipelineIn({ default: main })],
-  ['Wrap it: pipeline("main", () => a({ ... }))', () => pipelineIn(a)],
   ["Pass it to run() without calling it", () => main()],
   ["A task cannot call another task", () => a()],
   ['use rename(a, { name: "other" })', () => task("other", a)],

@@ -145,7 +145,7 @@ describe("a pipeline", () => {
   });
 
   test("bad arguments are named", async () => {
-    await expect(graph(a)).rejects.toThrow('"a" is a task');
+    await expect(graph(42)).rejects.toThrow("Only a pipeline or a task can be drawn");
     await expect(graph(search, { format: "png" })).rejects.toThrow("mermaid");
     await expect(graph(search, { inputs: { rate: 1 } })).rejects.toThrow('Did you mean "rates"?');
   });

@@ -63,7 +63,6 @@ test.each([
     "limit of 2",
   ],
   ["no default export", `export const main = pipeline("p", () => {});`, [], "pipeline.ts#main"],
-  ["a task as the export", `export default t;`, [], '"t" is a task'],
   ["a file that calls run", `await run(pipeline("p", () => t({ x: 1 })));`, [], "calls run() itself"],
   ["a syntax error", `const = 1;`, [], /pipeline\.ts:\d+:\d+/],
   ["a top level that throws", `throw new Error("early");`, [], /early\n.*pipeline\.ts:\d+/],

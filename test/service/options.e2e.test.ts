@@ -70,7 +70,7 @@ test("mistakes are refused with their fix, and leave the service usable", async 
     const broken = task("broken", () => {}, { setup: () => { throw new Error("no model"); } });
     const service = await open(main, MEMORY);
     const refusals = [
-      open(double), open(main, 3),
+      open(42), open(main, 3),
       open(main, { ...MEMORY, maxInflight: 2, outputs: ["y"], inputs: { z: 1 }, on: { requestEnd() {} } }),
       open(main, { ...MEMORY, inputs: { x: () => {} } }),
       open(main, { ...MEMORY, onStart: [() => {}] }),
@@ -83,7 +83,7 @@ test("mistakes are refused with their fix, and leave the service usable", async 
     await service.close();
   `);
   const expected = [
-    /"double" is a task/,
+    /Only a pipeline or a task can be run/,
     /options must be an object/,
     /Did you mean "maxInFlight"[^]*Unknown option "outputs"[^]*Did you mean "requestEnded"[^]*has no input "z"/,
     /The input x.* function/,

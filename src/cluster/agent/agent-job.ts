@@ -179,6 +179,7 @@ export class AgentJob implements BatchOwner {
       finished = undefined;
       this.storageFailed(error);
     });
+    if (isLast) this.checkpoints.release();
     return {
       elapsed: now() - this.setup.takenAt,
       finished,

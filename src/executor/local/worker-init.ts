@@ -65,6 +65,7 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
     saveCheckpoint: (request, vertex, name, bytes) =>
       withCheckpoints(request, vertex, (all) => all.save(vertex, name, bytes)),
     loadCheckpoint: (request, vertex, name) => withCheckpoints(request, vertex, (all) => all.load(vertex, name)),
+    keptFolder: (request, vertex) => withCheckpoints(request, vertex, (all) => all.keptFolder(vertex)),
     deleteCheckpoint: (request, vertex, name) => withCheckpoints(request, vertex, (all) => all.delete(vertex, name)),
   };
   const codecOrigins = [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))];

@@ -110,7 +110,8 @@ export class Failures {
     const { bold, dim, red } = this.style;
     const instance = vertex < 0 ? error.task : graph.instanceName(vertex);
     const worker = timing && workers[timing.worker];
-    const verb = vertex < 0 ? (error.kind === "threw" ? "failed" : "cannot go on") : VERBS[error.kind];
+    const own = error.name === "EncodeError" ? "returned what cannot be passed on" : VERBS[error.kind];
+    const verb = vertex < 0 ? (error.kind === "threw" ? "failed" : "cannot go on") : own;
     const where = worker ? ` after ${exactTime(timing.ms)} on ${safeLine(worker.resource.id)}` : "";
     const config = safeLine(showConfig(error.config), LONGEST_CONFIG);
     const logged = worker ? lastLogLines(worker.logFile, instance, this.format, LAST_LOG_LINES) : [];

@@ -1,14 +1,15 @@
 import { keyFor } from "../../cache/entry.js";
 import type { Outdated } from "../../cache/variants.js";
-import { isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
+import { pathsBelow, withoutPaths } from "../../model/ignored.js";
+import { isCompound, type Composite, type Constant, type Expression, type Output } from "../../model/nodes.js";
 import { show } from "../../util/text.js";
 import { Writer } from "../../values/bytes.js";
 import { decode, type Sources } from "../../values/decode.js";
 import { digestOf } from "../../values/digest.js";
-import { writeScalar } from "../../values/encode.js";
+import { ALWAYS, writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { attachmentsOf, digestIdentity, encodedName, identityOf, isOrdered } from "../../values/outputs.js";
-import { isFolderId } from "../../values/pack.js";
+import { isFolderId, pack, type Packing } from "../../values/pack.js";
 import type { ValueTable } from "./value-table.js";
 
 /** An instance's key, and what went into it. */
@@ -30,6 +31,9 @@ export class UnhashedFile extends Error {
 
 /** Nothing here waits, so all runs can share this. */
 const scratch = new Writer();
+
+/** For a value of which only the identity is wanted. */
+const UNKEPT: Packing = { keyed: true, keepBlob() {}, writeBlob() {} };
 
 /** Writes what stands for arguments in cache keys: the same for equal values, however they were made. */
 export class Identities {
@@ -54,7 +58,8 @@ export class Identities {
    * that are not there yet. `undefined` unless each of those is an input by itself.
    */
   templateOf(vertex: number, scope: string): { pieces: string[]; gaps: Output[] } | undefined {
-    const { argument } = this.values.graph.locate(vertex);
+    const { argument, callee } = this.values.graph.locate(vertex);
+    if (callee!.task.options.ignore?.some((path) => path.includes("."))) return undefined;
     const items = (argument as Composite).kind === "composite" ? (argument as Composite).items : [argument];
     if (items.some((item) => !isLiteral(item) && (item as Output).kind !== "output")) return undefined;
     const gaps: [at: number, output: Output][] = (this.gaps = []);
@@ -72,9 +77,9 @@ export class Identities {
     const { argument, callee } = this.values.graph.locate(vertex);
     out.length = 0;
     if (this.filesRead.length > 0) this.filesRead = [];
-    if ((argument as Composite).kind === "composite")
-      this.writeMembers(out, argument as Composite, callee!.task.options.ignore);
-    else this.write(out, argument);
+    const { ignore } = callee!.task.options;
+    if ((argument as Composite).kind === "composite") this.writeMembers(out, argument as Composite, ignore);
+    else this.writeWithout(out, argument, ignore ?? []);
     return out.toString();
   }
 
@@ -104,13 +109,8 @@ export class Identities {
         return this.write(out, expression.values[expression.axis.cursor], withContent);
       case "constant":
         return this.writePacked(out, this.values.data.literals.packed.get(expression)!);
-      case "composite": {
-        const start = out.length;
-        this.writeMembers(out, expression, undefined, withContent);
-        const digest = digestOf(out.buffer.subarray(start, out.length));
-        out.length = start;
-        return out.raw(digestIdentity(digest));
-      }
+      case "composite":
+        return this.writeComposite(out, expression, undefined, withContent);
       case "chunk":
         // Its place does not count, since the task cannot see it among its inputs.
         return withContent
@@ -130,6 +130,33 @@ export class Identities {
     scratch.length = 0;
     this.write(scratch, expression, false);
     return this.wroteOrdered;
+  }
+
+  /** Writes the identity that `expression` would have without the fields at these paths. */
+  private writeWithout(out: Writer, expression: Expression, paths: readonly string[]): void {
+    if (paths.length === 0 || !isCompound(expression) || expression.kind === "file" || expression.kind === "chunk")
+      return this.write(out, expression);
+    if (expression.kind === "composite") return this.writeComposite(out, expression, paths, true);
+    if (expression.kind === "column") return this.writeWithout(out, expression.values[expression.axis.cursor], paths);
+    if (expression.kind !== "constant" && expression.kind !== "output")
+      return this.writeWithout(out, expression.inner, paths);
+    const { values } = this;
+    const packed =
+      expression.kind === "output" ? values.outputAt(expression)! : values.data.literals.packed.get(expression)!;
+    this.writePacked(out, packedWithout(expression, packed, paths));
+  }
+
+  private writeComposite(
+    out: Writer,
+    composite: Composite,
+    ignore: readonly string[] | undefined,
+    withContent: boolean,
+  ): void {
+    const start = out.length;
+    this.writeMembers(out, composite, ignore, withContent);
+    const digest = digestOf(out.buffer.subarray(start, out.length));
+    out.length = start;
+    out.raw(digestIdentity(digest));
   }
 
   private writePacked(out: Writer, packed: string): void {
@@ -153,7 +180,9 @@ export class Identities {
     const byName = names !== keys && count > 16 ? new Map(keys!.map((key, i) => [key, i])) : undefined;
     for (let i = 0; i < count; i++) {
       if (names) out.raw(encodedName(names[i]!));
-      this.write(out, items[names === keys ? i : (byName?.get(names![i]!) ?? keys!.indexOf(names![i]!))], withContent);
+      const item = items[names === keys ? i : (byName?.get(names![i]!) ?? keys!.indexOf(names![i]!))];
+      if (names && ignore) this.writeWithout(out, item, pathsBelow(ignore, names[i]!));
+      else this.write(out, item, withContent);
     }
   }
 
@@ -171,6 +200,19 @@ export class Identities {
     if (identity === undefined || !(literals.paths.has(path) || files.isCurrent(path))) throw new UnhashedFile(path);
     this.filesRead.push([path, identity]);
     out.raw(identity);
+  }
+}
+
+/** What cannot be taken apart here, such as a large output, counts whole. That costs a run at worst. */
+function packedWithout(source: Constant | Output, packed: string, paths: readonly string[]): string {
+  const attached = attachmentsOf(packed);
+  if (source.kind === "output" ? attached.length > 0 : attached.some(isFolderId)) return packed;
+  try {
+    const whole = source.kind === "constant" && attached.length > 0 ? source.value : decode(packed, {} as Sources);
+    const rest = withoutPaths(whole, paths);
+    return pack(rest, UNKEPT, undefined, isOrdered(identityOf(packed)) ? ALWAYS : undefined);
+  } catch {
+    return packed;
   }
 }
 

@@ -3,10 +3,11 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { AllOptions } from "../../config/run-options.js";
 import { stateInputsOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
-import type { Composite, Node } from "../../model/nodes.js";
+import { expressionIn, type Composite, type Node } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
 import { hookTasks, slotsFor, slotsOpenTo } from "../../pool/groups.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
+import { isPlainObject } from "../../util/objects.js";
 import { show, suggest } from "../../util/text.js";
 import { statOf } from "../../values/file-digests.js";
 import type { Literals } from "../data/literals.js";
@@ -70,6 +71,49 @@ export function checkTask(
   }
   const isIsolated = suited.some((slot) => isolationFor(slot, isolation, task.options.isolation) !== "inline");
   if (isIsolated) checkImportable(task, problems);
+}
+
+/** The dotted paths of the fields in an argument. One that ends in `?` stands for what only the run will show. */
+function pathsIn(expression: unknown, depth: number, found: Set<string>, prefix = ""): void {
+  const compound = expressionIn(expression);
+  const visit = (name: string, field: unknown): void => {
+    found.add(prefix + name);
+    if (depth > 1) pathsIn(field, depth - 1, found, `${prefix}${name}.`);
+  };
+  if (!compound) {
+    if (isPlainObject(expression)) for (const [name, field] of Object.entries(expression)) visit(name, field);
+  } else if (compound.kind === "composite") compound.keys?.forEach((name, i) => visit(name, compound.items[i]));
+  else if (compound.kind === "constant") pathsIn(compound.value, depth, found, prefix);
+  else if (compound.kind === "output" || (compound.kind === "column" && compound.axis.list)) found.add(`${prefix}?`);
+  else
+    for (const one of compound.kind === "column" ? compound.values : [compound.inner])
+      pathsIn(one, depth, found, prefix);
+}
+
+/** A name that the task's own code mentions may be an optional input, which this run leaves out. */
+export function checkIgnored(task: TaskDefinition, nodes: readonly Node[], problems: string[]): void {
+  const ignore = task.options.ignore!;
+  const given = new Set<string>();
+  const depth = 1 + Math.max(...ignore.map((path) => path.split(".").length));
+  const calls = nodes.filter(({ callee }) => callee?.task === task);
+  for (const { argument } of calls) pathsIn(argument, depth, given);
+  const unknown = [...given].flatMap((path) => (path.endsWith("?") ? path.slice(0, -1) : []));
+  const known = [...given].filter((path) => !path.endsWith("?"));
+  const words = new Set(String(task.fn).split(/[^\w$]+/));
+  const { inputs, open } = signatureOf(task);
+  for (const path of calls.length > 0 ? ignore : []) {
+    if (given.has(path) || unknown.some((prefix) => path.startsWith(prefix))) continue;
+    const [first, ...rest] = path.split(".");
+    const isPort = inputs.some(({ name }) => name === first || name === path);
+    const deeper = known.find((other) => other.endsWith(`.${path}`));
+    const mayBeOptional =
+      rest.length === 0
+        ? isPort || (open && words.has(path))
+        : (isPort && !given.has(first!)) || words.has(rest.at(-1)!);
+    if (mayBeOptional && (isPort || !deeper)) continue;
+    const fix = deeper ? `Did you mean "${deeper}"?` : suggest(path, known, "inputs");
+    problems.push(`"${task.name}" lists "${path}" in ignore, but is given no such input or field. ${fix}`);
+  }
 }
 
 /** An input that is left out is `undefined` to `setup`, so only a name that no call has is taken for a slip. */

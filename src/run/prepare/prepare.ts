@@ -27,7 +27,7 @@ import { FileDigests } from "../../values/file-digests.js";
 import type { LiteralCache } from "../data/literal-cache.js";
 import { Literals } from "../data/literals.js";
 import type { RunData } from "../data/value-table.js";
-import { checkPaths, checkRemote, checkSetupInputs, checkStartHooks, checkTask } from "./checks.js";
+import { checkIgnored, checkPaths, checkRemote, checkSetupInputs, checkStartHooks, checkTask } from "./checks.js";
 import { checkWorkflowOptions } from "./checks.js";
 import { checkInputs, ownPorts, type Texts } from "./ports.js";
 
@@ -125,7 +125,11 @@ export async function prepareRun(
     slots.push(...workerSlots(resourcesFor(needs), undefined, problems, true));
   } else if (!hermetic) slots.push(...groupSlots(tasks, definition.groups ?? {}, groups, slots.length, problems));
   if (slots.length > 0) for (const task of tasks) checkTask(task, slots, options, problems);
-  for (const task of tasks) if (stateInputsOf(task)) checkSetupInputs(task, outline.wanted, problems);
+  for (const task of tasks) {
+    if (stateInputsOf(task)) checkSetupInputs(task, outline.wanted, problems);
+    // A service and a workflow learn their inputs later.
+    if (task.options.ignore?.length && !survey) checkIgnored(task, outline.wanted, problems);
+  }
   for (const slot of slots) checkStartHooks(slot, options, problems);
   if (survey) checkServedPhases(known.wanted, problems);
   else if (tasks.some((task) => task.options.phase !== undefined)) checkPhaseOrder(outline.wanted, problems);

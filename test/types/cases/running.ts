@@ -83,8 +83,6 @@ if (sweptInput.ok) typeOf(sweptInput.outputs.loss).is<number>();
 export const nothing = pipeline("nothing", () => void fit({ rate: 1 }));
 typeOf((await run(nothing)).counts.ran).is<number>();
 
-// @ts-expect-error a task is no pipeline
-await run(fit, { inputs: { rate: 1 } });
 // @ts-expect-error a body only wires tasks
 pipeline("async", async () => ({}));
 
