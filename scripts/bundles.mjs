@@ -19,6 +19,8 @@ const PROGRAM_ENTRIES = {
   "worker-process": "workers/process-entry.ts",
   "code-cache": "src/load/code-cache.ts",
   "worker-watchdog": "workers/watchdog-entry.ts",
+  "worker-guard": "workers/guard-entry.ts",
+  "worker-relay": "workers/relay-entry.ts",
 };
 
 /**

@@ -16,7 +16,7 @@ export { registerCodec, type Codec } from "./model/codecs.js";
 export { contextFromJson } from "./context/json.js";
 export { contextKey, contextOf, type ContextKey, type ContextValues } from "./context/values.js";
 export type { InstanceInfo, Isolation, Logger, LogLevel, Resource } from "./model/context.js";
-export type { TaskContext, WorkerContext, WorkerGroup } from "./model/context.js";
+export type { ExecOptions, ExecResult, TaskContext, WorkerContext, WorkerGroup } from "./model/context.js";
 export { after, fallback, match, when } from "./model/control.js";
 export type { SetupOptions, TaskOptions, Untracked } from "./model/definitions.js";
 export { InvalidError } from "./util/errors.js";

@@ -10,9 +10,9 @@ import { show } from "../src/util/text.js";
 import { decodeCheckpoint, encodeCheckpoint, withObservations } from "../src/values/checkpoint.js";
 import { locateError } from "../src/values/encode.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
-import type { Owner } from "./capture.js";
 import { now } from "./clock.js";
 import type { WorkerLog } from "./log.js";
+import type { Programs, Starter } from "./programs.js";
 import { requestId, type Host, type Label, type RunNames, type TaskEvent, type WorkerSettings } from "./protocol.js";
 
 const PROGRESS_EVERY_MS = 100;
@@ -27,6 +27,7 @@ export interface Surroundings {
   readonly host: Host;
   readonly log: WorkerLog;
   readonly observer: Observer;
+  readonly programs: Programs;
   readonly attachments: WorkerAttachments;
   /** See `Batch`. */
   readonly storedKeys: ReadonlyMap<number, Int32Array>;
@@ -34,7 +35,7 @@ export interface Surroundings {
 }
 
 /** One go at one instance. What it offers is made on first use, since most tiny tasks use none of it. */
-export class Attempt implements Actor, Owner {
+export class Attempt implements Actor, Starter {
   ended = false;
   inputs: unknown = undefined;
   trail: Trail | undefined = undefined;
@@ -44,6 +45,10 @@ export class Attempt implements Actor, Owner {
   folder: { readonly name: string; readonly path: string } | undefined = undefined;
   /** Fails the attempt from outside, as when one of its timers throws. Set while an async task is awaited. */
   interrupt: ((error: unknown) => void) | undefined = undefined;
+  /** When it times out, if it can. */
+  deadline: number | undefined = undefined;
+  /** Set once it has started a program. */
+  onEnd: (() => void) | undefined = undefined;
   private controller: AbortController | undefined = undefined;
   private logger: Logger | undefined = undefined;
   private knownInfo: InstanceInfo | undefined = undefined;
@@ -61,6 +66,10 @@ export class Attempt implements Actor, Owner {
 
   witness(): Trail {
     return this.around.observer.trailOf(this);
+  }
+
+  get programs(): Programs {
+    return this.around.programs;
   }
 
   get storedFolders(): ReadonlyMap<string, string> | undefined {
@@ -161,6 +170,16 @@ export class Attempt implements Actor, Owner {
   }
 }
 
+/** `ctx.exec`, whose code is loaded at its first call. */
+export function execFor(owner: Starter): TaskContext["exec"] {
+  return async (...args) => {
+    const wasEnded = owner.ended;
+    const { exec } = await import("./exec.js");
+    // The task did not wait for it.
+    return owner.ended && !wasEnded ? new Promise(() => {}) : await exec(owner, ...args);
+  };
+}
+
 /** The face that an attempt shows to its task. Methods are getters so that `ctx` can be destructured. */
 export class Context implements TaskContext {
   readonly #attempt: Attempt;
@@ -196,6 +215,10 @@ export class Context implements TaskContext {
   }
   get progress(): TaskContext["progress"] {
     return (fraction, message) => this.#attempt.progress(fraction, message);
+  }
+
+  get exec(): TaskContext["exec"] {
+    return execFor(this.#attempt);
   }
 
   get save(): TaskContext["save"] {

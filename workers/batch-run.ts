@@ -107,6 +107,7 @@ export class BatchRun {
       const { fn, options } = task.definition;
       if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
       const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed));
+      if (options.timeoutMs) attempt.deadline = start + options.timeoutMs;
       const timesTransfer = this.wasBrief[label.callee] !== true;
       let inTaskMs = -1;
       let hasBegun = false;
@@ -138,6 +139,7 @@ export class BatchRun {
         return this.threw(error, attempt, task, start);
       } finally {
         attempt.ended = true;
+        attempt.onEnd?.();
         this.current = undefined;
         if (hasBegun) observer.end();
         if (flags & StepFlag.HasState) task.users--;

@@ -10,6 +10,7 @@ import { Attempt } from "./attempt.js";
 import { captureOutput, logForOwner, owners } from "./capture.js";
 import { TaskFinder } from "./find-task.js";
 import type { JournalWriter } from "./journal.js";
+import { currentStarter, interceptPrograms, type Starter } from "./programs.js";
 import type { Batch, Host, Lifecycle, Reply, WorkerSettings } from "./protocol.js";
 import { Runtime } from "./runtime.js";
 
@@ -21,7 +22,13 @@ export function startWorker(settings: WorkerSettings, journal: JournalWriter, en
   Object.assign(process.env, settings.env);
   if (settings.precompiled) takePrecompiled(settings.precompiled);
   const finder = new TaskFinder(settings);
-  const runtime = new Runtime(settings, journal, wrap<Host>(endpoint) as Host, (callee) => finder.find(callee));
+  const runtime = new Runtime(
+    settings,
+    journal,
+    wrap<Host>(endpoint) as Host,
+    (callee) => finder.find(callee),
+    isMainThread ? "process" : "thread",
+  );
   const lifecycle: Lifecycle = {
     cancel: (batch) => runtime.cancel(batch),
     drop: (batch) => runtime.drop(batch),
@@ -39,6 +46,13 @@ export function startWorker(settings: WorkerSettings, journal: JournalWriter, en
   const witness = (): Trail => owners.getStore()?.witness?.() ?? runtime.observer.trailOf(undefined);
   watchProcess(witness, settings.keyed);
   if (settings.keyed) intercept(witness);
+  const worker: Starter = {
+    programs: runtime.programs,
+    get log() {
+      return runtime.log.logger;
+    },
+  };
+  interceptPrograms(() => currentStarter() ?? runtime.current ?? worker);
   if (settings.keyed) startImportLog();
   process.on("uncaughtException", (error) => blame(runtime, error));
   process.on("unhandledRejection", (error) => blame(runtime, error));

@@ -4,8 +4,10 @@ import type { WorkerContext } from "../src/model/context.js";
 import { DEFAULT_MAX_STATES, type Address, type TaskDefinition } from "../src/model/definitions.js";
 import { ObservedTask, type Observer } from "../src/observe/observer.js";
 import { describeThrown, type Thrown } from "../src/values/failure.js";
-import { owners, type Owner } from "./capture.js";
+import { execFor } from "./attempt.js";
+import { owners } from "./capture.js";
 import type { WorkerLog } from "./log.js";
+import { currentStarter, type Programs, type Starter } from "./programs.js";
 import type { CalleeInfo, WorkerSettings } from "./protocol.js";
 
 /** A task that is loaded on this worker, with one of its states. */
@@ -75,6 +77,7 @@ export class PreparedTasks {
     private readonly settings: WorkerSettings,
     private readonly log: WorkerLog,
     private readonly observer: Observer,
+    private readonly programs: Programs,
   ) {}
 
   /** Gives the reason if the task cannot be used. */
@@ -175,7 +178,8 @@ export class PreparedTasks {
     const { observed } = blank;
     const context = this.contextFor(definition, "setup");
     const actor = { observed, inputs, isSetup: true, ended: false, trail: undefined };
-    const owner: Owner = {
+    const owner: Starter = {
+      programs: this.programs,
       get log() {
         return context.log;
       },
@@ -216,10 +220,18 @@ export class PreparedTasks {
     this.observer.forget(observed);
   }
 
-  private contextFor({ name }: TaskDefinition, phase: "setup" | "teardown"): WorkerContext & { phase: string } {
-    const { log, settings } = this;
+  private contextFor(
+    { name }: TaskDefinition,
+    phase: "setup" | "teardown",
+  ): WorkerContext & Starter & { phase: string } {
+    const { log, settings, programs } = this;
     return {
       phase,
+      programs,
+      get exec(): WorkerContext["exec"] {
+        // A state may keep it, and then the program is that of the attempt that calls it.
+        return (...args) => execFor(currentStarter() ?? this)(...args);
+      },
       resource: settings.resource,
       get context() {
         return contextIn(settings.context);

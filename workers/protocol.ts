@@ -94,6 +94,8 @@ export interface Batch {
 export interface Reply {
   /** Bytes in use, if the settings ask for that. */
   readonly memory?: number;
+  /** Whether it should be replaced, having lost a program that its modules may count on. */
+  readonly isSpoilt?: boolean;
   /** The journal of a concurrent call. */
   readonly journal?: Uint8Array;
   /** Why a callee that was to be prepared cannot be used. */
@@ -173,6 +175,8 @@ export type TaskEvent = { readonly type: "progress"; readonly fraction: number; 
 export interface Host {
   /** The task of a concurrent call has begun. Said only if it has a timeout. */
   started(batch: number): void;
+  /** The worker is about to start its first program, and lists them in this folder. */
+  startsPrograms?(folder: string): void;
   event(request: number, vertex: number, event: TaskEvent): void;
   saveCheckpoint(request: number, vertex: number, name: string, bytes: Uint8Array): Promise<void>;
   loadCheckpoint(request: number, vertex: number, name: string): Promise<Uint8Array | undefined>;

@@ -1,4 +1,5 @@
 import { configShape, fillConfig, type ConfigLayout, type Shape } from "../src/model/config.js";
+import type { Isolation } from "../src/model/context.js";
 import { Observer } from "../src/observe/observer.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
@@ -9,6 +10,7 @@ import { owners } from "./capture.js";
 import { ReplyJournal, type JournalWriter } from "./journal.js";
 import { WorkerLog } from "./log.js";
 import { PreparedTasks, type FindTask, type PreparedTask } from "./prepared-tasks.js";
+import { Programs } from "./programs.js";
 import type { Batch, Host, Lifecycle, Reply, WorkerSettings } from "./protocol.js";
 import { droppedShared } from "./reclaim.js";
 
@@ -25,6 +27,7 @@ export class Runtime implements Lifecycle {
   readonly log: WorkerLog;
   readonly tasks: PreparedTasks;
   readonly observer: Observer;
+  readonly programs: Programs;
   private readonly kept: KeptBlobs = new Map();
   private readonly held = new Map<string, unknown>();
   private readonly storedKeys = new Map<number, Int32Array>();
@@ -41,10 +44,19 @@ export class Runtime implements Lifecycle {
     private readonly journal: JournalWriter,
     private readonly host: Host,
     find: FindTask,
+    isolation: Isolation,
   ) {
     this.log = new WorkerLog(settings);
+    this.programs = new Programs(settings, host, isolation);
     const observer = (this.observer = new Observer(settings));
-    this.tasks = new PreparedTasks(find, (callee, task) => this.callHook(callee, task), settings, this.log, observer);
+    this.tasks = new PreparedTasks(
+      find,
+      (callee, task) => this.callHook(callee, task),
+      settings,
+      this.log,
+      observer,
+      this.programs,
+    );
   }
 
   /** The attempt that is running, apart from concurrent calls. */
@@ -70,6 +82,7 @@ export class Runtime implements Lifecycle {
       this.running.delete(batch.id);
       if (!side) this.ordinary = undefined;
     }
+    if (this.programs.spoilsWorker) return { isSpoilt: true, ...(side && { journal: side.bytes }) };
     return side && { journal: side.bytes };
   }
 
@@ -88,6 +101,7 @@ export class Runtime implements Lifecycle {
 
   async teardown(): Promise<void> {
     await this.tasks.teardown();
+    await this.programs.close();
     this.log.close();
   }
 
@@ -120,7 +134,7 @@ export class Runtime implements Lifecycle {
     { request, places, clientRun }: Pick<Batch, "request" | "places" | "clientRun">,
     steps: Buffer,
   ): Surroundings {
-    const { settings, host, log, observer, storedKeys } = this;
+    const { settings, host, log, observer, programs, storedKeys } = this;
     const { items, shapes } = this.layouts;
     const attachments = new WorkerAttachments(settings, this.kept, this.held, places);
     const configOf: Surroundings["configOf"] = ({ layout, columnsAt }) => {
@@ -131,7 +145,18 @@ export class Runtime implements Lifecycle {
         items[layout]!.columns.map(() => decoder.read()),
       );
     };
-    return { settings, request, clientRun: clientRun?.run, host, log, observer, attachments, storedKeys, configOf };
+    return {
+      settings,
+      request,
+      clientRun: clientRun?.run,
+      host,
+      log,
+      observer,
+      programs,
+      attachments,
+      storedKeys,
+      configOf,
+    };
   }
 
   /** A hook is a task with no inputs and no place in the graph. What it returns is dropped. */

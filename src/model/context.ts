@@ -46,6 +46,34 @@ export interface Logger extends Readonly<Record<LogLevel, LogMethod>> {
   child(fields: Record<string, unknown>): Logger;
 }
 
+/** The options of `ctx.exec`. Relative paths start at the working folder of the run. */
+export interface ExecOptions {
+  /** The folder that the program runs in. */
+  readonly cwd?: string | undefined;
+  /** Variables on top of the worker's own. `undefined` removes one. */
+  readonly env?: Readonly<Record<string, string | number | undefined>> | undefined;
+  /** What it reads on stdin. Default: nothing. */
+  readonly input?: string | Uint8Array | undefined;
+  /** A file that it reads on stdin. */
+  readonly inputFile?: string | undefined;
+  /** A file that takes its stdout, in place of the log and the result. For output that is large or binary. */
+  readonly outputFile?: string | undefined;
+  /** Keeps its output out of the log. */
+  readonly quiet?: boolean | undefined;
+  /** With `false`, any exit code gives a result. */
+  readonly reject?: boolean | undefined;
+}
+
+/** What `ctx.exec` gives. */
+export interface ExecResult {
+  /** All that the program wrote there, as UTF-8 text. */
+  readonly stdout: string;
+  /** The same for its other stream. */
+  readonly stderr: string;
+  /** For a program that a signal ended, 128 plus the signal's number. */
+  readonly exitCode: number;
+}
+
 /** What `setup` and `teardown` receive. */
 export interface WorkerContext {
   /** The resource that this worker is bound to. */
@@ -54,6 +82,8 @@ export interface WorkerContext {
   readonly log: Logger;
   /** The values that the run was given as `context`. They are in the cache key of a task that can read them. */
   readonly context: ContextValues;
+  /** Runs a program, with no shell, and logs its output line by line. Rejects unless it exits with 0. */
+  exec(program: string, args?: readonly (string | number)[], options?: ExecOptions): Promise<ExecResult>;
 }
 
 /** Names the instance that is running. None of this is part of its cache key. */

@@ -11,7 +11,7 @@ export type Access =
 export interface Witness {
   /** `path` is whatever was passed. It may throw to refuse the call. */
   accessed(access: Access, path: unknown, boundary: Boundary): void;
-  startedProgram(args: readonly unknown[], cwd: unknown, boundary: Boundary): void;
+  startedProgram(args: readonly unknown[], cwd: unknown): void;
   calledNative(args: readonly unknown[], boundary: Boundary): void;
 }
 
@@ -143,13 +143,9 @@ function reporting(original: Call, report: (witness: Witness, args: unknown[], b
   };
 }
 
-function reportProgram(witness: Witness, [program, ...rest]: unknown[], boundary: Boundary): void {
+function reportProgram(witness: Witness, [program, ...rest]: unknown[]): void {
   const options = rest.find((one) => typeof one === "object" && !Array.isArray(one));
-  witness.startedProgram(
-    [program, ...(Array.isArray(rest[0]) ? (rest[0] as unknown[]) : [])],
-    option(options, "cwd"),
-    boundary,
-  );
+  witness.startedProgram([program, ...(Array.isArray(rest[0]) ? (rest[0] as unknown[]) : [])], option(options, "cwd"));
 }
 
 const reportNative = (witness: Witness, args: unknown[], boundary: Boundary): void =>
@@ -201,8 +197,8 @@ export function intercept(current: () => Witness | undefined): () => void {
   for (const name of ["spawnSync", "execSync", "execFileSync"])
     replace(childProcess, name, (original) => reporting(original, reportProgram), restores);
   // Every way of starting a program without waiting for it ends here.
-  const reportSpawn = (witness: Witness, [options]: unknown[], boundary: Boundary): void =>
-    witness.startedProgram((option(options, "args") as unknown[] | undefined) ?? [], option(options, "cwd"), boundary);
+  const reportSpawn = (witness: Witness, [options]: unknown[]): void =>
+    witness.startedProgram((option(options, "args") as unknown[] | undefined) ?? [], option(options, "cwd"));
   replace(childProcess.ChildProcess.prototype, "spawn", (original) => reporting(original, reportSpawn), restores);
   const reportEnvFile = (witness: Witness, [path = ".env"]: unknown[], boundary: Boundary): void =>
     witness.accessed("read", path, boundary);

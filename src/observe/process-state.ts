@@ -89,6 +89,7 @@ function watchVariables(current: () => ProcessWitness | undefined, restores: (()
   const get = (): Variables => {
     const witness = current();
     if (!witness?.observes) return ofAnyone!;
+    if (!isObserving()) return ofPackage!;
     if (witness.questionsLeft-- <= 0) return ofProject!;
     const [party, file] = directCaller(get);
     // There Node takes the one value that every `import { env } from "node:process"` gets.

@@ -117,9 +117,7 @@ export class Trail implements Witness, ProcessWitness {
     if (kind !== "cwd" || stack.frames.length > 0) this.touch(kind, name, stack);
   }
 
-  startedProgram(args: readonly unknown[], folder: unknown, boundary: Boundary): void {
-    const stack = stackAt(boundary);
-    if (stack.caller === "millrace" && stack.frames.length === 0) return;
+  startedProgram(args: readonly unknown[], folder: unknown): void {
     const cwd = resolve(folder instanceof URL ? fileURLToPath(folder) : typeof folder === "string" ? folder : ".");
     const words = args.flatMap((arg) => wordsIn(String(arg)));
     const modules = words.includes("-m") ? words.flatMap(filesOfPythonModule) : [];
@@ -128,6 +126,13 @@ export class Trail implements Witness, ProcessWitness {
       const path = this.name(word, cwd, true);
       if (path) for (const file of filesNamedBy(path, cwd)) this.name(file, cwd, false);
     }
+  }
+
+  /** A file that millrace writes on the task's behalf. */
+  willWrite(text: string): void {
+    const path = resolve(text);
+    if (this.storedFolders.some((folder) => isWithin(folder, path))) throw storedFolderError(path);
+    if (!this.isOurs(path)) this.change("wrote", path, !isAbsolute(text), stackAt(this.willWrite));
   }
 
   calledNative(args: readonly unknown[]): void {

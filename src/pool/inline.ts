@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers";
 import { captureOutput, logForOwner, owners, type Owner } from "../../workers/capture.js";
 import { MemoryJournal } from "../../workers/journal.js";
+import { currentStarter, interceptPrograms } from "../../workers/programs.js";
 import type { Batch, Host } from "../../workers/protocol.js";
 import { stopCountingPromises } from "../../workers/rejections.js";
 import { Runtime } from "../../workers/runtime.js";
@@ -17,7 +18,12 @@ let restores: (() => void)[] = [];
 function capture(): void {
   const witness = (): Trail | undefined => owners.getStore()?.witness?.();
   const observing = (): Trail | undefined => (witness()?.observes ? witness() : undefined);
-  restores = [intercept(observing), watchProcess(witness, true), captureOutput(logForOwner)].reverse();
+  restores = [
+    intercept(observing),
+    watchProcess(witness, true),
+    captureOutput(logForOwner),
+    interceptPrograms(currentStarter),
+  ].reverse();
 }
 
 /** Keeps the orchestrator's own output, and the timers it starts, from being taken for the calling task's. */
@@ -44,8 +50,12 @@ export class InlineWorker implements Worker {
   private start({ settings, host, definitionOf }: WorkerInit): Runtime {
     if (capturing++ === 0) capture();
     const calls = Object.entries(host).map(([name, call]) => [name, disown(call)]);
-    return new Runtime(settings, this.journal, Object.fromEntries(calls) as Host, async (_, callee) =>
-      definitionOf(callee),
+    return new Runtime(
+      settings,
+      this.journal,
+      Object.fromEntries(calls) as Host,
+      async (_, callee) => definitionOf(callee),
+      "inline",
     );
   }
 
@@ -71,12 +81,14 @@ export class InlineWorker implements Worker {
     this.open.endAll();
     if (!this.runtime) return;
     this.runtime.cancelAll();
+    const closed = this.runtime.programs.close();
     this.runtime.log.close();
     this.runtime.observer.close();
-    if (--capturing > 0) return;
+    if (--capturing > 0) return closed;
     for (const restore of restores) restore();
     stopCountingPromises();
     // Following promises slows every one of them down, and this thread is the user's.
     owners.disable();
+    return closed;
   }
 }

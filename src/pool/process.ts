@@ -6,8 +6,10 @@ import { channelEndpoint, type ChannelMessage } from "../../workers/channel.js";
 import { FileJournal } from "../../workers/journal.js";
 import { killGroup, LEADS_GROUP } from "../../workers/process-group.js";
 import type { Batch, Lifecycle } from "../../workers/protocol.js";
+import { unobserved } from "../observe/intercept.js";
 import { fault, type Thrown } from "../values/failure.js";
 import { uniqueName } from "../values/pack.js";
+import { WorkerPrograms } from "./programs.js";
 import type { WorkerSlot } from "./resources.js";
 import { inheritedFlags, OpenBatches, settingsToSend, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
@@ -38,22 +40,21 @@ export class ProcessWorker implements Worker {
   private journalFd: number | undefined;
   private init: WorkerInit | undefined;
   private readonly open = new OpenBatches();
+  private readonly programs = new WorkerPrograms();
   private stderr = "";
 
   constructor({ env }: WorkerSlot, scratch: string) {
     this.journalPath = join(scratch, uniqueName());
     const fd = (this.journalFd = openSync(this.journalPath, "a+"));
     this.journal = new FileJournal(fd);
-    const child = (this.child = fork(
-      new URL("./worker-process.cjs", import.meta.url),
-      [String(process.pid), ...process.argv.slice(2)],
-      {
+    const child = (this.child = unobserved(() =>
+      fork(new URL("./worker-process.cjs", import.meta.url), [String(process.pid), ...process.argv.slice(2)], {
         env: { ...process.env, ...env },
         execArgv: inheritedFlags(),
         serialization: "advanced",
         stdio: ["ignore", "pipe", "pipe", "ipc", fd],
         detached: LEADS_GROUP,
-      },
+      }),
     ));
     for (const stream of ["stdout", "stderr"] as const) {
       child[stream]?.setEncoding("utf8").on("data", (text: string) => {
@@ -69,6 +70,7 @@ export class ProcessWorker implements Worker {
     this.lifecycle = wrap<Lifecycle>(this.endpoint);
     this.died = this.awaitDeath().then((reason) => {
       this.death ??= reason;
+      this.programs.end();
       this.open.endAll();
     });
   }
@@ -97,7 +99,7 @@ export class ProcessWorker implements Worker {
     if (this.death) return Promise.resolve({});
     const isFirst = !this.init;
     this.init = init;
-    if (isFirst) expose(init.host, this.endpoint);
+    if (isFirst) expose(this.programs.listen(init.host), this.endpoint);
     this.send({ millrace: "batch", settings: isFirst ? settingsToSend(init) : undefined, batch });
     return this.open.add(batch.id);
   }

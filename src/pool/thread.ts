@@ -9,6 +9,7 @@ import type { Batch, Lifecycle, Reply } from "../../workers/protocol.js";
 import type { ThreadStart } from "../../workers/thread-entry.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { BootQueue } from "./boot-queue.js";
+import { WorkerPrograms } from "./programs.js";
 import { inheritedFlags, OpenBatches, settingsToSend, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
 /** Native code that blocks keeps a thread from ending. The run does not wait for it longer than this. */
@@ -45,6 +46,7 @@ export class ThreadWorker implements Worker {
   private readonly died: Promise<void>;
   private die!: (reason: Thrown) => void;
   private readonly open = new OpenBatches();
+  private readonly programs = new WorkerPrograms();
   /** What waits for the thread to boot. Sent earlier, messages could overtake each other while piscina loads our entry. */
   private early: Message[] | undefined = [];
   private ownJournal: MemoryJournal | undefined;
@@ -61,6 +63,7 @@ export class ThreadWorker implements Worker {
       this.die = (reason) => {
         this.death ??= reason;
         this.leaveQueue?.();
+        if (!this.isStopping) this.programs.end();
         // Batches end only once a killed thread has stopped, so that its successor never works beside it.
         if (!this.isStopping) this.open.endAll();
         resolve();
@@ -114,7 +117,7 @@ export class ThreadWorker implements Worker {
 
   private initialize(init: WorkerInit): ThreadStart {
     const { port1, port2 } = (this.channel = new MessageChannel());
-    expose(init.host, port1 as unknown as Endpoint);
+    expose(this.programs.listen(init.host), port1 as unknown as Endpoint);
     this.lifecycle = wrap<Lifecycle>(port1 as unknown as Endpoint);
     const express = new MessageChannel();
     this.express = express.port1.on("message", (reply: ExpressReply) =>
@@ -167,10 +170,9 @@ export class ThreadWorker implements Worker {
     this.isStopping = true;
     this.leaveQueue!();
     let timer: NodeJS.Timeout | undefined;
-    await Promise.race([
-      this.pool.destroy().then(() => (this.hasExited = wasAlive)),
-      new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_TIMEOUT_MS))),
-    ]);
+    const destroyed = this.pool.destroy().then(() => (this.hasExited = wasAlive));
+    this.programs.killUntilEnd();
+    await Promise.race([destroyed, new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_TIMEOUT_MS)))]);
     clearTimeout(timer);
     this.channel?.port1.close();
     this.express?.close();

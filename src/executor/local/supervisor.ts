@@ -277,7 +277,7 @@ export class WorkerSupervisor implements BatchTransport {
   private isSpent(worker: Worker, { steps, inFlight }: WorkerState, end: BatchEnd | undefined): boolean {
     const { recycleAfterMb = Infinity, recycleAfterTasks = Infinity } = this.setup.options;
     // Calls under way count, or the worker would be offered a batch that it has no steps left for.
-    if (worker.death || steps + inFlight >= recycleAfterTasks) return true;
+    if (worker.death || end?.isSpoilt || steps + inFlight >= recycleAfterTasks) return true;
     return (end?.memory ?? 0) > recycleAfterMb * 2 ** 20;
   }
 
