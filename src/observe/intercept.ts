@@ -101,7 +101,8 @@ function watchTimes(stats: unknown, path: unknown): unknown {
   for (const field of ["mtimeMs", "mtime"]) {
     let value = (stats as Holder)[field];
     const get = (): unknown => (isInside || unobserved(() => witnessOf()?.accessed("time", path, get)), value);
-    Object.defineProperty(stats, field, { get, set: (next) => (value = next), enumerable: true, configurable: true });
+    const set = (next: typeof value): void => void (value = next);
+    Object.defineProperty(stats, field, { get, set, enumerable: true, configurable: true });
   }
   return stats;
 }

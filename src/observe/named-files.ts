@@ -76,7 +76,7 @@ export function filesNamedBy(script: string, cwd: string): string[] {
   for (const file of files) {
     if (!SCRIPT.test(file) || (statOf(file)?.size ?? Infinity) > LARGEST_SCRIPT || ++scripts > MOST_SCRIPTS) continue;
     const text = readFileSync(file, "utf8");
-    const names = /sh$/.test(file) ? wordsIn(text) : quotedIn(text).flatMap((name) => [name, name + extname(file)]);
+    const names = file.endsWith("sh") ? wordsIn(text) : quotedIn(text).flatMap((name) => [name, name + extname(file)]);
     for (const name of file.endsWith(".py") ? [...names, ...pythonFilesIn(text)] : names) {
       for (const folder of [cwd, dirname(file), dirname(script)]) {
         const path = pathIn(name, folder);
