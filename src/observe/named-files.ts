@@ -28,14 +28,20 @@ export function pathIn(text: string, cwd: string): string | undefined {
 }
 
 /** Calls `visit` for the strings in a value. It says whether the string named a file, and so does this. */
-export function forEachString(value: unknown, visit: (text: string) => boolean, depth = 0): boolean {
+export function forEachString(
+  value: unknown,
+  visit: (text: string) => boolean,
+  isDone?: () => boolean,
+  depth = 0,
+): boolean {
   if (typeof value === "string") return visit(value);
   if (typeof value !== "object" || value === null || depth > DEEPEST) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
   const isList = Array.isArray(value) || prototype === Set.prototype || prototype === Map.prototype;
   if (!isList && prototype !== Object.prototype && prototype !== null) return false;
   let [found, left] = [false, isList ? TRIED_ITEMS : MOST_FIELDS];
-  const look = (item: unknown): boolean => (found = forEachString(item, visit, depth + 1) || found) || --left > 0;
+  const look = (item: unknown): boolean =>
+    ((found = forEachString(item, visit, isDone, depth + 1) || found) || --left > 0) && !isDone?.();
   if (isList) {
     for (const item of value as Iterable<unknown>) if (!look(item)) break;
   } else for (const key in value) if (!look((value as Record<string, unknown>)[key])) break;

@@ -213,7 +213,7 @@ export class Observer implements Surroundings {
   ): Promise<string> {
     const reader = (trail && this.readers.get(trail)) ?? {
       task,
-      values: valuesAmong(inputs),
+      values: valuesAmong(this.memos.isEmpty ? undefined : inputs),
       sites: new Set<string>(),
     };
     // It has read these itself, and they may have changed since another attempt did.
@@ -308,7 +308,11 @@ function namesInOrNone(folder: string): string[] {
 
 function valuesAmong(inputs: unknown): Set<string> {
   const values = new Set<string>();
-  forEachString(inputs, (text) => values.size < MOST_VALUES && values.add(text.replace(/^\.\//, "")).size > 0);
+  forEachString(
+    inputs,
+    (text) => values.add(text.replace(/^\.\//, "")).size > 0,
+    () => values.size >= MOST_VALUES,
+  );
   for (const value of Object.values(inputs ?? {})) if (typeof value === "number") values.add(String(value));
   return values;
 }
