@@ -189,5 +189,6 @@ test("the JSON Schema has the keys that the reader takes", () => {
   expect([...new Set(definitions.junction.anyOf.map(({ required }) => required[0]))]).toEqual(
     Object.keys(JUNCTION_FORMS),
   );
-  expect(definitions.argument.anyOf.flatMap(({ required = [] }) => required)).toEqual(ARGUMENT_FORMS);
+  const forms = definitions.argument.anyOf.flatMap((form) => (form.allOf ? definitions.fileSweep.anyOf : form));
+  expect(forms.flatMap(({ required = [] }) => required)).toEqual(ARGUMENT_FORMS);
 });
