@@ -46,6 +46,8 @@ class DryRun {
   private readonly hitKeys = new Set<string>();
   private cached = 0;
   private readonly misses: Miss[] = [];
+  /** Why a junction, such as the list of a sweep, cannot be computed. */
+  private readonly failures = new Map<Node, string>();
   private readonly comparisons = new Map<string, { candidates: InputIdentities[]; inUse: boolean }>();
 
   constructor(
@@ -90,8 +92,9 @@ class DryRun {
         certain: reason !== undefined,
       });
     }
-    for (const { callee, ordinal } of this.run.deferred.nodes) {
-      const reason = "it is swept over a list that has yet to be computed";
+    for (const { callee, ordinal, axes } of this.run.deferred.nodes) {
+      const failure = axes.map(({ list }) => list && this.failures.get(list)).find(Boolean);
+      const reason = failure ?? "it is swept over a list that has yet to be computed";
       if (callee) planned.push({ task: nodeName(callee.path, ordinal), config: {}, reason, certain: false });
     }
     return { cached: this.cached, planned };
@@ -128,6 +131,7 @@ class DryRun {
     const miss = (details: Partial<Miss>): void => {
       this.awaited.set(vertex, policy ? vertex : (blocker ?? vertex));
       if (policy) this.misses.push({ vertex, policy, ...details });
+      else if (details.reason) this.failures.set(node, details.reason);
     };
     const doubt = policy && this.policies.doubts.get(policy.task);
     if (doubt) return miss({ reason: `it is not cached, as ${doubt}` });

@@ -9,10 +9,23 @@ export function show(value: unknown): string {
   return inspect(value, options);
 }
 
+/** Shortens a long path in its middle, since the end tells one file from the next. Other text is left whole. */
+export function shortenPath(text: string, longest: number): string {
+  if (text.length <= longest || !/^[^\n]*[/\\][^/\\\n]*\.\w{1,8}$/.test(text)) return text;
+  const start = Math.floor(longest / 3);
+  const end = text.slice(start + 3 - longest).replace(/^[\udc00-\udfff]/, "");
+  return `${text.slice(0, start).replace(/[\ud800-\udbff]$/, "")}...${end}`;
+}
+
+/** A value in a config. */
+export function showSetting(value: unknown): string {
+  return show(typeof value === "string" ? shortenPath(value, 60) : value);
+}
+
 /** `fit.rate=0.1 fit.depth=3` */
 export function showConfig(config: Record<string, Record<string, unknown>>): string {
   return Object.entries(config)
-    .flatMap(([node, args]) => Object.entries(args).map(([name, value]) => `${node}.${name}=${show(value)}`))
+    .flatMap(([node, args]) => Object.entries(args).map(([name, value]) => `${node}.${name}=${showSetting(value)}`))
     .join(" ");
 }
 

@@ -51,8 +51,12 @@ test("a dry run and the results name the file or the rows", async () => {
   expect(stdout).toMatch(/big\.csv.*12.*18.* lines changed/);
   expect(stdout).toContain("2 would run, 1 might, 2 cached.");
   expect((await project.cli(["results", "read"])).stdout).toContain("in/b.txt");
-  const lineage = JSON.parse((await project.cli(["lineage", "rows[1]", "--json"])).stdout);
-  expect(JSON.stringify(lineage)).toContain('{"path":"big.csv","start":12,"end":16}');
+  expect((await project.cli(["lineage", "rows[1]"])).stdout).toContain("lines={ path: 'big.csv', start: 12, end: 16 }");
+
+  project.write({ [`in/${"long/".repeat(20)}last.txt`]: "", "big.csv": 'n\n"1\n' });
+  const next = await project.cli(["run", "pipeline.ts", "--dry-run"]);
+  expect(next.stdout).toMatch(/in\/long.*\.\.\..*long\/last\.txt/);
+  expect(next.stdout).toMatch(/rows +it would fail: .*line 2 is never closed/);
 });
 
 test("no match and a missing file are refused before anything runs", async () => {

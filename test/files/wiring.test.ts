@@ -75,6 +75,12 @@ test("a task that takes all the files at once runs again when one is edited", as
   expect((await runInline(all, options)).counts.ran).toBe(1);
 });
 
+test("a file with no rows gives empty outputs", async () => {
+  const dir = writeFiles(temporaryFolder(), { "empty.csv": "" });
+  const empty = pipeline("empty", () => rows({ lines: chunks(join(dir, "empty.csv")) }));
+  expect((await runInline(empty)).outputs).toEqual({ text: [] });
+});
+
 test("inside after(), the pattern sees what the earlier task wrote", async () => {
   const dir = data();
   const late = pipeline("late", () =>

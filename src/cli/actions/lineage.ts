@@ -1,6 +1,7 @@
 import { selectedLineage } from "../../records/lineage.js";
+import { OmittedValue } from "../../records/omitted.js";
 import type { LineageResult, ReadOptions } from "../../records/types.js";
-import { summarise } from "../print/cells.js";
+import { summarise, tableCell } from "../print/cells.js";
 import { printJsonList } from "../print/json.js";
 import { tableText } from "../print/table.js";
 import { readSelected } from "../read/selection.js";
@@ -20,7 +21,14 @@ const OBSERVED: Record<string, (result: LineageResult) => string> = {
   because: ({ cause }) => cause ?? "",
 };
 
-function rowOf({ instance, state, computed, sources, inputs = {} }: LineageResult): string[] {
+/** A key has only the digest of a file or a chunk, but the config of a swept one says which it was. */
+function inputText(name: string, value: unknown, swept: unknown): string {
+  const isDigest = value instanceof OmittedValue && swept !== undefined && !(swept instanceof OmittedValue);
+  return `${name}=${isDigest ? `${tableCell(swept)} ` : ""}${summarise(value)}`;
+}
+
+function rowOf({ instance, task, state, computed, sources, config, inputs = {} }: LineageResult): string[] {
+  const swept = new Map(Object.entries(Object.hasOwn(config, task) ? config[task]! : {}));
   return [
     instance,
     state,
@@ -28,7 +36,7 @@ function rowOf({ instance, state, computed, sources, inputs = {} }: LineageResul
     computed ? showTime(computed.at) : "",
     listed(sources),
     Object.entries(inputs)
-      .map(([name, value]) => `${name}=${summarise(value)}`)
+      .map(([name, value]) => inputText(name, value, swept.get(name)))
       .join(" "),
   ];
 }

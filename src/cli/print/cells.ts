@@ -3,6 +3,7 @@ import { OmittedValue } from "../../records/omitted.js";
 import type { InstanceResult } from "../../records/types.js";
 import { isPlainObject } from "../../util/objects.js";
 import { printable } from "../../util/printable.js";
+import { shortenPath } from "../../util/text.js";
 import { showBytes } from "../units.js";
 import { toJson } from "./json.js";
 
@@ -36,9 +37,9 @@ export function summarise(value: unknown, longest: number = LONGEST_IN_TABLE): s
 /** A path into the folder `dir` is shortened, as the table has a column for that. */
 export function tableCell(value: unknown, dir?: string): string {
   if (value === BLANK) return "";
-  return dir && typeof value === "string" && value.startsWith(dir)
-    ? `<dir>${summarise(value.slice(dir.length))}`
-    : summarise(value);
+  if (typeof value !== "string") return summarise(value);
+  const prefix = dir && value.startsWith(dir) ? "<dir>" : "";
+  return prefix + summarise(shortenPath(prefix ? value.slice(dir!.length) : value, LONGEST_IN_TABLE));
 }
 
 export function csvCell(value: unknown): string | number | bigint {

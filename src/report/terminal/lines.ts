@@ -8,8 +8,9 @@ import { etaText, exactTime, roughTime } from "./time.js";
 const MOST_NAMED = 3;
 
 export function startLine({ runName, runId, graph, workers }: RunView): string {
-  // A workflow starts with no instances.
-  const size = `${graph.nodes.length > 0 ? `${plural(graph.instances, "instance")} ` : ""}on ${workers.length > 0 ? plural(workers.length, "worker") : "the cluster"}`;
+  // A workflow starts with no instances, and a sweep over files or a computed list adds its own later.
+  const isCounted = graph.nodes.length > 0 && !graph.nodes.some(({ kind }) => kind === "list");
+  const size = `${isCounted ? `${plural(graph.instances, "instance")} ` : ""}on ${workers.length > 0 ? plural(workers.length, "worker") : "the cluster"}`;
   return `${safeLine(runName)}: ${size} (run ${runId})`;
 }
 

@@ -1,7 +1,7 @@
 import { isAbsolute, relative, sep } from "node:path";
 import type { Config } from "../../model/types.js";
 import { UNPRINTABLE } from "../../util/printable.js";
-import { show } from "../../util/text.js";
+import { showSetting } from "../../util/text.js";
 
 // oxlint-disable-next-line no-control-regex -- finding control characters is the point
 const ESCAPE_SEQUENCE = /\x1b\[[0-?]*[ -/]*[@-~]|\x1b[\]P_^][^\x07\x1b\n]*(?:\x07|\x1b\\)|\x1b[()][0-~]/g;
@@ -51,6 +51,8 @@ export function shortConfig(config: Config): string {
     .flatMap(([node, args]) => Object.entries(args).flatMap(([name, value]) => settingsOf(node, name, value)));
   const isShared = (name: string): boolean => settings.filter((setting) => setting.name === name).length > 1;
   return safeLine(
-    settings.map(({ owner, name, value }) => `${isShared(name) ? `${owner}.` : ""}${name}=${show(value)}`).join(" "),
+    settings
+      .map(({ owner, name, value }) => `${isShared(name) ? `${owner}.` : ""}${name}=${showSetting(value)}`)
+      .join(" "),
   );
 }

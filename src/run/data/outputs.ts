@@ -1,6 +1,7 @@
 import { sourcesAt } from "../../executor/attachments.js";
 import type { ResultNode } from "../../graph/outline.js";
-import type { Expression, Node } from "../../model/nodes.js";
+import type { Expression, Node, Output } from "../../model/nodes.js";
+import { outputNamesOf } from "../../model/signature.js";
 import type { Gathered } from "../../model/types.js";
 import { setProperty } from "../../util/objects.js";
 import { Reader, Writer } from "../../values/bytes.js";
@@ -46,11 +47,16 @@ export class Outputs {
   }
 }
 
-function namedValues({ name, gathered }: ResultNode, value: unknown): [string, unknown][] {
+function namedValues({ node, name, gathered }: ResultNode, value: unknown): [string, unknown][] {
   if (name !== undefined) return [[name, value]];
   if (!gathered) return Object.entries(value as object);
   // All the outputs of a swept task: each comes out as a list of its own.
   const items = value as Gathered<Record<string, unknown>>;
   const ports = new Set(items.flatMap((item) => Object.keys(item.value)));
+  if (items.length === 0) {
+    // An empty sweep shows no names, but the task's code may.
+    const { task } = ((node.argument as Output).node.argument as Output).node.callee!;
+    for (const port of outputNamesOf(task) ?? []) ports.add(port);
+  }
   return [...ports].map((port) => [port, items.map((item) => ({ value: item.value[port], config: item.config }))]);
 }
