@@ -12,7 +12,7 @@ export { registry, type Registry } from "./compose/registry.js";
 export { bind, drop, rename } from "./compose/reshape.js";
 export type { ResultOptions, SubmitOptions } from "./detached/types.js";
 export { aggregate } from "./model/aggregate.js";
-export { registerCodec, type Codec } from "./model/codecs.js";
+export { registerCodec, type AsyncCodec, type Codec, type MatchingCodec } from "./model/codecs.js";
 export { contextFromJson } from "./context/json.js";
 export { contextKey, contextOf, type ContextKey, type ContextValues } from "./context/values.js";
 export type { InstanceInfo, Isolation, Logger, LogLevel, Resource } from "./model/context.js";

@@ -57,6 +57,13 @@ export class WorkerAttachments implements Sources, Packing {
     for (const path of paths) rm(path, { force: true, recursive: true }, () => {});
   }
 
+  /** Takes back what was written after the first `count` attachments, as the outputs are to be written again. */
+  rewind(count: number): void {
+    const earlier = this.staged.splice(0, count);
+    this.discard(undefined);
+    this.staged.push(...earlier);
+  }
+
   hold(id: string, value: unknown): void {
     this.kept.delete(id);
     this.held.set(id, value);

@@ -1,9 +1,12 @@
 import { clearTimeout, setImmediate, setTimeout } from "node:timers";
+import { asyncEncoders, codecs } from "../src/model/codecs.js";
 import { mayHoldString } from "../src/observe/named-files.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
 import { digestOf, toHex } from "../src/values/digest.js";
 import { EncodeError, Encoder } from "../src/values/encode.js";
+import { encodeOutputsAhead } from "../src/values/encode-ahead.js";
+import { NeedsAwait } from "../src/values/encoded.js";
 import { describeThrown, fault, type Thrown } from "../src/values/failure.js";
 import { digestOfPath } from "../src/values/file-digests.js";
 import { LostAttachment } from "../src/values/files.js";
@@ -11,10 +14,12 @@ import { foldersAt, withOwnFolder } from "../src/values/folders.js";
 import { mayHave } from "../src/values/key-set.js";
 import { identityOf, writeOutputs } from "../src/values/outputs.js";
 import { folderId, uniqueName } from "../src/values/pack.js";
+import { isPending, whenWhole } from "../src/values/pending.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
 import { Attempt, Context, type Surroundings } from "./attempt.js";
 import { owners } from "./capture.js";
 import { now } from "./clock.js";
+import { CodecContext } from "./codec-context.js";
 import { HeldOutputs } from "./hand-over.js";
 import { JOURNAL_BYTES, JOURNAL_FULL, type JournalWriter } from "./journal.js";
 import { openKeptFolder } from "./kept-folder.js";
@@ -112,8 +117,10 @@ export class BatchRun {
       let inTaskMs = -1;
       let hasBegun = false;
       try {
-        const inputs = (attempt.inputs = decoder.read());
+        let inputs = decoder.readOrDefer();
         this.attachments.decoded();
+        if (isPending(inputs)) inputs = await this.settle(owners.run(attempt, whenWhole, inputs), attempt, task, start);
+        attempt.inputs = inputs;
         observer.begin(attempt);
         hasBegun = true;
         this.leaveKeptFolder = options.keepDir ? await this.untimed(openKeptFolder(attempt), task) : undefined;
@@ -121,7 +128,8 @@ export class BatchRun {
         const calledAt = timesTransfer ? now() : 0;
         if (timesTransfer) this.decodingMs = calledAt - start;
         const promises = task.makesPromises ? 0 : promisesMade();
-        let returned = owners.run(attempt, fn, inputs, new Context(attempt, task.state));
+        const context = new (codecs.byName.size > 0 ? CodecContext : Context)(attempt, task.state);
+        let returned = owners.run(attempt, fn, inputs, context);
         const isAsync = isThenable(returned);
         if (!task.makesPromises && promisesMade() - promises > (isAsync ? 1 : 0)) task.makesPromises = true;
         if (task.makesPromises) stopCountingPromises();
@@ -134,7 +142,13 @@ export class BatchRun {
         if (observed !== this.observed)
           this.noteObserved(typeof observed === "string" ? observed : await this.untimed(observed, task));
         const folder = attempt.folder && (await this.stageFolder(attempt.folder));
-        madeAttachments = this.encode(returned, step, flags, attempt, folder) || madeAttachments;
+        let made = asyncEncoders.size > 0 ? undefined : this.encodeAtOnce(returned, step, flags, attempt, folder);
+        if (made === undefined) {
+          const { encodable, ready } = owners.run(attempt, encodeOutputsAhead, returned);
+          if (ready) await this.settle(ready, attempt, task, start);
+          made = this.encode(encodable, step, flags, attempt, folder);
+        }
+        madeAttachments ||= made;
       } catch (error) {
         return this.threw(error, attempt, task, start);
       } finally {
@@ -171,7 +185,12 @@ export class BatchRun {
   ): Promise<PreparedTask | undefined> {
     this.write(Entry.Preparing);
     this.publish();
-    const pending = this.tasks.setUpState(id, key, () => new Decoder(inputs, this.attachments).read(), isRetry);
+    const pending = this.tasks.setUpState(
+      id,
+      key,
+      () => whenWhole(new Decoder(inputs, this.attachments).readOrDefer()),
+      isRetry,
+    );
     try {
       const left = new Promise<undefined>((resolve) => (this.leaveSetup = () => this.cancelled && resolve(undefined)));
       const task = await Promise.race([pending, left]);
@@ -254,6 +273,22 @@ export class BatchRun {
     return id;
   }
 
+  /** Gives `undefined`, having kept nothing, if a codec turns out to be async. */
+  private encodeAtOnce(
+    returned: unknown,
+    step: number,
+    flags: number,
+    attempt: Attempt,
+    folder: string | undefined,
+  ): boolean | undefined {
+    try {
+      return this.encode(returned, step, flags, attempt, folder);
+    } catch (error) {
+      if (!(error instanceof NeedsAwait)) throw error;
+      return void this.attachments.rewind(folder ? 1 : 0);
+    }
+  }
+
   /** Puts the outputs into the entry that `finished` publishes. Gives true if they have attachments. */
   private encode(
     returned: unknown,
@@ -325,7 +360,7 @@ export class BatchRun {
     this.entry.float64(start);
     this.entry.float64(now() - start);
     this.entry.float64(this.decodingMs);
-    new Encoder(this.entry).write([kind, thrown]);
+    new Encoder(this.entry).writeOwn([kind, thrown]);
     this.publish();
   }
 

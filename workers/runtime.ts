@@ -3,6 +3,8 @@ import type { Isolation } from "../src/model/context.js";
 import { Observer } from "../src/observe/observer.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
+import { propertyStep } from "../src/values/encode.js";
+import { isPending } from "../src/values/pending.js";
 import { WorkerAttachments, type KeptBlobs } from "./attachments.js";
 import { Attempt, Context, type Surroundings } from "./attempt.js";
 import { BatchRun } from "./batch-run.js";
@@ -21,6 +23,21 @@ interface Layouts {
 }
 
 const UNSWEPT: ConfigLayout = { parents: [], entries: [], columns: [] };
+
+/** `ctx.info` cannot wait for an async codec, so a swept value that needs one throws when it is read. */
+function refusePending(part: unknown, shape: Shape, path: string): void {
+  if (shape === null || typeof shape === "number") return;
+  for (const [i, item] of shape.items.entries()) {
+    const key = shape.keys?.[i] ?? i;
+    const where = path + (typeof key === "number" ? `[${key}]` : propertyStep(key));
+    const value = (part as Record<string, unknown>)[key];
+    const get = (): never => {
+      throw new Error(`${where} needs an async codec, so it cannot be read there. Pass it to the task as an input.`);
+    };
+    if (isPending(value)) Object.defineProperty(part, key, { get });
+    else refusePending(value, item, where);
+  }
+}
 
 /** What a worker keeps from batch to batch. It is the same in a thread, in a process and inline. */
 export class Runtime implements Lifecycle {
@@ -140,10 +157,10 @@ export class Runtime implements Lifecycle {
     const configOf: Surroundings["configOf"] = ({ layout, columnsAt }) => {
       if (!shapes.has(layout)) shapes.set(layout, configShape(items, layout));
       const decoder = new Decoder(new Reader(steps, columnsAt), attachments);
-      return fillConfig(
-        shapes.get(layout)!,
-        items[layout]!.columns.map(() => decoder.read()),
-      );
+      const columns = items[layout]!.columns.map(() => decoder.readOrDefer());
+      const config = fillConfig(shapes.get(layout)!, columns);
+      if (columns.some(isPending)) refusePending(config, shapes.get(layout)!, "ctx.info.config");
+      return config;
     };
     return {
       settings,

@@ -150,7 +150,7 @@ export class ScopeReader {
     const byName = [...codecs.byName].sort(([a], [b]) => (a < b ? -1 : 1));
     return (this.codecCode ??= byName.map(([name, codec]) => [
       `the class or codec ${name}`,
-      this.codeOf(codec, codec.version, [codec.encode, codec.decode]),
+      this.codeOf(codec, codec.version, [codec.encode, codec.decode, ...(codec.prototype ? [] : [codec.is!])]),
     ]));
   }
 

@@ -7,7 +7,9 @@ import { InvalidError } from "../util/errors.js";
 import { messageOf } from "../util/text.js";
 import { Reader, Writer } from "../values/bytes.js";
 import { asClassAndData, Decoder } from "../values/decode.js";
+import { awaitingCodecs } from "../values/encode-ahead.js";
 import { Encoder } from "../values/encode.js";
+import { whenWhole } from "../values/pending.js";
 
 /** Well below what any store takes as one document. */
 const PART_BYTES = 16 * 2 ** 20;
@@ -35,9 +37,11 @@ export async function writeOutcome(store: Store, outcome: Outcome): Promise<void
   const { runId } = outcome.result;
   let head: Head;
   try {
-    const writer = new Writer();
-    new Encoder(writer).write(withLogDir(outcome, ""));
-    const bytes = writer.toBytes();
+    const bytes = await awaitingCodecs(withLogDir(outcome, ""), (encodable) => {
+      const writer = new Writer();
+      new Encoder(writer).write(encodable);
+      return writer.toBytes();
+    });
     const parts = Math.ceil(bytes.length / PART_BYTES);
     for (let part = 0; part < parts; part++)
       await writeChecked(store, partOf(runId, part), bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES));
@@ -68,6 +72,6 @@ export async function readOutcome(store: Store, { id: runId, logDir }: RecordedR
     return asClassAndData(name, data);
   };
   const sources = { blob: damaged, folder: damaged, unknownInstance };
-  const outcome = new Decoder(new Reader(writer.toBytes()), sources).read() as Outcome;
+  const outcome = (await whenWhole(new Decoder(new Reader(writer.toBytes()), sources).readOrDefer())) as Outcome;
   return withLogDir(lacksClass ? outcome : { ...outcome, printed: undefined }, logDir);
 }

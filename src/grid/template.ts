@@ -1,5 +1,5 @@
 import { InvalidError } from "../util/errors.js";
-import { isPlainObject } from "../util/objects.js";
+import { isPlainObject, tagOfPlain } from "../util/objects.js";
 
 /** A config with its list notation parsed. */
 type Template =
@@ -43,7 +43,7 @@ export function parseConfig(config: object, groupPrefix: string | undefined, zip
 
   /** Lists are added to `found`. Without it we are inside a literal list, where nothing expands. */
   function parse(value: unknown, path: string, found: Choice[] | undefined): Template {
-    if (!Array.isArray(value) && !isPlainObject(value)) return { kind: "value", value };
+    if (!Array.isArray(value) && (!isPlainObject(value) || tagOfPlain(value))) return { kind: "value", value };
     const ancestor = ancestors.get(value);
     if (ancestor !== undefined) {
       problems.push(`${path} refers back to ${ancestor}, so the config never ends. Remove the cycle.`);

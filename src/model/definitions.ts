@@ -122,7 +122,9 @@ export interface PipelineDefinition extends Defined {
 
 export interface CodecDefinition extends Defined {
   readonly kind: "codec";
-  readonly prototype: object;
+  /** Left out by a codec that has only a test. */
+  readonly prototype: object | undefined;
+  readonly is: ((value: object) => unknown) | undefined;
   readonly version: string | number | undefined;
   readonly encode: (value: unknown) => unknown;
   readonly decode: (data: unknown) => unknown;

@@ -40,7 +40,7 @@ export async function resultsOf(
       instance: instance.name,
       task: instance.node,
       state,
-      config: configs.of(instance),
+      config: await configs.load(instance),
       ...loaded,
       ...(computed && { computed }),
       ...(state === "failed" && { error: errors.get(instance.vertex) }),

@@ -2,12 +2,13 @@ import { configShape, fillConfig, type ConfigLayout, type Shape } from "../model
 import type { Config } from "../model/types.js";
 import type { Store } from "../store/store.js";
 import { Reader, Writer } from "../values/bytes.js";
-import { asClassAndData, decode, Decoder, type Blob, type Sources } from "../values/decode.js";
+import { asClassAndData, Decoder, type Blob, type Sources } from "../values/decode.js";
 import { writeScalar } from "../values/encode.js";
 import { LostAttachment, readBlob } from "../values/files.js";
 import { Tag } from "../values/format.js";
 import { attachmentsOf } from "../values/outputs.js";
 import { attachmentSize, isFolderId } from "../values/pack.js";
+import { Pending, whenWhole } from "../values/pending.js";
 import { OmittedValue } from "./omitted.js";
 import type { RecordedInstance, RunRecord } from "./record.js";
 
@@ -39,7 +40,7 @@ export class Configs {
 
   constructor(private readonly layouts: RunRecord["layouts"]) {}
 
-  /** Empty if the part of the record that describes it is damaged. */
+  /** Empty if the part of the record that describes it is damaged. An instance with an async codec comes as its data. */
   of({ label, bytes }: RecordedInstance): Config {
     const shape = this.shapeOf(label.layout);
     if (shape === undefined) return {};
@@ -48,6 +49,15 @@ export class Configs {
       shape,
       this.layouts[label.layout]!.columns.map(() => decoder.read()),
     );
+  }
+
+  /** The same, having waited for async codecs. */
+  async load({ label, bytes }: RecordedInstance): Promise<Config> {
+    const shape = this.shapeOf(label.layout);
+    if (shape === undefined) return {};
+    const decoder = new Decoder(new Reader(bytes, label.columnsAt), CONFIG_SOURCES);
+    const columns = this.layouts[label.layout]!.columns.map(() => decoder.readOrDefer());
+    return whenWhole(Pending.of(columns, (whole) => fillConfig(shape, whole))) as Promise<Config>;
   }
 
   private shapeOf(layout: number): Shape | undefined {
@@ -81,7 +91,8 @@ export async function loadOutputs(
       throw error;
     }
   };
-  const outputs = decode(packed, { blob, folder: (id) => paths.get(id)!, unknownInstance }) as Record<string, unknown>;
+  const decoder = new Decoder(Reader.of(packed), { blob, folder: (id) => paths.get(id)!, unknownInstance });
+  const outputs = (await whenWhole(decoder.readOrDefer())) as Record<string, unknown>;
   // A task's own folder is listed first.
   return folders.length > 0 ? { outputs, dir: folders[0] } : { outputs };
 }

@@ -20,7 +20,7 @@ export { ValueTable } from "./data/value-table.js";
 export { EventBus, type AttemptTiming, type Listener, type Outcome, type RunEvent, type RunView } from "./events.js";
 export { DEFAULT_ESTIMATE_MS, hashFiles } from "./prepare/policies.js";
 export { checkInputs, type Texts } from "./prepare/ports.js";
-export { expandOutline, outlineOfWorkflow, type Outlines } from "./prepare/prepare.js";
+export { expandOutline, outlineOfWorkflow, packingLiterals, type Outlines } from "./prepare/prepare.js";
 export { viewOf } from "./services.js";
 export { Orchestrator, prepareRun, withServices };
 export type { Foresight, PreparedRun, PrepareOptions, RunServices };

@@ -53,7 +53,8 @@ export class RequestPreparer {
       const constant = toExpression(value, new Map());
       if (!isCompound(constant) || constant.kind !== "constant") continue;
       try {
-        this.lasting.keep(constant, literals.packed.get(literals.adopt(constant))!);
+        await literals.adoptOrWait(constant);
+        this.lasting.keep(constant, literals.packed.get(constant)!);
         // A driver looks at its inputs, where a body only passes them on.
         if (!driverOf(this.pipeline)) setProperty(inputs, name, constant);
       } catch (error) {

@@ -1,7 +1,15 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { requestId } from "../../workers/protocol.js";
 import type { Counts, RunResult } from "../model/result.js";
-import { EventBus, hashFiles, Orchestrator, type Listener, type PreparedRun, type RunServices } from "../run/index.js";
+import {
+  EventBus,
+  hashFiles,
+  Orchestrator,
+  packingLiterals,
+  type Listener,
+  type PreparedRun,
+  type RunServices,
+} from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
@@ -92,6 +100,8 @@ export class Requests {
   }
 
   private async execute(ticket: Ticket, run: PreparedRun): Promise<Result> {
+    const packing = packingLiterals(run);
+    if (packing) await packing;
     try {
       if (run.keyed && run.data.literals.paths.size > 0) await hashFiles(run.data);
       const orchestrator = new Orchestrator(

@@ -6,6 +6,12 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return Object.getPrototypeOf(prototype) === null && (prototype as object).constructor?.name === "Object";
 }
 
+/** What an object that looks plain calls itself, if anything. Such a one is likely to be a library's, with hidden state. */
+export function tagOfPlain(value: object): string | undefined {
+  const tag: unknown = Reflect.get(value, Symbol.toStringTag);
+  return typeof tag === "string" && Object.getPrototypeOf(value) === Object.prototype ? tag : undefined;
+}
+
 /** Assigning to `__proto__` would replace the prototype in place of making a property. */
 export function setProperty(target: Record<string, unknown>, key: string, value: unknown): void {
   if (key !== "__proto__") target[key] = value;

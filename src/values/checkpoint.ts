@@ -6,6 +6,7 @@ import { Reader, Writer } from "./bytes.js";
 import { Decoder, type Sources } from "./decode.js";
 import { EncodeError, Encoder } from "./encode.js";
 import { entriesBelow, Folders } from "./folders.js";
+import { whenWhole } from "./pending.js";
 
 /** Stands for the folder of whichever attempt loads the checkpoint. */
 const OWN = "own";
@@ -45,7 +46,7 @@ export function encodeCheckpoint(value: unknown, inputs?: ReadonlyMap<string, st
   if (own) folders!.add(OWN, own);
   const encoder = new Encoder(writer, "exact", folders);
   encoder.write(value);
-  if (encoder.usedFolders.includes(OWN)) encoder.write(copyOf(own!));
+  if (encoder.usedFolders.includes(OWN)) encoder.writeOwn(copyOf(own!));
   return writer.toBytes();
 }
 
@@ -71,11 +72,11 @@ export async function decodeCheckpoint(
   };
   const reader = new Reader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
   const decoder = new Decoder(reader, { folder } as Sources);
-  const value = decoder.read();
+  const value = decoder.readOrDefer();
   const rest: (Copied[] | string)[] = [];
   while (reader.position < bytes.length) rest.push(decoder.read() as Copied[] | string);
   const [copy, observed] = [rest.find(Array.isArray), rest.find((part) => typeof part === "string")];
   if (isStale || (observed !== undefined && !(await holds(observed)))) return undefined;
   if (copy) restore(own(), copy);
-  return value;
+  return whenWhole(value);
 }

@@ -1,6 +1,7 @@
 // Passing a value to a reader in the same thread, with the result that encoding and decoding it would have. This knows
 // only plain data. Whatever else a value holds, it goes through the codec.
 import { types } from "node:util";
+import { codecs, isMatched, matchingCodecs } from "../model/codecs.js";
 import { movedValues, sharedValues } from "../model/nodes.js";
 import { BINARY_KINDS } from "./format.js";
 
@@ -28,6 +29,8 @@ export function sizeOf(value: unknown, asItIs = false, depth = 0): number {
   if (depth > DEEPEST || (asItIs && !Object.isExtensible(value)) || (depth === 0 && sharedValues.has(value)))
     return NaN;
   const prototype: unknown = Object.getPrototypeOf(value);
+  if (matchingCodecs.length > 0 && isMatched(value)) return NaN;
+  if (prototype !== Object.prototype && codecs.byPrototype.has(prototype as object)) return NaN;
   let size = 8;
   if (prototype === Object.prototype) {
     for (const key in value) {

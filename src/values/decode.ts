@@ -1,11 +1,13 @@
-import { codecs } from "../model/codecs.js";
+import { types } from "node:util";
+import { codecs, isPromised } from "../model/codecs.js";
+import type { CodecDefinition } from "../model/definitions.js";
 import { fillerOf, type Shape } from "../model/config.js";
-import type { Config, Gathered } from "../model/types.js";
 import { setProperty } from "../util/objects.js";
 import { Reader } from "./bytes.js";
 import { readChunk, type ChunkPlace } from "./files.js";
 import { SPELLINGS } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
+import { fillLater, isPending, Pending } from "./pending.js";
 import { RowBuilder } from "./shapes.js";
 
 /** The bytes of a large value, and the shared parts that were already decoded from them, by position. */
@@ -57,12 +59,41 @@ function refuseChange(): never {
   throw new TypeError("This value was passed with share(), so it is read-only. Copy it before changing it.");
 }
 
+/** Freezing does not reach the contents of a Map, Set or Date, so their changing methods are replaced. */
+function freeze(value: object, methods: readonly string[] = []): object {
+  for (const method of methods) Object.defineProperty(value, method, { value: refuseChange });
+  return Object.freeze(value);
+}
+
+function instanceFrom(codec: CodecDefinition, data: unknown): unknown {
+  const made = codec.decode(data);
+  return isPromised(made) ? Pending.after(made) : made;
+}
+
+function errorFrom([name, message, stack, shown, hidden]: unknown[]): Error {
+  const error = new Error(message as string);
+  const builtIn = ERROR_CLASSES.find((type) => type.name === name);
+  if (builtIn) Object.setPrototypeOf(error, builtIn.prototype);
+  const set = (fields: unknown, enumerable: boolean): void => {
+    for (const [key, value] of Object.entries(fields as object)) {
+      Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
+    }
+  };
+  set(error.name === name ? { stack } : { name, stack }, false);
+  set(shown, true);
+  set(hidden, false);
+  return error;
+}
+
 /** Decodes values from one buffer. */
 export class Decoder {
   /** See `Encoder.keptAlive`. */
   static readonly keptAlive: readonly object[] = [new Decoder(Reader.of(""), {} as Sources), new RowBuilder([])];
 
   private builders: RowBuilder[] | undefined = undefined;
+  private mayDefer = false;
+  /** Whether it has met an async codec. From then on, any part of the value may be pending. */
+  private defers = false;
 
   constructor(
     readonly reader: Reader,
@@ -71,6 +102,15 @@ export class Decoder {
     private readonly blob?: Blob,
   ) {}
 
+  /** Gives a `Pending` if the value needs an async codec. */
+  readOrDefer(): unknown {
+    this.mayDefer = true;
+    const value = this.read();
+    this.mayDefer = this.defers = false;
+    return value;
+  }
+
+  /** For a caller that cannot wait. It treats an async codec as one that is not loaded. */
   read(): unknown {
     const { reader } = this;
     const tag: Tag = reader.byte();
@@ -135,7 +175,7 @@ export class Decoder {
       case Tag.Binary:
         return this.binary();
       case Tag.Error:
-        return this.sealUp(this.error());
+        return this.error();
       case Tag.Instance:
         return this.instance();
       case Tag.Shared:
@@ -153,8 +193,7 @@ export class Decoder {
         const handedOver = this.shared ? undefined : sources.take?.(id);
         if (handedOver !== undefined) return handedOver;
         const blob = sources.blob(id);
-        const inner = new Decoder(new Reader(blob.bytes), sources, false, blob);
-        return this.shared ? inner.readShared() : inner.read();
+        return this.readFrom(new Decoder(new Reader(blob.bytes), sources, false, blob), this.shared);
       }
       case Tag.Outputs: {
         this.skipSized(reader.count());
@@ -168,7 +207,7 @@ export class Decoder {
       }
       case Tag.Local: {
         const encoded = sources.local!(reader.count(), this.key());
-        return new Decoder(Reader.of(encoded), sources, this.shared).read();
+        return this.readFrom(new Decoder(Reader.of(encoded), sources, this.shared), false);
       }
       case Tag.Gathered:
         return this.sealUp(this.gathered());
@@ -179,6 +218,14 @@ export class Decoder {
       default:
         throw new Error(`Cannot decode a value that starts with byte ${tag}. A newer millrace may have stored it.`);
     }
+  }
+
+  private readFrom(inner: Decoder, asShared: boolean): unknown {
+    inner.mayDefer = this.mayDefer;
+    inner.defers = this.defers;
+    const value = asShared ? inner.readShared() : inner.read();
+    this.defers = inner.defers;
+    return value;
   }
 
   private textWithPaths(): string {
@@ -227,37 +274,52 @@ export class Decoder {
     return items;
   }
 
-  private gathered(): Gathered<unknown> {
+  private gathered(): unknown[] {
     const configOf = fillerOf(this.read() as Shape);
     const columns = new Array<unknown>(this.reader.count()).fill(undefined);
-    const items: Gathered<unknown> = [];
+    const items: unknown[] = [];
     for (let left = this.reader.count(); left > 0; left--) {
       for (let i = 0; i < columns.length; i++) columns[i] = this.read();
-      items.push(this.sealUp({ value: this.read(), config: configOf(columns) as Config }));
+      const config = this.defers && columns.some(isPending) ? Pending.of([...columns], configOf) : configOf(columns);
+      items.push(this.sealUp({ value: this.read(), config }));
     }
     return items;
   }
 
-  /** Freezing does not reach the contents of a Map, Set or Date, so their changing methods are replaced. */
-  private sealUp<T extends object>(value: T, methods?: readonly string[]): T {
-    if (!this.shared) return value;
-    for (const method of methods ?? []) Object.defineProperty(value, method, { value: refuseChange });
-    return Object.freeze(value);
+  private sealUp(value: object, methods?: readonly string[]): object {
+    if (this.defers) return this.sealLater(value, methods);
+    return this.shared ? freeze(value, methods) : value;
+  }
+
+  private sealLater(value: object, methods: readonly string[] | undefined): object {
+    const seal = this.shared ? () => freeze(value, methods) : () => value;
+    return fillLater(value, seal) ?? seal();
   }
 
   private readShared(): unknown {
     const { reader, blob, shared } = this;
     const start = reader.position;
     const known = blob?.decoded.get(start);
-    if (known) {
+    if (known && (this.mayDefer || !isPending(known.value))) {
       reader.position = known.end;
+      this.defers ||= isPending(known.value);
       return known.value;
     }
     this.shared = true;
     const value = this.read();
     this.shared = shared;
-    blob?.decoded.set(start, { value, end: reader.position });
-    return value;
+    if (!blob) return value;
+    const end = reader.position;
+    // A failure is not kept, so that a retry decodes again.
+    const kept = !isPending(value)
+      ? value
+      : new Pending(async () => {
+          const made = await value.wait().finally(() => blob.decoded.delete(start));
+          blob.decoded.set(start, { value: made[0], end });
+          return made;
+        });
+    blob.decoded.set(start, { value: kept, end });
+    return kept;
   }
 
   private binary(): unknown {
@@ -284,28 +346,28 @@ export class Decoder {
     return new View(bytes.buffer, bytes.byteOffset, size / View.BYTES_PER_ELEMENT);
   }
 
-  private error(): Error {
-    const [name, message, stack] = [this.read(), this.read(), this.read()] as string[];
-    const error = new Error(message);
-    const builtIn = ERROR_CLASSES.find((type) => type.name === name);
-    if (builtIn) Object.setPrototypeOf(error, builtIn.prototype);
-    const set = (fields: unknown, enumerable: boolean): void => {
-      for (const [key, value] of Object.entries(fields as object)) {
-        Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
-      }
-    };
-    set(error.name === name ? { stack } : { name, stack }, false);
-    set(this.read(), true);
-    set(this.read(), false);
-    return error;
+  private error(): unknown {
+    const parts = Array.from({ length: 5 }, () => this.read());
+    const make = this.shared ? (whole: unknown[]) => freeze(errorFrom(whole)) : errorFrom;
+    return parts.some(isPending) ? Pending.of(parts, make) : make(parts);
   }
 
   private instance(): unknown {
     const name = this.read() as string;
     const data = this.read();
     const codec = codecs.byName.get(name);
-    if (codec) return codec.decode(data);
-    if (this.sources.unknownInstance) return this.sources.unknownInstance(name, data);
+    const { sources } = this;
+    if (codec && this.defers) return Pending.of([data], ([whole]) => instanceFrom(codec, whole));
+    if (codec && (this.mayDefer || !types.isAsyncFunction(codec.decode))) {
+      const made = instanceFrom(codec, data);
+      if (!isPending(made)) return made;
+      if ((this.defers = this.mayDefer)) return made;
+    }
+    if (sources.unknownInstance) {
+      const shown = ([whole]: unknown[]): unknown => sources.unknownInstance!(name, whole);
+      return isPending(data) ? Pending.of([data], shown) : shown([data]);
+    }
+    if (codec) throw new Error(`A value holds a ${name}, whose codec is async and cannot be awaited here.`);
     throw new Error(
       `A value holds a ${name}, but no codec of that name is registered. Import the module that registers it.`,
     );

@@ -1,16 +1,17 @@
 import { types } from "node:util";
-import { codecs } from "../model/codecs.js";
+import { codecs, isMatched, matchingCodecs } from "../model/codecs.js";
+import type { CodecDefinition } from "../model/definitions.js";
 import { expressionIn, sharedValues, type Scalar } from "../model/nodes.js";
-import { isPlainObject } from "../util/objects.js";
+import { isPlainObject, tagOfPlain } from "../util/objects.js";
 import { Writer } from "./bytes.js";
 import { checkSize, EncodeError, locateError, propertyStep } from "./encode-error.js";
+import { codecFor, DEEPEST, Encoded, encodeNow, NeedsAwait, nestingProblem } from "./encoded.js";
 import { isWholePath, type Folders, type Mention } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
 import { Shapes, type WrittenShape } from "./shapes.js";
 
 export { EncodeError, locateError, propertyStep };
 
-const DEEPEST = 1000;
 const SMALLEST_BORROWED: number = 2 ** 20;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 const LONE_SURROGATE = /\p{Surrogate}/u;
@@ -65,8 +66,9 @@ export function someFields(value: unknown, test: OrderRule, seen = new Set<objec
   if (typeof value !== "object" || value === null || ArrayBuffer.isView(value) || seen.has(value)) return false;
   seen.add(value);
   const some = (members: readonly unknown[]): boolean => members.some((member) => someFields(member, test, seen));
-  const codec = codecs.byPrototype.get(Object.getPrototypeOf(value) as object);
-  if (codec) return some([codec.encode(value)]);
+  if (value instanceof Encoded) return some([value.data]);
+  const codec = codecFor(value);
+  if (codec) return typeof codec !== "string" && some([encodeNow(codec, value)]);
   if (Array.isArray(value)) return some(value);
   if (types.isMap(value) || types.isSet(value)) return some([...value]);
   const keys = Object.keys(value);
@@ -92,6 +94,7 @@ export class Encoder {
   readonly usedFolders: string[] = [];
   /** Set this to leave large binary data where it is, if the writer's parts are used before any other code runs. */
   borrows = false;
+  private asksTests = matchingCodecs.length > 0;
   private readonly ancestors: object[] = [];
   private shapes: Shapes | undefined = undefined;
   private computes: Map<object, boolean> | undefined = undefined;
@@ -103,15 +106,22 @@ export class Encoder {
     private readonly orderCounts?: OrderRule,
   ) {}
 
+  /** Writes plain data of millrace's own, which no codec's test is to see. */
+  writeOwn(value: unknown): void {
+    const { asksTests } = this;
+    this.asksTests = false;
+    this.write(value);
+    this.asksTests = asksTests;
+  }
+
   write(value: unknown): void {
     if (typeof value === "object" && value !== null) {
       const { ancestors } = this;
       for (let i = 0; i < ancestors.length; i++) {
-        if (ancestors[i] === value)
-          throw new EncodeError("contains itself. Break the cycle, for example with ids in place of links.");
+        if (ancestors[i] === value) throw new EncodeError(nestingProblem(ancestors, value)!);
       }
-      if (ancestors.push(value) > DEEPEST)
-        throw new EncodeError(`is nested over ${DEEPEST} deep. Flatten it into arrays.`);
+      if (ancestors.length >= DEEPEST) throw new EncodeError(nestingProblem(ancestors, value)!);
+      ancestors.push(value);
       this.object(value);
       ancestors.pop();
     } else if (typeof value === "bigint") {
@@ -144,20 +154,28 @@ export class Encoder {
   }
 
   private unmarked(value: object): void {
+    const matched = this.asksTests ? codecFor(value) : undefined;
+    if (typeof matched === "string") throw new EncodeError(matched);
+    if (matched) return this.through(matched, value);
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (prototype === Object.prototype) return this.plain(value);
     if (prototype === null) return this.fields(Tag.Dictionary, value, Object.keys(value));
     this.instance(value, prototype);
   }
 
+  private through(codec: CodecDefinition, value: object): void {
+    this.named(codec.name, encodeNow(codec, value));
+  }
+
+  private named(name: string, data: unknown): void {
+    this.writer.byte(Tag.Instance);
+    writeText(this.writer, name);
+    this.write(data);
+  }
+
   private instance(value: object, prototype: object): void {
-    const { writer } = this;
     const codec = codecs.byPrototype.get(prototype);
-    if (codec) {
-      writer.byte(Tag.Instance);
-      writeText(writer, codec.name);
-      return this.write(codec.encode(value));
-    }
+    if (codec) return this.through(codec, value);
     // Going by name accepts the built-in classes of another realm, and refuses subclasses.
     const className = (prototype.constructor as { name?: string } | undefined)?.name ?? "";
     if (className === "Array" && Array.isArray(value)) return this.items(Tag.Array, value);
@@ -171,7 +189,9 @@ export class Encoder {
       return this.binary(kind, value.buffer, value.byteOffset, value.byteLength);
     if (kind >= 0 && types.isAnyArrayBuffer(value)) return this.binary(kind, value, 0, value.byteLength);
     if (isPlainObject(value)) return this.plain(value);
-    throw new EncodeError(refusal(value, className));
+    if (!(value instanceof Encoded)) throw new EncodeError(refusal(value, className));
+    if (value.problem) throw new EncodeError(value.problem);
+    this.named(value.name, value.data);
   }
 
   /** Only an object whose order counts may be a row. The others have digests in stores of the first release. */
@@ -228,6 +248,11 @@ export class Encoder {
         this.write((object as Record<string, unknown>)[key]);
       }
     } catch (error) {
+      const name = error instanceof EncodeError && !(error instanceof NeedsAwait) && tagOfPlain(object);
+      if (name)
+        throw new EncodeError(
+          `is a ${name}, which is not plain data. Call registerCodec({ name: ${JSON.stringify(name)}, is, encode, decode }).`,
+        );
       throw locateError(error, propertyStep(keys[i]!));
     }
   }
@@ -303,6 +328,7 @@ export class Encoder {
 
 function computesItsParts(holder: object): boolean {
   if (types.isProxy(holder) || codecs.byPrototype.has(Object.getPrototypeOf(holder) as object)) return true;
+  if (isMatched(holder)) return true;
   if (ArrayBuffer.isView(holder)) return false;
   return Object.keys(holder).some((key) => Object.getOwnPropertyDescriptor(holder, key)!.get);
 }

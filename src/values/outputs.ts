@@ -1,4 +1,5 @@
-import { isPlainObject } from "../util/objects.js";
+import { isMatched } from "../model/codecs.js";
+import { isPlainObject, tagOfPlain } from "../util/objects.js";
 import { show } from "../util/text.js";
 import { Writer } from "./bytes.js";
 import { decode, type Sources } from "./decode.js";
@@ -29,6 +30,11 @@ export interface HandOver {
   packed(id: string | undefined): void;
 }
 
+/** An object that only looks plain is one value. Named outputs that happen to pass a codec's test are not. */
+export function areOutputs(returned: unknown): returned is Record<string, unknown> {
+  return isPlainObject(returned) && !(isMatched(returned) && tagOfPlain(returned));
+}
+
 /** Writes what a task returned. Gives the attachments' ids. */
 export function writeOutputs(
   out: Writer,
@@ -37,8 +43,8 @@ export function writeOutputs(
   folders?: Folders,
   handOver?: HandOver,
 ): readonly string[] {
-  if (returned !== undefined && !isPlainObject(returned)) {
-    const got = show(returned);
+  if (returned !== undefined && !areOutputs(returned)) {
+    const got = (isPlainObject(returned) && tagOfPlain(returned)?.replace(/^/, "a ")) || show(returned);
     throw new EncodeError(
       `A task returns a plain object of named outputs, or nothing, not ${got}. Wrap it: return { value }.`,
     );

@@ -1,5 +1,5 @@
 import { types } from "node:util";
-import { codecs } from "../model/codecs.js";
+import { codecs, isMatched } from "../model/codecs.js";
 import { Trace } from "../model/trace.js";
 import type { Part } from "../model/workflow-driver.js";
 import { isPlainObject } from "../util/objects.js";
@@ -20,7 +20,7 @@ function membersOf(value: object): Iterable<unknown> | undefined {
 /** Whether a worker can be given this value. */
 export function canBeSent(value: unknown, ancestors = new Set<object>()): boolean {
   if (typeof value !== "object" || value === null) return typeof value !== "function" && typeof value !== "symbol";
-  if (codecs.byPrototype.has(Object.getPrototypeOf(value) as object)) return true;
+  if (codecs.byPrototype.has(Object.getPrototypeOf(value) as object) || isMatched(value)) return true;
   const members = membersOf(value);
   if (!members || ancestors.has(value) || ancestors.size >= DEEPEST) return false;
   ancestors.add(value);

@@ -1,3 +1,4 @@
+import { isMatched } from "../model/codecs.js";
 import { sharedValues } from "../model/nodes.js";
 import { isPlainObject } from "../util/objects.js";
 import { checkName, refuse } from "./arguments.js";
@@ -10,7 +11,7 @@ type Entries = readonly (readonly [name: string, value: unknown])[];
 
 /** A literal is copied at each use, or what one run or pass did to it would show in the next. */
 function copyOf(value: unknown, copies = new Map<object, unknown>()): unknown {
-  if (typeof value !== "object" || value === null || sharedValues.has(value)) return value;
+  if (typeof value !== "object" || value === null || sharedValues.has(value) || isMatched(value)) return value;
   if (copies.has(value)) return copies.get(value);
   if (value.constructor === Set) return new Set(value as Set<unknown>);
   if (value.constructor === Map) return new Map(value as Map<unknown, unknown>);

@@ -86,5 +86,7 @@ function isConstantValue({ parent }: Node): boolean {
 }
 
 function literalName(call: Call, kind: Kind): string | undefined {
-  return stringValue(kind === "task" ? call.arguments[0] : propertyValue(call.arguments[1], "name"));
+  return stringValue(
+    kind === "task" ? call.arguments[0] : propertyValue(call.arguments[1] ?? call.arguments[0], "name"),
+  );
 }

@@ -7,6 +7,7 @@ import { show } from "../../util/text.js";
 import { sharedBuffer, Writer } from "../../values/bytes.js";
 import { digestOf } from "../../values/digest.js";
 import { ALWAYS, Encoder, type OrderRule } from "../../values/encode.js";
+import { awaitingCodecs } from "../../values/encode-ahead.js";
 import { Tag } from "../../values/format.js";
 import { portNames, portOf } from "../../values/outputs.js";
 import { ORDERED, writeSealed } from "../../values/pack.js";
@@ -108,7 +109,8 @@ export class Junctions {
           .map((port) => new Output(expression.node, port))
           .filter((part) => this.identities.isOrdered(part));
     }
-    literals.noteOrder(await Promise.all(parts.map((part) => this.outputs.evaluate(part))));
+    for (const value of await Promise.all(parts.map((part) => this.outputs.evaluate(part))))
+      await awaitingCodecs(value, (encodable) => literals.noteOrder(encodable));
   }
 
   private isAvailable(expression: Expression): boolean {
@@ -141,14 +143,14 @@ export class Junctions {
 
     const body = this.newBody();
     body.byte(Tag.Gathered);
-    new Encoder(body).write(configs.shape(config));
+    new Encoder(body).writeOwn(configs.shape(config));
     body.count(columns.length);
     body.count(count);
 
     const { attachments, literals } = values.data;
     const identity = attachments.keyed && literals.feedTasks.has(node) ? new Writer() : undefined;
     const order: number[] = [];
-    if (identity) new Encoder(identity).write(["gather", count, canonicalShape(configs.shape(config), order)]);
+    if (identity) new Encoder(identity).writeOwn(["gather", count, canonicalShape(configs.shape(config), order)]);
 
     forEachPoint(closed, () => {
       for (const column of columns) values.write(body, configItemOf(column));
@@ -173,24 +175,27 @@ export class Junctions {
     return out.toString();
   }
 
-  private split(
+  private async split(
     vertex: number,
     node: Node,
     lists: readonly unknown[],
     rules: readonly (OrderRule | undefined)[],
-  ): string {
+  ): Promise<string> {
     const { name } = node.rule!;
-    const columns = lists.map((list, i) => {
-      if (Array.isArray(list) || (ArrayBuffer.isView(list) && Symbol.iterator in list)) {
-        return Array.from(list as Iterable<unknown>, (item) =>
-          isScalar(item) ? item : this.values.data.literals.adopt(new Constant(item), rules[i]),
-        );
-      }
+    const columns = lists.map((list) => {
+      if (Array.isArray(list) || (ArrayBuffer.isView(list) && Symbol.iterator in list))
+        return Array.from(list as Iterable<unknown>, (item) => (isScalar(item) ? item : new Constant(item)));
       throw new TypeError(`${name}() was given ${show(list)}, which is not a list. Have the task return an array.`);
     });
     const lengths = columns.map((items) => items.length);
     if (new Set(lengths).size > 1)
       throw new RangeError(`zip() pairs lists of one length, but got lengths [${lengths.join(", ")}].`);
+    for (const [i, items] of columns.entries()) {
+      for (const item of items) {
+        const waiting = isScalar(item) ? undefined : this.values.data.literals.adoptOrWait(item, rules[i]);
+        if (waiting) await waiting;
+      }
+    }
     this.lists.set(vertex, columns);
     return OPEN;
   }

@@ -17,14 +17,14 @@ export class LiteralCache {
     this.kept.set(constant, packed);
   }
 
-  /** The packed value, if it is one that lasts. */
-  packed(constant: Constant): string | undefined {
+  /** The packed value, if it is one that lasts. `encodable` is the constant's value, or what stands for it. */
+  packed(constant: Constant, encodable: unknown): string | undefined {
     const kept = this.kept.get(constant);
     const value = constant.value as object;
     if (kept !== undefined || !sharedValues.has(value)) return kept;
     let packed = this.latest.get(value) ?? this.earlier.get(value);
     if (packed === undefined) {
-      packed = pack(value, this.attachments);
+      packed = pack(encodable, this.attachments);
       this.attachments.hold(attachmentsOf(packed));
     }
     this.earlier.delete(value);

@@ -1,6 +1,8 @@
 import { isCompound, nodeName, type Column, type Constant, type Expression, type Node } from "../../model/nodes.js";
 import { messageOf, show } from "../../util/text.js";
 import { ALWAYS, EncodeError, propertyStep, someFields, type OrderRule } from "../../values/encode.js";
+import { afterCodecs } from "../../values/encode-ahead.js";
+import { NeedsAwait } from "../../values/encoded.js";
 import { foldersAt } from "../../values/folders.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { pack } from "../../values/pack.js";
@@ -8,6 +10,12 @@ import type { Attachments } from "../../executor/attachments.js";
 import type { LiteralCache } from "./literal-cache.js";
 
 const MOST_PROBLEMS = 20;
+
+function problemOf(error: unknown, where: string): string {
+  return error instanceof EncodeError
+    ? error.within(where).message
+    : `${where} could not be encoded: ${messageOf(error)}`;
+}
 
 /** Packs every literal of a pipeline before it runs, so that one which cannot be sent is refused in good time. */
 export class Literals {
@@ -25,6 +33,10 @@ export class Literals {
   private readonly columns = new Map<Column, boolean>();
   private readonly trail: (string | number)[] = [];
   private node!: Node;
+  /** The literals that wait for async codecs. Each gives its problem, if it has one. */
+  private readonly waiting = new Map<Constant, Promise<string | undefined>>();
+  /** Includes those of a driver's earlier calls, which a later one may use as well. */
+  private allPacked: Promise<void> | undefined = undefined;
 
   private problems: string[] = [];
   private pathsAre: "known" | "later" = "known";
@@ -39,6 +51,14 @@ export class Literals {
     this.problems = problems;
     this.pathsAre = pathsAre;
     for (this.node of nodes) if (!this.node.plain && this.visit(this.node.argument)) this.readFiles.add(this.node);
+  }
+
+  /** If literals wait for async codecs: their problems, once all are packed. Their nodes must not run until then. */
+  packing(): Promise<string[]> | undefined {
+    if (!this.allPacked) return undefined;
+    const all = Promise.all([this.allPacked.then(() => undefined), ...this.waiting.values()]);
+    this.waiting.clear();
+    return all.then((problems) => problems.filter((problem) => problem !== undefined).slice(0, MOST_PROBLEMS));
   }
 
   /** Whether a driver adds the nodes. Its literals may be made from the outputs of tasks. */
@@ -58,11 +78,11 @@ export class Literals {
     return keys.filter((key) => this.orderedNames.has(key)).length > 1;
   }
 
-  private orderRuleOf(constant: Constant): OrderRule | undefined {
-    if (this.node.kind === "aggregate" && this.node.argument === constant) return ALWAYS;
+  private orderRuleOf(node: Node, constant: Constant, encodable: unknown): OrderRule | undefined {
+    if (node.kind === "aggregate" && node.argument === constant) return ALWAYS;
     if (this.orderedNames.size === 0) return undefined;
     const rule = this.comesFromOutput.bind(this);
-    return someFields(constant.value, rule) ? rule : undefined;
+    return someFields(encodable, rule) ? rule : undefined;
   }
 
   holds(id: string): boolean {
@@ -70,13 +90,28 @@ export class Literals {
   }
 
   /** Packs a constant, such as an item of a list that a task computed. */
-  adopt(constant: Constant, orderCounts?: OrderRule): Constant {
+  adopt(constant: Constant): Constant {
+    this.keep(constant, constant.value, undefined);
+    return constant;
+  }
+
+  /** The same for a value of the user's. Gives a promise if it waits for an async codec. */
+  adoptOrWait(constant: Constant, orderCounts?: OrderRule): Promise<void> | undefined {
+    try {
+      this.keep(constant, constant.value, orderCounts);
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof NeedsAwait)) throw error;
+      return afterCodecs(constant.value, (encodable) => this.keep(constant, encodable, orderCounts));
+    }
+  }
+
+  private keep(constant: Constant, encodable: unknown, orderCounts: OrderRule | undefined): void {
     const { attachments } = this;
-    const lasting = orderCounts ? undefined : this.lasting?.packed(constant);
-    const packed = lasting ?? pack(constant.value, attachments, foldersAt(attachments.folders), orderCounts);
+    const lasting = orderCounts ? undefined : this.lasting?.packed(constant, encodable);
+    const packed = lasting ?? pack(encodable, attachments, foldersAt(attachments.folders), orderCounts);
     attachments.hold(attachmentsOf(packed));
     this.packed.set(constant, packed);
-    return constant;
   }
 
   /** Gives true if there is a `file()` in it. */
@@ -84,7 +119,7 @@ export class Literals {
     if (!isCompound(expression)) return false;
     switch (expression.kind) {
       case "constant":
-        if (!this.packed.get(expression)) this.pack(expression);
+        if (!this.packed.get(expression) && !this.waiting.has(expression)) this.pack(expression);
         return false;
       case "output":
         if (expression.node.kind === "gather" && (this.node.kind !== "result" || this.isDriven))
@@ -132,16 +167,20 @@ export class Literals {
 
   private pack(constant: Constant): void {
     try {
-      this.adopt(constant, this.orderRuleOf(constant));
+      this.keep(constant, constant.value, this.orderRuleOf(this.node, constant, constant.value));
     } catch (error) {
       this.packed.set(constant, "");
-      const where = this.where();
-      this.complain(
-        error instanceof EncodeError
-          ? error.within(where).message
-          : `${where} could not be encoded: ${messageOf(error)}`,
-      );
+      if (error instanceof NeedsAwait) this.packLater(constant, this.node, this.where());
+      else this.complain(problemOf(error, this.where()));
     }
+  }
+
+  private packLater(constant: Constant, node: Node, where: string): void {
+    const keep = (encodable: unknown): undefined =>
+      void this.keep(constant, encodable, this.orderRuleOf(node, constant, encodable));
+    const packed = afterCodecs(constant.value, keep, this.allPacked).catch((error: unknown) => problemOf(error, where));
+    this.waiting.set(constant, packed);
+    this.allPacked = Promise.all([this.allPacked, packed]).then(() => {});
   }
 
   private where(): string {

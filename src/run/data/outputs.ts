@@ -7,6 +7,7 @@ import { setProperty } from "../../util/objects.js";
 import { Reader, Writer } from "../../values/bytes.js";
 import { Decoder } from "../../values/decode.js";
 import { isFolderId } from "../../values/pack.js";
+import { whenWhole } from "../../values/pending.js";
 import type { ValueTable } from "./value-table.js";
 
 /** Decodes what the pipeline returns and what its junctions look at: the only values that the orchestrator loads. */
@@ -28,7 +29,7 @@ export class Outputs {
       attachments.folders.set(id, path as string);
       attachments.hold([id]);
     }
-    return new Decoder(new Reader(encoded.toBytes()), sourcesAt(places)).read();
+    return whenWhole(new Decoder(new Reader(encoded.toBytes()), sourcesAt(places)).readOrDefer());
   }
 
   async load(node: Node): Promise<void> {

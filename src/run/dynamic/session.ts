@@ -86,6 +86,14 @@ export class DriverSession implements Session {
       run.data.literals.add(outline.wanted, problems, "later");
       problems.push(...this.services.policies.addCallees(outline.wanted));
     }
+    const packing = run.data.literals.packing();
+    if (!packing) return this.admit(part, outline, problems);
+    return packing.then((late) => this.admit(part, outline, [...problems, ...late]));
+  }
+
+  private admit(part: Part, outline: ReturnType<typeof outlineCall>, problems: string[]): Promise<CallResult> {
+    if (this.signal.aborted) return Promise.resolve({ ok: false, failure: this.cancellation() });
+    const { run } = this;
     if (!outline || problems.length > 0) {
       const { name, message } = new InvalidError(problems);
       return Promise.resolve({

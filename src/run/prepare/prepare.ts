@@ -143,7 +143,18 @@ export async function prepareRun(
     await (await import("../files/items.js")).checkFileSweeps(outline.wanted, files, problems);
   const forced = known === outline ? named : undefined;
   const attachments = new Attachments(store, keyed);
-  return expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);
+  const run = expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);
+  await packingLiterals(run);
+  return run;
+}
+
+/** Gives a promise if some of a run's literals wait for async codecs. It rejects if one cannot be encoded. */
+export function packingLiterals({ data }: PreparedRun): Promise<void> | undefined {
+  return data.literals.packing()?.then((problems) => {
+    if (problems.length === 0) return;
+    data.attachments.releaseAll();
+    throw new InvalidError(problems);
+  });
 }
 
 /** What one run or request has of its own, before it is expanded. */
@@ -164,6 +175,7 @@ export function expandOutline(base: RunBase, own: Expansion, problems: string[])
   checkPaths(literals, problems);
   if (problems.length > 0) {
     attachments.releaseAll();
+    void literals.packing()?.then(() => attachments.releaseAll());
     throw new InvalidError(problems);
   }
 
