@@ -24,6 +24,7 @@ export { expandConfig, type ConfigAxis, type ExpandMethod, type ExpandOptions } 
 export { chunks, files, type ChunkOptions } from "./model/file-sweeps.js";
 export { file, move, share } from "./model/marks.js";
 export { pipeline, type Pipeline, type PipelineOptions } from "./model/pipeline.js";
+export { publish, type PublishOptions } from "./model/publish.js";
 export type { Schema } from "./model/schema.js";
 export { gather, sweep, zip } from "./model/sweep.js";
 export { task, type Task } from "./model/task.js";

@@ -157,10 +157,10 @@ export class ArgumentReader {
   }
 
   /** A path looks just like a reference, so here the reference is the one that is marked. */
-  private path(item: Item): Argument {
+  path(item: Item, text = "The path of a file", map = "This file"): Argument {
     const { reader } = this;
-    if (item.kind !== "map") return { kind: "value", value: reader.text(item, "The path of a file") };
-    return this.from(item, "This file");
+    if (item.kind !== "map") return { kind: "value", value: reader.text(item, text) };
+    return this.from(item, map);
   }
 
   private from(item: Item, what: string): Argument {

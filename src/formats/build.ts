@@ -11,6 +11,7 @@ import { axesOf, Composite, expressionIn, isCompound, Output, Wrapped } from "..
 import type { Expression, Node } from "../model/nodes.js";
 import { toComposite, toExpression } from "../model/parse-args.js";
 import { pipelineFor } from "../model/pipeline.js";
+import { addPublish } from "../model/publish.js";
 import { captureSite } from "../model/site.js";
 import { sweep, zip } from "../model/sweep.js";
 import { FILE_OPTIONS, type FileOptionName } from "../model/task-options.js";
@@ -121,11 +122,12 @@ class Body {
     return Object.fromEntries(bindings.map(({ name, argument }) => [name, this.valueOf(argument)]));
   }
 
-  private nodeFor({ name, node = name, kind, of, by, test }: Junction): Node {
+  private nodeFor({ name, node = name, kind, of, by, test, pattern }: Junction): Node {
     const { trace } = this;
     const value = this.valueOf(of);
     if (kind === "gather" || kind === "barrier") return this.close(kind, value, by);
     if (kind === "aggregate") return addAggregate(trace, node, value);
+    if (kind === "publish") return addPublish(trace, value as unknown[], pattern);
     if (kind === "gate") return addGate(trace, trace.frame!.prefix + node, this.expressionOf(value), test!);
     const pairOf = ([gate, item]: unknown[]): Expression => toComposite([gate ?? undefined, item], trace.literals);
     const argument =

@@ -33,13 +33,15 @@ interface Guarded {
   readonly when?: Argument;
 }
 
-/** A step that calls no task: a condition, a choice between values, a gather or an aggregate. */
+/** A step that calls no task: a condition, a choice between values, a gather, an aggregate or a publish. */
 export interface Junction extends Guarded {
   readonly name: string;
-  readonly kind: "gate" | "rescue" | "barrier" | "gather" | "choice" | "fallback" | "aggregate";
+  readonly kind: "gate" | "rescue" | "barrier" | "gather" | "choice" | "fallback" | "aggregate" | "publish";
   readonly of: Argument;
   readonly by: readonly string[];
   readonly test?: Test;
+  /** What names the files of a publish, whose `of` lists the paths, the folder and any computed name. */
+  readonly pattern?: string;
   /** What a gate goes by in a config, or an aggregate in messages, if not by its name. */
   readonly node?: string;
 }

@@ -17,11 +17,12 @@ export const JUNCTION_FORMS = {
   choice: { kind: "choice", keys: [] },
   fallback: { kind: "fallback", keys: [] },
   aggregate: { kind: "aggregate", keys: ["node"] },
+  publish: { kind: "publish", keys: ["to", "name"] },
 } as const;
 
 type Form = keyof typeof JUNCTION_FORMS;
 const FORMS = Object.keys(JUNCTION_FORMS) as Form[];
-const VALUES: readonly (Form | undefined)[] = ["gather", "choice", "fallback", "aggregate"];
+const VALUES: readonly (Form | undefined)[] = ["gather", "choice", "fallback", "aggregate", "publish"];
 
 const keysIn = (item: Item): string[] => (item.kind === "map" ? item.entries.map(({ key }) => key) : []);
 const formOf = (item: Item): Form | undefined => FORMS.find((form) => keysIn(item).includes(form));
@@ -70,6 +71,8 @@ export class JunctionReader {
     const of = this.args.read(written);
     if ((kind === "choice" || kind === "fallback") && !(of.kind === "list" && of.items.every(isPair)))
       reader.source.report(written.at, `${form} takes pairs of a condition and a value: [[big, a.x], [null, 0]].`);
+    if (kind === "publish")
+      return { name, kind, by: [], ...this.publishing(of, fields, at), ...this.guard(fields.get("when")) };
     const node = reader.name(fields.get("node"), "node");
     return {
       name,
@@ -80,6 +83,24 @@ export class JunctionReader {
       ...(node !== undefined && { node }),
       ...this.guard(fields.get("when")),
     };
+  }
+
+  private publishing(paths: Argument, fields: Fields, at: number): Pick<Junction, "of" | "pattern"> {
+    const { reader, args } = this;
+    const [to, name] = [fields.get("to"), fields.get("name")];
+    if (!to) reader.source.report(at, "A publish needs a folder, as in { publish: fit.model, to: out }.");
+    const items = [paths, to ? args.path(to, "The folder", "This folder") : UNREADABLE];
+    if (name?.kind === "map") {
+      const isUnquoted = name.entries.length === 1 && name.entries[0]!.key !== "from";
+      if (isUnquoted)
+        reader.source.report(
+          name.at,
+          'Put a pattern in quotes, as in name: "{fit.rate}", or write { from: ARGUMENT }.',
+        );
+      else items.push(args.path(name, "The name", "This name"));
+    }
+    const pattern = name && name.kind !== "map" ? reader.text(name, "name") : undefined;
+    return { of: reader.source.mark({ kind: "list", items }, at), ...(pattern !== undefined && { pattern }) };
   }
 
   private caseIn(fields: Fields, at: number): Test {

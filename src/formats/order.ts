@@ -53,6 +53,7 @@ export class Steps {
     const { runAll, components } = this.description;
     const needed = new Set<Step>(runAll ? [...components, ...this.junctions.values()] : []);
     for (const { step } of this.linksIn(resultsOf(this.description))) needed.add(step);
+    for (const junction of this.junctions.values()) if (junction.kind === "publish") needed.add(junction);
     for (const one of needed) for (const { step } of this.linksOf(one)) needed.add(step);
     return this.sorted().filter((step) => needed.has(step));
   }

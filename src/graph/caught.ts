@@ -13,7 +13,7 @@ export function caughtNodes(nodes: readonly Node[]): Set<Node> {
     if (needed.has(node)) caught.delete(node);
     const isUnused = !needed.has(node) && !caught.has(node);
     // Nobody misses a gather or choice that nothing reads. A task may be there for its side effects.
-    if (isUnused && node.kind !== "task" && node.kind !== "result" && node.kind !== "fallback") continue;
+    if (isUnused && !["task", "publish", "result", "fallback"].includes(node.kind)) continue;
     const mark = caught.has(node) ? markCaught : markNeeded;
     if (node.kind !== "fallback" && node.kind !== "rescue") {
       forEachSource(node, mark);

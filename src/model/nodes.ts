@@ -4,6 +4,7 @@ import { inspect } from "node:util";
 import { InvalidError } from "../util/errors.js";
 import { sharedState } from "../util/globals.js";
 import type { TaskDefinition } from "./definitions.js";
+import type { Config } from "./types.js";
 
 /** A task as it is called from one pipeline. Calling it again there gives nodes that differ only by ordinal. */
 export interface Callee {
@@ -22,9 +23,20 @@ export interface Callee {
  * - `gate` has a value only if its rule holds for it, and `rescue` only if it has none.
  * - `choice` and `fallback` take the first of its pairs of gate and value that has both.
  * - `aggregate` is a list that a service collects across its requests.
+ * - `publish` copies files into a folder, and gives their new paths.
  */
 type NodeKind =
-  "task" | "gather" | "barrier" | "result" | "list" | "gate" | "rescue" | "choice" | "fallback" | "aggregate";
+  | "task"
+  | "gather"
+  | "barrier"
+  | "result"
+  | "list"
+  | "gate"
+  | "rescue"
+  | "choice"
+  | "fallback"
+  | "aggregate"
+  | "publish";
 
 /** When a gate opens. `except` is for the values that no case names, and with `fails` such a value is an error. */
 export type Test =
@@ -41,6 +53,8 @@ export interface Rule {
   readonly test?: Test;
   readonly opens?: (value: unknown) => boolean;
   readonly columns?: readonly Column[];
+  /** The pattern or function that names what is published. */
+  readonly naming?: string | ((file: { name: string; config: Config }) => string) | undefined;
   /** For a list whose argument is no list, but says where on the disk its items are. */
   readonly fileSweep?: FileSweep;
 }

@@ -45,6 +45,7 @@ export class Trace {
   readonly inputsRead = new Set<string>();
   /** Whether some sweep is over a list that a task computes. */
   hasLists = false;
+  publishes = false;
   /** What new nodes wait for, inside a branch or `after`. */
   gate: Output | undefined = undefined;
   standIn: ((node: string, task: TaskDefinition) => TaskDefinition | undefined) | undefined = undefined;

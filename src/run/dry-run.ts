@@ -13,6 +13,7 @@ import { Outputs } from "./data/outputs.js";
 import { ValueTable } from "./data/value-table.js";
 import { TaskPolicies, type TaskPolicy } from "./prepare/policies.js";
 import type { PreparedRun } from "./prepare/prepare.js";
+import { lazyPublisher } from "./publish/lazy.js";
 
 /** What the cache shows of a graph that depends on data. */
 export interface Foresight {
@@ -56,7 +57,8 @@ class DryRun {
   ) {
     this.values = new ValueTable(run.graph, run.data);
     this.identities = new Identities(this.values);
-    this.junctions = new Junctions(this.values, this.identities, new Outputs(this.values));
+    const outputs = new Outputs(this.values);
+    this.junctions = new Junctions(this.values, this.identities, outputs, lazyPublisher(run, outputs));
   }
 
   async follow(): Promise<Foresight> {

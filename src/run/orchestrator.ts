@@ -4,7 +4,7 @@ import type { Node } from "../model/nodes.js";
 import type { RunResult } from "../model/result.js";
 import { driverOf, type CallFailure } from "../model/workflow-driver.js";
 import { remainingMs } from "../scheduler/forecast.js";
-import { fault } from "../values/failure.js";
+import { describeThrown, fault } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
 import { RunClient } from "./client.js";
 import { UnhashedFile } from "./data/identities.js";
@@ -15,6 +15,7 @@ import { DriverSession } from "./dynamic/session.js";
 import type { AttemptTiming, EventBus, RunView } from "./events.js";
 import { checkOutputs } from "./prepare/ports.js";
 import type { PreparedRun } from "./prepare/prepare.js";
+import { lazyPublisher } from "./publish/lazy.js";
 import { CacheLookup } from "./results/lookup.js";
 import { viewOf, type RunServices } from "./services.js";
 import { Transitions, type TransitionHooks } from "./transitions.js";
@@ -32,6 +33,9 @@ export class Orchestrator implements TransitionHooks {
   private readonly lookup: CacheLookup;
   private readonly outputs: Outputs;
   private readonly junctions: Junctions;
+  private readonly publisher: ReturnType<typeof lazyPublisher>;
+  /** The last of the copies, which are made in turn beside the main loop. */
+  private publishing: Promise<void> | undefined = undefined;
   private readonly growth: Growth;
   private readonly session: DriverSession | undefined;
   private readonly client: RunClient;
@@ -61,7 +65,8 @@ export class Orchestrator implements TransitionHooks {
       request === 0 && run.options.queue === undefined,
     );
     this.outputs = new Outputs(values);
-    this.junctions = new Junctions(values, identities, this.outputs);
+    this.publisher = lazyPublisher(run, this.outputs, transitions);
+    this.junctions = new Junctions(values, identities, this.outputs, this.publisher);
     const growth = (this.growth = new Growth(run, transitions, this.junctions));
     this.session =
       driverOf(run.outline.pipeline) && new DriverSession(run, services, events, status, growth, this.outputs, this);
@@ -104,6 +109,7 @@ export class Orchestrator implements TransitionHooks {
     }
     if (session) await session.close();
     await transitions.writer.commit();
+    if (run.outline.trace.publishes) await this.finishPublishing();
     // A service saves its durations when it closes.
     const history = this.request === 0 ? this.services.policies.history : undefined;
     if (history || transitions.checkpoints.usedRunFolder)
@@ -201,20 +207,51 @@ export class Orchestrator implements TransitionHooks {
       else junctions.push(vertex);
     }
     for (const vertex of junctions) {
-      try {
-        // A value that it reads may have been lost while it waited its turn.
-        if (view.table.blockers[vertex]! > 0) transitions.returned([vertex]);
-        else {
-          const verdict = this.junctions.compute(vertex, view.stopped);
-          transitions.joined(vertex, verdict instanceof Promise ? await verdict : verdict);
-        }
-      } catch (error) {
-        if (error instanceof UnhashedFile) lookup.hashFirst(vertex, error.path);
-        else if (error instanceof LostAttachment) transitions.lost(vertex, error.id);
-        else transitions.refused(vertex, error);
+      if (this.run.graph.nodeOf[vertex]!.kind === "publish")
+        this.publishing = this.publishAfter(this.publishing, vertex);
+      else {
+        const pending = this.join(vertex);
+        if (pending) await pending;
       }
     }
     if (lookup.hasQuestions) await lookup.answer().catch((error: unknown) => transitions.storageFailed(error));
+  }
+
+  /** Computes a junction. Most need no promise. */
+  private join(vertex: number): Promise<void> | void {
+    const { transitions } = this;
+    const { view } = transitions;
+    try {
+      // A value that it reads may have been lost while it waited its turn.
+      if (view.table.blockers[vertex]! > 0) return transitions.returned([vertex]);
+      const verdict = this.junctions.compute(vertex, view.stopped);
+      if (!(verdict instanceof Promise)) return transitions.joined(vertex, verdict);
+      return verdict
+        .then((packed) => transitions.joined(vertex, packed))
+        .catch((error: unknown) => this.joinFailed(vertex, error));
+    } catch (error) {
+      this.joinFailed(vertex, error);
+    }
+  }
+
+  private joinFailed(vertex: number, error: unknown): void {
+    if (error instanceof UnhashedFile) this.lookup.hashFirst(vertex, error.path);
+    else if (error instanceof LostAttachment) this.transitions.lost(vertex, error.id);
+    else this.transitions.refused(vertex, error);
+  }
+
+  private async publishAfter(earlier: Promise<void> | undefined, vertex: number): Promise<void> {
+    await earlier;
+    if (this.cancelled || this.transitions.aborted) this.transitions.joined(vertex, undefined);
+    else await this.join(vertex);
+    this.wake();
+  }
+
+  private async finishPublishing(): Promise<void> {
+    const { status } = this.transitions;
+    await this.publishing;
+    if (!status.isOk || this.cancelled) return;
+    await (await this.publisher()).finish().catch((error: unknown) => status.failRun("threw", describeThrown(error)));
   }
 
   private view(): RunView {

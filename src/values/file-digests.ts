@@ -19,6 +19,8 @@ const TURN_EVERY_MS = 10;
 const MOST_REMEMBERED = 500_000;
 /** A byte that is not UTF-8 stands in a name as a lone surrogate, as it does in Python. */
 const ESCAPED_BYTE = /(?<![\ud800-\udbff])([\udc80-\udcff])/;
+/** Where `publish` keeps its own files, in a folder that it writes to. */
+export const PUBLISH_RECORDS = ".millrace-published";
 
 export function nameOf(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
@@ -34,11 +36,13 @@ export function systemPath(path: string): string | Buffer {
   );
 }
 
-/** Sorted, and good for `systemPath`. */
+/** Sorted, and good for `systemPath`. The records of `publish` are no part of what a folder holds. */
 export function namesIn(folder: string): string[] {
   const names = readdirSync(systemPath(folder));
   const areText = !names.some((name) => name.includes("\ufffd"));
-  return (areText ? names : readdirSync(systemPath(folder), "buffer").map(nameOf)).sort();
+  return (areText ? names : readdirSync(systemPath(folder), "buffer").map(nameOf))
+    .filter((name) => name !== PUBLISH_RECORDS)
+    .sort();
 }
 
 /** Follows links. `undefined` if there is nothing to reach. */

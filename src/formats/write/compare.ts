@@ -28,7 +28,7 @@ class Meanings {
     const { address, options } = callee?.task ?? {};
     const own = callee
       ? [address!.id, ...FILE_OPTIONS.map((key) => options![key])]
-      : (rule?.fileSweep ?? ((rule?.test || kind === "aggregate") && rule));
+      : (rule?.fileSweep ?? rule?.naming ?? ((rule?.test || kind === "aggregate") && rule));
     const text = JSON.stringify([kind, own, this.of(argument), this.of(after), this.along(axes)]);
     const name = callee && `the node "${nodeName(callee.path, ordinal)}"`;
     this.ofNodes.set(node, name ?? digestOf(text));

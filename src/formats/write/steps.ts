@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { TaskDefinition } from "../../model/definitions.js";
 import { axesOf, Composite, forEachOutput, forEachSource, isCompound, nodeName } from "../../model/nodes.js";
-import type { Axis, Column, Expression, FileSweep, Node } from "../../model/nodes.js";
+import type { Axis, Column, Expression, FileSweep, Node, Rule } from "../../model/nodes.js";
 import { FILE_OPTIONS } from "../../model/task-options.js";
 import { InvalidError } from "../../util/errors.js";
 import { isName } from "../../util/rules.js";
@@ -160,6 +160,7 @@ export class StepWriter {
   private join({ kind, axes, rule }: Node, argument: Expression): Data {
     if (kind === "aggregate")
       return { aggregate: this.argument((argument as Composite).items[0], "value"), node: rule!.name };
+    if (kind === "publish") return this.publish(argument as Composite, rule!);
     if (kind === "choice" || kind === "fallback") {
       const pairs = (argument as Composite).items.map((pair) => (pair as Composite).items);
       return { [kind]: pairs.map(([gate, item]) => [this.argument(gate ?? null, "on"), this.argument(item, "value")]) };
@@ -170,6 +171,18 @@ export class StepWriter {
       .filter((axis) => axes.includes(axis) && this.wiring.inputs.get(axis) !== OTHER_INPUTS)
       .map((axis) => this.wiring.inputs.get(axis) ?? [...(this.axes.get(axis)?.values() ?? [])][0]?.[0]);
     return { [kind === "gather" ? "gather" : "after"]: of, ...(by.length > 0 && { by }) };
+  }
+
+  private publish({ items }: Composite, { naming }: Rule): Data {
+    if (typeof naming === "function")
+      this.refuse('Its name is a function. Give a pattern, such as "{fit.rate}/{name}".');
+    const folder = literalOf(items[1])?.value;
+    return {
+      publish: this.argument(items[0], "path"),
+      to: typeof folder === "string" ? folder : { from: this.argument(items[1], "folder") },
+      ...(typeof naming === "string" && { name: naming }),
+      ...(items.length > 2 && { name: { from: this.argument(items[2], "name") } }),
+    };
   }
 
   private addLists({ argument, rule }: Node): void {

@@ -92,6 +92,10 @@ export class NodeBoxes {
   private detailsOf(node: Node): string[] {
     if (node.kind === "aggregate") return ["across requests"];
     if (node.rule?.fileSweep) return [literalIn((node.argument as Composite).items[0]) ?? []].flat();
+    if (node.kind === "publish") {
+      const folder = literalIn((node.argument as Composite).items[1]);
+      return folder === undefined ? [] : [`to ${folder}`];
+    }
     if (node.kind === "list") return ["over a computed list"];
     if (node.kind === "fallback") {
       const literal = literalIn(pairsOf(node).at(-1)?.[1]);

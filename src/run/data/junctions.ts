@@ -29,6 +29,7 @@ export class Junctions {
     private readonly values: ValueTable,
     private readonly identities: Identities,
     private readonly outputs: Outputs,
+    private readonly publisher: () => Promise<{ publish(vertex: number): Promise<Verdict> }>,
   ) {}
 
   /** With `stopped`, a missing value is no sign that its task failed. */
@@ -38,6 +39,8 @@ export class Junctions {
     switch (node.kind) {
       case "gather":
         return this.gather(node);
+      case "publish":
+        return this.publisher().then((publisher) => publisher.publish(vertex));
       case "aggregate":
         return this.pack(node.argument);
       case "rescue":

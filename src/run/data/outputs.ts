@@ -16,8 +16,11 @@ export class Outputs {
 
   constructor(private readonly values: ValueTable) {}
 
-  /** The value of `expression` at the current point. Rejects with `LostAttachment` if a stored part of it is gone. */
-  async evaluate(expression: Expression): Promise<unknown> {
+  /**
+   * The value of `expression` at the current point. Rejects with `LostAttachment` if a stored part of it is gone. The
+   * tasks' folders in it last until the run ends, unless it is only `borrowed`: that map then gets their ids, by path.
+   */
+  async evaluate(expression: Expression, borrowed?: Map<string, string>): Promise<unknown> {
     const { values } = this;
     const { attachments } = values.data;
     const encoded = new Writer();
@@ -25,7 +28,8 @@ export class Outputs {
     values.write(encoded, expression);
     const places = await attachments.places(values.takeNeeded() ?? new Map(), true);
     for (const [id, path] of places) {
-      if (!isFolderId(id) || attachments.folders.has(id)) continue;
+      if (isFolderId(id)) borrowed?.set(path as string, id);
+      if (borrowed || !isFolderId(id) || attachments.folders.has(id)) continue;
       attachments.folders.set(id, path as string);
       attachments.hold([id]);
     }
