@@ -10,6 +10,9 @@ import { referenceTo } from "./references.js";
 import { requireTrace } from "./trace.js";
 import type { Ref, Sweep } from "./types.js";
 
+/** `Buffer`, spelt so that a project without Node's types still compiles. */
+type NodeBuffer = typeof globalThis extends { Buffer: { isBuffer(value: unknown): value is infer B } } ? B : Uint8Array;
+
 /** How `chunks` cuts a file. */
 export interface ChunkOptions {
   /** The most that a chunk holds, unless one row needs more. By default 8,000,000. */
@@ -75,7 +78,7 @@ export function files(pattern: unknown, second?: unknown): unknown {
  * @example
  * count({ rows: chunks("big.csv", { bytes: 8e6, header: true }) });
  */
-export function chunks(path: string | URL | Ref<string>, options?: ChunkOptions): Sweep<Buffer>;
+export function chunks(path: string | URL | Ref<string>, options?: ChunkOptions): Sweep<NodeBuffer>;
 export function chunks(path: unknown, options: unknown = {}): unknown {
   if (expressionIn(options) || !isPlainObject(options) || "path" in options || "pattern" in options)
     throw new InvalidError('chunks() takes a path and then options: chunks("big.csv", { bytes: 8e6, header: true }).');

@@ -5,6 +5,7 @@ import { after, chunks, files, gather, memoryStore, open, pipeline, pipelineFrom
 import { graph, pipelineToJson, task, when } from "../../src/index.js";
 import { KeptDigests } from "../../src/store/kept-digests.js";
 import { FileDigests } from "../../src/values/file-digests.js";
+import { workflow } from "../../src/workflow/index.js";
 import { outputsOf, problemsOf, runInline } from "../formats/support.js";
 import { temporaryFolder, valuesOf, writeFiles } from "../support/project.js";
 
@@ -87,6 +88,14 @@ test("inside after(), the pattern sees what the earlier task wrote", async () =>
     after(write({ path: join(dir, "c.txt") }), () => read({ path: files(`${dir}/*.txt`) })),
   );
   expect(valuesOf((await runInline(late)).outputs.text)).toEqual(["late"]);
+});
+
+test("a workflow's step sees the files of the step before it", async () => {
+  const dir = data();
+  const step = pipeline("step", ({ pattern }) => ({ texts: read({ path: files(pattern) }).text }));
+  const inputs = { path: join(dir, "c.txt"), pattern: `${dir}/*.txt` };
+  const { outputs } = await runInline(workflow("steps", [write, step]), { inputs, store: memoryStore() });
+  expect(valuesOf(outputs.texts)).toEqual(["late"]);
 });
 
 test("a broken link fails its own instance", async () => {

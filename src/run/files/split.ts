@@ -20,20 +20,16 @@ export interface Split {
 
 const BLOCK_BYTES = 2 ** 20;
 const TURN_EVERY_MS = 10;
-const [LF, CR, QUOTE, BACKSLASH, SPACE] = Buffer.from('\n\r"\\ ') as unknown as [
-  number,
-  number,
-  number,
-  number,
-  number,
-];
+const [LF, CR, SPACE, QUOTE, BACKSLASH] = [0x0a, 0x0d, 0x20, 0x22, 0x5c];
 /** What a field may come after. Files do not say which delimiter they use, so all the usual ones count. */
 const ENDS_FIELD = new Uint8Array(256);
 for (const byte of Buffer.from(",;\t|\r\n")) ENDS_FIELD[byte] = 1;
 
 const NOT_ROWS: readonly (readonly [start: RegExp, problem: string])[] = [
   [/^(\xff\xfe|\xfe\xff|[^\0]\0[^\0]\0|\0[^\0]\0[^\0])/, "It is UTF-16 text. Save it as UTF-8"],
+  // oxlint-disable-next-line no-control-regex -- these formats start with control characters
   [/^(\x1f\x8b|\x28\xb5\x2f\xfd|BZh\d1AY|\xfd7zXZ)/, "It is compressed. Unpack it first"],
+  // oxlint-disable-next-line no-control-regex -- as above
   [/^(PK\x03\x04|PAR1\x15|\xd0\xcf\x11\xe0)/, "It is a workbook, an archive or a Parquet file. Export it as CSV"],
 ];
 
@@ -65,7 +61,7 @@ class RowScanner {
     let quote = -1;
     for (let i = 0; i < block.length;) {
       if (this.newline !== undefined && this.at <= At.Bare) {
-        // Rows without a quote need no look at each byte.
+        // Rows without a quote need no look at each byte. `>>> 0` turns "not found" into a place past the block.
         if (quote < i) quote = this.isCsv ? block.indexOf(QUOTE, i) >>> 0 : Infinity;
         for (let end; (end = block.indexOf(this.newline, i) >>> 0) < Math.min(quote, block.length);) {
           this.at = At.FieldStart;
