@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { isPlainObject } from "../util/objects.js";
+import { isPlainObject, tagOfPlain } from "../util/objects.js";
 import { show } from "../util/text.js";
 import type { OutputPort } from "./definitions.js";
 import { Column, expressionIn, isCompound, sharedValues, Wrapped, type Expression } from "./nodes.js";
@@ -14,7 +14,7 @@ interface Contents {
 
 function holdsReference(value: unknown, seen = new Set<unknown>()): boolean {
   if (expressionIn(value)) return true;
-  if (!(Array.isArray(value) || isPlainObject(value)) || seen.has(value)) return false;
+  if (!(Array.isArray(value) || (isPlainObject(value) && !tagOfPlain(value))) || seen.has(value)) return false;
   seen.add(value);
   return Object.values(value).some((item) => holdsReference(item, seen));
 }

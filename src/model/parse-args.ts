@@ -24,12 +24,12 @@ export function toExpression(value: unknown, literals: Literals, depth = 0): Exp
   if (known !== undefined) return known;
 
   const isArray = Array.isArray(value);
-  if ((isArray || isPlainObject(value)) && !sharedValues.has(value) && !isMatched(value)) {
+  if ((isArray || isPlainObject(value)) && !sharedValues.has(value) && !isMatched(value) && !tagOfPlain(value)) {
     if (depth > DEEPEST) throw new InvalidError("An argument contains itself, or is nested too deeply. Pass a tree.");
     const composite = toComposite(value, literals, depth + 1);
     if (!composite.items.every(isLiteral)) return composite;
     // A copy keeps today's value of an object that the body goes on to change.
-    if (composite.items.length <= LARGE_LITERAL && !tagOfPlain(value)) return new Constant(copyOf(value, composite));
+    if (composite.items.length <= LARGE_LITERAL) return new Constant(copyOf(value, composite));
   }
   const constant = new Constant(value);
   literals.set(value, constant);

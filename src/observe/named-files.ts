@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { dirname, extname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { tagOfPlain } from "../util/objects.js";
 import { statOf } from "../values/file-digests.js";
 
 const LONGEST_PATH = 1024;
@@ -39,6 +40,8 @@ export function forEachString(
   const prototype: unknown = Object.getPrototypeOf(value);
   const isList = Array.isArray(value) || prototype === Set.prototype || prototype === Map.prototype;
   if (!isList && prototype !== Object.prototype && prototype !== null) return false;
+  // The getters of a library's object may throw or compute.
+  if (!isList && tagOfPlain(value)) return false;
   let [found, left] = [false, isList ? TRIED_ITEMS : MOST_FIELDS];
   const look = (item: unknown): boolean =>
     ((found = forEachString(item, visit, isDone, depth + 1) || found) || --left > 0) && !isDone?.();

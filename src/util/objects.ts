@@ -9,7 +9,9 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
 /** What an object that looks plain calls itself, if anything. Such a one is likely to be a library's, with hidden state. */
 export function tagOfPlain(value: object): string | undefined {
   const tag: unknown = Reflect.get(value, Symbol.toStringTag);
-  return typeof tag === "string" && Object.getPrototypeOf(value) === Object.prototype ? tag : undefined;
+  return typeof tag === "string" && tag !== "Module" && Object.getPrototypeOf(value) === Object.prototype
+    ? tag
+    : undefined;
 }
 
 /** Assigning to `__proto__` would replace the prototype in place of making a property. */

@@ -3,6 +3,7 @@
 import { types } from "node:util";
 import { codecs, isMatched, matchingCodecs } from "../model/codecs.js";
 import { movedValues, sharedValues } from "../model/nodes.js";
+import { tagOfPlain } from "../util/objects.js";
 import { BINARY_KINDS } from "./format.js";
 
 const DEEPEST = 64;
@@ -26,7 +27,11 @@ export function sizeOf(value: unknown, asItIs = false, depth = 0): number {
       : typeof value === "function" || typeof value === "symbol"
         ? NaN
         : 8;
-  if (depth > DEEPEST || (asItIs && !Object.isExtensible(value)) || (depth === 0 && sharedValues.has(value)))
+  if (
+    depth > DEEPEST ||
+    (asItIs && !Object.isExtensible(value)) ||
+    (depth === 0 && (sharedValues.has(value) || tagOfPlain(value)))
+  )
     return NaN;
   const prototype: unknown = Object.getPrototypeOf(value);
   if (matchingCodecs.length > 0 && isMatched(value)) return NaN;

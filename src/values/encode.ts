@@ -248,7 +248,7 @@ export class Encoder {
         this.write((object as Record<string, unknown>)[key]);
       }
     } catch (error) {
-      const name = error instanceof EncodeError && !(error instanceof NeedsAwait) && tagOfPlain(object);
+      const name = !(error instanceof NeedsAwait) && tagOfPlain(object);
       if (name)
         throw new EncodeError(
           `is a ${name}, which is not plain data. Call registerCodec({ name: ${JSON.stringify(name)}, is, encode, decode }).`,

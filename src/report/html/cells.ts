@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import type { Config } from "../../model/types.js";
 import { OmittedValue } from "../../records/omitted.js";
-import { isPlainObject } from "../../util/objects.js";
+import { isPlainObject, tagOfPlain } from "../../util/objects.js";
 import { masked } from "../../util/secrets.js";
 import type { Cell } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
@@ -40,7 +40,12 @@ export class Cells {
       const value: unknown = given;
       if (isSecret) fields.push([prefix + key, "***"]);
       else if (typeof value !== "object" || value === null) fields.push([prefix + key, this.scalar(value)]);
-      else if (isPlainObject(value) && depth < DEEPEST && Object.keys(value).length <= MOST_FIELDS)
+      else if (
+        isPlainObject(value) &&
+        !tagOfPlain(value) &&
+        depth < DEEPEST &&
+        Object.keys(value).length <= MOST_FIELDS
+      )
         this.add(fields, `${prefix}${key}.`, value, depth + 1, keepsAll);
       else if (value instanceof OmittedValue) void (keepsAll && fields.push([prefix + key, "(large value)"]));
       else if (keepsAll)
