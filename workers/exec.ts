@@ -19,13 +19,15 @@ const LAST_LINES = 10;
 const LONGEST_QUOTE = 500;
 
 const isWord = (value: unknown): boolean => typeof value === "string" || Number.isFinite(value);
+/** `process.env` is no plain object. */
+const isRecord = (value: unknown): value is object => Object.prototype.toString.call(value) === "[object Object]";
 const isFlag = (value: unknown): boolean => typeof value === "boolean";
 
 const RULES: Record<keyof ExecOptions, rules.Rule> = {
   cwd: ["the path of a folder", rules.isName],
   env: [
     "an object of strings",
-    (value) => isPlainObject(value) && Object.values(value).every((item) => item === undefined || isWord(item)),
+    (value) => isRecord(value) && Object.values(value).every((item) => item === undefined || isWord(item)),
   ],
   input: ["a string or bytes", (value) => typeof value === "string" || value instanceof Uint8Array],
   inputFile: ["the path of a file", rules.isName],

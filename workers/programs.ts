@@ -249,18 +249,20 @@ export class Programs {
     const noteLoss = (): void => {
       this.spoilsWorker ||= !attempt.heedsSignal && [...this.running.values()].includes(`${prefix}plain`);
     };
-    signal.addEventListener("abort", () => {
+    const stop = (how: "SIGTERM" | "SIGKILL"): void => {
       noteLoss();
       // What it returns without its programs is not its result.
-      if (this.signal(prefix, "SIGTERM")) attempt.heedsSignal = true;
-      timer = setTimeout(() => this.signal(prefix, "SIGKILL"), isLate() ? GRACE_MS.timeout : GRACE_MS.cancel).unref();
+      if (this.signal(prefix, how)) attempt.heedsSignal = true;
+    };
+    signal.addEventListener("abort", () => {
+      stop("SIGTERM");
+      timer = setTimeout(stop, isLate() ? GRACE_MS.timeout : GRACE_MS.cancel, "SIGKILL").unref();
     });
     attempt.onEnd = () => {
       clearTimeout(timer);
       const isStopped = signal.aborted || isLate();
-      if (isStopped) noteLoss();
-      if (isStopped || execs.size > 0) this.signal(isStopped ? prefix : `${prefix}exec.`, "SIGKILL");
-      if (!isStopped && execs.size > 0)
+      if (isStopped) stop("SIGKILL");
+      else if (execs.size > 0 && this.signal(`${prefix}exec.`, "SIGKILL"))
         attempt.log.warn("The task ended before a program of ctx.exec, which was killed.");
       for (const giveUp of execs.values()) giveUp();
       if (!isStopped && started.hasDetached && !this.isClosed)

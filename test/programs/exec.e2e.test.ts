@@ -71,6 +71,14 @@ test("options", async () => {
   expect(linesOf(result).map(({ msg }) => msg)).toEqual(["[$HOME; *][][1.5]", "é", "in.txt", "1 b none"]);
 });
 
+test("output is logged where there is no mkfifo, and process.env may be passed on", async () => {
+  const inherit = `void process.getBuiltinModule("child_process").execSync("echo one", { stdio: "inherit" })`;
+  const project = Project.of(trying({ inherit, exec: `ctx.exec("/bin/sh", ["-c", "echo $A"], { env: process.env })` }));
+  const result = await project.run(["--isolation", "process"], { PATH: "/nowhere", A: "two" });
+  expect(result.outputs.exec.stdout).toBe("two\n");
+  expect(linesOf(result).map(({ instance, msg }) => `${instance} ${msg}`)).toEqual(["t one", "t two"]);
+});
+
 test("failures name their cause", async () => {
   const cases = {
     code: [`ctx.exec("sh", ["-c", "seq 30 >&2; exit 3"])`, /exited with code 3\. The end of its stderr:\n21\n.*\n30$/s],

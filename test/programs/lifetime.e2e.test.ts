@@ -50,8 +50,10 @@ describe.each(["thread", "process", "inline"])("in a %s worker", (isolation) => 
     const projects = [trees("{ timeoutMs: 2500 }", together)];
     if (isolation === "inline") projects.push(trees("{ timeoutMs: 2500 }", ["spawnSync"]));
     for (const project of projects) {
-      const { errors } = await project.run(flags, ENV);
-      expect(errors.map(({ kind }) => kind)).toEqual(project.notes().map(() => "timeout"));
+      const { errors, counts } = await project.run(flags, ENV);
+      expect(new Set(errors.map(({ kind }) => kind))).toEqual(new Set(["timeout"]));
+      expect(counts.ran).toBe(0);
+      expect(project.notes()).not.toEqual([]);
       await expectAllEnded(project);
     }
   });
@@ -93,6 +95,14 @@ describe.each(["thread", "process", "inline"])("in a %s worker", (isolation) => 
       expect(own).toEqual([...[..."abcde"].map((letter) => letter + i), ...(extra[i] ?? [])]);
     }
   });
+});
+
+test("SIGKILL ends a program that blocks an inline run", async () => {
+  const project = trees("{}", ["spawnSync"]);
+  const { child } = project.start([CLI, "run", "pipeline.ts", "--isolation", "inline"]);
+  await until(() => project.notes().length > 0);
+  child.kill("SIGKILL");
+  await expectAllEnded(project);
 });
 
 test("a timeout spares the programs of others", async () => {
