@@ -10,7 +10,16 @@ const MODULE = "samples.ts";
 const HOLE = "// The page's samples go here.";
 /** Files that a command reads without being told to. */
 const FOUND_BY_NAME = ["package.json", "millrace.config.json"];
-const INSTALLED = ["@types", "zod", "vitest", "tsx"];
+const INSTALLED = [
+  "@types",
+  "zod",
+  "vitest",
+  "tsx",
+  "@tensorflow",
+  "apache-arrow",
+  "ml-random-forest",
+  "nodejs-polars",
+];
 
 const nameOf = (page) => basename(page.path, ".md");
 
