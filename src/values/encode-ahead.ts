@@ -4,7 +4,7 @@ import { types } from "node:util";
 import { asyncEncoders, isPromised } from "../model/codecs.js";
 import type { CodecDefinition } from "../model/definitions.js";
 import { sharedValues } from "../model/nodes.js";
-import { isPlainObject, setProperty } from "../util/objects.js";
+import { isPlainObject, setProperty, tagOfPlain } from "../util/objects.js";
 import { copyOf } from "./copy.js";
 import { codecFor, Encoded, nestingProblem, NeedsAwait } from "./encoded.js";
 import { areOutputs } from "./outputs.js";
@@ -49,7 +49,15 @@ class Walk {
 
   private replace(value: object, codec: CodecDefinition | undefined, copies: boolean): object {
     if (codec) return this.instance(value, codec);
-    if (isPlainObject(value)) return this.members(value, copies);
+    if (isPlainObject(value)) {
+      try {
+        return this.members(value, copies);
+      } catch (error) {
+        // A library's object that lacks a codec. The encoder says so.
+        if (tagOfPlain(value)) return value;
+        throw error;
+      }
+    }
     if (value instanceof Error || types.isNativeError(value)) return this.error(value, copies);
     // As in the encoder, which refuses the subclasses of these.
     const className = value.constructor?.name;
