@@ -28,7 +28,7 @@ export interface PublishOptions {
 export function publish<A, Folder extends string | URL | Ref<string>, Options extends PublishOptions = object>(
   paths: A,
   folder: Folder,
-  options?: Options,
+  options?: Options & PublishOptions,
 ): Ref<ValueOf<A>, IsSwept<[A, Exclude<Folder, URL>, Options]>>;
 export function publish(paths: unknown, folder: unknown, options: PublishOptions = {}): unknown {
   const trace = requireTrace("publish()");

@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { basename, dirname, isAbsolute, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { nameOf, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
+import { nameOf, PUBLISH_RECORDS, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
 import type { Access, Witness } from "./intercept.js";
 import { filesNamedBy, filesOfPythonModule, forEachString, pathIn, quotedIn, wordsIn } from "./named-files.js";
 import { isWithin, MISSING, WORKER_VARIABLE, type Environment, type Kind } from "./observations.js";
@@ -244,7 +244,12 @@ export class Trail implements Witness, ProcessWitness {
 
   private isOurs(path: string): boolean {
     const holds = (folder: string): boolean => isWithin(folder, path);
-    return KERNEL.test(path) || this.around.ownFolders.some(holds) || this.storedFolders.some(holds);
+    return (
+      KERNEL.test(path) ||
+      path.includes(sep + PUBLISH_RECORDS) ||
+      this.around.ownFolders.some(holds) ||
+      this.storedFolders.some(holds)
+    );
   }
 
   /** Whether a package looks at its own files or at the machine's settings, and not at something of the user's. */

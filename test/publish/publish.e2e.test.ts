@@ -1,7 +1,7 @@
-import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { existsSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Cluster } from "../cluster/support.js";
-import { Project, valuesOf } from "../support/project.js";
+import { PRELUDE, Project, valuesOf } from "../support/project.js";
 import { lacksRedis } from "../support/redis.js";
 
 const MAKE = `
@@ -40,6 +40,20 @@ test.each(["thread", "process"])(
     expect(project.read(/The edited file is now (\S+)\./.exec(stderr)![1])).toBe("edit");
   },
 );
+
+test("pipelines of one name in two files keep their own results, also when a file is renamed", async () => {
+  const source = `${PRELUDE}${MAKE}
+    export default pipeline("main", ({ name }) => void publish(make({ name }).path, "out"));`;
+  const project = new Project({ "one.ts": source, "two.ts": source });
+  const start = async (file: string, name: string) => {
+    await project.cli(["run", file, "--input", `name=${name}`, "--workers", "1"]);
+    return readdirSync(project.path("out")).filter((one) => one[0] !== ".");
+  };
+  await start("one.ts", "a");
+  expect(await start("two.ts", "b")).toEqual(["a", "b"]);
+  renameSync(project.path("two.ts"), project.path("three.ts"));
+  expect(await start("three.ts", "c")).toEqual(["a", "c"]);
+});
 
 test.skipIf(lacksRedis("publishing on a cluster"))("on a cluster, files land where the run was started", async () => {
   const cluster = await Cluster.of(`${MAKE}

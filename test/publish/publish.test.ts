@@ -3,6 +3,7 @@ import { basename, dirname, join } from "node:path";
 import { beforeEach, describe, expect, it } from "vitest";
 import { after, dryRun, fallback, gather, open, pipeline, pipelineFromJson, pipelineToJson } from "../../src/index.js";
 import { publish, run, sweep, task, when } from "../../src/index.js";
+import { workflow } from "../../src/workflow/index.js";
 import { open as openFile, problemsOf } from "../formats/support.js";
 import { temporaryFolder, valuesOf, writeFiles } from "../support/project.js";
 
@@ -183,6 +184,16 @@ describe("what is no longer produced", () => {
     expect((await go(body(["a"]))).counts.ran).toBe(0);
   });
 
+  it("leaves records that make no reader of the whole folder run again", async () => {
+    const count = task("count", ({ folder }) => {
+      const paths = fs.readdirSync(folder, { recursive: true }).map((name) => join(folder, name));
+      return { texts: paths.filter((path) => fs.statSync(path).isFile()).map((path) => fs.readFileSync(path, "utf8")) };
+    });
+    const body = () => after(each(["b", "a"])().paths, () => count({ folder: out }));
+    expect((await go(body)).outputs.texts).toEqual(expect.arrayContaining(["a", "b"]));
+    expect((await go(body)).counts).toMatchObject({ ran: 0, cached: 3 });
+  });
+
   it("does not cover another pipeline's files, which are not replaced either", async () => {
     await go(each(["a", "shared"]));
     await go(each(["b", "shared"]), {}, "other");
@@ -205,8 +216,20 @@ describe("what is no longer produced", () => {
     const service = await open(main, settings());
     await Promise.all([..."abcab"].map((name) => service.run({ name, text: 1 })));
     await service.run({ name: "a", text: 2 });
-    await service.close();
     expect(contents()).toEqual({ a: "2", b: "1", c: "1" });
+    fs.rmSync(out, { recursive: true });
+    await service.run({ name: "b", text: 1 });
+    await service.close();
+    await go(each(["d"]));
+    expect(contents()).toEqual({ d: "d" });
+  });
+
+  it("is gone before the next step of a workflow", async () => {
+    const step = pipeline("step", ({ wanted }) => void each(wanted)());
+    const flow = workflow("flow", [step, list]);
+    await run(flow, { ...settings(), inputs: { wanted: ["a", "b"], folder: out } });
+    const { outputs } = await run(flow, { ...settings(), inputs: { wanted: ["b", "c"], folder: out } });
+    expect(outputs.names).toEqual(["b", "c"]);
   });
 });
 
@@ -230,7 +253,7 @@ describe("the user's files", () => {
   it("are safe from a damaged manifest, and a later one is refused", async () => {
     await go(each(["a", "b"]));
     const manifest = join(out, RECORDS, fs.readdirSync(join(out, RECORDS))[0]);
-    const [a, b] = fs.readFileSync(manifest, "utf8").split("\n");
+    const [, a, b] = fs.readFileSync(manifest, "utf8").split("\n");
     writeFiles(root, { a: "a" });
     fs.writeFileSync(manifest, `\ufeff${a}\r\nnull\n${a.replace('"a"', '"../a"')}\n${b.slice(0, 30)}`);
     await go(each(["c"]));

@@ -4,8 +4,8 @@
 // rename, and so is never seen half written; and no link inside the folder is followed.
 import { constants, copyFileSync, lstatSync, mkdirSync, renameSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
-import { join, posix, relative } from "node:path";
-import type { Environment } from "../../observe/observations.js";
+import { join, posix, relative, resolve } from "node:path";
+import { isWithin, type Environment } from "../../observe/observations.js";
 import { isOwnerAlive, thisProcess } from "../../store/owner.js";
 import { digestOf, toHex } from "../../values/digest.js";
 import { FileDigests, namesIn, PUBLISH_RECORDS, statOf, systemPath } from "../../values/file-digests.js";
@@ -50,11 +50,27 @@ export class Destination {
     pipeline: string,
     module: string | undefined,
     private readonly environment: Environment,
+    mayWrite: boolean,
   ) {
-    const id = toHex(digestOf(`${pipeline}\0${module ? relative(path, module).replaceAll("\\", "/") : ""}`));
+    const origin = module && relative(path, module).replaceAll("\\", "/");
+    const prefix = `${pipeline.replace(/[^\w-]/g, "_").slice(0, 60)}.`;
+    const fileFor = (at = ""): string => `${prefix}${toHex(digestOf(`${pipeline}\0${at}`)).slice(0, 12)}.jsonl`;
     this.records = join(path, PUBLISH_RECORDS);
-    this.ownFile = `${pipeline.replace(/[^\w-]/g, "_").slice(0, 60)}.${id.slice(0, 12)}.jsonl`;
-    this.manifest = new Manifest(join(this.records, this.ownFile));
+    this.ownFile = fileFor(origin);
+    const files = this.recordNames().filter((file) => file.startsWith(prefix) && file.endsWith(".jsonl"));
+    // A pipeline of this name, whose module is gone from this project, is this one before its module was renamed.
+    const former =
+      origin &&
+      mayWrite &&
+      !files.includes(this.ownFile) &&
+      files.find((file) => {
+        const at = new Manifest(join(this.records, file)).module;
+        return (
+          at && file === fileFor(at) && isWithin(environment.project, resolve(path, at)) && !statOf(resolve(path, at))
+        );
+      });
+    if (former) renameSync(join(this.records, former), join(this.records, this.ownFile));
+    this.manifest = new Manifest(join(this.records, this.ownFile), origin);
   }
 
   /** Whether `put` would change nothing. */
@@ -68,20 +84,23 @@ export class Destination {
     const changes = compared.filter(({ digest, found }) => digest !== found);
     for (const change of changes) await this.checkFree(change);
     // A file of the user's stays theirs, even if it is equal to the result.
+    const isPublished = ({ name, digest }: Change): boolean =>
+      this.manifest.latest(name) !== undefined || this.otherOwnerOf(name, digest) !== undefined;
+    const entriesOf = (all: readonly Change[]): Published[] =>
+      all.map(({ name, digest, from }) => ({ name, digest, call, from }));
     const kept = compared.filter(
-      ({ name, digest, found }) =>
-        digest === found && (this.manifest.latest(name) !== undefined || this.otherOwnerOf(name, digest)),
+      (one) => one.digest === one.found && !this.manifest.isSettledAs(one) && isPublished(one),
     );
-    const record = (all: readonly Change[]): void =>
-      this.manifest.add(all.map(({ name, digest, from }) => ({ name, digest, call, from })));
-    if (changes.length === 0) return record(kept);
+    this.manifest.change(entriesOf(kept));
+    if (changes.length === 0) return;
 
     const staging = join(this.records, `${thisProcess}.${uniqueName()}.tmp`);
     try {
       const moves = await stage(changes, staging);
       for (const { change } of moves) await this.makeRoom(change, run);
-      record([...kept, ...changes]);
-      for (const { change, staged } of moves) renameSync(systemPath(staged), this.at(change.name));
+      this.manifest.change(entriesOf(changes), () => {
+        for (const { change, staged } of moves) renameSync(systemPath(staged), this.at(change.name));
+      });
     } finally {
       rmSync(staging, { recursive: true, force: true });
     }

@@ -146,7 +146,8 @@ export class Publisher implements Publishing {
     const readers = new Set([node]);
     for (const later of this.run.outline.wanted)
       if (later.id > node.id) forEachSource(later, (source) => readers.has(source.node) && readers.add(later));
-    if (![...readers].some(({ kind }) => kind === "task")) return;
+    // In a workflow, every later step waits for it.
+    if (!driverOf(this.run.outline.pipeline) && ![...readers].some(({ kind }) => kind === "task")) return;
     for (const destination of this.folders.values())
       await destination.prune(this, ({ call }) => call === node.rule!.name);
   }
@@ -165,7 +166,8 @@ export class Publisher implements Publishing {
     const { name, address, signature } = this.run.outline.pipeline;
     // A pipeline that is read from a file has the origin of whoever read it.
     const module = address.origin && !signature && !isInstalled(address.origin) ? address.origin : undefined;
-    const destination = this.shared.destinations.get(path) ?? new Destination(path, name, module, environment);
+    const destination =
+      this.shared.destinations.get(path) ?? new Destination(path, name, module, environment, this.events !== undefined);
     this.shared.destinations.set(path, destination);
     this.folders.set(folder, destination);
     return destination;
