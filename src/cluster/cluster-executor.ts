@@ -6,6 +6,9 @@
 import { now } from "../../workers/clock.js";
 import { TICK_MS, type BatchSource, type Executor, type ExecutorSetup } from "../executor/executor.js";
 import { driverOf } from "../model/workflow-driver.js";
+import { describeWaits, ofRun } from "../pool/amounts.js";
+import type { Lane } from "../scheduler/admission.js";
+import { Capacity } from "../scheduler/capacity.js";
 import { atMost } from "../store/redis-connection.js";
 import { linkTo, watchConnection, type Link } from "./bull.js";
 import { MessageWriter } from "./message-writer.js";
@@ -24,6 +27,10 @@ export class ClusterExecutor implements Executor {
   readonly startedOn = Date.now();
   private readonly routes: RouteDispatcher[];
   private readonly timers: NodeJS.Timeout[] = [];
+  /** Counts the amounts that hold for the whole run. Each agent counts its machine's. */
+  private readonly capacity: Capacity | undefined;
+  private source: BatchSource | undefined = undefined;
+  private waits = "";
   private isBusyWithRedis = false;
   private reviewedAt = now();
 
@@ -33,7 +40,11 @@ export class ClusterExecutor implements Executor {
     lastEventId: string,
   ) {
     const { workspace, events } = setup;
+    const hasWork = (lane: Lane): boolean => (this.source?.queued(lane) ?? 0) > 0;
+    const { lanes, options } = setup;
+    this.capacity = lanes[0]?.holds && new Capacity(ofRun(options.capacity), lanes, hasWork, now);
     const context = {
+      capacity: this.capacity,
       setup,
       link,
       lastEventId,
@@ -63,6 +74,7 @@ export class ClusterExecutor implements Executor {
 
   /** It has one source, since a service stays on its machine. */
   attach(source: BatchSource): void {
+    this.source = source;
     for (const route of this.routes) route.attach(source);
     watchConnection(this.link, (message) => this.setup.events.emit({ type: "warning", message }));
     this.timers.push(setInterval(() => this.tick(source), TICK_MS));
@@ -73,7 +85,9 @@ export class ClusterExecutor implements Executor {
   }
 
   dispatch(): void {
-    for (const route of this.routes) route.dispatch();
+    // A reservation that one route has met may let an earlier one go on.
+    for (let passes = this.capacity ? this.routes.length : 1; passes > 0; passes--)
+      for (const route of this.routes) route.dispatch();
   }
 
   cancel(_: BatchSource, graceMs: number): void {
@@ -96,6 +110,8 @@ export class ClusterExecutor implements Executor {
   }
 
   private tick(source: BatchSource): void {
+    const waits = this.capacity && describeWaits(this.capacity);
+    if (waits && this.waits !== (this.waits = waits.join())) this.setup.events.emit({ type: "waiting", waits });
     const isDue = now() - this.reviewedAt > REVIEW_EVERY_MS;
     if (this.isBusyWithRedis || !(isDue || source.stopped)) return;
     if (isDue) this.reviewedAt = now();

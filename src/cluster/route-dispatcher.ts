@@ -5,6 +5,7 @@ import type { TaskDefinition } from "../model/definitions.js";
 import { doubtIn } from "../observe/observations.js";
 import type { WorkerSlot } from "../pool/resources.js";
 import type { Lane } from "../scheduler/admission.js";
+import type { Capacity } from "../scheduler/capacity.js";
 import { show } from "../util/text.js";
 import { describeThrown, fault } from "../values/failure.js";
 import { uniqueName } from "../values/pack.js";
@@ -26,6 +27,7 @@ const TELL_WAIT_AFTER_MS = 1000;
 /** What the routes of a run have in common. */
 interface RouteContext {
   readonly setup: ExecutorSetup;
+  readonly capacity: Capacity | undefined;
   readonly link: Link;
   readonly messages: MessageWriter;
   readonly workers: RemoteWorkers;
@@ -65,12 +67,15 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   }
 
   dispatch(): void {
-    const { source, lane } = this;
+    const { source, lane, slot } = this;
+    const { capacity } = this.context;
     if (source.queued(lane) === 0) return;
     source.staffed(lane, this.queue.calls || this.queue.batches.size);
     for (let { room } = this; room > 0; room--) {
+      if (capacity?.allows(lane, slot.index, Infinity) === false) return;
       const outgoing = lane.concurrency > 1 ? source.nextCall(this, lane) : source.nextBatch(this);
       if (!outgoing) return;
+      capacity?.acquire(lane, slot.index, outgoing.ms ?? 0);
       void this.send(outgoing);
     }
   }
@@ -171,12 +176,12 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
     });
   }
 
-  private waitMessage({ name, options: { needs } }: TaskDefinition): string {
+  private waitMessage({ name, options: { needs, uses } }: TaskDefinition): string {
     const { pipeline, store } = this.context.setup;
     const isOnlyKind = typeof needs?.kind === "string" && Object.keys(needs).length === 1;
     const resource = !needs ? "" : ` --resource ${isOnlyKind ? `${needs.kind as string}:0` : "DESCRIPTOR"}`;
     return (
-      `Waiting for an agent of "${pipeline.name}" that can run "${name}"${needs ? `, which needs ${show(needs)}` : ""}. ` +
+      `Waiting for an agent of "${pipeline.name}" that can run "${name}"${needs || uses ? `, which needs ${show({ ...needs, ...uses })}` : ""}. ` +
       `Start one: millrace worker FILE --queue ${this.context.link.address} --store ${store.location}${resource}`
     );
   }
@@ -209,6 +214,7 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
 
   private end(batch: RemoteBatch): void {
     if (!this.queue.batches.delete(batch.id)) return;
+    this.context.capacity?.release(this.lane, this.slot.index);
     if (batch.slot) this.context.showActivity(batch.slot.index, -1, now());
     batch.end();
     void this.queue.remove(batch);

@@ -40,6 +40,11 @@ export interface RunSettings {
   readonly maxInstances?: number;
   /** Replace a worker after it has run this many instances. */
   readonly recycleAfterTasks?: number;
+  /**
+   * How much there is of what tasks name in `uses`, as in `{ api: 4, memoryGb: 16 }`. By default, `cpus` is the number of
+   * CPU workers and `memoryGb` is the machine's.
+   */
+  readonly capacity?: Readonly<Record<string, number>>;
   /** Replace a worker once it uses this many megabytes. */
   readonly recycleAfterMb?: number;
   /** The lowest level of log line that is shown on the terminal. Default `info`. */

@@ -190,6 +190,24 @@ const TABLE = {
     help: "how long tasks get to end when they are cancelled",
     fallback: 3000,
   },
+  capacity: {
+    rule: [
+      "amounts above 0 by name, such as { api: 4, memoryGb: 16 }, with GPUs given as resources and cpus at least 1",
+      (value) =>
+        isPlainObject(value) &&
+        Object.entries(value).every(
+          ([name, amount]) =>
+            /^(?!gpus$)[\w.-]+$/.test(name) && rules.POSITIVE[1](amount) && (name !== "cpus" || Number(amount) >= 1),
+        ),
+    ],
+    usage: "--capacity <name=amount>",
+    form: "amounts",
+    group: "Workers",
+    help: "how much there is of what tasks use",
+    fallback: null,
+    otherwise: "the CPU workers and the machine's memory",
+    example: "api=4,memoryGb=16",
+  },
   recycleAfterTasks: {
     rule: rules.wholeFrom(1),
     usage: "--recycle-after-tasks <n>",

@@ -16,6 +16,7 @@ import type { Environment } from "../observe/observations.js";
 import type { Pool } from "../pool/pool.js";
 import type { WorkerSlot } from "../pool/resources.js";
 import type { Admission, Lane } from "../scheduler/admission.js";
+import type { CanStart } from "../scheduler/partition.js";
 import type { Store } from "../store/store.js";
 import type { Thrown } from "../values/failure.js";
 import type { Attachments } from "./attachments.js";
@@ -75,6 +76,8 @@ export type WorkerEvent =
   | { readonly type: "workerEnded"; readonly slot: WorkerSlot; readonly reason: WorkerEnd }
   /** What a worker is doing, sampled some tens of times a second. `vertex` is -1 when it is idle. */
   | { readonly type: "activity"; readonly worker: number; readonly vertex: number; readonly since: number }
+  /** What queued instances wait for besides a worker, in words, whenever that changes. */
+  | { readonly type: "waiting"; readonly waits: readonly string[] }
   | { readonly type: "warning"; readonly message: string };
 
 /** The serialized steps of a batch. */
@@ -91,6 +94,8 @@ export interface OutgoingBatch {
   readonly lane: Lane;
   readonly vertices: readonly number[];
   readonly steps: Steps;
+  /** How long it is likely to take. */
+  readonly ms?: number;
   /** No step but the first starts once this is over. */
   readonly boxMs: number;
 }
@@ -171,7 +176,7 @@ export interface BatchSource extends BatchOwner {
   /** How many instances wait for a worker, in all or in one lane. */
   queued(lane?: Lane): number;
   /** The next piece of the graph for an idle worker, from a lane that may start. */
-  nextBatch(transport: BatchTransport, canStart?: (lane: number) => boolean): OutgoingBatch | undefined;
+  nextBatch(transport: BatchTransport, canStart?: CanStart): OutgoingBatch | undefined;
   /** The next instance of a lane of concurrent calls. */
   nextCall(transport: BatchTransport, lane: Lane): OutgoingBatch | undefined;
   /** This many workers share the lane now, as the agents of a cluster come and go. */

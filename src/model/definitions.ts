@@ -15,12 +15,25 @@ export interface Untracked {
   readonly argv?: boolean;
 }
 
+/** How much of each thing, by name. A name of your own, such as `api`, is a count for the whole run. */
+export interface Uses {
+  /** CPU workers. A task that names this runs in a process with `OMP_NUM_THREADS` and its kin set to it. */
+  readonly cpus?: number;
+  /** Gigabytes of the machine's memory. */
+  readonly memoryGb?: number;
+  /** Whole devices, or a fraction of one, such as 0.25. */
+  readonly gpus?: number;
+  readonly [name: string]: number | undefined;
+}
+
 /** The third argument of `task`. */
 export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   /** Shown by `millrace list`. */
   readonly description?: string;
   /** Run only on a worker whose resource has these fields, such as `{ kind: "gpu" }`. */
   readonly needs?: Readonly<Record<string, unknown>>;
+  /** What an instance holds while it runs, as in `{ cpus: 4, memoryGb: 8 }` or `{ api: 1 }`. See `capacity`. */
+  readonly uses?: Uses;
   /** Run on workers that only the tasks of this group use. The `groups` option of `run` sets them up. */
   readonly group?: string;
   /** Once a task of this phase has started, none of another phase starts until this whole phase has ended. */
@@ -74,6 +87,14 @@ export interface SetupOptions<I, Name extends string, State> extends Omit<TaskOp
   readonly setup: (ctx: WorkerContext, inputs: Pick<I, NoInfer<Name> & keyof I>) => State | Promise<State>;
   /** How many states a worker keeps. The one unused longest is torn down. Default 2. */
   readonly maxStates?: number;
+}
+
+export type Amounts = Readonly<Record<string, number>>;
+
+/** What a task uses, without the names that are `undefined` or 0. */
+export function usesOf({ options: { uses = {} } }: TaskDefinition): Amounts | undefined {
+  const entries = Object.entries(uses).filter((entry): entry is [string, number] => Boolean(entry[1]));
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
 /** Whatever `task` takes as options. */

@@ -25,6 +25,18 @@ const UNTRACKED: rules.Rule = [
     rules.checkOptions(value, { files: rules.NAMES, env: rules.NAMES, argv: rules.FLAG }).length === 0,
 ];
 
+function isAmount([name, amount]: [string, unknown]): boolean {
+  if (amount === undefined) return true;
+  if (!/^[\w.-]+$/.test(name) || typeof amount !== "number" || !(amount >= 0 && amount < Infinity)) return false;
+  if (name === "gpus") return amount === 0 || Number.isInteger(amount) || (amount < 1 && amount >= 1 / 64);
+  return name !== "cpus" || Number.isInteger(amount);
+}
+
+const USES: rules.Rule = [
+  "amounts by name, such as { cpus: 4, memoryGb: 8, api: 1 }, where cpus is whole, and gpus is whole or from 1/64 to 1",
+  (value) => isPlainObject(value) && Object.entries(value).every(isAmount),
+];
+
 const TABLE = {
   description: { rule: DECLARATION_RULES.description, fingerprinted: false },
   inputs: { rule: DECLARATION_RULES.inputs, fingerprinted: false },
@@ -36,6 +48,14 @@ const TABLE = {
       description: "Fields that the worker's resource must have, such as { kind: gpu }.",
       schema: { type: "object" },
       expected: "a map, such as { kind: gpu }",
+    },
+  },
+  uses: {
+    rule: USES,
+    fingerprinted: false,
+    file: {
+      description: "What an instance holds while it runs, such as { cpus: 4, memoryGb: 8, gpus: 1, api: 1 }.",
+      schema: { type: "object", additionalProperties: { type: "number", minimum: 0 } },
     },
   },
   retries: {

@@ -38,7 +38,8 @@ export const MISSING = "-";
 export const SESSION_VARIABLE =
   /^(_|(OLD)?PWD|SHLVL|(COLOR)?TERM|COLUMNS|LINES|DISPLAY|STY|WINDOWID|PATH|HOME|USER|LOGNAME|HOSTNAME|SHELL|TMPDIR|LS_COLORS|EDITOR|COLOR|NODE|INIT_CWD|TMUX|(TERM|SSH|TMUX|XDG|DBUS|VSCODE|ITERM|GITHUB|RUNNER|SLURM|_?MILLRACE|npm)_.*)$/;
 /** What millrace itself sets for a worker. */
-export const WORKER_VARIABLE = /^(CUDA|HIP|ROCR)_VISIBLE_DEVICES$/;
+export const WORKER_VARIABLE =
+  /^((CUDA|HIP|ROCR)_VISIBLE_DEVICES|(OMP|OPENBLAS|MKL|BLIS|VECLIB|NUMEXPR|NUMBA|RAYON|POLARS|TF)_\w+_THREADS)$/;
 
 export const isPathKind = (kind: Kind): boolean => !["env", "arg", "cwd", "unsure"].includes(kind);
 

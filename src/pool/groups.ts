@@ -1,6 +1,6 @@
 import { sortFields } from "../context/texts.js";
 import { ISOLATIONS, type WorkerGroup } from "../model/context.js";
-import { definitionOf, HOOKS_RULE, type TaskDefinition } from "../model/definitions.js";
+import { definitionOf, HOOKS_RULE, usesOf, type TaskDefinition } from "../model/definitions.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
@@ -68,14 +68,35 @@ export function slotsOpenTo(slots: readonly WorkerSlot[], { options }: TaskDefin
   return slots.filter((slot) => slot.group === group);
 }
 
-export function slotsFor(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[] {
-  if (slots[0]?.route !== undefined) return slots.filter(({ route }) => route === routeOf(task));
+/** The slots that meet a task's `needs`. */
+export function slotsMeeting(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[] {
   return slotsOpenTo(slots, task).filter(({ resource }) => meets(resource, task.options.needs));
 }
 
+/** Those of them that have a GPU, by device. */
+export function suitedDevices(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[][] {
+  const gpus = slotsMeeting(slots, task).filter(({ resource }) => resource.kind === "gpu");
+  const ids = [...new Set(gpus.map(({ resource }) => resource.id))];
+  return ids.map((id) => gpus.filter(({ resource }) => resource.id === id));
+}
+
+export function slotsFor(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[] {
+  if (slots[0]?.route !== undefined) return slots.filter(({ route }) => route === routeOf(task));
+  const { gpus } = task.options.uses ?? {};
+  if (!gpus || slots[0]?.isPretended) return slotsMeeting(slots, task).filter(({ isForSharing }) => !isForSharing);
+  const devices = suitedDevices(slots, task);
+  if (gpus < 1) return devices.flatMap((own) => own.slice(0, Math.floor(1 / gpus + 1e-9)));
+  return devices.flatMap(([first], i) => (i % gpus === 0 && i + gpus <= devices.length ? first! : []));
+}
+
 /** On a cluster, tasks with the same route suit the same workers, and share a queue and its batches. */
-export function routeOf({ name, options: { needs = {}, isolation, concurrency = 1 } }: TaskDefinition): string {
-  return JSON.stringify([needs, isolation, concurrency > 1 && [name, concurrency]], sortFields);
+export function routeOf(task: TaskDefinition): string {
+  const { needs = {}, isolation, concurrency = 1 } = task.options;
+  const uses = usesOf(task);
+  return JSON.stringify(
+    [needs, isolation, concurrency > 1 && [task.name, concurrency], ...(uses ? [uses] : [])],
+    sortFields,
+  );
 }
 
 /** A slot for each route, which stands for all the agents' workers that serve it. */

@@ -18,27 +18,31 @@ const TEARDOWN_TIMEOUT_MS = 30_000;
 export class Pool {
   private readonly spares: Worker[] = [];
   private readonly retiring = new Set<Promise<void>>();
-  private readonly bySlot = new Map<number, Map<Isolation, Worker>>();
+  private readonly bySlot = new Map<number, Map<string, Worker>>();
 
   /** Has this many threads booting, on other cores, while the caller prepares the run. A slot that needs one takes it. */
   prestart(threads: number): void {
     while (this.spares.length < threads) this.spares.push(new ThreadWorker());
   }
 
-  /** The living worker of this kind in `slot`, started now if there is none. A process keeps its journal in `scratch`. */
-  workerIn(slot: WorkerSlot, isolation: Isolation, scratch: string): Worker {
+  /**
+   * The living worker of this kind in `slot`, with these further variables, started now if there is none. A process keeps
+   * its journal in `scratch`.
+   */
+  workerIn(slot: WorkerSlot, isolation: Isolation, scratch: string, env?: Readonly<Record<string, string>>): Worker {
+    const kind = env && isolation !== "inline" ? isolation + JSON.stringify(env) : isolation;
     let workers = this.bySlot.get(slot.index);
     if (!workers) this.bySlot.set(slot.index, (workers = new Map()));
-    const known = workers.get(isolation);
+    const known = workers.get(kind);
     if (known && !known.death) return known;
     if (known) void this.discard(known);
     const worker =
       isolation === "thread"
-        ? (this.spares.shift() ?? new ThreadWorker())
+        ? ((env ? undefined : this.spares.shift()) ?? new ThreadWorker(env))
         : isolation === "process"
-          ? new ProcessWorker(slot, scratch)
+          ? new ProcessWorker({ ...slot, env: { ...slot.env, ...env } }, scratch)
           : new InlineWorker();
-    workers.set(isolation, worker);
+    workers.set(kind, worker);
     return worker;
   }
 
@@ -59,7 +63,7 @@ export class Pool {
 
   private async discard(worker: Worker): Promise<void> {
     for (const workers of this.bySlot.values()) {
-      for (const [isolation, bySlot] of workers) if (bySlot === worker) workers.delete(isolation);
+      for (const [kind, bySlot] of workers) if (bySlot === worker) workers.delete(kind);
     }
     await worker.kill();
     worker.dispose?.();

@@ -18,6 +18,10 @@ export interface WorkerSlot {
   /** The tasks that each of its workers calls when it starts, after those of the run. */
   readonly onStart?: readonly TaskDefinition[];
   readonly maxBuffered?: number | undefined;
+  /** Whether it is there only so that tasks that use a fraction of its device can run side by side. */
+  readonly isForSharing?: boolean;
+  /** Set in a test, where amounts and devices are not counted. */
+  readonly isPretended?: boolean;
   /** Set in a run on a cluster, where a slot is the queue of one route. */
   readonly route?: string;
 }
@@ -94,6 +98,7 @@ export function workerSlots(
     index,
     resource: resources[index % resources.length]!,
     env: envs[index % resources.length]!,
+    ...(pretendsDevices && { isPretended: true }),
   }));
 }
 
@@ -103,11 +108,14 @@ export function meets(resource: Resource, needs: Readonly<Record<string, unknown
   );
 }
 
-/** A run that is inline is so for every task, as it is meant for a debugger. Otherwise a task's own wish comes first, then its group's. */
-export function isolationFor(slot: WorkerSlot, ofRun: Isolation | undefined, ofTask: Isolation | undefined): Isolation {
-  return ofRun === "inline"
-    ? ofRun
-    : (ofTask ?? slot.isolation ?? ofRun ?? (slot.resource.kind === "gpu" ? "process" : "thread"));
+/**
+ * A run that is inline is so for every task, as it is meant for a debugger. Otherwise a task's own wish comes first, then
+ * its group's. Only in a process do add-ons see the variables for a device or a number of threads.
+ */
+export function isolationFor(slot: WorkerSlot, ofRun: Isolation | undefined, task?: TaskDefinition): Isolation {
+  const { isolation, uses } = task?.options ?? {};
+  const needsVariables = slot.resource.kind === "gpu" || Boolean(uses?.cpus);
+  return ofRun === "inline" ? ofRun : (isolation ?? slot.isolation ?? ofRun ?? (needsVariables ? "process" : "thread"));
 }
 
 export type Needs = Readonly<Record<string, unknown>>;

@@ -5,6 +5,7 @@ import type { BatchSource, BatchTransport, OutgoingBatch, StepReport } from "../
 import type { Graph } from "../graph/graph.js";
 import type { Callee } from "../model/nodes.js";
 import type { Lane } from "../scheduler/admission.js";
+import type { CanStart } from "../scheduler/partition.js";
 import type { Thrown } from "../values/failure.js";
 import type { CacheKey } from "./data/identities.js";
 import { StepWriter } from "./data/step-writer.js";
@@ -42,7 +43,7 @@ export class RunClient implements BatchSource {
     return lane ? view.queuedIn(lane.id) : view.queued;
   }
 
-  nextBatch(transport: BatchTransport, canStart?: (lane: number) => boolean): OutgoingBatch | undefined {
+  nextBatch(transport: BatchTransport, canStart?: CanStart): OutgoingBatch | undefined {
     for (;;) {
       const vertices = this.transitions.assign(transport.slot.index, canStart);
       const batch = vertices.length > 0 ? this.write(vertices, transport) : undefined;
@@ -148,6 +149,6 @@ export class RunClient implements BatchSource {
     }
     if (steps.count === 0) return undefined;
     const sent = steps.count < vertices.length ? vertices.slice(0, steps.count) : vertices;
-    return { lane, vertices: sent, steps, boxMs: transitions.view.timeBox(sent) };
+    return { lane, vertices: sent, steps, ...transitions.view.timesOf(sent) };
   }
 }

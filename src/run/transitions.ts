@@ -6,6 +6,7 @@ import { isTolerant, type Node } from "../model/nodes.js";
 import type { RunError } from "../model/result.js";
 import type { CallFailure } from "../model/workflow-driver.js";
 import { doubtIn } from "../observe/observations.js";
+import type { CanStart } from "../scheduler/partition.js";
 import type { PhaseOutlook } from "../scheduler/phases.js";
 import { Scheduler, type Instructions, type Severity } from "../scheduler/scheduler.js";
 import { State } from "../scheduler/vertex-table.js";
@@ -48,7 +49,7 @@ export type SchedulerView = Readonly<
     | "hasReady"
     | "isPhaseDue"
     | "attemptOf"
-    | "timeBox"
+    | "timesOf"
     | "soleReaderOf"
   >
 >;
@@ -146,7 +147,7 @@ export class Transitions {
   }
 
   /** Hands out a batch. Answer each instance with `finished`, `failed`, `refused`, `lost` or `returned`. */
-  assign(worker: number, canStart?: (lane: number) => boolean): number[] {
+  assign(worker: number, canStart?: CanStart): number[] {
     return this.scheduler.assign(worker, canStart);
   }
 

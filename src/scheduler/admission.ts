@@ -1,3 +1,6 @@
+import type { Amounts } from "../model/definitions.js";
+import type { Capacity } from "./capacity.js";
+
 /** The tasks that suit the same workers, and so share a queue. */
 export interface Lane {
   readonly id: number;
@@ -5,6 +8,12 @@ export interface Lane {
   readonly slots: readonly number[];
   /** Above 1, its instances go out one by one, as concurrent calls, and a slot takes up to this many. */
   readonly concurrency: number;
+  /** The names of its tasks. */
+  readonly tasks?: string[];
+  /** What they ask for. */
+  readonly uses?: Amounts | undefined;
+  /** By slot: all that a batch or call holds there. Set for every lane, or for none if no task asks for anything. */
+  readonly holds?: ReadonlyMap<number, Amounts> | undefined;
 }
 
 /** What admission needs to know of a worker slot. */
@@ -26,9 +35,11 @@ export class Admission<Client = never> {
   /** By group and client: the vertices whose values wait to be read. */
   private readonly buffers = new Map<string, Map<Client, Set<number>>>();
 
-  /** Without a client, `maxBuffered` is passed over. */
-  canStart(lane: Lane, slot: Slot, client?: Client): boolean {
-    if (this.room(lane, slot.index) <= 0) return false;
+  constructor(readonly capacity?: Capacity) {}
+
+  /** Without a client, `maxBuffered` is passed over. `ms` is how long the work is likely to take. */
+  canStart(lane: Lane, slot: Slot, client?: Client, ms = Infinity): boolean {
+    if (this.room(lane, slot.index) <= 0 || this.capacity?.allows(lane, slot.index, ms) === false) return false;
     const holders = slot.maxBuffered === undefined || client === undefined ? undefined : this.buffers.get(slot.group!);
     // A client that holds a place goes on, since its results may be read only once it has them all.
     return !holders || holders.size < slot.maxBuffered! || holders.has(client!);
@@ -43,11 +54,13 @@ export class Admission<Client = never> {
     return this.busy[slot] === true;
   }
 
-  acquire(lane: Lane, slot: number): void {
+  acquire(lane: Lane, slot: number, ms = 0): void {
+    this.capacity?.acquire(lane, slot, ms);
     this.count(lane, slot, 1);
   }
 
   release(lane: Lane, slot: number): void {
+    this.capacity?.release(lane, slot);
     this.count(lane, slot, -1);
   }
 

@@ -22,6 +22,9 @@ export interface StateOutlook {
   isIdle(worker: number): boolean;
 }
 
+/** `ms` is how long the first instance is likely to take, or Infinity if nothing is known of that. */
+export type CanStart = (lane: number, ms: number) => boolean;
+
 /** Queues the instances that must run, and cuts them into batches. */
 export class Partitioner {
   /** How many instances are queued in all. */
@@ -97,7 +100,7 @@ export class Partitioner {
   }
 
   /** The next piece of the graph for an idle worker, in running order. It is empty if nothing suits the worker. */
-  batchFor(worker: number, canStart: (lane: number) => boolean): number[] {
+  batchFor(worker: number, canStart: CanStart): number[] {
     const { table } = this;
     const first = this.firstFor(worker, canStart);
     if (first < 0) return [];
@@ -165,11 +168,11 @@ export class Partitioner {
     return this.affinity!.choose(worker, head, homes, others, mayWait ? others.filter(this.states!.isIdle) : []);
   }
 
-  /** How long a batch may go on before the rest of it is taken back. */
-  timeBox(batch: readonly number[]): number {
+  /** How long a batch is likely to take, and how long it may go on before the rest of it is taken back. */
+  timesOf(batch: readonly number[]): { ms: number; boxMs: number } {
     let ms = 0;
     for (const vertex of batch) ms += this.table.estimate(vertex);
-    return 2 * Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, ms));
+    return { ms, boxMs: 2 * Math.min(LONGEST_BATCH_MS, Math.max(BATCH_MS, ms)) };
   }
 
   /** Lists the readers of `vertex` that wait for nothing outside the batch, and so can join it. */
@@ -205,21 +208,25 @@ export class Partitioner {
     return -1;
   }
 
-  private firstFor(worker: number, canStart: (lane: number) => boolean): number {
+  private firstFor(worker: number, canStart: CanStart): number {
     const { workersInLane } = this;
     const lanes = this.lanesOf[worker]!;
     const followUp = this.followUpFor(worker);
-    if (followUp >= 0 && canStart(this.table.policy[followUp]!.lane)) return followUp;
+    if (followUp >= 0 && canStart(this.table.policy[followUp]!.lane, this.likelyMs(followUp))) return followUp;
     // A worker first does what the fewest others can: a GPU is not kept from its own tasks by ones that run anywhere.
     let best = -1;
     let bestLane = -1;
     for (const lane of lanes) {
       const head = this.headFor(worker, lane, true);
-      if (head < 0 || !canStart(lane)) continue;
+      if (head < 0 || !canStart(lane, this.likelyMs(head))) continue;
       const scarcity = best < 0 ? -1 : workersInLane[lane]! - workersInLane[bestLane]!;
       if (scarcity < 0 || (scarcity === 0 && this.queues[lane]!.before(head, best))) [best, bestLane] = [head, lane];
     }
     return best;
+  }
+
+  private likelyMs(vertex: number): number {
+    return this.table.isMeasured(vertex) ? this.table.estimate(vertex) : Infinity;
   }
 
   private headOf(lane: number): number {

@@ -5,7 +5,7 @@
 // or come before it in its batch; a value is released exactly once, after its last reader; and when `active` is 0,
 // every vertex has ended.
 import type { Dag } from "../graph/dag.js";
-import { HEAVY_BYTES, Partitioner, type StateOutlook } from "./partition.js";
+import { HEAVY_BYTES, Partitioner, type CanStart, type StateOutlook } from "./partition.js";
 import { PhaseGate, type PhaseOutlook } from "./phases.js";
 import { backoff, MOST_CRASHES, type Policy } from "./policy.js";
 import { State, VertexTable } from "./vertex-table.js";
@@ -138,7 +138,7 @@ export class Scheduler {
   }
 
   /** A batch for an idle worker. Answer each instance with `finished`, `failed`, `lost` or `putBack`. */
-  assign(worker: number, canStart: (lane: number) => boolean = () => true): number[] {
+  assign(worker: number, canStart: CanStart = () => true): number[] {
     const batch = this.partitioner.batchFor(worker, canStart);
     // Those that still have blockers were fused, and so were waiting until now.
     for (const vertex of batch) if (this.table.blockers[vertex]! > 0) this.active++;
@@ -155,8 +155,8 @@ export class Scheduler {
     this.partitioner.setWorkers(lane, Math.max(1, workers));
   }
 
-  timeBox(batch: readonly number[]): number {
-    return this.partitioner.timeBox(batch);
+  timesOf(batch: readonly number[]): { ms: number; boxMs: number } {
+    return this.partitioner.timesOf(batch);
   }
 
   attemptOf(vertex: number): number {

@@ -8,10 +8,12 @@ import { readOptions, type RunSettings } from "../../config/run-options.js";
 import { Attachments } from "../../executor/attachments.js";
 import { DEFAULT_GRACE_MS, TICK_MS } from "../../executor/executor.js";
 import { Workspace } from "../../executor/workspace.js";
-import type { PipelineDefinition } from "../../model/definitions.js";
+import { usesOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
 import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Environment } from "../../observe/observations.js";
-import { meets, workerSlots, type WorkerSlot } from "../../pool/resources.js";
+import { addSharingSlots, holdsOf, ofMachine, totalsOf, unmetAmounts } from "../../pool/amounts.js";
+import { slotsFor } from "../../pool/groups.js";
+import { workerSlots, type WorkerSlot } from "../../pool/resources.js";
 import { warningLine } from "../../report/terminal/lines.js";
 import { LogFeed } from "../../report/terminal/log-feed.js";
 import { LogFormat } from "../../report/terminal/log-format.js";
@@ -53,6 +55,10 @@ interface Setting {
   readonly loadedTasks: LoadedTasks;
 }
 
+function slotsServing(slots: readonly WorkerSlot[], task: TaskDefinition, { capacity }: RunSettings): WorkerSlot[] {
+  return unmetAmounts(slots, task, ofMachine(usesOf(task)), capacity).length > 0 ? [] : slotsFor(slots, task);
+}
+
 function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, ...given }: AgentOptions): Setting {
   const pipeline = pipelineIn(value);
   const problems: string[] = [];
@@ -70,10 +76,12 @@ function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, ...given }: Agen
   if (!(lockMs >= LEAST_LOCK_MS && Number.isSafeInteger(lockMs)))
     problems.push(`--lock-ms must be a whole number, ${LEAST_LOCK_MS} or more, not ${show(lockMs)}.`);
   const loadedTasks = new LoadedTasks(pipeline);
-  const needs = [...loadedTasks.routes.values()].map((task) => task.options.needs);
-  if (slots.length > 0 && !needs.some((need) => slots.some(({ resource }) => meets(resource, need))))
+  const tasks = [...loadedTasks.routes.values()];
+  addSharingSlots(slots, tasks);
+  const needs = tasks.map((task) => ({ ...task.options.needs, ...ofMachine(usesOf(task)) }));
+  if (slots.length > 0 && !tasks.some((task) => slotsServing(slots, task, options).length > 0))
     problems.push(
-      `This agent could run no task of "${pipeline.name}". They need ${needs.map(show).join(" or ") || "nothing"}: add that with --resource.`,
+      `This agent could run no task of "${pipeline.name}". They need ${needs.map(show).join(" or ") || "nothing"}: add that with --resource, --workers or --capacity.`,
     );
   if (problems.length > 0) throw new InvalidError(problems);
   return { pipeline, options, lockMs, slots, store, loadedTasks };
@@ -101,14 +109,17 @@ async function serve(
   const workspace = new Workspace(store, `agent-${agent}`, slots);
   const attachments = new Attachments(store, true);
   attachments.useScratch(workspace.scratch);
-  const routes = [...loadedTasks.routes].map(([route, { options: own }], id) => {
-    const suited = slots.filter(({ resource }) => meets(resource, own.needs)).map(({ index }) => index);
-    return { route, lane: { id, slots: suited, concurrency: own.concurrency ?? 1 } };
+  const countsAmounts = [...loadedTasks.routes.values()].some(usesOf) || options.capacity?.cpus !== undefined;
+  const routes = [...loadedTasks.routes].map(([route, task], id) => {
+    const suited = slotsServing(slots, task, options).map(({ index }) => index);
+    const holds = countsAmounts ? holdsOf(slots, task, ofMachine(usesOf(task))) : undefined;
+    return { route, lane: { id, slots: suited, concurrency: task.options.concurrency ?? 1, holds } };
   });
+  const lanes = routes.map(({ lane }) => lane);
   const names = { runId: agent, runName: pipeline.name, project: "default" };
   const { callees, scopes } = loadedTasks;
   const environment = new Environment(projectOf(pipeline.address.origin), store.directory, new FileDigests());
-  const workers = { names, options, lanes: routes.map(({ lane }) => lane), callees, scopes, environment, workspace };
+  const workers = { names, options, slots, lanes, callees, scopes, environment, workspace };
   const agentSlots = slots.map((slot) => new AgentSlot(slot, workers));
   attachments.onFree((id, sharedBytes) => {
     for (const slot of agentSlots) slot.forget(id);
@@ -128,7 +139,7 @@ async function serve(
     attachments,
     environment,
     say,
-    allocator: new SlotAllocator(),
+    allocator: new SlotAllocator(countsAmounts ? { lanes, totals: totalsOf(slots, options.capacity) } : undefined),
   };
   const consumers = routes
     .filter(({ lane }) => lane.slots.length > 0)

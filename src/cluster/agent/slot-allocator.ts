@@ -1,6 +1,8 @@
 import { now } from "../../../workers/clock.js";
 import type { ContextTexts } from "../../context/texts.js";
+import type { Amounts } from "../../model/definitions.js";
 import { Admission, type Lane } from "../../scheduler/admission.js";
+import { Capacity, PATIENCE_MS } from "../../scheduler/capacity.js";
 import type { AgentSlot } from "./slot.js";
 
 /** How long a job waits for a worker that another queue's job has, before it is handed back for other agents. */
@@ -16,7 +18,9 @@ export interface Claimant {
 
 /** Shares an agent's slots among its queues. Jobs share a slot only if their runs have the same context values. */
 export class SlotAllocator {
-  private readonly admission = new Admission();
+  private readonly admission: Admission;
+  /** Until when each lane counts as having a job, which may have been handed back and be about to return. */
+  private readonly wanted = new Map<Lane, number>();
   /** By slot: how many jobs it has. */
   private readonly jobs = new Map<AgentSlot, number>();
   /** By slot: the context values of those who hold it. The slot itself learns of them only a moment later. */
@@ -26,8 +30,15 @@ export class SlotAllocator {
   private readonly resting = new Map<Claimant, () => void>();
   private readonly kept = new Map<AgentSlot, { readonly claimant: Claimant; readonly until: number }>();
 
+  /** `amounts` is given if any task asks for some. */
+  constructor(amounts?: { readonly lanes: readonly Lane[]; readonly totals: Amounts }) {
+    const hasWork = (lane: Lane): boolean => (this.wanted.get(lane) ?? 0) > now();
+    this.admission = new Admission(amounts && new Capacity(amounts.totals, amounts.lanes, hasWork, now, PATIENCE_MS));
+  }
+
   /** A slot for a job, or `undefined` if none comes free soon. It must be given back with `release`. */
   claim(claimant: Claimant, context: ContextTexts): Promise<AgentSlot | undefined> | AgentSlot {
+    this.wanted.set(claimant.lane, now() + TIMEOUT_MS + KEPT_MS);
     return (
       this.take(claimant, context) ??
       new Promise((resolve) => {
@@ -49,7 +60,10 @@ export class SlotAllocator {
   /** Calls `resume` once a slot of `claimant` comes free. */
   rest(claimant: Claimant, resume: () => void): void {
     if (claimant.slots.some((slot) => this.jobsOn(slot) === 0)) resume();
-    else this.resting.set(claimant, resume);
+    else {
+      this.resting.set(claimant, resume);
+      this.wanted.set(claimant.lane, Infinity);
+    }
   }
 
   release(claimant: Claimant, slot: AgentSlot): void {
@@ -58,6 +72,7 @@ export class SlotAllocator {
     for (const [other, resume] of this.resting) {
       if (!other.slots.includes(slot)) continue;
       this.resting.delete(other);
+      this.wanted.set(other.lane, now() + KEPT_MS);
       resume();
       // The queue that held the slot has its next job at once, and would always win.
       this.kept.set(slot, { claimant: other, until: now() + KEPT_MS });
@@ -86,6 +101,7 @@ export class SlotAllocator {
     const cost = (slot: AgentSlot): number => 2 * this.jobsOn(slot) + (slot.suits(context) ? 0 : 1);
     const [best] = claimant.slots.filter(isOpen).sort((a, b) => cost(a) - cost(b));
     if (!best) return undefined;
+    this.wanted.delete(claimant.lane);
     this.admission.acquire(claimant.lane, best.spec.index);
     this.jobs.set(best, this.jobsOn(best) + 1);
     this.contexts.set(best, text);

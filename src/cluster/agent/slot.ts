@@ -62,7 +62,7 @@ export class AgentSlot {
 
   private newPool(): Pool {
     const pool = new Pool();
-    if (isolationFor(this.spec, this.setup.options.isolation, undefined) === "thread") pool.prestart(1);
+    if (isolationFor(this.spec, this.setup.options.isolation) === "thread") pool.prestart(1);
     return pool;
   }
 

@@ -3,8 +3,10 @@ import { now } from "../../../workers/clock.js";
 import { droppedShared } from "../../../workers/reclaim.js";
 import { textsOf } from "../../context/texts.js";
 import type { Callee } from "../../model/nodes.js";
+import { describeWaits, totalsOf } from "../../pool/amounts.js";
 import { slotsFor } from "../../pool/groups.js";
 import { Admission, type Lane } from "../../scheduler/admission.js";
+import { Capacity, PATIENCE_MS } from "../../scheduler/capacity.js";
 import type { Thrown } from "../../values/failure.js";
 import { TICK_MS } from "../executor.js";
 import type { BatchOwner, BatchSource, Executor, ExecutorSetup, OutgoingBatch, Tables } from "../executor.js";
@@ -14,17 +16,27 @@ import { WorkerSupervisor } from "./supervisor.js";
 export class LocalExecutor implements Executor {
   readonly startedAt = now();
   readonly startedOn = Date.now();
-  readonly admission = new Admission<BatchSource>();
+  readonly admission: Admission<BatchSource>;
   private readonly supervisors: WorkerSupervisor[];
   private readonly concurrentLanes: readonly Lane[];
   /** By request, in the order that they are served. */
   private readonly sources = new Map<number, BatchSource>();
   /** For each slot, the instance that it was last said to be running. */
   private readonly shown: number[];
+  private waits = "";
+  /** Reservations count for nothing meanwhile. */
+  private isBreakingDeadlock = false;
   private ticker: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly setup: ExecutorSetup) {
     const { slots, options, attachments, events } = setup;
+    const { lanes, servesRequests } = setup;
+    const hasWork = (lane: Lane): boolean =>
+      !this.isBreakingDeadlock && [...this.sources.values()].some((source) => source.queued(lane) > 0);
+    this.admission = new Admission(
+      lanes[0]?.holds &&
+        new Capacity(totalsOf(slots, options.capacity), lanes, hasWork, now, servesRequests ? PATIENCE_MS : Infinity),
+    );
     const workers = { ...setup, context: textsOf(options.context) };
     this.supervisors = slots.map(
       (slot) =>
@@ -74,17 +86,21 @@ export class LocalExecutor implements Executor {
   dispatch(): void {
     const { supervisors, sources } = this;
     for (const supervisor of supervisors) {
-      const suspect = supervisor.nextSuspect();
+      const suspect = supervisor.nextSuspect(this.admission.capacity);
       if (suspect) this.start(supervisor, ...suspect);
     }
-    for (const lane of this.concurrentLanes) while (this.sendCall(lane, sources.values(), true));
-    // A worker may have left an instance to another, which then took something else.
+    // A worker may have left an instance to another, which then took something else, or a reservation has been met.
     for (let hasSent = true; hasSent;) {
       hasSent = false;
+      for (const lane of this.concurrentLanes) while (this.sendCall(lane, sources.values(), true)) hasSent = true;
       for (const supervisor of supervisors)
         if (this.isIdle(supervisor.slot.index) && this.sendBatch(supervisor, sources.values(), true)) hasSent = true;
     }
-    if (this.admission.hasBuffers && supervisors.every(({ isEmpty }) => isEmpty)) this.breakDeadlock();
+    if (this.admission.hasBuffers && supervisors.every(({ isEmpty }) => isEmpty)) {
+      this.isBreakingDeadlock = true;
+      this.breakDeadlock();
+      this.isBreakingDeadlock = false;
+    }
   }
 
   cancel(source: BatchSource): void {
@@ -109,8 +125,8 @@ export class LocalExecutor implements Executor {
     for (const source of sources) {
       if (source.queued() === 0) continue;
       const client = heedsBuffers ? source : undefined;
-      const batch = source.nextBatch(supervisor, (lane) =>
-        this.admission.canStart(this.setup.lanes[lane]!, supervisor.slot, client),
+      const batch = source.nextBatch(supervisor, (lane, ms) =>
+        this.admission.canStart(this.setup.lanes[lane]!, supervisor.slot, client, ms),
       );
       if (batch) return this.send(supervisor, source, batch);
     }
@@ -119,7 +135,10 @@ export class LocalExecutor implements Executor {
 
   private sendCall(lane: Lane, sources: Iterable<BatchSource>, heedsBuffers: boolean): boolean {
     const { admission, supervisors } = this;
-    const roomOn = (slot: number): number => (supervisors[slot]!.takesWork ? admission.room(lane, slot) : 0);
+    const roomOn = (slot: number): number =>
+      supervisors[slot]!.takesWork && admission.capacity?.allows(lane, slot, Infinity) !== false
+        ? admission.room(lane, slot)
+        : 0;
     const roomiest = lane.slots.reduce((best, slot) => (roomOn(slot) > roomOn(best) ? slot : best));
     if (roomOn(roomiest) <= 0) return false;
     const supervisor = supervisors[roomiest]!;
@@ -142,7 +161,7 @@ export class LocalExecutor implements Executor {
   }
 
   private start(supervisor: WorkerSupervisor, owner: BatchOwner, batch: OutgoingBatch): void {
-    this.admission.acquire(batch.lane, supervisor.slot.index);
+    this.admission.acquire(batch.lane, supervisor.slot.index, batch.ms);
     void supervisor.run(owner, batch);
   }
 
@@ -162,6 +181,8 @@ export class LocalExecutor implements Executor {
       if (!this.setup.servesRequests) this.showActivity(supervisor);
     }
     for (const source of this.sources.values()) if (source.inFlight > 0) source.wake();
+    const waits = this.admission.capacity && !this.setup.servesRequests && describeWaits(this.admission.capacity);
+    if (waits && this.waits !== (this.waits = waits.join())) this.setup.events.emit({ type: "waiting", waits });
   }
 
   private showActivity({ batch: ordinary, batches, slot: { index: worker } }: WorkerSupervisor): void {

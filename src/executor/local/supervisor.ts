@@ -2,10 +2,12 @@ import { now } from "../../../workers/clock.js";
 import { timeoutFault, type FailureKind } from "../../../workers/protocol.js";
 import { stateInputsOf } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
+import { variablesFor } from "../../pool/amounts.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import type { BatchEnd, Worker, WorkerInit } from "../../pool/worker.js";
 import type { Lane } from "../../scheduler/admission.js";
+import type { Capacity } from "../../scheduler/capacity.js";
 import { fault, type Thrown } from "../../values/failure.js";
 import { LostAttachment } from "../../values/files.js";
 import type { BatchOwner, BatchTransport, OutgoingBatch, Tables, WorkerEnd, WorkerEvent } from "../executor.js";
@@ -31,6 +33,7 @@ export interface SupervisorHooks {
 interface Suspect {
   readonly owner: BatchOwner;
   readonly vertex: number;
+  readonly lane: Lane;
 }
 
 /** Runs batches on the workers of one slot, follows them, and finds the guilty step when a worker dies or hangs. */
@@ -79,8 +82,8 @@ export class WorkerSupervisor implements BatchTransport {
   /** The worker that would run `callee` here, started now if need be. */
   private workerFor({ task }: Callee): Worker {
     const { slot, states, setup } = this;
-    const isolation = isolationFor(slot, setup.options.isolation, task.options.isolation);
-    const worker = this.pool.workerIn(slot, isolation, setup.workspace.scratch);
+    const isolation = isolationFor(slot, setup.options.isolation, task);
+    const worker = this.pool.workerIn(slot, isolation, setup.workspace.scratch, variablesFor(setup.slots, task, slot));
     if (states.has(worker)) return worker;
     for (const [other, state] of states) {
       if (other.death && state.inFlight === 0 && states.delete(other)) this.ended("crashed");
@@ -109,8 +112,9 @@ export class WorkerSupervisor implements BatchTransport {
   }
 
   /** The next suspect, once the slot has nothing else. It must be run at once. */
-  nextSuspect(): [BatchOwner, OutgoingBatch] | undefined {
+  nextSuspect(capacity?: Capacity): [BatchOwner, OutgoingBatch] | undefined {
     while (this.hasSuspects && this.isEmpty) {
+      if (this.suspects[0] && capacity?.fits(this.suspects[0].lane, this.slot.index) === false) return undefined;
       const suspect = this.suspects.shift();
       this.hasSuspects = suspect !== undefined;
       const batch = suspect?.owner.alone(suspect.vertex, this);
@@ -250,7 +254,7 @@ export class WorkerSupervisor implements BatchTransport {
       // It may be what kept a concurrent call from answering, and then it would be killed each time that it had company.
       if (batch.isConcurrent || !batch.begun) return;
       batch.next++;
-      this.suspects.push({ owner, vertex });
+      this.suspects.push({ owner, vertex, lane: batch.lane });
       return;
     }
     if (!verdict && !batch.begun && !batch.isConcurrent) {
@@ -263,7 +267,7 @@ export class WorkerSupervisor implements BatchTransport {
     const fail = (kind: FailureKind | "crashed", thrown: Thrown): void => owner.failed(vertex, kind, thrown, batch);
     // A task may have timed out only because another one blocked its worker.
     const isInDoubt = state.diedCrowded && (!verdict || verdict.kind === "timeout");
-    if (isInDoubt) this.suspects.push({ owner, vertex });
+    if (isInDoubt) this.suspects.push({ owner, vertex, lane: batch.lane });
     else if (verdict) fail(verdict.kind, verdict.thrown);
     // The state that one instance needs says nothing of the others'.
     else if (batch.preparing)

@@ -20,6 +20,7 @@ export interface WorkerSetup {
   readonly names: RunNames;
   readonly options: RunSettings;
   readonly context: ContextTexts;
+  readonly slots: readonly WorkerSlot[];
   readonly lanes: readonly Lane[];
   readonly callees: Callees;
   /** Absent in a run without keys. */

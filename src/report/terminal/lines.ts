@@ -15,7 +15,7 @@ export function startLine({ runName, runId, graph, workers }: RunView): string {
 }
 
 /** What stands in for the live display where there can be none. */
-export function progressLine({ name, counts, done, total, elapsed, remaining, workers }: Snapshot): string {
+export function progressLine({ name, counts, done, total, elapsed, remaining, workers, waits = [] }: Snapshot): string {
   const figures = [
     `${grouped(done)}/${grouped(total)} done`,
     counts.cached > 0 && `${grouped(counts.cached)} cached`,
@@ -29,7 +29,7 @@ export function progressLine({ name, counts, done, total, elapsed, remaining, wo
   });
   const more = running.length > MOST_NAMED ? ` and ${running.length - MOST_NAMED} more` : "";
   const doing = running.length > 0 ? `; running ${running.slice(0, MOST_NAMED).join(", ")}${more}` : "";
-  return `${name}: ${figures.filter(Boolean).join(", ")}${doing}`;
+  return `${name}: ${figures.filter(Boolean).join(", ")}${[doing, ...waits].join("; ")}`;
 }
 
 export function warningLine(message: string, style: Style): string {

@@ -52,6 +52,8 @@ class RunDisplay {
     switch (event.type) {
       case "activity":
         return status.noteActivity(event);
+      case "waiting":
+        return void (status.waits = event.waits);
       case "progress":
         return status.noteProgress(event);
       case "retrying":

@@ -88,7 +88,12 @@ function workerRows(workers: Snapshot["workers"], columns: number, style: Style)
 
 /** The live display of one run: a bar, and a line for each worker that there is room for. */
 export function panelLines(snapshot: Snapshot, columns: number, rows: number, style: Style): string[] {
-  const { workers } = snapshot;
+  const { workers, waits = [] } = snapshot;
+  if (waits.length > 0 && rows > 3)
+    return [
+      ...panelLines({ ...snapshot, waits: [] }, columns, rows - 1, style),
+      style.dim(clip(GAP + waits.join(SEPARATOR), columns)),
+    ];
   const top = header(snapshot, columns, style);
   if (workers.length < rows) return [top, ...workerRows(workers, columns, style)];
   if (rows < 2) return [top];

@@ -25,6 +25,8 @@ export interface Snapshot {
   readonly elapsed: number;
   readonly remaining: number | undefined;
   readonly cancelling: boolean;
+  /** What queued instances wait for, besides a worker. */
+  readonly waits?: readonly string[];
   readonly workers: readonly { readonly resource: string; readonly work: Work | undefined }[];
 }
 
@@ -34,6 +36,7 @@ type Progress = Extract<RunEvent, { type: "progress" }>;
 /** Remembers the latest events. It works nothing out until it is asked, since most events are never shown. */
 export class Status {
   cancelling = false;
+  waits: readonly string[] = [];
   private readonly startedAt = now();
   private readonly activities: (Activity | undefined)[] = [];
   private readonly progresses: (Progress | undefined)[] = [];
@@ -74,6 +77,7 @@ export class Status {
       elapsed,
       remaining: cancelling ? undefined : this.forecast(elapsed),
       cancelling,
+      waits: this.waits.map((wait) => safeLine(wait)),
       workers: workers.map(({ resource }, i) => ({ resource: safeLine(resource.id), work: this.workOf(i, elapsed) })),
     };
   }

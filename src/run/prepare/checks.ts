@@ -2,10 +2,11 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { AllOptions } from "../../config/run-options.js";
-import { stateInputsOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
+import { stateInputsOf, usesOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
 import { expressionIn, type Composite, type Node } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
-import { hookTasks, slotsFor, slotsOpenTo } from "../../pool/groups.js";
+import { ofRun, unmetAmounts } from "../../pool/amounts.js";
+import { hookTasks, slotsFor, slotsMeeting, slotsOpenTo } from "../../pool/groups.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import { isPlainObject } from "../../util/objects.js";
 import { show, suggest } from "../../util/text.js";
@@ -49,13 +50,15 @@ export function checkRemote({ groups, onStart, isolation }: AllOptions, keyed: b
 export function checkTask(
   task: TaskDefinition,
   slots: readonly WorkerSlot[],
-  { isolation, resources }: AllOptions,
+  { isolation, resources, capacity }: AllOptions,
   problems: string[],
 ): void {
   const { needs } = task.options;
   const open = slotsOpenTo(slots, task);
   const suited = slotsFor(slots, task);
-  if (suited.length === 0) {
+  const uses = slots[0]!.route === undefined ? usesOf(task) : ofRun(usesOf(task));
+  if (uses && !slots[0]!.isPretended) problems.push(...unmetAmounts(slots, task, uses, capacity));
+  if (slots[0]!.route === undefined && slotsMeeting(slots, task).length === 0) {
     const bound = [...new Set(open.map(({ resource }) => resource.id))].join(", ");
     const example =
       typeof needs?.kind === "string" && Object.keys(needs).length === 1
@@ -69,7 +72,7 @@ export function checkTask(
         : `Add such a resource with ${example}`;
     problems.push(`"${task.name}" needs ${show(needs)}, but the workers have only: ${bound}. ${fix}.`);
   }
-  const isIsolated = suited.some((slot) => isolationFor(slot, isolation, task.options.isolation) !== "inline");
+  const isIsolated = suited.some((slot) => isolationFor(slot, isolation, task) !== "inline");
   if (isIsolated) checkImportable(task, problems);
 }
 
@@ -130,7 +133,7 @@ export function checkSetupInputs(task: TaskDefinition, nodes: readonly Node[], p
 }
 
 export function checkStartHooks(slot: WorkerSlot, { onStart, isolation }: AllOptions, problems: string[]): void {
-  if (isolationFor(slot, isolation, undefined) === "inline") return;
+  if (isolationFor(slot, isolation) === "inline") return;
   for (const hook of [...hookTasks(onStart), ...(slot.onStart ?? [])]) checkImportable(hook, problems);
 }
 

@@ -5,8 +5,9 @@ import type { Scope } from "../../cache/scope.js";
 import type { Graph } from "../../graph/graph.js";
 import { shapeOf } from "../../inspect/function-shape.js";
 import { isSameTask } from "../../model/callees.js";
-import { DEFAULT_MAX_STATES, stateInputsOf, type TaskDefinition } from "../../model/definitions.js";
+import { DEFAULT_MAX_STATES, stateInputsOf, usesOf, type TaskDefinition } from "../../model/definitions.js";
 import type { Node } from "../../model/nodes.js";
+import { holdsOf } from "../../pool/amounts.js";
 import { slotsFor } from "../../pool/groups.js";
 import { isolationFor } from "../../pool/resources.js";
 import type { Lane } from "../../scheduler/admission.js";
@@ -56,6 +57,7 @@ export class TaskPolicies {
   scopes: ScopeReader | undefined = undefined;
   /** Why a task that asks to be cached is not. */
   readonly doubts = new Map<TaskDefinition, string>();
+  private readonly countsAmounts: boolean;
   private readonly warnings: string[] = [];
   private readonly laneIds = new Map<string, number>();
   private readonly byTask = new Map<TaskDefinition, TaskPolicy>();
@@ -64,6 +66,8 @@ export class TaskPolicies {
 
   private constructor(private readonly run: PreparedRun) {
     this.lanesOf = run.slots.map(() => []);
+    this.countsAmounts =
+      !run.slots[0]?.isPretended && (run.tasks.some(usesOf) || run.options.capacity?.cpus !== undefined);
   }
 
   /** Reads the user's code and files, and what the store knows of them. The store must be open. */
@@ -144,10 +148,9 @@ export class TaskPolicies {
   }
 
   private scopeFor(task: TaskDefinition, scopes: ScopeReader): Scope | undefined {
-    const { cache, isolation } = task.options;
+    const { cache } = task.options;
     if (cache === false) return undefined;
-    const isInline =
-      isolationFor(slotsFor(this.run.slots, task)[0]!, this.run.options.isolation, isolation) === "inline";
+    const isInline = isolationFor(slotsFor(this.run.slots, task)[0]!, this.run.options.isolation, task) === "inline";
     let verdict = scopes.judge(task, isInline);
     const late = scopes.lateWrite(task);
     if (late) {
@@ -197,19 +200,22 @@ export class TaskPolicies {
     const { name, options } = task;
     const { slots, options: settings } = this.run;
     const suited = slotsFor(slots, task);
-    const isolations = suited.map((slot) => isolationFor(slot, settings.isolation, options.isolation));
-    if (options.needs?.kind === "gpu" && isolations.includes("thread")) {
+    const isolations = suited.map((slot) => isolationFor(slot, settings.isolation, task));
+    const uses = usesOf(task);
+    if ((options.needs?.kind === "gpu" || uses?.gpus) && isolations.includes("thread")) {
       this.warnings.push(
         `"${name}" runs in a thread, where CUDA_VISIBLE_DEVICES cannot be set. It must choose its device from ctx.resource.`,
       );
     }
     const { concurrency = 1 } = options;
     const places = suited.map(({ index }, i) => `${index}${isolations[i]}`).join();
-    const signature = concurrency > 1 ? `${places} ${concurrency} ${task.address.id}` : places;
+    const signature = `${places} ${JSON.stringify(uses)} ${concurrency > 1 ? `${concurrency} ${task.address.id}` : ""}`;
     let id = this.laneIds.get(signature);
-    if (id !== undefined) return id;
+    if (id !== undefined) return (this.lanes[id]!.tasks!.push(task.label ?? name), id);
     this.laneIds.set(signature, (id = this.lanes.length));
-    this.lanes.push({ id, slots: suited.map(({ index }) => index), concurrency });
+    const holds = this.countsAmounts ? holdsOf(slots, task, uses) : undefined;
+    const tasks = [task.label ?? name];
+    this.lanes.push({ id, slots: suited.map(({ index }) => index), concurrency, tasks, uses, holds });
     if (concurrency === 1) for (const { index } of suited) this.lanesOf[index]!.push(id);
     return id;
   }

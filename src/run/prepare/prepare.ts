@@ -15,6 +15,7 @@ import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Trace } from "../../model/trace.js";
 import { driverOf } from "../../model/workflow-driver.js";
 import { Environment } from "../../observe/observations.js";
+import { addSharingSlots } from "../../pool/amounts.js";
 import { checkGroupNames, groupSlots, routeSlots } from "../../pool/groups.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, resourcesFor, workerSlots, type Needs, type WorkerSlot } from "../../pool/resources.js";
@@ -121,9 +122,10 @@ export async function prepareRun(
     checkRemote(options, keyed, problems);
     slots.push(...routeSlots(tasks));
   } else if (makesUpResources) {
-    const needs = tasks.map((task): Needs => task.options.needs ?? {});
+    const needs = tasks.map(({ options }): Needs => ({ ...(options.uses?.gpus && { kind: "gpu" }), ...options.needs }));
     slots.push(...workerSlots(resourcesFor(needs), undefined, problems, true));
   } else if (!hermetic) slots.push(...groupSlots(tasks, definition.groups ?? {}, groups, slots.length, problems));
+  if (!hermetic) addSharingSlots(slots, tasks);
   if (slots.length > 0) for (const task of tasks) checkTask(task, slots, options, problems);
   for (const task of tasks) {
     if (stateInputsOf(task)) checkSetupInputs(task, outline.wanted, problems);
@@ -259,6 +261,5 @@ export function outlineOfWorkflow(
 }
 
 export function countThreads(slots: readonly WorkerSlot[], { isolation }: AllOptions): number {
-  return slots.filter((slot) => slot.group === undefined && isolationFor(slot, isolation, undefined) === "thread")
-    .length;
+  return slots.filter((slot) => slot.group === undefined && isolationFor(slot, isolation) === "thread").length;
 }
