@@ -206,16 +206,14 @@ export class WorkerState {
     const batch: Batch = Object.assign(fields, { id: ++this.batches });
     const { callees, configs } = graph;
     if (callees.length > this.callees) {
-      batch.callees = callees
-        .slice(this.callees)
-        .map(({ path, task }) => ({
-          path,
-          name: task.name,
-          address: task.address,
-          coverage: this.coverageOf(task),
-          parameters: task.parameters,
-          hasStates: stateInputsOf(task) !== undefined,
-        }));
+      batch.callees = callees.slice(this.callees).map(({ path, task }) => ({
+        path,
+        name: task.name,
+        address: task.address,
+        coverage: this.coverageOf(task),
+        parameters: task.parameters,
+        hasStates: stateInputsOf(task) !== undefined,
+      }));
       this.callees = callees.length;
     }
     const from = this.layoutsOf === configs.layouts ? this.layouts : 1;
