@@ -1,10 +1,10 @@
 // What a task's `uses` comes to on a machine's slots: where it may run, what it holds there, and what its worker is told.
-import { totalmem } from "node:os";
 import { usesOf, type Amounts, type TaskDefinition } from "../model/definitions.js";
 import { slotAmount, type Capacity } from "../scheduler/capacity.js";
 import { closeTo, plural } from "../util/text.js";
 import { slotsFor, suitedDevices } from "./groups.js";
-import { usableCores, type WorkerSlot } from "./resources.js";
+import { usableCores, usableMemoryGb } from "./machine.js";
+import { deviceOf, type WorkerSlot } from "./resources.js";
 
 /** These belong to a machine. Any other name is a count for the whole run. */
 const OF_A_MACHINE = ["cpus", "memoryGb", "gpus"];
@@ -38,10 +38,8 @@ export const ofMachine = (amounts: Amounts | undefined): Amounts => only(amounts
 
 /** How much there is of everything on these slots. */
 export function totalsOf(slots: readonly WorkerSlot[], given: Amounts = {}): Amounts {
-  const locks = slots.flatMap(({ resource: { kind, id } }) =>
-    kind === "gpu" ? [[`locks ${id}`, LOCKS] as const] : [],
-  );
-  const memoryGb = Math.min(totalmem(), process.constrainedMemory() || Infinity) / 2 ** 30;
+  const locks = slots.filter(deviceOf).map((slot) => [`locks ${deviceOf(slot)}`, LOCKS] as const);
+  const memoryGb = usableMemoryGb();
   return { cpus: slots.filter(isCpuWorker).length || usableCores(), memoryGb, ...Object.fromEntries(locks), ...given };
 }
 
@@ -73,10 +71,10 @@ export function holdsOf(slots: readonly WorkerSlot[], task: TaskDefinition, uses
     const holds: Record<string, number> = {};
     if (takesSlot) holds[slotAmount(slot.index)] = 1;
     if (takesSlot && isCpuWorker(slot)) holds.cpus = 1;
-    for (const { resource } of devicesAt(slots, task, slot)) {
-      const workers = slots.filter((other) => other.resource.id === resource.id && !other.isForSharing).length;
-      holds[`device ${resource.id}`] = gpus === undefined ? Number(takesSlot) / workers : Math.min(gpus, 1);
-      holds[`locks ${resource.id}`] = gpus !== undefined && gpus >= 1 ? LOCKS : 1;
+    for (const device of devicesAt(slots, task, slot).map(deviceOf)) {
+      const workers = slots.filter((other) => deviceOf(other) === device && !other.isForSharing).length;
+      holds[`device ${device}`] = gpus === undefined ? Number(takesSlot) / workers : Math.min(gpus, 1);
+      holds[`locks ${device}`] = gpus !== undefined && gpus >= 1 ? LOCKS : 1;
     }
     return { ...holds, ...others };
   };

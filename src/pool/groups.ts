@@ -4,7 +4,7 @@ import { definitionOf, HOOKS_RULE, usesOf, type TaskDefinition } from "../model/
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
-import { meets, workerSlots, type WorkerSlot } from "./resources.js";
+import { deviceOf, meets, workerSlots, type WorkerSlot } from "./resources.js";
 
 type Groups = Readonly<Record<string, WorkerGroup>>;
 
@@ -75,9 +75,8 @@ export function slotsMeeting(slots: readonly WorkerSlot[], task: TaskDefinition)
 
 /** Those of them that have a GPU, by device. */
 export function suitedDevices(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[][] {
-  const gpus = slotsMeeting(slots, task).filter(({ resource }) => resource.kind === "gpu");
-  const ids = [...new Set(gpus.map(({ resource }) => resource.id))];
-  return ids.map((id) => gpus.filter(({ resource }) => resource.id === id));
+  const gpus = slotsMeeting(slots, task).filter(deviceOf);
+  return [...new Set(gpus.map(deviceOf))].map((device) => gpus.filter((slot) => deviceOf(slot) === device));
 }
 
 export function slotsFor(slots: readonly WorkerSlot[], task: TaskDefinition): WorkerSlot[] {

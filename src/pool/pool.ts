@@ -30,7 +30,7 @@ export class Pool {
    * its journal in `scratch`.
    */
   workerIn(slot: WorkerSlot, isolation: Isolation, scratch: string, env?: Readonly<Record<string, string>>): Worker {
-    const kind = env && isolation !== "inline" ? isolation + JSON.stringify(env) : isolation;
+    const kind = env ? isolation + JSON.stringify(env) : isolation;
     let workers = this.bySlot.get(slot.index);
     if (!workers) this.bySlot.set(slot.index, (workers = new Map()));
     const known = workers.get(kind);
@@ -38,7 +38,7 @@ export class Pool {
     if (known) void this.discard(known);
     const worker =
       isolation === "thread"
-        ? ((env ? undefined : this.spares.shift()) ?? new ThreadWorker(env))
+        ? (this.spares.shift() ?? new ThreadWorker())
         : isolation === "process"
           ? new ProcessWorker({ ...slot, env: { ...slot.env, ...env } }, scratch)
           : new InlineWorker();

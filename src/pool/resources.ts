@@ -1,10 +1,10 @@
-import { readFileSync } from "node:fs";
-import { availableParallelism } from "node:os";
 import { isDeepStrictEqual } from "node:util";
 import type { Isolation, Resource } from "../model/context.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import { isPlainObject } from "../util/objects.js";
-import { messageOf, plural, show } from "../util/text.js";
+import { messageOf, show } from "../util/text.js";
+import { allGpus, bindingsOf } from "./devices.js";
+import { usableCores } from "./machine.js";
 
 /** A worker's place in the pool. It stays the same for the whole run, however often the worker is replaced. */
 export interface WorkerSlot {
@@ -26,18 +26,6 @@ export interface WorkerSlot {
   readonly route?: string;
 }
 
-/** Node 20 counts the machine's cores even in a container that may use only some of their time. */
-export function usableCores(): number {
-  let quota = Infinity;
-  try {
-    const [time, period] = readFileSync("/sys/fs/cgroup/cpu.max", "latin1").split(" ").map(Number);
-    quota = Math.ceil(time! / period!) || Infinity;
-  } catch {
-    // No such limit on this system.
-  }
-  return Math.min(availableParallelism(), quota);
-}
-
 function toResource(given: unknown, position: number, all: readonly unknown[], problems: string[]): Resource[] {
   if (typeof given === "string" && /^[^:\s]+(:\S+)?$/.test(given)) {
     // A bare kind that is given several times stands for that many resources.
@@ -57,49 +45,35 @@ function toResource(given: unknown, position: number, all: readonly unknown[], p
   }
 }
 
-/** A GPU's number counts within the devices that this process may see, as it does for CUDA. */
-function deviceEnv(resource: Resource, gpus: readonly Resource[], problems: string[]): Record<string, string> {
-  if (resource.kind !== "gpu") return {};
-  const named = /:(\d+|(?:GPU|MIG)-\S+)$/.exec(resource.id)?.[1];
-  const device = String(resource.device ?? named ?? gpus.indexOf(resource));
-  const inherited = process.env.CUDA_VISIBLE_DEVICES;
-  if (inherited === undefined) return { CUDA_VISIBLE_DEVICES: device };
-  const visible = inherited
-    .split(",")
-    .map((entry) => entry.trim())
-    .filter((entry) => entry !== "" && entry !== "-1");
-  const bound = /^\d+$/.test(device) ? visible[Number(device)] : visible.find((entry) => entry === device);
-  if (bound !== undefined) return { CUDA_VISIBLE_DEVICES: bound };
-  problems.push(
-    `The resource "${resource.id}" is not among the ${plural(visible.length, "device")} that CUDA_VISIBLE_DEVICES=` +
-      `"${inherited}" allows. Count within that list, from gpu:0, or unset the variable.`,
-  );
-  return {};
-}
-
 /** Binds each worker to a resource. More workers than resources share them in turn. */
 export function workerSlots(
-  given: readonly unknown[],
+  written: readonly unknown[],
   workers: number | undefined,
   problems: string[],
   pretendsDevices = false,
 ): WorkerSlot[] {
+  const expand = (): string[] => (pretendsDevices ? ["gpu:0"] : allGpus(problems));
+  const given = written.flatMap((entry) => (entry === "gpu:all" ? expand() : [entry]));
   const resources =
-    given.length > 0
+    written.length > 0
       ? given.flatMap((entry, position) => toResource(entry, position, given, problems))
       : Array.from({ length: workers ?? usableCores() }, (_, i) => ({ id: `cpu:${i}`, kind: "cpu" }));
   for (const [position, { id }] of resources.entries()) {
     if (given.length === 0 || resources.findIndex((other) => other.id === id) === position) continue;
     problems.push(`The resource "${id}" is given twice. To put two workers on it, give it once and raise workers.`);
   }
-  const gpus = resources.filter(({ kind }) => kind === "gpu");
-  const envs = resources.map((resource) => (pretendsDevices ? {} : deviceEnv(resource, gpus, problems)));
+  const envs = pretendsDevices ? resources.map(() => ({})) : bindingsOf(resources, problems);
   return Array.from({ length: resources.length && (workers ?? resources.length) }, (_, index) => ({
     index,
     resource: resources[index % resources.length]!,
     env: envs[index % resources.length]!,
     ...(pretendsDevices && { isPretended: true }),
   }));
+}
+
+/** The same for all slots on one GPU, whatever their resources are called. */
+export function deviceOf({ env, resource }: WorkerSlot): string | undefined {
+  return resource.kind === "gpu" ? JSON.stringify(env) : undefined;
 }
 
 export function meets(resource: Resource, needs: Readonly<Record<string, unknown>> = {}): boolean {

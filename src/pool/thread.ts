@@ -57,7 +57,7 @@ export class ThreadWorker implements Worker {
   private express: MessagePort | undefined;
   private lifecycle: Remote<Lifecycle> | undefined;
 
-  constructor(env?: Readonly<Record<string, string>>) {
+  constructor() {
     const { Piscina: Pool } = createRequire(import.meta.url)("piscina") as typeof Piscina;
     this.died = new Promise((resolve) => {
       this.die = (reason) => {
@@ -81,7 +81,6 @@ export class ThreadWorker implements Worker {
       // With atomics, an idle thread is frozen and would not answer comlink.
       atomics: "disabled",
       recordTiming: false,
-      ...(env && { env: { ...process.env, ...env } as Record<string, string> }),
       argv: process.argv.slice(2),
       execArgv: flags.filter((word, i) => THREAD_FLAGS.test(word.startsWith("-") ? word : flags[i - 1]!)),
     });

@@ -7,7 +7,7 @@ import { State, type VertexTable } from "./vertex-table.js";
 export const BATCH_MS = 10;
 /** While every worker has this many batches of work queued, they may be up to this long. */
 const PLENTY_OF_BATCHES = 16;
-const LONGEST_BATCH_MS = 100;
+const LONGEST_BATCH_MS = 50;
 /** Work that takes less than sending it to another worker is not left for one. */
 const ROUND_TRIP_MS = 0.1;
 const LARGEST_BATCH = 8192;

@@ -116,7 +116,7 @@ describe("batches", () => {
   test("batches grow while there is plenty of work, and get twice their length before they are cut", () => {
     const { scheduler, next } = start(apart(5000, policy(1)));
     const batch = next();
-    expect([batch.length, scheduler.timesOf(batch).boxMs, scheduler.timesOf([0]).boxMs]).toEqual([100, 200, 20]);
+    expect([batch.length, scheduler.timesOf(batch).boxMs, scheduler.timesOf([0]).boxMs]).toEqual([50, 100, 20]);
   });
 
   test("a worker leaves the others their share", () => {

@@ -5,7 +5,7 @@ import type * as Pipelines from "../../bench/pipelines.js";
 import type { ShapeName } from "../../bench/shapes.js";
 import { SETTINGS } from "../../config/settings.js";
 import type { Isolation } from "../../model/context.js";
-import { usableCores } from "../../pool/resources.js";
+import { usableCores } from "../../pool/machine.js";
 import { InvalidError } from "../../util/errors.js";
 import { checkOptions, NOT_NEGATIVE, wholeFrom } from "../../util/rules.js";
 

@@ -12,6 +12,7 @@ import { usesOf, type PipelineDefinition, type TaskDefinition } from "../../mode
 import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Environment } from "../../observe/observations.js";
 import { addSharingSlots, holdsOf, ofMachine, totalsOf, unmetAmounts } from "../../pool/amounts.js";
+import { checkDeviceKinds } from "../../pool/devices.js";
 import { slotsFor } from "../../pool/groups.js";
 import { workerSlots, type WorkerSlot } from "../../pool/resources.js";
 import { warningLine } from "../../report/terminal/lines.js";
@@ -77,6 +78,11 @@ function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, ...given }: Agen
     problems.push(`--lock-ms must be a whole number, ${LEAST_LOCK_MS} or more, not ${show(lockMs)}.`);
   const loadedTasks = new LoadedTasks(pipeline);
   const tasks = [...loadedTasks.routes.values()];
+  checkDeviceKinds(
+    slots.map(({ resource }) => resource),
+    tasks,
+    problems,
+  );
   addSharingSlots(slots, tasks);
   const needs = tasks.map((task) => ({ ...task.options.needs, ...ofMachine(usesOf(task)) }));
   if (slots.length > 0 && !tasks.some((task) => slotsServing(slots, task, options).length > 0))

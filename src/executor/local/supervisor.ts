@@ -44,6 +44,8 @@ export class WorkerSupervisor implements BatchTransport {
   readonly batches = new Set<InFlightBatch>();
   readonly keepsWorker: "always" | "mostly";
   private readonly init: WorkerInit;
+  /** For the workers that have variables of their own. */
+  private readonly ownInits = new WeakMap<Worker, WorkerInit>();
   private readonly suspects: Suspect[] = [];
   /** Whether a suspect is running, or waits its turn. */
   private hasSuspects = false;
@@ -83,8 +85,11 @@ export class WorkerSupervisor implements BatchTransport {
   private workerFor({ task }: Callee): Worker {
     const { slot, states, setup } = this;
     const isolation = isolationFor(slot, setup.options.isolation, task);
-    const worker = this.pool.workerIn(slot, isolation, setup.workspace.scratch, variablesFor(setup.slots, task, slot));
+    const env = isolation === "inline" ? undefined : variablesFor(setup.slots, task, slot);
+    const worker = this.pool.workerIn(slot, isolation, setup.workspace.scratch, env);
     if (states.has(worker)) return worker;
+    const { settings } = this.init;
+    if (env) this.ownInits.set(worker, { ...this.init, settings: { ...settings, env: { ...settings.env, ...env } } });
     for (const [other, state] of states) {
       if (other.death && state.inFlight === 0 && states.delete(other)) this.ended("crashed");
     }
@@ -105,7 +110,7 @@ export class WorkerSupervisor implements BatchTransport {
       const worker = this.workerFor(callee);
       const fields = { request: 0, steps: new Uint8Array(0), count: 0, deadline: 0, prepare: [callee.id] };
       const batch = this.states.get(worker)!.batchOf(tables, fields, undefined);
-      const { unusable } = await worker.run(batch, this.init);
+      const { unusable } = await worker.run(batch, this.ownInits.get(worker) ?? this.init);
       if (unusable || worker.death) return unusable ?? whilePreparing(callee, worker.death!);
     }
     return undefined;
@@ -141,7 +146,7 @@ export class WorkerSupervisor implements BatchTransport {
         if (batch.isConcurrent) message.isConcurrent = true;
         if (owner.clientRun) message.clientRun = owner.clientRun;
         batch.id = message.id;
-        end = await worker.run(message, this.init);
+        end = await worker.run(message, this.ownInits.get(worker) ?? this.init);
       }
     } catch (error) {
       if (error instanceof LostAttachment) owner.lost(batch.vertices[batch.next++]!, error.id);

@@ -16,6 +16,7 @@ import { Trace } from "../../model/trace.js";
 import { driverOf } from "../../model/workflow-driver.js";
 import { Environment } from "../../observe/observations.js";
 import { addSharingSlots } from "../../pool/amounts.js";
+import { checkDeviceKinds } from "../../pool/devices.js";
 import { checkGroupNames, groupSlots, routeSlots } from "../../pool/groups.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, resourcesFor, workerSlots, type Needs, type WorkerSlot } from "../../pool/resources.js";
@@ -125,7 +126,14 @@ export async function prepareRun(
     const needs = tasks.map(({ options }): Needs => ({ ...(options.uses?.gpus && { kind: "gpu" }), ...options.needs }));
     slots.push(...workerSlots(resourcesFor(needs), undefined, problems, true));
   } else if (!hermetic) slots.push(...groupSlots(tasks, definition.groups ?? {}, groups, slots.length, problems));
-  if (!hermetic) addSharingSlots(slots, tasks);
+  if (!hermetic) {
+    checkDeviceKinds(
+      slots.map(({ resource }) => resource),
+      tasks,
+      problems,
+    );
+    addSharingSlots(slots, tasks);
+  }
   if (slots.length > 0) for (const task of tasks) checkTask(task, slots, options, problems);
   for (const task of tasks) {
     if (stateInputsOf(task)) checkSetupInputs(task, outline.wanted, problems);
