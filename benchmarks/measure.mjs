@@ -55,6 +55,14 @@ const JOBS = {
     });
   },
 
+  async sizes({ jobs }) {
+    const { sizedSleeps } = await import("./sleep-tasks.mjs");
+    return ours(
+      () => sizedSleeps(jobs),
+      ({ values }) => values,
+    );
+  },
+
   links: ({ count, start }) =>
     ours(
       ({ links }) => links(count, start),

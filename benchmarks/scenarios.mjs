@@ -3,6 +3,7 @@ import { spawn } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { checksum, roundsPerMicrosecond, runSerially, SHAPES } from "../dist/bench/shapes.js";
+import { amounts } from "./amounts.mjs";
 import { cluster } from "./cluster.mjs";
 import { check, measure, pathTo, runNode, withFolder } from "./harness.mjs";
 import { largeProject } from "./large-project.mjs";
@@ -306,6 +307,7 @@ export const SCENARIOS = {
   "big-folder": bigFolder,
   memory,
   "many-workers": manyWorkers,
+  amounts,
   request,
   stream,
   cluster,

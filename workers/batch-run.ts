@@ -4,8 +4,8 @@ import { mayHoldString } from "../src/observe/named-files.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
 import { digestOf, toHex } from "../src/values/digest.js";
-import { EncodeError, Encoder } from "../src/values/encode.js";
 import { encodeOutputsAhead } from "../src/values/encode-ahead.js";
+import { EncodeError, Encoder } from "../src/values/encode.js";
 import { NeedsAwait } from "../src/values/encoded.js";
 import { describeThrown, fault, type Thrown } from "../src/values/failure.js";
 import { digestOfPath } from "../src/values/file-digests.js";
@@ -23,6 +23,7 @@ import { CodecContext } from "./codec-context.js";
 import { HeldOutputs } from "./hand-over.js";
 import { JOURNAL_BYTES, JOURNAL_FULL, type JournalWriter } from "./journal.js";
 import { openKeptFolder } from "./kept-folder.js";
+import { LEAST_MEASURED_MS, takePeakMemory } from "./peak-memory.js";
 import { SetupFailure, type PreparedTask, type PreparedTasks } from "./prepared-tasks.js";
 import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind } from "./protocol.js";
 import { promisesMade, stopCountingPromises } from "./rejections.js";
@@ -71,6 +72,7 @@ export class BatchRun {
     const { observer } = around;
     const reader = new Reader(steps);
     const decoder = new Decoder(reader, this.attachments);
+    const isAlone = around.programs.isolation === "process" && !batch.isConcurrent;
     let madeAttachments = false;
     let start = this.started();
 
@@ -156,6 +158,7 @@ export class BatchRun {
         attempt.onEnd?.();
         this.current = undefined;
         if (hasBegun) observer.end();
+        if (isAlone && now() - start >= LEAST_MEASURED_MS) this.reportMemory(vertex);
         if (flags & StepFlag.HasState) task.users--;
       }
       start = this.finished(start, label.callee, inTaskMs);
@@ -201,6 +204,11 @@ export class BatchRun {
       else this.failed("threw", error instanceof SetupFailure ? error.thrown : describeThrown(error), start);
     }
     return (this.leaveSetup = undefined);
+  }
+
+  private reportMemory(vertex: number): void {
+    const mb = takePeakMemory();
+    if (mb !== undefined) void this.around.host.event(this.around.request, vertex, { type: "memory", mb });
   }
 
   private lost({ id }: LostAttachment): void {

@@ -169,7 +169,10 @@ export function readLabel(reader: Reader): Label {
 }
 
 /** What a running task tells the listeners of its run. */
-export type TaskEvent = { readonly type: "progress"; readonly fraction: number; readonly message: string | undefined };
+export type TaskEvent =
+  | { readonly type: "progress"; readonly fraction: number; readonly message: string | undefined }
+  /** The peak of its worker process during an attempt. */
+  | { readonly type: "memory"; readonly mb: number };
 
 /** What a worker may ask of the orchestrator, over comlink. */
 export interface Host {

@@ -111,4 +111,5 @@ export interface Failure {
 export type Note =
   | { readonly type: "callees"; readonly from: number; readonly items: readonly RecordedCallee[] }
   | { readonly type: "plans"; readonly from: number; readonly items: readonly ConfigLayout[] }
+  | { readonly type: "memory"; readonly vertex: number; readonly mb: number }
   | ({ readonly type: "failure"; readonly stint?: AttemptTiming } & Omit<Failure, "timing">);

@@ -47,6 +47,8 @@ export class RunRecord {
   readonly settlements: (Settlement | undefined)[] = [];
   /** When each gather got its value, in milliseconds from the start of the run. */
   readonly gatheredAt = new Map<number, number>();
+  /** By vertex, for the last attempt that was measured. */
+  readonly peakMemoryMb = new Map<number, number>();
   readonly failures: Failure[] = [];
   /** The size of the record in the store. */
   readonly size: number;
@@ -129,6 +131,7 @@ export class RunRecord {
 
   private addNote(note: Note): void {
     if (note.type === "failure") this.failures.push({ ...note, timing: note.stint });
+    else if (note.type === "memory") this.peakMemoryMb.set(note.vertex, note.mb);
     else if (note.type === "callees") note.items.forEach((item, i) => (this.callees[note.from + i] = item));
     else if (note.type === "plans") note.items.forEach((item, i) => (this.layouts[note.from + i] = item));
   }

@@ -77,6 +77,7 @@ export class Recorder implements Listener {
   protected addRow(event: RunEvent, first: number): void {
     if (event.type === "settled") this.rows.settled(first + event.vertex, event.outcome, event.key, event.timing);
     else if (event.type === "gathered") this.rows.gathered(first + event.vertex, now() - this.clockStart);
+    else if (event.type === "memory") this.rows.note({ type: "memory", vertex: first + event.vertex, mb: event.mb });
     else if (event.type === "retrying" || event.type === "failed") {
       // The vertex gives the task and config, which JSON could not hold.
       const { task: _task, config: _config, ...error } = event.error;

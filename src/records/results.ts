@@ -43,6 +43,7 @@ export async function resultsOf(
       config: await configs.load(instance),
       ...loaded,
       ...(computed && { computed }),
+      ...(record.peakMemoryMb.has(instance.vertex) && { peakMemoryMb: record.peakMemoryMb.get(instance.vertex) }),
       ...(state === "failed" && { error: errors.get(instance.vertex) }),
     });
   }

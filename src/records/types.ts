@@ -72,6 +72,8 @@ export interface InstanceResult {
   readonly dir?: string;
   /** Which run computed it, when that ended, and how long it took. */
   readonly computed?: { readonly runId: string; readonly at: Date; readonly ms: number };
+  /** The most memory that its worker held meanwhile. Measured on Linux, if it ran for 20 ms in a local worker process. */
+  readonly peakMemoryMb?: number;
   /** Why it failed. */
   readonly error?: Omit<RunError, "task" | "config">;
 }

@@ -109,3 +109,14 @@ test("every request that can never be met is refused before the run", async () =
   ])
     expect(stderr).toContain(part);
 });
+
+test.runIf(process.platform === "linux")("records and the report give each instance's own peak memory", async () => {
+  const project = Project.of(`
+    const fill = task("fill", ({ mb }) => ({ size: (block(25), Buffer.alloc(mb * 2 ** 20, 1)).length }), { isolation: "process" });
+    export default pipeline("p", () => fill({ mb: sweep([1, 200]) }));`);
+  await project.run();
+  const results = JSON.parse((await project.cli(["results", "fill", "--json"])).stdout);
+  expect(results.map(({ peakMemoryMb }) => peakMemoryMb > 200)).toEqual([false, true]);
+  await project.cli(["report", "--out", "report.html"]);
+  expect(project.read("report.html")).toMatch(/"peakMemory":\{"mb":\d+,"instance":"fill\[1\]"/);
+});

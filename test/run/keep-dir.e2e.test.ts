@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
+import { Cluster } from "../cluster/support.js";
 import { CLI, Project, until } from "../support/project.js";
 
 /** Like a tool with checkpoints: it reads its data once, and goes on from the steps that it finds. */
@@ -71,4 +72,17 @@ test("--force starts afresh, and gc removes it", async () => {
   expect(keptIn(project)).toHaveLength(1);
   await project.cli(["gc", "--max-size", "0"]);
   expect(keptIn(project)).toEqual([]);
+});
+
+test("an agent keeps the folder, and its states, from one attempt to the next", async () => {
+  const cluster = await Cluster.of(`
+    const train = task("train", (_, ctx) => {
+      fs.appendFileSync(ctx.dir + "/steps", ctx.state);
+      if (ctx.attempt < 3) throw new Error("preempted");
+      return { steps: fs.readFileSync(ctx.dir + "/steps", "utf8") };
+    }, { keepDir: true, retries: 2, backoffMs: 0, setupInputs: ["model"], setup: (_, { model }) => (note(model), model) });
+    export default pipeline("p", () => train({ model: sweep(["a", "b"]) }));`);
+  const { project } = await cluster.agent();
+  expect((await cluster.run()).outputs.steps.map(({ value }) => value)).toEqual(["aaa", "bbb"]);
+  expect(project.takeNotes()).toEqual(["a", "b"]);
 });

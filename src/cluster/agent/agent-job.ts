@@ -140,8 +140,8 @@ export class AgentJob implements BatchOwner {
     this.wake();
   }
 
-  taskEvent(vertex: number, _: number, { fraction, message }: TaskEvent): void {
-    this.progress = [vertex, fraction, message];
+  taskEvent(vertex: number, _: number, event: TaskEvent): void {
+    if (event.type === "progress") this.progress = [vertex, event.fraction, event.message];
   }
 
   storageFailed(error: unknown): void {

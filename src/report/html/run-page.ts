@@ -40,6 +40,11 @@ function countsOf(subject: Subject): Record<string, number> {
   return counts;
 }
 
+function peakMemoryOf({ record }: Subject): { mb: number; instance: string } | undefined {
+  const [vertex, mb] = [...record.peakMemoryMb].reduce((most, one) => (one[1] > most[1] ? one : most), [-1, 0]);
+  return vertex < 0 ? undefined : { mb, instance: safeLine(record.instance(vertex)?.name ?? "(unknown)") };
+}
+
 export async function runPage(store: Store, run: RecordedRun): Promise<string> {
   const subject = new Subject(run, await RunRecord.load(store, run.id));
   const notes = notesOn(subject);
@@ -58,6 +63,7 @@ export async function runPage(store: Store, run: RecordedRun): Promise<string> {
       state: run.state,
       subtitle: safeLine(facts.filter(Boolean).join(" · ")),
       counts: countsOf(subject),
+      peakMemory: peakMemoryOf(subject),
       notes,
       timeline,
       sweeps,

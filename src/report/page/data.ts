@@ -91,6 +91,8 @@ export interface ShownFailure {
 }
 
 export interface PageData {
+  /** The instance that held the most memory, of those that were measured. */
+  readonly peakMemory?: { readonly mb: number; readonly instance: string } | undefined;
   readonly isPlan: boolean;
   readonly title: string;
   readonly state: string;

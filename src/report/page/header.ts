@@ -24,7 +24,7 @@ function figure(label: string, value: string, ...details: Child[]): HTMLElement 
   return el("div", {}, el("dt", {}, label), el("dd", {}, value, el("small", {}, ...details)));
 }
 
-function figures({ timeline, counts, isPlan, lowerBound = 0, state }: PageData): HTMLElement {
+function figures({ timeline, counts, isPlan, lowerBound = 0, state, peakMemory }: PageData): HTMLElement {
   const { from, to, unit, lanes, bars, critical } = timeline;
   const total = totalOf(lanes);
   const busy = total.tasks + total.transfer;
@@ -56,6 +56,7 @@ function figures({ timeline, counts, isPlan, lowerBound = 0, state }: PageData):
         time(chain, unit),
         `${plural(critical.length, isPlan ? "task" : "instance")}, ${percent(chain, to - from)} of the time`,
       ),
+    peakMemory !== undefined && figure("Peak memory", `${grouped(peakMemory.mb)} MB`, `in ${peakMemory.instance}`),
   );
 }
 
