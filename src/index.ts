@@ -19,7 +19,7 @@ export type { InstanceInfo, Isolation, Logger, LogLevel, Resource } from "./mode
 export type { ExecOptions, ExecResult, TaskContext, WorkerContext, WorkerGroup } from "./model/context.js";
 export { after, fallback, match, when } from "./model/control.js";
 export type { SetupOptions, TaskOptions, Untracked, Uses } from "./model/definitions.js";
-export { InvalidError } from "./util/errors.js";
+export { FatalError, InvalidError } from "./util/errors.js";
 export { expandConfig, type ConfigAxis, type ExpandMethod, type ExpandOptions } from "./grid/expand-config.js";
 export { chunks, files, type ChunkOptions } from "./model/file-sweeps.js";
 export { file, move, share } from "./model/marks.js";

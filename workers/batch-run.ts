@@ -7,7 +7,7 @@ import { digestOf, toHex } from "../src/values/digest.js";
 import { encodeOutputsAhead } from "../src/values/encode-ahead.js";
 import { EncodeError, Encoder } from "../src/values/encode.js";
 import { NeedsAwait } from "../src/values/encoded.js";
-import { describeThrown, fault, type Thrown } from "../src/values/failure.js";
+import { adviceOn, describeThrown, fault, type Thrown } from "../src/values/failure.js";
 import { digestOfPath } from "../src/values/file-digests.js";
 import { LostAttachment } from "../src/values/files.js";
 import { foldersAt, withOwnFolder } from "../src/values/folders.js";
@@ -360,7 +360,7 @@ export class BatchRun {
     else if (this.cancelled) this.failed("cancelled", fault("AbortError", "The run was cancelled."), start);
     else if (timeoutMs && now() - start > timeoutMs) this.failed("timeout", timeoutFault(timeoutMs), start);
     else if (error instanceof EncodeError) this.failed("unencodable", fault(error.name, error.message), start);
-    else this.failed("threw", describeThrown(error), start);
+    else this.failed("threw", { ...describeThrown(error), retry: adviceOn(error, definition.options) }, start);
   }
 
   private failed(kind: FailureKind, thrown: Thrown, start: number): void {

@@ -3,7 +3,7 @@ import { contextIn } from "../src/context/texts.js";
 import type { WorkerContext } from "../src/model/context.js";
 import { DEFAULT_MAX_STATES, type Address, type TaskDefinition } from "../src/model/definitions.js";
 import { ObservedTask, type Observer } from "../src/observe/observer.js";
-import { describeThrown, type Thrown } from "../src/values/failure.js";
+import { adviceOn, describeThrown, type Thrown } from "../src/values/failure.js";
 import { execFor } from "./attempt.js";
 import { owners } from "./capture.js";
 import type { WorkerLog } from "./log.js";
@@ -147,7 +147,8 @@ export class PreparedTasks {
         if (task.users === 0 && states.delete(other)) await this.tearDown(task);
       }
       const task = await this.runSetup(definition, this.callees[id]!, given, false).catch((error: unknown) => {
-        const thrown = failedIn(`The setup of "${definition.name}"`)(error);
+        const retry = { ...adviceOn(error, definition.options), inSetup: true };
+        const thrown = { ...failedIn(`The setup of "${definition.name}"`)(error), retry };
         this.failures.set(definition.address.id + key, thrown);
         throw new SetupFailure(thrown);
       });

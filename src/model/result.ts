@@ -18,6 +18,8 @@ export interface RunError {
   readonly code?: string | number;
   /** The error's own `cause`. */
   readonly cause?: Pick<RunError, "name" | "message" | "stack" | "code" | "cause">;
+  /** Why the attempts before this one failed, in order, if there were any. Of more than 20, the first and the last 19. */
+  readonly earlierAttempts?: readonly Pick<RunError, "kind" | "name" | "message" | "stack" | "code" | "cause">[];
   /** Set if a `fallback` stood in for the failed instance. Such an error leaves `ok` true. */
   readonly handled?: true;
 }

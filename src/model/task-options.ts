@@ -37,6 +37,11 @@ const USES: rules.Rule = [
   (value) => isPlainObject(value) && Object.entries(value).every(isAmount),
 ];
 
+const RETRY_IF: rules.Rule = [
+  "a function that is not async, such as (error) => error.status === 429",
+  (value) => typeof value === "function" && value.constructor.name !== "AsyncFunction",
+];
+
 const TABLE = {
   description: { rule: DECLARATION_RULES.description, fingerprinted: false },
   inputs: { rule: DECLARATION_RULES.inputs, fingerprinted: false },
@@ -82,6 +87,7 @@ const TABLE = {
     file: { description: "Never run at the same time as a task of another phase.", schema: "name" },
   },
   backoffMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
+  retryIf: { rule: RETRY_IF, fingerprinted: false },
   timeoutMs: { rule: rules.POSITIVE, fingerprinted: false },
   // The values of these five shape the key, where their text does not.
   version: { rule: rules.VERSION, fingerprinted: false },

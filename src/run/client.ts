@@ -96,7 +96,7 @@ export class RunClient implements BatchSource {
   }
 
   failed(vertex: number, kind: FailureKind | "crashed", thrown: Thrown, step: StepReport | undefined): void {
-    const err = this.events.shown(thrown);
+    const { retry: _retry, ...err } = this.events.shown(thrown);
     const attempt = this.attemptOf(vertex);
     const fields = { ...this.tagsOf(vertex), ...(attempt > 1 && { attempt }), err, failure: kind };
     // At debug level the terminal, which shows the failure in full, does not show it twice.

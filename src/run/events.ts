@@ -116,10 +116,16 @@ export class EventBus {
   }
 
   /** `thrown` as it may be shown. */
-  shown<T extends Thrown>(thrown: T): T {
+  shown<T extends Thrown & Pick<RunError, "earlierAttempts">>(thrown: T): T {
     const { redact } = this;
     if (!redact) return thrown;
-    const { message, stack, cause } = thrown;
-    return { ...thrown, message: redact(message), stack: redact(stack), ...(cause && { cause: this.shown(cause) }) };
+    const { message, stack, cause, earlierAttempts } = thrown;
+    return {
+      ...thrown,
+      message: redact(message),
+      stack: redact(stack),
+      ...(cause && { cause: this.shown(cause) }),
+      ...(earlierAttempts && { earlierAttempts: earlierAttempts.map((earlier) => this.shown(earlier)) }),
+    };
   }
 }

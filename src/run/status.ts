@@ -3,10 +3,14 @@ import type { Counts, RunError } from "../model/result.js";
 import type { Thrown } from "../values/failure.js";
 import type { AttemptTiming, EventBus, Outcome } from "./events.js";
 
+const MOST_EARLIER_ATTEMPTS = 20;
+
 /** Counts how instances end, collects the errors, and tells the listeners. */
 export class RunStatus {
   readonly counts: Counts = { ran: 0, cached: 0, failed: 0, skipped: 0 };
   private readonly failures: { readonly vertex: number; readonly error: RunError }[] = [];
+  /** The failed attempts of the instances that are being retried. */
+  private readonly attempts = new Map<number, NonNullable<RunError["earlierAttempts"]>[number][]>();
   private readonly outcomes: (Outcome | undefined)[];
 
   constructor(
@@ -28,6 +32,7 @@ export class RunStatus {
 
   settle(vertex: number, outcome: Outcome, key?: string, timing?: AttemptTiming): void {
     if (this.graph.nodeOf[vertex]!.kind !== "task") return;
+    if (this.attempts.size > 0) this.attempts.delete(vertex);
     const earlier = this.outcomes[vertex];
     // Fetching a released value again does not undo having computed it.
     if (earlier && outcome === "cached") return;
@@ -36,7 +41,7 @@ export class RunStatus {
     this.events.settled(vertex, outcome, key, timing);
   }
 
-  describe(vertex: number, kind: RunError["kind"], { classes: _classes, ...thrown }: Thrown): RunError {
+  describe(vertex: number, kind: RunError["kind"], { classes: _classes, retry: _retry, ...thrown }: Thrown): RunError {
     const { graph } = this;
     const isTask = vertex >= 0 && graph.nodeOf[vertex]!.kind === "task";
     return {
@@ -45,6 +50,20 @@ export class RunStatus {
       kind,
       ...thrown,
     };
+  }
+
+  retrying(vertex: number, error: RunError, attempt: number, timing: AttemptTiming | undefined): void {
+    const { task: _task, config: _config, ...own } = error;
+    const attempts = this.attempts.get(vertex) ?? [];
+    // The first stays, as it is often the cause of the others.
+    if (attempts.push(own) > MOST_EARLIER_ATTEMPTS) attempts.splice(1, 1);
+    this.attempts.set(vertex, attempts);
+    this.events.emit({ type: "retrying", vertex, error, attempt, timing });
+  }
+
+  withEarlierAttempts(vertex: number, error: RunError): RunError {
+    const earlierAttempts = this.attempts.get(vertex);
+    return earlierAttempts ? { ...error, earlierAttempts } : error;
   }
 
   fail(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {

@@ -8,7 +8,7 @@ import type { CallFailure } from "../model/workflow-driver.js";
 import { doubtIn } from "../observe/observations.js";
 import type { CanStart } from "../scheduler/partition.js";
 import type { PhaseOutlook } from "../scheduler/phases.js";
-import { Scheduler, type Instructions, type Severity } from "../scheduler/scheduler.js";
+import { Scheduler, type Instructions } from "../scheduler/scheduler.js";
 import { State } from "../scheduler/vertex-table.js";
 import { storeProblem } from "../store/open.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
@@ -22,20 +22,12 @@ import type { TaskPolicy } from "./prepare/policies.js";
 import type { PreparedRun } from "./prepare/prepare.js";
 import { Claims, type Claim } from "./results/claims.js";
 import { ResultWriter } from "./results/writer.js";
+import { judge, type AttemptFailure } from "./retries.js";
 import type { RunServices } from "./services.js";
 import { RunStatus } from "./status.js";
 
 /** A file that is damaged again each time it is made points to a broken disk. */
 const MOST_LOSSES_OF_ONE = 3;
-
-const FAILURES: Record<Exclude<FailureKind, "storage"> | "crashed", [RunError["kind"], Severity]> = {
-  threw: ["threw", "retryable"],
-  timeout: ["timeout", "retryable"],
-  crashed: ["crashed", "crash"],
-  cancelled: ["cancelled", "final"],
-  unencodable: ["threw", "final"],
-  unusable: ["threw", "final"],
-};
 
 /** What others may ask of the scheduler. None of it changes a state. */
 export type SchedulerView = Readonly<
@@ -319,18 +311,19 @@ export class Transitions {
     this.drain();
   }
 
-  private attemptFailed(vertex: number, failure: keyof typeof FAILURES, thrown: Thrown, timing?: AttemptTiming): void {
+  private attemptFailed(vertex: number, failure: AttemptFailure, thrown: Thrown, timing?: AttemptTiming): void {
     const { scheduler, status, run, hooks } = this;
     if (failure === "unusable") this.broken.add(this.policyAt(vertex).task);
     if (timing) this.checkpoints.failed(vertex);
-    const [kind, severity] = FAILURES[failure];
-    const error = status.describe(vertex, thrown.name === "WorkerCrash" ? "crashed" : kind, thrown);
+    const [kind, severity] = judge(failure, thrown, this.policyAt(vertex)?.task, (message) => this.warn(message));
+    const own = status.describe(vertex, thrown.name === "WorkerCrash" ? "crashed" : kind, thrown);
     const attempt = scheduler.attemptOf(vertex);
     const node = run.graph.nodeOf[vertex]!;
     const isCaught = kind !== "cancelled" && run.caught.has(node);
     const isDriven = kind !== "cancelled" && !isCaught && hooks.isDriven(node);
-    if (scheduler.failed(vertex, severity, isCaught || isDriven))
-      return this.events.emit({ type: "retrying", vertex, error, attempt, timing });
+    if (scheduler.failed(vertex, severity, isCaught || isDriven, thrown.retry?.afterMs))
+      return status.retrying(vertex, own, attempt, timing);
+    const error = status.withEarlierAttempts(vertex, own);
     this.claims.drop(vertex);
     if (!isDriven) return status.fail(vertex, isCaught ? { ...error, handled: true } : error, timing);
     status.handOver(vertex, error, timing);

@@ -195,7 +195,7 @@ export class Scheduler {
   }
 
   /** Event: an attempt failed. Gives true if there will be another. A `handled` failure stops nothing but its readers. */
-  failed(vertex: number, severity: Severity, handled = false): boolean {
+  failed(vertex: number, severity: Severity, handled = false, waitMs?: number): boolean {
     const policy = this.table.policy[vertex];
     const tally = this.failures.get(vertex) ?? { failures: 0, crashes: 0 };
     this.failures.set(vertex, tally);
@@ -204,7 +204,7 @@ export class Scheduler {
     const mayRetry = policy && severity !== "final" && tally.failures <= policy.retries && tally.crashes < MOST_CRASHES;
     if (mayRetry && !this.stopped) {
       this.table.state[vertex] = State.Resting;
-      this.instructions.rest(vertex, backoff(policy, tally.failures));
+      this.instructions.rest(vertex, waitMs ?? backoff(policy, tally.failures));
       return true;
     }
     this.active--;

@@ -26,7 +26,7 @@ function closeness(target: Replacement["target"], node: string, task: TaskDefini
 
 /** It fails and is retried as the real task would be, but has none of its needs, setup or teardown. */
 function replaced(task: TaskDefinition, { fn }: Replacement): TaskDefinition {
-  const { retries, backoffMs, timeoutMs, phase } = task.options;
+  const { retries, retryIf, backoffMs, timeoutMs, phase } = task.options;
   // A body that spreads the task's outputs must still find their names.
   const names = outputNamesOf(task);
   const outputs = names && Object.fromEntries(names.map((name) => [name, ANYTHING]));
@@ -34,7 +34,7 @@ function replaced(task: TaskDefinition, { fn }: Replacement): TaskDefinition {
     ...task,
     address: { ...task.address },
     fn: (inputs, ctx) => fn(inputs, ctx),
-    options: { retries, backoffMs, timeoutMs, phase, outputs, cache: false },
+    options: { retries, retryIf, backoffMs, timeoutMs, phase, outputs, cache: false },
   };
 }
 

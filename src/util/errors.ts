@@ -16,3 +16,9 @@ export class InvalidError extends Error {
 export function isInvalid(error: unknown): error is InvalidError {
   return error instanceof Error && error.name === "InvalidError";
 }
+
+/** A task that throws this is not retried. It also ends a workflow: no handler catches it, though `finally` steps run. */
+export class FatalError extends Error {
+  /** The name of its class, also in a subclass. */
+  override name = this.constructor.name;
+}

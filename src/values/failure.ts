@@ -1,4 +1,5 @@
 import { inspect, types } from "node:util";
+import type { TaskOptions } from "../model/definitions.js";
 import { classesOf } from "../util/objects.js";
 
 /** Something that was thrown, as plain data. */
@@ -10,10 +11,23 @@ export interface Thrown {
   readonly cause?: Thrown;
   /** The names of its class and of those that it extends, since the class itself cannot leave the worker. */
   readonly classes?: readonly string[];
+  readonly retry?: RetryAdvice;
+}
+
+/** What only the error itself, in its worker, can tell about another attempt. */
+export interface RetryAdvice {
+  /** Whether `retryIf` said no. */
+  readonly isRefused?: boolean;
+  /** Why `retryIf` gave no answer. */
+  readonly problem?: string;
+  readonly afterMs?: number;
+  /** Whether it came from the `setup` for the instance's `setupInputs`. */
+  readonly inSetup?: boolean;
 }
 
 const LONGEST_TEXT = 32_000;
 const MOST_CAUSES = 8;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 function clip(text: unknown): string {
   const whole = typeof text === "string" ? text : inspect(text);
@@ -37,6 +51,29 @@ export function describeThrown(thrown: unknown, depth = 0): Thrown {
     };
   } catch {
     return { name: "NonError", message: "A value was thrown that cannot be read.", stack: "" };
+  }
+}
+
+/** Never throws, whatever it is given. */
+export function adviceOn(error: unknown, { retryIf }: Pick<TaskOptions, "retryIf">): RetryAdvice {
+  try {
+    const answer = retryIf ? retryIf(error as Parameters<typeof retryIf>[0]) : true;
+    if (types.isPromise(answer)) {
+      answer.catch(() => {});
+      return { isRefused: true, problem: "returned a promise in place of true or false" };
+    }
+    if (!answer) return { isRefused: true };
+  } catch (thrown) {
+    const { name, message } = describeThrown(thrown);
+    return { isRefused: true, problem: `threw ${name}: ${message}` };
+  }
+  try {
+    const { retryAfterMs: afterMs } = Object(error) as Record<string, unknown>;
+    return typeof afterMs === "number" && afterMs >= 0 && afterMs < Infinity
+      ? { afterMs: Math.min(afterMs, LONGEST_TIMER_MS) }
+      : {};
+  } catch {
+    return {};
   }
 }
 

@@ -1,11 +1,7 @@
+export { FatalError } from "../util/errors.js";
+
 /** A step did not succeed, and another may. `fail` throws it, a task may too, and `tryUntil` catches it. */
 export class StepFailedError extends Error {
-  /** The name of its class, also in a subclass. */
-  override name = this.constructor.name;
-}
-
-/** Ends the workflow: no handler catches it, though `finally` steps run. `fatal` throws it, and a task may too. */
-export class FatalError extends Error {
   /** The name of its class, also in a subclass. */
   override name = this.constructor.name;
 }

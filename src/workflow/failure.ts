@@ -100,7 +100,8 @@ export class Failure {
     const nodes = Object.entries(this.details.config);
     for (const [, swept] of nodes) secrets.note("", swept);
     const config = Object.fromEntries(nodes.map(([node, swept]) => [node, secrets.mask(undefined, swept)])) as Config;
-    return { ...redacted(this.details, secrets), config };
+    const earlierAttempts = this.details.earlierAttempts?.map((earlier) => redacted(earlier, secrets));
+    return { ...redacted(this.details, secrets), config, ...(earlierAttempts && { earlierAttempts }) };
   }
 
   /** The error as the run reports it: with the path of steps and each scope's variables. */

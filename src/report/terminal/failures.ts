@@ -15,14 +15,19 @@ type Retrying = Extract<RunEvent, { type: "retrying" }>;
 const MOST_ALIKE = 3;
 /** Past this many reports, only the first failure of each sort gets one. */
 const MOST_REPORTS = 10;
-const MOST_SORTS = 20;
+/** Past this many, a failure gets no report, and its sort only a line at the end. */
+const MOST_REPORTS_OF_ALL = 30;
+const MOST_FOLDED_LINES = 20;
+const MOST_EARLIER_LINES = 5;
 const LAST_LOG_LINES = 8;
 const LONGEST_CONFIG = 2000;
 const [RETRY_BURST, RETRIES_PER_SECOND] = [20, 1];
 
-/** Failures of one task, of one kind, from one place. */
+/** Failures of one task, of one kind, from one place, whose messages differ in nothing but numbers. */
 interface Sort {
   readonly task: string;
+  /** What it has in common with sorts whose messages only begin alike, as when they go on to name a file. */
+  readonly family: string;
   shown: number;
   folded: number;
   firstFolded: string;
@@ -33,7 +38,7 @@ export class Failures {
   private readonly sorts = new Map<string, Sort>();
   private readonly retries = new TokenBucket(RETRY_BURST, RETRIES_PER_SECOND);
   private reports = 0;
-  private unsorted = 0;
+  private readonly reportsOfFamily = new Map<string, number>();
   private foldedRetries = 0;
   private foldedHandled = 0;
 
@@ -59,13 +64,15 @@ export class Failures {
     if (error.kind === "cancelled") return [this.style.yellow(`${this.nameOf(vertex)} ${VERBS.cancelled}`)];
 
     const task = graph.nodeOf[vertex]!.callee!.path;
-    const place = userFrames(error)[0] ?? error.message.slice(0, 200).replace(/\d+/g, "");
-    const key = [task, error.kind, error.name, error.code, place].join("\n");
-    if (!this.sorts.has(key) && this.sorts.size < MOST_SORTS)
-      this.sorts.set(key, { task, shown: 0, folded: 0, firstFolded: "" });
-    const sort = this.sorts.get(key);
-    if (!sort) this.unsorted++;
-    else if (sort.shown < (this.reports < MOST_REPORTS ? MOST_ALIKE : 1)) {
+    const wording = error.message.replace(/\d+/g, "0");
+    const family = [task, error.kind, error.name, error.code, userFrames(error)[0], wording.split(" ", 1)].join("\n");
+    const key = `${family}\n${wording}`;
+    if (!this.sorts.has(key)) this.sorts.set(key, { task, family, shown: 0, folded: 0, firstFolded: "" });
+    const sort = this.sorts.get(key)!;
+    const ofFamily = this.reportsOfFamily.get(family) ?? 0;
+    const isDue = this.reports < MOST_REPORTS ? sort.shown < MOST_ALIKE : ofFamily === 0;
+    if (isDue && this.reports < MOST_REPORTS_OF_ALL) {
+      this.reportsOfFamily.set(family, ofFamily + 1);
       sort.shown++;
       this.reports++;
       return this.report(event);
@@ -89,12 +96,16 @@ export class Failures {
   /** What was folded, for the end of the run. */
   folded(): string[] {
     const { red, yellow } = this.style;
-    const lines = [...this.sorts.values()]
-      .filter(({ folded }) => folded > 0)
-      .map(({ task, folded, firstFolded }) =>
-        red(`… and ${plural(folded, "more failure")} of ${safeLine(task)} like ${firstFolded}`),
-      );
-    if (this.unsorted > 0) lines.push(red(`… and ${plural(this.unsorted, "other failure")}`));
+    const sorts = [...this.sorts.values()].filter(({ folded }) => folded > 0);
+    const sizes = new Map<string, number>();
+    for (const { family } of sorts) sizes.set(family, (sizes.get(family) ?? 0) + 1);
+    // An odd message must not be crowded out by a thousand that each name another file.
+    sorts.sort((a, b) => sizes.get(a.family)! - sizes.get(b.family)!);
+    const unlisted = sorts.splice(MOST_FOLDED_LINES).reduce((sum, { folded }) => sum + folded, 0);
+    const lines = sorts.map(({ task, folded, firstFolded }) =>
+      red(`… and ${plural(folded, "more failure")} of ${safeLine(task)} like ${firstFolded}`),
+    );
+    if (unlisted > 0) lines.push(red(`… and ${plural(unlisted, "failure")} with other messages`));
     if (this.foldedHandled > 0) lines.push(yellow(`… and ${plural(this.foldedHandled, "more handled failure")}`));
     if (this.foldedRetries > 0) lines.push(yellow(`… and ${plural(this.foldedRetries, "more retry", "more retries")}`));
     return lines;
@@ -115,9 +126,11 @@ export class Failures {
     const where = worker ? ` after ${exactTime(timing.ms)} on ${safeLine(worker.resource.id)}` : "";
     const config = safeLine(showConfig(error.config), LONGEST_CONFIG);
     const logged = worker ? lastLogLines(worker.logFile, instance, this.format, LAST_LOG_LINES) : [];
+    const earlier = [...new Set(error.earlierAttempts?.map(headline))].filter((line) => line !== headline(error));
     const details = [
       ...(config ? [`${dim("config:")} ${config}`] : []),
       ...thrownLines(error, this.style),
+      ...earlier.slice(0, MOST_EARLIER_LINES).map((line) => `${dim("earlier attempt:")} ${safeLine(line)}`),
       ...(logged.length > 0 ? [dim("last log lines:"), ...logged.map((line) => `    ${line}`)] : []),
       ...(worker ? [`${dim("log:")} ${shortPath(worker.logFile)}`] : []),
     ];
