@@ -4,9 +4,9 @@
 // Invariants: a job names tasks and never carries code; only the run commits a result, and only for a job that it still
 // waits for; an agent reports a result only once its large values are in the store; and a stalled job is never run again.
 import { now } from "../../workers/clock.js";
+import { describeWaits, ofRun } from "../executor/amounts.js";
 import { TICK_MS, type BatchSource, type Executor, type ExecutorSetup } from "../executor/executor.js";
 import { driverOf } from "../model/workflow-driver.js";
-import { describeWaits, ofRun } from "../pool/amounts.js";
 import type { Lane } from "../scheduler/admission.js";
 import { Capacity } from "../scheduler/capacity.js";
 import { atMost } from "../store/redis-connection.js";
@@ -28,7 +28,7 @@ export class ClusterExecutor implements Executor {
   private readonly routes: RouteDispatcher[];
   private readonly timers: NodeJS.Timeout[] = [];
   /** Counts the amounts that hold for the whole run. Each agent counts its machine's. */
-  private readonly capacity: Capacity | undefined;
+  private readonly capacity: Capacity<Lane> | undefined;
   private source: BatchSource | undefined = undefined;
   private waits = "";
   private isBusyWithRedis = false;

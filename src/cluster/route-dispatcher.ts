@@ -27,7 +27,7 @@ const TELL_WAIT_AFTER_MS = 1000;
 /** What the routes of a run have in common. */
 interface RouteContext {
   readonly setup: ExecutorSetup;
-  readonly capacity: Capacity | undefined;
+  readonly capacity: Capacity<Lane> | undefined;
   readonly link: Link;
   readonly messages: MessageWriter;
   readonly workers: RemoteWorkers;

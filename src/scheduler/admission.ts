@@ -1,19 +1,10 @@
-import type { Amounts } from "../model/definitions.js";
-import type { Capacity } from "./capacity.js";
+import type { Capacity, SizedLane } from "./capacity.js";
 
 /** The tasks that suit the same workers, and so share a queue. */
-export interface Lane {
+export interface Lane extends SizedLane {
   readonly id: number;
-  /** The numbers of the worker slots that serve it. */
-  readonly slots: readonly number[];
   /** Above 1, its instances go out one by one, as concurrent calls, and a slot takes up to this many. */
   readonly concurrency: number;
-  /** The names of its tasks. */
-  readonly tasks?: string[];
-  /** What they ask for. */
-  readonly uses?: Amounts | undefined;
-  /** By slot: all that a batch or call holds there. Set for every lane, or for none if no task asks for anything. */
-  readonly holds?: ReadonlyMap<number, Amounts> | undefined;
 }
 
 /** What admission needs to know of a worker slot. */
@@ -35,7 +26,7 @@ export class Admission<Client = never> {
   /** By group and client: the vertices whose values wait to be read. */
   private readonly buffers = new Map<string, Map<Client, Set<number>>>();
 
-  constructor(readonly capacity?: Capacity) {}
+  constructor(readonly capacity?: Capacity<Lane>) {}
 
   /** Without a client, `maxBuffered` is passed over. `ms` is how long the work is likely to take. */
   canStart(lane: Lane, slot: Slot, client?: Client, ms = Infinity): boolean {

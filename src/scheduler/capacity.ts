@@ -1,8 +1,20 @@
 // Keeps the amounts that running work holds within what there is. Large requests go first: one that does not fit yet
 // gets a reservation, and smaller work may start only if it leaves room for that or ends before it. This is the backfill
 // of batch systems.
-import type { Amounts } from "../model/definitions.js";
-import type { Lane } from "./admission.js";
+
+type Amounts = Readonly<Record<string, number>>;
+
+/** What is known here of a lane. */
+export interface SizedLane {
+  /** The numbers of the worker slots that serve it. */
+  readonly slots: readonly number[];
+  /** The names of its tasks. */
+  readonly tasks?: string[];
+  /** What they ask for. */
+  readonly uses?: Amounts | undefined;
+  /** By slot: all that a batch or call holds there. Set for every lane, or for none if no task asks for anything. */
+  readonly holds?: ReadonlyMap<number, Amounts> | undefined;
+}
 
 /** Sums of fractions are not exact. */
 const TOLERANCE = 1e-9;
@@ -11,7 +23,7 @@ const TOLERANCE = 1e-9;
 export const PATIENCE_MS = 1000;
 
 /** What one batch or call holds. */
-interface Hold {
+interface Hold<Lane> {
   readonly lane: Lane;
   readonly slot: number;
   /** When it is likely to end. */
@@ -28,12 +40,12 @@ interface Reservation {
 /** A slot is held like any other amount. Names that millrace makes have a space, which a user's cannot. */
 export const slotAmount = (slot: number): string => `slot ${slot}`;
 
-const demandOf = ({ holds }: Lane, slot: number): Amounts => holds?.get(slot) ?? {};
+const demandOf = ({ holds }: SizedLane, slot: number): Amounts => holds?.get(slot) ?? {};
 
-export class Capacity {
+export class Capacity<Lane extends SizedLane = SizedLane> {
   private readonly free: Map<string, number>;
   /** Those that are likely to end first come first. */
-  private readonly holds: Hold[] = [];
+  private readonly holds: Hold<Lane>[] = [];
   private readonly sizes = new Map<Lane, number>();
   /** The lanes with work that has yet to start: since when, and the earliest start that it has been promised. */
   private readonly waiting = new Map<Lane, { readonly since: number; promised: number }>();

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { Dag } from "../../src/graph/dag.js";
 import { definitionOf, usesOf } from "../../src/model/definitions.js";
 import { task } from "../../src/model/task.js";
-import { addSharingSlots, describeWaits, holdsOf, totalsOf } from "../../src/pool/amounts.js";
+import { addSharingSlots, describeWaits, holdsOf, totalsOf } from "../../src/executor/amounts.js";
 import { slotsFor } from "../../src/pool/groups.js";
 import { workerSlots } from "../../src/pool/resources.js";
 import { Admission } from "../../src/scheduler/admission.js";

@@ -2,7 +2,6 @@ import { now } from "../../../workers/clock.js";
 import { timeoutFault, type FailureKind } from "../../../workers/protocol.js";
 import { stateInputsOf } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
-import { variablesFor } from "../../pool/amounts.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import type { BatchEnd, Worker, WorkerInit } from "../../pool/worker.js";
@@ -10,6 +9,7 @@ import type { Lane } from "../../scheduler/admission.js";
 import type { Capacity } from "../../scheduler/capacity.js";
 import { fault, type Thrown } from "../../values/failure.js";
 import { LostAttachment } from "../../values/files.js";
+import { variablesFor } from "../amounts.js";
 import type { BatchOwner, BatchTransport, OutgoingBatch, Tables, WorkerEnd, WorkerEvent } from "../executor.js";
 import { InFlightBatch, WorkerState } from "./in-flight-batch.js";
 import { workerInitFor, type WorkerSetup } from "./worker-init.js";
@@ -117,7 +117,7 @@ export class WorkerSupervisor implements BatchTransport {
   }
 
   /** The next suspect, once the slot has nothing else. It must be run at once. */
-  nextSuspect(capacity?: Capacity): [BatchOwner, OutgoingBatch] | undefined {
+  nextSuspect(capacity?: Capacity<Lane>): [BatchOwner, OutgoingBatch] | undefined {
     while (this.hasSuspects && this.isEmpty) {
       if (this.suspects[0] && capacity?.fits(this.suspects[0].lane, this.slot.index) === false) return undefined;
       const suspect = this.suspects.shift();

@@ -2,10 +2,10 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { AllOptions } from "../../config/run-options.js";
+import { ofRun, unmetAmounts } from "../../executor/amounts.js";
 import { stateInputsOf, usesOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
 import { expressionIn, type Composite, type Node } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
-import { ofRun, unmetAmounts } from "../../pool/amounts.js";
 import { hookTasks, slotsFor, slotsMeeting, slotsOpenTo } from "../../pool/groups.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import { isPlainObject } from "../../util/objects.js";

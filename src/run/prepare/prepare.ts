@@ -1,6 +1,7 @@
 import { projectOf } from "../../cache/project.js";
 import { WatchedFiles } from "../../cache/watched-files.js";
 import { readOptions, type AllOptions } from "../../config/run-options.js";
+import { addSharingSlots } from "../../executor/amounts.js";
 import { Attachments } from "../../executor/attachments.js";
 import { caughtNodes } from "../../graph/caught.js";
 import { checkSize, forcedNodes, widestSweep } from "../../graph/checks.js";
@@ -15,7 +16,6 @@ import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Trace } from "../../model/trace.js";
 import { driverOf } from "../../model/workflow-driver.js";
 import { Environment } from "../../observe/observations.js";
-import { addSharingSlots } from "../../pool/amounts.js";
 import { checkDeviceKinds } from "../../pool/devices.js";
 import { checkGroupNames, groupSlots, routeSlots } from "../../pool/groups.js";
 import type { Pool } from "../../pool/pool.js";

@@ -1,10 +1,10 @@
 // What a task's `uses` comes to on a machine's slots: where it may run, what it holds there, and what its worker is told.
 import { usesOf, type Amounts, type TaskDefinition } from "../model/definitions.js";
+import { slotsFor, suitedDevices } from "../pool/groups.js";
+import { usableCores, usableMemoryGb } from "../pool/machine.js";
+import { deviceOf, type WorkerSlot } from "../pool/resources.js";
 import { slotAmount, type Capacity } from "../scheduler/capacity.js";
 import { closeTo, plural } from "../util/text.js";
-import { slotsFor, suitedDevices } from "./groups.js";
-import { usableCores, usableMemoryGb } from "./machine.js";
-import { deviceOf, type WorkerSlot } from "./resources.js";
 
 /** These belong to a machine. Any other name is a count for the whole run. */
 const OF_A_MACHINE = ["cpus", "memoryGb", "gpus"];
@@ -138,7 +138,7 @@ export function unmetAmounts(
 }
 
 /** What queued work waits for, such as `fit waits for 4 CPUs`. */
-export function describeWaits(capacity: Capacity): string[] {
+export function describeWaits(capacity: Pick<Capacity, "shortages">): string[] {
   return capacity.shortages().map(([{ tasks = [], uses }, names]) => {
     const amounts = new Set(names.map((name) => describeAmount(name, uses)));
     const who = [...new Set(tasks)];
