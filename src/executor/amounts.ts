@@ -55,7 +55,7 @@ export function addSharingSlots(slots: WorkerSlot[], tasks: readonly TaskDefinit
 }
 
 /** The first slot of each device that a task has on `slot`. Several come in fixed sets, so that their workers last. */
-function devicesAt(slots: readonly WorkerSlot[], task: TaskDefinition, slot: WorkerSlot): WorkerSlot[] {
+export function devicesAt(slots: readonly WorkerSlot[], task: TaskDefinition, slot: WorkerSlot): WorkerSlot[] {
   const { gpus = 1 } = usesOf(task) ?? {};
   if (gpus <= 1) return slot.resource.kind === "gpu" ? [slot] : [];
   const firsts = suitedDevices(slots, task).map(([first]) => first!);

@@ -173,8 +173,8 @@ export interface BatchSource extends BatchOwner {
   readonly graph: Graph;
   /** Whether it starts nothing more. */
   readonly stopped: boolean;
-  /** How many instances wait for a worker, in all or in one lane. */
-  queued(lane?: Lane): number;
+  /** How many instances wait for a worker, in all or in one lane. With a `slot`, only those that may run there. */
+  queued(lane?: Lane, slot?: number): number;
   /** The next piece of the graph for an idle worker, from a lane that may start. */
   nextBatch(transport: BatchTransport, canStart?: CanStart): OutgoingBatch | undefined;
   /** The next instance of a lane of concurrent calls. */

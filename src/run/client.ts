@@ -38,9 +38,9 @@ export class RunClient implements BatchSource {
     return this.transitions.view.stopped;
   }
 
-  queued(lane?: Lane): number {
+  queued(lane?: Lane, slot?: number): number {
     const { view } = this.transitions;
-    return lane ? view.queuedIn(lane.id) : view.queued;
+    return lane ? view.queuedIn(lane.id, slot) : view.queued;
   }
 
   nextBatch(transport: BatchTransport, canStart?: CanStart): OutgoingBatch | undefined {
@@ -53,7 +53,7 @@ export class RunClient implements BatchSource {
 
   nextCall(transport: BatchTransport, lane: Lane): OutgoingBatch | undefined {
     let batch: OutgoingBatch | undefined;
-    while (!batch && this.queued(lane) > 0)
+    while (!batch && this.queued(lane, transport.slot.index) > 0)
       batch = this.write([this.transitions.assignOne(lane.id, transport.slot.index)], transport);
     return batch;
   }

@@ -17,6 +17,7 @@ import { isFolderId } from "../values/pack.js";
 import { Identities, type CacheKey } from "./data/identities.js";
 import { stateKeyOrNone } from "./data/states.js";
 import { ValueTable } from "./data/value-table.js";
+import { Devices } from "./devices.js";
 import type { AttemptTiming, EventBus } from "./events.js";
 import type { TaskPolicy } from "./prepare/policies.js";
 import type { PreparedRun } from "./prepare/prepare.js";
@@ -74,6 +75,7 @@ export class Transitions {
   /** Set once the run itself has failed. Whatever fails after that is only a consequence. */
   aborted = false;
   private readonly scheduler: Scheduler;
+  private readonly devices: Devices | undefined;
   private readonly claims: Claims;
   /** The tasks that cannot be loaded or set up. */
   private readonly broken = new Set<TaskDefinition>();
@@ -95,6 +97,7 @@ export class Transitions {
     this.status = new RunStatus(graph, run.outline.pipeline.name, events);
     this.checkpoints = new Checkpoints(store, names.runId, request, (vertex) => this.checkpointOwnerOf(vertex));
     this.writer = new ResultWriter(store, data, this.checkpoints, names.runId, clock, this);
+    const devices = (this.devices = Devices.of(run.slots, policies.lanes, this, () => this.scheduler.requeue()));
     this.scheduler = new Scheduler(
       graph.dag,
       {
@@ -105,6 +108,7 @@ export class Transitions {
         isTolerant: (vertex) => isTolerant(graph.nodeOf[vertex]!),
         isPinned: run.grows ? (vertex) => hooks.isPinned(vertex) : undefined,
         phases: hooks.phases,
+        workersFor: devices && ((vertex) => devices.slotsFor(vertex)),
         states: policies.hasStates
           ? {
               keyOf: (vertex) => stateKeyOrNone(this.values, vertex),
@@ -205,6 +209,7 @@ export class Transitions {
     const key = run.keyed ? this.store(vertex, policy, outputs, step) : undefined;
     checkpoints.succeeded(vertex);
     if (step.staged || checkpoints.hasObsolete) this.writer.commitSoon();
+    this.devices?.succeeded(vertex, timing.worker);
     this.status.settle(vertex, "ran", key, timing);
     this.scheduler.finished(vertex, timing.worker, timing.ms, this.values.set(vertex, outputs), step.isHeld);
     this.drain();
@@ -214,6 +219,7 @@ export class Transitions {
     if (failure === "storage") this.storageFailed(thrown);
     const isKnown = this.aborted || (failure === "unusable" && this.isBroken(vertex));
     if (failure === "storage" || isKnown) this.scheduler.abandoned(vertex);
+    else if (step && this.devices?.failed(vertex, step.slot.index, failure, thrown)) this.returned([vertex]);
     else this.attemptFailed(vertex, failure, thrown, step && this.timingOf(step));
     this.drain();
   }

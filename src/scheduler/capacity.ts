@@ -57,7 +57,7 @@ export class Capacity<Lane extends SizedLane = SizedLane> {
   constructor(
     private readonly totals: Amounts,
     lanes: readonly Lane[],
-    private readonly hasWork: (lane: Lane) => boolean,
+    private readonly hasWork: (lane: Lane, slot?: number) => boolean,
     private readonly now: () => number,
     private readonly patienceMs: number = Infinity,
   ) {
@@ -107,12 +107,17 @@ export class Capacity<Lane extends SizedLane = SizedLane> {
 
   /** Each lane whose work waits for more than a worker, with the names of what it lacks. */
   shortages(): [Lane, string[]][] {
-    return [...this.sizes.keys()].filter(this.hasWork).flatMap((lane): [Lane, string[]][] => {
-      const options = lane.slots.map((slot) => lacking(demandOf(lane, slot), this.free));
+    return [...this.sizes.keys()].flatMap((lane): [Lane, string[]][] => {
+      const options = this.openSlots(lane).map((slot) => lacking(demandOf(lane, slot), this.free));
       const [least = []] = options.sort((a, b) => a.length - b.length);
       const names = least.filter((name) => !name.startsWith("slot "));
       return names.length > 0 && (lane.uses || names.length === least.length) ? [[lane, names]] : [];
     });
+  }
+
+  /** The slots that may take some of the lane's queued work. A device that is set aside is idle, but no use to it. */
+  private openSlots(lane: Lane): number[] {
+    return lane.slots.filter((slot) => this.hasWork(lane, slot));
   }
 
   /** The largest share that it takes of anything but its slot. */
@@ -129,7 +134,7 @@ export class Capacity<Lane extends SizedLane = SizedLane> {
 
   /** Where and when the lane's next work can start, if nothing else does. */
   private reserve(lane: Lane, now: number): Reservation {
-    const options = lane.slots.map((slot): Reservation => {
+    const options = this.openSlots(lane).map((slot): Reservation => {
       const [demand, spare] = [demandOf(lane, slot), new Map(this.free)];
       let at = now;
       for (const hold of this.holds) {

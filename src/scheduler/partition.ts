@@ -25,6 +25,17 @@ export interface StateOutlook {
 /** `ms` is how long the first instance is likely to take, or Infinity if nothing is known of that. */
 export type CanStart = (lane: number, ms: number) => boolean;
 
+/** The workers that may run an instance, unless that is all that serve its lane. */
+export type WorkersFor = (vertex: number) => readonly number[] | undefined;
+
+/** The queued instances of a lane that only these of its workers may run. */
+interface SideQueue {
+  readonly lane: number;
+  readonly workers: readonly number[];
+  readonly queue: RankQueue;
+  count: number;
+}
+
 /** Queues the instances that must run, and cuts them into batches. */
 export class Partitioner {
   /** How many instances are queued in all. */
@@ -37,6 +48,9 @@ export class Partitioner {
   private readonly followUps: number[][] = [];
   /** For each vertex, how many of its blockers are in the batch being built. All zero between batches. */
   private covered = new Int32Array(0);
+  /** By lane and workers. */
+  private readonly sideQueues = new Map<string, SideQueue>();
+  private readonly sideQueueOf = new Map<number, SideQueue>();
   private affinity: Affinity | undefined = undefined;
 
   /** `lanesOf[worker]` lists the lanes that a worker serves. */
@@ -44,6 +58,7 @@ export class Partitioner {
     private readonly table: VertexTable,
     private readonly lanesOf: readonly (readonly number[])[],
     private readonly states: StateOutlook | undefined,
+    private readonly workersFor?: WorkersFor,
   ) {
     for (const served of lanesOf) {
       this.followUps.push([]);
@@ -72,7 +87,9 @@ export class Partitioner {
     if (homes) (this.affinity ??= new Affinity(this.table, this.states!.keyOf)).enqueue(vertex, homes);
     if (lane >= this.queues.length) this.addLanesTo(lane);
     this.table.state[vertex] = State.Queued;
-    if (!this.table.bound[vertex]) this.queues[lane]!.push(vertex);
+    const workers = this.workersFor?.(vertex);
+    if (workers) this.confine(vertex, lane, workers);
+    else if (!this.table.bound[vertex]) this.queues[lane]!.push(vertex);
     this.counts[lane]!++;
     this.queued++;
     // Listing it only now keeps a follow-up through a slow lookup or a hand-back.
@@ -80,15 +97,46 @@ export class Partitioner {
     if (home >= 0 && !homes && this.lanesOf[home]!.includes(lane)) this.followUps[home]!.push(vertex);
   }
 
+  private confine(vertex: number, lane: number, workers: readonly number[]): void {
+    const { home, bound } = this.table;
+    const key = `${lane} ${workers.join()}`;
+    const side = this.sideQueues.get(key) ?? { lane, workers, queue: new RankQueue(this.table), count: 0 };
+    this.sideQueues.set(key, side);
+    this.sideQueueOf.set(vertex, side);
+    side.count++;
+    // A value that waits in a worker that is ruled out is read from its file, or made again.
+    if (!workers.includes(home[vertex]!)) [home[vertex], bound[vertex]] = [-1, 0];
+    if (!bound[vertex]) side.queue.push(vertex);
+  }
+
+  /** Call when `workersFor` has changed its answer for instances that may be queued. */
+  requeue(): void {
+    for (let vertex = 0; vertex < this.table.size; vertex++) {
+      if (this.table.state[vertex] !== State.Queued || !(this.sideQueueOf.has(vertex) || this.workersFor?.(vertex)))
+        continue;
+      this.dequeue(vertex, State.Waiting);
+      this.enqueue(vertex);
+    }
+  }
+
   /** Takes a queued vertex out. Its entry stays behind, and is skipped when its turn comes. */
   dequeue(vertex: number, state: State): void {
     this.counts[this.table.policy[vertex]!.lane]!--;
     this.queued--;
+    if (this.sideQueueOf.size > 0 && this.sideQueueOf.has(vertex)) {
+      this.sideQueueOf.get(vertex)!.count--;
+      this.sideQueueOf.delete(vertex);
+    }
     this.table.state[vertex] = state;
   }
 
-  queuedIn(lane: number): number {
-    return this.counts[lane] ?? 0;
+  /** With a `worker`, only those that it may run. */
+  queuedIn(lane: number, worker?: number): number {
+    let count = this.counts[lane] ?? 0;
+    if (worker === undefined || this.sideQueueOf.size === 0) return count;
+    for (const side of this.sideQueues.values())
+      if (side.lane === lane && !side.workers.includes(worker)) count -= side.count;
+    return count;
   }
 
   /** Notes that `worker` made a value, and that `reader` is now ready because of it. */
@@ -130,7 +178,7 @@ export class Partitioner {
         table.policy[vertex]!.duration.heavy
       )
         break;
-      this.cover(vertex, lane, touched, unblocked);
+      this.cover(vertex, worker, lane, touched, unblocked);
 
       // Follow-ups lead all through the batch, or each batch would make more large values than it frees.
       const followUp = this.followUpFor(worker);
@@ -146,7 +194,7 @@ export class Partitioner {
     return batch;
   }
 
-  /** The first instance of a lane whose instances go out one at a time. The lane must have one. */
+  /** The first instance of a lane whose instances go out one at a time. The lane must have one for this worker. */
   takeOne(lane: number, worker: number): number {
     const vertex = this.headFor(worker, lane, false);
     this.assign(vertex, worker);
@@ -161,11 +209,20 @@ export class Partitioner {
 
   /** The head of a lane, or what suits this worker better. With `mayWait`, that may be nothing. */
   private headFor(worker: number, lane: number, mayWait: boolean): number {
-    const head = this.headOf(lane);
+    const head = this.headOf(lane, worker);
     const homes = head < 0 ? undefined : this.table.policy[head]!.homes;
     if (!homes) return head;
-    const others = this.lanesOf.flatMap((lanes, other) => (other !== worker && lanes.includes(lane) ? other : []));
-    return this.affinity!.choose(worker, head, homes, others, mayWait ? others.filter(this.states!.isIdle) : []);
+    const others = this.lanesOf.flatMap((lanes, other) =>
+      other !== worker && lanes.includes(lane) && this.suits(other, head) ? other : [],
+    );
+    const chosen = this.affinity!.choose(
+      worker,
+      head,
+      homes,
+      others,
+      mayWait ? others.filter(this.states!.isIdle) : [],
+    );
+    return chosen < 0 || this.suits(worker, chosen) ? chosen : head;
   }
 
   /** How long a batch is likely to take, and how long it may go on before the rest of it is taken back. */
@@ -176,7 +233,7 @@ export class Partitioner {
   }
 
   /** Lists the readers of `vertex` that wait for nothing outside the batch, and so can join it. */
-  private cover(vertex: number, lane: number, touched: number[], unblocked: number[]): void {
+  private cover(vertex: number, worker: number, lane: number, touched: number[], unblocked: number[]): void {
     const { table, covered } = this;
     const { dag } = table;
     for (let edge = dag.lastOut[vertex]!; edge >= 0; edge = dag.previousOut[edge]!) {
@@ -187,7 +244,8 @@ export class Partitioner {
         policy.homes ||
         policy.lane !== lane ||
         table.state[reader] !== State.Waiting ||
-        table.isShutOut(policy)
+        table.isShutOut(policy) ||
+        !this.suits(worker, reader)
       )
         continue;
       if (covered[reader]!++ === 0) touched.push(reader);
@@ -195,8 +253,12 @@ export class Partitioner {
     }
   }
 
+  private suits(worker: number, vertex: number): boolean {
+    return this.workersFor?.(vertex)?.includes(worker) ?? true;
+  }
+
   private mayRun(worker: number, vertex: number): boolean {
-    return !this.table.bound[vertex] || this.table.home[vertex] === worker;
+    return (!this.table.bound[vertex] || this.table.home[vertex] === worker) && this.suits(worker, vertex);
   }
 
   private followUpFor(worker: number): number {
@@ -229,10 +291,21 @@ export class Partitioner {
     return this.table.isMeasured(vertex) ? this.table.estimate(vertex) : Infinity;
   }
 
-  private headOf(lane: number): number {
-    const queue = this.queues[lane]!;
+  private headOf(lane: number, worker: number): number {
+    let best = this.firstIn(this.queues[lane]!, undefined);
+    if (this.sideQueueOf.size === 0) return best;
+    for (const side of this.sideQueues.values()) {
+      const head = side.lane === lane && side.workers.includes(worker) ? this.firstIn(side.queue, side) : -1;
+      if (head >= 0 && (best < 0 || side.queue.before(head, best))) best = head;
+    }
+    return best;
+  }
+
+  private firstIn(queue: RankQueue, side: SideQueue | undefined): number {
+    const { table, sideQueueOf } = this;
     for (let head = queue.peek(); ; head = queue.peek()) {
-      if (head < 0 || (this.table.state[head] === State.Queued && !this.table.bound[head])) return head;
+      const isHere = (sideQueueOf.size === 0 ? undefined : sideQueueOf.get(head)) === side;
+      if (head < 0 || (table.state[head] === State.Queued && !table.bound[head] && isHere)) return head;
       queue.drop();
     }
   }

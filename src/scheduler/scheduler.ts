@@ -5,7 +5,7 @@
 // or come before it in its batch; a value is released exactly once, after its last reader; and when `active` is 0,
 // every vertex has ended.
 import type { Dag } from "../graph/dag.js";
-import { HEAVY_BYTES, Partitioner, type CanStart, type StateOutlook } from "./partition.js";
+import { HEAVY_BYTES, Partitioner, type CanStart, type StateOutlook, type WorkersFor } from "./partition.js";
 import { PhaseGate, type PhaseOutlook } from "./phases.js";
 import { backoff, MOST_CRASHES, type Policy } from "./policy.js";
 import { State, VertexTable } from "./vertex-table.js";
@@ -39,6 +39,7 @@ export interface SchedulerOptions {
   readonly states?: StateOutlook | undefined;
   /** Needed if any policy has a phase. */
   readonly phases?: PhaseOutlook | undefined;
+  readonly workersFor?: WorkersFor | undefined;
 }
 
 /** Whether a failure is worth another attempt, and if it cost a worker. */
@@ -63,7 +64,7 @@ export class Scheduler {
     private readonly instructions: Instructions,
   ) {
     this.table = new VertexTable(dag);
-    this.partitioner = new Partitioner(this.table, options.lanesOf, options.states);
+    this.partitioner = new Partitioner(this.table, options.lanesOf, options.states, options.workersFor);
     this.gate = options.phases && new PhaseGate(this.table, options.phases);
   }
 
@@ -133,8 +134,13 @@ export class Scheduler {
     return this.partitioner.queued;
   }
 
-  queuedIn(lane: number): number {
-    return this.partitioner.queuedIn(lane);
+  queuedIn(lane: number, worker?: number): number {
+    return this.partitioner.queuedIn(lane, worker);
+  }
+
+  /** Event: `workersFor` has changed its answer for instances that may be queued. */
+  requeue(): void {
+    this.partitioner.requeue();
   }
 
   /** A batch for an idle worker. Answer each instance with `finished`, `failed`, `lost` or `putBack`. */
@@ -170,6 +176,7 @@ export class Scheduler {
     if (edge < 0 || dag.previousOut[edge]! >= 0 || table.readers[vertex] !== 1) return -1;
     const reader = dag.targets[edge]!;
     const policy = table.policy[reader];
+    if (policy && this.options.workersFor?.(reader)) return -1;
     const isNext =
       table.blockers[reader] === 1 && (table.state[reader] === State.Waiting || table.state[reader] === State.Assigned);
     return policy?.lane === table.policy[vertex]!.lane && isNext && !policy.homes && !table.isShutOut(policy)

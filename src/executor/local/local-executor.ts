@@ -31,8 +31,7 @@ export class LocalExecutor implements Executor {
   constructor(private readonly setup: ExecutorSetup) {
     const { slots, options, attachments, events } = setup;
     const { lanes, servesRequests } = setup;
-    const hasWork = (lane: Lane): boolean =>
-      !this.isBreakingDeadlock && [...this.sources.values()].some((source) => source.queued(lane) > 0);
+    const hasWork = (lane: Lane, slot?: number): boolean => !this.isBreakingDeadlock && this.hasWork(lane, slot);
     this.admission = new Admission(
       lanes[0]?.holds &&
         new Capacity(totalsOf(slots, options.capacity), lanes, hasWork, now, servesRequests ? PATIENCE_MS : Infinity),
@@ -121,6 +120,11 @@ export class LocalExecutor implements Executor {
     return this.supervisors[slot]!.takesWork && !this.admission.hasBatch(slot);
   }
 
+  private hasWork(lane: Lane, slot?: number): boolean {
+    for (const source of this.sources.values()) if (source.queued(lane, slot) > 0) return true;
+    return false;
+  }
+
   private sendBatch(supervisor: WorkerSupervisor, sources: Iterable<BatchSource>, heedsBuffers: boolean): boolean {
     for (const source of sources) {
       if (source.queued() === 0) continue;
@@ -136,7 +140,9 @@ export class LocalExecutor implements Executor {
   private sendCall(lane: Lane, sources: Iterable<BatchSource>, heedsBuffers: boolean): boolean {
     const { admission, supervisors } = this;
     const roomOn = (slot: number): number =>
-      supervisors[slot]!.takesWork && admission.capacity?.allows(lane, slot, Infinity) !== false
+      supervisors[slot]!.takesWork &&
+      this.hasWork(lane, slot) &&
+      admission.capacity?.allows(lane, slot, Infinity) !== false
         ? admission.room(lane, slot)
         : 0;
     const roomiest = lane.slots.reduce((best, slot) => (roomOn(slot) > roomOn(best) ? slot : best));
@@ -144,7 +150,8 @@ export class LocalExecutor implements Executor {
     const supervisor = supervisors[roomiest]!;
     for (const source of sources) {
       const mayStart =
-        source.queued(lane) > 0 && admission.canStart(lane, supervisor.slot, heedsBuffers ? source : undefined);
+        source.queued(lane, roomiest) > 0 &&
+        admission.canStart(lane, supervisor.slot, heedsBuffers ? source : undefined);
       const batch = mayStart && source.nextCall(supervisor, lane);
       if (batch) return this.send(supervisor, source, batch);
     }
