@@ -45,7 +45,8 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   /** The wait before the first retry; it doubles with each further one. Default 100. */
   readonly backoffMs?: number;
   /** Retry only the errors for which this is true, as in `(error) => error.status === 429`. It needs `retries`. */
-  retryIf?(this: void, error: Error & Readonly<Record<string, unknown>>): unknown;
+  // The second member lets the parameter be written with the user's own class of error.
+  readonly retryIf?: ((error: Error & Readonly<Record<string, unknown>>) => unknown) | CallableFunction;
   /** Fail an attempt that takes longer. */
   readonly timeoutMs?: number;
   /** Stands in for the task's code in its cache key: edits re-run nothing until this changes. */

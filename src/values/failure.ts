@@ -57,7 +57,7 @@ export function describeThrown(thrown: unknown, depth = 0): Thrown {
 /** Never throws, whatever it is given. */
 export function adviceOn(error: unknown, { retryIf }: Pick<TaskOptions, "retryIf">): RetryAdvice {
   try {
-    const answer = retryIf ? retryIf(error as Parameters<typeof retryIf>[0]) : true;
+    const answer = retryIf ? (retryIf as (error: unknown) => unknown)(error) : true;
     if (types.isPromise(answer)) {
       answer.catch(() => {});
       return { isRefused: true, problem: "returned a promise in place of true or false" };
