@@ -1,3 +1,4 @@
+import { getEventListeners } from "node:events";
 import { mkdirSync } from "node:fs";
 import { contextIn } from "../src/context/texts.js";
 import type { ContextValues } from "../src/context/values.js";
@@ -10,12 +11,23 @@ import { show } from "../src/util/text.js";
 import { decodeCheckpoint, encodeCheckpoint, withObservations } from "../src/values/checkpoint.js";
 import { locateError } from "../src/values/encode.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
+import { owners } from "./capture.js";
 import { now } from "./clock.js";
 import type { WorkerLog } from "./log.js";
+import { readNotices, timeLeft } from "./notices.js";
 import type { Programs, Starter } from "./programs.js";
-import { requestId, type Host, type Label, type RunNames, type TaskEvent, type WorkerSettings } from "./protocol.js";
+import {
+  requestId,
+  timeoutFault,
+  type Host,
+  type Label,
+  type RunNames,
+  type TaskEvent,
+  type WorkerSettings,
+} from "./protocol.js";
 
 const PROGRESS_EVERY_MS = 100;
+const NOTICES_EVERY_MS = 20;
 const NOTHING_SAVED = Promise.resolve("");
 
 /** What the attempts of one batch have in common. */
@@ -45,10 +57,11 @@ export class Attempt implements Actor, Starter {
   folder: { readonly name: string; readonly path: string } | undefined = undefined;
   /** Fails the attempt from outside, as when one of its timers throws. Set while an async task is awaited. */
   interrupt: ((error: unknown) => void) | undefined = undefined;
-  /** When it times out, if it can. */
-  deadline: number | undefined = undefined;
+  /** When its time started and how much it has, if it can time out. */
+  limit: readonly [start: number, timeoutMs: number] | undefined = undefined;
   /** Set once it has started a program. */
   onEnd: (() => void) | undefined = undefined;
+  private polled: AbortSignal | undefined = undefined;
   private controller: AbortController | undefined = undefined;
   private logger: Logger | undefined = undefined;
   private knownInfo: InstanceInfo | undefined = undefined;
@@ -62,6 +75,7 @@ export class Attempt implements Actor, Starter {
     private readonly label: Label,
     private readonly path: string,
     readonly observed: ObservedTask | undefined,
+    private readonly batch?: { readonly id: number; cancel(): void },
   ) {}
 
   witness(): Trail {
@@ -99,6 +113,58 @@ export class Attempt implements Actor, Starter {
 
   get abortion(): AbortController {
     return (this.controller ??= new AbortController());
+  }
+
+  /** When it times out, if it can. A pause puts that off. */
+  get deadline(): number | undefined {
+    return this.limit && timeLeft(this.around.settings.notices, ...this.limit) + now();
+  }
+
+  get isLate(): boolean {
+    return this.limit !== undefined && timeLeft(this.around.settings.notices, ...this.limit) < 0;
+  }
+
+  get isAborted(): boolean {
+    return this.controller !== undefined && Reflect.get(AbortSignal.prototype, "aborted", this.controller.signal);
+  }
+
+  /** Whether a cancel may be what the task is waiting for. The programs of an attempt have one listener. */
+  get awaitsSignal(): boolean {
+    const { polled } = this;
+    if (!polled || polled.aborted) return false;
+    // `AbortSignal.any` adds no listener, but lists its signals in a set.
+    const isFollowed = Object.getOwnPropertySymbols(polled).some((key) => key.description === "kDependantSignals");
+    return isFollowed || getEventListeners(polled, "abort").length > (this.onEnd ? 1 : 0);
+  }
+
+  /** The task's signal. A loop that never yields gets no timer or message, so reading it looks for their causes. */
+  get signal(): AbortSignal {
+    if (this.polled) return this.polled;
+    const { signal } = this.abortion;
+    let next = now() + NOTICES_EVERY_MS;
+    const poll = (): void => {
+      if (this.ended || now() < next || this.isAborted) return;
+      next = now() + NOTICES_EVERY_MS;
+      if (this.isLate) this.timeOut();
+      else if (this.batch && readNotices(this.around.settings.notices).cancelled.includes(this.batch.id))
+        this.batch.cancel();
+    };
+    return (this.polled = Object.defineProperties(signal, {
+      aborted: { get: () => (poll(), this.isAborted), configurable: true },
+      throwIfAborted: {
+        value: () => (poll(), AbortSignal.prototype.throwIfAborted.call(signal)),
+        configurable: true,
+        writable: true,
+      },
+    }));
+  }
+
+  abort(reason: DOMException): void {
+    owners.run(this, () => this.abortion.abort(reason));
+  }
+
+  timeOut(): void {
+    this.abort(new DOMException(timeoutFault(this.limit![1]).message, "TimeoutError"));
   }
 
   get info(): InstanceInfo {
@@ -202,7 +268,7 @@ export class Context implements TaskContext {
   }
   get signal(): AbortSignal {
     this.#attempt.heedsSignal = true;
-    return this.#attempt.abortion.signal;
+    return this.#attempt.signal;
   }
   get attempt(): number {
     return this.#attempt.number;

@@ -113,20 +113,21 @@ export class BatchRun {
 
       const { fn, options } = task.definition;
       if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
-      const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed));
-      if (options.timeoutMs) attempt.deadline = start + options.timeoutMs;
+      const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed, this));
+      if (options.timeoutMs) attempt.limit = [start, options.timeoutMs];
       const timesTransfer = this.wasBrief[label.callee] !== true;
       let inTaskMs = -1;
       let hasBegun = false;
       try {
         let inputs = decoder.readOrDefer();
         this.attachments.decoded();
-        if (isPending(inputs)) inputs = await this.settle(owners.run(attempt, whenWhole, inputs), attempt, task, start);
+        if (isPending(inputs)) inputs = await this.settle(owners.run(attempt, whenWhole, inputs), attempt, task);
         attempt.inputs = inputs;
         observer.begin(attempt);
         hasBegun = true;
         this.leaveKeptFolder = options.keepDir ? await this.untimed(openKeptFolder(attempt), task) : undefined;
         if (options.keepDir) start = this.started();
+        if (options.keepDir && options.timeoutMs) attempt.limit = [start, options.timeoutMs];
         const calledAt = timesTransfer ? now() : 0;
         if (timesTransfer) this.decodingMs = calledAt - start;
         const promises = task.makesPromises ? 0 : promisesMade();
@@ -135,9 +136,9 @@ export class BatchRun {
         const isAsync = isThenable(returned);
         if (!task.makesPromises && promisesMade() - promises > (isAsync ? 1 : 0)) task.makesPromises = true;
         if (task.makesPromises) stopCountingPromises();
-        if (isAsync || task.makesPromises) returned = await this.settle(returned, attempt, task, start);
+        if (isAsync || task.makesPromises) returned = await this.settle(returned, attempt, task);
         if (timesTransfer) inTaskMs = now() - calledAt;
-        if (options.timeoutMs && now() - start > options.timeoutMs) throw timeoutFault(options.timeoutMs);
+        if (options.timeoutMs && attempt.isLate) throw timeoutFault(options.timeoutMs);
         // What a task returns after seeing its signal may be half done, and must not pass for its result.
         if (this.cancelled && attempt.heedsSignal) attempt.abortion.signal.throwIfAborted();
         const observed = observer.observes ? observer.observationsOf(attempt, returned) : "";
@@ -147,7 +148,7 @@ export class BatchRun {
         let made = asyncEncoders.size > 0 ? undefined : this.encodeAtOnce(returned, step, flags, attempt, folder);
         if (made === undefined) {
           const { encodable, ready } = owners.run(attempt, encodeOutputsAhead, returned);
-          if (ready) await this.settle(ready, attempt, task, start);
+          if (ready) await this.settle(ready, attempt, task);
           made = this.encode(encodable, step, flags, attempt, folder);
         }
         madeAttachments ||= made;
@@ -167,9 +168,13 @@ export class BatchRun {
     }
   }
 
+  get id(): number {
+    return this.batch.id;
+  }
+
   cancel(): void {
     this.cancelled = true;
-    this.abort(this.current, new DOMException("The run was cancelled.", "AbortError"));
+    this.current?.abort(new DOMException("The run was cancelled.", "AbortError"));
   }
 
   /** Ends the running attempt without waiting for its task, which has timed out or been cancelled. */
@@ -231,11 +236,7 @@ export class BatchRun {
     return mayHave(this.around.storedKeys.get(callee)!, digestOf(text));
   }
 
-  private abort(attempt: Attempt | undefined, reason: DOMException): void {
-    if (attempt) owners.run(attempt, () => attempt.abortion.abort(reason));
-  }
-
-  private settle(returned: unknown, attempt: Attempt, task: PreparedTask, start: number): Promise<unknown> {
+  private settle(returned: unknown, attempt: Attempt, task: PreparedTask): Promise<unknown> {
     const { timeoutMs } = task.definition.options;
     if (this.around.settings.takesConcurrentCalls && !this.batch.isConcurrent) {
       this.write(Entry.Awaiting);
@@ -251,9 +252,9 @@ export class BatchRun {
     if (!timeoutMs) return settled;
     const timeOut = (): void => {
       // A timer may fire a little early by our clock, and cannot wait longer than 32 bits of milliseconds.
-      const left = start + timeoutMs - now();
-      if (left > 0) timer = setTimeout(timeOut, Math.min(left + 1, 2 ** 31 - 1));
-      else this.abort(attempt, new DOMException(timeoutFault(timeoutMs).message, "TimeoutError"));
+      const left = attempt.deadline! - now();
+      if (!attempt.isLate) timer = setTimeout(timeOut, Math.min(Math.max(left, 0) + 1, 2 ** 31 - 1));
+      else attempt.timeOut();
     };
     let timer: NodeJS.Timeout | undefined;
     timeOut();
@@ -358,7 +359,7 @@ export class BatchRun {
     if (error instanceof LostAttachment) this.lost(error);
     else if (error instanceof StorageError) this.failed("storage", describeThrown(error.cause), start);
     else if (this.cancelled) this.failed("cancelled", fault("AbortError", "The run was cancelled."), start);
-    else if (timeoutMs && now() - start > timeoutMs) this.failed("timeout", timeoutFault(timeoutMs), start);
+    else if (timeoutMs && attempt.isLate) this.failed("timeout", timeoutFault(timeoutMs), start);
     else if (error instanceof EncodeError) this.failed("unencodable", fault(error.name, error.message), start);
     else this.failed("threw", { ...describeThrown(error), retry: adviceOn(error, definition.options) }, start);
   }

@@ -11,28 +11,38 @@ import { captureOutput, logForOwner, owners } from "./capture.js";
 import { TaskFinder } from "./find-task.js";
 import type { JournalWriter } from "./journal.js";
 import { currentStarter, interceptPrograms, type Starter } from "./programs.js";
+import type { NativeWork } from "./native-work.js";
 import type { Batch, Host, Lifecycle, Reply, WorkerSettings } from "./protocol.js";
 import { Runtime } from "./runtime.js";
+import { StallWatch, type Channel } from "./stalls.js";
 
 export type RunBatch = (batch: Batch) => Promise<Reply | undefined>;
 
 /** Turns this thread or process into a worker. Unlike an inline one, it has its globals to itself. */
-export function startWorker(settings: WorkerSettings, journal: JournalWriter, endpoint: Endpoint): RunBatch {
+export function startWorker(
+  settings: WorkerSettings,
+  journal: JournalWriter,
+  endpoint: Endpoint,
+  channels: () => readonly Channel[],
+  native?: NativeWork,
+): RunBatch {
   for (const name of Object.keys(process.env)) if (settings.env[name] === undefined) delete process.env[name];
   Object.assign(process.env, settings.env);
   if (settings.precompiled) takePrecompiled(settings.precompiled);
   const finder = new TaskFinder(settings);
+  const stalls = new StallWatch();
   const runtime = new Runtime(
     settings,
     journal,
-    wrap<Host>(endpoint) as Host,
+    stalls.counting(wrap<Host>(endpoint) as Host),
     (callee) => finder.find(callee),
     isMainThread ? "process" : "thread",
   );
   const lifecycle: Lifecycle = {
     cancel: (batch) => runtime.cancel(batch),
     drop: (batch) => runtime.drop(batch),
-    teardown: () => runtime.teardown(),
+    teardown: () => runtime.teardown().finally(() => native?.forgetListeners(false)),
+    disconnect: () => native?.disconnect(stalls.channels, runtime.isBusy && !runtime.current),
   };
   expose(lifecycle, endpoint);
 
@@ -58,8 +68,14 @@ export function startWorker(settings: WorkerSettings, journal: JournalWriter, en
   process.on("unhandledRejection", (error) => blame(runtime, error));
   guardExit();
 
-  if (!settings.reportsMemory) return (batch) => runtime.run(batch);
-  return async (batch) => ({ ...(await runtime.run(batch)), memory: memoryInUse() });
+  stalls.channels = channels();
+  const run: RunBatch = (batch) => {
+    // A concurrent call may wait for one that has yet to come.
+    if (!settings.takesConcurrentCalls) stalls.arm(runtime);
+    return runtime.run(batch);
+  };
+  if (!settings.reportsMemory) return run;
+  return async (batch) => ({ ...(await run(batch)), memory: memoryInUse() });
 }
 
 /** An error that nothing caught fails the attempt that it comes from, if that is still running, and never another. */

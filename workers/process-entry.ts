@@ -19,7 +19,8 @@ let runBatch: RunBatch;
 
 process.on("message", (message: ChannelMessage) => {
   if (message.millrace !== "batch") return;
-  if (message.settings) runBatch = startWorker(message.settings, new FileJournal(JOURNAL_FD), endpoint);
+  if (message.settings)
+    runBatch = startWorker(message.settings, new FileJournal(JOURNAL_FD), endpoint, () => [process.channel!]);
   const batch = message.batch.id;
   runBatch(message.batch)
     .finally(saveCodeCache)

@@ -74,7 +74,7 @@ function find(folder: string, prefix: string): number[] {
   return [...found];
 }
 
-function send(pids: readonly number[], signal: NodeJS.Signals): void {
+export function send(pids: readonly number[], signal: NodeJS.Signals): void {
   for (const pid of pids) {
     if (process.platform === "win32") spawnSync("taskkill", ["/pid", String(pid), "/t", "/f"], { windowsHide: true });
     else orElse(false, () => process.kill(pid, signal));
@@ -100,6 +100,11 @@ export function signalPrograms(folder: string, prefix: string, signal: "SIGTERM"
   send(pids, signal);
   if (signal === "SIGTERM" && process.platform !== "win32") send(pids, "SIGCONT");
   return pids;
+}
+
+/** Stops all the programs of the worker that has this folder until they get SIGCONT, and gives their ids. */
+export function freezePrograms(folder: string): number[] {
+  return freeze(folder, `${basename(folder)}.`);
 }
 
 /** Kills all the programs of the worker that has this folder, and gives their ids. */

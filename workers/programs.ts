@@ -89,6 +89,11 @@ export class Programs {
     return this.open().output;
   }
 
+  /** Our end of the guard's pipe, on which nothing ever arrives. */
+  get guardFd(): number | undefined {
+    return (this.guard as { _handle?: { fd: number } } | undefined)?._handle?.fd;
+  }
+
   /** Starts a program that runs beside the task. */
   spawn<R>(owner: Starter, child: ChildProcess, options: SpawnOptions, start: Spawn<R>, given?: string): R {
     const [mark, pipes] = unobserved(
@@ -122,9 +127,12 @@ export class Programs {
       const pipes = this.redirect(owner, options, (fd) => ({ type: "fd", fd }));
       // Inline, only the terminal can interrupt it.
       const changed = this.marked(options, mark, this.isolation === "thread");
-      const left = owner.ended
-        ? Infinity
-        : Math.max(Math.ceil((owner.deadline ?? Infinity) - now()) + 1, GRACE_MS.timeout);
+      // The pool ends it where it can, since this timer would count a pause.
+      const isLeftToPool = this.isolation !== "inline" && LEADS_GROUP;
+      const left =
+        owner.ended || isLeftToPool
+          ? Infinity
+          : Math.max(Math.ceil((owner.deadline ?? Infinity) - now()) + 1, GRACE_MS.timeout);
       const isLimited = left < (options.timeout || 2 ** 31);
       if (isLimited) Object.assign(changed, { timeout: left, killSignal: 9 });
       const stdio = options.stdio as unknown[];

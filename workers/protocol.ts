@@ -30,6 +30,8 @@ export interface WorkerSettings extends ObserverSettings {
   readonly sources: ReadonlyMap<string, string>;
   /** Added for a thread or a process, as it starts. */
   readonly precompiled?: Precompiled;
+  /** Likewise: the file of its `Notices`. */
+  readonly notices?: string;
   /** The modules that register codecs. */
   readonly codecOrigins: readonly string[];
   readonly reportsMemory: boolean;
@@ -194,6 +196,8 @@ export interface Lifecycle {
   /** Stops waiting for the batch's running task. */
   drop(batch: number): void;
   teardown(): Promise<void>;
+  /** For a thread that cannot be ended yet: see `NativeWork`. */
+  disconnect?(): void;
 }
 
 export function missingOutput(port: string, returned: readonly string[], source = "the task before it"): Error {

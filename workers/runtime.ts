@@ -81,6 +81,10 @@ export class Runtime implements Lifecycle {
     return this.ordinary?.current;
   }
 
+  get isBusy(): boolean {
+    return this.running.size > 0;
+  }
+
   async run(batch: Batch): Promise<Reply | undefined> {
     this.takeTables(batch);
     this.observer.forgetFolder();

@@ -12,10 +12,10 @@ const { version } = JSON.parse(readFileSync(new URL("../package.json", import.me
   version: string;
 };
 
-// A reader such as `head` may stop early.
+// A reader such as `head` may stop early, and a terminal may be closed.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on("error", (error: NodeJS.ErrnoException) => {
-    if (error.code !== "EPIPE") throw error;
+    if (error.code !== "EPIPE" && !(error.code === "EIO" && stream.isTTY)) throw error;
   });
 }
 const writers = [process.stdout, process.stderr].map((stream) => stream.write.bind(stream));

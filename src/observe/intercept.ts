@@ -163,25 +163,55 @@ function wrapMethods(holder: object, wrap: (original: Call) => Call): PropertyDe
   return fixed;
 }
 
+/** Makes a call into an add-on, or loads one. */
+type Guard = (call: () => unknown, isLoading: boolean) => unknown;
+let guard: Guard | undefined;
+
+function guarded(original: Call): Call {
+  if (!guard) return original;
+  return function (...args) {
+    return guard!(() => original.apply(this, args), false);
+  };
+}
+
 /** A function of an add-on may be a class, and then its methods get paths too. */
 function wrapNative(original: Call): Call {
-  const wrapMethod = (method: Call): Call => reporting(method, reportNative);
+  const wrapMethod = (method: Call): Call => reporting(guarded(method), reportNative);
+  const construct = guarded(Reflect.construct as Call);
   const prototype = original.prototype as object | undefined;
   wrapMethods(original, wrapMethod);
   const fixed = prototype ? wrapMethods(prototype, wrapMethod) : {};
   const shadow = Object.keys(fixed).length > 0 ? (Object.create(prototype!, fixed) as object) : undefined;
   const call = wrapMethod(original);
-  const report = wrapMethod(() => {});
+  const report = reporting(() => {}, reportNative);
   const proxy: Call = new Proxy(original, {
     apply: (_, self, args: unknown[]) => call.apply(self, args),
     construct(_, args: unknown[], target) {
       report(...args);
-      const made = Reflect.construct(original, args, target === proxy ? original : target) as object;
+      const made = construct(original, args, target === proxy ? original : target) as object;
       if (shadow && Object.getPrototypeOf(made) === prototype) Reflect.setPrototypeOf(made, shadow);
       return made;
     },
   });
   return proxy;
+}
+
+function wrapLoading(dlopen: Call): Call {
+  return function (...args) {
+    const [module, file] = args as [{ exports: unknown }, string];
+    const load = (): unknown => dlopen.apply(this, args);
+    if (/[\\/]@oxc-/.test(file)) return load();
+    const result = guard ? guard(load, true) : load();
+    if (typeof module.exports === "function") module.exports = wrapNative(module.exports as Call);
+    else if (typeof module.exports === "object" && module.exports) wrapMethods(module.exports, wrapNative);
+    return result;
+  };
+}
+
+/** Sends every call into an add-on through `given`, for the rest of this thread's life. Call it before `intercept`. */
+export function guardAddOns(given: Guard): void {
+  guard = given;
+  replace(process, "dlopen", wrapLoading);
 }
 
 /** Reports to whomever `current` gives at each call, until the function that it returns is called. */
@@ -204,16 +234,7 @@ export function intercept(current: () => Witness | undefined): () => void {
   const reportEnvFile = (witness: Witness, [path = ".env"]: unknown[], boundary: Boundary): void =>
     witness.accessed("read", path, boundary);
   replace(process, "loadEnvFile", (original) => reporting(original, reportEnvFile), restores);
-  const wrapLoading = (dlopen: Call): Call =>
-    function (...args) {
-      const result = dlopen.apply(this, args);
-      const [module, file] = args as [{ exports: unknown }, string];
-      if (/[\\/]@oxc-/.test(file)) return result;
-      if (typeof module.exports === "function") module.exports = wrapNative(module.exports as Call);
-      else if (typeof module.exports === "object" && module.exports) wrapMethods(module.exports, wrapNative);
-      return result;
-    };
-  replace(process, "dlopen", wrapLoading, restores);
+  if (!guard) replace(process, "dlopen", wrapLoading, restores);
   syncBuiltinESMExports();
   return () => {
     witnessOf = () => undefined;

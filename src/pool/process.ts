@@ -5,10 +5,12 @@ import { expose, wrap, type Endpoint, type Remote } from "comlink";
 import { channelEndpoint, type ChannelMessage } from "../../workers/channel.js";
 import { FileJournal } from "../../workers/journal.js";
 import { killGroup, LEADS_GROUP } from "../../workers/process-group.js";
+import { send } from "../../workers/process-tree.js";
 import type { Batch, Lifecycle } from "../../workers/protocol.js";
 import { unobserved } from "../observe/intercept.js";
 import { fault, type Thrown } from "../values/failure.js";
 import { uniqueName } from "../values/pack.js";
+import { NoticeBoard } from "./pause.js";
 import { WorkerPrograms } from "./programs.js";
 import type { WorkerSlot } from "./resources.js";
 import { inheritedFlags, OpenBatches, settingsToSend, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
@@ -41,6 +43,7 @@ export class ProcessWorker implements Worker {
   private init: WorkerInit | undefined;
   private readonly open = new OpenBatches();
   private readonly programs = new WorkerPrograms();
+  private readonly notices: NoticeBoard;
   private stderr = "";
 
   constructor({ env }: WorkerSlot, scratch: string) {
@@ -66,10 +69,12 @@ export class ProcessWorker implements Worker {
       if (message?.millrace === "ended") this.open.end(message.batch, message.reply);
       if (message?.millrace === "unjournalled") this.open.end(message.batch, { storageError: message });
     });
+    this.notices = new NoticeBoard(scratch, () => this.freeze());
     this.endpoint = channelEndpoint((message) => this.send(message), child);
     this.lifecycle = wrap<Lifecycle>(this.endpoint);
     this.died = this.awaitDeath().then((reason) => {
       this.death ??= reason;
+      this.notices.close();
       this.programs.end();
       this.open.endAll();
     });
@@ -90,6 +95,13 @@ export class ProcessWorker implements Worker {
     });
   }
 
+  /** The worker comes first, so that it starts no program meanwhile. */
+  private freeze(): number[] {
+    const group = this.child.pid === undefined ? [] : [-this.child.pid];
+    send(group, "SIGSTOP");
+    return [...this.programs.freeze(), ...group];
+  }
+
   /** A failure to send means that the process is dead, which is reported by its exit. */
   private send(message: ChannelMessage): void {
     if (this.child.connected) this.child.send(message, () => {});
@@ -100,11 +112,12 @@ export class ProcessWorker implements Worker {
     const isFirst = !this.init;
     this.init = init;
     if (isFirst) expose(this.programs.listen(init.host), this.endpoint);
-    this.send({ millrace: "batch", settings: isFirst ? settingsToSend(init) : undefined, batch });
+    this.send({ millrace: "batch", settings: isFirst ? settingsToSend(init, this.notices.file) : undefined, batch });
     return this.open.add(batch.id);
   }
 
   cancel(batch: number): void {
+    this.notices.cancel(batch, this.open);
     void this.lifecycle.cancel(batch);
   }
 

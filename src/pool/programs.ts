@@ -1,5 +1,5 @@
 import { clearInterval, setInterval } from "node:timers";
-import { endPrograms, killPrograms } from "../../workers/process-tree.js";
+import { endPrograms, freezePrograms, killPrograms } from "../../workers/process-tree.js";
 import type { Host } from "../../workers/protocol.js";
 import { unobserved } from "../observe/intercept.js";
 
@@ -37,6 +37,11 @@ export class WorkerPrograms {
 
   kill(): void {
     if (live.has(this)) unobserved(() => killPrograms(this.folder!));
+  }
+
+  /** Stops them for a pause, and gives their ids. */
+  freeze(): number[] {
+    return live.has(this) ? freezePrograms(this.folder!) : [];
   }
 
   /** Call once the worker is dead. */

@@ -9,6 +9,8 @@ import type { Batch, Lifecycle, Reply } from "../../workers/protocol.js";
 import type { ThreadStart } from "../../workers/thread-entry.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { BootQueue } from "./boot-queue.js";
+import { NativeGate } from "./native-threads.js";
+import { NoticeBoard } from "./pause.js";
 import { WorkerPrograms } from "./programs.js";
 import { inheritedFlags, OpenBatches, settingsToSend, type BatchEnd, type Worker, type WorkerInit } from "./worker.js";
 
@@ -50,6 +52,8 @@ export class ThreadWorker implements Worker {
   /** What waits for the thread to boot. Sent earlier, messages could overtake each other while piscina loads our entry. */
   private early: Message[] | undefined = [];
   private ownJournal: MemoryJournal | undefined;
+  private notices: NoticeBoard | undefined;
+  private gate: NativeGate | undefined;
   private isStopping = false;
   private hasExited = false;
   private stopped: Promise<void> | undefined;
@@ -63,6 +67,7 @@ export class ThreadWorker implements Worker {
       this.die = (reason) => {
         this.death ??= reason;
         this.leaveQueue?.();
+        this.notices?.close();
         if (!this.isStopping) this.programs.end();
         // Batches end only once a killed thread has stopped, so that its successor never works beside it.
         if (!this.isStopping) this.open.endAll();
@@ -123,7 +128,10 @@ export class ThreadWorker implements Worker {
     this.express = express.port1.on("message", (reply: ExpressReply) =>
       typeof reply === "number" ? this.answered(reply, undefined) : this.answered(reply[0], reply[1]),
     );
-    return { settings: settingsToSend(init), journal: this.journal.memory, port: port2, express: express.port2 };
+    this.notices = new NoticeBoard(init.settings.scratch, () => this.programs.freeze());
+    this.gate = new NativeGate(() => void (this.lifecycle as Remote<Required<Lifecycle>>).disconnect());
+    const settings = settingsToSend(init, this.notices.file);
+    return { settings, journal: this.journal.memory, native: this.gate.cells, port: port2, express: express.port2 };
   }
 
   private answered(batch: number, reply: Reply | undefined): void {
@@ -144,6 +152,7 @@ export class ThreadWorker implements Worker {
   }
 
   cancel(batch: number): void {
+    this.notices?.cancel(batch, this.open);
     void this.lifecycle?.cancel(batch);
   }
 
@@ -163,6 +172,12 @@ export class ThreadWorker implements Worker {
     if (this.hasExited) this.ownJournal?.release();
   }
 
+  private async endThread(isAlive: boolean): Promise<void> {
+    const [thread] = this.pool.threads;
+    if (isAlive && thread && this.gate?.close() === false) await new Promise((resolve) => thread.once("exit", resolve));
+    await this.pool.destroy();
+  }
+
   private async stop(): Promise<void> {
     // piscina does not wait for a thread that it has given up already.
     const wasAlive = !this.death;
@@ -170,7 +185,10 @@ export class ThreadWorker implements Worker {
     this.isStopping = true;
     this.leaveQueue!();
     let timer: NodeJS.Timeout | undefined;
-    const destroyed = this.pool.destroy().then(() => (this.hasExited = wasAlive));
+    const destroyed = this.endThread(wasAlive).then(() => {
+      this.gate?.release();
+      this.hasExited = wasAlive;
+    });
     this.programs.killUntilEnd();
     await Promise.race([destroyed, new Promise((resolve) => (timer = setTimeout(resolve, TERMINATE_TIMEOUT_MS)))]);
     clearTimeout(timer);

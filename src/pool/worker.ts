@@ -15,8 +15,8 @@ export interface WorkerInit {
   definitionOf(callee: number): TaskDefinition;
 }
 
-export function settingsToSend(init: WorkerInit): WorkerSettings {
-  return { ...init.settings, precompiled: init.precompiled?.() };
+export function settingsToSend(init: WorkerInit, notices: string): WorkerSettings {
+  return { ...init.settings, precompiled: init.precompiled?.(), notices };
 }
 
 /** How a batch ended. What its steps did is in the journal either way. */
@@ -54,6 +54,10 @@ export class OpenBatches {
 
   add(batch: number): Promise<BatchEnd> {
     return new Promise((resolve) => this.resolvers.set(batch, resolve));
+  }
+
+  has(batch: number): boolean {
+    return this.resolvers.has(batch);
   }
 
   end(batch: number, end: BatchEnd = {}): void {

@@ -1,7 +1,9 @@
 import { now } from "../../../workers/clock.js";
+import { pausedMs } from "../../../workers/notices.js";
 import { timeoutFault, type FailureKind } from "../../../workers/protocol.js";
 import { stateInputsOf } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
+import { pauses } from "../../pool/pause.js";
 import type { Pool } from "../../pool/pool.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import type { BatchEnd, Worker, WorkerInit } from "../../pool/worker.js";
@@ -180,10 +182,10 @@ export class WorkerSupervisor implements BatchTransport {
         if (beside !== batch) beside?.drain();
         // An ordinary task may block the worker for as long as it likes, if it is plain that it is the one.
         if (beside !== batch && beside?.holdsThread) batch.verdict = { ...batch.verdict, time };
-        else if (time > batch.verdict.time + DROP_TIMEOUT_MS) this.kill(batch);
+        else if (unpaused(batch.verdict.time, time) > DROP_TIMEOUT_MS) this.kill(batch);
       } else if (batch.current >= 0 && !batch.preparing && batch.timedStep === batch.next) {
         const { timeoutMs } = batch.owner.calleeAt(batch.current).task.options;
-        if (timeoutMs && time > batch.since + timeoutMs + TIMEOUT_GRACE_MS)
+        if (timeoutMs && unpaused(batch.since, time) > timeoutMs + TIMEOUT_GRACE_MS)
           this.stop(batch, "timeout", timeoutFault(timeoutMs));
       }
     }
@@ -303,6 +305,10 @@ export class WorkerSupervisor implements BatchTransport {
     this.spent--;
     this.ended(reason);
   }
+}
+
+function unpaused(start: number, time: number): number {
+  return time - start - pausedMs(pauses(), start, time);
 }
 
 function whilePreparing({ task }: Callee, death: Thrown): Thrown {
