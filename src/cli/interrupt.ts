@@ -1,4 +1,4 @@
-import { fstatSync } from "node:fs";
+import { closeSync, fstatSync } from "node:fs";
 import { isatty } from "node:tty";
 import { CTRL_C } from "../report/terminal/ctrl-c.js";
 import { EXIT } from "./exit.js";
@@ -32,6 +32,13 @@ export function cancelOnInterrupt(): { readonly signal: AbortSignal; exitCode():
     });
   }
   const outlivesTerminal = isUnderNohup();
+  const onTerminal = [0, 1, 2].filter((fd) => isatty(fd));
+  // As it exits, Node restores the terminal's settings, and crashes if that is gone.
+  process.once("SIGHUP", () =>
+    process.on("exit", () => {
+      for (const fd of onTerminal) if (!isatty(fd)) closeSync(fd);
+    }),
+  );
   // It often comes twice, from the shell and from the system, so it never counts as a second Ctrl-C.
   process.on("SIGHUP", () => {
     if (outlivesTerminal) return;

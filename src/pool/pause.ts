@@ -7,6 +7,7 @@ import { now } from "../../workers/clock.js";
 import { writeNotices, type Pauses } from "../../workers/notices.js";
 import { send } from "../../workers/process-tree.js";
 import { unobserved } from "../observe/intercept.js";
+import { PAUSING } from "../util/globals.js";
 import { uniqueName } from "../values/pack.js";
 
 /** Wakes what we have stopped if we are killed meanwhile, so that it can notice and end. */
@@ -27,6 +28,7 @@ function pause(): void {
   // A program with a listener of its own decides what Ctrl-Z means.
   if (process.listenerCount("SIGTSTP") > 1) return;
   const [before, from] = [past, now()];
+  (process as NodeJS.EventEmitter).emit(PAUSING);
   // Threads wake when we do, and must find the pause written by then.
   announce([...before, [from]]);
   const pids = [...boards].flatMap((board) => board.freeze());

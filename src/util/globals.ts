@@ -6,3 +6,6 @@ export function sharedState<T>(name: string, create: () => T): T {
   const holder = globalThis as unknown as Record<symbol, T | undefined>;
   return (holder[Symbol.for(`millrace.${name}`)] ??= create());
 }
+
+/** An event of `process`, just before Ctrl-Z stops it. */
+export const PAUSING: symbol = Symbol.for("millrace.pausing");

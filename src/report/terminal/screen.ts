@@ -1,4 +1,4 @@
-import { sharedState } from "../../util/globals.js";
+import { PAUSING, sharedState } from "../../util/globals.js";
 
 /** One run's part of the live display: at most `rows` lines, none wider than `columns`. */
 export type Panel = (columns: number, rows: number) => string[];
@@ -99,10 +99,10 @@ export class Screen {
       this.erase();
       this.draw();
     };
-    process.on("exit", this.erase);
+    process.on("exit", this.erase).on(PAUSING, this.erase);
     process.stderr.on("resize", redraw);
     this.releases = [
-      () => process.off("exit", this.erase),
+      () => process.off("exit", this.erase).off(PAUSING, this.erase),
       () => process.stderr.off("resize", redraw),
       ...FATAL_SIGNALS.map((signal) => this.eraseBefore(signal)),
       ...[process.stdout, process.stderr].filter(({ isTTY }) => isTTY).map((stream) => this.makeWayFor(stream)),
