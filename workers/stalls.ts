@@ -1,7 +1,9 @@
 // Finds a task that awaits what can never happen. Node knows when nothing is left to wait for, and says so with
 // `beforeExit`, but our own channels keep it from that. So once a batch has lasted a while, we let go of them.
+import { subscribe } from "node:diagnostics_channel";
 import { setTimeout } from "node:timers";
-import { replace, unobserved } from "../src/observe/intercept.js";
+import type { Worker } from "node:worker_threads";
+import { isObserving, replace, unobserved } from "../src/observe/intercept.js";
 import type { Host } from "./protocol.js";
 import type { Runtime } from "./runtime.js";
 
@@ -58,6 +60,12 @@ export class StallWatch {
   private isHooked = false;
 
   constructor() {
+    // A library's thread may answer even if it was given `unref`. Ours start unobserved, and Node's are of a subclass.
+    subscribe("worker_threads", (message) => {
+      const { worker } = message as { worker: Worker };
+      if (!isObserving() || worker.constructor.name === "InternalWorker") return;
+      void this.during(new Promise((resolve) => worker.once("exit", resolve)));
+    });
     replace(Atomics, "waitAsync", (waitAsync) => (...args) => {
       const result = waitAsync.apply(Atomics, args) as { async: boolean; value: Promise<unknown> };
       if (result.async) void this.during(result.value);

@@ -29,9 +29,11 @@ describe.each(["thread", "process"])("in a %s", (isolation) => {
 
   it("a task or setup that awaits what can never happen fails", async () => {
     const project = Project.of(`
+      import { spawnSync } from "node:child_process";
       import { createInterface } from "node:readline/promises";
       const never = task("never", async (_, ctx) => {
         await ctx.exec(process.execPath, ["-v"]);
+        spawnSync(process.execPath, ["-v"], { stdio: "inherit" });
         await ctx.save("a", ctx.signal.aborted);
         await new Promise(() => {});
       });
@@ -47,7 +49,9 @@ describe.each(["thread", "process"])("in a %s", (isolation) => {
     const project = Project.of(`
       import { once } from "node:events";
       import { spawn } from "node:child_process";
+      import { Worker } from "node:worker_threads";
       const waits = {
+        thread: () => { const worker = new Worker("setTimeout(() => {}, 1500)", { eval: true }); worker.unref(); return once(worker, "exit"); },
         timer: () => once(AbortSignal.timeout(1500), "abort"),
         program: () => { const child = spawn(process.execPath, ["-e", "setTimeout(() => {}, 1500)"], { stdio: "ignore" }); child.unref(); return once(child, "exit"); },
         atomics: () => Atomics.waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500).value,
@@ -55,7 +59,7 @@ describe.each(["thread", "process"])("in a %s", (isolation) => {
       };
       const wait = task("wait", async ({ name }, ctx) => { process.on("beforeExit", () => note("beforeExit")); await waits[name](ctx); return { name }; });
       export default pipeline("p", () => ({ all: gather(wait({ name: sweep(Object.keys(waits)) }).name) }));`);
-    const { code, errors } = await project.run([...flags, "--keep-going", "--workers", "4"]);
+    const { code, errors } = await project.run([...flags, "--keep-going", "--workers", "5"]);
     expect([code, errors, project.notes()]).toEqual([0, [], []]);
   });
 
