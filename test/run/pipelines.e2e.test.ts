@@ -211,7 +211,12 @@ test("large values are freed at their last use, branch by branch", async () => {
     `
     const make = task("make", ({ i }) => ({ big: new Uint8Array(2 ** 20).fill(i) }));
     const reduce = task("reduce", ({ big }, ctx) => ({ held: fs.readdirSync(ctx.dir + "/..").filter((name) => fs.statSync(ctx.dir + "/../" + name, { throwIfNoEntry: false })?.isFile()).length }));
-    export default pipeline("p", () => reduce({ big: make({ i: sweep(range(60)) }).big }));`,
+    export default pipeline("p", () => {
+      const { big } = make({ i: sweep(range(60)) });
+      // A value with one reader would be handed over, and have no file to count.
+      reduce({ big });
+      return reduce({ big });
+    });`,
   ).run(["--store", "memory"]);
   expect(Math.min(...valuesOf(outputs.held))).toBeGreaterThan(0);
   expect(Math.max(...valuesOf(outputs.held))).toBeLessThan(20);
