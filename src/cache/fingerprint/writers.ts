@@ -3,6 +3,7 @@
 import { deferredAs } from "./api-calls.js";
 import { CALLS_BACK, isStandardGlobal } from "./builtins.js";
 import { findChanges, type Alias } from "./flow.js";
+import { append, memoize } from "./memoize.js";
 import { declaredBy, moduleOf } from "./module.js";
 import { bindingOf, bindingsIn, fixedValue, isParameter, type Binding } from "./scopes.js";
 import { isDiscarded, isImmutable } from "./shapes.js";
@@ -200,14 +201,15 @@ class Writers {
 
   #traceCallers(calls: readonly Call[]): void {
     const passing = calls.filter((call) => call.arguments.some(({ type }) => type !== "Literal"));
+    const byCallee = new Map<Node | string, Call[]>();
+    for (const call of passing) {
+      for (const callee of [this.#world.linker.functionOf(call.callee), keyName(call.callee)])
+        if (callee !== undefined) append(byCallee, callee, call);
+    }
     for (const keeper of this.#keepers) {
       const method = keeper.parent && keyName(keeper.parent);
-      for (const call of passing) {
-        const isCalled =
-          this.#world.linker.functionOf(call.callee) === keeper ||
-          (method !== undefined && keyName(call.callee) === method);
-        if (isCalled) this.#mark(call, [...this.writers.get(keeper)!]);
-      }
+      for (const call of [keeper, method].flatMap((callee) => (callee && byCallee.get(callee)) || []))
+        this.#mark(call, [...this.writers.get(keeper)!]);
     }
   }
 
@@ -216,7 +218,7 @@ class Writers {
     for (let fn = enclosing(write, isFunction); fn && fn !== owner; fn = enclosing(fn, isFunction)) {
       if (!this.#nodes.has(fn)) return;
       this.#add(fn, states);
-      if (this.#keepsArgument(fn, write)) this.#keepers.add(fn);
+      if (!this.#keepers.has(fn) && this.#keepsArgument(fn, write)) this.#keepers.add(fn);
       if (!isCall(fn.parent) && !isCalledInPlace(fn)) return;
     }
   }
@@ -234,20 +236,27 @@ class Writers {
     return (direct !== undefined && isParameter(direct)) || !this.#reads(fn);
   }
 
-  #reads(start: Node): boolean {
+  readonly #reads = memoize((start: Node): boolean => {
     const functions = new Set([start]);
     for (const fn of functions) {
-      for (const call of descendants(fn).filter(isCall)) {
-        const callee = this.#world.linker.meaningOf(call.callee);
-        if (callee?.kind === "builtin" && OBSERVED.test(callee.name)) return true;
-        if (callee?.kind === "local") functions.add(callee.value);
+      for (const callee of this.#calleesIn(fn)) {
+        if (callee.kind === "builtin" && OBSERVED.test(callee.name)) return true;
+        if (callee.kind === "local") functions.add(callee.value);
       }
     }
     return false;
-  }
+  });
+
+  readonly #calleesIn = memoize((fn: Node) =>
+    descendants(fn)
+      .filter(isCall)
+      .flatMap((call) => this.#world.linker.meaningOf(call.callee) ?? []),
+  );
 
   #add(fn: Node, states: readonly string[]): void {
-    this.writers.set(fn, new Set([...(this.writers.get(fn) ?? []), ...states]));
+    const known = this.writers.get(fn) ?? new Set<string>();
+    for (const state of states) known.add(state);
+    this.writers.set(fn, known);
   }
 }
 
