@@ -12,12 +12,15 @@ const { closeSync, fstatSync, mkdirSync, openSync, readFileSync, statSync, write
 
 const CHECKSUM_BYTES = 4;
 
-/** V8 checks its version and flags, but of the source only the length, and it crashes on damaged data. */
-const checksumOf = (source: Uint8Array, data: Uint8Array): number => crc32(data, crc32(source));
+/**
+ * V8 checks its version and flags, but of the source only the length, and it crashes on damaged data. It also keeps the
+ * file's path for stack traces, by which we tell our frames from the user's, so a project that has moved needs new code.
+ */
+const originOf = (file: string, source: Uint8Array): number => crc32(source, crc32(file));
 
 /** Compiles the CommonJS files of one folder, and keeps their code in another. */
 export class CodeCache {
-  private readonly unsaved: { readonly path: string; readonly source: Buffer; readonly script: Script }[] = [];
+  private readonly unsaved: { readonly path: string; readonly origin: number; readonly script: Script }[] = [];
 
   /** @param owner The one user who may write the cache. */
   constructor(
@@ -29,11 +32,12 @@ export class CodeCache {
   compile(file: string): Script {
     const source = readFileSync(file);
     const path = join(this.folder, `${basename(file)}-${process.version}-${process.arch}.v1`);
-    const cachedData = this.read(path, source);
+    const origin = originOf(file, source);
+    const cachedData = this.read(path, origin);
     const code = `(function (exports, require, module, __filename, __dirname) {\n${source.toString()}\n})`;
     const script = new Script(code, { filename: file, lineOffset: -1, cachedData });
     const mayWrite = (process.geteuid?.() ?? this.owner) === this.owner;
-    if (mayWrite && (!cachedData || script.cachedDataRejected)) this.unsaved.push({ path, source, script });
+    if (mayWrite && (!cachedData || script.cachedDataRejected)) this.unsaved.push({ path, origin, script });
     return script;
   }
 
@@ -46,7 +50,7 @@ export class CodeCache {
         fd = openSync(next.path, "w", 0o644);
         const data = next.script.createCachedData();
         const bytes = Buffer.concat([Buffer.alloc(CHECKSUM_BYTES), data]);
-        bytes.writeUInt32LE(checksumOf(next.source, data));
+        bytes.writeUInt32LE(crc32(data, next.origin));
         // A write that is cut short, or mixed with another's, fails the checksum and is made again.
         writeSync(fd, bytes);
       } catch {
@@ -58,14 +62,14 @@ export class CodeCache {
     }
   }
 
-  private read(path: string, source: Buffer): Buffer | undefined {
+  private read(path: string, origin: number): Buffer | undefined {
     let fd: number | undefined;
     try {
       fd = openSync(path, "r");
       if (fstatSync(fd).uid !== this.owner) return undefined;
       const bytes = readFileSync(fd);
       const data = bytes.subarray(CHECKSUM_BYTES);
-      return bytes.readUInt32LE() === checksumOf(source, data) ? data : undefined;
+      return bytes.readUInt32LE() === crc32(data, origin) ? data : undefined;
     } catch {
       return undefined;
     } finally {

@@ -1,6 +1,6 @@
 import { InvalidError } from "./errors.js";
 import { isPlainObject } from "./objects.js";
-import { show, suggest } from "./text.js";
+import { closeTo, show, suggest } from "./text.js";
 
 /** What an option must be, in words, and the test for it. */
 export type Rule = readonly [expected: string, holds: (value: unknown) => boolean];
@@ -31,7 +31,12 @@ export function checkOptions(options: object, rules: Readonly<Record<string, Rul
   const problems: string[] = [];
   for (const [name, value] of Object.entries(options)) {
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
-    if (!rule) problems.push(`Unknown option "${name}". ${suggest(name, Object.keys(rules), "options")}`);
+    // `retry: 2` is nearer to `retryIf` in spelling, but only `retries` takes a number.
+    const fitting = (): string[] => Object.keys(rules).filter((other) => rules[other]![1](value));
+    if (!rule)
+      problems.push(
+        `Unknown option "${name}". ${closeTo(name, fitting()) ?? suggest(name, Object.keys(rules), "options")}`,
+      );
     else if (value !== undefined && !rule[1](value)) problems.push(`${name} must be ${rule[0]}, not ${show(value)}.`);
   }
   return problems;

@@ -1,6 +1,6 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { CodeCache } from "../../src/load/code-cache.js";
 
@@ -55,4 +55,15 @@ test.skipIf(!process.geteuid)("only the package's owner writes the cache, and no
   expect(statSync(folder, { throwIfNoEntry: false })).toBeUndefined();
   load();
   expect(load(another)).toEqual({ value: 1, cached: false });
+});
+
+test("the stack of code that has moved names its new place", () => {
+  const { file, folder } = setUp();
+  for (const path of [file, join(dirname(file), "moved", "part.cjs")]) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, "return new Error().stack;");
+    const cache = new CodeCache(folder, statSync(path).uid);
+    expect((cache.compile(path).runInThisContext() as () => string)()).toContain(path);
+    cache.save();
+  }
 });
