@@ -203,9 +203,9 @@ function traces(report) {
         1,
       ),
     );
-    report.target(`${label}, time over the simulation's`, times["millrace, durations known"] / times.simulation, {
-      atMost: 1.05,
-    });
+    const ours = times["millrace, durations known"];
+    report.target(`${label}, time over the simulation's`, ours / times.simulation, { atMost: 1.05 });
+    report.target(`${label}, time over piscina's`, ours / times["piscina, given durations"], { atMost: 1 });
   }
 }
 
