@@ -58,6 +58,8 @@ describe.skipIf(process.platform === "win32").each(["thread", "process"])("with 
       "50000",
     );
     await interrupt();
+    // A blocked worker has not heard of the cancel, and would start its next step if its batch still had time.
+    await new Promise((resolve) => setTimeout(resolve, 150));
     project.write({ go: "" });
     expect((await done).code).toBe(130);
     expect(await resume()).toMatchObject({ ran: 2, cached: 301 });
