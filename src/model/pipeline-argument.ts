@@ -17,21 +17,25 @@ export function pipelineAdvice(value: unknown): string {
   return "Make one with pipeline(name, body).";
 }
 
-/** A task stands for a pipeline that has its ports and only calls it. */
-function pipelineAround(task: TaskDefinition): PipelineDefinition {
+/** A pipeline that has the task's name, address and ports. By default its body only calls the task. */
+export function pipelineAround(task: TaskDefinition, body = bodyCalling(task)): PipelineDefinition {
   const { name, site, ordinal, address, options } = task;
   const signature = (): Signature => signatureOf(task);
-  const body = (values: unknown): unknown => {
+  const definition: PipelineDefinition = { kind: "pipeline", name, site, ordinal, address, options, body, signature };
+  bodies.set(body, definition);
+  return definition;
+}
+
+function bodyCalling(task: TaskDefinition): PipelineDefinition["body"] {
+  const { options } = task;
+  return (values) => {
     const given = values as Record<string, unknown>;
-    const { inputs, open } = signature();
+    const { inputs, open } = signatureOf(task);
     const names = [...inputs.map((port) => port.name), ...(open ? Object.keys(given) : [])];
     // What is absent stays so, and gets the task's own default.
     const args = Object.fromEntries(names.flatMap((key) => (given[key] === undefined ? [] : [[key, given[key]]])));
     return activeTrace()!.callTask(task, options.inputs ? withDefaults(args, options.inputs) : args);
   };
-  const definition: PipelineDefinition = { kind: "pipeline", name, site, ordinal, address, options, body, signature };
-  bodies.set(body, definition);
-  return definition;
 }
 
 /** `use` is what is to be done with it, such as `run`. */

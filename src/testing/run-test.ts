@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import type { InputsOption, OutputsOf } from "../api/run.js";
 import type { RunSettings } from "../config/run-options.js";
-import { DEFINITION, definitionOf, type PipelineDefinition } from "../model/definitions.js";
+import { DEFINITION, definitionOf } from "../model/definitions.js";
 import type { Pipeline } from "../model/pipeline.js";
 import type { Counts, OkOrNot, RunError } from "../model/result.js";
-import { bodies, signatureOf } from "../model/signature.js";
+import { pipelineAround } from "../model/pipeline-argument.js";
 import type { Task } from "../model/task.js";
 import { driverOf } from "../model/workflow-driver.js";
 import { execute } from "../run/index.js";
@@ -121,12 +121,8 @@ function runnable(subject: unknown, inputs: Fields): { pipeline: unknown; inputs
     const given = declared.map((name) => [name, (checked as Fields)[name]]).filter(([, value]) => value !== undefined);
     return (subject as (args: unknown) => unknown)(Object.fromEntries([...others, ...given]));
   };
-  const { name, site, ordinal, address, options } = task;
-  const signature = (): ReturnType<typeof signatureOf> => signatureOf(task);
-  const definition: PipelineDefinition = { kind: "pipeline", name, site, ordinal, address, options, body, signature };
-  bodies.set(body, definition);
   return {
-    pipeline: Object.assign(() => {}, { [DEFINITION]: definition }),
+    pipeline: Object.assign(() => {}, { [DEFINITION]: pipelineAround(task, body) }),
     inputs: Object.fromEntries(Object.entries(inputs).filter(isDeclared)),
   };
 }
