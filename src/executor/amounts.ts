@@ -36,6 +36,11 @@ function only(amounts: Amounts | undefined, ofMachine: boolean): Amounts {
 export const ofRun = (amounts: Amounts | undefined): Amounts => only(amounts, false);
 export const ofMachine = (amounts: Amounts | undefined): Amounts => only(amounts, true);
 
+/** Whether anything has to be counted beyond the slots themselves. */
+export function countsAmounts(tasks: readonly TaskDefinition[], given: Amounts | undefined): boolean {
+  return tasks.some(usesOf) || given?.cpus !== undefined;
+}
+
 /** How much there is of everything on these slots. */
 export function totalsOf(slots: readonly WorkerSlot[], given: Amounts = {}): Amounts {
   const locks = slots.filter(deviceOf).map((slot) => [`locks ${deviceOf(slot)}`, LOCKS] as const);

@@ -5,7 +5,7 @@ import { now } from "../../../workers/clock.js";
 import { droppedShared } from "../../../workers/reclaim.js";
 import { projectOf } from "../../cache/project.js";
 import { readOptions, type RunSettings } from "../../config/run-options.js";
-import { addSharingSlots, holdsOf, ofMachine, totalsOf, unmetAmounts } from "../../executor/amounts.js";
+import { addSharingSlots, countsAmounts, holdsOf, ofMachine, totalsOf, unmetAmounts } from "../../executor/amounts.js";
 import { Attachments } from "../../executor/attachments.js";
 import { DEFAULT_GRACE_MS, TICK_MS } from "../../executor/executor.js";
 import { Workspace } from "../../executor/workspace.js";
@@ -115,10 +115,10 @@ async function serve(
   const workspace = new Workspace(store, `agent-${agent}`, slots);
   const attachments = new Attachments(store, true);
   attachments.useScratch(workspace.scratch);
-  const countsAmounts = [...loadedTasks.routes.values()].some(usesOf) || options.capacity?.cpus !== undefined;
+  const isCounted = countsAmounts([...loadedTasks.routes.values()], options.capacity);
   const routes = [...loadedTasks.routes].map(([route, task], id) => {
     const suited = slotsServing(slots, task, options).map(({ index }) => index);
-    const holds = countsAmounts ? holdsOf(slots, task, ofMachine(usesOf(task))) : undefined;
+    const holds = isCounted ? holdsOf(slots, task, ofMachine(usesOf(task))) : undefined;
     return { route, lane: { id, slots: suited, concurrency: task.options.concurrency ?? 1, holds } };
   });
   const lanes = routes.map(({ lane }) => lane);
@@ -145,7 +145,7 @@ async function serve(
     attachments,
     environment,
     say,
-    allocator: new SlotAllocator(countsAmounts ? { lanes, totals: totalsOf(slots, options.capacity) } : undefined),
+    allocator: new SlotAllocator(isCounted ? { lanes, totals: totalsOf(slots, options.capacity) } : undefined),
   };
   const consumers = routes
     .filter(({ lane }) => lane.slots.length > 0)

@@ -2,7 +2,7 @@ import { storedName } from "../../cache/former-scopes.js";
 import { History } from "../../cache/history.js";
 import type { ScopeReader } from "../../cache/scope-reader.js";
 import type { Scope } from "../../cache/scope.js";
-import { holdsOf } from "../../executor/amounts.js";
+import { countsAmounts, holdsOf } from "../../executor/amounts.js";
 import type { Graph } from "../../graph/graph.js";
 import { shapeOf } from "../../inspect/function-shape.js";
 import { isSameTask } from "../../model/callees.js";
@@ -66,8 +66,7 @@ export class TaskPolicies {
 
   private constructor(private readonly run: PreparedRun) {
     this.lanesOf = run.slots.map(() => []);
-    this.countsAmounts =
-      !run.slots[0]?.isPretended && (run.tasks.some(usesOf) || run.options.capacity?.cpus !== undefined);
+    this.countsAmounts = !run.slots[0]?.isPretended && countsAmounts(run.tasks, run.options.capacity);
   }
 
   /** Reads the user's code and files, and what the store knows of them. The store must be open. */
