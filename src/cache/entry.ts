@@ -7,7 +7,7 @@ export interface Entry {
   readonly time: number;
   readonly ms: number;
   readonly runId: string;
-  /** The identities of the inputs, as an encoded object. The key is their digest; they are kept to explain a miss. */
+  /** The identities of the inputs, as an encoded object. The key is their digest; they are kept, but for secrets, to explain a miss. */
   readonly inputs: string;
   /** Packed outputs. */
   readonly outputs: string;

@@ -1,5 +1,12 @@
+import type { Scalar } from "../model/nodes.js";
+import { BY_NAME } from "../util/known-secrets.js";
 import { show } from "../util/text.js";
+import { Writer } from "../values/bytes.js";
 import { decode, Digest, type Sources } from "../values/decode.js";
+import { digestOf } from "../values/digest.js";
+import { writeScalar } from "../values/encode.js";
+import { Tag } from "../values/format.js";
+import { digestIdentity, encodedName } from "../values/outputs.js";
 import type { Scope } from "./scope.js";
 
 const MOST_NAMED = 3;
@@ -21,12 +28,33 @@ export function scopeChange(before: Scope, now: Scope): string {
   return removed.length > 0 ? `it no longer depends on ${listed(removed)}` : "its code changed";
 }
 
-/** The inputs in a key: scalars as they are, and digests for the rest. */
+/** The inputs in a key: scalars as they are, and digests for secrets and for the rest. */
 export type InputIdentities = ReadonlyMap<string, unknown>;
 
-export function readIdentities(inputs: string): InputIdentities {
+/** The first release stored secrets as they are, so they are looked for when reading too. */
+export function readIdentities(inputs: string, secrets = BY_NAME): InputIdentities {
   const decoded = decode(inputs, {} as Sources);
-  return new Map(decoded instanceof Digest ? [["the inputs", decoded]] : Object.entries(decoded as object));
+  if (decoded instanceof Digest) return new Map([["the inputs", decoded]]);
+  const concealed = (name: string, value: unknown): unknown =>
+    value instanceof Digest || Object.is(secrets.mask(name, value), value)
+      ? value
+      : new Digest(digestOf(`${name}\0${typeof value}\0${String(value)}`));
+  return new Map(Object.entries(decoded as object).map(([name, value]) => [name, concealed(name, value)]));
+}
+
+/** The identities as an entry stores them. The key has been made already. */
+export function withoutSecrets(inputs: string, secrets: typeof BY_NAME): string {
+  if (inputs.charCodeAt(0) !== Tag.Object || !secrets.mayBeIn(inputs)) return inputs;
+  const identities = readIdentities(inputs, secrets);
+  const out = new Writer(256);
+  out.byte(Tag.Object);
+  out.count(identities.size);
+  for (const [name, value] of identities) {
+    out.raw(encodedName(name));
+    if (value instanceof Digest) out.raw(digestIdentity(value.text));
+    else writeScalar(out, value as Scalar);
+  }
+  return out.toString();
 }
 
 function isSame(a: unknown, b: unknown): boolean {

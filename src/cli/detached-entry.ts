@@ -17,8 +17,7 @@ import { InvalidError } from "../util/errors.js";
 import { messageOf } from "../util/text.js";
 import { EXIT } from "./exit.js";
 import { cancelOnInterrupt } from "./interrupt.js";
-import { toJson } from "./print/json.js";
-import { outputsText } from "./print/outputs.js";
+import { outputsText, resultJson } from "./print/outputs.js";
 
 function load({ spec: { file, tasks, variables }, store, confined }: Request): Promise<unknown> {
   const flags = { tasks, var: variables, store };
@@ -40,7 +39,7 @@ function load({ spec: { file, tasks, variables }, store, confined }: Request): P
 
 function printedForms(result: RunResult<object>): Outcome["printed"] {
   try {
-    return codecs.byName.size > 0 ? { text: outputsText(result.outputs), json: toJson(result) } : undefined;
+    return codecs.byName.size > 0 ? { text: outputsText(result.outputs), json: resultJson(result) } : undefined;
   } catch {
     // It is too long for a string, so its reader gets the data of the classes.
     return undefined;

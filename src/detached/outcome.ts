@@ -4,6 +4,7 @@ import type { RecordedRun } from "../records/runs.js";
 import { isLater, laterError, readChecked, readJson, writeChecked, writeJson } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
+import { BY_NAME, withMaskedConfigs } from "../util/known-secrets.js";
 import { messageOf } from "../util/text.js";
 import { Reader, Writer } from "../values/bytes.js";
 import { asClassAndData, Decoder } from "../values/decode.js";
@@ -27,10 +28,16 @@ type Head = { readonly version: number } & ({ readonly parts: number } | { reado
 
 const partOf = (runId: string, part: number): string => `${DETACHED}/${runId}/result-${part}`;
 
+/** The first release stored secrets, so this is for reading too. */
+function withoutSecrets(result: RunResult<object>): RunResult<object> {
+  const errors = result.errors.map((error) => ({ ...error, config: BY_NAME.maskConfig(error.config) }));
+  return { ...result, errors, outputs: withMaskedConfigs(result.outputs) } as RunResult<object>;
+}
+
 /** The store may move, so the log folder is left out of what is stored, and filled in when that is read. */
 function withLogDir({ result, exitCode, printed }: Outcome, logDir: string): Outcome {
   const json = printed && JSON.stringify({ ...(JSON.parse(printed.json) as object), logDir });
-  return { result: { ...result, logDir }, exitCode, printed: printed && { ...printed, json: json! } };
+  return { result: { ...withoutSecrets(result), logDir }, exitCode, printed: printed && { ...printed, json: json! } };
 }
 
 export async function writeOutcome(store: Store, outcome: Outcome): Promise<void> {

@@ -1,3 +1,4 @@
+import type { Secrets } from "../util/known-secrets.js";
 import type { LogLevel } from "./context.js";
 import type { PipelineDefinition, TaskDefinition } from "./definitions.js";
 import type { RunError } from "./result.js";
@@ -26,8 +27,8 @@ export interface Session {
   call(part: Part, inputs: Record<string, unknown>, options?: { readonly cache?: false }): Promise<CallResult>;
   /** Writes to the run's log, and so to the terminal. */
   log(level: Exclude<LogLevel, "trace">, message: string, fields?: object): void;
-  /** From now on, the text of a failure passes through `redact` before it is shown, logged or recorded. */
-  redactWith(redact: (text: string) => string): void;
+  /** What is noted here is masked before it is shown, logged or stored. */
+  readonly secrets: Secrets;
   /** Aborted when the run is cancelled or cannot go on. Every call then fails as `cancelled`. */
   readonly signal: AbortSignal;
 }
@@ -36,6 +37,8 @@ export interface Session {
 export interface WorkflowDriver {
   /** All that `drive` may call, so that it is checked and fingerprinted before anything runs. */
   readonly parts: readonly Part[];
+  /** Names that look like secrets, but are none. */
+  readonly revealed: ReadonlySet<string>;
   /** What is wrong with these inputs. Nothing runs unless it is empty. */
   check?(inputs: Record<string, unknown>): string[];
   /** Must not reject. With a `failure`, the run fails with that as its error. */

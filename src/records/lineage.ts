@@ -1,6 +1,7 @@
 import type { Entry } from "../cache/entry.js";
 import { readIdentities } from "../cache/reasons.js";
 import { decodeObservations, subjectOf, type Observation } from "../observe/observations.js";
+import { isSecretName, MASK } from "../util/secrets.js";
 import { Digest } from "../values/decode.js";
 import { endOf, entriesOf } from "./entries.js";
 import { OmittedValue } from "./omitted.js";
@@ -22,7 +23,11 @@ function inputsIn(identities: string): Record<string, unknown> {
   return Object.fromEntries(
     [...readIdentities(identities)].map(([name, value]) => [
       name,
-      value instanceof Digest ? new OmittedValue("unstored", undefined, value.text) : value,
+      value instanceof Digest
+        ? isSecretName(name)
+          ? MASK
+          : new OmittedValue("unstored", undefined, value.text)
+        : value,
     ]),
   );
 }

@@ -1,6 +1,7 @@
 import { configShape, fillConfig, type ConfigLayout, type Shape } from "../model/config.js";
 import type { Config } from "../model/types.js";
 import type { Store } from "../store/store.js";
+import { BY_NAME } from "../util/known-secrets.js";
 import { Reader, Writer } from "../values/bytes.js";
 import { asClassAndData, Decoder, type Blob, type Sources } from "../values/decode.js";
 import { writeScalar } from "../values/encode.js";
@@ -34,7 +35,7 @@ function unknownInstance(name: string, data: unknown): unknown {
 /** A large swept value goes from the orchestrator straight to the workers. */
 const CONFIG_SOURCES: Sources = { blob: (id) => placeholder("unstored", id), folder: (id) => id, unknownInstance };
 
-/** Decodes the configs in a record. */
+/** Decodes the configs in a record. Those of the first release hold their secrets, so they are masked here too. */
 export class Configs {
   private readonly shapes = new Map<number, Shape | undefined>();
 
@@ -45,10 +46,8 @@ export class Configs {
     const shape = this.shapeOf(label.layout);
     if (shape === undefined) return {};
     const decoder = new Decoder(new Reader(bytes, label.columnsAt), CONFIG_SOURCES);
-    return fillConfig(
-      shape,
-      this.layouts[label.layout]!.columns.map(() => decoder.read()),
-    );
+    const columns = this.layouts[label.layout]!.columns.map(() => decoder.read());
+    return BY_NAME.maskConfig(fillConfig(shape, columns));
   }
 
   /** The same, having waited for async codecs. */
@@ -57,7 +56,7 @@ export class Configs {
     if (shape === undefined) return {};
     const decoder = new Decoder(new Reader(bytes, label.columnsAt), CONFIG_SOURCES);
     const columns = this.layouts[label.layout]!.columns.map(() => decoder.readOrDefer());
-    return whenWhole(Pending.of(columns, (whole) => fillConfig(shape, whole))) as Promise<Config>;
+    return whenWhole(Pending.of(columns, (whole) => BY_NAME.maskConfig(fillConfig(shape, whole)))) as Promise<Config>;
   }
 
   private shapeOf(layout: number): Shape | undefined {

@@ -96,7 +96,9 @@ export class RunClient implements BatchSource {
   }
 
   failed(vertex: number, kind: FailureKind | "crashed", thrown: Thrown, step: StepReport | undefined): void {
-    const { retry: _retry, ...err } = this.events.shown(thrown);
+    // With the config, which may hold a secret that the message repeats.
+    const config = vertex < 0 ? {} : this.graph.config(vertex);
+    const { retry: _retry, config: _config, ...err } = this.events.shown({ ...thrown, config });
     const attempt = this.attemptOf(vertex);
     const fields = { ...this.tagsOf(vertex), ...(attempt > 1 && { attempt }), err, failure: kind };
     // At debug level the terminal, which shows the failure in full, does not show it twice.

@@ -89,7 +89,7 @@ class DryRun {
         (decider === undefined ? `it runs if ${waitsFor()} gives a new value` : `its branch depends on ${waitsFor()}`);
       planned.push({
         task: graph.nodeName(miss.vertex),
-        config: graph.config(miss.vertex),
+        config: this.run.data.secrets.maskConfig(graph.config(miss.vertex)),
         reason: after,
         certain: reason !== undefined,
       });
@@ -181,7 +181,7 @@ class DryRun {
     if (!hasResults) return edit ?? (before ? "it has no stored result" : "it has not run before");
     if (inputs === undefined) return undefined;
     const { candidates, inUse } = await this.comparisonFor(scope.name);
-    return nearestChange(candidates, readIdentities(inputs), inUse) ?? "it has no stored result";
+    return nearestChange(candidates, readIdentities(inputs, this.run.data.secrets), inUse) ?? "it has no stored result";
   }
 
   /** A stored result that this run no longer asks for is what a miss most likely replaces. */
@@ -194,7 +194,9 @@ class DryRun {
     const entries = (await store.getResults(scope, (unused.length > 0 ? unused : keys).slice(-MOST_COMPARED))).flatMap(
       (entry) => decodeEntry(entry) ?? [],
     );
-    const candidates = entries.sort((a, b) => b.time - a.time).map(({ inputs }) => readIdentities(inputs));
+    const candidates = entries
+      .sort((a, b) => b.time - a.time)
+      .map(({ inputs }) => readIdentities(inputs, this.run.data.secrets));
     const comparison = { candidates, inUse: unused.length === 0 };
     this.comparisons.set(scope, comparison);
     return comparison;

@@ -4,6 +4,7 @@ import type { Graph } from "../graph/graph.js";
 import type { LogLevel, Resource } from "../model/context.js";
 import type { Counts, RunError, RunResult } from "../model/result.js";
 import type { Store } from "../store/store.js";
+import type { Secrets } from "../util/known-secrets.js";
 import type { Writer } from "../values/bytes.js";
 import type { Thrown } from "../values/failure.js";
 
@@ -21,9 +22,11 @@ export interface RunView extends RunNames {
   readonly store: Store | undefined;
   /** Kept up to date. With `graph.instances`, it says how far the run is. */
   readonly counts: Readonly<Counts>;
+  /** Masks what is shown of `graph`. */
+  readonly secrets: Secrets;
   /** The scope that a callee's results are stored under, if they are. */
   scopeOf(callee: number): string | undefined;
-  /** Writes what `readLabel` reads. `layoutShift` is added to the number of its config layout, if it is swept. */
+  /** Writes what `readLabel` reads, with no secrets. `layoutShift` is added to the number of its config layout, if it is swept. */
   writeLabel(out: Writer, vertex: number, layoutShift?: number): void;
   /** The time that the unfinished instances need on all workers, or `undefined` until that can be told. Walks the graph. */
   remainingMs(): number | undefined;
@@ -88,9 +91,11 @@ export interface Listener {
 export class EventBus {
   private readonly ofInstances: readonly Listener[];
   private readonly warned = new Set<string>();
-  private redact: ((text: string) => string) | undefined = undefined;
 
-  constructor(readonly listeners: readonly Listener[]) {
+  constructor(
+    readonly listeners: readonly Listener[],
+    private readonly secrets: Secrets,
+  ) {
     this.ofInstances = listeners.filter((listener) => listener.hearsEveryInstance);
   }
 
@@ -110,20 +115,16 @@ export class EventBus {
     this.warned.add(message);
   }
 
-  /** For a workflow, which knows its secrets. */
-  redactWith(redact: (text: string) => string): void {
-    this.redact = redact;
-  }
-
   /** `thrown` as it may be shown. */
-  shown<T extends Thrown & Pick<RunError, "earlierAttempts">>(thrown: T): T {
-    const { redact } = this;
-    if (!redact) return thrown;
-    const { message, stack, cause, earlierAttempts } = thrown;
+  shown<T extends Thrown & Partial<Pick<RunError, "earlierAttempts" | "config">>>(thrown: T): T {
+    const { secrets } = this;
+    const { message, stack, cause, earlierAttempts, config } = thrown;
+    for (const swept of Object.values(config ?? {})) secrets.noteInputs(swept);
     return {
       ...thrown,
-      message: redact(message),
-      stack: redact(stack),
+      message: secrets.redact(message),
+      stack: secrets.redact(stack),
+      ...(config && { config: secrets.maskConfig(config) }),
       ...(cause && { cause: this.shown(cause) }),
       ...(earlierAttempts && { earlierAttempts: earlierAttempts.map((earlier) => this.shown(earlier)) }),
     };

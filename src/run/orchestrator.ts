@@ -259,7 +259,7 @@ export class Orchestrator implements TransitionHooks {
     const { values, view, status } = this.transitions;
     const own: Partial<RunView> = {
       runId: requestId(services.names.runId, this.request),
-      writeLabel: (out, vertex, layoutShift) => values.writeLabel(out, vertex, layoutShift),
+      writeLabel: (out, vertex, layoutShift) => values.writeLabel(out, vertex, layoutShift, true),
       remainingMs: () => remainingMs(view.table, Math.max(1, services.workspace.workers.length)),
     };
     return Object.assign(viewOf(run, services, status.counts), own);

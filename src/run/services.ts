@@ -54,7 +54,7 @@ async function openServices<E extends Executor>(run: PreparedRun, setup: Service
   const { pool, clock = systemClock, runId = newRunId() } = setup;
   const { pipeline } = outline;
   const names = { runId, runName: options.name ?? pipeline.name, project: options.project ?? "default" };
-  const events = new EventBus(setup.listeners);
+  const events = new EventBus(setup.listeners, run.data.secrets);
   let workspace: Workspace | undefined;
   try {
     const policies = await TaskPolicies.prepare(run);
@@ -99,6 +99,7 @@ export function viewOf(
     logLevel: run.options.logLevel ?? "info",
     store: run.keyed ? run.store : undefined,
     counts,
+    secrets: run.data.secrets,
     scopeOf: (callee) => policies.ofCallee(callee)?.scope?.name,
     writeLabel: () => {},
     remainingMs: () => undefined,

@@ -1,5 +1,6 @@
 import { fromTyped, toTyped } from "../formats/typed.js";
 import { InvalidError } from "../util/errors.js";
+import { BY_NAME } from "../util/known-secrets.js";
 import { isPlainObject } from "../util/objects.js";
 import { messageOf, show } from "../util/text.js";
 import { DocumentCollection } from "./document-collection.js";
@@ -49,4 +50,14 @@ export function readArgs({ inputs }: SavedArgs): Args {
     inputs: Object.fromEntries(inputs.map(({ name, value }) => [name, fromTyped(value)])),
     texts: new Map(inputs.flatMap(({ name, text }) => (text === undefined ? [] : [[name, text] as const]))),
   };
+}
+
+/** A saved set or a schedule has to hold its values, so it cannot keep a digest in their place. */
+export function secretsWarning(inputs: Args["inputs"]): string | undefined {
+  const names = Object.keys(inputs).filter((name) => !Object.is(BY_NAME.mask(name, inputs[name]), inputs[name]));
+  if (names.length === 0) return undefined;
+  return (
+    `The store now holds ${names.join(", ")} as plain text, and that looks like a secret. ` +
+    "To keep it out, leave the input out, and have the task read it from process.env."
+  );
 }

@@ -1,15 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { requestId } from "../../workers/protocol.js";
 import type { Counts, RunResult } from "../model/result.js";
-import {
-  EventBus,
-  hashFiles,
-  Orchestrator,
-  packingLiterals,
-  type Listener,
-  type PreparedRun,
-  type RunServices,
-} from "../run/index.js";
+import { EventBus, hashFiles, Orchestrator, packingLiterals } from "../run/index.js";
+import type { Listener, PreparedRun, RunServices } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
@@ -108,7 +101,7 @@ export class Requests {
         run,
         this.services,
         ticket.number,
-        new EventBus(this.listenersForRequest()),
+        new EventBus(this.listenersForRequest(), run.data.secrets),
       );
       ticket.onCancel(() => orchestrator.cancel());
       const outputs = await orchestrator.execute();

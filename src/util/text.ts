@@ -22,13 +22,6 @@ export function showSetting(value: unknown): string {
   return show(typeof value === "string" ? shortenPath(value, 60) : value);
 }
 
-/** `fit.rate=0.1 fit.depth=3` */
-export function showConfig(config: Record<string, Record<string, unknown>>): string {
-  return Object.entries(config)
-    .flatMap(([node, args]) => Object.entries(args).map(([name, value]) => `${node}.${name}=${showSetting(value)}`))
-    .join(" ");
-}
-
 /** `12,345`. The first call of `toLocaleString` takes longer than a small run. */
 export function grouped(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");

@@ -1,10 +1,10 @@
 import { setImmediate } from "node:timers";
 import type { CallFailure, Part, Session } from "../model/workflow-driver.js";
+import type { Secrets } from "../util/known-secrets.js";
 import { messageOf } from "../util/text.js";
 import { Failure, failureOf } from "./failure.js";
 import { format } from "./format.js";
 import type { Scope, ScopeKind } from "./scope.js";
-import type { Secrets } from "./secrets.js";
 import type { Source } from "./types.js";
 
 type Level = Parameters<Session["log"]>[0];

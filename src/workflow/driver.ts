@@ -1,9 +1,9 @@
 import type { Session, WorkflowDriver } from "../model/workflow-driver.js";
+import { Secrets } from "../util/known-secrets.js";
 import { Context, type Run } from "./context.js";
 import type { Failure } from "./failure.js";
 import { allNodes, type StepNode } from "./node.js";
 import { Scope } from "./scope.js";
-import { Secrets } from "./secrets.js";
 
 type Inputs = Record<string, unknown>;
 
@@ -23,25 +23,22 @@ function outputsOf(context: Context, listed: readonly string[] | undefined, inpu
 /** Interprets a workflow's steps on the main thread. Tasks and pipelines go to the session, and so to the pool. */
 export function driverFor(root: StepNode, listed: readonly string[] | undefined): WorkflowDriver {
   const nodes = allNodes(root);
-  const secretsIn = (inputs: Inputs): Secrets => {
-    const secrets = new Secrets(new Set(nodes.flatMap((node) => node.reveal ?? [])));
-    secrets.note("", inputs);
-    return secrets;
-  };
+  const revealed = new Set(nodes.flatMap((node) => node.reveal ?? []));
 
   return {
     parts: [...new Set(nodes.flatMap((node) => node.part ?? []))],
 
+    revealed,
+
     check(inputs) {
       const problems = nodes.flatMap((node) => node.check?.() ?? []);
       const given = new Map(Object.entries(inputs));
-      root.foresee!({ inputs: given, promised: new Set(), problems, secrets: secretsIn(inputs) });
+      root.foresee!({ inputs: given, promised: new Set(), problems, secrets: new Secrets(inputs, revealed) });
       return [...new Set(problems)];
     },
 
     async drive(session: Session, inputs) {
-      const secrets = secretsIn({});
-      session.redactWith((text) => secrets.redact(text));
+      const { secrets } = session;
       const run: Run = { name: root.name, session, secrets, waiting: new Set(), turnStarted: performance.now() };
       const context = new Context(run, new Scope(secrets, root.name), [root.name], root);
       const stopWaiting = (): void => run.waiting.forEach((giveUp) => giveUp());

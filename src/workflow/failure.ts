@@ -1,9 +1,8 @@
 import { inspect, types } from "node:util";
-import type { Config } from "../model/types.js";
 import type { CallFailure } from "../model/workflow-driver.js";
+import type { Secrets } from "../util/known-secrets.js";
 import { classesOf } from "../util/objects.js";
 import type { ScopeView } from "./scope.js";
-import type { Secrets } from "./secrets.js";
 
 type Thrown = NonNullable<CallFailure["cause"]>;
 
@@ -96,10 +95,8 @@ export class Failure {
 
   /** The error without its secrets. */
   redacted(secrets: Secrets): CallFailure {
-    // The keys of a config are the names of nodes, and a node called `tokenize` is no secret.
-    const nodes = Object.entries(this.details.config);
-    for (const [, swept] of nodes) secrets.note("", swept);
-    const config = Object.fromEntries(nodes.map(([node, swept]) => [node, secrets.mask(undefined, swept)])) as Config;
+    for (const swept of Object.values(this.details.config)) secrets.note("", swept);
+    const config = secrets.maskConfig(this.details.config);
     const earlierAttempts = this.details.earlierAttempts?.map((earlier) => redacted(earlier, secrets));
     return { ...redacted(this.details, secrets), config, ...(earlierAttempts && { earlierAttempts }) };
   }

@@ -1,7 +1,7 @@
 import { inspect, types } from "node:util";
+import type { Secrets } from "../util/known-secrets.js";
 import { MASK } from "../util/secrets.js";
 import { applySpec, textOf } from "./format-spec.js";
-import type { Secrets } from "./secrets.js";
 import type { Variables } from "./types.js";
 
 const PIECE = /\{\{|\}\}|\{([^{}]*)\}|[{}]/g;

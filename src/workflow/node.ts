@@ -1,6 +1,6 @@
 import type { Part } from "../model/workflow-driver.js";
+import type { Secrets } from "../util/known-secrets.js";
 import type { Runnable } from "./context.js";
-import type { Secrets } from "./secrets.js";
 import type { Step } from "./types.js";
 
 export interface Branch {

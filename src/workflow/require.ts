@@ -1,11 +1,11 @@
 import { InvalidError } from "../util/errors.js";
+import type { Secrets } from "../util/known-secrets.js";
 import { isPlainObject } from "../util/objects.js";
 import { FLAG, isName, OBJECT, type Rule } from "../util/rules.js";
 import { show, suggest } from "../util/text.js";
 import { refuse } from "./arguments.js";
 import { VariableError } from "./errors.js";
 import { makeNode } from "./node.js";
-import type { Secrets } from "./secrets.js";
 import type { Step } from "./types.js";
 
 type TypeName = "string" | "number" | "integer" | "bigint" | "boolean" | "array" | "object" | "unknown";

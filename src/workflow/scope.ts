@@ -1,5 +1,5 @@
+import type { Secrets } from "../util/known-secrets.js";
 import { VariableError } from "./errors.js";
-import type { Secrets } from "./secrets.js";
 import type { Variables } from "./types.js";
 
 /** Scopes share a cell until one sets the variable again. So appending shows in all of them, and setting does not. */

@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
 import { expect, test } from "vitest";
-import { Secrets } from "../../src/workflow/secrets.js";
+import { Secrets } from "../../src/util/known-secrets.js";
 
-const fresh = () => new Secrets(new Set());
+const fresh = () => new Secrets({}, new Set());
 
 test.each(["myCredentials", "AUTHORIZATION", "gh_token", "Secret", "dbPassword", "apiKey", "X-API-KEY", "api key"])(
   "%s is masked",

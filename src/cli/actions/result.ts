@@ -1,8 +1,7 @@
 import { outcomeOf } from "../../detached/follow.js";
 import type { ResultOptions } from "../../detached/types.js";
 import { EXIT } from "../exit.js";
-import { toJson } from "../print/json.js";
-import { outputsText, printErrors } from "../print/outputs.js";
+import { outputsText, printErrors, resultJson } from "../print/outputs.js";
 import { remark } from "../print/remark.js";
 
 export async function showResult(
@@ -15,7 +14,9 @@ export async function showResult(
     return remark(`Run ${outcome} is still going. Add --wait to wait for it.`);
   }
   const { result, printed, exitCode } = outcome;
-  process.stdout.write(json ? `${printed?.json ?? toJson(result)}\n` : (printed?.text ?? outputsText(result.outputs)));
+  process.stdout.write(
+    json ? `${printed?.json ?? resultJson(result)}\n` : (printed?.text ?? outputsText(result.outputs)),
+  );
   if (!json) printErrors(result);
   process.exitCode = exitCode;
 }

@@ -2,8 +2,10 @@ import { selectedResults } from "../../records/results.js";
 import type { InstanceResult, ReadOptions } from "../../records/types.js";
 import { shortPath } from "../../report/terminal/text.js";
 import { exactTime } from "../../report/terminal/time.js";
+import { BY_NAME } from "../../util/known-secrets.js";
 import { csvCell, csvText, summarise, tableCell, valueColumns } from "../print/cells.js";
 import { printJsonList } from "../print/json.js";
+import { remark } from "../print/remark.js";
 import { tableText } from "../print/table.js";
 import { readSelected } from "../read/selection.js";
 
@@ -54,8 +56,24 @@ function rowsOf<Cell>(results: readonly InstanceResult[], cells: Cells<Cell>): (
   return [[...headings, ...(hasError ? ["error"] : []), ...(hasDir ? ["dir"] : [])], ...rows];
 }
 
+/** A task often returns its settings beside its score, and tables get passed around. */
+function withMaskedOutputs(results: readonly InstanceResult[]): InstanceResult[] {
+  const hidden = new Set<string>();
+  const shown = results.map((result) => {
+    const outputs = BY_NAME.mask(undefined, result.outputs) as InstanceResult["outputs"];
+    if (outputs === result.outputs) return result;
+    for (const [port, value] of Object.entries(outputs!))
+      if (!Object.is(value, result.outputs![port])) hidden.add(port);
+    return { ...result, outputs: outputs! };
+  });
+  if (hidden.size > 0) remark(`Masked what looks like a secret in ${[...hidden].join(", ")}. --json has the values.`);
+  return shown;
+}
+
 export async function showResults(task: string, { format, json, ...options }: Flags): Promise<void> {
   if (json || format === "json") return printJsonList(await readSelected(task, options, selectedResults));
-  const results = await readSelected(task, { ...options, maxValueBytes: LARGEST_SHOWN }, selectedResults);
+  const results = withMaskedOutputs(
+    await readSelected(task, { ...options, maxValueBytes: LARGEST_SHOWN }, selectedResults),
+  );
   process.stdout.write(format === "csv" ? csvText(rowsOf(results, CSV)) : tableText(rowsOf(results, TABLE)));
 }

@@ -2,7 +2,7 @@ import { loadPipeline } from "../../api/pipeline-file.js";
 import { EXIT } from "../exit.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { toJson } from "../print/json.js";
-import { outputsText, printErrors } from "../print/outputs.js";
+import { outputsText, printErrors, resultJson } from "../print/outputs.js";
 import { reserveStdout } from "../print/stdout.js";
 import { readInputs } from "../read/inputs.js";
 import { optionsOf, type RunFlags } from "../read/run-options.js";
@@ -29,7 +29,7 @@ export async function runFile(_file: unknown, given: RunFlags & SpeltFlags, word
   const pipeline = await load();
   const interrupt = cancelOnInterrupt();
   const result = await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, { pool, texts });
-  print(json ? `${toJson(result)}\n` : outputsText(result.outputs));
+  print(json ? `${resultJson(result)}\n` : outputsText(result.outputs));
   if (!json && quiet) printErrors(result);
   process.exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);
 }

@@ -1,7 +1,8 @@
 import { loadPipeline, loadTasks, moduleIn, savedIdIn, type FileFlags } from "../../api/pipeline-file.js";
-import { argsCollection, resolveArgs, saveArgs } from "../../saved/args.js";
+import { argsCollection, resolveArgs, saveArgs, secretsWarning } from "../../saved/args.js";
 import { modulesOf, pipelineCollection, savePipeline } from "../../saved/pipelines.js";
 import { InvalidError } from "../../util/errors.js";
+import { BY_NAME } from "../../util/known-secrets.js";
 import { printable, rethrowPrintable } from "../../util/printable.js";
 import { suggest } from "../../util/text.js";
 import { printJsonList, toJson } from "../print/json.js";
@@ -37,7 +38,10 @@ export async function addPipeline(id: string, file: string, flags: Flags): Promi
 export async function addArgs(id: string, flags: Flags): Promise<void> {
   if (!flags.args && !flags.input)
     throw new InvalidError("Give the inputs to save, with --input name=value or --args FILE.");
-  await saveArgs(flags.store, bare(id), await readInputs(flags), flags.replace).catch(rethrowPrintable);
+  const args = await readInputs(flags);
+  await saveArgs(flags.store, bare(id), args, flags.replace).catch(rethrowPrintable);
+  const warning = secretsWarning(args.inputs);
+  if (warning) remark(`warning: ${warning}`);
   remark(`Saved the argument set "${bare(id)}".`);
 }
 
@@ -72,7 +76,9 @@ async function kindOf(id: string, { kind, store }: Flags): Promise<Kind> {
 export async function show(id: string, flags: Flags): Promise<void> {
   if ((await kindOf(bare(id), flags)) === "args") {
     const { inputs } = await resolveArgs(flags.store, bare(id)).catch(rethrowPrintable);
-    return void process.stdout.write(`${printable(toJson(inputs))}\n`);
+    const shown = BY_NAME.mask(undefined, inputs);
+    if (shown !== inputs) remark("What looks like a secret is shown as ***.");
+    return void process.stdout.write(`${printable(toJson(shown))}\n`);
   }
   const { text, modules } = await pipelineCollection(flags.store).get(bare(id)).catch(rethrowPrintable);
   process.stdout.write(printable(text, "\n"));

@@ -4,6 +4,7 @@ import { runScheduler } from "../../cron/runner.js";
 import { LEAST_INTERVAL_MS } from "../../cron/timing.js";
 import type { ScheduleInfo, ScheduleOptions } from "../../cron/types.js";
 import { sendable, type RunSpec } from "../../detached/run-spec.js";
+import { readArgs, secretsWarning } from "../../saved/args.js";
 import { InvalidError } from "../../util/errors.js";
 import { masked } from "../../util/secrets.js";
 import { cancelOnInterrupt } from "../interrupt.js";
@@ -24,6 +25,10 @@ export async function addSchedule(id: string, file: string, flags: RunFlags & { 
   args.push(sendable(await readInputs({ input: flags.input })));
   const all: ScheduleOptions = { ...options, everyMs: everyMs && Math.round(everyMs) };
   const { next } = await addTo({ store, queue }, id, file, all, args);
+  for (const set of args) {
+    const warning = typeof set === "object" && secretsWarning(readArgs(set).inputs);
+    if (warning) remark(`warning: ${warning}`);
+  }
   const start = `millrace schedule start${queue ? " --queue URL" : ""}`;
   remark(`Added the schedule "${id}", first due ${showTime(next!)}. It fires while this runs: ${start}`);
 }

@@ -1,5 +1,6 @@
 import type { DryRunResult, PlannedInstance } from "../../model/result.js";
-import { plural, showConfig } from "../../util/text.js";
+import { showConfig } from "../../util/known-secrets.js";
+import { plural } from "../../util/text.js";
 
 /** Instances of one node that share a reason are listed one by one only up to this many. */
 const MOST_ALIKE = 3;

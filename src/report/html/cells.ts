@@ -1,8 +1,9 @@
 import { inspect } from "node:util";
 import type { Config } from "../../model/types.js";
 import { OmittedValue } from "../../records/omitted.js";
+import { BY_NAME } from "../../util/known-secrets.js";
 import { isPlainObject, tagOfPlain } from "../../util/objects.js";
-import { masked } from "../../util/secrets.js";
+import { isSecretName, MASK, masked } from "../../util/secrets.js";
 import type { Cell } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { Numbering } from "./numbering.js";
@@ -36,9 +37,8 @@ export class Cells {
 
   private add(fields: Field[], prefix: string, object: object, depth: number, keepsAll: boolean): void {
     for (const [key, given] of Object.entries(object)) {
-      const isSecret = this.withholdsText && (masked({ [key]: 0 }) as Record<string, unknown>)[key] !== 0;
       const value: unknown = given;
-      if (isSecret) fields.push([prefix + key, "***"]);
+      if (isSecretName(key) && BY_NAME.mask(key, value) === MASK) fields.push([prefix + key, MASK]);
       else if (typeof value !== "object" || value === null) fields.push([prefix + key, this.scalar(value)]);
       else if (
         isPlainObject(value) &&

@@ -2,8 +2,8 @@ import type { RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
 import { Configs } from "../../records/stored-values.js";
 import type { AttemptTiming } from "../../run/index.js";
+import { showConfig } from "../../util/known-secrets.js";
 import { masked } from "../../util/secrets.js";
-import { showConfig } from "../../util/text.js";
 import { tracksOf } from "./lanes.js";
 import { failedAttempts } from "./subject.js";
 

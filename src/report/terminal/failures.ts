@@ -1,6 +1,7 @@
 import type { RunError } from "../../model/result.js";
 import type { RunEvent, RunView } from "../../run/index.js";
-import { plural, showConfig } from "../../util/text.js";
+import { showConfig } from "../../util/known-secrets.js";
+import { plural } from "../../util/text.js";
 import { lastLogLines } from "./last-lines.js";
 import type { LogFormat } from "./log-format.js";
 import { headline, thrownLines, userFrames, VERBS } from "./stack.js";
@@ -112,7 +113,7 @@ export class Failures {
   }
 
   private nameOf(vertex: number): string {
-    const config = shortConfig(this.view.graph.config(vertex));
+    const config = shortConfig(this.view.graph.config(vertex), this.view.secrets);
     return safeLine(this.view.graph.instanceName(vertex)) + (config && ` (${config})`);
   }
 

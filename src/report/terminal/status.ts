@@ -97,7 +97,7 @@ export class Status {
     const progress = this.progresses[worker]?.vertex === activity.vertex ? this.progresses[worker] : undefined;
     return {
       instance: safeLine(graph.instanceName(activity.vertex)),
-      config: shortConfig(graph.config(activity.vertex)),
+      config: shortConfig(graph.config(activity.vertex), this.view.secrets),
       ms: elapsed - activity.since,
       fraction: progress?.fraction,
       message: safeLine(progress?.message ?? ""),

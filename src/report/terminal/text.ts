@@ -1,5 +1,6 @@
 import { isAbsolute, relative, sep } from "node:path";
 import type { Config } from "../../model/types.js";
+import { BY_NAME } from "../../util/known-secrets.js";
 import { UNPRINTABLE } from "../../util/printable.js";
 import { showSetting } from "../../util/text.js";
 
@@ -45,8 +46,8 @@ function settingsOf(node: string, name: string, value: unknown): { owner: string
 }
 
 /** `rate=0.1 size=3`. The nearest node comes first, since the end may be cut off, and is named only to avoid doubt. */
-export function shortConfig(config: Config): string {
-  const settings = Object.entries(config)
+export function shortConfig(config: Config, secrets = BY_NAME): string {
+  const settings = Object.entries(secrets.maskConfig(config))
     .reverse()
     .flatMap(([node, args]) => Object.entries(args).flatMap(([name, value]) => settingsOf(node, name, value)));
   const isShared = (name: string): boolean => settings.filter((setting) => setting.name === name).length > 1;

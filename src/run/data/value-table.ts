@@ -1,10 +1,13 @@
 import { missingOutput } from "../../../workers/protocol.js";
 import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { Attachments } from "../../executor/attachments.js";
-import type { Graph } from "../../graph/graph.js";
+import { literalValue, type Graph } from "../../graph/graph.js";
+import type { Shape } from "../../model/config.js";
 import { configItemOf, isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
+import type { Secrets } from "../../util/known-secrets.js";
+import { MASK } from "../../util/secrets.js";
 import type { Writer } from "../../values/bytes.js";
-import { writeScalar } from "../../values/encode.js";
+import { Encoder, writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { attachmentsOf, encodedName, onlyPortAt, portNames, portOf } from "../../values/outputs.js";
 import { attachmentSize } from "../../values/pack.js";
@@ -15,6 +18,7 @@ export interface RunData {
   readonly attachments: Attachments;
   readonly literals: Literals;
   readonly files: WatchedFiles;
+  readonly secrets: Secrets;
 }
 
 /** Writes into a batch an output that is not there yet, because an earlier step of the same batch makes it. */
@@ -28,6 +32,7 @@ export class ValueTable {
   needed = new Map<string, boolean>();
   private readonly packed: (string | undefined)[];
   private sharing = false;
+  private secretColumns: Map<number, ReadonlyMap<number, string>> | undefined = undefined;
   /** The keys of the last object written, which the next one usually shares. */
   private keys: readonly string[] = [];
   private encodedKeys: readonly string[] = [];
@@ -122,8 +127,52 @@ export class ValueTable {
     for (const column of layouts[layout]!.columns) this.write(out, configItemOf(columns[column]!));
   }
 
+  /** The same for a record, which must hold no secret. */
+  private writeMaskedColumns(out: Writer, layout: number): void {
+    const { layouts, columns } = this.graph.configs;
+    const { secrets } = this.data;
+    const named = this.secretColumnsOf(layout);
+    for (const [position, column] of layouts[layout]!.columns.entries()) {
+      const item = configItemOf(columns[column]!);
+      const start = out.length;
+      this.write(out, item);
+      const isNamed = named.has(position);
+      if (!isNamed && (typeof item === "number" || !secrets.mayBeIn(out.buffer.toString("latin1", start, out.length))))
+        continue;
+      const value = literalValue(item);
+      const shown = secrets.mask(named.get(position), value);
+      if (shown === value) continue;
+      out.length = start;
+      try {
+        new Encoder(out).write(shown);
+      } catch {
+        // Such as a value with an async codec.
+        out.length = start;
+        writeScalar(out, MASK);
+      }
+    }
+  }
+
+  /** The positions of the columns that are swept under a secret's name, each with that name. */
+  private secretColumnsOf(layout: number): ReadonlyMap<number, string> {
+    let found = this.secretColumns?.get(layout);
+    if (found) return found;
+    const named = (found = new Map<number, string>());
+    const visit = (shape: Shape, secret: string | undefined): void => {
+      if (typeof shape === "number" && secret) named.set(shape, secret);
+      else if (shape && typeof shape === "object")
+        for (const [i, item] of shape.items.entries())
+          visit(item, this.data.secrets.isSecret(shape.keys?.[i]) ? shape.keys![i] : secret);
+    };
+    // The first keys are the names of nodes.
+    for (const swept of (this.graph.configs.shape(layout) as { items: readonly Shape[] }).items)
+      visit(swept, undefined);
+    (this.secretColumns ??= new Map()).set(layout, found);
+    return found;
+  }
+
   /** Moves the point to `vertex`, and writes what `readLabel` reads. */
-  writeLabel(out: Writer, vertex: number, layoutShift = 0): void {
+  writeLabel(out: Writer, vertex: number, layoutShift = 0, isMasked = false): void {
     const { graph } = this;
     const node = graph.locate(vertex);
     const layout = graph.configs.of(node);
@@ -134,7 +183,8 @@ export class ValueTable {
     if (layout === 0) return;
     out.int32(0);
     const start = out.length;
-    this.writeColumns(out, layout);
+    if (isMasked) this.writeMaskedColumns(out, layout);
+    else this.writeColumns(out, layout);
     out.patchInt32(start - 4, out.length - start);
   }
 

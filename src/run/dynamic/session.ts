@@ -7,6 +7,7 @@ import type { Node } from "../../model/nodes.js";
 import type { RunError } from "../../model/result.js";
 import { driverOf, type CallFailure, type CallResult, type Part, type Session } from "../../model/workflow-driver.js";
 import { InvalidError } from "../../util/errors.js";
+import type { Secrets } from "../../util/known-secrets.js";
 import { describeThrown, fault } from "../../values/failure.js";
 import type { Outputs } from "../data/outputs.js";
 import type { AttemptTiming, EventBus } from "../events.js";
@@ -126,8 +127,8 @@ export class DriverSession implements Session {
     this.services.workspace.log(slots[0]!, level, { instance: outline.pipeline.name, ...fields }, message);
   }
 
-  redactWith(redact: (text: string) => string): void {
-    this.events.redactWith(redact);
+  get secrets(): Secrets {
+    return this.run.data.secrets;
   }
 
   /** Whether a failure of `node` goes to the driver, in place of failing the run. */

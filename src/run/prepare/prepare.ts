@@ -24,6 +24,7 @@ import { KeptDigests } from "../../store/kept-digests.js";
 import { storeFor } from "../../store/open.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
+import { Secrets } from "../../util/known-secrets.js";
 import { show } from "../../util/text.js";
 import { FileDigests } from "../../values/file-digests.js";
 import type { LiteralCache } from "../data/literal-cache.js";
@@ -168,7 +169,8 @@ export function packingLiterals({ data }: PreparedRun): Promise<void> | undefine
 }
 
 /** What one run or request has of its own, before it is expanded. */
-interface Expansion extends Pick<PreparedRun, "options" | "outline" | "outputPorts">, Omit<RunData, "literals"> {
+interface Expansion
+  extends Pick<PreparedRun, "options" | "outline" | "outputPorts">, Omit<RunData, "literals" | "secrets"> {
   readonly forced: Iterable<Node> | undefined;
   readonly lasting?: LiteralCache;
 }
@@ -207,7 +209,7 @@ export function expandOutline(base: RunBase, own: Expansion, problems: string[])
     forced: new Set(own.forced),
     caught: caughtNodes(wanted),
     outputPorts,
-    data: { attachments, literals, files },
+    data: { attachments, literals, files, secrets: new Secrets(options.inputs, driverOf(outline.pipeline)?.revealed) },
   };
 }
 

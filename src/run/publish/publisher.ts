@@ -10,8 +10,9 @@ import { axesOf, forEachSource, type Composite, type Node } from "../../model/no
 import type { Config } from "../../model/types.js";
 import { driverOf } from "../../model/workflow-driver.js";
 import { isWithin, type Environment } from "../../observe/observations.js";
+import { showConfig } from "../../util/known-secrets.js";
 import { isPlainObject } from "../../util/objects.js";
-import { messageOf, show, showConfig } from "../../util/text.js";
+import { messageOf, show } from "../../util/text.js";
 import { ALWAYS } from "../../values/encode.js";
 import { namesIn, statOf } from "../../values/file-digests.js";
 import { errorCode } from "../../values/files.js";

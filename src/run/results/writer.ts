@@ -1,6 +1,7 @@
 import type { Clock } from "../../../workers/clock.js";
 import type { Checkpoints } from "../../cache/checkpoints.js";
 import { encodeEntry } from "../../cache/entry.js";
+import { withoutSecrets } from "../../cache/reasons.js";
 import { replacing } from "../../cache/variants.js";
 import { hasChanged, type StampedFolder } from "../../executor/attachments.js";
 import { TICK_MS, type StepReport } from "../../executor/executor.js";
@@ -37,7 +38,8 @@ export class ResultWriter {
   }
 
   add(scope: string, cacheKey: CacheKey, outputs: string, time: number, { ms, observed, needed }: StepReport): void {
-    const { key, inputs, files, outdated } = cacheKey;
+    const { key, files, outdated } = cacheKey;
+    const inputs = withoutSecrets(cacheKey.inputs, this.data.secrets);
     const entry = { time, ms, runId: this.runId, inputs, outputs, observed };
     if (needed && needed !== this.lastRead.needed)
       this.lastRead = { needed, folders: this.data.attachments.foldersAmong(needed.keys()) };
