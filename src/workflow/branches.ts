@@ -9,7 +9,7 @@ import type { Source, Step, Steps, Variables } from "./types.js";
 
 /** The second argument of `sequence` and `scope`. */
 export interface SequenceOptions {
-  /** Names the step in the path of a failure. */
+  /** Names the step in the path of a failure. `{name}` stands for a variable. */
   readonly name?: string;
   /** Runs afterwards, also after a failure. */
   readonly finally?: Steps;
@@ -21,6 +21,7 @@ function inOrder(caller: "sequence" | "scope", steps: Steps, options: SequenceOp
   const cleanup = toNodes(caller, options.finally ?? []);
   return makeNode({
     name: options.name ?? caller,
+    isNamed: true,
     branches: branchesOf(["steps", body], ["finally", cleanup]),
     foresee: (known) => foresee(body, known) && caller === "sequence" && cleanup.length === 0,
     run(context) {

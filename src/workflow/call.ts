@@ -1,6 +1,8 @@
+import { shapeOf } from "../inspect/function-shape.js";
 import { definitionOf, type Signature } from "../model/definitions.js";
+import { showIssues, validate, type Schemas } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
-import type { TaskOrPipeline } from "../model/types.js";
+import type { Made } from "../model/types.js";
 import type { Part, DrivenDefinition } from "../model/workflow-driver.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
@@ -9,13 +11,13 @@ import { suggest } from "../util/text.js";
 import { checkStepOptions, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
 import { VariableError } from "./errors.js";
-import { makeNode, type StepNode } from "./node.js";
+import { isNode, makeNode, type StepNode } from "./node.js";
 import { canBeSent, namesTakenBy } from "./sendable.js";
-import type { Source, Step, Variables } from "./types.js";
+import type { Source, Step, StepFunction, Variables } from "./types.js";
 
 /** The second argument of `step`. */
 export interface StepOptions<V = Variables> {
-  /** Names the step in the path of a failure. Default: the name of what it runs. */
+  /** Names the step in the path of a failure. `{name}` stands for a variable. Default: the name of what it runs. */
   readonly name?: string;
   /** For an input, the variable or the function that fills it. Other inputs are filled by their own names. */
   readonly inputs?: Readonly<Record<string, Source<V>>>;
@@ -99,6 +101,7 @@ function callNode(part: Part, name: string, wiring: Wiring, cache: boolean): Ste
   let takes: ((name: string) => boolean) | undefined;
   return makeNode({
     name,
+    isNamed: name !== part.name,
     part,
     check() {
       if (wiring.inputs.size === 0 || ports().open) return [];
@@ -127,7 +130,51 @@ function callNode(part: Part, name: string, wiring: Wiring, cache: boolean): Ste
   });
 }
 
-function nestedNode({ root, outputs = [] }: WorkflowDefinition, name: string, wiring: Wiring): StepNode {
+function functionNode(fn: StepFunction, callee: string, name: string, wiring: Wiring): StepNode {
+  return makeNode({
+    name,
+    isNamed: name !== callee,
+    async run(context) {
+      const renamed = await wiring.fill(context, wiring.inputs.keys());
+      const others = Object.entries(context.scope.variables()).filter(([variable]) => !wiring.inputs.has(variable));
+      const inputs = Object.fromEntries([...others, ...renamed]);
+      const missing = [...shapeOf(fn).names].filter(([port, optional]) => !optional && !Object.hasOwn(inputs, port));
+      if (missing.length > 0)
+        throw context.raise(new VariableError(missing.map(([port]) => wiring.missing(context, port)).join("\n")));
+      const returned = await context.read(() => fn(inputs));
+      if (returned === undefined || (isPlainObject(returned) && !isNode(returned)))
+        return wiring.store(context, (returned ?? {}) as Variables);
+      // The value is not shown: it may be a secret, with no name to tell by.
+      const kind = returned === null ? "null" : Array.isArray(returned) ? "list" : typeof returned;
+      const problem = isNode(returned)
+        ? `returned the step "${returned.name}", which has not run. List that step itself`
+        : `must return a plain object of variables, as in { total }, or nothing, not this ${kind}`;
+      throw context.raise(new TypeError(`"${callee}" ${problem}.`));
+    },
+  });
+}
+
+/** Sets the declared inputs of a nested workflow to what their validators make of them, as a run does for its own. */
+async function validateInputs(context: Context, workflow: string, schemas: Schemas, wiring: Wiring): Promise<void> {
+  const { scope, secrets } = context;
+  const problems: string[] = [];
+  for (const [name, schema] of Object.entries(schemas)) {
+    const value = scope.get(name);
+    const verdict = await validate(schema, value);
+    if (!verdict.issues) {
+      if (verdict.value !== undefined) scope.set(name, verdict.value);
+    } else if (value === undefined && typeof wiring.inputs.get(name) !== "function")
+      problems.push(wiring.missing(context, name));
+    else
+      problems.push(
+        `The input "${name}" of "${workflow}" cannot be ${secrets.show(name, value)}. ${showIssues(verdict.issues)}.`,
+      );
+  }
+  if (problems.length > 0) throw context.raise(new VariableError(problems.join("\n")));
+}
+
+function nestedNode({ root, outputs = [], options }: WorkflowDefinition, name: string, wiring: Wiring): StepNode {
+  const declared = options?.inputs;
   for (const port of wiring.outputs.keys()) {
     if (outputs.includes(port)) continue;
     throw new InvalidError(
@@ -136,27 +183,38 @@ function nestedNode({ root, outputs = [] }: WorkflowDefinition, name: string, wi
   }
   return makeNode({
     name,
+    isNamed: name !== root.name,
     branches: root.branches,
     reveal: root.reveal,
     foresee(known) {
-      if (wiring.inputs.size === 0) root.foresee!(known);
+      if (wiring.inputs.size === 0 && !declared) root.foresee!(known);
       return false;
     },
     async run(context) {
       const inputs = await wiring.fill(context, wiring.inputs.keys());
       const inner = context.inScope("closed", [...wiring.inputs.keys()]);
       for (const [variable, value] of inputs) inner.scope.set(variable, value);
+      if (declared) await validateInputs(inner, root.name, declared, wiring);
       await root.run(inner);
       wiring.store(context, Object.fromEntries(outputs.map((variable) => [variable, inner.scope.get(variable)])));
     },
   });
 }
 
-/** Runs a task, a pipeline or a workflow, with other names for its inputs and outputs or another rule for caching. */
-export function step<V extends object = Variables>(runnable: TaskOrPipeline, options: StepOptions<V> = {}): Step {
+/** Runs a task, a pipeline, a workflow or a function, with other names for its ports or another rule for caching. */
+export function step<V extends object = Variables>(
+  runnable: Made<"task" | "pipeline"> | StepFunction,
+  options: StepOptions<V> = {},
+): Step {
   const part = definitionOf(runnable);
-  if (!part || part.kind === "codec") throw refuse("step", "a task, a pipeline or a workflow first", runnable);
+  if (typeof runnable !== "function" || part?.kind === "codec")
+    throw refuse("step", "a task, a pipeline, a workflow or a function first", runnable);
   checkStepOptions("step", options, OPTION_RULES);
+  if (!part) {
+    const callee = runnable.name || "function";
+    if (options.cache) throw new InvalidError(`step(): a plain function is never cached. Make a task of "${callee}".`);
+    return functionNode(runnable, callee, options.name ?? callee, new Wiring(callee, options as StepOptions));
+  }
   const { name = part.name, cache } = options;
   const wiring = new Wiring(part.name, options as StepOptions);
   if ("root" in part) {

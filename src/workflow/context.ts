@@ -15,6 +15,8 @@ const LONGEST_TURN_MS = 20;
 /** What it takes to run a step. */
 export interface Runnable {
   readonly name: string;
+  /** Whether the user wrote the name, which may then hold variables. */
+  readonly isNamed?: boolean;
   /** Where it was defined. An error that the step raises has no frames of the user's but these. */
   readonly site: { readonly stack?: string };
   run(context: Context): void | Promise<void>;
@@ -57,7 +59,8 @@ export class Context {
   async perform(steps: readonly Runnable[]): Promise<void> {
     const { run } = this;
     for (const node of steps) {
-      const here = new Context(run, this.scope, [...this.path, node.name], node);
+      const name = node.isNamed && node.name.includes("{") ? this.format(node.name, "shown") : node.name;
+      const here = new Context(run, this.scope, [...this.path, name], node);
       if (performance.now() - run.turnStarted > LONGEST_TURN_MS) {
         await new Promise((resolve) => setImmediate(resolve));
         run.turnStarted = performance.now();

@@ -1,5 +1,6 @@
 import type { Session, WorkflowDriver } from "../model/workflow-driver.js";
 import { Secrets } from "../util/known-secrets.js";
+import { suggest } from "../util/text.js";
 import { Context, type Run } from "./context.js";
 import type { Failure } from "./failure.js";
 import { allNodes, type StepNode } from "./node.js";
@@ -21,7 +22,11 @@ function outputsOf(context: Context, listed: readonly string[] | undefined, inpu
 }
 
 /** Interprets a workflow's steps on the main thread. Tasks and pipelines go to the session, and so to the pool. */
-export function driverFor(root: StepNode, listed: readonly string[] | undefined): WorkflowDriver {
+export function driverFor(
+  root: StepNode,
+  listed: readonly string[] | undefined,
+  declared: readonly string[] | undefined,
+): WorkflowDriver {
   const nodes = allNodes(root);
   const revealed = new Set(nodes.flatMap((node) => node.reveal ?? []));
 
@@ -33,6 +38,10 @@ export function driverFor(root: StepNode, listed: readonly string[] | undefined)
     check(inputs) {
       const problems = nodes.flatMap((node) => node.check?.() ?? []);
       const given = new Map(Object.entries(inputs));
+      for (const name of given.keys()) {
+        if (declared && !declared.includes(name))
+          problems.push(`"${root.name}" has no input "${name}". ${suggest(name, declared, "inputs")}`);
+      }
       root.foresee!({ inputs: given, promised: new Set(), problems, secrets: new Secrets(inputs, revealed) });
       return [...new Set(problems)];
     },

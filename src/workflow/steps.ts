@@ -1,4 +1,3 @@
-import { definitionOf } from "../model/definitions.js";
 import type { TaskOrPipeline } from "../model/types.js";
 import { InvalidError } from "../util/errors.js";
 import { show } from "../util/text.js";
@@ -9,16 +8,14 @@ import type { Steps } from "./types.js";
 
 function adviceFor(value: unknown): string {
   if (Array.isArray(value)) return "Spread the list, or wrap it in sequence([...]).";
-  if (typeof value === "function")
-    return "Make a task of it with task(name, fn), or set a variable with set({ name: fn }).";
-  return "A step is a task, a pipeline, a workflow, or what a function of millrace/workflow returns.";
+  return "A step is a task, a pipeline, a workflow, a function, or what a function of millrace/workflow returns.";
 }
 
 /** Checks the steps that were given to `caller`. */
 export function toNodes(caller: string, steps: Steps): StepNode[] {
   return Array.from(listOf<unknown>(steps), (value, i) => {
     if (isNode(value)) return value;
-    if (definitionOf(value)) return step(value as TaskOrPipeline) as StepNode;
+    if (typeof value === "function") return step(value as TaskOrPipeline) as StepNode;
     throw new InvalidError(`Step ${i + 1} of ${caller}() is ${show(value)}, which is no step. ${adviceFor(value)}`);
   });
 }

@@ -1,4 +1,4 @@
-import type { TaskOrPipeline } from "../model/types.js";
+import type { Made } from "../model/types.js";
 
 declare const brand: unique symbol;
 
@@ -12,8 +12,18 @@ export interface Step {
   readonly [brand]: true;
 }
 
-/** Steps in order, or a single one. A task, a pipeline and a workflow are steps as they are. */
-export type Steps = Step | TaskOrPipeline | readonly (Step | TaskOrPipeline)[];
+// As a method, it may give its parameter a narrower type.
+interface HasStepFunction {
+  run(variables: Variables): object | void | Promise<object | void>;
+}
+
+/** A step that runs on the main thread. It gets the variables, and returns an object of those to set, or nothing. */
+export type StepFunction = HasStepFunction["run"];
+
+type OneStep = Step | Made<"task" | "pipeline"> | StepFunction;
+
+/** Steps in order, or a single one. A task, a pipeline, a workflow and a plain function are steps as they are. */
+export type Steps = OneStep | readonly OneStep[];
 
 /** A variable's name, or a function of the variables. Give the function's parameter a type to say what they hold. */
 export type Source<V = Variables> = string | ((variables: V) => unknown);

@@ -1,5 +1,6 @@
 import { define, holding } from "../model/definitions.js";
 import type { Pipeline } from "../model/pipeline.js";
+import { DECLARATION_RULES, keepOptions, type Accepted, type Schemas } from "../model/schema.js";
 import { captureSite } from "../model/site.js";
 import { activeTrace } from "../model/trace.js";
 import { InvalidError } from "../util/errors.js";
@@ -15,6 +16,8 @@ import type { Steps } from "./types.js";
 
 /** The third argument of `workflow`. */
 export interface WorkflowOptions<O = Record<string, unknown>> {
+  /** A Standard Schema validator for each input. A run then takes no other inputs. */
+  readonly inputs?: Schemas;
   /** The variables that it gives back. Default: all of them to a run, and none to a workflow that it is a step of. */
   readonly outputs?: readonly (keyof O & string)[];
   /** Runs afterwards, also after a failure. */
@@ -23,7 +26,12 @@ export interface WorkflowOptions<O = Record<string, unknown>> {
   readonly reveal?: readonly string[];
 }
 
-const OPTION_RULES: Record<keyof WorkflowOptions, Rule> = { outputs: NAMES, finally: CHECKED_LATER, reveal: NAMES };
+const OPTION_RULES: Record<keyof WorkflowOptions, Rule> = {
+  inputs: DECLARATION_RULES.inputs,
+  outputs: NAMES,
+  finally: CHECKED_LATER,
+  reveal: NAMES,
+};
 
 function rootNode(name: string, steps: Steps, options: WorkflowOptions): StepNode {
   const body = toNodes("workflow", steps);
@@ -44,6 +52,15 @@ function rootNode(name: string, steps: Steps, options: WorkflowOptions): StepNod
   });
 }
 
+/** Defines a workflow whose inputs are declared, with a Standard Schema validator each. They type it for `run`. */
+export function workflow<In extends Schemas>(
+  name: string,
+  steps: Steps,
+  options: WorkflowOptions & {
+    /** A Standard Schema validator for each input. */
+    readonly inputs: In;
+  },
+): Pipeline<Accepted<In>, Record<string, unknown>>;
 /**
  * Defines ordered steps over variables. Pass it to `run`, whose inputs are the first variables, or make it a step of
  * another workflow. `I` and `O` say what the variables hold at the start and at the end.
@@ -51,8 +68,9 @@ function rootNode(name: string, steps: Steps, options: WorkflowOptions): StepNod
 export function workflow<I extends object = object, O extends object = Record<string, unknown>>(
   name: string,
   steps: Steps,
-  options: WorkflowOptions<NoInfer<O>> = {},
-): Pipeline<I, O> {
+  options?: WorkflowOptions<NoInfer<O>>,
+): Pipeline<I, O>;
+export function workflow(name: string, steps: Steps, options: WorkflowOptions = {}): unknown {
   if (!isName(name)) throw refuse("workflow", `a name first, as in workflow("name", [steps])`, name);
   checkStepOptions("workflow", options, OPTION_RULES);
   const outputs = options.outputs && [...options.outputs];
@@ -63,7 +81,9 @@ export function workflow<I extends object = object, O extends object = Record<st
         "it runs. Pass it to run(), or list it as a step of another workflow, beside any pipelines.",
     );
   };
-  const fields = { kind: "pipeline", body, driver: driverFor(root, outputs), root, outputs } as const;
+  const declared = options.inputs && keepOptions({ inputs: options.inputs });
+  const driver = driverFor(root, outputs, declared && Object.keys(declared.inputs));
+  const fields = { kind: "pipeline", body, driver, root, outputs, ...(declared && { options: declared }) } as const;
   const definition = define<WorkflowDefinition>(fields, name, captureSite(workflow), activeTrace()?.frame);
-  return holding(() => body(), name, definition) as never;
+  return holding(() => body(), name, definition);
 }

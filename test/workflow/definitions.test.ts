@@ -8,11 +8,11 @@ const note = flow.log("note");
 
 test.each([
   [() => flow.workflow([work]), "a name first"],
-  [() => flow.workflow("w", [work, () => {}]), /Step 2 of workflow\(\).*Make a task of it/],
+  [() => flow.workflow("w", [work, 7]), /Step 2 of workflow\(\) is 7, which is no step/],
   [() => flow.workflow("w", [[work]]), "wrap it in sequence"],
   [() => flow.workflow("w", [], { output: [] }), 'Did you mean "outputs"?'],
   [() => flow.sequence(note, note), "several steps go in one list"],
-  [() => flow.step(note), "a task, a pipeline or a workflow first"],
+  [() => flow.step(note), "a task, a pipeline, a workflow or a function first"],
   [() => flow.step(work, { inputs: { a: 1 } }), "variables' names or functions"],
   [
     () =>
