@@ -16,12 +16,17 @@ export interface ListRunsOptions extends StoreOptions {
   readonly limit?: number;
 }
 
+/** Swept values, as in `{ "fit.rate": 0.1 }`, `{ rate: 0.1 }` or the `config` of a result. */
+export type Where = Readonly<Record<string, unknown>>;
+
 /** The options of `readResults` and `readLineage`. */
 export interface ReadOptions extends StoreOptions {
   /** A run's id, the start of one, or a run's name. Default: the latest run that has the task. */
   readonly run?: string;
   /** Look only among the runs of this project. */
   readonly project?: string;
+  /** Only the instances whose config has these values, from the latest run that has any. */
+  readonly where?: Where;
   /** A value with a file of its own that is larger than this is not loaded, but given as an `OmittedValue`. */
   readonly maxValueBytes?: number;
 }

@@ -7,7 +7,7 @@ import type { Command } from "../command.js";
 import { flag, group } from "../flags/flag.js";
 import { toNumber } from "../flags/parsers.js";
 import { configFlag, settingFlags, storeFlags } from "../flags/settings.js";
-import { fileFlags, inputFlags, jsonFlag, PIPELINE, replaceFlag } from "../flags/shared.js";
+import { fileFlags, inputFlags, jsonFlag, PIPELINE, replaceFlag, whereFlag } from "../flags/shared.js";
 import { toAge, toBytes } from "../units.js";
 
 const ID = "the id that it was saved under";
@@ -85,6 +85,7 @@ export function addStoreCommands(program: Command): void {
         "maxBytes",
       ),
       flag("--task <name>", "remove the results and checkpoints of this task"),
+      whereFlag(),
       flag("--run <id>", "remove this run's record and logs, and the results that no other run uses"),
       flag("-n, --dry-run", "say what would go; remove nothing"),
       jsonFlag(),

@@ -60,3 +60,12 @@ export function addAmount(pair: string, earlier: Record<string, number> = {}): R
 export function addResource(text: string, earlier: unknown[] = []): unknown[] {
   return [...earlier, text.startsWith("{") ? readValue(text) : text];
 }
+
+/** Collects `--where name=value`. */
+export function addCondition(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const equals = pair.indexOf("=");
+  if (equals < 1) throw new InvalidArgumentError("Write it as name=value, such as --where fit.rate=0.1.");
+  const name = pair.slice(0, equals);
+  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is given twice.`);
+  return { ...earlier, [name]: pair.slice(equals + 1) };
+}

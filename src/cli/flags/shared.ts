@@ -1,5 +1,5 @@
 import { flag, group, type Flag } from "./flag.js";
-import { addInput, addVariable, repeated } from "./parsers.js";
+import { addCondition, addInput, addVariable, repeated } from "./parsers.js";
 import { configFlag, namesIn, settings } from "./settings.js";
 
 // The arguments and flags that several commands have.
@@ -27,9 +27,13 @@ export const inputFlags = (): Flag[] => [
   ),
 ];
 
+export const whereFlag = (): Flag =>
+  flag("--where <name=value>", "only the task's instances with this swept value (repeatable)", addCondition);
+
 /** Which run `results` and `lineage` read. */
 export const selectionFlags = (): Flag[] => [
   flag("--run <run>", `${RUN} (default: the latest run that has the task)`),
+  whereFlag(),
   projectFilter(),
 ];
 

@@ -12,7 +12,10 @@ export function readSelected<T>(
 ): Promise<T> {
   return withSelection(task, options, (selection) => {
     const { run, passedOver } = selection;
-    if (passedOver) remark(`The latest run, ${passedOver.id}, has no "${task}". This is the latest that has.`);
+    if (passedOver)
+      remark(
+        `The latest run, ${passedOver.id}, has no ${options.where ? "such " : ""}"${task}". This is the latest that has.`,
+      );
     remarkOnRun(run);
     return read(selection);
   }).catch(rethrowPrintable);

@@ -1,8 +1,12 @@
 import { scopePrefix } from "../../cache/scope.js";
+import { decodeEntry } from "../../cache/entry.js";
+import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
 import { plural, suggest } from "../../util/text.js";
+import { keysByScope } from "../entries.js";
 import { runsCalled } from "../runs.js";
-import { isCalled } from "../selection.js";
+import { isCalled, selections } from "../selection.js";
+import type { Where } from "../types.js";
 import type { Guard } from "./guard.js";
 import type { Inventory, Item } from "./inventory.js";
 import type { GarbageOptions } from "./types.js";
@@ -20,7 +24,7 @@ function isLeftover(item: Item): boolean {
   return item.kind === "runs" ? !item.run : item.kind === "checkpoints" && item.runs.length === 0;
 }
 
-function ofTask(task: string, { runs, items }: Inventory): (item: Item) => boolean {
+function ofTask(task: string, { runs, items }: Inventory): Filter {
   const callees = runs.flatMap((run) => run.callees);
   const called = callees.find((callee) => isCalled(task, callee));
   const prefix = scopePrefix(called?.name ?? task);
@@ -30,7 +34,22 @@ function ofTask(task: string, { runs, items }: Inventory): (item: Item) => boole
   throw new InvalidError(`The store has nothing of a task "${task}". ${suggest(task, names, "recorded tasks")}`);
 }
 
-function ofRun(wanted: string, { runs }: Inventory): (item: Item) => boolean {
+type Filter = (item: Item) => boolean;
+
+/** Finds the results of a task's instances that have this config, in every recorded run. */
+export async function ofConfig(store: Store, task: string, where: Where): Promise<Filter> {
+  const found = new Set<string>();
+  for await (const { record, instances } of selections(store, task, { where })) {
+    for (const [scope, { keys }] of keysByScope(record, instances)) {
+      // Results for earlier states of what the task read are reached only through the latest.
+      const earlier = (await store.getResults(scope, keys)).flatMap((stored) => decodeEntry(stored)?.earlier ?? []);
+      for (const key of [...keys, ...earlier]) found.add(`${scope} ${key}`);
+    }
+  }
+  return (item) => item.kind === "results" && found.has(`${item.scope} ${item.key}`);
+}
+
+function ofRun(wanted: string, { runs }: Inventory): Filter {
   const matches = runsCalled(wanted, runs);
   const { id, state } = matches[0]!;
   if (matches.length > 1)
@@ -70,10 +89,10 @@ class Remainder {
   }
 }
 
-/** Decides what goes. It does no I/O. */
-export function choose(inventory: Inventory, guard: Guard, options: GarbageOptions): Set<Item> {
+/** Decides what goes. It does no I/O. `picked` takes the place of the `task` option. */
+export function choose(inventory: Inventory, guard: Guard, options: GarbageOptions, picked?: Filter): Set<Item> {
   const { task, run, olderThanMs, maxBytes } = options;
-  const filters = [...(task ? [ofTask(task, inventory)] : []), ...(run ? [ofRun(run, inventory)] : [])];
+  const filters = [...(task ? [picked ?? ofTask(task, inventory)] : []), ...(run ? [ofRun(run, inventory)] : [])];
   const idle = inventory.items.filter((item) => !isInUse(item, guard));
   const candidates = idle.filter((item) => filters.every((matches) => matches(item)));
   const chosen = new Set(idle.filter(isLeftover));

@@ -4,16 +4,19 @@ import { CHECKPOINTS } from "../../cache/checkpoints.js";
 import { formerHolderOf, KeptFolders, listKeptFolders } from "../../cache/kept-folders.js";
 import { abandonedScratch, remove, sizeOnDisk } from "../../store/disk.js";
 import type { Store } from "../../store/store.js";
+import { InvalidError } from "../../util/errors.js";
 import * as rules from "../../util/rules.js";
 import { storeIn, withRecords } from "../access.js";
 import { DETACHED, RECORDS, SUMMARIES } from "../format.js";
-import { choose, isInUse } from "./choice.js";
+import { WHERE } from "../where.js";
+import { choose, isInUse, ofConfig } from "./choice.js";
 import { Guard } from "./guard.js";
 import { Inventory, type Item, type ResultItem, type RunItem } from "./inventory.js";
 import type { GarbageKind, GarbageOptions, GarbageReport } from "./types.js";
 
 const RULES = {
   task: rules.TEXT,
+  where: WHERE,
   run: rules.TEXT,
   olderThanMs: rules.NOT_NEGATIVE,
   maxBytes: rules.NOT_NEGATIVE,
@@ -143,6 +146,10 @@ class Collection {
 
 export async function collectGarbage(options: GarbageOptions = {}): Promise<GarbageReport> {
   const store = storeIn(options, RULES);
+  const { task, where } = options;
+  if (where && !task)
+    throw new InvalidError('"where" picks among the results of one task. Name it with --task (the "task" option).');
+  const picked = where && (await withRecords(store, "read", () => ofConfig(store, task!, where)));
   const guard = new Guard(store);
   const inventory = await withRecords(store, "read", async () => {
     await guard.refresh();
@@ -150,7 +157,7 @@ export async function collectGarbage(options: GarbageOptions = {}): Promise<Garb
     await guard.refresh();
     return taken;
   });
-  const chosen = choose(inventory, guard, options);
+  const chosen = choose(inventory, guard, options, picked);
   const dryRun = options.dryRun ?? false;
   // Opening to write would make a store where there is none.
   const access = dryRun || inventory.items.length + inventory.files.length === 0 ? "read" : "write";

@@ -1,4 +1,4 @@
-import type { StoreOptions } from "../types.js";
+import type { StoreOptions, Where } from "../types.js";
 
 /**
  * The options of `collectGarbage`. `task` and `run` say where to look. `olderThanMs` and `maxBytes` say how much of
@@ -7,6 +7,8 @@ import type { StoreOptions } from "../types.js";
 export interface GarbageOptions extends StoreOptions {
   /** The results and checkpoints of the task with this name, from every version of its code. */
   readonly task?: string;
+  /** With `task`: only the results that some recorded run has under a config with these values. */
+  readonly where?: Where;
   /** The record and logs of the run with this id, and the results that no other recorded run uses. */
   readonly run?: string;
   /** Remove what no run has computed or used for this long. */
