@@ -12,7 +12,7 @@ export type OutputsOf<R> = [R] extends [object] ? Resolved<R> : Record<never, ne
 
 export type Exposing<R, Exposed extends string> = [Exposed] extends [never]
   ? OutputsOf<R>
-  : OutputsOf<R> & Record<Exposed, unknown>;
+  : OutputsOf<R> & Record<"all" extends Exposed ? string : Exposed, unknown>;
 
 export type InputsOption<I> =
   Record<never, never> extends I

@@ -67,7 +67,7 @@ const TABLE = {
     usage: "--expose <node>",
     form: "list",
     group: "What runs",
-    help: "add all that this node returns to the outputs",
+    help: "add all that this node returns to the outputs; all for every node",
   },
   force: {
     rule: ['"all", a name or a list of names', (value) => rules.TEXT[1](value) || rules.NAMES[1](value)],

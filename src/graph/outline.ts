@@ -67,7 +67,7 @@ export function selecting(outline: Outline, outputs: readonly string[] | undefin
   return { ...outline, results, wanted: ancestry(nodes, results) };
 }
 
-/** Adds to a whole outline an output for each of the named nodes: all that it returns, under its name. */
+/** Adds to a whole outline an output for each of the named nodes: all that it returns, under its name. `all` names every node. */
 export function exposing(outline: Outline, names: readonly string[] | undefined, problems: string[]): Outline {
   if (!names?.length) return outline;
   const { pipeline, trace, nodes } = outline;
@@ -75,7 +75,15 @@ export function exposing(outline: Outline, names: readonly string[] | undefined,
     nodes.flatMap((node) => (node.callee ? [[nodeName(node.callee.path, node.ordinal), node]] : [])),
   );
   const results = [...outline.results];
-  for (const name of new Set(names)) {
+  const wantsAll = names.includes("all") && !byName.has("all");
+  const named = new Set(names.filter((name) => !wantsAll || name !== "all"));
+  const taken = new Set(results.map(({ name }) => name));
+  for (const [name, node] of wantsAll ? byName : []) {
+    // An output is often named after the node that makes it, which must not rule out asking for all.
+    if (!named.has(name))
+      results.push(addResult(trace, taken.has(name) ? `${name}#1` : name, new Output(node, undefined)));
+  }
+  for (const name of named) {
     const node = byName.get(name);
     if (!node)
       problems.push(`"${pipeline.name}" has no node "${name}" to expose. ${suggest(name, byName.keys(), "nodes")}`);
