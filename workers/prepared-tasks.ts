@@ -50,6 +50,21 @@ function stateless(definition: TaskDefinition, { coverage }: CalleeInfo): Prepar
   };
 }
 
+function overridden(definition: TaskDefinition, { overrides }: CalleeInfo): TaskDefinition {
+  return overrides ? { ...definition, overrides, options: { ...definition.options, ...overrides } } : definition;
+}
+
+/** These options steer what is observed of a `setup`, so uses of a task that differ in them cannot share a state. */
+function observationOverrides({ overrides = {} }: TaskDefinition): string {
+  const values = [overrides.cache, overrides.version, overrides.ignore, overrides.untracked];
+  return values.some((value) => value !== undefined) ? JSON.stringify(values) : "";
+}
+
+/** What a task's states are kept under. Each holds a definition, so they go with the options that a file has set. */
+function holderOf({ address, overrides }: TaskDefinition): Address | string {
+  return overrides ? address.id + JSON.stringify(overrides) : address;
+}
+
 /** Calls a start-up hook. */
 export type CallHook = (callee: number, task: PreparedTask) => Promise<unknown>;
 
@@ -62,7 +77,7 @@ export class PreparedTasks {
   interrupt: ((error: unknown) => void) | undefined = undefined;
   /** By address, since an inline worker may be handed several copies of one definition; or by node, if it has its own. */
   private readonly prepared = new Map<Address | string, PreparedTask>();
-  private readonly states = new Map<Address, States>();
+  private readonly states = new Map<Address | string, States>();
   /** Why a state could not be set up, so that its other instances need not try. */
   private readonly failures = new Map<string, Thrown>();
   /** All that have been set up and not torn down, in order. */
@@ -100,13 +115,16 @@ export class PreparedTasks {
     const callee = this.callees[id]!;
     let stage = `Loading the task "${callee.name}" in a worker`;
     try {
-      const definition = await this.observer.loading(() => this.find(callee, id));
+      const definition = overridden(await this.observer.loading(() => this.find(callee, id)), callee);
       stage = `The setup of "${callee.name}"`;
       const { parameters, hasStates, path } = callee;
+      const observing = observationOverrides(definition);
       const owner =
         parameters || hasStates
-          ? `${hasStates} ${path} ${definition.address.id} ${inspect(parameters, { depth: null })}`
-          : definition.address;
+          ? `${hasStates} ${path} ${definition.address.id} ${inspect(parameters, { depth: null })}${observing}`
+          : observing
+            ? definition.address.id + observing
+            : definition.address;
       if (!this.prepared.has(owner)) {
         const isHook = this.settings.onStart.includes(id);
         const task = hasStates
@@ -114,7 +132,8 @@ export class PreparedTasks {
           : await this.runSetup(definition, callee, structuredClone(parameters ?? {}), isHook);
         this.prepared.set(owner, task);
       }
-      this.ready[id] = this.prepared.get(owner);
+      const shared = this.prepared.get(owner)!;
+      this.ready[id] = definition.overrides || shared.definition.overrides ? { ...shared, definition } : shared;
       return undefined;
     } catch (error) {
       return failedIn(stage)(error);
@@ -123,7 +142,7 @@ export class PreparedTasks {
 
   /** The state of this key, if it is here. It stays until `users` is counted down again. */
   stateAt(id: number, key: string): PreparedTask | undefined {
-    const states = this.states.get(this.ready[id]!.definition.address);
+    const states = this.states.get(holderOf(this.ready[id]!.definition));
     const task = states?.get(key);
     if (!task) return undefined;
     states!.delete(key);
@@ -138,8 +157,9 @@ export class PreparedTasks {
     const setUp = async (): Promise<PreparedTask> => {
       const failure = isRetry ? undefined : this.failures.get(definition.address.id + key);
       if (failure) throw new SetupFailure(failure);
-      if (!this.states.has(definition.address)) this.states.set(definition.address, new Map());
-      const states = this.states.get(definition.address)!;
+      const holder = holderOf(definition);
+      if (!this.states.has(holder)) this.states.set(holder, new Map());
+      const states = this.states.get(holder)!;
       if (states.has(key)) return this.stateAt(id, key)!;
       const given = await inputs();
       for (const [other, task] of states) {
@@ -178,6 +198,7 @@ export class PreparedTasks {
     const blank = stateless(definition, callee);
     const { observed } = blank;
     const context = this.contextFor(definition, "setup");
+    if (setup && this.settings.logLevel === "trace") context.log.trace({ event: "setup" }, "setting up");
     const actor = { observed, inputs, isSetup: true, ended: false, trail: undefined };
     const owner: Starter = {
       programs: this.programs,
@@ -212,6 +233,7 @@ export class PreparedTasks {
     const { teardown } = definition.options;
     const context = this.contextFor(definition, "teardown");
     this.live.delete(task);
+    if (teardown && this.settings.logLevel === "trace") context.log.trace({ event: "teardown" }, "tearing down");
     try {
       if (teardown) this.observer.apply(observed);
       if (teardown) await owners.run(context, teardown, state, context);

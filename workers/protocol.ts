@@ -48,6 +48,8 @@ export interface CalleeInfo {
   readonly coverage: Coverage | undefined;
   /** See `TaskDefinition`. */
   readonly parameters: object | undefined;
+  /** Likewise. */
+  readonly overrides?: object | undefined;
   /** Whether each step says which state it needs, so that none is set up beforehand. */
   readonly hasStates: boolean;
 }

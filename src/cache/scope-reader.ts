@@ -74,6 +74,8 @@ export class ScopeReader {
       }),
       // Results that were stored without some observations must not be found once those count again.
       ...(untracked && { "the untracked option": hashOf(JSON.stringify(untracked), 32) }),
+      // A call that leaves out an input must not find the result of one for which a file ignored it.
+      ...(task.overrides?.ignore && { "the ignore option": hashOf(JSON.stringify(task.overrides.ignore), 32) }),
       ...extra,
     });
     const nameBy = (digestOf: (code: Fingerprint) => string): string => {

@@ -3,8 +3,8 @@ import { once, type Fields } from "../compose/parts.js";
 import { addAggregate } from "../model/aggregate.js";
 import { checkAtOnce } from "../model/check-value.js";
 import { addGate, afterNodes } from "../model/control.js";
-import { define, definitionOf } from "../model/definitions.js";
-import type { AnyTaskOptions, PipelineDefinition, TaskDefinition } from "../model/definitions.js";
+import { define } from "../model/definitions.js";
+import type { PipelineDefinition, TaskDefinition } from "../model/definitions.js";
 import { addFileSweep } from "../model/file-sweeps.js";
 import { file, share } from "../model/marks.js";
 import { axesOf, Composite, expressionIn, isCompound, Output, Wrapped } from "../model/nodes.js";
@@ -14,26 +14,41 @@ import { pipelineFor } from "../model/pipeline.js";
 import { addPublish } from "../model/publish.js";
 import { captureSite } from "../model/site.js";
 import { sweep, zip } from "../model/sweep.js";
-import { FILE_OPTIONS, type FileOptionName } from "../model/task-options.js";
-import { taskFor, type Task } from "../model/task.js";
+import { taskFor } from "../model/task.js";
 import { activeTrace } from "../model/trace.js";
-import { InvalidError } from "../util/errors.js";
-import { show } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, isFileSweep } from "./description.js";
 import type { Argument, Binding, Component, Description, Junction, Sweep } from "./description.js";
+import { withOptions } from "./options.js";
 import { isComponent, isSweep, Steps } from "./order.js";
 import { signatureFor } from "./signature.js";
 
 type Call = (args: Fields) => unknown;
 
+/** The component's group goes to each task of the pipeline that has none. An aggregate alone needs no worker. */
+function pipelineCall({ name, group }: Component, part: PipelineDefinition): Call {
+  if (group === undefined) return (args) => callAs(activeTrace()!, name, part, args);
+  const variants = new WeakMap<TaskDefinition, TaskDefinition>();
+  const grouped = (task: TaskDefinition): TaskDefinition =>
+    variants.get(task) ?? variants.set(task, withOptions(task, { group: task.options.group ?? group })).get(task)!;
+  return (args) => {
+    const trace = activeTrace()!;
+    const outer = trace.variantOf;
+    trace.variantOf = grouped;
+    try {
+      return callAs(trace, name, part, args);
+    } finally {
+      trace.variantOf = outer;
+    }
+  };
+}
+
 function callFor(component: Component, catalog: Catalog): Call {
   const { name, node = name, runner } = component;
-  const { value, part } = catalog.get(runner)!;
-  if (part.kind === "pipeline") return (args) => callAs(activeTrace()!, name, part, args);
-  const options = Object.fromEntries(FILE_OPTIONS.map((key) => [key, component[key]]));
+  const { part } = catalog.get(runner)!;
+  if (part.kind === "pipeline") return pipelineCall(component, part);
   const parameters = parametersOf(component, catalog);
-  return variantOf(value as Task<object, object>, { ...options, name: node, parameters }) as unknown as Call;
+  return taskFor(withOptions({ ...part, label: node, parameters }, component)) as Call;
 }
 
 /** What the component's `setup` gets, if the file writes all of that out. */
@@ -215,20 +230,4 @@ export function buildPipeline(description: Description, catalog: Catalog): unkno
   } as const;
   const definition: PipelineDefinition = define(fields, description.name, captureSite(buildPipeline), undefined);
   return pipelineFor(definition);
-}
-
-/** What may differ between two uses of one task. A worker reads the other options from the task's own module. */
-interface Variation extends Pick<AnyTaskOptions, FileOptionName> {
-  /** What its nodes are called. */
-  readonly name: string;
-  readonly parameters: Fields | undefined;
-}
-
-/** The same task, with the same results in the cache, under another name and with other scheduling. */
-function variantOf<I, O>(task: Task<I, O>, { name, parameters, ...changes }: Variation): Task<I, O> {
-  const original = definitionOf(task);
-  if (original?.kind !== "task") throw new InvalidError(`Only a task has variants, and ${show(task)} is none.`);
-  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
-  const options = Object.freeze({ ...original.options, ...Object.fromEntries(given) });
-  return taskFor(Object.freeze<TaskDefinition>({ ...original, label: name, parameters, options })) as Task<I, O>;
 }

@@ -163,9 +163,11 @@ class Checker {
       return this.report([component, "runner"], this.catalog.problemWith(runner));
     }
     for (const key of found.part.kind === "task" ? [] : ([...FILE_OPTIONS, "node", "inputsFrom"] as const)) {
-      if (component[key] !== undefined)
+      if (component[key] !== undefined && key !== "group" && key !== "description")
         this.report([component, key], `${key} is for tasks, and ${runner} is a pipeline. Set it on its tasks.`);
     }
+    if (found.part.kind === "task" && component.maxStates && !(component.setupInputs ?? found.part.options.setupInputs))
+      this.report([component, "maxStates"], `maxStates has no effect, as ${runner} has no setupInputs. Remove it.`);
     try {
       return soundSignatureOf(wirablePartIn(found.value, "This"));
     } catch (error) {

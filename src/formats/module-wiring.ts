@@ -3,6 +3,7 @@ import type { Signature } from "../model/definitions.js";
 import { closeTo } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, type Argument, type Binding, type Component, type Description } from "./description.js";
+import type { FileOptions } from "./options.js";
 import type { Source } from "./source.js";
 
 /** An entry of MAGDA's `modules`. */
@@ -11,7 +12,7 @@ export interface Module {
   readonly type: string;
   readonly dependsOn: readonly string[];
   readonly parameters: readonly Binding[];
-  readonly group: string | undefined;
+  readonly options: FileOptions;
   readonly expose: string | false | undefined;
 }
 
@@ -46,7 +47,7 @@ function wire(
   const takes = (name: string): boolean => open || ports.some((port) => port.name === name);
   const own = byName(module.parameters);
   const part = catalog.get(module.type)?.part;
-  const { setup, setupInputs } = part?.kind === "task" ? part.options : {};
+  const { setup, setupInputs } = part?.kind === "task" ? { ...part.options, ...module.options } : {};
   const setupTakesAll = setup !== undefined && setup.length > 1 && !setupInputs;
   const fixed = byName([...shared.filter(({ name }) => takes(name) || setupTakesAll), ...module.parameters]);
   const wanted = ports.map(({ name }) => name).filter((name) => !fixed.has(name));
@@ -89,10 +90,10 @@ function wire(
     dependencies,
     // A module is an object of its own in MAGDA, whose `bootstrap` sees its parameters.
     ...(setup && { setupInputs: setupInputs ?? [...fixed.keys()].filter((name) => !fed.has(name)) }),
-    ...(module.group !== undefined && { group: module.group }),
+    ...module.options,
   };
   source.mark(component, source.placeOf(module, "type"), "runner");
-  source.mark(component, source.placeOf(module, "group"), "group");
+  for (const key of Object.keys(module.options)) source.mark(component, source.placeOf(module, key), key);
   return source.mark(component, source.placeOf(module, "name"));
 }
 

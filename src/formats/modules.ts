@@ -1,14 +1,16 @@
 import type { WorkerGroup } from "../model/context.js";
+import { FILE_OPTIONS } from "../model/task-options.js";
 import { closeTo, suggest } from "../util/text.js";
 import type { Catalog } from "./catalog.js";
 import { byName, type Binding, type Description } from "./description.js";
 import { bindGpus } from "./module-gpus.js";
 import { wireModules, type Module } from "./module-wiring.js";
+import { readOptions } from "./options.js";
 import { GROUP_RULES, isEmpty, shown, type Reader } from "./reader.js";
 import type { Item } from "./tree.js";
 
 const FILE_KEYS = ["modules", "name", "shared_parameters", "groups"];
-const MODULE_KEYS = ["name", "type", "depends_on", "parameters", "group", "expose"];
+const MODULE_KEYS = ["name", "type", "depends_on", "parameters", "expose", ...FILE_OPTIONS];
 
 function readParameters(reader: Reader, item: Item | undefined, what: string): Binding[] {
   const { source } = reader;
@@ -29,20 +31,25 @@ function readExpose({ source }: Reader, item: Item | undefined, name: string): s
   return source.report(item.at, `${value} could be a name or a switch. Write true or false, or put it in quotes.`);
 }
 
-function readModule(reader: Reader, item: Item): (Module & { key: string; at: number })[] {
+function readModule(reader: Reader, item: Item, catalog: Catalog): (Module & { key: string; at: number })[] {
   const fields = reader.fields(item, "This module", MODULE_KEYS, 2);
   const name = reader.name(fields.get("name"), "A module's name");
   if (name === undefined) return [];
+  const type = reader.name(fields.get("type"), "type") ?? "";
+  const part = catalog.get(type)?.part;
+  const byDefault = part?.kind === "task" ? part.options.expose : undefined;
   const module = {
     key: name,
     at: fields.get("name")!.at,
     name,
-    type: reader.name(fields.get("type"), "type") ?? "",
+    type,
     dependsOn: reader.names(fields.get("depends_on"), "depends_on"),
     parameters: readParameters(reader, fields.get("parameters"), "parameters"),
-    group: isEmpty(fields.get("group")) ? undefined : reader.name(fields.get("group"), "group"),
-    expose: readExpose(reader, fields.get("expose"), name),
+    options: readOptions(reader, new Map([...fields].filter(([, value]) => !isEmpty(value)))),
+    expose: readExpose(reader, fields.get("expose"), name) ?? (byDefault === true ? name : byDefault),
   };
+  // Where the task's own `expose` holds, a clash is reported at the type.
+  reader.source.mark(module, (fields.get("type") ?? item).at, "expose");
   for (const [key, value] of fields) reader.source.mark(module, value.at, key);
   return [module];
 }
@@ -93,7 +100,7 @@ export function readModules(reader: Reader, root: Item & { kind: "map" }, catalo
   const entries = root.entries.filter(({ key }) => closeTo(key, FILE_KEYS));
   const fields = reader.fields({ ...root, entries }, "The file", FILE_KEYS);
   const written = reader.list(fields.get("modules"), "modules");
-  const modules = reader.distinct(written.flatMap((item) => readModule(reader, item)));
+  const modules = reader.distinct(written.flatMap((item) => readModule(reader, item, catalog)));
   const known = byName(modules);
   for (const { dependsOn } of modules) {
     for (const [i, other] of dependsOn.entries()) {
@@ -110,7 +117,7 @@ export function readModules(reader: Reader, root: Item & { kind: "map" }, catalo
     sweeps: [],
     outputs: readOutputs(reader, modules),
     // As in MAGDA, taking `group` off every module is enough to run the file without them.
-    groups: modules.some(({ group }) => group !== undefined) ? groups : {},
+    groups: modules.some(({ options }) => options.group !== undefined) ? groups : {},
     runAll: true,
   };
 }

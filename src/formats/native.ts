@@ -1,4 +1,4 @@
-import { FILE_OPTIONS, TASK_OPTIONS } from "../model/task-options.js";
+import { FILE_OPTIONS } from "../model/task-options.js";
 import * as rules from "../util/rules.js";
 import { closeTo, suggest } from "../util/text.js";
 import { ArgumentReader } from "./arguments.js";
@@ -7,6 +7,7 @@ import { UNREADABLE } from "./description.js";
 import { isFileSweep } from "./description.js";
 import type { Argument, Binding, Component, Description, Input, Sweep } from "./description.js";
 import { JunctionReader } from "./junctions.js";
+import { readOptions } from "./options.js";
 import { GROUP_RULES, isEmpty, shown, type Member, type Reader } from "./reader.js";
 import type { Entry, Item } from "./tree.js";
 
@@ -36,17 +37,7 @@ export const COMPONENT_KEYS = [
   "otherInputs",
   "validate",
 ];
-const NAME_OPTIONS = FILE_OPTIONS.filter((key) => TASK_OPTIONS[key].file?.schema === "name");
-const SETTINGS: Record<string, rules.Rule> = {
-  ...Object.fromEntries(
-    FILE_OPTIONS.filter((key) => !NAME_OPTIONS.includes(key)).map((key) => {
-      const { rule, file } = TASK_OPTIONS[key];
-      return [key, [file?.expected ?? rule[0], rule[1]]];
-    }),
-  ),
-  otherInputs: rules.FLAG,
-  validate: rules.FLAG,
-};
+const SETTINGS = { otherInputs: rules.FLAG, validate: rules.FLAG };
 
 function readInput(reader: Reader, args: ArgumentReader, { key, item, isAlone }: Member): Input {
   const isShort = !isAlone && !isEmpty(item) && item.kind !== "map";
@@ -106,7 +97,7 @@ function readComponent(
   if (/[./#]/.test(name)) source.report(at, `"${name}" cannot name a component. Leave out ".", "/" and "#".`);
   const what = `The component "${name}"`;
   const fields = reader.fields(reader.asMap(item, what), what, COMPONENT_KEYS, 1, at);
-  const names = [...NAME_OPTIONS, "node"].map((key) => [key, reader.name(fields.get(key), key)] as const);
+  const node = reader.name(fields.get("node"), "node");
   const from = fields.get("inputsFrom");
   if (from && (fields.has("inputs") || fields.has("otherInputs")))
     source.report(from.at, "inputsFrom gives all the inputs. Remove it, or the other inputs.");
@@ -117,7 +108,8 @@ function readComponent(
     ...(fields.has("outputs") && { outputs: reader.names(fields.get("outputs"), "outputs") }),
     dependencies: reader.names(fields.get("dependencies"), "dependencies"),
     ...reader.settings(fields, SETTINGS),
-    ...Object.fromEntries(names.filter(([, value]) => value !== undefined)),
+    ...readOptions(reader, fields),
+    ...(node !== undefined && { node }),
     ...(from && { inputsFrom: args.whole(from, "inputsFrom") }),
     ...junctions.guard(fields.get("when")),
   };

@@ -5,7 +5,9 @@ import { FILE_OPTIONS } from "./task-options.js";
 /** A body defines its own tasks, and makes its variants, anew each time that it runs. */
 export function isSameTask(a: TaskDefinition, b: TaskDefinition): boolean {
   if (a === b) return true;
-  const scheduling = ({ options }: TaskDefinition): string => JSON.stringify(FILE_OPTIONS.map((key) => options[key]));
+  // A workflow turns the cache off for single calls, which makes no other task of it.
+  const scheduling = ({ options, overrides }: TaskDefinition): string =>
+    JSON.stringify(FILE_OPTIONS.map((key) => (key === "cache" ? overrides : options)?.[key]));
   return a.address.id === b.address.id && scheduling(a) === scheduling(b);
 }
 

@@ -68,6 +68,8 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   readonly isolation?: Isolation;
   /** How long an instance is likely to take. It orders work until durations have been measured. */
   readonly estimateMs?: number;
+  /** In a file of MAGDA's form, the `expose` of a module that has none: `true`, `false` or a name for its result. */
+  readonly expose?: boolean | string;
   /**
    * Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. If it takes
    * parameters, write their types (the first is `WorkerContext`), or the compiler leaves `ctx.state` as `unknown`.
@@ -124,6 +126,8 @@ export interface TaskDefinition extends Defined {
   readonly label?: string;
   /** Set if a pipeline file writes out all that its `setup` gets. Each of its nodes then has a state of its own. */
   readonly parameters?: Readonly<Record<string, unknown>> | undefined;
+  /** The options that a pipeline file has changed and workers read. They find the others in the task's module. */
+  readonly overrides?: AnyTaskOptions | undefined;
   readonly fn: (inputs: unknown, ctx: TaskContext) => unknown;
   readonly options: AnyTaskOptions;
 }

@@ -8,8 +8,10 @@ interface TaskOption {
   readonly rule: rules.Rule;
   /** Whether its source text counts as the task's code in the cache key. Changing this changes stored keys. */
   readonly fingerprinted: boolean;
-  /** Only if a pipeline file may set it. It then differs between uses of one task, so no worker may read it. */
+  /** Only if a pipeline file may set it. It then differs between uses of one task. */
   readonly file?: {
+    /** Whether workers read it, and so must be sent what a file has set. */
+    readonly sent?: true;
     readonly description: string;
     /** Its JSON Schema, or `name` for one that is read as the names of components are. */
     readonly schema: "name" | { readonly type: string; readonly [keyword: string]: unknown };
@@ -42,8 +44,19 @@ const RETRY_IF: rules.Rule = [
   (value) => typeof value === "function" && value.constructor.name !== "AsyncFunction",
 ];
 
+const EXPOSE: rules.Rule = [
+  "true, false or a name for the result",
+  (value) => typeof value === "boolean" || rules.isName(value),
+];
+
+const STRINGS = { type: "array", items: { type: "string" } };
+
 const TABLE = {
-  description: { rule: DECLARATION_RULES.description, fingerprinted: false },
+  description: {
+    rule: DECLARATION_RULES.description,
+    fingerprinted: false,
+    file: { description: "What this component is for.", schema: { type: "string" } },
+  },
   inputs: { rule: DECLARATION_RULES.inputs, fingerprinted: false },
   outputs: { rule: DECLARATION_RULES.outputs, fingerprinted: false },
   needs: {
@@ -86,18 +99,89 @@ const TABLE = {
     fingerprinted: false,
     file: { description: "Never run at the same time as a task of another phase.", schema: "name" },
   },
-  backoffMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
+  backoffMs: {
+    rule: rules.NOT_NEGATIVE,
+    fingerprinted: false,
+    file: {
+      description: "The wait before the first retry. It doubles with each further one.",
+      schema: { type: "number", minimum: 0 },
+    },
+  },
   retryIf: { rule: RETRY_IF, fingerprinted: false },
-  timeoutMs: { rule: rules.POSITIVE, fingerprinted: false },
+  timeoutMs: {
+    rule: rules.POSITIVE,
+    fingerprinted: false,
+    file: {
+      description: "Fail an attempt that takes longer.",
+      schema: { type: "number", exclusiveMinimum: 0 },
+      sent: true,
+    },
+  },
   // The values of these five shape the key, where their text does not.
-  version: { rule: rules.VERSION, fingerprinted: false },
-  cache: { rule: rules.FLAG, fingerprinted: false },
-  ignore: { rule: rules.NAMES, fingerprinted: false },
-  env: { rule: rules.NAMES, fingerprinted: false },
-  untracked: { rule: UNTRACKED, fingerprinted: false },
-  keepDir: { rule: rules.FLAG, fingerprinted: false },
-  isolation: { rule: rules.oneOf(ISOLATIONS), fingerprinted: false },
-  estimateMs: { rule: rules.NOT_NEGATIVE, fingerprinted: false },
+  version: {
+    rule: rules.VERSION,
+    fingerprinted: false,
+    file: { description: "Stands in for the task's code in its cache key.", schema: "name", sent: true },
+  },
+  cache: {
+    rule: rules.FLAG,
+    fingerprinted: false,
+    file: {
+      description: "false runs the task every time and stores nothing.",
+      schema: { type: "boolean" },
+      sent: true,
+    },
+  },
+  ignore: {
+    rule: rules.NAMES,
+    fingerprinted: false,
+    file: {
+      description: "Inputs, or fields of them, that are left out of the cache key.",
+      schema: STRINGS,
+      sent: true,
+    },
+  },
+  env: {
+    rule: rules.NAMES,
+    fingerprinted: false,
+    file: { description: "Environment variables whose values go into the cache key.", schema: STRINGS },
+  },
+  untracked: {
+    rule: UNTRACKED,
+    fingerprinted: false,
+    file: {
+      description: "What the task touches that has no bearing on its result.",
+      schema: {
+        type: "object",
+        properties: {
+          files: STRINGS,
+          env: STRINGS,
+          argv: { anyOf: [{ type: "boolean" }, { $ref: "#/definitions/variable" }] },
+        },
+        additionalProperties: false,
+      },
+      sent: true,
+    },
+  },
+  keepDir: {
+    rule: rules.FLAG,
+    fingerprinted: false,
+    file: {
+      description: "Hand what a failed attempt left in ctx.dir to the next.",
+      schema: { type: "boolean" },
+      sent: true,
+    },
+  },
+  isolation: {
+    rule: rules.oneOf(ISOLATIONS),
+    fingerprinted: false,
+    file: { description: "Where the task runs.", schema: { type: "string", enum: ISOLATIONS } },
+  },
+  estimateMs: {
+    rule: rules.NOT_NEGATIVE,
+    fingerprinted: false,
+    file: { description: "How long an instance is likely to take.", schema: { type: "number", minimum: 0 } },
+  },
   setup: { rule: rules.FUNCTION, fingerprinted: true },
   setupInputs: {
     rule: rules.NAMES,
@@ -105,10 +189,20 @@ const TABLE = {
     file: {
       description:
         "The inputs that the task's setup gets. If all are written out, this component has a state of its own.",
-      schema: { type: "array", items: { type: "string" } },
+      schema: STRINGS,
     },
   },
-  maxStates: { rule: rules.wholeFrom(1), fingerprinted: false },
+  maxStates: {
+    rule: rules.wholeFrom(1),
+    fingerprinted: false,
+    file: {
+      description: "How many states a worker keeps, for a task with setupInputs.",
+      schema: { type: "integer", minimum: 1 },
+      sent: true,
+    },
+  },
+  // A native file lists its outputs, and MAGDA's has a key of its own for this.
+  expose: { rule: EXPOSE, fingerprinted: false },
   teardown: { rule: rules.FUNCTION, fingerprinted: false },
 } satisfies Record<keyof AnyTaskOptions, TaskOption>;
 
@@ -122,3 +216,6 @@ export const TASK_OPTIONS: Readonly<Record<Name, TaskOption>> = TABLE;
 export const FILE_OPTIONS = (Object.keys(TABLE) as Name[]).filter(
   (name): name is FileOptionName => "file" in TABLE[name],
 );
+
+/** Those of them that a worker reads. */
+export const SENT_OPTIONS = FILE_OPTIONS.filter((name) => TASK_OPTIONS[name].file!.sent);

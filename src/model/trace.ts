@@ -48,6 +48,8 @@ export class Trace {
   publishes = false;
   /** What new nodes wait for, inside a branch or `after`. */
   gate: Output | undefined = undefined;
+  /** Inside a pipeline that a file has put in a group: the task to call in place of each. */
+  variantOf: ((task: TaskDefinition) => TaskDefinition) | undefined = undefined;
   standIn: ((node: string, task: TaskDefinition) => TaskDefinition | undefined) | undefined = undefined;
   /** In a service's flush: what the aggregate of this name has collected. */
   flushed: ((aggregate: string) => readonly unknown[]) | undefined = undefined;
@@ -109,7 +111,8 @@ export class Trace {
     return nodeName(path, ++this.usesOf(path).count);
   }
 
-  callTask(called: TaskDefinition, args: unknown): object {
+  callTask(written: TaskDefinition, args: unknown): object {
+    const called = this.variantOf?.(written) ?? written;
     const frame = this.frame!;
     const name = called.label ?? called.name;
     let task = called;

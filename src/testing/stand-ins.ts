@@ -62,9 +62,11 @@ export class StandIns {
     if (!made.has(task.address))
       made.set(task.address, chosen ? replaced(task, chosen) : { ...task, options: { ...task.options, cache: false } });
     const variant = made.get(task.address)!;
-    // Variants of one task share an address, but each has its own phase.
-    const { phase } = task.options;
-    return variant.options.phase === phase ? variant : { ...variant, options: { ...variant.options, phase } };
+    // Variants of one task share an address, but each has its own phase, retries and time limit.
+    const { phase, retries, backoffMs, timeoutMs } = task.options;
+    const own = { phase, retries, backoffMs, timeoutMs };
+    if (Object.entries(own).every(([key, value]) => variant.options[key as keyof typeof own] === value)) return variant;
+    return { ...variant, overrides: { timeoutMs }, options: { ...variant.options, ...own } };
   }
 
   /** A problem for each stand-in that has matched no node. With `mayGrow`, tasks may yet be called again. */

@@ -10,6 +10,7 @@ import type { CalleeMessage, Refusal } from "../wire.js";
 interface Piece {
   readonly task: TaskDefinition;
   readonly route: string;
+  readonly paths: readonly string[];
   readonly code: Scope | undefined;
 }
 
@@ -32,14 +33,17 @@ export class LoadedTasks {
       // The main thread renews the job's lock, so no task may run on it.
       const own = options.isolation === "inline" ? { ...task, options: { ...options, isolation: undefined } } : task;
       this.routes.set(routeOf(task), own);
-      return { task: own, route: routeOf(task), code: scopes.of(task) };
+      const paths = callees.flatMap((callee) => (callee.task === task ? callee.path : []));
+      return { task: own, route: routeOf(task), paths, code: scopes.of(task) };
     });
   }
 
   /** Our own callee for one of a run's, or why there is none. */
   match(route: string, { name, path, code }: CalleeMessage): Callee | Refusal {
     const named = this.pieces.filter((piece) => piece.task.name === name && piece.route === route);
-    const same = named.find((piece) => (piece.code?.name ?? "") === code);
+    const alike = named.filter((piece) => (piece.code?.name ?? "") === code);
+    // A pipeline file may give each use of a task its own options.
+    const same = alike.find((piece) => piece.paths.includes(path)) ?? alike[0];
     if (same) return this.callees.of(same.task, path);
     if (named.length === 0) return { reason: `its pipeline has no task "${name}"`, task: name };
     return { reason: `its code for "${name}" differs from the run's`, task: name, parts: named[0]!.code?.parts };

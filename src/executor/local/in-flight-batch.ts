@@ -212,6 +212,7 @@ export class WorkerState {
         address: task.address,
         coverage: this.coverageOf(task),
         parameters: task.parameters,
+        overrides: task.overrides,
         hasStates: stateInputsOf(task) !== undefined,
       }));
       this.callees = callees.length;
