@@ -14,6 +14,7 @@ export interface Step {
 
 // As a method, it may give its parameter a narrower type.
 interface HasStepFunction {
+  /** Gets the variables, and returns those to set. */
   run(variables: Variables): object | void | Promise<object | void>;
 }
 
