@@ -10,9 +10,12 @@ import type { Service, ServiceOptions } from "../service/types.js";
 /** What a run of a pipeline that returns `R` gives. */
 export type OutputsOf<R> = [R] extends [object] ? Resolved<R> : Record<never, never>;
 
+/** Unlike `string`, it does not swallow the known names beside it in a union. */
+type AnyName = string & Record<never, never>;
+
 export type Exposing<R, Exposed extends string> = [Exposed] extends [never]
   ? OutputsOf<R>
-  : OutputsOf<R> & Record<"all" extends Exposed ? string : Exposed, unknown>;
+  : OutputsOf<R> & Record<Exposed extends "all" ? AnyName : Exposed, unknown>;
 
 export type InputsOption<I> =
   Record<never, never> extends I

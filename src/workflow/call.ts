@@ -203,7 +203,7 @@ function nestedNode({ root, outputs = [], options }: WorkflowDefinition, name: s
 
 /** Runs a task, a pipeline, a workflow or a function, with other names for its ports or another rule for caching. */
 export function step<V extends object = Variables>(
-  runnable: Made<"task" | "pipeline"> | StepFunction,
+  runnable: Made<"task" | "pipeline"> | StepFunction | CallableFunction,
   options: StepOptions<V> = {},
 ): Step {
   const part = definitionOf(runnable);
@@ -213,7 +213,12 @@ export function step<V extends object = Variables>(
   if (!part) {
     const callee = runnable.name || "function";
     if (options.cache) throw new InvalidError(`step(): a plain function is never cached. Make a task of "${callee}".`);
-    return functionNode(runnable, callee, options.name ?? callee, new Wiring(callee, options as StepOptions));
+    return functionNode(
+      runnable as StepFunction,
+      callee,
+      options.name ?? callee,
+      new Wiring(callee, options as StepOptions),
+    );
   }
   const { name = part.name, cache } = options;
   const wiring = new Wiring(part.name, options as StepOptions);

@@ -21,7 +21,8 @@ interface HasStepFunction {
 /** A step that runs on the main thread. It gets the variables, and returns an object of those to set, or nothing. */
 export type StepFunction = HasStepFunction["run"];
 
-type OneStep = Step | Made<"task" | "pipeline"> | StepFunction;
+// The last member lets a parameter be written with an interface, which has no index signature.
+type OneStep = Step | Made<"task" | "pipeline"> | StepFunction | CallableFunction;
 
 /** Steps in order, or a single one. A task, a pipeline, a workflow and a plain function are steps as they are. */
 export type Steps = OneStep | readonly OneStep[];
