@@ -24,7 +24,7 @@ const MAY_IMPORT = {
   util: [],
   context: ["util"],
   grid: ["util"],
-  inspect: [],
+  inspect: ["util"],
   model: BASE,
   config: [...BASE, "store"],
   load: BASE,

@@ -20,11 +20,16 @@ function vitest(): VitestState | undefined {
   return Reflect.get(globalThis, "__vitest_worker__") as VitestState | undefined;
 }
 
-/** The test file that this thread is running, if any. Variables would not tell: a test's child processes inherit them. */
-export function runningTest(): string | undefined {
+/** vitest has this object too. */
+function jestFile(): string | undefined {
   const jest = Reflect.get(globalThis, Symbol.for("$$jest-matchers-object")) as
     { state?: { testPath?: string } } | undefined;
-  const named = vitest()?.filepath ?? jest?.state?.testPath;
+  return vitest() ? undefined : jest?.state?.testPath;
+}
+
+/** The test file that this thread is running, if any. Variables would not tell: a test's child processes inherit them. */
+export function runningTest(): string | undefined {
+  const named = vitest()?.filepath ?? jestFile();
   if (named !== undefined) return named;
   const entry = process.argv[1] ?? "";
   const loaded = (Reflect.get(process, "moduleLoadList") ?? []) as readonly string[];
@@ -37,6 +42,11 @@ export function mockIn(test: string, files: readonly string[]): Doubt | undefine
   const fix = 'Pass store: "memory" in tests that use mocks or aliases.';
   const mocking = [test, ...(vitest()?.config?.setupFiles ?? [])].find(hasMocks);
   if (mocking !== undefined) return { cause: `it runs inline beside the mocks of ${basename(mocking)}`, fix };
+  // Its __mocks__ folders, setup files and mapped names replace modules, and a test cannot see its settings.
+  if (jestFile() !== undefined) {
+    const cause = "it runs inline under jest, whose mocks millrace cannot see";
+    return { cause, fix: 'Run it in a thread or a process to cache it, or pass store: "memory".' };
+  }
   const evaluated = vitest()?.evaluatedModules?.fileToModulesMap;
   const [own, ...imported] = files.map((file) => file.replaceAll("\\", "/"));
   const replaced = own !== undefined && evaluated?.has(own) ? imported.find((file) => !evaluated.has(file)) : undefined;

@@ -56,7 +56,7 @@ function testsIn(fn: FunctionNode): InputTest[] {
 
 /** Comparing with `null` or `undefined` asks whether the input was given, which a body can tell. */
 function isValue(node: Oxc.Node | null): boolean {
-  return node?.type === "Literal" && node.value !== null;
+  return node?.type === "Literal" && (node.value !== null || "regex" in node);
 }
 
 function boundBy(node: Oxc.Node): Oxc.Node[] {

@@ -1,13 +1,12 @@
-import { createRequire } from "node:module";
 import type * as Oxc from "oxc-parser";
+import { oxcParser } from "../util/oxc.js";
 
 export type FunctionNode = Oxc.ArrowFunctionExpression | Oxc.Function;
 export type Callable = (...args: never[]) => unknown;
 
 /** Gives `undefined` for a syntax error. Every worker imports this module, so the parser is loaded only here. */
 export function parse(file: string, text: string): Oxc.Program | undefined {
-  const { parseSync } = createRequire(import.meta.url)("oxc-parser") as typeof Oxc;
-  const { program, errors } = parseSync(file, text, { preserveParens: false });
+  const { program, errors } = oxcParser().parseSync(file, text, { preserveParens: false });
   return errors.length > 0 ? undefined : program;
 }
 

@@ -17,7 +17,8 @@ const evaluations = new Map<string, Promise<unknown>>();
 export async function prepareImport(file: string): Promise<void> {
   if (hasHooksThread()) return;
   const list: LoadList = new Map();
-  if (!addToList(file, list, new Set())) return startHooksThread();
+  // Under Yarn's Plug'n'Play, packages are in archives, which only its own hooks can import from.
+  if (process.versions.pnp || !addToList(file, list, new Set())) return startHooksThread();
   for (const [next, code] of list) {
     if (!evaluations.has(next)) evaluations.set(next, evaluate(next, code));
     await evaluations.get(next);

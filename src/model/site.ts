@@ -25,6 +25,8 @@ export interface Site {
 
 const STACK_DEPTH = 40;
 const IN_PACKAGE = /[\\/]node_modules[\\/]/;
+/** Node's module loader, and jest's. */
+const LOADER = /^node:internal\/modules|[\\/]node_modules[\\/]jest-runtime[\\/]/;
 const FRAME_LINE = /^\s+at (?:async )?(?:.*? \()?(.+?):(\d+):(\d+)\)?$/;
 
 /** The file behind a stack frame's name, if it is one. */
@@ -64,7 +66,7 @@ export function captureSite(callee: Callee): Site & { readonly identity: string 
   Error.stackTraceLimit = stackTraceLimit;
 
   // Frames past the module loader belong to whoever imported the module.
-  const loader = raw.findIndex((name) => name.startsWith("node:internal/modules"));
+  const loader = raw.findIndex((name) => LOADER.test(name));
   const names = (loader < 0 ? raw : raw.slice(0, loader)).filter((name) => {
     const path = pathOf(name);
     return path !== undefined && dirname(path) !== ownFolder;
@@ -76,7 +78,7 @@ export function captureSite(callee: Callee): Site & { readonly identity: string 
     const found: Frame[] = [];
     for (const line of String(mapped.stack).split("\n")) {
       const match = FRAME_LINE.exec(line);
-      if (match?.[1]!.startsWith("node:internal/modules")) break;
+      if (match && LOADER.test(match[1]!)) break;
       const file = pathOf(match?.[1]);
       if (file && dirname(file) !== ownFolder) found.push({ file, line: Number(match![2]), column: Number(match![3]) });
     }

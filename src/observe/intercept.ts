@@ -102,7 +102,8 @@ function watchTimes(stats: unknown, path: unknown): unknown {
     let value = (stats as Holder)[field];
     const get = (): unknown => (isInside || unobserved(() => witnessOf()?.accessed("time", path, get)), value);
     const set = (next: typeof value): void => void (value = next);
-    Object.defineProperty(stats, field, { get, set, enumerable: true, configurable: true });
+    // Yarn's stats of a file in an archive may refuse, and the archive never changes.
+    Reflect.defineProperty(stats, field, { get, set, enumerable: true, configurable: true });
   }
   return stats;
 }

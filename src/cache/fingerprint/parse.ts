@@ -1,5 +1,5 @@
 import type * as Oxc from "oxc-parser";
-import { addonOf, oxcParser } from "../../load/oxc.js";
+import { addonOf, oxcParser } from "../../util/oxc.js";
 import { FIELDS, fieldsOf, isNode, type Node } from "./syntax.js";
 
 const TYPE_WRAPPERS = new Set([
