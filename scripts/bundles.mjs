@@ -104,6 +104,25 @@ const codeCache = {
   },
 };
 
+/** A bundler leaves behind the workers' files and the add-ons, and millrace could not tell its own code from the user's. */
+const refusalUnless = (condition) =>
+  `if (!(${condition})) throw new Error(${JSON.stringify(
+    "millrace cannot be bundled into a program, since its workers load its own files. Leave it external: with esbuild, " +
+      '--external:millrace or --packages=external; with Next, serverExternalPackages: ["millrace"] in next.config.js.',
+  )});\n`;
+
+/** Out of the reach of bundlers, and of a test runner's mocks. */
+const FS = `process.getBuiltinModule("node:fs")`;
+
+const refuseBundling = {
+  name: "refuse-bundling",
+  renderChunk(code, { name, isEntry }) {
+    if (!isEntry || !(name in LIBRARY_ENTRIES)) return code;
+    const isInPlace = `typeof __dirname === "string" && ${FS}.existsSync(__dirname + "/worker-thread.cjs")`;
+    return code.replace(/^"use strict";\n/, (directive) => directive + refusalUnless(isInPlace));
+  },
+};
+
 async function bundleProduct() {
   const groups = Object.entries(SHARED_FILES).map(([name, modules]) => ({
     name,
@@ -111,7 +130,7 @@ async function bundleProduct() {
   }));
   const { output } = await build({
     ...forNode,
-    plugins: [bindOnce, lazyBuiltins, codeCache, compact],
+    plugins: [bindOnce, lazyBuiltins, codeCache, refuseBundling, compact],
     input: { ...LIBRARY_ENTRIES, ...PROGRAM_ENTRIES },
     output: {
       dir: "dist",
@@ -130,6 +149,7 @@ async function bundleProduct() {
     writeFileSync(
       `dist/${name}.js`,
       `import { createRequire } from "node:module";\n` +
+        refusalUnless(`${FS}.existsSync(import.meta.dirname + "/worker-thread.cjs")`) +
         `export const { ${exports.join(", ")} } = createRequire(import.meta.url)("./${name}.cjs");\n`,
     );
   }

@@ -9,6 +9,8 @@ const count = (): void => void made++;
 
 /** How many promises this thread has made, not counting those since `stopCountingPromises`. */
 export function promisesMade(): number {
+  // Bun has no such hooks, so there every task is taken to make some.
+  if (process.versions.bun) return (made += 2);
   stop ??= promiseHooks.onInit(count) as () => void;
   return made;
 }

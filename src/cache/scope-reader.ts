@@ -3,6 +3,7 @@
 import { statSync } from "node:fs";
 import { textsOf } from "../context/texts.js";
 import type { ContextValues } from "../context/values.js";
+import { bundleKindOf } from "../load/bundles.js";
 import { codecs } from "../model/codecs.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import type { Coverage } from "../observe/coverage.js";
@@ -21,6 +22,11 @@ import { mockIn, runningTest } from "./test-runner.js";
 const KEY_VERSION = 1;
 
 const UNREADABLE: Doubt = { cause: "its source cannot be read", fix: "Give it a version to cache it." };
+
+const IN_CHUNK: Doubt = {
+  cause: "it is in a bundler's chunk, whose imports millrace cannot follow",
+  fix: "Keep its file out of the bundle, or give it a version.",
+};
 
 /** Computes scopes from the code on disk. */
 export class ScopeReader {
@@ -49,10 +55,12 @@ export class ScopeReader {
 
   /** The task's scope, or why its results must not be stored. */
   judge(task: TaskDefinition, isInline: boolean): Scope | Doubt {
+    const { origin } = task.address;
+    if (origin && task.options.version === undefined && bundleKindOf(origin) === "chunk") return IN_CHUNK;
     const code = this.codeOfTask(task);
     if (!code) return UNREADABLE;
-    const test = isInline ? runningTest() : undefined;
-    const doubt = code.doubt ?? (isInline ? this.inlineDoubt(task, test) : undefined);
+    const test = isInline ? runningTest() : testBehindCaptures(code);
+    const doubt = code.doubt ?? (isInline ? this.inlineDoubt(task, test) : this.denoDoubt(task));
     // Not every mock shows, so what a test computes in its own thread is kept apart from all else.
     return doubt ?? this.scopeOf(task, code, true, test === undefined ? {} : { "the test file": hashOf(test, 32) });
   }
@@ -120,6 +128,11 @@ export class ScopeReader {
     return this.reader.lateWrite({ kind, name, site, ordinal, functions: [] });
   }
 
+  private denoDoubt(task: TaskDefinition): Doubt | undefined {
+    if (!process.versions.deno) return undefined;
+    return this.reader.inlineView(definitionOf(task))?.unobserved.find(({ isAnywhere }) => isAnywhere);
+  }
+
   private inlineDoubt(task: TaskDefinition, test: string | undefined): Doubt | undefined {
     const { version, env = [], untracked } = task.options;
     const { files = [], unobserved = [] } = this.reader.inlineView(definitionOf(task)) ?? {};
@@ -166,6 +179,13 @@ export class ScopeReader {
     const digest = hashOf(JSON.stringify([String(version), definitionName(definition)]), 32);
     return { digest, parts: { version: digest } };
   }
+}
+
+/** A key has the values that a task captures in this thread, where a mock may have made them. A worker has the real ones. */
+function testBehindCaptures(code: Fingerprint): string | undefined {
+  const test = runningTest();
+  const isAtRisk = test !== undefined && Object.keys(code.parts).some((label) => label.startsWith("captured "));
+  return isAtRisk && mockIn(test, []) ? test : undefined;
 }
 
 function definitionOf({ kind, name, site, ordinal, fn, options: { setup, version } }: TaskDefinition): Definition {

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
-import { basename, dirname, join, sep } from "node:path";
+import { createRequire } from "node:module";
+import { basename, dirname, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 
 /** Absolute paths, and the text to use for each in place of the file on disk. */
@@ -30,6 +31,16 @@ export function isTypeScript(file: string): boolean {
 export function isUserModule(file: string): boolean {
   if (isTypeScript(file)) return true;
   return /\.[cm]?js$/.test(file) && !file.includes(`${sep}node_modules${sep}`) && !file.startsWith(OWN_FOLDER);
+}
+
+/** The file that this process was started with. Node finds it as `require` would: through links, and with no extension. */
+export function entryFile(): string | undefined {
+  const [, script] = process.argv;
+  try {
+    return script === undefined ? undefined : createRequire(resolve(script)).resolve(resolve(script));
+  } catch {
+    return undefined;
+  }
 }
 
 /** `path` in `folder`, or in the nearest folder above it that has it. */

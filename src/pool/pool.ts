@@ -11,6 +11,13 @@ import type { Worker } from "./worker.js";
 /** A `teardown` that hangs must not hang the run. */
 const TEARDOWN_TIMEOUT_MS = 30_000;
 
+/** Why no thread or process can be started, if none can. */
+export function whyNoWorkers(): string | undefined {
+  return process.versions.bun
+    ? 'Workers need Node\'s module loader, which Bun lacks. Run this with Node, or use isolation: "inline".'
+    : undefined;
+}
+
 /**
  * The workers of a run, started as they are needed. A slot holds a thread and a process when its tasks ask for both,
  * but only one of them has a batch at a time.
@@ -22,7 +29,7 @@ export class Pool {
 
   /** Has this many threads booting, on other cores, while the caller prepares the run. A slot that needs one takes it. */
   prestart(threads: number): void {
-    while (this.spares.length < threads) this.spares.push(new ThreadWorker());
+    while (this.spares.length < threads && !whyNoWorkers()) this.spares.push(new ThreadWorker());
   }
 
   /**

@@ -29,6 +29,8 @@ export interface Unobserved extends Doubt {
   readonly variable?: string | undefined;
   /** It concerns code alone, for which a version stands in. */
   readonly isCode?: boolean;
+  /** A worker would not observe it either. */
+  readonly isAnywhere?: boolean;
 }
 
 type Item = Vertex["item"];
@@ -104,6 +106,26 @@ function isAbsent(specifier: string, { file }: Module, disk: Disk): boolean {
   return !disk.list(dirname(target), file).some(isVariant);
 }
 
+/** Bun and Deno have functions of their own for files and variables, and may bind Node's for good as a module loads. */
+function unobservedOffNode(code: readonly Node[]): Unobserved[] {
+  return code
+    .flatMap((one) => descendants(one))
+    .flatMap((node): Unobserved[] => {
+      if (node.type !== "Identifier") return [];
+      const binding = bindingOf(node);
+      const from = binding?.imported?.specifier.replace("node:", "") ?? "";
+      const cause = `millrace cannot see what ${node.name} reads at ${placeOf(node)}`;
+      if (binding ? /^bun(:|$)/.test(from) : node.name === "Bun" || node.name === "Deno")
+        return [
+          { cause, fix: "Use node:fs and process.env, in a worker of Node or Deno, to cache it.", isAnywhere: true },
+        ];
+      const isBound = OBSERVED.test(from) && !ONLY_WRITES.test(binding?.imported?.name ?? "");
+      return isBound
+        ? [{ cause: `it runs inline, where ${cause}`, fix: "Run it in a worker of Node or Deno to cache it." }]
+        : [];
+    });
+}
+
 /** Modules load before an inline run begins, so nothing records what they read then. */
 export function unobservedInline(items: readonly Item[], linker: Linker, root: string): Unobserved[] {
   const code = items.filter(isCode).filter((node) => !moduleOf(node).isOpaque);
@@ -127,6 +149,7 @@ export function unobservedInline(items: readonly Item[], linker: Linker, root: s
     )
       add(node, `what ${imported.name} does`);
   }
+  if (process.versions.bun || process.versions.deno) found.push(...unobservedOffNode(code));
   for (const node of runAtLoad(code, linker)) {
     const isWhole = node.parent?.type !== "MemberExpression" || node.parent.object !== node;
     const isName = node.type === "MemberExpression" || (node.type === "Identifier" && isUse(node));

@@ -1,5 +1,5 @@
-import { createRequire } from "node:module";
-import { basename, resolve } from "node:path";
+import { basename } from "node:path";
+import { entryFile } from "../../load/files.js";
 import type { Frame, Site } from "../../model/site.js";
 import type { Coverage } from "../../observe/coverage.js";
 import { isInstalled, projectRoot } from "../project.js";
@@ -59,16 +59,6 @@ interface Reading {
 }
 
 const NOTHING_CAPTURED: Captured = { values: new Map(), settled: [], isComplete: true };
-
-/** The file that this process was started with. Node finds it as `require` would: through links, and with no extension. */
-function entryFile(): string | undefined {
-  const [, script] = process.argv;
-  try {
-    return script === undefined ? undefined : createRequire(resolve(script)).resolve(resolve(script));
-  } catch {
-    return undefined;
-  }
-}
 
 /** Fingerprints the code of tasks and codecs. Make one for each run: it reads each file once and never again. */
 export class CodeReader {

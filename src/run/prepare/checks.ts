@@ -1,5 +1,4 @@
 // What would make a run fail, found before it starts. Each check adds to `problems`, so that all are reported at once.
-import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { AllOptions } from "../../config/run-options.js";
 import { ofRun, unmetAmounts } from "../../executor/amounts.js";
@@ -12,6 +11,7 @@ import { isPlainObject } from "../../util/objects.js";
 import { show, suggest } from "../../util/text.js";
 import { statOf } from "../../values/file-digests.js";
 import type { Literals } from "../data/literals.js";
+import { checkImportable } from "./importable.js";
 
 export function checkPaths({ paths }: Literals, problems: string[]): void {
   for (const path of paths) {
@@ -135,9 +135,4 @@ export function checkSetupInputs(task: TaskDefinition, nodes: readonly Node[], p
 export function checkStartHooks(slot: WorkerSlot, { onStart, isolation }: AllOptions, problems: string[]): void {
   if (isolationFor(slot, isolation) === "inline") return;
   for (const hook of [...hookTasks(onStart), ...(slot.onStart ?? [])]) checkImportable(hook, problems);
-}
-
-function checkImportable({ name, address: { origin } }: TaskDefinition, problems: string[]): void {
-  const problem = `"${name}" is not defined in a file, so a worker cannot import it. Move it to one, or use isolation: "inline".`;
-  if (!(origin && existsSync(origin)) && !problems.includes(problem)) problems.push(problem);
 }
