@@ -115,7 +115,7 @@ export class BatchRun {
       if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
       const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed, this));
       if (options.timeoutMs) attempt.limit = [start, options.timeoutMs];
-      if (around.settings.logLevel === "trace") attempt.log.trace({ event: "run" }, "running");
+      if (around.settings.logsLifecycle) attempt.log.trace({ event: "run" }, "running");
       const timesTransfer = this.wasBrief[label.callee] !== true;
       let inTaskMs = -1;
       let hasBegun = false;

@@ -198,7 +198,7 @@ export class PreparedTasks {
     const blank = stateless(definition, callee);
     const { observed } = blank;
     const context = this.contextFor(definition, "setup");
-    if (setup && this.settings.logLevel === "trace") context.log.trace({ event: "setup" }, "setting up");
+    if (setup && this.settings.logsLifecycle) context.log.trace({ event: "setup" }, "setting up");
     const actor = { observed, inputs, isSetup: true, ended: false, trail: undefined };
     const owner: Starter = {
       programs: this.programs,
@@ -233,7 +233,7 @@ export class PreparedTasks {
     const { teardown } = definition.options;
     const context = this.contextFor(definition, "teardown");
     this.live.delete(task);
-    if (teardown && this.settings.logLevel === "trace") context.log.trace({ event: "teardown" }, "tearing down");
+    if (teardown && this.settings.logsLifecycle) context.log.trace({ event: "teardown" }, "tearing down");
     try {
       if (teardown) this.observer.apply(observed);
       if (teardown) await owners.run(context, teardown, state, context);

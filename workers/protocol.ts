@@ -22,6 +22,8 @@ export interface WorkerSettings extends ObserverSettings {
   readonly context: ContextTexts;
   readonly logFile: string;
   readonly logLevel: LogLevel;
+  /** Whether to log a line before each setup, attempt and teardown. */
+  readonly logsLifecycle: boolean;
   /** Where large values and task folders are written. */
   readonly scratch: string;
   /** The environment as it was when the run began, which a thread that booted earlier lacks. */

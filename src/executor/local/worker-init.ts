@@ -78,6 +78,8 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
       context: setup.context,
       logFile: workspace.logFile(slot),
       logLevel: options.logLevel ?? "info",
+      // A test's logs are only what its tasks have logged.
+      logsLifecycle: options.logLevel === "trace" && !slot.isPretended,
       scratch: workspace.scratch,
       keyed: setup.scopes !== undefined,
       project: environment.project,
