@@ -29,7 +29,12 @@ const PROGRAM_ENTRIES = {
  */
 const SHARED_FILES = {
   library: ["src/index.ts"],
-  settings: ["src/config/variables.ts", "src/report/terminal/ctrl-c.ts", "src/report/terminal/text.ts"],
+  settings: [
+    "src/config/variables.ts",
+    "src/config/read-text.ts",
+    "src/report/terminal/ctrl-c.ts",
+    "src/report/terminal/text.ts",
+  ],
   program: ["src/cli/program.ts"],
   worker: ["workers/isolated.ts", "workers/express.ts"],
   pool: ["src/pool/pool.ts"],

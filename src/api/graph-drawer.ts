@@ -1,3 +1,4 @@
+import { linksFrom } from "../config/input-kinds.js";
 import { OPTION_RULES } from "../config/run-options.js";
 import type { Outline } from "../graph/outline.js";
 import { countPoints } from "../graph/points.js";
@@ -12,7 +13,7 @@ import { missingFrom, subjectOf } from "../report/graph/subject.js";
 import { checkLaidOut, MOST_LAID_OUT, svgOf } from "../report/graph/svg.js";
 import { textOf, type Terminal } from "../report/graph/text.js";
 import { drawWorkflow, rootOf } from "../report/graph/workflow-drawing.js";
-import { checkInputs, followCache, prepareRun, type PreparedRun, type Texts } from "../run/index.js";
+import { checkInputs, followCache, prepareRun, readTexts, type PreparedRun, type Texts } from "../run/index.js";
 import { withStore } from "../store/open.js";
 import { InvalidError } from "../util/errors.js";
 import { checkOptionsOf, FLAG, OBJECT, oneOf, type Rule } from "../util/rules.js";
@@ -61,8 +62,13 @@ async function pipelineDrawing(
   const given = { ...options.inputs };
   const missing = missingFrom(definition, given);
   const ports = signatureOf(definition).inputs.filter(({ name }) => !missing.includes(name));
-  const { inputs, problems } = await checkInputs(definition, ports, given, texts);
-  const subject = subjectOf(definition, inputs, problems);
+  const read = await readTexts(definition, given, texts, {
+    ports,
+    links: new Map([...(texts?.keys() ?? [])].map((name) => [name, linksFrom({ part: definition, port: name })])),
+  });
+  notes.push(...read.warnings);
+  const { inputs, problems } = await checkInputs(definition, ports, read.inputs, read.texts);
+  const subject = subjectOf(definition, inputs, [...read.problems, ...problems]);
   const needed = `the ${missing.length > 1 ? "inputs" : "input"} ${missing.join(", ")}`;
   if (expanded && missing.length > 0) {
     throw new InvalidError(

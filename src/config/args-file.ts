@@ -18,10 +18,12 @@ export function templateText(blanks: readonly Blank[]): string {
   return `{\n${[`  "${VERSION}": ${FORMAT_VERSION}`, ...lines].join(",\n")}\n}\n`;
 }
 
+type Given = [name: string, value: unknown, text: string | undefined];
+
 /** The inputs that an arguments file gives. One that is still unset is left out, and so is missing if it is required. */
-export function readArgsFile(path: string, problems: string[]): [string, unknown][] {
-  return readFields(path, `--args ${path}`, VERSION, problems).flatMap(({ key, value, place }): [string, unknown][] => {
-    if (!isPlainObject(value) || !Object.hasOwn(value, UNSET)) return [[key, value]];
+export function readArgsFile(path: string, problems: string[]): Given[] {
+  return readFields(path, `--args ${path}`, VERSION, problems).flatMap(({ key, value, text, place }): Given[] => {
+    if (!isPlainObject(value) || !Object.hasOwn(value, UNSET)) return [[key, value, text]];
     const note = value[UNSET];
     if (Object.keys(value).length > 1 || typeof note !== "string" || !/^(required|optional)\b/.test(note))
       problems.push(`${place}: "${key}" is half filled in. Replace the whole of { "${UNSET}": ... } with the value.`);

@@ -18,7 +18,7 @@ async function madeOf(schema: Schema, value: unknown): Promise<unknown> {
 }
 
 /** Where a body hands an input, or `undefined` if it works only while its defaults are plain values. */
-function linksOf(pipeline: PipelineDefinition, name: string): readonly Link[] | undefined {
+export function linksOf(pipeline: PipelineDefinition, name: string): readonly Link[] | undefined {
   // With no defaults in sight, a survey that fails is not tried again without those inputs.
   const found = pipeline.survey?.({ ...pipeline, written: () => {} });
   if (!found || found.failure) return undefined;

@@ -1,9 +1,10 @@
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { InvalidError } from "../util/errors.js";
-import { decodeJsonBytes, parseJsonText } from "../util/json-text.js";
+import { decodeJsonBytes, parseJsonText, quoteNumbers } from "../util/json-text.js";
 import { isPlainObject } from "../util/objects.js";
 import { masked } from "../util/secrets.js";
+import { numberIn } from "../util/spelling.js";
 import { messageOf, show } from "../util/text.js";
 
 /** The version of the config file's format, and of the arguments file's. */
@@ -12,6 +13,8 @@ export const FORMAT_VERSION = 1;
 export interface Field {
   readonly key: string;
   readonly value: unknown;
+  /** The JSON of a string, or a number as it was spelt. */
+  readonly text: string | undefined;
   /** `path:line` */
   readonly place: string;
 }
@@ -64,7 +67,19 @@ export function readFields(path: string, label: string, versionKey: string, prob
     return [];
   }
   const lines = linesOfKeys(text);
-  const fields = Object.entries(data).map(([key, value]) => ({ key, value, place: `${path}:${lines.get(key)}` }));
+  const spelt = parseJsonText(quoteNumbers(text)) as Record<string, string>;
+  const textOf = (key: string, value: unknown): string | undefined =>
+    typeof value === "string"
+      ? JSON.stringify(value)
+      : typeof value === "number" && !numberIn(spelt[key]!)?.isRefused
+        ? spelt[key]
+        : undefined;
+  const fields = Object.entries(data).map(([key, value]) => ({
+    key,
+    value,
+    text: textOf(key, value),
+    place: `${path}:${lines.get(key)}`,
+  }));
   const version = fields.find(({ key }) => key === versionKey);
   if (!version || version.value === FORMAT_VERSION) return fields.filter((field) => field !== version);
   // The other keys may mean something else in that version, so nothing is said of them.

@@ -1,5 +1,5 @@
 import { isPlainObject } from "../util/objects.js";
-import { contextFrom, contextKey, type ContextValues } from "./values.js";
+import { contextFrom, type ContextKey, type ContextValues } from "./values.js";
 
 /**
  * For each key in order of name, its values as JSON with sorted fields. Cache keys are made from this and workers are
@@ -14,7 +14,10 @@ export function sortFields(_name: string, value: unknown): unknown {
 
 export function textsOf(context: ContextValues | undefined): ContextTexts {
   if (!context) return [];
-  return context.names.toSorted().map((name) => [name, JSON.stringify(context.all(contextKey(name)), sortFields)]);
+  // Not `contextKey`, which would note the name as one that the program reads.
+  return context.names
+    .toSorted()
+    .map((name) => [name, JSON.stringify(context.all({ name } as ContextKey<object>), sortFields)]);
 }
 
 const decoded = new WeakMap<ContextTexts, ContextValues>();

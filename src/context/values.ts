@@ -1,6 +1,7 @@
 // The values that a run hands to all its tasks. A context never changes, and holds only what JSON can, so that a cache
 // key can cover all that a task sees of it.
 import { InvalidError } from "../util/errors.js";
+import { sharedState } from "../util/globals.js";
 import { isPlainObject } from "../util/objects.js";
 import { show, suggest } from "../util/text.js";
 
@@ -77,12 +78,29 @@ function itemOf(name: string, values: readonly unknown[]): Item {
   return [name, copies];
 }
 
+/** The names of the keys that the program has made. */
+const keyNames = sharedState("contextKeys", () => new Set<string>());
+
+function doubtOnCase(given: readonly string[], wanted: string): string[] {
+  const alike = given.filter((name) => name !== wanted && name.toLowerCase() === wanted.toLowerCase());
+  return alike.map(
+    (name) => `The context has the key "${name}", but the code reads "${wanted}". Keys differ by case: rename one.`,
+  );
+}
+
+/** Warnings for the keys of `context` that the program makes only in another case. */
+export function doubtsOnKeys({ names }: ContextValues): string[] {
+  const unread = names.filter((name) => !keyNames.has(name));
+  return unread.length === 0 ? [] : [...keyNames].flatMap((wanted) => doubtOnCase(unread, wanted));
+}
+
 const NO_VALUES = Object.freeze([]);
 
 class ContextTable implements ContextValues {
   // Not private, so that a test's deep equality and `console.log` see the contents.
   readonly items: readonly Item[];
   readonly #byName = new Map<string, readonly object[]>();
+  readonly #missed = new Set<string>();
 
   constructor(items: readonly Item[]) {
     this.items = Object.freeze(items.map(([name, values]) => Object.freeze([name, Object.freeze(values)] as const)));
@@ -104,7 +122,7 @@ class ContextTable implements ContextValues {
   }
 
   get<T>(key: ContextKey<T>): Frozen<T> {
-    const values = this.all(key);
+    const values = (this.#byName.get(nameOf(key)) ?? NO_VALUES) as readonly Frozen<T>[];
     if (values.length === 1) return values[0]!;
     if (values.length > 1) {
       throw new Error(
@@ -119,7 +137,13 @@ class ContextTable implements ContextValues {
   }
 
   all<T>(key: ContextKey<T>): readonly Frozen<T>[] {
-    return (this.#byName.get(nameOf(key)) ?? NO_VALUES) as readonly Frozen<T>[];
+    const name = nameOf(key);
+    if (!this.#byName.has(name) && !this.#missed.has(name)) {
+      // A key that is made inside a task was not known when the run was checked.
+      this.#missed.add(name);
+      for (const doubt of doubtOnCase(this.names, name)) console.warn(doubt);
+    }
+    return (this.#byName.get(name) ?? NO_VALUES) as readonly Frozen<T>[];
   }
 
   add(key: ContextKey<unknown>, ...values: unknown[]): ContextValues {
@@ -154,6 +178,7 @@ export function contextFrom(items: readonly (readonly [name: string, values: rea
 export function contextKey<T extends object = Record<string, unknown>>(name: string): ContextKey<T> {
   if (typeof name !== "string" || name === "")
     throw new InvalidError(`A context key needs a name, as in contextKey("storage"), but got ${show(name)}.`);
+  keyNames.add(name);
   return Object.freeze({ name }) as ContextKey<T>;
 }
 

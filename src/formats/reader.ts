@@ -1,6 +1,7 @@
 import { ISOLATIONS, type WorkerGroup } from "../model/context.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
+import { doubtOnNumber, doubtOnText, numberIn, scalarIn } from "../util/spelling.js";
 import { show, suggest } from "../util/text.js";
 import type { Source } from "./source.js";
 import type { Entry, Item, Scalar } from "./tree.js";
@@ -118,6 +119,7 @@ export class Reader {
     if (item.kind === "list") return item.items.map((one) => this.value(one));
     if (item.kind === "map") return Object.fromEntries(item.entries.map((one) => [one.key, this.value(one.item)]));
     if (item.bare) this.checkSpelling(item);
+    else if (item.isVariable) this.warn(item.at, scalarIn(item.text).doubt);
     return item.value;
   }
 
@@ -149,14 +151,17 @@ export class Reader {
   }
 
   /** YAML 1.1, which Python reads, gives these another meaning than 1.2 does. */
-  private checkSpelling({ at, text }: Scalar): void {
+  private checkSpelling({ at, text, value }: Scalar): void {
+    const number = typeof value === "number" ? numberIn(text) : undefined;
     if (/^[-+]?0\d+$/.test(text))
       this.source.report(at, `${text} could be decimal, octal or text. Drop the leading zero, or put it in quotes.`);
-    else if (/^[-+]?\d+$/.test(text) && !Number.isSafeInteger(Number(text)))
-      this.source.report(at, `${text} is too large to be held exactly. Put it in quotes.`);
-    else if (/^(yes|no|on|off)$/i.test(text))
-      this.source.warn(at, `${text} is read as text. Write true or false, or put it in quotes.`);
-    else if (/^[-+]?\d+(_\d+)+$/.test(text))
-      this.source.warn(at, `${text} is read as text. Drop the "_", or put it in quotes.`);
+    else if (number?.isRefused) this.source.report(at, `${number.doubt} Put it in quotes.`);
+    else if (typeof value === "string" && /^[1-9]\d*(:[0-5]?\d)+$/.test(text))
+      this.source.warn(at, `${text} is read as text, and by Python as a number in base 60. Put it in quotes.`);
+    else this.warn(at, number ? doubtOnNumber(text) : typeof value === "string" ? doubtOnText(text) : undefined);
+  }
+
+  private warn(at: number, doubt: string | undefined): void {
+    if (doubt) this.source.warn(at, doubt);
   }
 }

@@ -1,5 +1,6 @@
 import type * as Yaml from "yaml";
-import { suggest } from "../util/text.js";
+import { booleanIn, isNullWord, numberIn, scalarIn, type Reading } from "../util/spelling.js";
+import { show, suggest } from "../util/text.js";
 import { codePointOf } from "./decode.js";
 import type { Source } from "./source.js";
 import { DEEPEST, loadYaml, parseSyntax, TOO_DEEP } from "./syntax.js";
@@ -13,6 +14,8 @@ export interface Scalar {
   readonly text: string;
   /** Whether it was written out in the file, without quotes. */
   readonly bare: boolean;
+  /** Whether it is one variable without quotes, whose text decides its type. */
+  readonly isVariable?: boolean;
 }
 
 export interface Entry {
@@ -38,14 +41,13 @@ interface Extent {
   readonly height: number;
 }
 
-/** What an unquoted variable stands for. An id such as `007` stays text. */
-function typed(text: string): Scalar["value"] {
-  if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
-  if (text === "null") return null;
-  if (/^-?\d+$/.test(text) && !Number.isSafeInteger(Number(text))) return text;
-  return /^-?(0|[1-9]\d*|(?=\.))(\.\d+)?(e[+-]?\d+)?$/i.test(text) && Number.isFinite(Number(text))
-    ? Number(text)
-    : text;
+/** What each tag makes of a text, which is nothing if that does not fit. */
+function tagged(tag: string, text: string): Reading<Scalar["value"]> | undefined {
+  if (tag === "str") return { value: text };
+  if (tag === "null") return text === "" || isNullWord(text) ? { value: null } : undefined;
+  if (tag === "bool") return booleanIn(text) === undefined ? undefined : { value: booleanIn(text)! };
+  const number = numberIn(text);
+  return tag === "float" || (tag === "int" && Number.isInteger(number?.value)) ? number : undefined;
 }
 
 class TreeReader {
@@ -69,6 +71,9 @@ class TreeReader {
       const tag = node.tag.replace("tag:yaml.org,2002:", "!!");
       this.source.report(at, `The tag ${tag} is not supported, as a file holds only plain data. Remove it.`);
     }
+    const shape = this.yaml.isScalar(node) ? undefined : this.yaml.isMap(node) ? "map" : "seq";
+    const tag = PLAIN_TAG.exec(node.tag ?? "")?.[1];
+    if (shape && tag && tag !== shape) this.source.report(at, `A list or map cannot be a !!${tag}. Remove the tag.`);
     const { values, characters, deepest } = this;
     if (node.anchor) this.anchors.set(node.anchor, undefined);
     this.deepest = depth;
@@ -110,9 +115,17 @@ class TreeReader {
       this.source.report(at, 'Curly quotes would be part of the text. Use straight ones, as in "name".');
     this.spend(at, 0, written.length);
     const text = this.variables.fill(written, at, (length) => this.spend(at, 0, length));
-    const value = typeof node.value === "string" ? text : (node.value as Scalar["value"]);
     const isVariable = isPlain && this.variables.isOneVariable(written);
-    return { kind: "scalar", at, value: isVariable ? typed(text) : value, text, bare: isPlain && text === written };
+    const tag = PLAIN_TAG.exec(node.tag ?? "")?.[1];
+    let value = typeof node.value === "string" ? text : (node.value as Scalar["value"]);
+    if (isVariable) ({ value } = scalarIn(text));
+    else if (tag !== undefined) {
+      const reading = tagged(tag, text);
+      if (!reading || reading.isRefused)
+        this.source.report(at, reading?.doubt ?? `${show(text)} cannot be a !!${tag}. Change it, or remove the tag.`);
+      else ({ value } = reading);
+    }
+    return { kind: "scalar", at, value, text, bare: isPlain && text === written, isVariable };
   }
 
   private map(node: Yaml.YAMLMap.Parsed, at: number, depth: number): Item {
@@ -123,6 +136,11 @@ class TreeReader {
       const item = this.read(pair.value, key.at, depth);
       if (key.kind !== "scalar") this.source.report(key.at, "A key must be a name, not a list or a map.");
       else if (key.bare && key.text === "<<") this.merge(item, entries, key.at);
+      else if (!pair.value && (pair.key as Yaml.Scalar).type === "PLAIN" && /[:=]/.test(key.text))
+        this.source.report(
+          key.at,
+          `${key.text} would be a key with no value. Write "key: value", with a space after the colon.`,
+        );
       else if (own.has(key.text)) this.source.report(key.at, `"${key.text}" is given twice here. Remove one.`);
       else {
         own.add(key.text);

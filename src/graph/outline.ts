@@ -3,6 +3,7 @@ import { axesOf, Composite, expressionIn, forEachOutput, forEachSource, isCompou
 import { NO_AXES, nodeName, Output } from "../model/nodes.js";
 import type { Callee, Expression, Node } from "../model/nodes.js";
 import { toComposite, withDefaults } from "../model/parse-args.js";
+import { outputNamesOf } from "../model/signature.js";
 import { Trace } from "../model/trace.js";
 import type { Part } from "../model/workflow-driver.js";
 import { InvalidError, isInvalid } from "../util/errors.js";
@@ -53,16 +54,34 @@ export function outlineOf(
   return results && selecting({ pipeline, trace, nodes, callees, results, wanted: nodes }, outputs, problems);
 }
 
+/** Gives `undefined` if the body returns a task's outputs whole, and the task's code does not show their names. */
+function outputNamesIn({ results }: Outline): string[] | undefined {
+  const names = results.map(({ name, node }) => {
+    if (name !== undefined) return [name];
+    const source = (node.argument as Output).node;
+    const { callee } = source.kind === "gather" ? (source.argument as Output).node : source;
+    return callee && outputNamesOf(callee.task);
+  });
+  return names.every((some) => some !== undefined) ? names.flat() : undefined;
+}
+
+export function unknownOutputs({ name: owner }: Part, wanted: readonly string[], names: readonly string[]): string[] {
+  const unknown = wanted.filter((name) => !names.includes(name));
+  return unknown.map((name) => `"${owner}" has no output "${name}". ${suggest(name, names, "outputs")}`);
+}
+
+/** Those of `wanted` that can be checked only against the result. */
+export function uncheckedOutputs(outline: Outline, wanted: readonly string[] | undefined): string[] {
+  if (!wanted?.length || outputNamesIn(outline)) return [];
+  return wanted.filter((name) => !outline.results.some((result) => result.name === name));
+}
+
 /** Narrows an outline to what these outputs need. With none named, it stays whole. */
 export function selecting(outline: Outline, outputs: readonly string[] | undefined, problems: string[]): Outline {
   if (!outputs?.length) return outline;
   const { pipeline, nodes } = outline;
-  const names = outline.results.flatMap(({ name }) => name ?? []);
-  if (names.length === outline.results.length) {
-    for (const name of outputs.filter((name) => !names.includes(name))) {
-      problems.push(`"${pipeline.name}" has no output "${name}". ${suggest(name, names, "outputs")}`);
-    }
-  }
+  const names = outputNamesIn(outline);
+  if (names) problems.push(...unknownOutputs(pipeline, outputs, names));
   const results = outline.results.filter(({ name }) => name === undefined || outputs.includes(name));
   return { ...outline, results, wanted: ancestry(nodes, results) };
 }

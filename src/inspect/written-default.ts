@@ -1,4 +1,5 @@
 import type * as Oxc from "oxc-parser";
+import { kindOfValue, type Kind } from "./kinds.js";
 import { usesOfParameter } from "./parameters.js";
 import { keyName, parseFunction, walk, type Callable } from "./syntax.js";
 
@@ -6,6 +7,8 @@ import { keyName, parseFunction, walk, type Callable } from "./syntax.js";
 export interface Use {
   /** The value of each default that it writes for it: `undefined` for one that is not a literal. */
   readonly defaults: readonly unknown[];
+  /** The kind of each of those defaults. */
+  readonly kinds: readonly (Kind | undefined)[];
   /** Whether it looks at the value, as opposed to handing it on. */
   readonly isInspected: boolean;
 }
@@ -36,6 +39,17 @@ function literalOf(node: Oxc.Node | null): unknown {
   }
 }
 
+function kindOfDefault(node: Oxc.Node): Kind | undefined {
+  if (node.type === "NewExpression" && keyName(node.callee, false) === "Date") return { type: "date" };
+  if (node.type === "TemplateLiteral" && node.expressions.length > 0) return { type: "string" };
+  const isArithmetic = node.type === "BinaryExpression" && /^(\*\*?|\/|-)$/.test(node.operator);
+  if (isArithmetic) return kindOfDefault(node.left);
+  if (keyName(node, false) === "Infinity" && node.type === "Identifier") return { type: "number" };
+  // A minifier writes true and false as !0 and !1.
+  if (node.type === "UnaryExpression" && node.operator === "!") return { type: "boolean" };
+  return kindOfValue(literalOf(node));
+}
+
 function inspects(parent: Oxc.Node, node: Oxc.Node): boolean {
   if (parent.type === "MemberExpression") return parent.object === node || parent.computed;
   if ("test" in parent) return parent.test === node;
@@ -44,7 +58,7 @@ function inspects(parent: Oxc.Node, node: Oxc.Node): boolean {
 
 export function useOf(fn: Callable, name: string): Use {
   const root = parseFunction(fn);
-  if (!root) return { defaults: [], isInspected: true };
+  if (!root) return { defaults: [], kinds: [], isInspected: true };
   const uses = usesOfParameter(root, 0).filter((use) => use.name === name);
   const locals = new Set<string>();
   let isInspected = uses.some(({ node, parent, fallback }) =>
@@ -55,5 +69,6 @@ export function useOf(fn: Callable, name: string): Use {
     if (uses.some((use) => use.node === node)) locals.add(node.name);
     isInspected ||= locals.has(node.name) && inspects(parent!, node);
   });
-  return { defaults: uses.flatMap(({ fallback }) => (fallback ? [literalOf(fallback)] : [])), isInspected };
+  const fallbacks = uses.flatMap(({ fallback }) => fallback ?? []);
+  return { defaults: fallbacks.map(literalOf), kinds: fallbacks.map(kindOfDefault), isInspected };
 }

@@ -1,4 +1,4 @@
-import type { InputPort, OutputPort } from "./definitions.js";
+import type { InputPort, Link, OutputPort } from "./definitions.js";
 import { expressionIn, isCompound, type Composite, type Expression, type Node, type Output } from "./nodes.js";
 import type { Declarations, Schema, Schemas } from "./schema.js";
 
@@ -9,6 +9,8 @@ import type { Declarations, Schema, Schemas } from "./schema.js";
 export class InheritedPorts {
   /** Whether something with declared inputs was called. */
   hasInputs = false;
+  /** If set, it gets all the ports that each input goes straight into, declared or not. */
+  links: Map<string, Link[]> | undefined = undefined;
   /** The names of the inputs that each expression stands for. */
   private names = new Map<Expression, readonly string[]>();
   private readonly inputs = new Map<string, Set<Schema>>();
@@ -21,6 +23,19 @@ export class InheritedPorts {
   read(name: string, reference: Expression): void {
     const names = this.names.get(reference) ?? [];
     if (!names.includes(name)) this.names.set(reference, [...names, name]);
+  }
+
+  /** A task or a nested pipeline is called. */
+  called(part: Link["part"], argument: Composite | Output | undefined): void {
+    const { links } = this;
+    if (!links || argument?.kind !== "composite") return;
+    for (const [i, port] of argument.keys!.entries()) {
+      for (const name of this.names.get(this.unwrapped(argument.items[i])) ?? []) {
+        const known = links.get(name) ?? [];
+        if (!known.some((link) => link.part.address.id === part.address.id && link.port === port))
+          links.set(name, [...known, { part, port }]);
+      }
+    }
   }
 
   calledTask({ inputs, outputs }: Declarations, node: Node): void {
@@ -73,14 +88,17 @@ export class InheritedPorts {
     return declared && Object.hasOwn(declared, output.port) ? declared[output.port] : undefined;
   }
 
+  private unwrapped(item: Expression): Expression {
+    const isWrapped = !this.names.has(item) && isCompound(item) && (item.kind === "file" || item.kind === "shared");
+    return isWrapped ? this.unwrapped(item.inner) : item;
+  }
+
   /** Gives the references that went into a declared port. */
   private link(declared: Schemas, argument: Composite | Output): Expression[] {
     this.hasInputs = true;
     if (argument.kind !== "composite") return [];
     return argument.keys!.flatMap((port, i) => {
-      let item = argument.items[i];
-      while (!this.names.has(item) && isCompound(item) && (item.kind === "file" || item.kind === "shared"))
-        item = item.inner;
+      const item = this.unwrapped(argument.items[i]);
       const names = Object.hasOwn(declared, port) ? this.names.get(item) : undefined;
       for (const name of names ?? []) this.inputs.set(name, (this.inputs.get(name) ?? new Set()).add(declared[port]!));
       return names ? [item] : [];

@@ -130,6 +130,7 @@ export class Trace {
     const misspelt = argument.kind === "composite" && findMisspelt(called, argument.keys!);
     if (misspelt && !this.problems.includes(misspelt)) this.problems.push(misspelt);
     const node = this.add("task", argument, axesOf(argument), undefined, known.callee, ++known.uses.count);
+    this.ports.called(called, argument);
     this.ports.calledTask(called.options, node);
     return outputsOf(node);
   }
@@ -173,6 +174,7 @@ export class Trace {
     const read = frame ? new Set<string>() : this.inputsRead;
     try {
       const { ports } = this;
+      if (frame) ports.called(pipeline, given);
       const run = (): unknown =>
         this.runBody(pipeline, inputsOf(given, read, frame ? undefined : ports), frame?.prefix);
       const returned = frame && pipeline.options ? ports.nested(pipeline.options, given, run) : run();

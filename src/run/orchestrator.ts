@@ -2,6 +2,7 @@ import { requestId } from "../../workers/protocol.js";
 import { DEFAULT_GRACE_MS, TICK_MS } from "../executor/executor.js";
 import type { Node } from "../model/nodes.js";
 import type { RunResult } from "../model/result.js";
+import { uncheckedOutputs, unknownOutputs } from "../graph/outline.js";
 import { driverOf, type CallFailure } from "../model/workflow-driver.js";
 import { remainingMs } from "../scheduler/forecast.js";
 import { describeThrown, fault } from "../values/failure.js";
@@ -127,6 +128,9 @@ export class Orchestrator implements TransitionHooks {
     counts.skipped = run.graph.instances - counts.ran - counts.cached - counts.failed;
     if (cancelled && !status.errors.some(({ kind }) => kind === "cancelled"))
       status.failRun("cancelled", fault("AbortError", "The run was cancelled."));
+    const unchecked = status.isOk ? uncheckedOutputs(run.outline, run.options.outputs) : [];
+    const unknown = unchecked.length > 0 ? unknownOutputs(run.outline.pipeline, unchecked, Object.keys(outputs)) : [];
+    if (unknown.length > 0) status.failRun("threw", fault("TypeError", unknown.join("\n")));
     if (run.outputPorts.length > 0 && status.isOk) {
       const problems = await checkOutputs(run.outline.pipeline, run.outputPorts, outputs);
       if (problems.length > 0) status.failRun("threw", fault("TypeError", problems.join("\n")));

@@ -3,6 +3,7 @@ import { join, resolve } from "node:path";
 import { errorCode, writeBytes } from "../values/files.js";
 import { ifPresent, inFolder, localFolder, makeFolder, namesIn, remove, writeAtomically } from "./disk.js";
 import { FileFolder } from "./file-folder.js";
+import { keepOutOfGit } from "./git-ignore.js";
 import { LAYOUT_MARKER, LAYOUT_VERSION, layoutProblem } from "./layout.js";
 import { Segments } from "./segments.js";
 import type { Store, StoredFile } from "./store.js";
@@ -41,8 +42,7 @@ class LocalStore implements Store {
     const [problem] = versions.flatMap((version) => layoutProblem(version) ?? []);
     if (problem) throw new Error(problem);
     if (access === "read") return void this.uses++;
-    // Only a folder that we made is known to hold nothing that belongs in version control.
-    if (makeFolder(directory)) writeFileSync(join(directory, ".gitignore"), "*\n");
+    keepOutOfGit(directory, makeFolder(directory));
     accessSync(directory, constants.W_OK);
     if (versions.length === 0) writeFileSync(join(directory, LAYOUT_MARKER + LAYOUT_VERSION), "");
     this.uses++;

@@ -99,6 +99,8 @@ class JsonChecker {
     const isRounded = /^-?\d+$/.test(text) && !Number.isSafeInteger(value) && String(value) !== text;
     if (!Number.isFinite(value) || (isRounded && BigInt(value) !== BigInt(text)))
       this.fail(`${text} is too large to be held exactly. Put it in quotes.`, start);
+    if (value === 0 && /^[^eE]*[1-9]/.test(text))
+      this.fail(`${text} is too small for a number, and would be 0. Put it in quotes.`, start);
   }
 
   private take(pattern: RegExp): string | undefined {
@@ -134,4 +136,9 @@ export function parseJsonText(given: string, refuse?: Refuse): unknown {
   };
   new JsonChecker(text, refuse).check();
   return JSON.parse(text);
+}
+
+/** Valid JSON with each number put in quotes, so that parsing it shows how they were spelt. */
+export function quoteNumbers(json: string): string {
+  return json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g, (token) => (token[0] === '"' ? token : `"${token}"`));
 }

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { readdirSync, rmSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Project, ROOT } from "../support/project.js";
@@ -51,15 +51,18 @@ test("in an empty folder, init says what to install, and overwrites nothing", as
   expect(project.read("pipeline.ts")).toBe("mine");
 });
 
-test("init warns of a store only if git would offer to commit it", async () => {
-  const config = '{ "store": "kept" }';
-  const project = new Project({ "a/millrace.config.json": config, "a/kept/README": "", "b/.millrace/README": "" });
-  project.write({ "b/.gitignore": ".millrace/" });
+test("a store keeps itself out of git, and none of the user's files", async () => {
+  const own = ["kept/README", "kept/logs/production/app.log", "kept/results/first/loss.csv"];
+  const project = new Project({ ...Object.fromEntries(own.map((path) => [path, ""])), "kept/.gitignore": "*.tmp" });
   const git = (...args) => execFileSync("git", args, { cwd: project.dir, encoding: "utf8" });
   git("init", "--quiet");
-  expect((await project.cli(["init", "a"])).stdout).toContain("kept/, which git does not ignore");
-  expect((await project.cli(["init", "b"])).stdout).not.toContain("git");
-  expect((await project.cli(["init"])).stdout).not.toContain("git");
-  await runs(project, "pipeline.ts");
-  expect(git("status", "--porcelain")).not.toContain(".millrace");
+  await project.cli(["init"]);
+  mkdirSync(project.path("empty"));
+  for (const store of [".millrace", "kept", "empty", "kept"])
+    await project.run(["--store", store, "--isolation", "inline"]);
+  await project.cli(["saved", "add-args", "small", "-i", "size=1", "--store", "kept"]);
+  project.write({ "empty/later.txt": "" });
+  const offered = git("ls-files", "--others", "--exclude-standard", ".millrace", "kept", "empty");
+  expect(offered.trim().split("\n")).toEqual(["empty/later.txt", "kept/.gitignore", ...own]);
+  expect(project.read("kept/.gitignore")).toMatch(/^\*\.tmp\n#[^#]*$/);
 });

@@ -1,9 +1,6 @@
-import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, relative, resolve } from "node:path";
-import { isFolder } from "../../config/paths.js";
-import { DEFAULT_STORE } from "../../config/settings.js";
 import { InvalidError } from "../../util/errors.js";
 import { printable } from "../../util/printable.js";
 import { messageOf } from "../../util/text.js";
@@ -48,18 +45,6 @@ function isInstalledFor(path: string): boolean {
   }
 }
 
-/** The store of a run in the working folder, if git would offer to commit it. */
-async function unignoredStore(): Promise<string | undefined> {
-  // Imported only now, as it reads the .env of the working folder.
-  const { readSettings } = await import("../read/settings.js");
-  const store = (readSettings(["store"], {}).choices.store?.value as string | undefined) ?? DEFAULT_STORE;
-  // A folder that millrace makes has a .gitignore of its own.
-  if (!isFolder(store) || !existsSync(store)) return undefined;
-  // Outside a repository, or without git, the status is another.
-  const { status } = spawnSync("git", ["check-ignore", "--quiet", "--", join(store, "results")]);
-  return status === 1 ? `${relative(".", store)}/` : undefined;
-}
-
 export async function init(folder: string): Promise<void> {
   const name = fileNameIn(resolve(folder));
   const path = join(folder, name);
@@ -75,9 +60,5 @@ export async function init(folder: string): Promise<void> {
   const width = Math.max(...steps.map(([command, remark]) => (remark ? command.length : 0)));
   const lines = [`Wrote ${path}. Next:`, ""];
   for (const [command, remark] of steps) lines.push(`  ${remark ? `${command.padEnd(width)}  # ${remark}` : command}`);
-
-  process.chdir(folder);
-  const store = await unignoredStore();
-  if (store) lines.push("", `Results will be kept in ${store}, which git does not ignore. Add it to .gitignore.`);
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(""));
 }

@@ -3,6 +3,7 @@ import { EXIT } from "../exit.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { toJson } from "../print/json.js";
 import { outputsText, printErrors, resultJson } from "../print/outputs.js";
+import { remark } from "../print/remark.js";
 import { reserveStdout } from "../print/stdout.js";
 import { readInputs } from "../read/inputs.js";
 import { optionsOf, type RunFlags } from "../read/run-options.js";
@@ -19,7 +20,7 @@ export async function runFile(_file: unknown, given: RunFlags & SpeltFlags, word
   if (dryRun) {
     const { explainRun } = await import("../../run/index.js");
     const { dryRunText } = await import("../print/dry-run.js");
-    const result = await explainRun(await load(), options, { texts });
+    const result = await explainRun(await load(), options, { texts, warn: (message) => remark(`warning: ${message}`) });
     print(json ? `${toJson({ ok: true, ...result })}\n` : dryRunText(result));
     return;
   }

@@ -18,18 +18,7 @@ export function toCount(text: string): number {
   return Number(text);
 }
 
-/** A value that reads as JSON is JSON; any other is text. */
-export function readValue(text: string): unknown {
-  try {
-    const value: unknown = JSON.parse(text);
-    // An id too long for a number would silently become another id.
-    return /^-?\d+$/.test(text) && !Number.isSafeInteger(value) ? text : value;
-  } catch {
-    return text;
-  }
-}
-
-/** Collects `--input name=value`. The value stays text, as a declared port has a say in how it is read. */
+/** Collects `--input name=value`. The value stays text, as the pipeline has a say in how it is read. */
 export function addInput(pair: string, earlier: Pairs = []): Pairs {
   const equals = pair.indexOf("=");
   if (pair.trimStart().startsWith("{"))
@@ -58,7 +47,12 @@ export function addAmount(pair: string, earlier: Record<string, number> = {}): R
 }
 
 export function addResource(text: string, earlier: unknown[] = []): unknown[] {
-  return [...earlier, text.startsWith("{") ? readValue(text) : text];
+  try {
+    return [...earlier, text.startsWith("{") ? JSON.parse(text) : text];
+  } catch {
+    // The setting's rule refuses it, beside all other problems.
+    return [...earlier, text];
+  }
 }
 
 /** Collects `--where name=value`. */

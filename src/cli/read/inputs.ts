@@ -2,10 +2,11 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { savedIdIn } from "../../api/pipeline-file.js";
 import { readArgsFile } from "../../config/args-file.js";
+import { readText } from "../../config/read-text.js";
 import type { Texts } from "../../run/index.js";
 import { InvalidError } from "../../util/errors.js";
 import { rethrowPrintable } from "../../util/printable.js";
-import { readValue, type Pairs } from "../flags/parsers.js";
+import type { Pairs } from "../flags/parsers.js";
 
 export interface InputFlags {
   readonly input?: Pairs;
@@ -26,9 +27,7 @@ export async function readInputs(flags: InputFlags): Promise<{ inputs: Record<st
         `--args ${path}: There is no file ${resolve(path)}. For a saved argument set, write saved:${path}.`,
       );
     } else if (id === undefined) {
-      // JSON has no dates or big integers, so a declared port may read a string as one.
-      const entries = readArgsFile(path, problems);
-      given.push(entries.map(([name, value]) => [name, value, typeof value === "string" ? value : undefined]));
+      given.push(readArgsFile(path, problems));
     } else {
       const { resolveArgs } = await import("../../saved/args.js");
       const { inputs, texts } = await resolveArgs(store, id).catch(rethrowPrintable);
@@ -36,7 +35,7 @@ export async function readInputs(flags: InputFlags): Promise<{ inputs: Record<st
     }
   }
   if (problems.length > 0) rethrowPrintable(new InvalidError(problems));
-  given.push(pairs.map(([name, text]) => [name, readValue(text), text]));
+  given.push(pairs.map(([name, text]) => [name, readText(text).value, text]));
   const last = [...new Map(given.flat().map((entry) => [entry[0], entry])).values()];
   return {
     inputs: Object.fromEntries(last.map(([name, value]) => [name, value])),

@@ -11,8 +11,9 @@ import { loadEnvFile } from "./env-file.js";
 /** The values of a command's flags. That of a setting has the setting's name. */
 export type FlagValues = Record<string, unknown>;
 
-// Also for a command that follows no setting, since a YAML file may read these variables.
-const envFile = loadEnvFile();
+let loaded: ReturnType<typeof loadEnvFile> | undefined;
+/** Not on import, as the build may put this module in a file that the library loads too. */
+const envFileOnce = (): ReturnType<typeof loadEnvFile> => (loaded ??= loadEnvFile());
 
 function findFile(flag: string | undefined): { path: string; label: string } | undefined {
   if (flag !== undefined) return { path: withHome(flag), label: `--config ${flag}` };
@@ -26,6 +27,7 @@ export function readSettings(
   names: readonly SettingName[],
   flags: FlagValues,
 ): { file: string | undefined; choices: Choices; problems: string[]; flagProblems: string[] } {
+  const envFile = envFileOnce();
   const problems = [...envFile.problems];
   const flagProblems: string[] = [];
   const variables = readVariables(envFile.places, problems);
@@ -57,6 +59,8 @@ async function checkUsable({ store, context }: Choices, problems: string[]): Pro
 /** The flags, with the settings that they leave open filled in. */
 export async function withSettings(names: readonly SettingName[], flags: FlagValues): Promise<FlagValues> {
   const { config: _config, ...filled } = flags;
+  // Also for a command that follows no setting, since a YAML file may read these variables.
+  envFileOnce();
   if (names.length === 0) return filled;
   const { choices, problems, flagProblems } = readSettings(names, flags);
   await checkUsable(choices, problems);

@@ -137,7 +137,7 @@ export class TaskPolicies {
 
   /** Call when the run starts. It gives the warnings, and lets a later dry run say what has changed since. */
   announce(events: EventBus): void {
-    for (const message of this.warnings) events.warn(message);
+    for (const message of [...(this.run.warnings ?? []), ...this.warnings]) events.warn(message);
     for (const { task, scope } of this.byTask.values()) if (scope) this.history!.noteScope(task, scope);
   }
 

@@ -1,3 +1,4 @@
+import { otherReadings } from "../../config/read-text.js";
 import { contentsOf, joinVerdicts } from "../../model/check-value.js";
 import type { InputPort, OutputPort, PipelineDefinition } from "../../model/definitions.js";
 import { showIssues, validate, whenAbsent, type Verdict } from "../../model/schema.js";
@@ -6,9 +7,7 @@ import { driverOf } from "../../model/workflow-driver.js";
 import { isInvalid } from "../../util/errors.js";
 import { isPlainObject } from "../../util/objects.js";
 import { show } from "../../util/text.js";
-
-/** For inputs that came from a command line: the text of each. */
-export type Texts = ReadonlyMap<string, string>;
+import type { Texts } from "./texts.js";
 
 type Fields = Record<string, unknown>;
 
@@ -21,17 +20,15 @@ async function verdictOn({ schemas }: OutputPort, value: unknown): Promise<Verdi
   return joinVerdicts(await Promise.all(schemas.map(async (schema) => validate(schema, value))));
 }
 
-/** What else a text may stand for, if the port will not have what JSON makes of it. */
-function readingsOf(text: string): unknown[] {
-  const isDate = /^\d{4}-\d\d-\d\d(T|$)/.test(text) && !Number.isNaN(Date.parse(text));
-  return [text, ...(/^-?\d+$/.test(text) ? [BigInt(text)] : []), ...(isDate ? [new Date(text)] : [])];
-}
-
 async function checkValue(owner: string, port: InputPort, value: unknown, text: string | undefined): Promise<Checked> {
   const verdict = await verdictOn(port, value);
-  if (!verdict.issues) return { value: verdict.value, problems: [] };
+  if (!verdict.issues) {
+    // A validator that turns anything into text would make "1.1" of 1.10.
+    const isRespelt = text !== undefined && typeof value !== "string" && verdict.value === String(value);
+    return isRespelt ? checkValue(owner, port, text, undefined) : { value: verdict.value, problems: [] };
+  }
   let problem = `The input "${port.name}" of "${owner}" cannot be ${show(value)}. ${showIssues(verdict.issues)}.`;
-  for (const reading of text === undefined ? [] : readingsOf(text).filter((one) => one !== value)) {
+  for (const reading of text === undefined ? [] : otherReadings(text).filter((one) => one !== value)) {
     const other = await verdictOn(port, reading);
     if (!other.issues) return { value: other.value, problems: [] };
     if (reading === text && showIssues(other.issues) !== showIssues(verdict.issues))

@@ -1,13 +1,22 @@
+import { isDeepStrictEqual } from "node:util";
 import { projectOf } from "../../cache/project.js";
 import { WatchedFiles } from "../../cache/watched-files.js";
 import { readOptions, type AllOptions } from "../../config/run-options.js";
+import { doubtsOnKeys, isContext } from "../../context/values.js";
 import { addSharingSlots } from "../../executor/amounts.js";
 import { Attachments } from "../../executor/attachments.js";
 import { caughtNodes } from "../../graph/caught.js";
 import { checkSize, forcedNodes, widestSweep } from "../../graph/checks.js";
 import { Deferred } from "../../graph/deferred.js";
 import { Graph } from "../../graph/graph.js";
-import { exposing, outline as makeOutline, selecting, surveyParts, type Outline } from "../../graph/outline.js";
+import {
+  exposing,
+  outline as makeOutline,
+  selecting,
+  surveyParts,
+  uncheckedOutputs,
+  type Outline,
+} from "../../graph/outline.js";
 import { checkPhaseOrder, checkServedPhases } from "../../graph/phases.js";
 import { stateInputsOf } from "../../model/definitions.js";
 import type { OutputPort, PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
@@ -32,7 +41,8 @@ import { Literals } from "../data/literals.js";
 import type { RunData } from "../data/value-table.js";
 import { checkIgnored, checkPaths, checkRemote, checkSetupInputs, checkStartHooks, checkTask } from "./checks.js";
 import { checkWorkflowOptions } from "./checks.js";
-import { checkInputs, ownPorts, type Texts } from "./ports.js";
+import { checkInputs, ownPorts } from "./ports.js";
+import { readTexts, type Texts } from "./texts.js";
 
 const MAX_INSTANCES = 5_000_000;
 
@@ -62,6 +72,8 @@ export interface PreparedRun extends RunBase {
   /** The declared outputs that the run is held to. */
   readonly outputPorts: readonly OutputPort[];
   readonly data: RunData;
+  /** What is in doubt about its inputs and its context. */
+  readonly warnings?: readonly string[];
 }
 
 /** `known` is what can be checked beforehand. A service, or a pipeline with a driver, starts with no nodes, so there the two differ. */
@@ -76,6 +88,8 @@ export interface PrepareOptions {
   /** Problems that the caller has found, to be reported together with the engine's. */
   readonly problems?: readonly string[];
   readonly texts?: Texts | undefined;
+  /** Gets the warnings of a run that will not start, and so will tell no listener. */
+  readonly warn?: (message: string) => void;
   /** Gives a task to run in place of `task` at the node of this name, such as `train/fit#2`. */
   readonly standIn?: Trace["standIn"];
   /**
@@ -108,9 +122,10 @@ export async function prepareRun(
   // With keys, it is not known yet whether anything will run.
   const threads = keyed ? 0 : countThreads(slots, read);
 
+  const warnings = isContext(read.context) ? doubtsOnKeys(read.context) : [];
   const { outline, known, options, outputPorts } = survey
     ? { ...survey(definition, read, problems), options: read, outputPorts: [] }
-    : await traceRun(definition, read, how, problems);
+    : await traceRun(definition, read, how, problems, warnings);
   const named = forcedNodes(known, [options.force ?? []].flat(), problems);
   const called = known.wanted === known.nodes ? known.callees : known.wanted.flatMap(({ callee }) => callee ?? []);
   const tasks = [...new Set(called.map(({ task }) => task))];
@@ -156,7 +171,11 @@ export async function prepareRun(
   const attachments = new Attachments(store, keyed);
   const run = expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);
   await packingLiterals(run);
-  return run;
+  const unchecked = uncheckedOutputs(outline, options.outputs).map(
+    (name) => `Only a run can tell whether "${definition.name}" has the output "${name}".`,
+  );
+  for (const message of [...warnings, ...unchecked]) how.warn?.(message);
+  return { ...run, warnings };
 }
 
 /** Gives a promise if some of a run's literals wait for async codecs. It rejects if one cannot be encoded. */
@@ -217,17 +236,20 @@ type Traced = Outlines & Pick<PreparedRun, "options" | "outputPorts">;
 
 /**
  * Runs the body, and holds the inputs to their declared ports. The pipeline's own are checked first. Those that it
- * inherits from its tasks are known only from the trace, so if their validators change a value, it is traced again.
+ * inherits from its tasks are known only from the trace, so if their validators, types or defaults change a value,
+ * it is traced again.
  */
 async function traceRun(
   pipeline: PipelineDefinition,
   given: AllOptions,
   how: PrepareOptions,
   problems: string[],
+  warnings: string[],
 ): Promise<Traced> {
   const newTrace = (): Trace => Object.assign(new Trace(), { standIn: how.standIn });
   const own = ownPorts(pipeline);
-  const checked = await checkInputs(pipeline, own.inputs, { ...given.inputs }, how.texts);
+  let read = await readTexts(pipeline, { ...given.inputs }, how.texts, { ports: own.inputs });
+  const checked = await checkInputs(pipeline, own.inputs, read.inputs, read.texts);
   let { inputs } = checked;
   problems.push(...checked.problems);
   const wanted = (ports: readonly OutputPort[]): readonly OutputPort[] =>
@@ -236,21 +258,30 @@ async function traceRun(
   const driver = driverOf(pipeline);
   if (driver) {
     const options = { ...given, inputs };
+    problems.push(...read.problems);
+    warnings.push(...read.warnings);
     problems.push(...(driver.check?.({ ...inputs }) ?? []));
     const outline = outlineOfWorkflow(pipeline, options, newTrace(), problems);
     const known = surveyParts(pipeline, driver.parts, newTrace(), problems);
     return { outline, known, options, outputPorts: own.outputs };
   }
   let [trace, found] = [newTrace(), [] as string[]];
+  if (read.texts.size > 0) trace.ports.links = new Map();
   let traced = makeOutline(pipeline, inputs, undefined, found, trace);
   const inherited = own.isComplete ? [] : trace.ports.inheritedInputs(own.inputs);
-  if (inherited.length > 0) {
-    const { inputs: converted, problems: refused } = await checkInputs(pipeline, inherited, inputs, how.texts);
-    problems.push(...refused);
-    if (inherited.some(({ name }) => !Object.is(converted[name], inputs[name]))) {
-      [inputs, trace, found] = [converted, newTrace(), []];
-      traced = makeOutline(pipeline, inputs, undefined, found, trace);
-    }
+  const ports = [...own.inputs, ...inherited];
+  read = await readTexts(pipeline, { ...given.inputs }, how.texts, { ports, links: trace.ports.links });
+  const reread = [...read.texts.keys()].filter((name) => !own.inputs.some((port) => port.name === name));
+  const steered = { ...inputs, ...Object.fromEntries(reread.map((name) => [name, read.inputs[name]])) };
+  const { inputs: converted, problems: refused } = await checkInputs(pipeline, inherited, steered, read.texts);
+  problems.push(...read.problems, ...refused);
+  warnings.push(...read.warnings);
+  if (
+    inherited.some(({ name }) => !reread.includes(name) && !Object.is(converted[name], inputs[name])) ||
+    reread.some((name) => !isDeepStrictEqual(converted[name], inputs[name]))
+  ) {
+    [inputs, trace, found] = [converted, newTrace(), []];
+    traced = makeOutline(pipeline, inputs, undefined, found, trace);
   }
   problems.push(...found);
   if (!traced) throw new InvalidError(problems);

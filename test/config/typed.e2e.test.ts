@@ -1,0 +1,23 @@
+import { expect, test } from "vitest";
+import { Project } from "../support/project.js";
+
+test("typed text, a file and a saved set give a worker what was meant", async () => {
+  const project = Project.of(
+    `const t = task("t", ({ wipe = true, commit = "", v = "", word, mode }) => ({ wipe, commit, v, word, mode }));
+    export default pipeline("p", (inputs) => t(inputs));`,
+    { "a.json": '{ "v": 1.10, "word": "False" }' },
+  );
+  await project.cli(["saved", "add-args", "set", "-i", "wipe=No", "--args", "a.json"]);
+  const { outputs, stderr } = await project.run(["--args", "saved:set", "-i", "commit=12e3456", "-i", "mode=off"]);
+  expect(outputs).toEqual({ wipe: false, commit: "12e3456", v: "1.10", word: "False", mode: "off" });
+  expect(stderr.match(/The input "\w+"/g)).toEqual(['The input "mode"']);
+});
+
+test(".env fills in $NAME, or refuses it", async () => {
+  const lines = ["BASE=$TOP/b", "MILLRACE_PROJECT=${BASE}-${NO_SUCH:-c}\\$d", "MILLRACE_STORE='$TOP'"];
+  const project = new Project({ ".env": lines.join("\n") });
+  const { settings } = JSON.parse((await project.cli(["config", "--json"], { TOP: "a" })).stdout);
+  expect([settings.project.value, settings.store.value]).toEqual(["a/b-c$d", expect.stringContaining("$TOP")]);
+  const { code, stderr } = await project.cli(["config"]);
+  expect([code, stderr]).toEqual([2, expect.stringContaining(".env:2: BASE uses $TOP, which has no value")]);
+});
