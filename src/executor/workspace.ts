@@ -1,11 +1,14 @@
-import { appendFileSync, mkdirSync, realpathSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, realpathSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { clearInterval, setInterval } from "node:timers";
 import type { Resource } from "../model/context.js";
 import type { WorkerSlot } from "../pool/resources.js";
-import { clearAbandonedScratch, remove, scratchPath, temporaryRoot } from "../store/disk.js";
+import { clearAbandonedScratch, discard, scratchPath, temporaryRoot } from "../store/disk.js";
 import type { Store } from "../store/store.js";
 
 const PINO_LEVELS = { debug: 20, info: 30, warn: 40, error: 50, fatal: 60 } as const;
+/** Other machines and containers know only by the time of the scratch folder that it is still in use. */
+const HEARTBEAT_MS = 60_000;
 
 /** The local folders of a run: its logs, which stay, and its scratch files, which go. */
 export class Workspace {
@@ -13,10 +16,12 @@ export class Workspace {
   readonly scratch: string;
   /** On a cluster, it grows as agents take work. */
   readonly workers: { readonly resource: Resource; readonly logFile: string }[] = [];
+  private readonly heartbeat: NodeJS.Timeout;
 
   constructor(store: Store, runId: string, slots: readonly WorkerSlot[]) {
     const root = store.directory ?? temporaryRoot();
-    clearAbandonedScratch(root);
+    // A silent run in another container may only be paused, so its files are left to `gc`. That never looks elsewhere.
+    clearAbandonedScratch(root, store.directory ? Infinity : undefined);
     this.logDir = join(root, "logs", runId);
     mkdirSync(this.logDir, { recursive: true });
     for (const { resource, route } of slots) if (route === undefined) this.addWorker(resource);
@@ -24,6 +29,7 @@ export class Workspace {
     mkdirSync(scratch, { recursive: true });
     // A task may resolve its own folder, and must get a path that we still recognise.
     this.scratch = realpathSync(scratch);
+    this.heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS).unref();
   }
 
   /** Gives the worker's number. */
@@ -55,6 +61,15 @@ export class Workspace {
   }
 
   close(): void {
-    remove(this.scratch);
+    clearInterval(this.heartbeat);
+    discard(this.scratch);
+  }
+
+  private beat(): void {
+    try {
+      utimesSync(this.scratch, new Date(), new Date());
+    } catch {
+      // Whatever needs the folder reports that.
+    }
   }
 }

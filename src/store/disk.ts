@@ -24,6 +24,15 @@ export function remove(path: string): void {
   rmSync(path, { recursive: true, force: true });
 }
 
+/** For scratch files, which can be left to a later run: they may be another user's, or on Windows still in use. */
+export function discard(path: string): void {
+  try {
+    remove(path);
+  } catch (error) {
+    if (!["EPERM", "EACCES", "EBUSY", "ENOTEMPTY"].includes(errorCode(error) ?? "")) throw error;
+  }
+}
+
 /** Makes a folder and those above it, and says whether it was missing. Node's own spins for ever under /proc. */
 export function makeFolder(path: string, isRetry = false): boolean {
   try {
@@ -55,16 +64,17 @@ export function scratchPath(root: string): string {
   return join(root, "tmp", `${thisProcess}-${uniqueName()}`);
 }
 
-export function abandonedScratch(root: string): string[] {
+/** What dead processes left, and those that cannot be asked about and have been silent for `silenceMs`. */
+export function abandonedScratch(root: string, silenceMs?: number): string[] {
   return namesIn(join(root, "tmp")).flatMap((name) => {
     const path = join(root, "tmp", name);
     const stats = ifPresent(() => statSync(path));
-    return stats && /^[0-9a-f]{8}_\d+_\d+-/.test(name) && !isOwnerAlive(name, stats.mtimeMs) ? path : [];
+    return stats && /^[0-9a-f]{8}_\d+_\d+-/.test(name) && !isOwnerAlive(name, stats.mtimeMs, silenceMs) ? path : [];
   });
 }
 
-export function clearAbandonedScratch(root: string): void {
-  abandonedScratch(root).forEach(remove);
+export function clearAbandonedScratch(root: string, silenceMs?: number): void {
+  abandonedScratch(root, silenceMs).forEach(discard);
 }
 
 export function writeAtomically(root: string, path: string, bytes: Uint8Array): void {
