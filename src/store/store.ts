@@ -34,7 +34,8 @@ export interface Store {
   /** The result under each key, in order. One that is missing or damaged is `undefined`. */
   getResults(scope: string, keys: readonly string[]): Promise<(string | undefined)[]>;
   /**
-   * Replaces earlier results under the same keys. Once it resolves, the results survive the death of the process.
+   * Replaces earlier results under the same keys, and the last counts if a key comes twice. The list may be empty.
+   * Once it resolves, the results survive the death of the process.
    * Handles that are open at the same time need not see each other's results, and either may win a key that both put.
    */
   putResults(scope: string, results: readonly (readonly [key: string, result: string])[]): Promise<void>;
@@ -47,7 +48,10 @@ export interface Store {
   /** Garbage collection also calls it with no keys, as a chance to free what replaced results take up. */
   removeResults(scope: string, keys: readonly string[]): Promise<void>;
 
-  /** Takes over the file or folder at `path`, atomically, and may move it. A file replaces one with the same id. */
+  /**
+   * Takes over the file or folder at `path`, atomically, and may move it. A file replaces one with the same id. A folder
+   * keeps its empty subfolders, links and executable bits.
+   */
   putFile(id: string, path: string): Promise<void>;
   /** A local path with that content, or `undefined`. The caller checks the content, and does not change it. */
   getFile(id: string): Promise<string | undefined>;
