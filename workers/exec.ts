@@ -9,6 +9,8 @@ import { unobserved } from "../src/observe/intercept.js";
 import { isPlainObject } from "../src/util/objects.js";
 import * as rules from "../src/util/rules.js";
 import { messageOf, show } from "../src/util/text.js";
+import { asSystemVariables, isWindows } from "../src/util/windows.js";
+import { windowsCommand, type Command } from "./batch-file.js";
 import { Lines, readReady } from "./lines.js";
 import type { StreamName } from "./program-output.js";
 import type { Starter } from "./programs.js";
@@ -167,13 +169,22 @@ function start(owner: Starter, program: string, args: string[], options: ExecOpt
   const devices = isolation === "inline" &&
     settings.resource.kind === "gpu" && { CUDA_VISIBLE_DEVICES: settings.env.CUDA_VISIBLE_DEVICES };
   // Python would otherwise hold its lines back until it ends.
-  const env = { PYTHONUNBUFFERED: "1", ...process.env, ...devices, ...options.env } as NodeJS.ProcessEnv;
+  const env = asSystemVariables({ PYTHONUNBUFFERED: "1" });
+  Object.assign(env, process.env, devices, options.env);
   const opened: number[] = [];
   let readers: (number | undefined)[] = [];
   try {
+    const command: Command = isWindows() ? windowsCommand(program, args, cwd ?? "", env) : { file: program, args };
     const streams = openStreams(owner, options, opened);
     readers = streams.readers;
-    const begin = (): ChildProcess => spawn(program, args, { cwd, env, stdio: streams.stdio, windowsHide: true });
+    const begin = (): ChildProcess =>
+      spawn(command.file, command.args, {
+        cwd,
+        env,
+        stdio: streams.stdio,
+        windowsHide: true,
+        windowsVerbatimArguments: command.isVerbatim,
+      });
     return { ...owner.programs.own(owner, begin, giveUp), readers };
   } catch (error) {
     for (const reader of readers) if (reader !== undefined) closeSync(reader);

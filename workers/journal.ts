@@ -91,7 +91,7 @@ export class ReplyJournal implements JournalWriter {
   }
 }
 
-/** For a child process: a file, opened for appending, that outlives it. Each append starts with its length. */
+/** For a child process: a file that outlives it. Only the writer opens it to append. Each append starts with its length. */
 export class FileJournal implements JournalWriter, JournalReader {
   private consumed = 0;
 

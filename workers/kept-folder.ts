@@ -1,11 +1,12 @@
 // The `keepDir` option. Beside the folder lies a log of what its attempts have read, written as they read it, since a
 // killed one cannot sum up. If any of that has changed, the next attempt starts with an empty folder.
-import { appendFileSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
+import { appendFileSync, cpSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { unobserved } from "../src/observe/intercept.js";
 import { decodeObservations, encodeObservations, isUntracked, MISSING } from "../src/observe/observations.js";
 import { subjectOf } from "../src/observe/observations.js";
 import type { Environment, Kind, Observation } from "../src/observe/observations.js";
+import { isInUse, renamePatiently } from "../src/values/files.js";
 import { StorageError } from "./attachments.js";
 import type { Attempt } from "./attempt.js";
 
@@ -103,7 +104,13 @@ export async function openKeptFolder(attempt: Attempt): Promise<() => void> {
   attempt.folder = { name: staged.name, path };
   return () =>
     onDisk(() => {
-      renameSync(path, staged.path);
-      rmSync(home, { recursive: true, force: true });
+      try {
+        renamePatiently(path, staged.path);
+      } catch (error) {
+        if (!isInUse(error)) throw error;
+        // The task has left a file open.
+        cpSync(path, staged.path, { recursive: true, verbatimSymlinks: true });
+      }
+      rmSync(home, { recursive: true, force: true, maxRetries: 4 });
     });
 }

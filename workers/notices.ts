@@ -1,7 +1,8 @@
 // What a worker must learn even while its task never yields, and so cannot be told by a message. It is a file, which
 // exists only after a cancel or a pause, and is read only by a task that polls its signal or seems to be out of time.
-import { readFileSync, renameSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { unobserved } from "../src/observe/intercept.js";
+import { renamePatiently } from "../src/values/files.js";
 import { now } from "./clock.js";
 
 /** When the run was paused, on the shared clock. The last pause may have no end yet. */
@@ -19,7 +20,7 @@ export function writeNotices(file: string, notices: Notices): void {
   try {
     unobserved(() => {
       writeFileSync(`${file}.new`, JSON.stringify(notices));
-      renameSync(`${file}.new`, file);
+      renamePatiently(`${file}.new`, file);
     });
   } catch {
     // The store reports a full disk, and a worker that misses a cancel is killed.

@@ -31,6 +31,6 @@ process.on("message", (message: ChannelMessage) => {
     );
 });
 // The orchestrator decides when to stop. Where the console sends Ctrl-C to every process, it must not end this one.
-process.on("SIGINT", () => {});
+for (const signal of ["SIGINT", "SIGBREAK"]) process.on(signal, () => {});
 // Without this the process would just end, and leave running whatever its tasks started.
 process.on("disconnect", endProcessGroup);

@@ -4,6 +4,7 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, readlinkSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
+import { killTrees } from "./process-group.js";
 
 export const MARK_VARIABLE = "_MILLRACE_PROGRAM";
 /** A program whose id is not known also has a file of its mark's name open here, as it may clear its variables. */
@@ -42,11 +43,18 @@ function linuxProcess(pid: string): Process[] {
   return [{ pid: Number(pid), parent: Number(parent), group: Number(group), mark }];
 }
 
+/** Whether /proc lists processes by the ids that we signal. A PID namespace may have kept that of the one around it. */
+export function hasOwnProc(): boolean {
+  return process.platform === "linux" && orElse("", () => readlinkSync("/proc/self")) === String(process.pid);
+}
+
 function allProcesses(): Process[] {
-  if (process.platform === "win32") return [];
-  if (process.platform === "linux")
+  if (hasOwnProc())
     return readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) ? orElse([], () => linuxProcess(name)) : []));
-  const flags = [process.platform === "darwin" ? "-axwwE" : "-axwwe", "-o", "pid=,ppid=,pgid=,state=,command="];
+  if (process.platform === "win32" || process.platform === "linux") return [];
+  // A BSD may take all that follows the first = for that column's heading.
+  const columns = ["pid", "ppid", "pgid", "state", "command"].flatMap((name) => ["-o", `${name}=`]);
+  const flags = [process.platform === "darwin" ? "-axwwE" : "-axwwe", ...columns];
   const lines = spawnSync("/bin/ps", flags, { encoding: "latin1", maxBuffer: Infinity }).stdout.split("\n");
   return lines.flatMap((line) => {
     const [pid, parent, group, state = "Z"] = line.trim().split(/\s+/, 4);
@@ -64,7 +72,8 @@ function find(folder: string, prefix: string): number[] {
     (name) => /^\d+$/.test(name) && counts(orElse("", () => readFileSync(join(folder, name), "latin1"))),
   );
   const all = orElse([], allProcesses);
-  if (all.length === 0) return listed.map(Number);
+  // With no list of processes, the groups that they may lead stand for their descendants.
+  if (all.length === 0) return listed.flatMap((pid) => (process.platform === "win32" ? +pid : [+pid, -pid]));
   const found = new Set(
     all.filter(({ pid, mark }) => counts(mark) || listed.includes(String(pid))).map(({ pid }) => pid),
   );
@@ -75,10 +84,8 @@ function find(folder: string, prefix: string): number[] {
 }
 
 export function send(pids: readonly number[], signal: NodeJS.Signals): void {
-  for (const pid of pids) {
-    if (process.platform === "win32") spawnSync("taskkill", ["/pid", String(pid), "/t", "/f"], { windowsHide: true });
-    else orElse(false, () => process.kill(pid, signal));
-  }
+  if (process.platform !== "win32") for (const pid of pids) orElse(false, () => process.kill(pid, signal));
+  else if (signal === "SIGTERM" || signal === "SIGKILL") killTrees(pids);
 }
 
 /** Stops them all, so that none starts another, or goes on to its next command as its child ends. */
@@ -98,7 +105,7 @@ function freeze(folder: string, prefix: string): number[] {
 export function signalPrograms(folder: string, prefix: string, signal: "SIGTERM" | "SIGKILL"): number[] {
   const pids = freeze(folder, prefix);
   send(pids, signal);
-  if (signal === "SIGTERM" && process.platform !== "win32") send(pids, "SIGCONT");
+  if (signal === "SIGTERM") send(pids, "SIGCONT");
   return pids;
 }
 
@@ -116,8 +123,8 @@ export function killPrograms(folder: string): number[] {
 }
 
 /** The same for the last time, once the worker can start no more. It removes the folder. */
-export function endPrograms(folder: string): number[] {
-  const pids = killPrograms(folder);
+export function endPrograms(folder: string, areDead = false): number[] {
+  const pids = areDead ? [] : killPrograms(folder);
   orElse(undefined, () => rmSync(folder, { recursive: true, force: true }));
   return pids;
 }

@@ -12,8 +12,8 @@ import type { Isolation } from "../src/model/context.js";
 import { isObserving, replace, unobserved } from "../src/observe/intercept.js";
 import { owners, type Owner } from "./capture.js";
 import { now } from "./clock.js";
-import { killGroup, LEADS_GROUP } from "./process-group.js";
-import { ENDED, endPrograms, MARK_FD, MARK_VARIABLE, signalPrograms, SPARED } from "./process-tree.js";
+import { killRestOfGroup, LEADS_GROUP } from "./process-group.js";
+import { ENDED, endPrograms, hasOwnProc, MARK_FD, MARK_VARIABLE, signalPrograms, SPARED } from "./process-tree.js";
 import { ProgramOutput, type Pipe, type StreamName } from "./program-output.js";
 import type { Host, WorkerSettings } from "./protocol.js";
 
@@ -127,8 +127,9 @@ export class Programs {
       const pipes = this.redirect(owner, options, (fd) => ({ type: "fd", fd }));
       // Inline, only the terminal can interrupt it.
       const changed = this.marked(options, mark, this.isolation === "thread");
-      // The pool ends it where it can, since this timer would count a pause.
-      const isLeftToPool = this.isolation !== "inline" && LEADS_GROUP;
+      // The pool ends it where it can, since this timer would count a pause. It finds a thread's only through /proc:
+      // macOS may hide the variables of its own programs, the shell among them.
+      const isLeftToPool = this.isolation === "process" || (this.isolation === "thread" && hasOwnProc());
       const left =
         owner.ended || isLeftToPool
           ? Infinity
@@ -144,7 +145,7 @@ export class Programs {
       try {
         const result = start(changed);
         result.output?.splice(stdio.length);
-        if (isLimited && result.pid && changed.detached && now() > owner.deadline!) killGroup(result.pid);
+        if (isLimited && result.pid && changed.detached && now() > owner.deadline!) killRestOfGroup(result.pid);
         this.refuseIfEnded();
         return result;
       } finally {

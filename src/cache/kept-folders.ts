@@ -1,11 +1,12 @@
 // Where `ctx.dir` lies for a task with `keepDir`: `kept-v1/SCOPE-KEY/`. Its path stays the same from run to run, since
 // tools write it into their own checkpoints. A file in it names the process that holds it, and renaming that file takes
 // it over, so two runs never work in one.
-import { mkdirSync, realpathSync, renameSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { mkdirSync, realpathSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ifPresent, namesIn, remove, scratchPath, temporaryRoot } from "../store/disk.js";
 import { isRunAlive, thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";
+import { renamePatiently } from "../values/files.js";
 import { uniqueName } from "../values/pack.js";
 import { hashOf } from "./scope.js";
 
@@ -63,7 +64,7 @@ export class KeptFolders {
     }
     try {
       if (former) utimesSync(former, new Date(), new Date());
-      renameSync(former ?? draft, former ? join(folder, name) : folder);
+      renamePatiently(former ?? draft, former ? join(folder, name) : folder);
     } catch {
       remove(draft);
       return false;
@@ -79,7 +80,7 @@ export class KeptFolders {
   release(): void {
     clearInterval(this.heartbeat);
     this.heartbeat = undefined;
-    this.forEachHeld((holder) => renameSync(holder, join(dirname(holder), NOBODY)));
+    this.forEachHeld((holder) => renamePatiently(holder, join(dirname(holder), NOBODY)));
     this.held.clear();
   }
 

@@ -24,6 +24,8 @@ export function cancelOnInterrupt(): { readonly signal: AbortSignal; exitCode():
   for (const [signal, code] of [
     ["SIGINT", EXIT.interrupted],
     ["SIGTERM", EXIT.terminated],
+    // Ctrl-Break, on Windows, where nothing can send a SIGTERM that is heard.
+    ["SIGBREAK", EXIT.terminated],
   ] as const) {
     process.on(signal, () => {
       if (first && performance.now() - first.time > ECHO_MS) process.exit(code);

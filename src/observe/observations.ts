@@ -5,6 +5,7 @@
 // work a state out with the one function here, so that only a real change can make them differ.
 import { basename, dirname, extname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Untracked } from "../model/definitions.js";
+import { isWindows, spellingIn, withSlashes } from "../util/windows.js";
 import { digestOf } from "../values/digest.js";
 import { namesIn, stampOf, stampOfTree, stampsBelow, statOf, type FileDigests } from "../values/file-digests.js";
 
@@ -44,6 +45,8 @@ export const WORKER_VARIABLE =
 export const isPathKind = (kind: Kind): boolean => !["env", "arg", "cwd", "unsure"].includes(kind);
 
 export function isWithin(folder: string, path: string): boolean {
+  // Even a drive's letter comes in either case.
+  if (isWindows()) [folder, path] = [folder.toLowerCase(), path.toLowerCase()];
   return (
     path.startsWith(folder) && (path.length === folder.length || path[folder.length] === sep || folder.endsWith(sep))
   );
@@ -78,7 +81,7 @@ const exemptions = new WeakMap<Untracked, (kind: Kind, name: string) => boolean>
 export function isUntracked(untracked: Untracked | undefined, kind: Kind, name: string): boolean {
   if (!untracked) return false;
   if (!exemptions.has(untracked)) {
-    const [files, env] = [matcherOf(untracked.files ?? []), matcherOf(untracked.env ?? [])];
+    const [files, env] = [matcherOf(untracked.files?.map(withSlashes) ?? []), matcherOf(untracked.env ?? [])];
     exemptions.set(untracked, (kind, name) =>
       kind === "env" ? env(name) : kind === "arg" ? untracked.argv === true : isPathKind(kind) && files(name),
     );
@@ -115,7 +118,7 @@ export class Environment {
       value === undefined ? MISSING : short(digestOf(`${name}\0${value}`));
     if (kind === "cwd") return this.nameOf(this.cwd, true);
     if (kind === "arg") return hashed(name === "length" ? String(this.argv.length) : this.argv[Number(name)]);
-    if (kind === "env" && name !== "*") return hashed(this.env[name]);
+    if (kind === "env" && name !== "*") return hashed(this.env[spellingIn(this.env, name)]);
     if (kind === "env") {
       const counts = (one: string): boolean =>
         !SESSION_VARIABLE.test(one) && !WORKER_VARIABLE.test(one) && !isUntracked(untracked, kind, one);

@@ -3,6 +3,7 @@ import { importLog, type LoggedImport } from "../load/import-log.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import { withoutPaths } from "../model/ignored.js";
 import { ownFolder } from "../model/site.js";
+import { spellingIn, withSlashes } from "../util/windows.js";
 import { digestOf } from "../values/digest.js";
 import { FileDigests, namesIn, stampsBelow } from "../values/file-digests.js";
 import type { Coverage } from "./coverage.js";
@@ -106,7 +107,8 @@ export class Observer implements Surroundings {
 
   changed(trail: Trail, change: Change, boundary: Boundary): void {
     // A module is loaded only once, so what it adds has to stay. What the run started with comes first, though.
-    const isNew = change.variable !== undefined && this.settings.env[change.variable] === undefined;
+    const isNew =
+      change.variable !== undefined && this.settings.env[spellingIn(this.settings.env, change.variable)] === undefined;
     const stays =
       trail === this.load ? (this.isLoading ? isNew : this.tasks.size === 0) : isNew && stackAt(boundary).isLoading;
     if (!stays) this.changes.push(change);
@@ -310,7 +312,7 @@ function valuesAmong(inputs: unknown): Set<string> {
   const values = new Set<string>();
   forEachString(
     inputs,
-    (text) => values.add(text.replace(/^\.\//, "")).size > 0,
+    (text) => values.add(withSlashes(text).replace(/^\.\//, "")).size > 0,
     () => values.size >= MOST_VALUES,
   );
   for (const value of Object.values(inputs ?? {})) if (typeof value === "number") values.add(String(value));

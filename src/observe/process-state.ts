@@ -1,5 +1,6 @@
 // The variables, arguments, working folder and umask of a worker: who reads them, and how to put back what is changed.
 import { syncBuiltinESMExports } from "node:module";
+import { asSystemVariables } from "../util/windows.js";
 import { isObserving, replace } from "./intercept.js";
 import { SESSION_VARIABLE } from "./observations.js";
 import { directCaller, stackAt, type Boundary } from "./stack.js";
@@ -81,7 +82,7 @@ function viewOf(real: Variables, current: () => ProcessWitness | undefined, coun
 
 function watchVariables(current: () => ProcessWitness | undefined, restores: (() => void)[]): void {
   const original = Object.getOwnPropertyDescriptor(process, "env")!;
-  const real = process.env;
+  const real = asSystemVariables(process.env);
   // Whoever takes `process.env` decides, since the project may hand it to a package, as in `schema.parse(process.env)`.
   const [ofProject, ofPackage, ofAnyone] = [() => true, undefined, isByProject].map((judge) =>
     viewOf(real, current, judge),

@@ -22,7 +22,8 @@ function beforeThreadsEnd(code: number): void {
   if (signal) {
     const listeners = process.listeners("exit");
     for (const listener of listeners.slice(listeners.indexOf(beforeThreadsEnd) + 1)) listener(code);
-    process.kill(process.pid, signal);
+    // Windows cannot send SIGHUP.
+    process.kill(process.pid, process.platform === "win32" ? "SIGTERM" : signal);
   }
   if (busy.every((gate) => gate.wait(QUIET_MS))) return;
   try {

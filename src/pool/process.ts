@@ -1,10 +1,10 @@
-import { fork, type ChildProcess } from "node:child_process";
+import { fork, type ChildProcess, type ForkOptions, type SpawnOptions } from "node:child_process";
 import { closeSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expose, wrap, type Endpoint, type Remote } from "comlink";
 import { channelEndpoint, type ChannelMessage } from "../../workers/channel.js";
 import { FileJournal } from "../../workers/journal.js";
-import { killGroup, LEADS_GROUP } from "../../workers/process-group.js";
+import { killGroup, killRestOfGroup, LEADS_GROUP } from "../../workers/process-group.js";
 import { send } from "../../workers/process-tree.js";
 import type { Batch, Lifecycle } from "../../workers/protocol.js";
 import { unobserved } from "../observe/intercept.js";
@@ -29,6 +29,26 @@ function describeDeath(code: number | null, signal: string | null, stderr: strin
   return fault("WorkerCrash", message);
 }
 
+function start(env: WorkerSlot["env"], journalPath: string): ChildProcess {
+  // Only the worker's descriptor appends, since Windows truncates through none that does.
+  const journal = openSync(journalPath, "a");
+  const options: ForkOptions & Pick<SpawnOptions, "windowsHide"> = {
+    env: { ...process.env, ...env },
+    execArgv: inheritedFlags(),
+    serialization: "advanced",
+    stdio: ["ignore", "pipe", "pipe", "ipc", journal],
+    detached: LEADS_GROUP,
+    // A detached run has no console, so each of its workers would open one.
+    windowsHide: true,
+  };
+  try {
+    const args = [String(process.pid), ...process.argv.slice(2)];
+    return fork(new URL("./worker-process.cjs", import.meta.url), args, options);
+  } finally {
+    closeSync(journal);
+  }
+}
+
 /** A child process. Unlike a thread, it can be bound to a device, and its crash harms nobody else. */
 export class ProcessWorker implements Worker {
   readonly journal: FileJournal;
@@ -48,17 +68,8 @@ export class ProcessWorker implements Worker {
 
   constructor({ env }: WorkerSlot, scratch: string) {
     this.journalPath = join(scratch, uniqueName());
-    const fd = (this.journalFd = openSync(this.journalPath, "a+"));
-    this.journal = new FileJournal(fd);
-    const child = (this.child = unobserved(() =>
-      fork(new URL("./worker-process.cjs", import.meta.url), [String(process.pid), ...process.argv.slice(2)], {
-        env: { ...process.env, ...env },
-        execArgv: inheritedFlags(),
-        serialization: "advanced",
-        stdio: ["ignore", "pipe", "pipe", "ipc", fd],
-        detached: LEADS_GROUP,
-      }),
-    ));
+    this.journal = new FileJournal((this.journalFd = openSync(this.journalPath, "w+")));
+    const child = (this.child = unobserved(() => start(env, this.journalPath)));
     for (const stream of ["stdout", "stderr"] as const) {
       child[stream]?.setEncoding("utf8").on("data", (text: string) => {
         if (stream === "stderr") this.stderr = (this.stderr + text).slice(-KEPT_STDERR);
@@ -75,7 +86,8 @@ export class ProcessWorker implements Worker {
     this.died = this.awaitDeath().then((reason) => {
       this.death ??= reason;
       this.notices.close();
-      this.programs.end();
+      // Windows ends a process's children with it, and soon gives their ids to others.
+      this.programs.end(!LEADS_GROUP);
       this.open.endAll();
     });
   }
@@ -87,7 +99,7 @@ export class ProcessWorker implements Worker {
         resolve(fault("WorkerCrash", `A worker process could not be started: ${error.message}`)),
       );
       child.on("exit", (code, signal) => {
-        killGroup(child.pid!);
+        killRestOfGroup(child.pid!);
         const report = (): void => resolve(describeDeath(code, signal, this.stderr));
         child.on("close", report);
         setTimeout(report, LAST_WORDS_MS).unref();
@@ -131,7 +143,11 @@ export class ProcessWorker implements Worker {
 
   async kill(): Promise<void> {
     const { child } = this;
-    if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) killGroup(child.pid);
+    if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) {
+      // Windows takes a program to end a tree, which a worker that has started nothing can do without.
+      if (LEADS_GROUP || this.programs.hasAny) unobserved(() => killGroup(child.pid!));
+      if (!LEADS_GROUP) child.kill();
+    }
     await this.died;
   }
 

@@ -29,6 +29,10 @@ export class WorkerPrograms {
     return { ...host, startsPrograms };
   }
 
+  get hasAny(): boolean {
+    return live.has(this);
+  }
+
   /** For a thread that is told to end, and cannot while it is blocked in a program. It may have been starting one. */
   killUntilEnd(): void {
     this.kill();
@@ -45,11 +49,11 @@ export class WorkerPrograms {
   }
 
   /** Call once the worker is dead. */
-  end(): void {
+  end(areDead = false): void {
     this.isEnded = true;
     clearInterval(this.timer);
     if (!live.delete(this)) return;
     if (live.size === 0) process.off("exit", killAll);
-    unobserved(() => endPrograms(this.folder!));
+    unobserved(() => endPrograms(this.folder!, areDead));
   }
 }

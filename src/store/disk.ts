@@ -1,8 +1,9 @@
-import { cpSync, lstatSync, mkdirSync, mkdtempSync, renameSync, rmSync, statSync } from "node:fs";
+import { cpSync, lstatSync, mkdirSync, mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { isWindows } from "../util/windows.js";
 import { namesIn as sortedNamesIn, systemPath } from "../values/file-digests.js";
-import { errorCode, writeBytes } from "../values/files.js";
+import { errorCode, isInUse, renamePatiently, writeBytes } from "../values/files.js";
 import { uniqueName } from "../values/pack.js";
 import { isOwnerAlive, thisProcess } from "./owner.js";
 
@@ -21,7 +22,8 @@ export function namesIn(folder: string): string[] {
 }
 
 export function remove(path: string): void {
-  rmSync(path, { recursive: true, force: true });
+  // On Windows, what was deleted while it was open stays in its folder until it is closed.
+  rmSync(path, { recursive: true, force: true, maxRetries: isWindows() ? 4 : 0 });
 }
 
 /** For scratch files, which can be left to a later run: they may be another user's, or on Windows still in use. */
@@ -81,7 +83,7 @@ export function writeAtomically(root: string, path: string, bytes: Uint8Array): 
   const draft = scratchPath(root);
   try {
     inFolder(draft, () => writeBytes(draft, bytes));
-    inFolder(path, () => renameSync(draft, path));
+    inFolder(path, () => renamePatiently(draft, path));
   } catch (error) {
     remove(draft);
     throw error;
@@ -89,17 +91,20 @@ export function writeAtomically(root: string, path: string, bytes: Uint8Array): 
 }
 
 /** Moves a file or folder into place atomically. A folder that is there already stays, as a task may be reading it. */
-export function moveInto(root: string, from: string, to: string): void {
+export function moveInto(root: string, from: string, to: string, isCopy = false): void {
   try {
-    inFolder(to, () => renameSync(from, to));
+    inFolder(to, () => renamePatiently(from, to));
   } catch (error) {
     const code = errorCode(error);
-    if (code === "EXDEV") {
+    const isTaken = ["ENOTEMPTY", "EEXIST", "EPERM"].includes(code ?? "") && ifPresent(() => statSync(to));
+    if (!isTaken) {
+      // Windows moves no folder in which a task has left a file open.
+      if (isCopy || (code !== "EXDEV" && !isInUse(error))) throw error;
       const copy = scratchPath(root);
-      cpSync(from, copy, { recursive: true });
-      moveInto(root, copy, to);
-    } else if (!["ENOTEMPTY", "EEXIST", "EPERM"].includes(code ?? "") || !ifPresent(() => statSync(to))) throw error;
-    remove(from);
+      cpSync(from, copy, { recursive: true, verbatimSymlinks: true });
+      moveInto(root, copy, to, true);
+    }
+    discard(from);
   }
 }
 

@@ -1,5 +1,6 @@
-import { existsSync, renameSync, statSync, utimesSync } from "node:fs";
+import { existsSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
+import { renamePatiently } from "../values/files.js";
 import { ifPresent, inFolder, moveInto, namesIn, remove, scratchPath, sizeOnDisk } from "./disk.js";
 import type { StoredFile } from "./store.js";
 
@@ -42,7 +43,7 @@ export class FileFolder {
     if (!isDue(path)) return;
     // Removing a folder takes time, and nobody may find half of it. It may also have been put again just now.
     const aside = scratchPath(this.root);
-    ifPresent(() => inFolder(aside, () => renameSync(path, aside)));
+    ifPresent(() => inFolder(aside, () => renamePatiently(path, aside)));
     if (isDue(aside)) remove(aside);
     else ifPresent(() => moveInto(this.root, aside, path));
   }

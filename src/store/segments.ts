@@ -1,7 +1,7 @@
-import { closeSync, fstatSync, openSync, readFileSync, renameSync, rmdirSync, statSync, type Stats } from "node:fs";
+import { closeSync, fstatSync, openSync, readFileSync, rmdirSync, statSync, type Stats } from "node:fs";
 import { join } from "node:path";
 import { Reader } from "../values/bytes.js";
-import { readInto, writeBytes } from "../values/files.js";
+import { readInto, renamePatiently, writeBytes } from "../values/files.js";
 import { uniqueName } from "../values/pack.js";
 import { ifPresent, inFolder, namesIn, remove, writeAtomically } from "./disk.js";
 import { FrameTable, type Location } from "./frame-table.js";
@@ -216,7 +216,8 @@ export class Segments {
   close(): void {
     const segment = this.writing?.segment;
     this.writing = undefined;
-    if (segment) ifPresent(() => renameSync(join(this.folder, segment + OPEN), join(this.folder, segment + CLOSED)));
+    if (segment)
+      ifPresent(() => renamePatiently(join(this.folder, segment + OPEN), join(this.folder, segment + CLOSED)));
   }
 
   /** The index on disk, if every segment that it covers is as it was. */

@@ -1,5 +1,6 @@
-import { closeSync, fstatSync, openSync, readSync, writeSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readSync, renameSync, statSync, writeSync, type PathLike } from "node:fs";
 import { messageOf } from "../util/text.js";
+import { isWindows } from "../util/windows.js";
 import { sharedBuffer } from "./bytes.js";
 import { digestOf, LARGEST_CALL } from "./digest.js";
 import { isIntact } from "./pack.js";
@@ -13,6 +14,27 @@ export class LostAttachment extends Error {
 
 export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | null | undefined)?.code;
+}
+
+const LONGEST_WAIT_MS = 512;
+
+/** Whether Windows may have refused because the file, or one in the folder, is open. */
+export function isInUse(error: unknown): boolean {
+  return isWindows() && ["EPERM", "EACCES", "EBUSY"].includes(errorCode(error) ?? "");
+}
+
+/** Windows replaces no file that a reader or a virus scanner has open, so there this keeps trying for a second. */
+export function renamePatiently(from: PathLike, to: PathLike): void {
+  for (let waitMs = 1; ; waitMs *= 2) {
+    try {
+      return renameSync(from, to);
+    } catch (error) {
+      // It never replaces a folder.
+      if (!isInUse(error) || waitMs > LONGEST_WAIT_MS || statSync(to, { throwIfNoEntry: false })?.isDirectory())
+        throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, waitMs);
+    }
+  }
 }
 
 export function writeFully(fd: number, bytes: Uint8Array): void {

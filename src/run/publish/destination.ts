@@ -2,14 +2,14 @@
 //
 // Invariants: a file is replaced or removed only if the pipeline's manifest has its very content; a file appears by a
 // rename, and so is never seen half written; and no link inside the folder is followed.
-import { constants, copyFileSync, lstatSync, mkdirSync, renameSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
+import { constants, copyFileSync, lstatSync, mkdirSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { join, posix, relative, resolve } from "node:path";
 import { isWithin, type Environment } from "../../observe/observations.js";
 import { isOwnerAlive, thisProcess } from "../../store/owner.js";
 import { digestOf, toHex } from "../../values/digest.js";
 import { FileDigests, namesIn, PUBLISH_RECORDS, statOf, systemPath } from "../../values/file-digests.js";
-import { errorCode } from "../../values/files.js";
+import { errorCode, renamePatiently } from "../../values/files.js";
 import { uniqueName } from "../../values/pack.js";
 import { FOLDER, Manifest, type Published } from "./manifest.js";
 
@@ -69,7 +69,7 @@ export class Destination {
           at && file === fileFor(at) && isWithin(environment.project, resolve(path, at)) && !statOf(resolve(path, at))
         );
       });
-    if (former) renameSync(join(this.records, former), join(this.records, this.ownFile));
+    if (former) renamePatiently(join(this.records, former), join(this.records, this.ownFile));
     this.manifest = new Manifest(join(this.records, this.ownFile), origin);
   }
 
@@ -99,7 +99,7 @@ export class Destination {
       const moves = await stage(changes, staging);
       for (const { change } of moves) await this.makeRoom(change, run);
       this.manifest.change(entriesOf(changes), () => {
-        for (const { change, staged } of moves) renameSync(systemPath(staged), this.at(change.name));
+        for (const { change, staged } of moves) renamePatiently(systemPath(staged), this.at(change.name));
       });
     } finally {
       rmSync(staging, { recursive: true, force: true });
@@ -183,7 +183,7 @@ export class Destination {
     } else if (!this.manifest.has(name, found)) {
       const backup = `${PUBLISH_RECORDS}/edited/${toHex(found).slice(0, 12)}/${name}`;
       mkdirSync(this.at(posix.dirname(backup)), { recursive: true });
-      renameSync(this.at(name), this.at(backup));
+      renamePatiently(this.at(name), this.at(backup));
       run.warn(`${this.shown(name)} was edited, and is published anew. The edited file is now ${this.shown(backup)}.`);
     } else if (digest === FOLDER || digest === SPECIAL) unlinkSync(this.at(name));
   }

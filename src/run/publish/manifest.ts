@@ -1,9 +1,9 @@
 // What one pipeline has published into one folder. It is kept in that folder, so it outlasts the store and moves with
 // the files. A line is appended before its file appears, so a killed run leaves nothing that looks like the user's.
-import { appendFileSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { thisProcess } from "../../store/owner.js";
-import { errorCode } from "../../values/files.js";
+import { errorCode, renamePatiently } from "../../values/files.js";
 import { isSafeName } from "./names.js";
 
 const VERSION = 1;
@@ -81,7 +81,7 @@ export class Manifest {
     const draft = join(dirname(this.path), `${thisProcess}.tmp`);
     mkdirSync(dirname(draft), { recursive: true });
     writeFileSync(draft, this.head() + names.flatMap((name) => this.entries.get(name)!.map(lineOf)).join(""));
-    renameSync(draft, this.path);
+    renamePatiently(draft, this.path);
   }
 
   private head(): string {

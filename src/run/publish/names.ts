@@ -4,6 +4,7 @@ import type { Rule } from "../../model/nodes.js";
 import type { Config } from "../../model/types.js";
 import { isPlainObject } from "../../util/objects.js";
 import { show, suggest } from "../../util/text.js";
+import { isWindows, whyForbidden, withSlashes } from "../../util/windows.js";
 import { PUBLISH_RECORDS } from "../../values/file-digests.js";
 
 /** Whether `name` is in its shortest form, stays inside its folder, and is not among millrace's own files there. */
@@ -19,8 +20,15 @@ export function nameFor(own: string, config: Config, naming: Rule["naming"], giv
   let name: unknown = given.length > 0 ? given[0] : own;
   if (typeof naming === "function") name = naming({ name: own, config });
   else if (naming !== undefined) name = fill(naming, own, config);
-  const shortest = typeof name === "string" || typeof name === "number" ? posix.normalize(String(name)) : "";
-  if (isSafeName(shortest)) return shortest;
+  const shortest =
+    typeof name === "string" || typeof name === "number" ? posix.normalize(withSlashes(String(name))) : "";
+  if (isSafeName(shortest)) {
+    const problem = isWindows() && shortest.split("/").map(whyForbidden).find(Boolean);
+    if (!problem) return shortest;
+    throw new RangeError(
+      `publish() cannot call a file ${show(name)}: ${problem}. Choose another with the "name" option.`,
+    );
+  }
   throw new RangeError(
     `publish() cannot call a file ${show(name)}. A name is a path that stays inside the folder, such as "small/a.jpg".`,
   );

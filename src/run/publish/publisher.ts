@@ -253,6 +253,12 @@ export class Publisher implements Publishing {
     const isSame = other?.source === path && (other!.node !== node || other!.point === point);
     if ((other && !isSame) || (size !== undefined && this.parents.has(target)))
       throw clash(join(folder, name), other?.config ?? {}, config);
+    const twin = this.claimedAs(target);
+    if (twin !== undefined && twin !== target && ["win32", "darwin"].includes(process.platform))
+      throw new RangeError(
+        `${twin} and ${target} would both be published, and this system's disks usually ignore case. ` +
+          'Give each its own name with the "name" option.',
+      );
     this.claims.set(target, { node, point, source: path!, config });
     this.spellings.set(target.toLowerCase(), target);
   }

@@ -1,7 +1,8 @@
 import { createReadStream, lstatSync, mkdirSync, readlinkSync, symlinkSync } from "node:fs";
 import { open } from "node:fs/promises";
-import { join, sep } from "node:path";
+import { join } from "node:path";
 import { crc32 } from "node:zlib";
+import { isWindows, whyForbidden } from "../../util/windows.js";
 import { nameOf, namesIn, systemPath } from "../../values/file-digests.js";
 
 /*
@@ -72,7 +73,7 @@ export async function sealOf(root: string): Promise<Seal> {
 
 function isName(name: unknown): boolean {
   if (typeof name !== "string" || ["", ".", ".."].includes(name)) return false;
-  return !["/", "\0", ...(sep === "/" ? [] : [sep, ":"])].some((sign) => name.includes(sign));
+  return !name.includes("/") && !name.includes("\0") && !(isWindows() && whyForbidden(name));
 }
 
 function entryIn(line: Buffer): Entry {
@@ -134,6 +135,11 @@ export async function unpack(chunks: AsyncIterable<Buffer>, root: string, sum: s
         }
       }
     }
+  } catch (error) {
+    // This machine cannot hold it: two names differ only in case, or Windows allows this user no links.
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    const isUnfit = (code === "EEXIST" && made.size > 1) || (code === "EPERM" && syscall === "symlink");
+    throw isUnfit ? new DamagedArchive() : error;
   } finally {
     await source.return?.();
   }
