@@ -36,7 +36,9 @@ const RULES: Readonly<Record<string, rules.Rule>> = {
 
 /** Schedulers on other machines have the project in other places. */
 function portable(path: string): string {
-  return (isAbsolute(path) ? `./${relative(".", path)}` : path).split(sep).join("/");
+  // There is no relative way to another drive.
+  const way = relative(".", path);
+  return (isAbsolute(path) && !isAbsolute(way) ? `./${way}` : path).split(sep).join("/");
 }
 
 async function infoOf(store: Store, schedule: Schedule): Promise<ScheduleInfo> {
