@@ -9,7 +9,7 @@ export function killTrees(pids: readonly number[]): void {
   // A watchdog thread would otherwise load this as each worker starts.
   const { spawnSync } = createRequire(import.meta.url)("node:child_process") as typeof import("node:child_process");
   // By its path, since Windows looks for a program in the working folder first.
-  const taskkill = `${process.env.SystemRoot ?? process.env.SYSTEMROOT ?? "C:/Windows"}/System32/taskkill.exe`;
+  const taskkill = `${process.env.SystemRoot ?? "C:/Windows"}/System32/taskkill.exe`;
   const args = [...pids.flatMap((pid) => ["/pid", String(pid)]), "/t", "/f"];
   const { error } = spawnSync(taskkill, args, { stdio: "ignore", windowsHide: true });
   if (error) pids.forEach(kill);

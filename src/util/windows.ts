@@ -19,7 +19,7 @@ export function withSlashes(path: string): string {
 
 /** How `variables` spells a name. Windows ignores case, but a copy of its variables does not: PATH is usually `Path`. */
 export function spellingIn(variables: object, name: string): string {
-  if (!isWindows()) return name;
+  if (!isWindows() || Object.hasOwn(variables, name)) return name;
   const wanted = name.toUpperCase();
   return Object.keys(variables).find((one) => one.toUpperCase() === wanted) ?? name;
 }
