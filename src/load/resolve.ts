@@ -58,7 +58,7 @@ function findImport(specifier: string, fromFile: string, kind: ImportKind): stri
 }
 
 export function isPath(specifier: string): boolean {
-  return isAbsolute(specifier) || /^\.\.?(\/|$)/.test(specifier);
+  return isAbsolute(specifier) || (process.platform === "win32" ? /^\.\.?([/\\]|$)/ : /^\.\.?(\/|$)/).test(specifier);
 }
 
 function candidates(target: string, fromFile: string): string[] {

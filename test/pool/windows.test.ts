@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { shellWord } from "../../src/cli/print/shell.js";
+import { isPath } from "../../src/load/resolve.js";
 import { isUntracked, isWithin } from "../../src/observe/observations.js";
 import { whyForbidden } from "../../src/util/windows.js";
 
@@ -22,6 +23,7 @@ test("names that Windows forbids are told from those that it allows", () => {
 });
 
 test("paths match in either case, and patterns with either slash", () => {
+  expect([String.raw`.\a`, String.raw`..\a`, ".a"].map(isPath)).toEqual([true, true, false]);
   expect([isWithin("c:/Work", "C:/work/a"), isWithin("c:/Work", "C:/works")]).toEqual([true, false]);
   expect(isUntracked({ files: [String.raw`.\logs\*.txt`] }, "read", "logs/a.txt")).toBe(true);
 });

@@ -27,3 +27,25 @@ test.runIf(isPermitted)("a run in another PID namespace is left alone by runs an
   expect(stdout).toContain('"running"');
   expect(JSON.parse((await first).stdout).outputs).toEqual({ names: ["first", "second"] });
 });
+
+test.runIf(isPermitted)("programs are ended in a namespace whose /proc is that of the one around it", async () => {
+  const project = Project.of(`
+    import { execFileSync } from "node:child_process";
+    const args = ["-c", "sleep 1000 & wait"];
+    const waits = task("waits", (_, ctx) => ctx.exec("sh", args), { timeoutMs: 200 });
+    const blocks = task("blocks", () => void execFileSync("sh", args), { timeoutMs: 200 });
+    export default pipeline("p", () => ({ a: waits({}), b: blocks({}) }));`);
+  project.execPath = "unshare";
+  const flags = ["--json", "--workers", "1", "--keep-going"];
+  const { stdout } = await project.node([
+    ...UNSHARE.slice(0, -1),
+    process.execPath,
+    CLI,
+    "run",
+    "pipeline.ts",
+    ...flags,
+  ]);
+  expect(JSON.parse(stdout).errors.map(({ message }) => message)).toEqual(
+    Array(2).fill(expect.stringContaining("200")),
+  );
+});
