@@ -1,12 +1,9 @@
 import { pathToFileURL } from "node:url";
 import { compileFunction } from "node:vm";
-import type { TransformOptions, TransformResult } from "oxc-transform";
-import { syntaxError } from "./errors.js";
-import { isInModulePackage, isTypeScript, readSource } from "./files.js";
+import { isModuleByName, isTypeScript, readSource } from "./files.js";
 import { logImport } from "./import-log.js";
-import { oxcTransform } from "./oxc.js";
 import type { Imports } from "./scan.js";
-import { USING_HELPER } from "./using.js";
+import { transform, type Transformed } from "./transform.js";
 
 export interface Compiled {
   readonly format: "module" | "commonjs";
@@ -17,13 +14,8 @@ export interface Compiled {
 }
 
 const COMMONJS_SCOPE = ["exports", "require", "module", "__filename", "__dirname"];
-const COMMONJS_STAND_INS = {
-  __dirname: "import.meta.dirname",
-  __filename: "import.meta.filename",
-  require: `process.getBuiltinModule("node:module").createRequire(import.meta.url)`,
-};
 
-/** A result, and all that it follows from. */
+/** A result, and all that it follows from but tsconfig.json, which is the same for a thread and its workers. */
 export interface CompiledText {
   readonly text: string;
   readonly declaredModule: boolean;
@@ -46,7 +38,7 @@ export function compile(file: string): Compiled {
   logImport(file);
   const text = readSource(file);
   const known = compiled.get(file);
-  const declaredModule = /\.m[jt]s$/.test(file) || (/\.[jt]s$/.test(file) && isInModulePackage(file));
+  const declaredModule = isModuleByName(file);
   if (known?.text === text && known.declaredModule === declaredModule) return known.result;
   const result = compileText(file, text, declaredModule);
   compiled.set(file, { text, declaredModule, result });
@@ -54,10 +46,10 @@ export function compile(file: string): Compiled {
 }
 
 function compileText(file: string, text: string, declaredModule: boolean): Compiled {
-  const typed = isTypeScript(file);
+  const typed = isTypeScript(file) || file.endsWith(".jsx");
   if (!typed && !declaredModule && parsesAsCommonJs(text)) return { format: "commonjs", code: text };
 
-  const result = transform(file, text, declaredModule ? { sourceType: "module" } : {});
+  const result = transform(file, text, { isModule: declaredModule });
   const assignsExports = /^\s*(module\.exports|exports\.)/m.test(result.code);
   if (!declaredModule || (assignsExports && file.endsWith(".ts"))) {
     // oxc leaves this marker where it removed the last import or export of types.
@@ -67,12 +59,9 @@ function compileText(file: string, text: string, declaredModule: boolean): Compi
 
   // Authors who compile `import` to `require` expect the CommonJS names to exist. Native modules stay as they are.
   if ((typed || !declaredModule) && /\b(__dirname|__filename|require)\b/.test(result.code)) {
-    // `require.main === module` asks whether the file is the program's entry, which it is not.
-    const define = { ...COMMONJS_STAND_INS, ...(text.includes("require.main") && { module: "import.meta" }) };
-    return { format: "module", code: finish(file, transform(file, text, { sourceType: "module", define })) };
+    return { format: "module", code: finish(file, transform(file, text, { isModule: true, withCommonJsNames: true })) };
   }
-  const lowered = typed || Object.keys(result.helpersUsed).length > 0;
-  return { format: "module", code: lowered ? finish(file, result) : text };
+  return { format: "module", code: typed || result.isLowered ? finish(file, result) : text };
 }
 
 function parsesAsCommonJs(code: string): boolean {
@@ -84,34 +73,8 @@ function parsesAsCommonJs(code: string): boolean {
   }
 }
 
-function transform(file: string, text: string, options: TransformOptions): TransformResult {
-  const result = oxcTransform().transformSync(file, text, {
-    lang: isTypeScript(file) ? "ts" : "js",
-    sourceType: "unambiguous",
-    target: `node${process.versions.node}`,
-    helpers: { mode: "External" as NonNullable<TransformOptions["helpers"]>["mode"] },
-    // Only to find decorators: left in place, they would get a syntax error from V8 that names no file.
-    decorator: { legacy: true },
-    sourcemap: true,
-    ...options,
-  });
-  // A namespace's `export let` is only a warning to oxc, but assignments to it would silently be lost.
-  const problem = result.errors.find((error) => error.severity === "Error" || error.message.includes("non-const"));
-  if (problem) throw syntaxError(file, text, problem);
-  const unsupported = Object.keys(result.helpersUsed).find((helper) => helper !== "usingCtx");
-  if (unsupported) {
-    const feature = unsupported.startsWith("decorate") ? "decorators" : `syntax that needs "${unsupported}"`;
-    throw new SyntaxError(`${file}: millrace cannot load ${feature}. Compile the file first, and import the output.`);
-  }
-  return result;
-}
-
-function finish(file: string, { code, map, helpersUsed }: TransformResult): string {
-  // The new name is as long as the old, so the source map still fits.
-  const body = helpersUsed.usingCtx
-    ? code.replaceAll("babelHelpers.usingCtx", "babelHelpers_usingCtx") + USING_HELPER
-    : code;
+function finish(file: string, { code, map }: Transformed): string {
   const json = JSON.stringify({ ...map, sources: [pathToFileURL(file).href] });
   // Split so that tools which search this file for a source map do not take it for one.
-  return `${body}\n//# source${"MappingURL"}=data:application/json;base64,${Buffer.from(json).toString("base64")}`;
+  return `${code}\n//# source${"MappingURL"}=data:application/json;base64,${Buffer.from(json).toString("base64")}`;
 }

@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import { pathToFileURL } from "node:url";
 import { evaluateModule } from "./commonjs.js";
 import { compile } from "./compile.js";
-import { isInModulePackage, isTypeScript, isUserModule } from "./files.js";
+import { isInModulePackage, isUserModule } from "./files.js";
 import { hasHooksThread, startHooksThread } from "./hooks-thread.js";
 import { link } from "./link.js";
 
@@ -38,7 +38,7 @@ function addToList(file: string, list: LoadList, ancestors: Set<string>): boolea
   if (compiled?.format !== "module") {
     list.set(file, undefined);
     // Node imports CommonJS by itself only if the file's name and package say that it is CommonJS.
-    return !compiled || (!isTypeScript(file) && (file.endsWith(".cjs") || !isInModulePackage(file)));
+    return !compiled || (/\.c?js$/.test(file) && (file.endsWith(".cjs") || !isInModulePackage(file)));
   }
   const linked = link(file, compiled);
   if (linked.hasDynamicImport || linked.unresolved.length > 0) return false;

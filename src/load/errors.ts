@@ -3,7 +3,11 @@ import type { OxcError } from "oxc-transform";
 import { isPath } from "./resolve.js";
 
 /** A syntax error whose message has the place and the line, since Node's own has neither for an ES module. */
-export function syntaxError(file: string, text: string, problem: OxcError): SyntaxError {
+export function syntaxError(
+  file: string,
+  text: string,
+  problem: Pick<OxcError, "message" | "labels" | "helpMessage">,
+): SyntaxError {
   // oxc counts bytes of UTF-8.
   const before = Buffer.from(text)
     .toString("utf8", 0, problem.labels[0]?.start ?? 0)

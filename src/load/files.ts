@@ -24,12 +24,12 @@ export function readSource(file: string): string {
 }
 
 export function isTypeScript(file: string): boolean {
-  return /\.[cm]?ts$/.test(file);
+  return /\.([cm]?ts|tsx)$/.test(file);
 }
 
 /** Whether the file is ours to compile. The JavaScript of installed packages, and of millrace, is left to Node. */
 export function isUserModule(file: string): boolean {
-  if (isTypeScript(file)) return true;
+  if (isTypeScript(file) || file.endsWith(".jsx")) return true;
   return /\.[cm]?js$/.test(file) && !file.includes(`${sep}node_modules${sep}`) && !file.startsWith(OWN_FOLDER);
 }
 
@@ -57,6 +57,11 @@ export function isInModulePackage(file: string): boolean {
     if (folder === dirname(folder)) break;
   }
   return false;
+}
+
+/** Whether the file's extension or its package says that it is an ES module. */
+export function isModuleByName(file: string): boolean {
+  return /\.m[jt]s$/.test(file) || (/\.[jt]sx?$/.test(file) && isInModulePackage(file));
 }
 
 export function readJson(file: string): unknown {

@@ -6,6 +6,7 @@ import { compile } from "./compile.js";
 import { explainMissingImport } from "./errors.js";
 import { isUserModule, pinnedSources, pinSources, readSource, type Sources } from "./files.js";
 import { startImportLog } from "./import-log.js";
+import { link } from "./link.js";
 import { takePrecompiled, type Precompiled } from "./precompile.js";
 import { resolveImport } from "./resolve.js";
 
@@ -78,8 +79,9 @@ function loadOurs(url: string): LoadFnOutput | undefined {
     return { format: "json", source: readSource(file), shortCircuit: true };
   }
   if (!isUserModule(file)) return undefined;
-  const { format, code } = compile(file);
-  return { format, source: code, shortCircuit: true };
+  const compiled = compile(file);
+  const { format, code } = compiled;
+  return { format, source: format === "module" ? link(file, compiled, true).code : code, shortCircuit: true };
 }
 
 function explain(error: unknown, specifier: string, context: ResolveHookContext): unknown {

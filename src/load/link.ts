@@ -1,6 +1,8 @@
 import { isBuiltin } from "node:module";
 import { pathToFileURL } from "node:url";
 import type { Compiled } from "./compile.js";
+import { applyEdits, type Edit } from "./edits.js";
+import { afterImport, facadeFor, namesAskedBy, WHOLE } from "./interop.js";
 import { resolveImport } from "./resolve.js";
 import { scanImports } from "./scan.js";
 
@@ -14,15 +16,17 @@ interface Linked {
   readonly hasDynamicImport: boolean;
 }
 
-/** Replaces each specifier by the URL of the file that it names. Lines stay where they are, for the source map. */
-export function link(file: string, compiled: Compiled): Linked {
+/**
+ * Replaces each specifier by the URL of the file that it names, or of its facade. Lines stay where they are, for the
+ * source map. With `hasHooks`, which resolve the rest, only facades are put in.
+ */
+export function link(file: string, compiled: Compiled, hasHooks = false): Linked {
   const source = compiled.code;
-  const { statics, hasDynamic } = (compiled.imports ??= scanImports(source));
+  const { statics, hasDynamic, dynamics = [] } = (compiled.imports ??= scanImports(source));
   const dependencies: string[] = [];
   const unresolved: string[] = [];
-  let code = "";
-  let copied = 0;
-  for (const { specifier, start, end, hasAttributes } of statics) {
+  const edits = dynamics.map(({ end, isJson }): Edit => ({ start: end, end, text: afterImport(isJson) }));
+  for (const { specifier, from, start, end, hasAttributes } of statics) {
     if (isBuiltin(specifier)) continue;
     const target = specifier.includes("?") ? undefined : resolveImport(specifier, file);
     if (!target) {
@@ -30,9 +34,16 @@ export function link(file: string, compiled: Compiled): Linked {
       continue;
     }
     dependencies.push(target);
-    const attributes = target.endsWith(".json") && !hasAttributes ? ` with { type: "json" }` : "";
-    code += source.slice(copied, start) + JSON.stringify(pathToFileURL(target).href) + attributes;
-    copied = end;
+    const clause = source.slice(from, start).replace(/\/\*[^]*?\*\/|\/\/.*/g, (comment) => comment.replace(/./g, " "));
+    const facade = facadeFor(file, target, namesAskedBy(clause));
+    if (facade) {
+      const attributes = hasAttributes ? source.slice(end, source.indexOf("}", end) + 1) : "";
+      const text = clause.replace(/\*(\s*as\s+\S+)/, `{ "${WHOLE}" $1 }`) + JSON.stringify(facade);
+      edits.push({ start: from, end: end + attributes.length, text: text + attributes.replace(/./g, "") });
+    } else if (!hasHooks) {
+      const attributes = target.endsWith(".json") && !hasAttributes ? ` with { type: "json" }` : "";
+      edits.push({ start, end, text: JSON.stringify(pathToFileURL(target).href) + attributes });
+    }
   }
-  return { code: code + source.slice(copied), dependencies, unresolved, hasDynamicImport: hasDynamic };
+  return { code: applyEdits(source, edits), dependencies, unresolved, hasDynamicImport: hasDynamic };
 }

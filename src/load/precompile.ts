@@ -4,11 +4,14 @@ import { isUserModule } from "./files.js";
 import { unlogged } from "./import-log.js";
 import { link } from "./link.js";
 import { recordResolutions, takeResolutions } from "./resolve.js";
+import { projectTsconfig, takeTsconfig, type Tsconfig } from "./tsconfig.js";
 
 /** It only saves work: a worker does for itself whatever is missing here, or was made from another text. */
 export interface Precompiled {
   readonly modules: ReadonlyMap<string, CompiledText>;
   readonly resolutions: ReadonlyMap<string, string>;
+  /** Not to save work: the keys were made with it, and the file may have changed since. */
+  readonly tsconfig: Tsconfig;
 }
 
 /** Covers `files` and what they import by declarations. It runs none of their code. */
@@ -28,13 +31,14 @@ export function precompile(files: Iterable<string>): Precompiled {
       }
     }
   };
-  return { modules, resolutions: recordResolutions(() => unlogged(follow)) };
+  return { modules, resolutions: recordResolutions(() => unlogged(follow)), tsconfig: projectTsconfig() };
 }
 
 let taken: Precompiled | undefined;
 
 export function takePrecompiled(precompiled: Precompiled): void {
   taken = precompiled;
+  takeTsconfig(precompiled.tsconfig);
   takeCompiled(precompiled.modules);
   takeResolutions(precompiled.resolutions);
 }

@@ -4,14 +4,21 @@ import { dirname, extname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isTypeScript, pinnedSources } from "./files.js";
 import { logImport } from "./import-log.js";
-import { oxcResolver } from "./oxc.js";
+import { oxcResolver } from "../util/oxc.js";
+import { sourcesOfSubpath } from "./out-dir.js";
+import { namedTsconfig, projectTsconfig } from "./tsconfig.js";
 
 /** Packages may offer one file to `import` and another to `require`. */
 type ImportKind = "import" | "require";
 
-const TYPESCRIPT_TWINS: Readonly<Record<string, string>> = { ".js": ".ts", ".mjs": ".mts", ".cjs": ".cts" };
-const SCRIPT_FIRST = [".js", ".ts", ".mjs", ".mts", ".cjs", ".cts", ".json", ".node"];
-const TYPESCRIPT_FIRST = [".ts", ".js", ".mts", ".mjs", ".cts", ".cjs", ".json", ".node"];
+const TYPESCRIPT_TWINS: Readonly<Record<string, string[]>> = {
+  ".js": [".ts", ".tsx"],
+  ".jsx": [".tsx"],
+  ".mjs": [".mts"],
+  ".cjs": [".cts"],
+};
+const SCRIPT_FIRST = [".js", ".ts", ".tsx", ".jsx", ".mjs", ".mts", ".cjs", ".cts", ".json", ".node"];
+const TYPESCRIPT_FIRST = [".ts", ".tsx", ".js", ".jsx", ".mts", ".mjs", ".cts", ".cjs", ".json", ".node"];
 
 let recorded: Map<string, string> | undefined;
 let given: ReadonlyMap<string, string> | undefined;
@@ -65,9 +72,10 @@ function candidates(target: string, fromFile: string): string[] {
   const extension = extname(target);
   const twin = TYPESCRIPT_TWINS[extension];
   if (!twin) return [target, ...(isTypeScript(fromFile) ? TYPESCRIPT_FIRST : SCRIPT_FIRST).map((end) => target + end)];
-  const source = target.slice(0, -extension.length) + twin;
+  const sources = twin.map((end) => target.slice(0, -extension.length) + end);
+  const last = extension === ".js" ? [`${target}x`] : [];
   // Beside a TypeScript file, the .js of the same name is usually stale compiler output.
-  return isTypeScript(fromFile) ? [source, target] : [target, source];
+  return isTypeScript(fromFile) ? [...sources, target, ...last] : [target, ...sources, ...last];
 }
 
 function findFile(files: readonly string[]): string | undefined {
@@ -98,15 +106,27 @@ function askOxc(request: string, fromFile: string, conditionNames: string[]): st
   const { ResolverFactory } = oxcResolver();
   const options = {
     conditionNames,
-    extensionAlias: { ".js": [".js", ".ts"], ".mjs": [".mjs", ".mts"], ".cjs": [".cjs", ".cts"] },
+    extensionAlias: {
+      ".js": [".js", ".ts", ".tsx", ".jsx"],
+      ".jsx": [".jsx", ".tsx"],
+      ".mjs": [".mjs", ".mts"],
+      ".cjs": [".cjs", ".cts"],
+    },
   };
   // Node's own order goes first, so that a package which ships its sources beside its build gives the build.
-  const find = (extensions: string[], tsconfig?: "auto") =>
+  const find = (extensions: string[], tsconfig?: "auto" | { configFile: string }) =>
     new ResolverFactory({ ...options, extensions, tsconfig }).resolveFileSync(fromFile, request).path;
+  let tsconfig: Parameters<typeof find>[1] = namedTsconfig ? { configFile: namedTsconfig } : "auto";
   // A tsconfig.json that cannot be read, say for an `extends` that is not installed, must not hide the packages.
-  const file = find(SCRIPT_FIRST, "auto") ?? find(SCRIPT_FIRST);
+  let file = find(SCRIPT_FIRST, tsconfig) ?? find(SCRIPT_FIRST);
+  // tsx applies the project's `paths` to every file, also to one that is not included or has a nearer tsconfig.json.
+  const project = file || request.startsWith("millrace") ? null : projectTsconfig();
+  if (project) file = find(SCRIPT_FIRST, (tsconfig = { configFile: project.path }));
+  if (!file && request.startsWith("#")) {
+    return findFile(sourcesOfSubpath(request, fromFile, conditionNames).flatMap((path) => candidates(path, fromFile)));
+  }
   const isLocalScript = file && !isTypeScript(file) && !/[\\/]node_modules[\\/]/.test(file);
-  return isLocalScript && isTypeScript(fromFile) ? (find(TYPESCRIPT_FIRST, "auto") ?? file) : file;
+  return isLocalScript && isTypeScript(fromFile) ? (find(TYPESCRIPT_FIRST, tsconfig) ?? file) : file;
 }
 
 function customConditions(): string[] {

@@ -1,7 +1,9 @@
-import { oxcParser } from "./oxc.js";
+import { oxcParser } from "../util/oxc.js";
 
 interface StaticImport {
   readonly specifier: string;
+  /** Where the declaration starts. */
+  readonly from: number;
   /** The span of the string literal, quotes included. */
   readonly start: number;
   readonly end: number;
@@ -12,6 +14,8 @@ export interface Imports {
   /** In the order in which they are evaluated. */
   readonly statics: readonly StaticImport[];
   readonly hasDynamic: boolean;
+  /** Where each `import()` ends, and whether it names a JSON file. */
+  readonly dynamics?: readonly { readonly end: number; readonly isJson: boolean }[];
 }
 
 const BLANK_OR_COMMENT = /[\s;]+|(?:\/\/|#!).*|\/\*[^]*?\*\//y;
@@ -40,7 +44,13 @@ function scanHeader(code: string): Imports | undefined {
     const span = match.indices?.[1];
     if (!span) continue;
     const [start, end] = span;
-    statics.push({ specifier: code.slice(start + 1, end - 1), start, end, hasAttributes: match[2] !== undefined });
+    statics.push({
+      specifier: code.slice(start + 1, end - 1),
+      from: match.index,
+      start,
+      end,
+      hasAttributes: match[2] !== undefined,
+    });
   }
 }
 
@@ -49,7 +59,11 @@ function scanWithParser(code: string): Imports {
   const statics = parsed.program.body.flatMap((statement) => {
     if (!("source" in statement) || !statement.source) return [];
     const { value, start, end } = statement.source;
-    return { specifier: value, start, end, hasAttributes: statement.attributes.length > 0 };
+    return { specifier: value, from: statement.start, start, end, hasAttributes: statement.attributes.length > 0 };
   });
-  return { statics, hasDynamic: parsed.module.dynamicImports.length > 0 };
+  const dynamics = parsed.module.dynamicImports.map(({ end, moduleRequest }) => ({
+    end,
+    isJson: /\.json["'`]$/.test(code.slice(moduleRequest.start, moduleRequest.end)),
+  }));
+  return dynamics.length > 0 ? { statics, hasDynamic: true, dynamics } : { statics, hasDynamic: false };
 }

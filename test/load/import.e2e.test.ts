@@ -220,8 +220,7 @@ test.each([
   ["a throw after a top-level await", `await 0; throw new RangeError("mine");`, "mine"],
   ["a missing export", `import { nope } from "./lib"; nope();`, "nope"],
   ["a name declared twice", `export let a = 1; let a = 2;`, "main.ts:1:"],
-  ["a decorator", `const d = () => {}; @d export class A {}`, "main.ts: millrace cannot load decorators"],
-  ["a mutable namespace member", `namespace A { export let n = 1; }`, "main.ts:1:26"],
+  ["a legacy decorator without its setting", `const d = () => {};\nclass A { m(@d a) {} }`, "main.ts:2:13"],
 ])("%s rejects the import", async (_, text, message) => {
   const outcome = await load(project({ "main.ts": text, "lib.ts": "export const n = 1;" }), { entries: ["main.ts"] });
   expect(outcome.error?.message).toContain(message);

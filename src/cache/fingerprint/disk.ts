@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, extname, join } from "node:path";
-import { findUpwards } from "../../load/files.js";
+import { findUpwards, isModuleByName } from "../../load/files.js";
 import { resolveImport } from "../../load/resolve.js";
+import { compilerOptionsFor, type CompilerOptions } from "../../load/tsconfig.js";
 import { isInstalled } from "../project.js";
 import { Dependencies } from "./dependencies.js";
 import { CODE_FILE } from "./loads.js";
@@ -16,7 +17,8 @@ interface Content {
   readonly hash: string;
 }
 
-type Kind = "content" | "import" | "require" | "listing" | "upwards" | "package" | "source" | "tree";
+type Kind =
+  "content" | "options" | "format" | "import" | "require" | "listing" | "upwards" | "package" | "source" | "tree";
 type Question = readonly [kind: Kind, subject: string];
 
 /** JSON of a path, what was asked about it, and a hash of the answers. */
@@ -45,6 +47,17 @@ export class Disk {
   resolve(specifier: string, from: string, kind: "import" | "require"): string | undefined {
     this.#note(from, kind, specifier);
     return this.#resolve(specifier, from, kind);
+  }
+
+  /** What tsconfig.json says about a file. */
+  optionsOf(file: string): CompilerOptions {
+    this.#note(file, "options");
+    return this.#optionsOf(file);
+  }
+
+  isModuleByName(file: string): boolean {
+    this.#note(file, "format");
+    return isModuleByName(file);
   }
 
   /** The names in a folder that matters to the file `from`. */
@@ -117,6 +130,10 @@ export class Disk {
     switch (kind) {
       case "content":
         return this.#contentOf(path)?.hash;
+      case "options":
+        return this.#optionsOf(path);
+      case "format":
+        return isModuleByName(path);
       case "import":
       case "require":
         return this.#resolve(subject, path, kind);
@@ -154,6 +171,8 @@ export class Disk {
     if (!this.#resolved.has(key)) this.#resolved.set(key, resolveImport(specifier, from, kind));
     return this.#resolved.get(key);
   }
+
+  readonly #optionsOf = memoize(compilerOptionsFor);
 
   readonly #packageOf = memoize(packageOf);
 

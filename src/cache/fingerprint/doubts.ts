@@ -80,8 +80,13 @@ function isTypesOnly(node: Node): boolean {
   const exported = new Set(moduleOf(node).exports.values());
   return node.specifiers.every(({ local }) => {
     const binding = bindingOf(local);
-    return binding?.references.length === 0 && !exported.has(binding);
+    return binding !== undefined && binding.references.every(isInMetadata) && !exported.has(binding);
   });
+}
+
+/** The names in a decorated class's types are implied, so they take no room. */
+function isInMetadata(reference: Node): boolean {
+  return reference.start === reference.end && isClass(enclosing(reference, (node) => node.start < node.end));
 }
 
 function isOptional(load: Node): boolean {
@@ -140,6 +145,10 @@ export function unobservedInline(items: readonly Item[], linker: Linker, root: s
   for (const node of code.flatMap((one) => descendants(one))) {
     const isComputed = node.type === "ImportExpression" || node.type === "CallExpression";
     if (isComputed && moduleOf(node).unknowns.has(node)) add(node, "what is imported", { isCode: true });
+    if (node.type === "Decorator" && lacksMetadata(moduleOf(node).file, linker)) {
+      const cause = `it runs inline under tsx, which emits no metadata for the decorator at ${placeOf(node)}`;
+      found.push({ cause, fix: IN_WORKER });
+    }
     const { imported, declarations = [] } = bindingOf(node) ?? {};
     const isBoundEarly = imported?.name !== undefined && declarations[0]?.type === "VariableDeclarator";
     if (
@@ -171,6 +180,12 @@ export function unobservedInline(items: readonly Item[], linker: Linker, root: s
     if (file) add(node, `whether ${file} is read as the module loads`);
   }
   return found;
+}
+
+/** A worker would give such code its metadata, so the two must not share results. */
+function lacksMetadata(file: string, { files }: Linker): boolean {
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(" ");
+  return files.disk.optionsOf(file).emitDecoratorMetadata === true && /(^|[\s=/\\])tsx([\s/\\]|$)/.test(flags);
 }
 
 function isUse(name: NodeOf<"Identifier">): boolean {

@@ -85,6 +85,8 @@ export class Effects {
     }
     for (const module of this.#world.order.keys()) {
       for (const node of module.unknowns) if (isEvaluation(node)) direct.push(node);
+      // A decorator may register its class anywhere, such as with a container that finds it by name.
+      for (const node of module.nodes) if (node.type === "Decorator" && isClass(node.parent)) direct.push(node.parent);
       for (const node of module.globals) {
         if (INERT_GLOBALS.has(node.name) || bindingOf(node) || callOf(node)) continue;
         if (isWritten(node)) direct.push(node);

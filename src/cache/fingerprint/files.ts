@@ -1,11 +1,14 @@
 import { isBuiltin } from "node:module";
+import { keepsImports } from "../../load/tsconfig.js";
 import { isInstalled } from "../project.js";
 import type { Disk } from "./disk.js";
+import type { Load } from "./loads.js";
 import { memoize } from "./memoize.js";
 import { createModule, type Module } from "./module.js";
 import { normalValue, parseJson, sha256 } from "./normal-form.js";
 import { external, isOwnFile, type External } from "./packages.js";
 import { parse } from "./parse.js";
+import { bindingOf } from "./scopes.js";
 
 /** Parses each file once, and links its imports. */
 export class Files {
@@ -19,8 +22,14 @@ export class Files {
     const found = this.disk.read(file);
     if (!found) return undefined;
     const { kind, text, hash } = found;
-    const program = kind === "code" ? parse(file, text) : undefined;
-    if (program) return createModule(file, text, program, false, (folder) => this.disk.list(folder, file));
+    const options = kind === "code" ? this.disk.optionsOf(file) : {};
+    const program = kind === "code" ? parse(file, text, options) : undefined;
+    if (program) {
+      const module = createModule(file, text, program, false, (folder) => this.disk.list(folder, file));
+      return keepsImports(options)
+        ? Object.assign(module, { loads: [...module.loads, ...unusedImports(module)] })
+        : module;
+    }
     const content = kind === "json" ? sha256(normalJson(text)) : hash;
     const standIn = parse(
       "stand-in.js",
@@ -59,6 +68,17 @@ export class Files {
     }
     return [...found];
   }
+}
+
+/** The imports that a compiler would drop unless told to keep them. Kept, they are there for their side effects. */
+function unusedImports({ program, exports }: Module): Load[] {
+  const exported = new Set(exports.values());
+  return program.body.flatMap((node) => {
+    if (node.type !== "ImportDeclaration" || node.specifiers.length === 0) return [];
+    const bindings = node.specifiers.flatMap(({ local }) => bindingOf(local) ?? []);
+    const isUsed = bindings.some((binding) => binding.references.length > 0 || exported.has(binding));
+    return isUsed ? [] : { specifier: node.source.value, isBare: true };
+  });
 }
 
 function normalJson(text: string): string {

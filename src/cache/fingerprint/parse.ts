@@ -1,5 +1,7 @@
 import type * as Oxc from "oxc-parser";
 import { addonOf, oxcParser } from "../../util/oxc.js";
+import { keepsImports, type CompilerOptions } from "../../load/tsconfig.js";
+import { impliedBy } from "./compiled.js";
 import { FIELDS, fieldsOf, isNode, type Node } from "./syntax.js";
 
 const TYPE_WRAPPERS = new Set([
@@ -36,12 +38,12 @@ let parser: Parser | undefined;
  * Parses a file into a tree with parent links and without types. Gives `undefined` for a syntax error, and for syntax
  * newer than the table of fields, which could hide behaviour from the digest.
  */
-export function parse(file: string, text: string): Oxc.Program | undefined {
+export function parse(file: string, text: string, options: CompilerOptions = {}): Oxc.Program | undefined {
   // Loaded on first use: a run that computes no keys should not pay for a native add-on.
   parser ??= loadParser();
   for (const sourceType of ["module", "commonjs"] as const) {
     const program = parser(file, text, { sourceType, preserveParens: false });
-    if (program) return eraseTypes(program) ? program : undefined;
+    if (program) return eraseTypes(program, text, options) ? program : undefined;
   }
   return undefined;
 }
@@ -56,7 +58,14 @@ function loadParser(): Parser {
   };
 }
 
-function eraseTypes(program: Oxc.Program): boolean {
+function eraseTypes(program: Oxc.Program, text: string, options: CompilerOptions): boolean {
+  for (const node of keepsImports(options) ? program.body : []) {
+    // `import { type A } from "a"` still evaluates the module.
+    if (node.type === "ImportDeclaration") node.specifiers = node.specifiers.filter((one) => !isErased(one));
+    else if (node.type === "ExportNamedDeclaration" && node.source && node.exportKind !== "type" && isErased(node)) {
+      Object.assign(node, { type: "ImportDeclaration", specifiers: [] });
+    }
+  }
   const stack: Node[] = [program];
   const adopt = (value: unknown, parent: Node): unknown => {
     if (!isNode(value)) return value;
@@ -71,6 +80,8 @@ function eraseTypes(program: Oxc.Program): boolean {
     if (!names) return false;
     const parent = node;
     const fields = fieldsOf(node);
+    const implied = impliedBy(node, text, options);
+    if (implied) fields["implied"] = implied;
     for (const name of names) {
       const value = fields[name];
       if (Array.isArray(value)) {

@@ -29,6 +29,14 @@ function isPatchable(node: Node, module: Module): boolean {
   return globalsOf.get(module)!.has(node) && !isStandardGlobal(node.name) && !PLATFORM_GLOBALS.test(node.name);
 }
 
+/** Whether it is a default import that gives `exports.default`, where Node would give `exports`. */
+function isUnwrapped({ imported }: Binding, module: Module, { files }: Linker): boolean {
+  if (imported?.name !== "default") return false;
+  const source = files.resolverFor(module)(imported.specifier);
+  const isMarked = source.type === "Module" && source.isCommonJs && source.text.includes("__esModule");
+  return isMarked && !files.disk.isModuleByName(module.file);
+}
+
 export function readPiece(root: Node, linker: Linker): Piece {
   const module = moduleOf(root);
   const links: Link[] = [];
@@ -47,6 +55,7 @@ export function readPiece(root: Node, linker: Linker): Piece {
     usesPatchable ||= isPatchable(node, module);
     // The link says what is loaded, so the name of the file need not.
     if (isLoader(node)) return ["load"];
+    if (binding && isUnwrapped(binding, module, linker)) return ["__esModule", ...normalSpelling(node)];
     if (node.type === "CallExpression" && apiCalled(node, linker) === "task") {
       return ["task", ...node.arguments.slice(0, 1), ...taskCode(node)];
     }

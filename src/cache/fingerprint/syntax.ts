@@ -5,12 +5,12 @@ export type { Node };
 export type NodeOf<Type extends Node["type"]> = Node & { type: Type };
 
 const FUNCTION = "async generator id params body";
-const CLASS = "decorators id superClass body";
+const CLASS = "decorators id superClass body implied";
 const CLASS_FIELD = "static computed decorators key value";
 
 /**
  * The fields of each kind of node that bear on behaviour. Nothing else is walked or hashed, so a parser that gains a
- * field changes no digest.
+ * field changes no digest. `implied` is ours: see compiled.ts.
  */
 const FIELD_NAMES = {
   AccessorProperty: CLASS_FIELD,
@@ -53,10 +53,10 @@ const FIELD_NAMES = {
   ImportNamespaceSpecifier: "local",
   ImportSpecifier: "imported local",
   JSXAttribute: "name value",
-  JSXElement: "openingElement children",
+  JSXElement: "openingElement children implied",
   JSXEmptyExpression: "",
   JSXExpressionContainer: "expression",
-  JSXFragment: "children",
+  JSXFragment: "children implied",
   JSXIdentifier: "name",
   JSXMemberExpression: "object property",
   JSXNamespacedName: "namespace name",
