@@ -2,8 +2,8 @@
 // `require`. Here a name that is missing, or not yet defined, must not stop the module from loading.
 import { isBuiltin } from "node:module";
 import type { ImportDeclaration, Span } from "oxc-parser";
-import { applyEdits, type Edit } from "./edits.js";
-import { oxcParser } from "../util/oxc.js";
+import { applyEdits, nodesOf, type Edit } from "./edits.js";
+import { oxcParser } from "./oxc.js";
 import { resolveImport } from "./resolve.js";
 
 const HELPERS = `
@@ -33,19 +33,20 @@ function babelHelpers_type(read) {
 export function finishMetadata(file: string, code: string, keepsImports: boolean): string {
   const withHelpers = (body: string) => body.replaceAll("babelHelpers.decorate", "babelHelpers_decorate") + HELPERS;
   if (!code.includes("babelHelpers.decorateMetadata")) return withHelpers(code);
-  const { parseSync, Visitor } = oxcParser();
-  const { program } = parseSync("module.mjs", code);
+
+  const { program } = oxcParser().parseSync("module.mjs", code);
   const types: Span[] = [];
   const names: (Span & { name: string })[] = [];
   const imports: ImportDeclaration[] = [];
-  new Visitor({
-    ImportDeclaration: (node) => void imports.push(node),
-    Identifier: (node) => void names.push(node),
-    CallExpression({ callee, arguments: [, value] }) {
-      if (!value || code.slice(callee.start, callee.end) !== "babelHelpers.decorateMetadata") return;
+  for (const node of nodesOf(program)) {
+    if (node.type === "ImportDeclaration") imports.push(node);
+    else if (node.type === "Identifier") names.push(node);
+    else if (node.type === "CallExpression") {
+      const [{ start, end }, value] = [node.callee, node.arguments[1]];
+      if (!value || code.slice(start, end) !== "babelHelpers.decorateMetadata") continue;
       types.push(...(value.type === "ArrayExpression" ? value.elements.flatMap((one) => one ?? []) : [value]));
-    },
-  }).visit(program);
+    }
+  }
 
   const isIn = (spans: readonly Span[], name: Span) =>
     spans.some((one) => one.start <= name.start && name.end <= one.end);

@@ -4,7 +4,7 @@ import { dirname, extname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isTypeScript, pinnedSources } from "./files.js";
 import { logImport } from "./import-log.js";
-import { oxcResolver } from "../util/oxc.js";
+import { oxcResolver } from "./oxc.js";
 import { sourcesOfSubpath } from "./out-dir.js";
 import { namedTsconfig, projectTsconfig } from "./tsconfig.js";
 

@@ -1,4 +1,4 @@
-import { oxcParser } from "../util/oxc.js";
+import { oxcParser } from "./oxc.js";
 
 interface StaticImport {
   readonly specifier: string;

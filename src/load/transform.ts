@@ -3,10 +3,11 @@
 import { createRequire } from "node:module";
 import type * as Esbuild from "esbuild-wasm";
 import type { TransformOptions, TransformResult } from "oxc-transform";
+import { applyEdits, nodesOf } from "./edits.js";
 import { syntaxError } from "./errors.js";
 import { isTypeScript } from "./files.js";
 import { finishMetadata } from "./metadata.js";
-import { oxcTransform } from "../util/oxc.js";
+import { oxcParser, oxcTransform } from "./oxc.js";
 import { compilerOptionsFor, keepsImports, type CompilerOptions } from "./tsconfig.js";
 import { USING_HELPER } from "./using.js";
 
@@ -36,16 +37,13 @@ export function transform(file: string, text: string, request: Request): Transfo
   const problem = result.errors.find((error) => error.severity === "Error" || error.message.includes("non-const"));
   const isDecorated = helpers.some((name) => name.startsWith("decorate"));
   const isLegacy = options.experimentalDecorators === true && isDecorated;
-  const isWhole =
-    !problem &&
-    helpers.every((name) => name === "usingCtx" || (isLegacy && name.startsWith("decorate"))) &&
-    !losesDecorators(file, text, request, options, result);
+  const isWhole = !problem && helpers.every((name) => name === "usingCtx" || (isLegacy && name.startsWith("decorate")));
   // esbuild writes no types into metadata.
   const hasMetadata = helpers.includes("decorateMetadata");
   if (hasMetadata && problem) throw syntaxError(file, text, problem);
   if (hasMetadata && !isWhole) {
     throw new SyntaxError(
-      `${file}: with "emitDecoratorMetadata", millrace cannot assign this file's static or private fields. ` +
+      `${file}: with "emitDecoratorMetadata", millrace cannot assign this file's fields. ` +
         `Set "useDefineForClassFields" in tsconfig.json, or compile the file first and import the output.`,
     );
   }
@@ -73,17 +71,21 @@ function needsEsbuild(text: string, options: CompilerOptions, isLegacy: boolean)
   return /\baccessor +[\w$#[]/.test(code) || (!isLegacy && /(?<![\w$])@[\w$(]/.test(code));
 }
 
-/** oxc drops the decorators of a static field when it turns the field into an assignment. */
-function losesDecorators(
-  file: string,
-  text: string,
-  request: Request,
-  options: CompilerOptions,
-  result: TransformResult,
-): boolean {
-  if (options.useDefineForClassFields !== false || !text.includes("@") || !/\bstatic\b/.test(text)) return false;
-  const count = ({ code }: TransformResult) => code.split("babelHelpers.decorate(").length;
-  return count(result) < count(withOxc(file, text, request, { ...options, useDefineForClassFields: true }));
+/** oxc drops the decorators of a static field when it turns its value into an assignment, so that is done for it. */
+function splitStaticFields(file: string, text: string, options: CompilerOptions): string {
+  if (options.useDefineForClassFields !== false || !options.experimentalDecorators) return text;
+  if (!text.includes("@") || !/\bstatic\b/.test(text)) return text;
+  const edits = nodesOf(oxcParser().parseSync(file, text).program).flatMap((node) => {
+    if (node.type !== "PropertyDefinition" || !node.static || !node.value || node.decorators.length === 0) return [];
+    const key = text.slice(node.key.start, node.key.end);
+    const member = node.computed || node.key.type === "Literal" ? `[${key}]` : `.${key}`;
+    const at = text.lastIndexOf("=", node.value.start - 1);
+    return [
+      { start: at, end: at, text: `; static { this${member} ` },
+      { start: node.end, end: node.end, text: " }" },
+    ];
+  });
+  return applyEdits(text, edits);
 }
 
 function languageOf(file: string): "js" | "jsx" | "ts" | "tsx" {
@@ -102,7 +104,7 @@ function standInsFor(text: string): Record<string, string> {
 function withOxc(file: string, text: string, request: Request, options: CompilerOptions): TransformResult {
   const { emitDecoratorMetadata, strictNullChecks, jsxFactory, jsxFragmentFactory } = options;
   const assignsFields = options.useDefineForClassFields === false;
-  return oxcTransform().transformSync(file, text, {
+  return oxcTransform().transformSync(file, splitStaticFields(file, text, options), {
     lang: languageOf(file),
     sourceType: request.isModule ? "module" : "unambiguous",
     target: `node${process.versions.node}`,
