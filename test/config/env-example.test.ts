@@ -17,6 +17,8 @@ test(".env.example lists every variable that the source reads", () => {
   const example = readFileSync(join(ROOT, ".env.example"), "utf8");
   // The shell sets this one.
   read.delete("PWD");
+  // tsx sets this for its own `--tsconfig`.
+  read.delete("TSX_TSCONFIG_PATH");
   expect(read.size).toBeGreaterThan(3);
   expect([...read].filter((name) => !example.includes(`${name}=`))).toEqual([]);
 });
