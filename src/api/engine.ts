@@ -34,7 +34,7 @@ function cancelledBy(asked: AbortSignal, options: unknown = {}): unknown {
 export function runWithListeners(
   pipeline: unknown,
   options: unknown,
-  { keep, ...internals }: Pick<Internals, "pool" | "texts" | "runId"> & Pick<Remote, "keep">,
+  { keep, ...internals }: Pick<Internals, "pool" | "texts" | "warn" | "runId"> & Pick<Remote, "keep">,
 ): Promise<RunResult<object>> {
   const asked = new AbortController();
   return execute(pipeline, cancelledBy(asked.signal, options), {

@@ -49,7 +49,8 @@ function printedForms(result: RunResult<object>): Outcome["printed"] {
 async function carryOut(request: Request): Promise<void> {
   const { runId } = request;
   const { options, texts } = await optionsIn(request);
-  if (runId === undefined) return void (await explainRun(await load(request), options, { texts }));
+  const warn = (doubt: string): void => void (process.connected && process.send!({ doubt }, () => {}));
+  if (runId === undefined) return void (await explainRun(await load(request), options, { texts, warn }));
   const pool = earlyPool(options);
   const pipeline = await load(request);
   const interrupt = cancelOnInterrupt();
@@ -57,7 +58,7 @@ async function carryOut(request: Request): Promise<void> {
     const exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);
     return writeOutcome(store, { result, exitCode, printed: printedForms(result) });
   };
-  await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, { pool, texts, runId, keep });
+  await runWithListeners(pipeline, { ...options, signal: interrupt.signal }, { pool, texts, warn, runId, keep });
 }
 
 process.once("message", async (request: Request) => {

@@ -40,7 +40,10 @@ function readAs(type: Kind["type"], text: string): Reading | undefined {
 function readQuoted(value: string, kind: Kind | undefined): Reading {
   if (!kind || kind.type === "string") return { value };
   const other = readAs(kind.type, value);
-  if (!other) return kind.isDeclared ? mismatch(value, kind) : { value };
+  if (!other) {
+    const isSlip = kind.type === "number" && /^\s*(?:[-+.]?\d|n\/?a$|$)/i.test(value);
+    return kind.isDeclared || isSlip ? mismatch(value, kind) : { value };
+  }
   // JSON has no other way to write these.
   if (kind.type === "bigint" || kind.type === "date") return other;
   // As text, "false" would count as true.
@@ -81,6 +84,9 @@ function readNested(value: unknown, spelt: unknown, kind: Kind | undefined, path
   };
   if (typeof value === "string") return note(readQuoted(value, kind));
   if (typeof value === "number") {
+    // JSON.stringify writes 1e20 out in full.
+    const isRound = /0{6}$/.test(spelt as string) && String(value) === spelt;
+    if (isRound && (!kind || kind.type === "number")) return value;
     const reading = readBare(spelt as string, kind);
     const isLongId = !kind && typeof reading.value === "string" && !reading.doubt;
     const doubt = `${spelt as string} is too large to be held exactly, and is read as text. Put it in quotes.`;

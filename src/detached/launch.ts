@@ -11,6 +11,7 @@ import { OUTPUT_FILE } from "../records/format.js";
 import { readRun } from "../records/runs.js";
 import { remove, temporaryRoot } from "../store/disk.js";
 import { InvalidError } from "../util/errors.js";
+import { printable } from "../util/printable.js";
 import { newRunId } from "../util/run-id.js";
 import { queueOf, runSpecOf, SUBMIT_RULES, type Reply, type Request, type RunSpec } from "./run-spec.js";
 import type { SubmitOptions } from "./types.js";
@@ -30,6 +31,10 @@ function start(request: Request, output: number | "ignore"): { child: ChildProce
   const ended = new Promise<Reply | string>((resolve) => {
     // The user's module may send messages too.
     child.on("message", (message) => Array.isArray((message as Reply | null)?.problems) && resolve(message as Reply));
+    child.on("message", (message) => {
+      const { doubt } = (message ?? {}) as { doubt?: unknown };
+      if (typeof doubt === "string") process.stderr.write(`warning: ${printable(doubt)}\n`);
+    });
     child.on("error", ({ message }) => resolve(message));
     child.on("close", (code, signal) => resolve(signal ?? `exit code ${code}`));
   });

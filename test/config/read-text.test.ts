@@ -54,6 +54,11 @@ describe("the reader", () => {
     expect(readText(text)).toEqual({ value, doubt: expect.any(String) });
   });
 
+  test("keeps a large round number in a list, and doubts a gap where a number belongs", () => {
+    expect(readText(JSON.stringify([1e20]))).toEqual({ value: [1e20] });
+    expect(readText('"n/a"', { type: "number" }).doubt).toContain("asks for a number");
+  });
+
   test("keeps any JSON as it is, loses no digit in silence, and never throws", () => {
     const { below, pick, next } = seeded(1);
     const pieces = [...'0011579.-+e_x,"[]{}: \\', "no", "True", "null", "9007199254740993"];

@@ -11,6 +11,8 @@ test("typed text, a file and a saved set give a worker what was meant", async ()
   const { outputs, stderr } = await project.run(["--args", "saved:set", "-i", "commit=12e3456", "-i", "mode=off"]);
   expect(outputs).toEqual({ wipe: false, commit: "12e3456", v: "1.10", word: "False", mode: "off" });
   expect(stderr.match(/The input "\w+"/g)).toEqual(['The input "mode"']);
+  const added = await project.cli(["schedule", "add", "s", "pipeline.ts", "--every", "1h", "-i", "mode=off"]);
+  expect(added.stderr).toContain('warning: The input "mode"');
 });
 
 test(".env fills in $NAME, or refuses it", async () => {

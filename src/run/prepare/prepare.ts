@@ -88,7 +88,7 @@ export interface PrepareOptions {
   /** Problems that the caller has found, to be reported together with the engine's. */
   readonly problems?: readonly string[];
   readonly texts?: Texts | undefined;
-  /** Gets the warnings of a run that will not start, and so will tell no listener. */
+  /** Gets the warnings for someone who will not hear the run's listeners, as after a dry run or a submit. */
   readonly warn?: (message: string) => void;
   /** Gives a task to run in place of `task` at the node of this name, such as `train/fit#2`. */
   readonly standIn?: Trace["standIn"];

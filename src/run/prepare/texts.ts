@@ -65,7 +65,10 @@ export async function readTexts(
     if (!doubt) continue;
     const isSecret = isSecretName(name) || !isDeepStrictEqual(masked(value), value);
     const said = isSecret ? "Its value can be read in more than one way, or is of the wrong type." : doubt;
-    const quotes = isSecret || doubt.includes("in quotes") ? ` In a shell, text in quotes is '${name}="..."'.` : "";
+    const quotes =
+      isSecret || (doubt.includes("in quotes") && !doubt.startsWith("At "))
+        ? ` In a shell, text in quotes is '${name}="..."'.`
+        : "";
     (isRefused ? problems : warnings).push(`The input "${name}" of "${pipeline.name}": ${said}${quotes}`);
   }
   return { inputs: Object.fromEntries(inputs), texts, problems, warnings };
