@@ -27,6 +27,8 @@ export async function importModule(file: string, sources?: Sources): Promise<Exp
   const absolute = resolve(file);
   const path = resolveImport(absolute, absolute, "require");
   if (!path) throw Object.assign(new Error(`Cannot find the file ${absolute}.`), { code: "ERR_MODULE_NOT_FOUND" });
+  // Bun compiles TypeScript itself, and has none of the hooks.
+  if (process.versions.bun) return (await import(path)) as Exports;
   install();
   const exports =
     imports.get(path) ?? load(path).catch((error: unknown) => Promise.reject(explainMissingExport(error)));

@@ -1,5 +1,5 @@
 // Whether a worker can get a task by importing the file that defines it, and what else that import would do.
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { bundleKindOf } from "../../load/bundles.js";
 import { entryFile } from "../../load/files.js";
@@ -9,8 +9,8 @@ import { whyNoWorkers } from "../../pool/pool.js";
 const INLINE = 'use isolation: "inline"';
 const KEEP_APART = `Build the tasks as a file of their own (with esbuild, a second entry point and --external:./tasks.js), or ${INLINE}.`;
 
-/** Whether the program's main file has been judged. What it does after its first run is not done in workers. */
-let isEntryAccepted = false;
+/** Files that have been judged. What a program does after its first run is not done in workers. */
+const accepted = new Set<string>();
 
 export function checkImportable(task: TaskDefinition, problems: string[]): void {
   const problem = whyNoWorkers() ?? problemOf(task);
@@ -27,16 +27,18 @@ function problemOf({ name, address: { origin } }: TaskDefinition): string | unde
       `the bundle, as with import(/* webpackIgnore: true */ url) in Next, or ${INLINE}.`
     );
   }
-  if (isEntryAccepted) return undefined;
+  if (accepted.has(origin)) return undefined;
   const listens = process.getActiveResourcesInfo().some((type) => /^(TCP|Pipe)Server/.test(type));
-  if (!(kind || listens) || origin !== entryFile()) return undefined;
+  const isEntry = (kind !== undefined || listens) && origin === entryFile();
   const file = basename(origin);
-  if (kind && listens)
+  if (isEntry && kind && listens)
     return `The tasks are bundled into the server ${file}, so each worker would start that server again. ${KEEP_APART}`;
-  isEntryAccepted = true;
+  accepted.add(origin);
+  // A process manager, or a small main file, may load the server.
+  if (!isEntry && !(kind && readFileSync(origin, "utf8").includes(".listen("))) return undefined;
   // Not a run's warning, which `quiet` would hide.
   process.emitWarning(
-    `The tasks are in ${file}, the program's main file, so each worker runs it again, up to its first run() or open(). ` +
+    `The tasks are in ${file} with the rest of the program, so each worker runs that again, up to its first run() or open(). ` +
       (kind ? KEEP_APART : `Move the tasks to a file of their own, or ${INLINE}.`),
     "MillraceWarning",
   );
