@@ -113,7 +113,8 @@ const codeCache = {
 const refusalUnless = (condition) =>
   `if (!(${condition})) throw new Error(${JSON.stringify(
     "millrace cannot be bundled into a program, since its workers load its own files. Leave it external: with esbuild, " +
-      '--external:millrace or --packages=external; with Next, serverExternalPackages: ["millrace"] in next.config.js.',
+      '--external:millrace or --packages=external; with Next, serverExternalPackages: ["millrace"] in next.config.js. ' +
+      "If it is external already, some of its files were not copied: ship the whole package.",
   )});\n`;
 
 /** Out of the reach of bundlers, and of a test runner's mocks. */

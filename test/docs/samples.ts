@@ -5,7 +5,7 @@ import { basename, delimiter, dirname, join } from "node:path";
 import { CLI, inheritedEnv, ROOT } from "../support/project.js";
 import { isShownAs, stepsOf } from "./transcript.js";
 
-const LANGUAGES = ["ts", "yaml", "json", "console", "sh", "text"];
+const LANGUAGES = ["ts", "yaml", "json", "console", "sh", "dockerfile", "text"];
 const MODULE = "samples.ts";
 const HOLE = "// The page's samples go here.";
 /** Files that a command reads without being told to. */

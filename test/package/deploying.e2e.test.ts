@@ -10,7 +10,12 @@ import { Project, ROOT, until, writeFiles } from "../support/project.js";
 
 const TOOLS = join(ROOT, ".ci/tools/node_modules");
 const NODES = { "this Node": process.execPath, 22: join(TOOLS, "node22/bin/node"), 24: join(TOOLS, "node/bin/node") };
-const OFFLINE = { DO_NOT_TRACK: "1", DENO_NO_UPDATE_CHECK: "1", NEXT_TELEMETRY_DISABLED: "1", YARN_ENABLE_TELEMETRY: "0" };
+const OFFLINE = {
+  DO_NOT_TRACK: "1",
+  DENO_NO_UPDATE_CHECK: "1",
+  NEXT_TELEMETRY_DISABLED: "1",
+  YARN_ENABLE_TELEMETRY: "0",
+};
 
 /** `helper.cjs` scales by 100, so `total` is 600. */
 const SOURCES = {
@@ -37,7 +42,13 @@ const SOURCES = {
 describe.each(["esm", "cjs"] as const)("a bundle in %s", (format) => {
   function bundled(entryPoints: string[], options: BuildOptions) {
     const project = new Project({ ...SOURCES, "out/package.json": format === "esm" ? '{ "type": "module" }' : "{}" });
-    const settings = { absWorkingDir: project.dir, bundle: true, platform: "node", outdir: "out", logLevel: "silent" } as const;
+    const settings = {
+      absWorkingDir: project.dir,
+      bundle: true,
+      platform: "node",
+      outdir: "out",
+      logLevel: "silent",
+    } as const;
     const start = (env = {}) => {
       buildSync({ ...settings, entryPoints, format, ...options });
       return project.node([`out/${entryPoints[0].replace(".ts", ".js")}`], env);
@@ -47,7 +58,14 @@ describe.each(["esm", "cjs"] as const)("a bundle in %s", (format) => {
   const external = ["millrace"];
 
   test.each([
-    ["with millrace in it is refused", "script.ts", {}, "", /Error: millrace cannot be bundled.*--external:millrace/, 0],
+    [
+      "with millrace in it is refused",
+      "script.ts",
+      {},
+      "",
+      /Error: millrace cannot be bundled.*--external:millrace/,
+      0,
+    ],
     ["of a server is refused", "server.ts", { external }, "", /start that server again.*--external:/, 1],
     ["of a minified server is refused", "server.ts", { external, minify: true }, "", /start that server again/, 1],
     ["of a script says that workers run it", "script.ts", { external }, "600 0\n", /each worker runs that again/, 2],
@@ -169,7 +187,9 @@ describe.skipIf(skipped)("the installed package", () => {
 
   test.each(Object.keys(NODES))("works under Plug'n'Play on %s", async (node) => {
     rmSync(join(root, "yarn/.millrace"), { recursive: true, force: true });
-    expect(await yarn(NODES[node], ["millrace", "run", "tasks.ts#flow", "--quiet", "--workers=1"])).toContain("total: 600");
+    expect(await yarn(NODES[node], ["millrace", "run", "tasks.ts#flow", "--quiet", "--workers=1"])).toContain(
+      "total: 600",
+    );
     expect(await yarn(NODES[node], ["node", "test.js"])).toBe("{ x: 6n }\n");
   });
 
@@ -221,19 +241,25 @@ describe.skipIf(skipped)("the installed package", () => {
     expect((await start([...command, "--isolation=inline"])).stdout).toContain("total: 600");
   });
 
-  test("refuses tasks that Next has bundled, and runs them inline or from their own file", async () => {
-    writeFiles(join(root, "npm"), NEXT_FILES);
-    for (const name of ["next", "react", "react-dom"]) symlinkSync(join(TOOLS, name), join(root, "npm/node_modules", name));
-    const next = join(TOOLS, "next/dist/bin/next");
-    // Turbopack refuses links that lead out of the project.
-    await exec("npm", process.execPath, [next, "build", "--webpack"]);
-    const site = Object.assign(new Project(), { dir: join(root, "npm") });
-    const server = site.start([next, "start", "-H", "127.0.0.1", "-p", "0"], OFFLINE);
-    await until(() => server.output.stdout.includes("Ready"));
-    const [address] = /http:\/\/127\.0\.0\.1:\d+/.exec(server.output.stdout);
-    const answers = [];
-    for (const path of ["bundled", "inline", "inline", "apart", "apart"])
-      answers.push(await (await fetch(`${address}/${path}`)).json());
-    expect(answers).toEqual([expect.stringContaining("webpackIgnore"), [600, 0], [600, 0], [600, 0], [600, 1]]);
-  }, 180_000);
+  // The build takes as long as all the rest.
+  test.runIf(process.env.TEST_ALL === "next")(
+    "refuses tasks that Next has bundled, and runs them inline or from their own file",
+    async () => {
+      writeFiles(join(root, "npm"), NEXT_FILES);
+      for (const name of ["next", "react", "react-dom"])
+        symlinkSync(join(TOOLS, name), join(root, "npm/node_modules", name));
+      const next = join(TOOLS, "next/dist/bin/next");
+      // Turbopack refuses links that lead out of the project.
+      await exec("npm", process.execPath, [next, "build", "--webpack"]);
+      const site = Object.assign(new Project(), { dir: join(root, "npm") });
+      const server = site.start([next, "start", "-H", "127.0.0.1", "-p", "0"], OFFLINE);
+      await until(() => server.output.stdout.includes("Ready"));
+      const [address] = /http:\/\/127\.0\.0\.1:\d+/.exec(server.output.stdout);
+      const answers = [];
+      for (const path of ["bundled", "inline", "inline", "apart", "apart"])
+        answers.push(await (await fetch(`${address}/${path}`)).json());
+      expect(answers).toEqual([expect.stringContaining("webpackIgnore"), [600, 0], [600, 0], [600, 0], [600, 1]]);
+    },
+    180_000,
+  );
 });
