@@ -24,7 +24,13 @@ function babelHelpers_decorateMetadata(key, value) {
 }
 function babelHelpers_type(read) {
   try {
-    return read();
+    const type = read();
+    if (typeof type !== "object" || type === null) return type;
+    // An imported enum. Each number in it also maps back to its name.
+    const values = Object.values(type);
+    const numbers = values.filter((value) => typeof value === "number");
+    if (numbers.length === 0) return values.every((value) => typeof value === "string") ? String : Object;
+    return Object.entries(type).every(([key, value]) => typeof value === "number" || type[value] === +key) ? Number : Object;
   } catch {
     return Object;
   }

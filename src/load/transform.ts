@@ -1,10 +1,10 @@
 // Turns one file's syntax into what this Node runs. oxc does most files, since it starts at once. esbuild, which is
 // also tsx's compiler, does the rest.
-import { createRequire } from "node:module";
 import type * as Esbuild from "esbuild-wasm";
 import type { TransformOptions, TransformResult } from "oxc-transform";
 import { applyEdits, nodesOf } from "./edits.js";
 import { syntaxError } from "./errors.js";
+import { transformWithEsbuild } from "./esbuild.js";
 import { isTypeScript } from "./files.js";
 import { finishMetadata } from "./metadata.js";
 import { oxcParser, oxcTransform } from "./oxc.js";
@@ -26,8 +26,6 @@ interface Request {
 
 const REQUIRE = `process.getBuiltinModule("node:module").createRequire(import.meta.url)`;
 const COMMENT_OR_STRING = /\/\/.*|\/\*[^]*?\*\/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/g;
-
-const requireDependency = createRequire(import.meta.url);
 
 export function transform(file: string, text: string, request: Request): Transformed {
   const options = compilerOptionsFor(file);
@@ -125,25 +123,10 @@ function withOxc(file: string, text: string, request: Request, options: Compiler
   });
 }
 
-/** The native build has an install script, so ours is WebAssembly. It starts slowly, and a project's own goes first. */
-function esbuildFor(file: string): typeof Esbuild {
-  const places = [() => file, () => createRequire(file).resolve("tsx/package.json"), () => import.meta.url];
-  for (const place of places) {
-    try {
-      const native = createRequire(place())("esbuild") as typeof Esbuild;
-      const [major = 0, minor = 0] = native.version.split(".").map(Number);
-      if (major > 0 || minor >= 25) return native;
-    } catch {
-      // Not installed there.
-    }
-  }
-  return requireDependency("esbuild-wasm") as typeof Esbuild;
-}
-
 function withEsbuild(file: string, text: string, request: Request, options: CompilerOptions): Transformed {
   const { withCommonJsNames } = request;
   const hasOwnRequire = /\b(const|let|var|function)\s+require\b/.test(text);
-  const { code, map } = esbuildFor(file).transformSync(text, {
+  const { code, map } = transformWithEsbuild(file, text, {
     loader: languageOf(file),
     target: `node${process.versions.node}`,
     tsconfigRaw: JSON.stringify({ compilerOptions: options }),

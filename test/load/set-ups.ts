@@ -193,13 +193,13 @@ export const GROUPS: Record<string, Group> = {
       }),
       "types of parameters": beyondTsx(
         main(
-          `import "reflect-metadata"; import { Db, Shape, k } from "./db"; import { Only } from "./only";
+          `import "reflect-metadata"; import { Db, Shape, k, Text, Count } from "./db"; import { Only } from "./only";
            const d = () => {};
-           @d class A { constructor(a: Db, b: Shape, c: Only, e: number, f: string[]) {} }
+           @d class A { constructor(a: Db, b: Shape, c: Only, e: number, f: string[], g: Text, h: Count) {} }
            export const value = [k, ...Reflect.getMetadata("design:paramtypes", A).map((type: Function) => type.name)];`,
-          [1, "Db", "Object", "Object", "Number", "Array"],
+          [1, "Db", "Object", "Object", "Number", "Array", "String", "Number"],
           {
-            "db.ts": `export class Db {} export interface Shape {} export const k = 1;`,
+            "db.ts": `export class Db {} export interface Shape {} export enum Text { A = "a" } export enum Count { A, B } export const k = 1;`,
             "only.d.ts": `export interface Only {}`,
           },
         ),
