@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import { Secrets } from "../util/known-secrets.js";
 import { isPlainObject, tagOfPlain } from "../util/objects.js";
 import { show } from "../util/text.js";
 import type { OutputPort } from "./definitions.js";
@@ -65,7 +66,10 @@ export function checkAtOnce({ name, schemas }: OutputPort, argument: unknown, pr
     if (verdicts.some((verdict) => verdict instanceof Promise)) return value;
     const verdict = joinVerdicts(verdicts as Verdict[]);
     if (!verdict.issues) return verdict.value;
-    problems.push(`The input "${name}" cannot be ${show(value)}. ${showIssues(verdict.issues)}.`);
+    const secrets = new Secrets({ [name]: value });
+    problems.push(
+      secrets.redact(`The input "${name}" cannot be ${secrets.show(name, value)}. ${showIssues(verdict.issues)}.`),
+    );
     return value;
   });
   return rebuild(checked);

@@ -1,8 +1,8 @@
 import { requestId } from "../../workers/protocol.js";
 import { DEFAULT_GRACE_MS, TICK_MS } from "../executor/executor.js";
+import { uncheckedOutputs, unknownOutputs } from "../graph/outline.js";
 import type { Node } from "../model/nodes.js";
 import type { RunResult } from "../model/result.js";
-import { uncheckedOutputs, unknownOutputs } from "../graph/outline.js";
 import { driverOf, type CallFailure } from "../model/workflow-driver.js";
 import { remainingMs } from "../scheduler/forecast.js";
 import { describeThrown, fault } from "../values/failure.js";
@@ -70,7 +70,7 @@ export class Orchestrator implements TransitionHooks {
     this.junctions = new Junctions(values, identities, this.outputs, this.publisher);
     const growth = (this.growth = new Growth(run, transitions, this.junctions));
     this.session =
-      driverOf(run.outline.pipeline) && new DriverSession(run, services, events, status, growth, this.outputs, this);
+      driverOf(run.outline.pipeline) && new DriverSession(run, services, status, growth, this.outputs, this);
     this.client = new RunClient(request, transitions, services, events, this);
     if (events.listeners.length > 0) events.emit({ type: "started", view: this.view() });
   }

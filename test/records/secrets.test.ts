@@ -4,6 +4,8 @@ import { BY_NAME, withMaskedConfigs } from "../../src/util/known-secrets.js";
 import { isSecretName, maskedUrls } from "../../src/util/secrets.js";
 import { Writer } from "../../src/values/bytes.js";
 import { Encoder } from "../../src/values/encode.js";
+import * as v from "valibot";
+import { pipeline, run } from "../../src/index.js";
 
 const words = (text) => text.trim().split(/\s+/);
 
@@ -45,4 +47,14 @@ test("of a run's outputs, only the configs of gathered items are masked", () => 
   const item = (value, password) => ({ value, config: { getToken: { password, n: 1 } } });
   const outputs = (password) => ({ token: "kept", all: [item([item({ secret: "kept" }, password)], password)] });
   expect(withMaskedConfigs(outputs("hunter2"))).toEqual(outputs("***"));
+});
+
+test("a validator's refusal does not repeat a secret", async () => {
+  const inputs = { apiKey: v.pipe(v.string(), v.startsWith("pk-"), v.email()) };
+  const refused = run(
+    pipeline("p", ({ apiKey }) => ({ apiKey }), { inputs }),
+    { store: "memory", inputs: { apiKey: "sk-0123456789" } },
+  );
+  const { message } = await refused.catch((error) => error);
+  expect([message.includes("cannot be '***'"), message.includes("0123")]).toEqual([true, false]);
 });

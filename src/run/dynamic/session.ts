@@ -10,7 +10,7 @@ import { InvalidError } from "../../util/errors.js";
 import type { Secrets } from "../../util/known-secrets.js";
 import { describeThrown, fault } from "../../values/failure.js";
 import type { Outputs } from "../data/outputs.js";
-import type { AttemptTiming, EventBus } from "../events.js";
+import type { AttemptTiming } from "../events.js";
 import type { PreparedRun } from "../prepare/prepare.js";
 import type { RunServices } from "../services.js";
 import type { RunStatus } from "../status.js";
@@ -39,7 +39,6 @@ export class DriverSession implements Session {
   constructor(
     private readonly run: PreparedRun,
     private readonly services: RunServices,
-    private readonly events: EventBus,
     private readonly status: RunStatus,
     private readonly growth: Growth,
     private readonly results: Outputs,

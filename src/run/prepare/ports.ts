@@ -5,6 +5,7 @@ import { showIssues, validate, whenAbsent, type Verdict } from "../../model/sche
 import { ownSignatureOf } from "../../model/signature.js";
 import { driverOf } from "../../model/workflow-driver.js";
 import { isInvalid } from "../../util/errors.js";
+import { Secrets } from "../../util/known-secrets.js";
 import { isPlainObject } from "../../util/objects.js";
 import { show } from "../../util/text.js";
 import type { Texts } from "./texts.js";
@@ -27,14 +28,16 @@ async function checkValue(owner: string, port: InputPort, value: unknown, text: 
     const isRespelt = text !== undefined && typeof value !== "string" && verdict.value === String(value);
     return isRespelt ? checkValue(owner, port, text, undefined) : { value: verdict.value, problems: [] };
   }
-  let problem = `The input "${port.name}" of "${owner}" cannot be ${show(value)}. ${showIssues(verdict.issues)}.`;
+  // A validator may quote the value too.
+  const secrets = new Secrets({ [port.name]: value });
+  let problem = `The input "${port.name}" of "${owner}" cannot be ${secrets.show(port.name, value)}. ${showIssues(verdict.issues)}.`;
   for (const reading of text === undefined ? [] : otherReadings(text).filter((one) => one !== value)) {
     const other = await verdictOn(port, reading);
     if (!other.issues) return { value: other.value, problems: [] };
     if (reading === text && showIssues(other.issues) !== showIssues(verdict.issues))
-      problem += ` Nor can it be the text ${show(text)}. ${showIssues(other.issues)}.`;
+      problem += ` Nor can it be the text ${secrets.show(port.name, text)}. ${showIssues(other.issues)}.`;
   }
-  return { value, problems: [problem] };
+  return { value, problems: [secrets.redact(problem)] };
 }
 
 async function checkAbsent(pipeline: PipelineDefinition, { name, optional }: InputPort): Promise<Checked> {
