@@ -12,7 +12,7 @@ interface CompilableModule extends Module {
 }
 
 interface CommonJsLoader {
-  _extensions: Record<".js" | ".json", (module: CompilableModule, file: string) => void>;
+  _extensions: Record<".js" | ".json" | ".node", (module: CompilableModule, file: string) => void>;
   _resolveFilename(request: string, parent?: Module, isMain?: boolean, options?: { paths?: unknown }): string;
 }
 
@@ -46,6 +46,18 @@ export function patchRequireLoading(): void {
   extensions[".json"] = (module, file) => {
     if (pinnedSources().has(file)) module.exports = readJson(file);
     else loadJson(module, file);
+  };
+}
+
+/** Once there is a load hook, Deno takes an add-on for a script. This leads add-ons around the hooks. */
+export function patchAddonLoading(): void {
+  const prototype = Module.prototype as Module & { load(file: string): void };
+  const { load } = prototype;
+  prototype.load = function (this: CompilableModule, file) {
+    if (!file.endsWith(".node")) return load.call(this, file);
+    this.filename = file;
+    loader._extensions[".node"](this, file);
+    this.loaded = true;
   };
 }
 

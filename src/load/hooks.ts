@@ -6,6 +6,7 @@ import { compile } from "./compile.js";
 import { explainMissingImport } from "./errors.js";
 import { isUserModule, pinnedSources, pinSources, readSource, type Sources } from "./files.js";
 import { startImportLog } from "./import-log.js";
+import { FACADE } from "./interop.js";
 import { link } from "./link.js";
 import { takePrecompiled, type Precompiled } from "./precompile.js";
 import { resolveImport } from "./resolve.js";
@@ -73,6 +74,9 @@ function resolveOurs(specifier: string, context: ResolveHookContext): ResolveFnO
 }
 
 function loadOurs(url: string): LoadFnOutput | undefined {
+  // Deno cannot load a facade by itself, as it did not see the import in the file's own text.
+  if (process.versions.deno && url.startsWith(FACADE))
+    return { format: "module", source: decodeURIComponent(url.slice(FACADE.length)), shortCircuit: true };
   const file = toPath(url);
   if (!file) return undefined;
   if (file.endsWith(".json") && pinnedSources().has(file)) {

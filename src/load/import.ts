@@ -3,7 +3,7 @@
 import Module, { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { patchRequireLoading, patchRequireResolution } from "./commonjs.js";
+import { patchAddonLoading, patchRequireLoading, patchRequireResolution } from "./commonjs.js";
 import { compile } from "./compile.js";
 import { prepareImport } from "./direct.js";
 import { explainMissingExport } from "./errors.js";
@@ -42,6 +42,7 @@ function install(): void {
   process.setSourceMapsEnabled(true);
   // Needed beside the hooks too: in some releases, an imported CommonJS file's `require` resolves without them.
   patchRequireResolution();
+  if (process.versions.deno) patchAddonLoading();
   if (registerHooks) registerHooks(synchronousHooks);
   else patchRequireLoading();
 }

@@ -7,6 +7,9 @@ import { isInModulePackage, isModuleByName, isTypeScript, isUserModule, readSour
 /** The name under which a facade exports what `import * as` gives. */
 export const WHOLE = "*";
 
+/** How a facade's URL begins. */
+export const FACADE = "data:text/javascript,";
+
 /** Follows `import()`. What a compiler made from an ES module is given as that module, and JSON has its names. */
 export function afterImport(isJson: boolean): string {
   if (isJson) return ".then(({ default: json }) => ({ ...json, default: json }))";
@@ -38,7 +41,7 @@ export function facadeFor(importer: string, target: string, names: readonly stri
   } else if (asRequired && (target.endsWith(".cjs") || (target.endsWith(".js") && !isInModulePackage(target)))) {
     code = fromValue(target, names, true);
   }
-  return code && `data:text/javascript,${encodeURIComponent(code)}`;
+  return code && FACADE + encodeURIComponent(code);
 }
 
 /** In CommonJS, a type that is re-exported like a value is just undefined. */

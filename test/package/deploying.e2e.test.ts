@@ -234,9 +234,15 @@ describe.skipIf(skipped)("the installed package", () => {
     }
   });
 
+  const command = ["node_modules/millrace/bin/millrace.cjs", "run", "tasks.ts#flow", "--quiet"];
+
+  test("runs the command on Deno, which loads add-ons after the hooks", async () => {
+    const { start } = on("deno", SOURCES);
+    expect((await start([...command, "--isolation=process", "--workers=1"])).stdout).toContain("total: 600");
+  });
+
   test("refuses workers on Bun, where the command runs inline", async () => {
     const { start } = on("bun", SOURCES);
-    const command = ["node_modules/millrace/bin/millrace.cjs", "run", "tasks.ts#flow", "--quiet"];
     expect(await start(command)).toMatchObject({ code: 2, stderr: expect.stringContaining('isolation: "inline"') });
     expect((await start([...command, "--isolation=inline"])).stdout).toContain("total: 600");
   });
