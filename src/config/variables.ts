@@ -4,8 +4,9 @@ import { withPaths } from "./paths.js";
 import { accepts, PREFIX, SETTING_NAMES, SETTINGS, type Choices, type Setting, type SettingName } from "./settings.js";
 
 export const CONFIG_VARIABLE = "MILLRACE_CONFIG";
+export const IDLE_VARIABLE = "MILLRACE_IDLE_TIMEOUT";
 /** The variables that are not settings. The last is for this package's own tests and benchmarks. */
-const OTHERS = [CONFIG_VARIABLE, "MILLRACE_CORPUS"];
+const OTHERS = [CONFIG_VARIABLE, IDLE_VARIABLE, "MILLRACE_CORPUS"];
 
 /** Text that does not fit its form stays text, for the setting's rule to refuse. */
 export function parseVariable(text: string, form: Setting["form"]): unknown {

@@ -112,6 +112,9 @@ export function addBackgroundCommands(program: Command): void {
         "how long this agent may be silent before its work goes to another (default: 10000)",
         toNumber,
       ),
+      flag("--idle-timeout <time>", "exit after this long without work, such as 90s or 10m (default: never)", toAge).as(
+        "idleTimeoutMs",
+      ),
       fileFlags(),
       settings("quiet", "logLevel"),
       configFlag(),

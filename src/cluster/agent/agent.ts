@@ -1,5 +1,4 @@
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
 import { hostname } from "node:os";
 import { now } from "../../../workers/clock.js";
 import { droppedShared } from "../../../workers/reclaim.js";
@@ -30,6 +29,7 @@ import { linkTo, watchConnection, type Link } from "../bull.js";
 import { CANCEL_CHANNEL } from "../wire.js";
 import { ClientRuns } from "./client-runs.js";
 import { Consumer } from "./consumer.js";
+import { untilStopped } from "./leaving.js";
 import { LoadedTasks } from "./loaded-tasks.js";
 import { SlotAllocator } from "./slot-allocator.js";
 import { AgentSlot } from "./slot.js";
@@ -43,6 +43,8 @@ const SAME_WARNING_EVERY_MS = 10_000;
 export interface AgentOptions extends RunSettings {
   /** How long a job stays this agent's without a renewal. */
   readonly lockMs?: number;
+  /** How long the agent stays without work. By default, for ever. */
+  readonly idleTimeoutMs?: number | undefined;
   /** Stops the agent. */
   readonly signal: AbortSignal;
 }
@@ -51,6 +53,7 @@ interface Setting {
   readonly pipeline: PipelineDefinition;
   readonly options: RunSettings;
   readonly lockMs: number;
+  readonly idleTimeoutMs: number | undefined;
   readonly slots: readonly WorkerSlot[];
   readonly store: Store;
   readonly loadedTasks: LoadedTasks;
@@ -60,7 +63,7 @@ function slotsServing(slots: readonly WorkerSlot[], task: TaskDefinition, { capa
   return unmetAmounts(slots, task, ofMachine(usesOf(task)), capacity).length > 0 ? [] : slotsFor(slots, task);
 }
 
-function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, ...given }: AgentOptions): Setting {
+function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, idleTimeoutMs, ...given }: AgentOptions): Setting {
   const pipeline = pipelineIn(value);
   const problems: string[] = [];
   const options = readOptions(given, problems);
@@ -90,11 +93,11 @@ function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, ...given }: Agen
       `This agent could run no task of "${pipeline.name}". They need ${needs.map(show).join(" or ") || "nothing"}: add that with --resource, --workers or --capacity.`,
     );
   if (problems.length > 0) throw new InvalidError(problems);
-  return { pipeline, options, lockMs, slots, store, loadedTasks };
+  return { pipeline, options, lockMs, idleTimeoutMs, slots, store, loadedTasks };
 }
 
 async function serve(
-  { pipeline, options, lockMs, slots, store, loadedTasks }: Setting,
+  { pipeline, options, lockMs, idleTimeoutMs, slots, store, loadedTasks }: Setting,
   link: Link,
   signal: AbortSignal,
 ): Promise<void> {
@@ -161,8 +164,7 @@ async function serve(
     const ids = [...new Set(slots.map(({ resource }) => resource.id))].join(", ");
     const who = `Agent ${agent} is ready for "${pipeline.name}" on ${link.address}, with ${plural(slots.length, "worker")} (${ids})`;
     print([safeLine(who, Infinity), `  ${style.dim("logs:")} ${shortPath(workspace.logDir)}`]);
-    if (!signal.aborted) await once(signal, "abort");
-    print(["Stopping. Work that has not ended goes back to the queue."]);
+    print([await untilStopped(signal, agentSlots, idleTimeoutMs)]);
     await atMost(graceMs + STOP_TIMEOUT_MS, Promise.all(consumers.map((consumer) => consumer.stop(graceMs))));
   } finally {
     timers.forEach(clearInterval);

@@ -1,3 +1,4 @@
+import { now } from "../../../workers/clock.js";
 import type { ContextTexts } from "../../context/texts.js";
 import { WorkerSupervisor } from "../../executor/local/supervisor.js";
 import type { WorkerSetup } from "../../executor/local/worker-init.js";
@@ -18,6 +19,7 @@ export class AgentSlot {
   private current: { readonly context: string; readonly supervisor: Promise<WorkerSupervisor> } | undefined = undefined;
   private supervisor: WorkerSupervisor | undefined = undefined;
   private readonly waiters = new Set<() => void>();
+  private lastEndedAt = now();
 
   constructor(
     readonly spec: WorkerSlot,
@@ -44,6 +46,12 @@ export class AgentSlot {
     await job.ended;
     this.passOnLogs();
     this.jobs.delete(job.request);
+    this.lastEndedAt = now();
+  }
+
+  /** For how long it has had no job. */
+  get idleMs(): number {
+    return this.jobs.size > 0 ? 0 : now() - this.lastEndedAt;
   }
 
   poll(): void {
