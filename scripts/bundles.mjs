@@ -109,25 +109,11 @@ const codeCache = {
   },
 };
 
-/** A bundler leaves behind the workers' files and the add-ons, and millrace could not tell its own code from the user's. */
-const refusalUnless = (condition) =>
-  `if (!(${condition})) throw new Error(${JSON.stringify(
-    "millrace cannot be bundled into a program, since its workers load its own files. Leave it external: with esbuild, " +
-      '--external:millrace or --packages=external; with Next, serverExternalPackages: ["millrace"] in next.config.js. ' +
-      "If it is external already, some of its files were not copied: ship the whole package.",
-  )});\n`;
-
-/** Out of the reach of bundlers, and of a test runner's mocks. */
-const FS = `process.getBuiltinModule("node:fs")`;
-
-const refuseBundling = {
-  name: "refuse-bundling",
-  renderChunk(code, { name, isEntry }) {
-    if (!isEntry || !(name in LIBRARY_ENTRIES)) return code;
-    const isInPlace = `typeof __dirname === "string" && ${FS}.existsSync(__dirname + "/worker-thread.cjs")`;
-    return code.replace(/^"use strict";\n/, (directive) => directive + refusalUnless(isInPlace));
-  },
-};
+/** A bundler cannot follow the ES module entries to the files behind them. `whyNoWorkers` speaks for the others. */
+const REFUSAL_IF_BUNDLED = `if (!process.getBuiltinModule("node:fs").existsSync(import.meta.dirname + "/worker-thread.cjs")) throw new Error(${JSON.stringify(
+  "millrace cannot be bundled into a program, since its workers load its own files. Leave it external: with esbuild, " +
+    '--external:millrace or --packages=external; with Next, serverExternalPackages: ["millrace"] in next.config.js.',
+)});\n`;
 
 async function bundleProduct() {
   const groups = Object.entries(SHARED_FILES).map(([name, modules]) => ({
@@ -136,7 +122,7 @@ async function bundleProduct() {
   }));
   const { output } = await build({
     ...forNode,
-    plugins: [bindOnce, lazyBuiltins, codeCache, refuseBundling, compact],
+    plugins: [bindOnce, lazyBuiltins, codeCache, compact],
     input: { ...LIBRARY_ENTRIES, ...PROGRAM_ENTRIES },
     output: {
       dir: "dist",
@@ -155,7 +141,7 @@ async function bundleProduct() {
     writeFileSync(
       `dist/${name}.js`,
       `import { createRequire } from "node:module";\n` +
-        refusalUnless(`${FS}.existsSync(import.meta.dirname + "/worker-thread.cjs")`) +
+        REFUSAL_IF_BUNDLED +
         `export const { ${exports.join(", ")} } = createRequire(import.meta.url)("./${name}.cjs");\n`,
     );
   }

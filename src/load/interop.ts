@@ -26,8 +26,20 @@ export function namesAskedBy(clause: string): string[] {
   return [...new Set(names)];
 }
 
+/** The fields that `code` reads of a declaration's default import, or none if it also uses that whole. */
+export function membersOfDefault(clause: string, code: string): string[] {
+  const name = /^import\s+([\w$]+)/.exec(clause)?.[1]?.replaceAll("$", "\\$");
+  const uses = name ? [...code.matchAll(new RegExp(`(?<![\\w$.])${name}(?![\\w$])(?:\\.([\\w$]+))?`, "g"))] : [];
+  return uses.every(([, member]) => member) ? [...new Set(uses.map(([, member]) => member!))] : [];
+}
+
 /** The URL of a module that gives `importer` these `names` of `target`, unless the target itself will do. */
-export function facadeFor(importer: string, target: string, names: readonly string[]): string | undefined {
+export function facadeFor(
+  importer: string,
+  target: string,
+  names: readonly string[],
+  members: () => string[],
+): string | undefined {
   if (names.length === 0) return undefined;
   // tsx and tsc turn such a file's imports into calls of `require`.
   const asRequired = !isModuleByName(importer);
@@ -37,9 +49,9 @@ export function facadeFor(importer: string, target: string, names: readonly stri
     code = asRequired ? withTypes(target, names) : undefined;
   } else if (isJson || isUserModule(target)) {
     const isNeeded = (asRequired && !isJson) || names.some((name) => name !== "default");
-    code = isNeeded ? fromValue(target, names, asRequired) : undefined;
+    code = isNeeded ? fromValue(target, names, asRequired, members()) : undefined;
   } else if (asRequired && (target.endsWith(".cjs") || (target.endsWith(".js") && !isInModulePackage(target)))) {
-    code = fromValue(target, names, true);
+    code = fromValue(target, names, true, members());
   }
   return code && FACADE + encodeURIComponent(code);
 }
@@ -59,7 +71,7 @@ function withTypes(target: string, names: readonly string[]): string | undefined
   return `export { ${values.join()} } from ${JSON.stringify(pathToFileURL(target).href)}; export let ${missing.join()};`;
 }
 
-function fromValue(target: string, names: readonly string[], asRequired: boolean): string {
+function fromValue(target: string, names: readonly string[], asRequired: boolean, members: readonly string[]): string {
   const isJson = target.endsWith(".json");
   const isPackage = !isJson && !isUserModule(target);
   const [path, url] = [JSON.stringify(target), JSON.stringify(pathToFileURL(target).href)];
@@ -69,7 +81,9 @@ function fromValue(target: string, names: readonly string[], asRequired: boolean
     // A package with no `type` may turn out to hold ES modules.
     `const isValue = ${isPackage} ? createRequire(${url}).cache[${path}]?.exports === namespace.default && "default" in namespace : true;`,
     `const value = isValue ? namespace.default : namespace, object = Object(value);`,
-    `const main = !isValue || (${asRequired && !isJson} && object.__esModule && "default" in object) ? object.default : value;`,
+    // The first release gave the whole of `exports`, so code that can only work with that still gets it.
+    `const needsWhole = () => ${JSON.stringify(members)}.some((key) => key in object && !(key in Object(object.default)));`,
+    `const main = !isValue || (${asRequired && !isJson} && object.__esModule && "default" in object && !needsWhole()) ? object.default : value;`,
     FOLLOW,
   ];
   for (const [i, name] of names.entries()) {

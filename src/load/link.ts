@@ -2,7 +2,7 @@ import { isBuiltin } from "node:module";
 import { pathToFileURL } from "node:url";
 import type { Compiled } from "./compile.js";
 import { applyEdits, type Edit } from "./edits.js";
-import { afterImport, facadeFor, namesAskedBy, WHOLE } from "./interop.js";
+import { afterImport, facadeFor, membersOfDefault, namesAskedBy, WHOLE } from "./interop.js";
 import { resolveImport } from "./resolve.js";
 import { scanImports } from "./scan.js";
 
@@ -35,7 +35,7 @@ export function link(file: string, compiled: Compiled, hasHooks = false): Linked
     }
     dependencies.push(target);
     const clause = source.slice(from, start).replace(/\/\*[^]*?\*\/|\/\/.*/g, (comment) => comment.replace(/./g, " "));
-    const facade = facadeFor(file, target, namesAskedBy(clause));
+    const facade = facadeFor(file, target, namesAskedBy(clause), () => membersOfDefault(clause, source.slice(end)));
     if (facade) {
       const attributes = hasAttributes ? source.slice(end, source.indexOf("}", end) + 1) : "";
       const text = clause.replace(/\*(\s*as\s+\S+)/, `{ "${WHOLE}" $1 }`) + JSON.stringify(facade);

@@ -13,6 +13,8 @@ const TEARDOWN_TIMEOUT_MS = 30_000;
 
 /** Why no thread or process can be started, if none can. */
 export function whyNoWorkers(): string | undefined {
+  if (!/\/(part-[\w-]+\.cjs|pool\.ts)$/.test(import.meta.url))
+    return "millrace cannot be bundled into a program, since its workers load its own files. Leave it external, as with --external:millrace.";
   return process.versions.bun
     ? 'Workers need Node\'s module loader, which Bun lacks. Run this with Node, or use isolation: "inline".'
     : undefined;

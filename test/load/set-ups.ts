@@ -4,7 +4,7 @@ export interface SetUp {
   /** `main.ts` exports `value`, which may be a promise. */
   readonly files: Files;
   readonly value: unknown;
-  /** tsx cannot do it, so `value` is what tsc's output gives. */
+  /** tsx cannot do it, so `value` is what tsc's output or the first release gives. */
   readonly beyondTsx?: true;
 }
 
@@ -94,6 +94,9 @@ export const GROUPS: Record<string, Group> = {
         { "k.js": `const api = {}; api.f = (x) => x * 100; module.exports = api;` },
       ),
       "a marked default": main(`import k, { n } from "./k"; export const value = [k, n];`, [7, 8], { "k.js": MARKED }),
+      "a marked default that is used as the first release gave it": beyondTsx(
+        main(`import k from "./k"; export const value = [k.default, k.n];`, [7, 8], { "k.js": MARKED }),
+      ),
       packages: main(`import k from "marked"; import { f } from "hidden"; export const value = [k, f];`, [7, 1], {
         "node_modules/marked/index.js": MARKED,
         "node_modules/hidden/index.js": `Object.assign(module.exports, { f: 1 });`,
