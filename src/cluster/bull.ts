@@ -1,44 +1,55 @@
 import type * as Bull from "bullmq";
 import type { Redis } from "ioredis";
+import { now } from "../../workers/clock.js";
 import { loadOptional } from "../store/optional.js";
 import { connectRedis, queueError, shownUrl } from "../store/redis-connection.js";
 import { messageOf } from "../util/text.js";
-import { PREFIX } from "./wire.js";
+import { keepAlive } from "./heartbeat.js";
+import { leaseKey, PREFIX } from "./wire.js";
 
 const FEATURE = "A cluster";
+const SILENCE = "millrace:silence";
+/** Connections tend to go silent together. */
+const TELL_SILENCE_EVERY_MS = 10_000;
 
-/** BullMQ, a connection for it, and another for channels, on which Redis allows nothing else. */
+/** BullMQ, and a connection for it. */
 export interface Link {
   readonly bull: typeof Bull;
   readonly redis: Redis;
-  readonly subscriber: Redis;
   /** The queue's address, fit to show. */
   readonly address: string;
 }
 
-/** The link's subscriber listens to `channel`. */
-export async function linkTo(url: string, channel: string): Promise<Link> {
+export async function linkTo(url: string): Promise<Link> {
   const [bull] = loadOptional<[typeof Bull, unknown]>(FEATURE, "bullmq", "ioredis");
-  const address = shownUrl(url);
-  let redis: Redis | undefined;
-  let subscriber: Redis | undefined;
-  try {
-    redis = await connectRedis(url, FEATURE);
-    subscriber = await connectRedis(url, FEATURE);
-    await subscriber.subscribe(channel).catch((error: unknown) => {
-      throw new Error(`It refuses our channels (${messageOf(error)}). Give its user the rule &${PREFIX}:*`);
-    });
-    return { bull, redis, subscriber, address };
-  } catch (error) {
-    redis?.disconnect();
-    subscriber?.disconnect();
+  const redis = await connectRedis(url, FEATURE).catch((error: unknown) => {
     throw queueError(url, error);
-  }
+  });
+  await redis.mget(leaseKey("")).catch((error: unknown) => {
+    redis.disconnect();
+    throw queueError(url, `It refuses our keys (${messageOf(error)}). Give its user the rule ~${PREFIX}:*`);
+  });
+  const onSilence = (): void => void redis.emit(SILENCE);
+  keepAlive(redis, onSilence);
+  // This is how BullMQ makes the connections on which it waits for jobs and events.
+  const duplicate = redis.duplicate.bind(redis);
+  redis.duplicate = ((options) => {
+    const copy = duplicate(options);
+    keepAlive(copy, onSilence);
+    return copy;
+  }) as Redis["duplicate"];
+  return { bull, redis, address: shownUrl(url) };
 }
 
-/** Calls `say` when the connection is lost, and when it is back. */
+/** Calls `say` when a connection is lost, and when it is back. */
 export function watchConnection({ redis, address }: Link, say: (message: string) => void): void {
   let isDown = false;
+  let toldAt = -Infinity;
+  redis.on(SILENCE, () => {
+    if (isDown || now() - toldAt < TELL_SILENCE_EVERY_MS) return;
+    toldAt = now();
+    say(`A connection to the queue at ${address} went silent, as when a proxy or NAT drops it. Opening another.`);
+  });
   redis.on("reconnecting", () => {
     if (!isDown) say(`The queue at ${address} does not answer. Waiting for it to come back.`);
     isDown = true;

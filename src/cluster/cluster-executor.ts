@@ -11,10 +11,10 @@ import type { Lane } from "../scheduler/admission.js";
 import { Capacity } from "../scheduler/capacity.js";
 import { atMost } from "../store/redis-connection.js";
 import { linkTo, watchConnection, type Link } from "./bull.js";
+import { DEFAULT_LEASE_MS, Lease } from "./lease.js";
 import { MessageWriter } from "./message-writer.js";
 import { RemoteWorkers } from "./remote-workers.js";
 import { RouteDispatcher } from "./route-dispatcher.js";
-import { CANCEL_CHANNEL, presenceChannel, type Cancellation } from "./wire.js";
 
 const REVIEW_EVERY_MS = 1000;
 /** How long after the grace period the agents get to say that their tasks have ended. */
@@ -37,6 +37,7 @@ export class ClusterExecutor implements Executor {
   private constructor(
     private readonly setup: ExecutorSetup,
     private readonly link: Link,
+    private readonly lease: Lease,
     lastEventId: string,
   ) {
     const { workspace, events } = setup;
@@ -48,6 +49,7 @@ export class ClusterExecutor implements Executor {
       setup,
       link,
       lastEventId,
+      leaseMs: lease.ms,
       resentAt: new Map<string, number>(),
       messages: new MessageWriter(setup),
       workers: new RemoteWorkers(workspace),
@@ -61,9 +63,14 @@ export class ClusterExecutor implements Executor {
 
   /** Rejects with an `InvalidError` if the packages or Redis are not there. */
   static async connect(setup: ExecutorSetup): Promise<ClusterExecutor> {
-    const link = await linkTo(setup.options.queue!, presenceChannel(setup.names.runId));
-    const [seconds] = await link.redis.time();
-    const executor = new ClusterExecutor(setup, link, `${Number(seconds) * 1000 - 1}-0`);
+    const { options, names, events } = setup;
+    const link = await linkTo(options.queue!);
+    const lease = new Lease(link, names.runId, options.leaseMs ?? DEFAULT_LEASE_MS, (message) => events.warn(message));
+    const [[seconds]] = await Promise.all([link.redis.time(), lease.take()]).catch((error: unknown) => {
+      link.redis.disconnect();
+      throw error;
+    });
+    const executor = new ClusterExecutor(setup, link, lease, `${Number(seconds) * 1000 - 1}-0`);
     await Promise.all(executor.routes.map(({ queue }) => queue.countAgents()));
     return executor;
   }
@@ -91,8 +98,7 @@ export class ClusterExecutor implements Executor {
   }
 
   cancel(_: BatchSource, graceMs: number): void {
-    const cancellation: Cancellation = { runId: this.setup.names.runId, graceMs };
-    this.link.redis.publish(CANCEL_CHANNEL, JSON.stringify(cancellation)).catch(() => {});
+    this.lease.cancel(graceMs);
   }
 
   abandon(): void {
@@ -100,13 +106,13 @@ export class ClusterExecutor implements Executor {
   }
 
   async close(): Promise<void> {
-    const { redis, subscriber } = this.link;
+    const { redis } = this.link;
     this.detach();
+    this.lease.release();
     // Commands are answered in order, so this waits for the removal of the last jobs.
     await atMost(CLOSE_TIMEOUT_MS, redis.ping());
     await atMost(CLOSE_TIMEOUT_MS, Promise.all(this.routes.map(({ queue }) => queue.close())));
     redis.disconnect();
-    subscriber.disconnect();
   }
 
   private tick(source: BatchSource): void {

@@ -22,6 +22,8 @@ const MOST_STEPS = 4096;
 const LEAST_WAITING = 2;
 /** An instance that has taken down this many agents is not given another. */
 const MOST_DROPS = 3;
+/** Beside a longer batch, a round trip to Redis is not worth hiding. */
+const LONGEST_BRIEF_MS = 400;
 const TELL_WAIT_AFTER_MS = 1000;
 
 /** What the routes of a run have in common. */
@@ -32,6 +34,7 @@ interface RouteContext {
   readonly messages: MessageWriter;
   readonly workers: RemoteWorkers;
   readonly lastEventId: string;
+  readonly leaseMs: number;
   /** See `RemoteBatch`. */
   readonly resentAt: Map<string, number>;
   showActivity(worker: number, vertex: number, since: number): void;
@@ -46,15 +49,17 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   private readonly drops = new Map<number, number>();
   private readonly refusals = new Map<string, string>();
   private readonly checked = new Set<TaskDefinition>();
+  /** The tasks of which an instance has ended. */
+  private readonly timed = new Set<TaskDefinition>();
   private hasToldOfWait = false;
 
   constructor(
     readonly slot: WorkerSlot,
     private readonly context: RouteContext,
   ) {
-    const { setup, link, lastEventId } = context;
+    const { setup, link, lastEventId, leaseMs } = context;
     this.lane = setup.lanes.find(({ slots }) => slots[0] === slot.index)!;
-    this.queue = new RouteQueue(queueName(setup.pipeline.name, slot.route!), link, lastEventId, this);
+    this.queue = new RouteQueue(queueName(setup.pipeline.name, slot.route!), link, lastEventId, leaseMs, this);
   }
 
   attach(source: BatchSource): void {
@@ -84,15 +89,22 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
     return MOST_STEPS;
   }
 
+  /** Near the end, or behind a task of unknown length, a job that is fetched ahead could be running elsewhere. */
+  private isBrief({ ms = Infinity, vertices }: OutgoingBatch): boolean {
+    const { source, lane, timed } = this;
+    return ms < LONGEST_BRIEF_MS && source.queued(lane) > 0 && timed.has(source.calleeAt(vertices[0]!).task);
+  }
+
   private async send(outgoing: OutgoingBatch): Promise<void> {
     const { queue, source } = this;
     const { setup, messages, resentAt, link } = this.context;
     const batch = new RemoteBatch(`${setup.names.runId}-${uniqueName()}`, source, outgoing.vertices, resentAt);
+    const isBrief = this.isBrief(outgoing);
     queue.batches.set(batch.id, batch);
     const message = messages.write(source, outgoing);
     await source.attachments.upload(outgoing.steps.needed?.keys() ?? []).catch((error) => source.storageFailed(error));
     if (source.stopped) return this.end(batch);
-    await queue.add(batch, message).catch((error: unknown) => {
+    await queue.add(batch, message, isBrief).catch((error: unknown) => {
       const cause = describeThrown(error).message;
       source.abort(fault("QueueError", `The queue at ${link.address} took no more work: ${cause}`));
       this.end(batch);
@@ -114,6 +126,7 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
       if (report.logs) workers.log(slot, report.logs);
       const running = batch.current;
       batch.apply(report, slot);
+      if (report.finished && running >= 0) this.timed.add(this.source.calleeAt(running).task);
       if (running >= 0 && batch.observed !== "")
         void this.checkObserved(this.source.calleeAt(running).task, batch.observed);
       if (!isLast) showActivity(slot.index, batch.current, batch.since);

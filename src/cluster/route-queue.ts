@@ -1,13 +1,14 @@
 import type { Queue, QueueEvents } from "bullmq";
 import { now } from "../../workers/clock.js";
 import type { Link } from "./bull.js";
+import { BLOCK_MS } from "./heartbeat.js";
 import type { RemoteBatch } from "./remote-batch.js";
-import { PREFIX, readWorkerName, type BatchMessage, type Report } from "./wire.js";
+import { BRIEF_JOB, PREFIX, readWorkerName, type BatchMessage, type Report } from "./wire.js";
 
 /** Events carry results, so few are kept. One that is missed is made up for by `reconcile`. */
 const KEPT_EVENTS = 500;
 /** A run removes its jobs itself. This is for those of a run that died. */
-const KEPT_FINISHED = { age: 600 };
+const KEPT_FINISHED_MS = 600_000;
 /** A job younger than this is left to its events. */
 const RECONCILE_AFTER_MS = 1500;
 
@@ -31,6 +32,7 @@ export class RouteQueue {
     name: string,
     private readonly link: Link,
     lastEventId: string,
+    private readonly leaseMs: number,
     private readonly watcher: QueueWatcher,
   ) {
     const { bull, redis: connection } = link;
@@ -39,7 +41,7 @@ export class RouteQueue {
       ...options,
       streams: { events: { maxLen: KEPT_EVENTS } },
     });
-    const events = (this.events = new bull.QueueEvents(name, { ...options, lastEventId }));
+    const events = (this.events = new bull.QueueEvents(name, { ...options, lastEventId, blockingTimeout: BLOCK_MS }));
     // The connection reports an outage itself, and `reconcile` mends what one has cost.
     this.queue.on("error", () => {});
     events.on("error", () => {});
@@ -67,8 +69,14 @@ export class RouteQueue {
     return [...this.batches.values()].filter(({ isTaken }) => !isTaken);
   }
 
-  async add(batch: RemoteBatch, message: BatchMessage): Promise<void> {
-    await this.queue.add("batch", message, { jobId: batch.id, removeOnComplete: KEPT_FINISHED, removeOnFail: true });
+  async add(batch: RemoteBatch, message: BatchMessage, isBrief: boolean): Promise<void> {
+    // A result must outlast any cut that the lease does.
+    const removeOnComplete = { age: Math.ceil(Math.max(KEPT_FINISHED_MS, 2 * this.leaseMs) / 1000) };
+    await this.queue.add(isBrief ? BRIEF_JOB : "batch", message, {
+      jobId: batch.id,
+      removeOnComplete,
+      removeOnFail: true,
+    });
     batch.isQueued = true;
   }
 

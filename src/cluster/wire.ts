@@ -12,22 +12,23 @@ import type { Thrown } from "../values/failure.js";
 
 /** Changes with these types, and with the encoding of steps or values. Both sides must have the same. */
 export const WIRE_VERSION = 2;
-/** Starts the keys of our queues, and the names of our channels. */
+/** Starts our keys. */
 export const PREFIX = "millrace";
-/** Takes a `Cancellation`. */
-export const CANCEL_CHANNEL = `${PREFIX}:cancel`;
 
-/** A run listens here for as long as it lives, so that agents can tell when nobody waits for their work. */
-export const presenceChannel = (runId: string): string => `${PREFIX}:run:${runId}`;
+/** Holds a `LeaseState` for as long as the run lives, so that agents can tell when nobody waits for their work. */
+export const leaseKey = (runId: string): string => `${PREFIX}:lease:${runId}`;
 
 export function queueName(pipeline: string, route: string): string {
   return `tasks-${pipeline.replace(/\W/g, "_").slice(0, 40)}-${hashOf(JSON.stringify([pipeline, route]), 16)}`;
 }
 
-export interface Cancellation {
-  readonly runId: string;
-  readonly graceMs: number;
+export interface LeaseState {
+  /** Set once the run is cancelled. */
+  readonly graceMs?: number;
 }
+
+/** The name of a job that will soon be over and has plenty behind it, so that its agent does well to fetch the next. */
+export const BRIEF_JOB = "brief";
 
 export interface CalleeMessage {
   readonly id: number;

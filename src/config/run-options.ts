@@ -24,6 +24,8 @@ export interface RunSettings {
   readonly store?: string | Store;
   /** The Redis address of a cluster, whose agents then run the tasks. */
   readonly queue?: string;
+  /** How long agents go on with the tasks of a run that they do not hear from. Default 60,000. */
+  readonly leaseMs?: number;
   /** Run again despite the cache: `"all"`, a name, or a name and `+` for its descendants too. */
   readonly force?: string | readonly string[];
   /** After a failure, finish every branch that does not depend on it. */

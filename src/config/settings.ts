@@ -104,6 +104,15 @@ const TABLE = {
     example: "redis://localhost:6379",
     refusedBy: ["schedule", "service"],
   },
+  leaseMs: {
+    rule: rules.wholeFrom(1000),
+    usage: "--lease-ms <ms>",
+    form: "number",
+    group: "Store and settings",
+    help: "how long agents go on with the tasks of a run that they do not hear from",
+    fallback: 60_000,
+    refusedBy: ["schedule", "service"],
+  },
   name: {
     rule: rules.TEXT,
     usage: "--name <name>",

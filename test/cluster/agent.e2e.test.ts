@@ -94,15 +94,15 @@ describe.skipIf(lacksRedis("the tests of agents"))("an agent", () => {
     }
   });
 
-  test("and a run both say so if Redis allows them no channels", async () => {
+  test("and a run both say so if Redis does not allow them their keys", async () => {
     const cluster = await Cluster.of(`export default pipeline("main", () => void task("one", () => {})());`);
     const admin = new Redis(cluster.redis.url);
-    await admin.acl("SETUSER", "me", "on", ">s3cret", "~*", "+@all", "resetchannels");
+    await admin.acl("SETUSER", "me", "on", ">s3cret", "~other:*", "+@all");
     admin.disconnect();
     const queue = cluster.redis.url.replace("//", "//me:s3cret@");
     for (const command of ["run", "worker"]) {
       const { code, stderr } = await cluster.head.cli([command, "pipeline.ts", "--queue", queue]);
-      expect([code, stderr]).toEqual([2, expect.stringMatching(/Cannot use the queue.*&millrace:\*/)]);
+      expect([code, stderr]).toEqual([2, expect.stringMatching(/Cannot use the queue.*~millrace:\*/)]);
       expect(stderr).not.toContain("s3cret");
     }
   });

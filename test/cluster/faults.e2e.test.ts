@@ -129,7 +129,7 @@ describe.skipIf(lacksRedis("the tests of a cluster's faults"))("a cluster", () =
   test("frees the device of a run whose orchestrator has died", async () => {
     const cluster = await Cluster.of(DEVICE);
     const { project } = await cluster.agent(["--resource", "gpu:0", "--grace-ms", "0"]);
-    const run = cluster.start("--input", "how=deaf");
+    const run = cluster.start("--input", "how=deaf", "--lease-ms", "1000");
     await until(() => project.notes().includes("in"));
     run.child.kill("SIGKILL");
     expect(await cluster.run("--input", "how=ends")).toMatchObject({ code: 0 });

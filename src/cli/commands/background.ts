@@ -109,7 +109,7 @@ export function addBackgroundCommands(program: Command): void {
       settings("queue", "store"),
       flag(
         "--lock-ms <ms>",
-        "how long this agent may be silent before its work goes to another (default: 10000)",
+        "how long this agent may be silent before its work goes to another (default: 20000)",
         toNumber,
       ),
       flag("--idle-timeout <time>", "exit after this long without work, such as 90s or 10m (default: never)", toAge).as(

@@ -26,7 +26,6 @@ import { InvalidError } from "../../util/errors.js";
 import { plural, show } from "../../util/text.js";
 import { FileDigests } from "../../values/file-digests.js";
 import { linkTo, watchConnection, type Link } from "../bull.js";
-import { CANCEL_CHANNEL } from "../wire.js";
 import { ClientRuns } from "./client-runs.js";
 import { Consumer } from "./consumer.js";
 import { untilStopped } from "./leaving.js";
@@ -34,7 +33,7 @@ import { LoadedTasks } from "./loaded-tasks.js";
 import { SlotAllocator } from "./slot-allocator.js";
 import { AgentSlot } from "./slot.js";
 
-const DEFAULT_LOCK_MS = 10_000;
+const DEFAULT_LOCK_MS = 20_000;
 const LEAST_LOCK_MS = 500;
 /** How long past the grace period a stopping agent waits for Redis to take its last reports. */
 const STOP_TIMEOUT_MS = 3000;
@@ -177,11 +176,10 @@ async function serve(
 /** Runs a pipeline's tasks for a cluster until the signal aborts. Rejects if it cannot start. */
 export async function runAgent(pipeline: unknown, options: AgentOptions): Promise<void> {
   const setting = settingFor(pipeline, options);
-  const link = await linkTo(setting.options.queue!, CANCEL_CHANNEL);
+  const link = await linkTo(setting.options.queue!);
   try {
     await withStore(setting.store, "write", () => serve(setting, link, options.signal));
   } finally {
     link.redis.disconnect();
-    link.subscriber.disconnect();
   }
 }

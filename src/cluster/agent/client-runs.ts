@@ -5,17 +5,27 @@ import type { Attachments } from "../../executor/attachments.js";
 import type { Store } from "../../store/store.js";
 import { messageOf } from "../../util/text.js";
 import type { Link } from "../bull.js";
-import { presenceChannel, type Cancellation } from "../wire.js";
+import { leaseKey, type LeaseState } from "../wire.js";
 
-const LOOK_EVERY_MS = 1000;
-/** A run that reconnects after an outage is absent for a moment, so one look is not enough. */
-const ABSENCES_OF_THE_DEAD = 5;
+/** This is how soon a cancellation arrives. */
+const LOOK_EVERY_MS = 100;
+/** After an outage of Redis itself, a run needs a moment to take its lease again. */
+const ABSENCES_OF_THE_DEAD = 20;
 /** A run writes its summary as it starts, and again each second. */
 const SUMMARY_TIMEOUT_MS = 5000;
 
 /** What can be told to stop. */
 interface Cancellable {
   cancel(graceMs: number): void;
+}
+
+function graceIn(lease: string | null): number | undefined {
+  try {
+    const { graceMs } = JSON.parse(lease ?? "{}") as LeaseState;
+    return typeof graceMs === "number" ? graceMs : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** A run that an agent works for. */
@@ -54,6 +64,15 @@ export class ClientRun {
     return problem;
   }
 
+  /** Takes in the run's lease, or that it has none. */
+  see(lease: string | null): void {
+    this.absences = lease === null ? this.absences + 1 : 0;
+    const graceMs = graceIn(lease);
+    if (graceMs === undefined) return;
+    this.cancelled = true;
+    this.cancel(graceMs);
+  }
+
   cancel(graceMs: number): void {
     for (const job of this.jobs) job.cancel(graceMs);
   }
@@ -71,17 +90,18 @@ export class ClientRuns {
     private readonly graceMs: number,
   ) {}
 
-  /** The link must listen to `CANCEL_CHANNEL`. */
   start(): void {
-    this.link.subscriber.on("message", (_, message) => this.hear(message));
     this.timer = setInterval(() => void this.look().catch(() => {}), LOOK_EVERY_MS);
   }
 
   /** `undefined` if the run is cancelled or gone, as after a job that it left in the queue. */
   async admit(runId: string): Promise<ClientRun | undefined> {
     const known = this.byId.get(runId);
-    if ((!known || known.absences > 0) && !(await this.isPresent(runId))) return undefined;
+    if (known?.absences === 0) return known.cancelled ? undefined : known;
+    const lease = await this.link.redis.get(leaseKey(runId));
+    if (lease === null) return undefined;
     const clientRun = this.clientRunOf(runId);
+    clientRun.see(lease);
     return clientRun.cancelled ? undefined : clientRun;
   }
 
@@ -94,32 +114,19 @@ export class ClientRuns {
     return this.byId.get(runId)!;
   }
 
-  private async isPresent(runId: string): Promise<boolean> {
-    const [, listeners] = (await this.link.redis.pubsub("NUMSUB", presenceChannel(runId))) as [string, number];
-    return listeners > 0;
-  }
-
-  private hear(message: string): void {
-    try {
-      const { runId, graceMs } = JSON.parse(message) as Cancellation;
-      // A job of that run may be on its way here.
-      const clientRun = this.clientRunOf(String(runId));
-      clientRun.cancelled = true;
-      clientRun.cancel(Number(graceMs) || 0);
-    } catch {
-      // Not one of ours.
-    }
-  }
-
   private async look(): Promise<void> {
-    if (this.isLooking) return;
+    if (this.isLooking || this.byId.size === 0) return;
     this.isLooking = true;
     try {
-      for (const clientRun of this.byId.values()) {
-        clientRun.absences = (await this.isPresent(clientRun.runId)) ? 0 : clientRun.absences + 1;
+      const clientRuns = [...this.byId.values()];
+      const leases = await this.link.redis.mget(clientRuns.map(({ runId }) => leaseKey(runId)));
+      for (const [index, clientRun] of clientRuns.entries()) {
+        clientRun.see(leases[index] ?? null);
         if (clientRun.absences < ABSENCES_OF_THE_DEAD) continue;
         clientRun.cancel(this.graceMs);
         if (clientRun.jobs.size > 0) continue;
+        // For a job that still waits for a worker. Should the run come back, it gets a new entry.
+        clientRun.cancelled = true;
         clientRun.attachments.releaseAll();
         this.byId.delete(clientRun.runId);
       }

@@ -6,7 +6,8 @@ import type { Environment } from "../../observe/observations.js";
 import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";
-import { PREFIX, queueName, workerName, type BatchMessage, type Refusal, type Report } from "../wire.js";
+import { BLOCK_MS } from "../heartbeat.js";
+import { BRIEF_JOB, PREFIX, queueName, workerName, type BatchMessage, type Refusal, type Report } from "../wire.js";
 import { AgentJob } from "./agent-job.js";
 import type { ClientRun, ClientRuns } from "./client-runs.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
@@ -15,6 +16,8 @@ import type { AgentSlot } from "./slot.js";
 import { fileProblem, isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
 
 const REPORT_EVERY_MS = 100;
+/** Locks are renewed and checked this often, so that a cut may last for nearly all of one. */
+const LOCK_CHORES_EVERY_MS = 1000;
 /** After a refusal, the other agents get the queue to themselves for this long. */
 const REST_AFTER_REFUSAL_MS = 500;
 
@@ -39,6 +42,8 @@ export class Consumer {
   private readonly worker: Worker<BatchMessage, Report>;
   /** By the job's id. */
   private readonly running = new Map<string, AgentJob>();
+  /** How many jobs it can run at once. */
+  private readonly calls: number;
   private isStopping = false;
 
   constructor(
@@ -47,15 +52,16 @@ export class Consumer {
     private readonly setup: ConsumerSetup,
   ) {
     const { agent, pipeline, link, lockMs } = setup;
-    const calls = claimant.slots.length * claimant.lane.concurrency;
+    const calls = (this.calls = claimant.slots.length * claimant.lane.concurrency);
     this.worker = new link.bull.Worker<BatchMessage, Report>(queueName(pipeline, route), (job) => this.process(job), {
       connection: link.redis,
       prefix: PREFIX,
       name: workerName(agent, calls),
       concurrency: calls,
       lockDuration: lockMs,
-      lockRenewTime: lockMs / 3,
-      stalledInterval: Math.ceil(lockMs / 4),
+      lockRenewTime: Math.min(lockMs / 3, 2 * LOCK_CHORES_EVERY_MS),
+      stalledInterval: Math.min(Math.ceil(lockMs / 4), LOCK_CHORES_EVERY_MS),
+      drainDelay: BLOCK_MS / 1000,
       // The run knows how far a stalled job got, and sends the rest as a new one.
       maxStalledCount: 0,
       runRetryDelay: 500,
@@ -83,6 +89,8 @@ export class Consumer {
     const { agent, clientRuns, allocator, store, environment, loadedTasks } = this.setup;
     const { data: message } = job;
     const takenAt = now();
+    // A job that is fetched ahead hides the round trip to Redis. If it gets no worker soon, it is handed back.
+    this.worker.concurrency = job.name === BRIEF_JOB ? 2 * this.calls : this.calls;
     const handBack: Report = { agent, elapsed: 0, limit: 0 };
     if (isOfOtherVersion(message))
       return this.refuse(handBack, { reason: "it has another version of millrace. Install the same on every machine" });
