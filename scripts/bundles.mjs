@@ -10,6 +10,7 @@ export const LIBRARY_ENTRIES = {
   index: "src/index.ts",
   workflow: "src/workflow/index.ts",
   testing: "src/testing/index.ts",
+  tune: "src/tune/index.ts",
 };
 
 const PROGRAM_ENTRIES = {

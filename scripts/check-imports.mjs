@@ -42,6 +42,7 @@ const MAY_IMPORT = {
   report: [...CORE, "records", "workflow"],
   compose: [...BASE, "load"],
   workflow: [...BASE, "compose"],
+  tune: BASE,
   formats: [...BASE, "grid", "values", "graph", "compose", "report"],
   planner: [...CORE, "formats", "records", "report"],
   saved: [...CORE, "formats", "records"],

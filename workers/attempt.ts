@@ -4,27 +4,22 @@ import { contextIn } from "../src/context/texts.js";
 import type { ContextValues } from "../src/context/values.js";
 import type { InstanceInfo, Logger, Resource, TaskContext } from "../src/model/context.js";
 import { instanceName, nodeName } from "../src/model/nodes.js";
+import type { PruningLimits } from "../src/model/search.js";
 import type { Config } from "../src/model/types.js";
 import type { Actor, ObservedTask, Observer } from "../src/observe/observer.js";
 import type { Trail } from "../src/observe/trail.js";
 import { show } from "../src/util/text.js";
-import { decodeCheckpoint, encodeCheckpoint, withObservations } from "../src/values/checkpoint.js";
+import { decodeCheckpoint, encodeCheckpoint, withAttempt } from "../src/values/checkpoint.js";
 import { locateError } from "../src/values/encode.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
 import { owners } from "./capture.js";
 import { now } from "./clock.js";
 import type { WorkerLog } from "./log.js";
+import { Metrics } from "./metrics.js";
 import { readNotices, timeLeft } from "./notices.js";
 import type { Programs, Starter } from "./programs.js";
-import {
-  requestId,
-  timeoutFault,
-  type Host,
-  type Label,
-  type RunNames,
-  type TaskEvent,
-  type WorkerSettings,
-} from "./protocol.js";
+import { requestId, timeoutFault } from "./protocol.js";
+import type { Host, Label, RunNames, TaskEvent, WorkerSettings } from "./protocol.js";
 
 const PROGRESS_EVERY_MS = 100;
 const NOTICES_EVERY_MS = 20;
@@ -61,6 +56,10 @@ export class Attempt implements Actor, Starter {
   limit: readonly [start: number, timeoutMs: number] | undefined = undefined;
   /** Set once it has started a program. */
   onEnd: (() => void) | undefined = undefined;
+  pruning: PruningLimits | undefined = undefined;
+  /** Set once it has reported any. */
+  metrics: Metrics | undefined = undefined;
+  private nextMetrics = 0;
   private polled: AbortSignal | undefined = undefined;
   private controller: AbortController | undefined = undefined;
   private logger: Logger | undefined = undefined;
@@ -196,6 +195,15 @@ export class Attempt implements Actor, Starter {
     this.emit({ type: "progress", fraction: clamped, message: message === undefined ? undefined : String(message) });
   }
 
+  metric(...[values, options]: Parameters<TaskContext["metric"]>): void {
+    if (this.ended) return;
+    const metrics = (this.metrics ??= new Metrics(this.pruning));
+    metrics.add(values, options);
+    if (now() < this.nextMetrics) return;
+    this.nextMetrics = now() + PROGRESS_EVERY_MS;
+    this.emit({ type: "metrics", ...metrics.latest() });
+  }
+
   private emit(event: TaskEvent): void {
     // A start-up hook is no instance.
     if (this.vertex >= 0) void this.around.host.event(this.around.request, this.vertex, event);
@@ -204,11 +212,12 @@ export class Attempt implements Actor, Starter {
   /** What the attempt has read follows the value, so that a checkpoint made from other files is never resumed. */
   async save(name: string, value: Buffer): Promise<void> {
     const { host, request, observer } = this.around;
+    const metrics = this.metrics?.encode() ?? "";
     // Calls must reach the store in the order that they were made.
     const observed = (this.saving = this.saving.then(() =>
       observer.observes && this.observed ? observer.readSoFar(this) : "",
     ));
-    const bytes = withObservations(value, await observed);
+    const bytes = withAttempt(value, await observed, metrics);
     await host.saveCheckpoint(request, this.vertex, name, bytes);
   }
 
@@ -218,7 +227,8 @@ export class Attempt implements Actor, Starter {
     const bytes = await host.loadCheckpoint(request, this.vertex, name);
     if (!bytes) return undefined;
     const holds = (observed: string): Promise<boolean> => observer.resume(this, observed);
-    return decodeCheckpoint(bytes, attachments.folders, () => this.dir, holds);
+    const resumeMetrics = (metrics: string): void => (this.metrics ??= new Metrics(this.pruning)).resume(metrics);
+    return decodeCheckpoint(bytes, attachments.folders, () => this.dir, holds, resumeMetrics);
   }
 
   async delete(name: string): Promise<void> {
@@ -281,6 +291,10 @@ export class Context implements TaskContext {
   }
   get progress(): TaskContext["progress"] {
     return (fraction, message) => this.#attempt.progress(fraction, message);
+  }
+
+  get metric(): TaskContext["metric"] {
+    return (values, options) => this.#attempt.metric(values, options);
   }
 
   get exec(): TaskContext["exec"] {

@@ -1,11 +1,12 @@
 import { clearTimeout, setImmediate, setTimeout } from "node:timers";
 import { asyncEncoders, codecs } from "../src/model/codecs.js";
+import type { PruningLimits } from "../src/model/search.js";
 import { mayHoldString } from "../src/observe/named-files.js";
-import { Reader, Writer } from "../src/values/bytes.js";
+import { Reader, type Writer } from "../src/values/bytes.js";
 import { Decoder } from "../src/values/decode.js";
 import { digestOf, toHex } from "../src/values/digest.js";
 import { encodeOutputsAhead } from "../src/values/encode-ahead.js";
-import { EncodeError, Encoder } from "../src/values/encode.js";
+import { EncodeError } from "../src/values/encode.js";
 import { NeedsAwait } from "../src/values/encoded.js";
 import { adviceOn, describeThrown, fault, type Thrown } from "../src/values/failure.js";
 import { digestOfPath } from "../src/values/file-digests.js";
@@ -27,6 +28,7 @@ import { LEAST_MEASURED_MS, takePeakMemory } from "./peak-memory.js";
 import { SetupFailure, type PreparedTask, type PreparedTasks } from "./prepared-tasks.js";
 import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind } from "./protocol.js";
 import { promisesMade, stopCountingPromises } from "./rejections.js";
+import { StepEntries } from "./step-entries.js";
 
 /** After a step this short, the next of its task is spared the two readings of the clock that time its transfer. */
 const BRIEF_MS = 0.02;
@@ -40,15 +42,13 @@ export class BatchRun {
   /** The attempt that is running. */
   current: Attempt | undefined = undefined;
   private readonly attachments: WorkerAttachments;
+  private readonly entries: StepEntries;
   /** By callee: whether its last step was brief. */
   private readonly wasBrief: boolean[] = [];
   /** What the running step took to decode its inputs, if that was timed. */
   private decodingMs = 0;
-  /** The observations of the last step that finished. */
-  private observed = "";
   /** Whether the last step has left a value here, whose reader then comes next. */
   private holds = false;
-  private journalled = 0;
   private cancelled = false;
   /** Stops waiting for a `setup`, which goes on for the batches to come. */
   private leaveSetup: (() => void) | undefined = undefined;
@@ -60,9 +60,10 @@ export class BatchRun {
     private readonly batch: Batch,
     private readonly around: Surroundings,
     private readonly tasks: PreparedTasks,
-    private readonly journal: JournalWriter,
-    private readonly entry: Writer,
+    journal: JournalWriter,
+    entry: Writer,
   ) {
+    this.entries = new StepEntries(journal, entry);
     this.attachments = around.attachments;
   }
 
@@ -74,7 +75,7 @@ export class BatchRun {
     const decoder = new Decoder(reader, this.attachments);
     const isAlone = around.programs.isolation === "process" && !batch.isConcurrent;
     let madeAttachments = false;
-    let start = this.started();
+    let start = this.entries.started();
 
     for (let step = 0; step < batch.count && !this.cancelled; step++) {
       this.decodingMs = 0;
@@ -89,8 +90,7 @@ export class BatchRun {
       const callee = tasks.callees[id]!;
       let task = tasks.ready[id];
       if (!task) {
-        this.write(Entry.Preparing);
-        this.publish();
+        this.entries.mark(Entry.Preparing);
         const unusable = await new Promise<Thrown | undefined>((resolve, reject) => {
           this.leaveSetup = () => this.cancelled && resolve(undefined);
           tasks.prepare(id).then(resolve, reject);
@@ -99,8 +99,8 @@ export class BatchRun {
         if (unusable) return this.failed("unusable", unusable, start);
         if (this.cancelled) return;
         task = tasks.ready[id]!;
-        start = this.started();
-      } else if (task.definition.options.timeoutMs) start = this.started();
+        start = this.entries.started();
+      } else if (task.definition.options.timeoutMs) start = this.entries.started();
       if (flags & StepFlag.HasState) {
         const [key, size] = [reader.sized(), reader.int32()];
         const at = (reader.position += size) - size;
@@ -108,7 +108,7 @@ export class BatchRun {
         const made = known ?? (await this.setUpState(id, key, new Reader(steps, at), number > 1, start));
         if (!made) return;
         task = made;
-        if (!known) start = this.started();
+        if (!known) start = this.entries.started();
       }
 
       const { fn, options } = task.definition;
@@ -116,6 +116,7 @@ export class BatchRun {
       const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed, this));
       if (options.timeoutMs) attempt.limit = [start, options.timeoutMs];
       if (around.settings.logsLifecycle) attempt.log.trace({ event: "run" }, "running");
+      if (flags & StepFlag.MayBePruned) attempt.pruning = decoder.read() as PruningLimits;
       const timesTransfer = this.wasBrief[label.callee] !== true;
       let inTaskMs = -1;
       let hasBegun = false;
@@ -127,7 +128,7 @@ export class BatchRun {
         observer.begin(attempt);
         hasBegun = true;
         this.leaveKeptFolder = options.keepDir ? await this.untimed(openKeptFolder(attempt), task) : undefined;
-        if (options.keepDir) start = this.started();
+        if (options.keepDir) start = this.entries.started();
         if (options.keepDir && options.timeoutMs) attempt.limit = [start, options.timeoutMs];
         const calledAt = timesTransfer ? now() : 0;
         if (timesTransfer) this.decodingMs = calledAt - start;
@@ -142,9 +143,11 @@ export class BatchRun {
         if (options.timeoutMs && attempt.isLate) throw timeoutFault(options.timeoutMs);
         // What a task returns after seeing its signal may be half done, and must not pass for its result.
         if (this.cancelled && attempt.heedsSignal) attempt.abortion.signal.throwIfAborted();
+        if (attempt.metrics?.isPruned) return await this.pruned(attempt, task, start);
         const observed = observer.observes ? observer.observationsOf(attempt, returned) : "";
-        if (observed !== this.observed)
+        if (observed !== this.entries.observed)
           this.noteObserved(typeof observed === "string" ? observed : await this.untimed(observed, task));
+        if (attempt.metrics) this.entries.text(Entry.Metrics, attempt.metrics.encode());
         const folder = attempt.folder && (await this.stageFolder(attempt.folder));
         let made = asyncEncoders.size > 0 ? undefined : this.encodeAtOnce(returned, step, flags, attempt, folder);
         if (made === undefined) {
@@ -154,7 +157,8 @@ export class BatchRun {
         }
         madeAttachments ||= made;
       } catch (error) {
-        return this.threw(error, attempt, task, start);
+        if (!attempt.metrics?.isPruned) return this.threw(error, attempt, task, start);
+        return await this.pruned(attempt, task, start).catch((cause) => this.threw(cause, attempt, task, start));
       } finally {
         attempt.ended = true;
         attempt.onEnd?.();
@@ -165,7 +169,7 @@ export class BatchRun {
       }
       start = this.finished(start, label.callee, inTaskMs);
       // The clock is read after publishing: the orchestrator relies on that order when it takes steps back.
-      if (this.holds || start > batch.deadline || this.journalled > JOURNAL_FULL) return;
+      if (this.holds || start > batch.deadline || this.entries.size > JOURNAL_FULL) return;
     }
   }
 
@@ -192,8 +196,7 @@ export class BatchRun {
     isRetry: boolean,
     start: number,
   ): Promise<PreparedTask | undefined> {
-    this.write(Entry.Preparing);
-    this.publish();
+    this.entries.mark(Entry.Preparing);
     const pending = this.tasks.setUpState(
       id,
       key,
@@ -206,7 +209,7 @@ export class BatchRun {
       if (!this.cancelled) return task;
       pending.then((unused) => unused.users--).catch(() => {});
     } catch (error) {
-      if (error instanceof LostAttachment) this.lost(error);
+      if (error instanceof LostAttachment) this.entries.text(Entry.Lost, error.id);
       else this.failed("threw", error instanceof SetupFailure ? error.thrown : describeThrown(error), start);
     }
     return (this.leaveSetup = undefined);
@@ -215,12 +218,6 @@ export class BatchRun {
   private reportMemory(vertex: number): void {
     const mb = takePeakMemory();
     if (mb !== undefined) void this.around.host.event(this.around.request, vertex, { type: "memory", mb });
-  }
-
-  private lost({ id }: LostAttachment): void {
-    this.write(Entry.Lost);
-    this.entry.sized(id);
-    this.publish();
   }
 
   /** Makes the key of a fused step from its pieces and the outputs between them. If the store has it, the batch ends. */
@@ -240,8 +237,7 @@ export class BatchRun {
   private settle(returned: unknown, attempt: Attempt, task: PreparedTask): Promise<unknown> {
     const { timeoutMs } = task.definition.options;
     if (this.around.settings.takesConcurrentCalls && !this.batch.isConcurrent) {
-      this.write(Entry.Awaiting);
-      this.publish();
+      this.entries.mark(Entry.Awaiting);
     }
     const settled = new Promise((resolve, reject) => {
       attempt.interrupt = reject;
@@ -265,16 +261,12 @@ export class BatchRun {
   /** Hashing what a task has touched is no part of its time. */
   private async untimed<T>(work: Promise<T>, { definition }: PreparedTask): Promise<T> {
     if (!definition.options.timeoutMs) return work;
-    this.write(Entry.Preparing);
-    this.publish();
-    return work.finally(() => this.started());
+    this.entries.mark(Entry.Preparing);
+    return work.finally(() => this.entries.started());
   }
 
   private noteObserved(observed: string): void {
-    if (observed === this.observed) return;
-    this.write(Entry.Observed);
-    this.entry.sized((this.observed = observed));
-    this.publish();
+    if (observed !== this.entries.observed) this.entries.text(Entry.Observed, (this.entries.observed = observed));
   }
 
   private async stageFolder({ name, path }: { name: string; path: string }): Promise<string> {
@@ -307,16 +299,12 @@ export class BatchRun {
     attempt: Attempt,
     folder: string | undefined,
   ): boolean {
-    const { attachments, entry } = this;
+    const { attachments, entries } = this;
+    const entry = entries.room;
     const folders = folder
       ? withOwnFolder(attachments.folders, folder, attempt.folder!.path, (message) => attempt.log.warn(message))
       : foldersAt(attachments.folders);
-    this.write(Entry.Finished);
-    entry.float64(0);
-    entry.float64(0);
-    entry.float64(0);
-    entry.int32(0);
-    const at = entry.length;
+    const at = entries.beginOutputs();
     // A path into a task's folder changes on its way, which only the codec sees to.
     const handsOver = flags & StepFlag.HandsOver && !folders && mayHoldString(returned);
     const held = handsOver ? new HeldOutputs(attachments, (flags & StepFlag.NeedsNoFile) > 0) : undefined;
@@ -327,37 +315,34 @@ export class BatchRun {
     entry.patchInt32(at - 4, entry.length - at);
     if (flags & StepFlag.IsRead) attachments.locals[step] = entry.toString(at);
     this.leaveKeptFolder?.();
-    if (attachments.staged.length > 0) this.announceStaged();
+    if (attachments.staged.length > 0) entries.staged(attachments.staged.splice(0), this.holds);
     return attached.length > 0;
   }
 
-  private announceStaged(): void {
-    const announcement = new Writer();
-    for (const [id, name] of this.attachments.staged.splice(0)) {
-      announcement.byte(Entry.Staged);
-      announcement.sized(id);
-      announcement.sized(name);
-    }
-    if (this.holds) announcement.byte(Entry.Held);
-    this.publish(announcement);
-  }
-
-  /** Publishes the entry that `encode` made, and gives the time after that. `inTaskMs` is -1 if it was not timed. */
+  /** Publishes the entry that `encode` made, and gives the time after that. */
   private finished(start: number, callee: number, inTaskMs: number): number {
-    const { entry } = this;
     const ms = now() - start;
     this.wasBrief[callee] = ms < BRIEF_MS;
-    entry.patchFloat64(1, start);
-    entry.patchFloat64(9, ms);
-    if (inTaskMs >= 0) entry.patchFloat64(17, ms - inTaskMs);
-    this.publish();
+    this.entries.finished(start, ms, inTaskMs);
     return now();
+  }
+
+  /** Stores how far a pruned attempt got, and what it had read, in place of a result. */
+  private async pruned(attempt: Attempt, task: PreparedTask, start: number): Promise<void> {
+    const { observer } = this.around;
+    this.attachments.discard(task.definition.options.keepDir ? undefined : attempt.folder?.path);
+    const observed = observer.observes ? observer.observationsOf(attempt, undefined) : "";
+    this.noteObserved(typeof observed === "string" ? observed : await this.untimed(observed, task));
+    this.entries.text(Entry.Metrics, attempt.metrics!.encode());
+    this.encode(undefined, 0, 0, attempt, undefined);
+    this.entries.finished(start, now() - start, -1);
   }
 
   private threw(error: unknown, attempt: Attempt, { definition }: PreparedTask, start: number): void {
     const { timeoutMs, keepDir } = definition.options;
     this.attachments.discard(keepDir ? undefined : attempt.folder?.path);
-    if (error instanceof LostAttachment) this.lost(error);
+    if (attempt.metrics) this.entries.text(Entry.Metrics, attempt.metrics.encode());
+    if (error instanceof LostAttachment) this.entries.text(Entry.Lost, error.id);
     else if (error instanceof StorageError) this.failed("storage", describeThrown(error.cause), start);
     else if (this.cancelled) this.failed("cancelled", fault("AbortError", "The run was cancelled."), start);
     else if (timeoutMs && attempt.isLate) this.failed("timeout", timeoutFault(timeoutMs), start);
@@ -366,29 +351,6 @@ export class BatchRun {
   }
 
   private failed(kind: FailureKind, thrown: Thrown, start: number): void {
-    this.write(Entry.Failed);
-    this.entry.float64(start);
-    this.entry.float64(now() - start);
-    this.entry.float64(this.decodingMs);
-    new Encoder(this.entry).writeOwn([kind, thrown]);
-    this.publish();
-  }
-
-  private started(): number {
-    const time = now();
-    this.write(Entry.Started);
-    this.entry.float64(time);
-    this.publish();
-    return time;
-  }
-
-  private write(kind: Entry): void {
-    this.entry.length = 0;
-    this.entry.byte(kind);
-  }
-
-  private publish(entries: Writer = this.entry): void {
-    this.journal.append(entries);
-    this.journalled += entries.length;
+    this.entries.failed(kind, thrown, start, this.decodingMs);
   }
 }

@@ -126,6 +126,8 @@ export const enum StepFlag {
   MayBeStored = 16,
   /** Before its inputs come the key of the state that it needs, and the size and encoding of what `setup` gets. */
   HasState = 32,
+  /** Just before its inputs come its `PruningLimits`. */
+  MayBePruned = 64,
 }
 
 /** The kinds of entry in a worker's journal. The last three each settle one step, in the order of the batch. */
@@ -148,6 +150,8 @@ export const enum Entry {
   Observed,
   /** The next step's outputs wait in this worker for their reader. */
   Held,
+  /** The encoded metrics of the step that ends next. */
+  Metrics,
 }
 
 /** Why a step failed. `unusable` means that no instance of the task can run; `storage`, that the disk failed us. */
@@ -177,6 +181,8 @@ export function readLabel(reader: Reader): Label {
 /** What a running task tells the listeners of its run. */
 export type TaskEvent =
   | { readonly type: "progress"; readonly fraction: number; readonly message: string | undefined }
+  /** The latest values of `ctx.metric`, a few times a second. */
+  | { readonly type: "metrics"; readonly step: number; readonly values: Readonly<Record<string, number>> }
   /** The peak of its worker process during an attempt. */
   | { readonly type: "memory"; readonly mb: number };
 

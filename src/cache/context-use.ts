@@ -13,6 +13,7 @@ const HARMLESS: Record<Exclude<keyof TaskContext, "context">, true> = {
   state: true,
   dir: true,
   progress: true,
+  metric: true,
   exec: true,
   save: true,
   load: true,

@@ -17,23 +17,32 @@ export interface Entry {
   readonly cause?: string;
   /** The keys of results for the same inputs and other observations, newest first. */
   readonly earlier?: readonly string[];
+  /** What the task reported with `ctx.metric`, encoded. */
+  readonly metrics?: string | undefined;
 }
 
 export function keyFor(scope: string, inputs: string): string {
   return digestOf(scope + inputs);
 }
 
+/** Where a pruned attempt is stored, out of the way of whoever wants the whole result. */
+export function prunedKeyFor(key: string): string {
+  return digestOf(`${key} pruned`);
+}
+
 /** It is a part of every scope. An entry that has only the first five fields is still written in this version. */
 export const ENTRY_VERSION = 1;
-/** Has all fields. To the first release it is a miss. */
+/** Has all fields but the metrics. To the first release it is a miss, as is the next. */
 const OBSERVED_VERSION = 2;
+const METRICS_VERSION = 3;
 const writer = new Writer();
 
 /** The version and the position of the outputs come first, so that a cache hit needs to read nothing else. */
-export function encodeEntry({ time, ms, runId, inputs, outputs, observed = "", cause = "", earlier }: Entry): string {
-  const isPlain = observed === "" && cause === "";
+export function encodeEntry(entry: Entry): string {
+  const { time, ms, runId, inputs, outputs, observed = "", cause = "", earlier, metrics } = entry;
+  const isPlain = observed === "" && cause === "" && !metrics;
   writer.length = 0;
-  writer.byte(isPlain ? ENTRY_VERSION : OBSERVED_VERSION);
+  writer.byte(isPlain ? ENTRY_VERSION : metrics ? METRICS_VERSION : OBSERVED_VERSION);
   writer.int32(0);
   writer.float64(time);
   writer.float64(ms);
@@ -44,13 +53,15 @@ export function encodeEntry({ time, ms, runId, inputs, outputs, observed = "", c
     writer.sized(cause && Buffer.from(cause).toString("latin1"));
     writer.sized(earlier?.join() ?? "");
   }
+  if (metrics) writer.sized(metrics);
   writer.patchInt32(1, writer.length);
   writer.raw(outputs);
   return writer.toString();
 }
 
 export function hasObservations(entry: string | undefined): boolean {
-  return entry?.charCodeAt(0) === OBSERVED_VERSION;
+  const version = entry?.charCodeAt(0);
+  return version === OBSERVED_VERSION || version === METRICS_VERSION;
 }
 
 /** `undefined` for an entry of a later version, which then counts as absent. */
@@ -74,5 +85,6 @@ export function decodeEntry(entry: string | undefined): Entry | undefined {
   };
   if (!hasObservations(entry)) return plain;
   const [observed, cause, earlier] = [reader.sized(), reader.text(reader.count(), "utf8"), reader.sized()];
-  return { ...plain, observed, cause, earlier: earlier === "" ? [] : earlier.split(",") };
+  const metrics = entry.charCodeAt(0) === METRICS_VERSION && { metrics: reader.sized() };
+  return { ...plain, observed, cause, earlier: earlier === "" ? [] : earlier.split(","), ...metrics };
 }

@@ -95,6 +95,7 @@ export class RemoteBatch {
       const report = { slot, losses, start, ms, setupMs: reader.float64(), transferMs: reader.float64() };
       const outputs = reader.sized();
       const touched = reader.sized();
+      const metrics = reader.sized();
       if (touched !== "=") observed = touched;
       if (step < this.next) continue;
       const vertex = this.vertices[this.next++]!;
@@ -102,7 +103,7 @@ export class RemoteBatch {
       if (lost.size > 0) for (const id of attachmentsOf(outputs)) lost.delete(id);
       if (checkpointed?.includes(vertex)) owner.checkpointsOf(vertex).usedElsewhere(vertex);
       [this.since, this.observed] = [start + ms, observed];
-      owner.finished(vertex, outputs, { ...report, observed });
+      owner.finished(vertex, outputs, { ...report, observed, metrics });
     }
     return step;
   }

@@ -81,8 +81,8 @@ export interface Report {
   /** How long the agent has had the job. */
   readonly elapsed: number;
   /**
-   * The finished steps from the first on, in base64: their `Times` as four floats, their packed outputs, then their
-   * observations, or `=` for those of the step before.
+   * The finished steps from the first on, in base64: their `Times` as four floats, their packed outputs, their
+   * observations, or `=` for those of the step before, then their metrics.
    */
   readonly finished?: string | undefined;
   /** Only in the last report. */

@@ -125,6 +125,8 @@ export interface StepReport {
   readonly isHeld?: boolean;
   /** What it touched, encoded. */
   readonly observed?: string;
+  /** What it reported with `ctx.metric`, encoded. */
+  readonly metrics?: string | undefined;
   /** The attachments that its batch read. */
   readonly needed?: Steps["needed"];
   readonly staged?: readonly Staged[] | undefined;

@@ -1,7 +1,18 @@
 import { forEachOutput, forEachSource, type Composite, type Node, type Output } from "../model/nodes.js";
+import { trialAxisIn } from "../model/search.js";
 
-/** The nodes whose failure costs the run nothing, because all that depends on them leads into a `fallback`. */
+/** The nodes whose failure does not fail the run. */
 export function caughtNodes(nodes: readonly Node[]): Set<Node> {
+  const caught = caughtByFallbacks(nodes);
+  if (!nodes.some(({ kind }) => kind === "trial")) return caught;
+  // A failure within a trial only fails the trial. One of its score is a mistake in the objective.
+  for (const node of nodes)
+    if (node.kind !== "score" && node.kind !== "trial" && trialAxisIn(node.axes)) caught.add(node);
+  return caught;
+}
+
+/** The nodes of which all that depends on them leads into a `fallback`. */
+function caughtByFallbacks(nodes: readonly Node[]): Set<Node> {
   const caught = new Set<Node>();
   if (!nodes.some(({ kind }) => kind === "fallback")) return caught;
   const needed = new Set<Node>();

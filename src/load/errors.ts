@@ -40,7 +40,7 @@ export function explainMissingExport(error: unknown): unknown {
     module === new URL("index.js", import.meta.url).href ||
     module.endsWith("/millrace/dist/index.js");
   const fix = isMillrace
-    ? 'Check the spelling. Workflows and their steps are in "millrace/workflow", and runTest in "millrace/testing".'
+    ? 'Check the spelling. Workflows and their steps are in "millrace/workflow", tune in "millrace/tune", and runTest in "millrace/testing".'
     : 'Correct the import, or export it. To re-export a type, write "export type".';
   const shown = isMillrace ? '"millrace"' : module.startsWith("file:") ? fileURLToPath(module) : `"${module}"`;
   error.message = `${shown} has no export "${name}". ${fix}`;

@@ -4,8 +4,8 @@ import { dirname, extname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isTypeScript, pinnedSources } from "./files.js";
 import { logImport } from "./import-log.js";
-import { oxcResolver } from "./oxc.js";
 import { sourcesOfSubpath } from "./out-dir.js";
+import { oxcResolver } from "./oxc.js";
 import { namedTsconfig, projectTsconfig } from "./tsconfig.js";
 
 /** Packages may offer one file to `import` and another to `require`. */
@@ -136,6 +136,6 @@ function customConditions(): string[] {
 
 /** With a global install, or npx in an empty folder, the project has no millrace of its own. */
 function runningCopy(name: string): string | undefined {
-  const entry = /^millrace(?:\/(workflow|testing))?$/.exec(name);
+  const entry = /^millrace(?:\/(workflow|testing|tune))?$/.exec(name);
   return entry ? findFile([fileURLToPath(new URL(`./${entry[1] ?? "index"}.js`, import.meta.url))]) : undefined;
 }

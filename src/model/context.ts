@@ -116,6 +116,14 @@ export interface TaskContext<State = unknown> extends WorkerContext {
   readonly dir: string;
   /** Shows how far this instance is, from 0 to 1. Cheap enough for an inner loop. */
   progress(fraction: number, message?: string): void;
+  /**
+   * Adds a point to the curve of each of these numbers. The curves are stored with the result. `step` is where the point
+   * lies along them: by default 0, then 1, and so on. In a trial that `tune` prunes, it throws to stop the task.
+   *
+   * @example
+   * ctx.metric({ loss, accuracy }, { step: epoch });
+   */
+  metric(values: Readonly<Record<string, number | undefined>>, options?: { readonly step?: number }): void;
   /** Stores a checkpoint. It survives failed attempts and killed runs, and goes once the instance succeeds. */
   save(name: string, value: unknown): Promise<void>;
   /** Reads a checkpoint, or `undefined` if there is none. */

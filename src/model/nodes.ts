@@ -24,6 +24,9 @@ export interface Callee {
  * - `choice` and `fallback` take the first of its pairs of gate and value that has both.
  * - `aggregate` is a list that a service collects across its requests.
  * - `publish` copies files into a folder, and gives their new paths.
+ * - `ending` waits like a barrier, but has a value even if what it reads has none.
+ * - `trial` gives the columns of a search their values at its point, once the `score` of enough earlier trials is known.
+ *   `search` sums them all up.
  */
 type NodeKind =
   | "task"
@@ -36,7 +39,11 @@ type NodeKind =
   | "choice"
   | "fallback"
   | "aggregate"
-  | "publish";
+  | "publish"
+  | "ending"
+  | "trial"
+  | "score"
+  | "search";
 
 /** When a gate opens. `except` is for the values that no case names, and with `fails` such a value is an error. */
 export type Test =
@@ -57,6 +64,8 @@ export interface Rule {
   readonly naming?: string | ((file: { name: string; config: Config }) => string) | undefined;
   /** For a list whose argument is no list, but says where on the disk its items are. */
   readonly fileSweep?: FileSweep;
+  /** For a list whose argument is the options of a search, and whose items are its trials. */
+  readonly study?: (options: Record<string, unknown>) => object;
 }
 
 /** A step of a pipeline. */
@@ -84,12 +93,12 @@ export function forEachSource(node: Node, visit: (output: Output) => void): void
 }
 
 export function closesAxes({ kind }: Node): boolean {
-  return kind === "gather" || kind === "barrier";
+  return kind === "gather" || kind === "barrier" || kind === "ending";
 }
 
 /** Whether `node` is computed even if some of what it reads has no value. */
 export function isTolerant({ kind }: Node): boolean {
-  return kind === "choice" || kind === "fallback" || kind === "rescue";
+  return kind === "choice" || kind === "fallback" || kind === "rescue" || kind === "ending" || kind === "score";
 }
 
 export function nodeName(path: string, ordinal: number): string {
@@ -112,6 +121,8 @@ export interface Axis {
   readonly pending: boolean;
   /** If the axis has parents: for each of their points, the first position that goes with it. */
   readonly offsets: readonly number[] | undefined;
+  /** For the axis of a search: the node that its columns wait for at each position. */
+  trial: Node | undefined;
   /** Scratch for whoever walks the graph. Looking positions up in a map took a tenth of a run of empty tasks. */
   cursor: number;
 }
@@ -124,7 +135,15 @@ export const NO_AXES: Axes = [];
 const counter = sharedState("axes", () => ({ made: 0 }));
 
 export function makeAxis(size: number, list?: Node): Axis {
-  return { order: counter.made++, size, list, pending: list !== undefined, offsets: undefined, cursor: 0 };
+  return {
+    order: counter.made++,
+    size,
+    list,
+    pending: list !== undefined,
+    offsets: undefined,
+    trial: undefined,
+    cursor: 0,
+  };
 }
 
 export function unionAxes(a: Axes, b: Axes): Axes {
@@ -287,6 +306,7 @@ export function forEachOutput(expression: Expression, visit: (output: Output) =>
   if (expression.kind === "output") visit(expression);
   else if (expression.kind === "composite") for (const item of expression.items) forEachOutput(item, visit);
   else if (expression.kind === "column") {
-    if (expression.axis.list) visit(new Output(expression.axis.list, undefined));
+    const source = expression.axis.trial ?? expression.axis.list;
+    if (source) visit(new Output(source, undefined));
   } else if (expression.kind !== "constant") forEachOutput(expression.inner, visit);
 }

@@ -55,6 +55,8 @@ export class Trace {
   flushed: ((aggregate: string) => readonly unknown[]) | undefined = undefined;
   /** While a pipeline is being saved: the axes that only stand for its inputs. */
   inputAxes: ReadonlySet<Axis> | undefined = undefined;
+  /** The axes of the searches whose objectives have been traced. */
+  readonly endedSearches = new Set<Axis>();
   private readonly uses = new Map<string, { count: number }>();
   private depth = 0;
   /** The nodes before this one belong to earlier calls of a driver. */
@@ -68,6 +70,7 @@ export class Trace {
   }
 
   add(kind: Node["kind"], argument: Expression, ownAxes: Axes, rule?: Rule, callee?: Callee, ordinal = 1): Node {
+    if (this.endedSearches.size > 0 && kind !== "ending") this.refuseEndedTrials(argument);
     const after = this.gate;
     const axes = after ? unionAxes(ownAxes, after.node.axes) : ownAxes;
     const node: Node = {
@@ -93,6 +96,17 @@ export class Trace {
       return build();
     } finally {
       this.gate = outer;
+    }
+  }
+
+  /** Has a gather that `build` adds leave these axes open, as it would those of a caller. */
+  keepingOpen<T>(axes: Axes, build: () => T): T {
+    const frame = this.frame!;
+    this.frame = { ...frame, outerAxes: unionAxes(frame.outerAxes, axes) };
+    try {
+      return build();
+    } finally {
+      this.frame = frame;
     }
   }
 
@@ -197,6 +211,15 @@ export class Trace {
   /** `outerPrefix` is that of the caller, for a nested pipeline. */
   protected runBody(pipeline: PipelineDefinition, inputs: object, _outerPrefix: string | undefined): unknown {
     return pipeline.body(inputs);
+  }
+
+  /** A trial may fail or be pruned, so what reads all trials would silently never run. */
+  private refuseEndedTrials(argument: Expression): void {
+    if (!axesOf(argument).some((axis) => this.endedSearches.has(axis))) return;
+    throw new InvalidError(
+      "A reference that was made in the objective of tune() is used outside it. " +
+        "Call the task again with best.params: with a store, it is not computed twice.",
+    );
   }
 
   /** Asked while the argument is fresh in the processor's cache, which spares a long chain two passes over its nodes. */

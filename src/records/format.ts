@@ -1,7 +1,7 @@
 import type { ConfigLayout } from "../model/config.js";
 import type { Resource } from "../model/context.js";
 import type { Counts, RunError } from "../model/result.js";
-import type { AttemptTiming } from "../run/index.js";
+import type { AttemptTiming, RunEvent } from "../run/index.js";
 
 /*
  * A run writes three documents:
@@ -104,6 +104,14 @@ export interface Failure {
   readonly retriedAttempt?: number;
 }
 
+/** A trial that has ended. */
+export interface RecordedTrial extends Omit<Extract<RunEvent, { type: "trial" }>, "value"> {
+  /** As text, since JSON has no Infinity. */
+  readonly value: string | undefined;
+  /** Milliseconds from the start of the run. */
+  readonly at: number;
+}
+
 /**
  * What is too rare to need a binary form. Tables come in parts, as the graph grows; `from` is a part's position.
  * The stored names are fixed: `plans` are config layouts, and `stint` is a failure's timing.
@@ -111,5 +119,7 @@ export interface Failure {
 export type Note =
   | { readonly type: "callees"; readonly from: number; readonly items: readonly RecordedCallee[] }
   | { readonly type: "plans"; readonly from: number; readonly items: readonly ConfigLayout[] }
+  | { readonly type: "pruned"; readonly vertex: number }
+  | RecordedTrial
   | { readonly type: "memory"; readonly vertex: number; readonly mb: number }
   | ({ readonly type: "failure"; readonly stint?: AttemptTiming } & Omit<Failure, "timing">);

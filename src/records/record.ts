@@ -5,7 +5,8 @@ import type { AttemptTiming, Outcome } from "../run/index.js";
 import { framesOf, startsLaterFrame } from "../store/frames.js";
 import type { Store } from "../store/store.js";
 import { Reader } from "../values/bytes.js";
-import { OUTCOMES, RECORDS, Row, VERSION, type Failure, type Note, type RecordedCallee } from "./format.js";
+import { OUTCOMES, RECORDS, Row, VERSION } from "./format.js";
+import type { Failure, Note, RecordedCallee, RecordedTrial } from "./format.js";
 
 export interface Settlement {
   readonly outcome: Outcome;
@@ -50,6 +51,10 @@ export class RunRecord {
   /** By vertex, for the last attempt that was measured. */
   readonly peakMemoryMb = new Map<number, number>();
   readonly failures: Failure[] = [];
+  /** The instances that pruning stopped. */
+  readonly pruned = new Set<number>();
+  /** In the order that they ended. */
+  readonly trials: RecordedTrial[] = [];
   /** The size of the record in the store. */
   readonly size: number;
   /** Whether a later release wrote any of it. That part is left out. */
@@ -131,6 +136,8 @@ export class RunRecord {
 
   private addNote(note: Note): void {
     if (note.type === "failure") this.failures.push({ ...note, timing: note.stint });
+    else if (note.type === "pruned") this.pruned.add(note.vertex);
+    else if (note.type === "trial") this.trials.push(note);
     else if (note.type === "memory") this.peakMemoryMb.set(note.vertex, note.mb);
     else if (note.type === "callees") note.items.forEach((item, i) => (this.callees[note.from + i] = item));
     else if (note.type === "plans") note.items.forEach((item, i) => (this.layouts[note.from + i] = item));

@@ -1,11 +1,14 @@
 // Run records: this file writes them from a run's events, `gc/` collects garbage, and the rest reads them. A failed
 // write never fails a run, so any reader must expect holes. `format.ts` has what is stored.
 import { now } from "../../workers/clock.js";
+import { isScalar } from "../model/nodes.js";
 import type { RunResult } from "../model/result.js";
+import { trialAxisIn } from "../model/search.js";
 import type { Listener, RunEvent, RunView } from "../run/index.js";
 import { writeJson } from "../store/documents.js";
 import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";
+import { show } from "../util/text.js";
 import { uniqueName } from "../values/pack.js";
 import { cancelRequestOf, CLAIMS, RECORDS, SUMMARIES, VERSION } from "./format.js";
 import type { Claim, RecordedCallee, Summary } from "./format.js";
@@ -60,11 +63,18 @@ export class Recorder implements Listener {
   }
 
   on(event: RunEvent): void {
-    if (event.type !== "progress") this.hasNews = true;
+    if (event.type !== "progress" && event.type !== "metrics") this.hasNews = true;
+    if (event.type === "settled" || event.type === "activity") this.relabel(event.vertex);
     if (event.type === "started") this.start(event.view);
     else if (event.type === "activity") this.activities[event.worker] = { vertex: event.vertex, since: event.since };
     else if (event.type === "ended") this.end(event.result, event.cancelled);
     else this.addRow(event, 0);
+  }
+
+  /** The config of a trial is known only once it starts, which may be after its row was written. */
+  private relabel(vertex: number): void {
+    if (vertex >= 0 && vertex < this.verticesWritten && trialAxisIn(this.view!.graph.nodeOf[vertex]!.axes))
+      this.rows.vertex(this.view!, vertex);
   }
 
   private end(result: RunResult<object>, cancelled: boolean): void {
@@ -78,7 +88,15 @@ export class Recorder implements Listener {
     if (event.type === "settled") this.rows.settled(first + event.vertex, event.outcome, event.key, event.timing);
     else if (event.type === "gathered") this.rows.gathered(first + event.vertex, now() - this.clockStart);
     else if (event.type === "memory") this.rows.note({ type: "memory", vertex: first + event.vertex, mb: event.mb });
-    else if (event.type === "retrying" || event.type === "failed") {
+    else if (event.type === "pruned") this.rows.note({ type: "pruned", vertex: first + event.vertex });
+    else if (event.type === "trial") {
+      const params = Object.entries(event.params).map(([name, one]) => [
+        name,
+        typeof one === "string" || isScalar(one) ? one : show(one),
+      ]);
+      const [value, at] = [event.value?.toString(), now() - this.clockStart];
+      this.rows.note({ ...event, params: Object.fromEntries(params), value, at });
+    } else if (event.type === "retrying" || event.type === "failed") {
       // The vertex gives the task and config, which JSON could not hold.
       const { task: _task, config: _config, ...error } = event.error;
       const retriedAttempt = event.type === "retrying" ? event.attempt : undefined;

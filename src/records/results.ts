@@ -31,7 +31,8 @@ export async function resultsOf(
     const stored = entries.get(instance.vertex);
     const loaded = stored && (await loadOutputs(store, stored.outputs, maxValueBytes));
     const entry = loaded && stored;
-    const state = stateOf(run, settled, entry);
+    const isPruned = record.pruned.has(instance.vertex);
+    const state = isPruned ? "pruned" : stateOf(run, settled, entry);
     const timing = settled?.outcome === "ran" ? settled.timing : undefined;
     const computed = entry
       ? { runId: entry.runId, at: new Date(entry.time), ms: entry.ms }
@@ -41,7 +42,7 @@ export async function resultsOf(
       task: instance.node,
       state,
       config: await configs.load(instance),
-      ...loaded,
+      ...(!isPruned && loaded),
       ...(computed && { computed }),
       ...(record.peakMemoryMb.has(instance.vertex) && { peakMemoryMb: record.peakMemoryMb.get(instance.vertex) }),
       ...(state === "failed" && { error: errors.get(instance.vertex) }),

@@ -19,7 +19,7 @@ export class ServiceRecorder extends Recorder {
       on: (event) => {
         if (event.type === "started") view = event.view;
         else if (event.type === "ended") this.append(view, events);
-        else if (event.type !== "progress") events.push(event);
+        else if (event.type !== "progress" && event.type !== "metrics") events.push(event);
       },
     };
   }

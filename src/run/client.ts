@@ -31,7 +31,7 @@ export class RunClient implements BatchSource {
     const { values, identities, view } = transitions;
     this.graph = values.graph;
     this.attachments = values.data.attachments;
-    this.steps = new StepWriter(values, identities, view);
+    this.steps = new StepWriter(values, identities, view, transitions.searches);
   }
 
   get stopped(): boolean {

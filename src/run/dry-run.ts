@@ -1,16 +1,18 @@
 import { decodeEntry, outputsIn } from "../cache/entry.js";
 import { nearestChange, readIdentities, scopeChange, type InputIdentities } from "../cache/reasons.js";
-import { checkEntries } from "../cache/variants.js";
+import { checkEntries, currentEntries } from "../cache/variants.js";
 import { isTolerant, nodeName, type Node } from "../model/nodes.js";
 import type { DryRunResult, PlannedInstance } from "../model/result.js";
+import { trialAxisIn } from "../model/search.js";
 import { driverOf } from "../model/workflow-driver.js";
 import { withStore } from "../store/open.js";
 import { InvalidError } from "../util/errors.js";
 import { messageOf } from "../util/text.js";
 import { Identities, UnhashedFile } from "./data/identities.js";
-import { Junctions } from "./data/junctions.js";
+import { Junctions, POSTPONED } from "./data/junctions.js";
 import { Outputs } from "./data/outputs.js";
 import { ValueTable } from "./data/value-table.js";
+import { Searches } from "./dynamic/searches.js";
 import { TaskPolicies, type TaskPolicy } from "./prepare/policies.js";
 import type { PreparedRun } from "./prepare/prepare.js";
 import { lazyPublisher } from "./publish/lazy.js";
@@ -33,6 +35,7 @@ interface Miss {
   /** Absent when the inputs are not known yet. */
   readonly inputs?: string;
   readonly reason?: string;
+  readonly isInLaterTrial?: true;
 }
 
 /** Walks the graph in order, following the cache as far as it goes. */
@@ -44,6 +47,9 @@ class DryRun {
   /** In a branch that is not taken. */
   private readonly untaken = new Set<number>();
   private readonly junctions: Junctions;
+  private readonly searches: Searches | undefined;
+  /** In order: the trials that wait for earlier ones, and all that reads them. */
+  private readonly postponed = new Set<number>();
   private readonly hitKeys = new Set<string>();
   private cached = 0;
   private readonly misses: Miss[] = [];
@@ -58,15 +64,22 @@ class DryRun {
     this.values = new ValueTable(run.graph, run.data);
     this.identities = new Identities(this.values);
     const outputs = new Outputs(this.values);
-    this.junctions = new Junctions(this.values, this.identities, outputs, lazyPublisher(run, outputs));
+    this.searches = Searches.of(run, this.values);
+    this.junctions = new Junctions(this.values, this.identities, outputs, lazyPublisher(run, outputs), this.searches);
   }
 
   async follow(): Promise<Foresight> {
     const { graph } = this.run;
     const lists = new Set(this.run.outline.wanted.filter(({ kind }) => kind === "list"));
-    for (let vertex = 0; vertex < graph.dag.size || this.grow(lists);) {
+    for (let vertex = 0; vertex < graph.dag.size || this.grow(lists) || (await this.resume());) {
       if (vertex < graph.dag.size) await this.visit(vertex++);
     }
+    for (const vertex of this.postponed) {
+      const policy = this.policies.of(this.run, vertex);
+      this.awaited.set(vertex, vertex);
+      if (policy) this.misses.push({ vertex, policy, isInLaterTrial: true });
+    }
+    if (this.searches) this.misses.sort((a, b) => a.vertex - b.vertex);
     const visited = graph.dag.size;
     return {
       untaken: this.untaken,
@@ -79,6 +92,11 @@ class DryRun {
     const { graph } = this.run;
     const planned: PlannedInstance[] = [];
     for (const miss of this.misses) {
+      if (miss.isInLaterTrial) {
+        const reason = "it depends on trials that have yet to run";
+        planned.push({ task: graph.nodeName(miss.vertex), config: {}, reason, certain: false });
+        continue;
+      }
       const { after: gate } = graph.locate(miss.vertex);
       const decider =
         gate && gate.node.kind !== "barrier" ? this.awaited.get(graph.currentVertex(gate.node)) : undefined;
@@ -109,12 +127,23 @@ class DryRun {
       if (!graph.isExpanded(list)) continue;
       const [first, end] = graph.verticesOf(list);
       const vertices = Array.from({ length: end - first }, (_, index) => first + index);
-      if (vertices.some((vertex) => this.awaited.has(vertex))) continue;
+      const isKnown = (vertex: number): boolean => !this.awaited.has(vertex) && !this.postponed.has(vertex);
+      if (!vertices.every(isKnown) && !(trialAxisIn(list.axes) && vertices.some((one) => this.values.has(one))))
+        continue;
       const refused = deferred.resolve(list, this.junctions.takeLists(list));
       if (refused) throw new InvalidError(refused);
       return lists.delete(list);
     }
     return false;
+  }
+
+  /** Goes on with the trials whose earlier ones are all cached, and says whether there were any. */
+  private async resume(): Promise<boolean> {
+    if (!this.searches?.resumed.splice(0).length) return false;
+    const waiting = [...this.postponed];
+    this.postponed.clear();
+    for (const vertex of waiting) await this.visit(vertex);
+    return true;
   }
 
   private blockerOf(vertex: number): number | undefined {
@@ -125,6 +154,8 @@ class DryRun {
   private async visit(vertex: number): Promise<void> {
     const { run, values, identities } = this;
     const node = run.graph.nodeOf[vertex]!;
+    if (this.postponed.size > 0 && run.graph.dag.sourcesOf(vertex).some((source) => this.postponed.has(source)))
+      return void this.postponed.add(vertex);
     const isUntaken = (source: number): boolean => this.untaken.has(source);
     if (this.untaken.size > 0 && !isTolerant(node) && run.graph.dag.sourcesOf(vertex).some(isUntaken))
       return void this.untaken.add(vertex);
@@ -144,6 +175,7 @@ class DryRun {
     try {
       if (!policy) {
         const verdict = await this.junctions.compute(vertex, false);
+        if (verdict === POSTPONED) return void this.postponed.add(vertex);
         return void (verdict === undefined ? this.untaken.add(vertex) : values.set(vertex, verdict));
       }
       const { key, inputs } = identities.keyOf(vertex, policy.scope!.name);
@@ -157,12 +189,17 @@ class DryRun {
         environment,
         policy.task.options.untracked,
       );
+      await this.searches?.findPruned([vertex], keys, entries, (pruned) =>
+        currentEntries(run.store, policy.scope!.name, pruned, environment, policy.task.options.untracked),
+      );
       const [entry] = entries;
       const outputs = entry && outputsIn(entry);
       if (!outputs) return miss({ inputs, reason: outdated.get(0)?.cause });
       this.hitKeys.add(key);
       this.cached++;
-      values.set(vertex, outputs);
+      const metrics = this.searches && decodeEntry(entry)!.metrics;
+      if (metrics && this.searches!.measured(vertex, metrics)) this.untaken.add(vertex);
+      else values.set(vertex, outputs);
     } catch (error) {
       const failure =
         error instanceof UnhashedFile

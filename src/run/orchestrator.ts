@@ -9,7 +9,7 @@ import { describeThrown, fault } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
 import { RunClient } from "./client.js";
 import { UnhashedFile } from "./data/identities.js";
-import { Junctions } from "./data/junctions.js";
+import { Junctions, UnevenLists } from "./data/junctions.js";
 import { Outputs } from "./data/outputs.js";
 import { Growth, PhaseOrders } from "./dynamic/growth.js";
 import { DriverSession } from "./dynamic/session.js";
@@ -67,7 +67,7 @@ export class Orchestrator implements TransitionHooks {
     );
     this.outputs = new Outputs(values);
     this.publisher = lazyPublisher(run, this.outputs, transitions);
-    this.junctions = new Junctions(values, identities, this.outputs, this.publisher);
+    this.junctions = new Junctions(values, identities, this.outputs, this.publisher, transitions.searches);
     const growth = (this.growth = new Growth(run, transitions, this.junctions));
     this.session =
       driverOf(run.outline.pipeline) && new DriverSession(run, services, status, growth, this.outputs, this);
@@ -85,7 +85,9 @@ export class Orchestrator implements TransitionHooks {
     const { executor, clock } = this.services;
     const { view } = transitions;
     const goesOn = (): boolean =>
-      ((view.active > 0 || growth.isDue || session?.running === true) && !transitions.aborted) || client.inFlight > 0;
+      ((view.active > 0 || growth.isDue || transitions.unstalled() || session?.running === true) &&
+        !transitions.aborted) ||
+      client.inFlight > 0;
     const wantsLookups = (): boolean => view.hasReady && !(view.queued >= ENOUGH_QUEUED && executor.allBusy);
     growth.add(run.outline.wanted);
     session?.start();
@@ -99,7 +101,7 @@ export class Orchestrator implements TransitionHooks {
         const hasMore = wantsLookups() || growth.isDue || view.isPhaseDue;
         if (hasMore && clock.now() - turnStart < TICK_MS / 4) continue;
         if (hasMore) await clock.nextTurn();
-        else if (goesOn()) await new Promise<void>((resolve) => (this.resume = resolve));
+        else if (goesOn() && !wantsLookups()) await new Promise<void>((resolve) => (this.resume = resolve));
         turnStart = clock.now();
       }
     } finally {
@@ -241,7 +243,10 @@ export class Orchestrator implements TransitionHooks {
   private joinFailed(vertex: number, error: unknown): void {
     if (error instanceof UnhashedFile) this.lookup.hashFirst(vertex, error.path);
     else if (error instanceof LostAttachment) this.transitions.lost(vertex, error.id);
-    else this.transitions.refused(vertex, error);
+    else if (error instanceof UnevenLists) {
+      this.transitions.abort("threw", describeThrown(error));
+      this.transitions.joined(vertex, undefined);
+    } else this.transitions.refused(vertex, error);
   }
 
   private async publishAfter(earlier: Promise<void> | undefined, vertex: number): Promise<void> {

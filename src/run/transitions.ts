@@ -1,11 +1,10 @@
 import type { FailureKind } from "../../workers/protocol.js";
-import { Checkpoints, type CheckpointOwner } from "../cache/checkpoints.js";
+import { Checkpoints } from "../cache/checkpoints.js";
 import type { StepReport } from "../executor/executor.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import { isTolerant, type Node } from "../model/nodes.js";
 import type { RunError } from "../model/result.js";
 import type { CallFailure } from "../model/workflow-driver.js";
-import { doubtIn } from "../observe/observations.js";
 import type { CanStart } from "../scheduler/partition.js";
 import type { PhaseOutlook } from "../scheduler/phases.js";
 import { Scheduler, type Instructions } from "../scheduler/scheduler.js";
@@ -15,13 +14,16 @@ import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
 import { isFolderId } from "../values/pack.js";
 import { Identities, type CacheKey } from "./data/identities.js";
+import { POSTPONED } from "./data/junctions.js";
 import { stateKeyOrNone } from "./data/states.js";
 import { ValueTable } from "./data/value-table.js";
 import { Devices } from "./devices.js";
+import { Searches } from "./dynamic/searches.js";
 import type { AttemptTiming, EventBus } from "./events.js";
 import type { TaskPolicy } from "./prepare/policies.js";
 import type { PreparedRun } from "./prepare/prepare.js";
 import { Claims, type Claim } from "./results/claims.js";
+import { ResultKeeper } from "./results/keeper.js";
 import { ResultWriter } from "./results/writer.js";
 import { judge, type AttemptFailure } from "./retries.js";
 import type { RunServices } from "./services.js";
@@ -72,11 +74,13 @@ export class Transitions {
   readonly checkpoints: Checkpoints;
   readonly writer: ResultWriter;
   readonly status: RunStatus;
+  readonly searches: Searches | undefined;
   /** Set once the run itself has failed. Whatever fails after that is only a consequence. */
   aborted = false;
   private readonly scheduler: Scheduler;
   private readonly devices: Devices | undefined;
   private readonly claims: Claims;
+  private readonly keeper: ResultKeeper;
   /** The tasks that cannot be loaded or set up. */
   private readonly broken = new Set<TaskDefinition>();
   private readonly timesLost = new Map<string, number>();
@@ -95,7 +99,13 @@ export class Transitions {
     this.identities = new Identities(this.values);
     this.claims = new Claims(graph.dag.size);
     this.status = new RunStatus(graph, run.outline.pipeline.name, events);
-    this.checkpoints = new Checkpoints(store, names.runId, request, (vertex) => this.checkpointOwnerOf(vertex));
+    this.checkpoints = new Checkpoints(store, names.runId, request, (vertex) =>
+      this.scheduler.table.state[vertex] === State.Assigned
+        ? this.keeper.checkpointOwnerOf(vertex, this.policyAt(vertex))
+        : undefined,
+    );
+    this.keeper = new ResultKeeper(data, services, this.identities, this.claims, this.warn.bind(this));
+    this.searches = Searches.of(run, this.values, events);
     this.writer = new ResultWriter(store, data, this.checkpoints, names.runId, clock, this);
     const devices = (this.devices = Devices.of(run.slots, policies.lanes, this, () => this.scheduler.requeue()));
     this.scheduler = new Scheduler(
@@ -171,10 +181,10 @@ export class Transitions {
     this.drain();
   }
 
-  hit(vertex: number, key: string, outputs: string): void {
+  hit(vertex: number, key: string, outputs: string, metrics?: string): void {
     this.claims.drop(vertex);
     this.status.settle(vertex, "cached", key);
-    this.scheduler.resolved(vertex, this.values.set(vertex, outputs));
+    if (!this.prunes(vertex, metrics)) this.scheduler.resolved(vertex, this.values.set(vertex, outputs));
     this.drain();
   }
 
@@ -191,10 +201,16 @@ export class Transitions {
   /** A junction is computed. Without a value, its readers never run. */
   joined(vertex: number, packed: string | undefined): void {
     if (packed === undefined) this.scheduler.abandoned(vertex);
+    else if (packed === POSTPONED) this.scheduler.postponed(vertex);
     else this.scheduler.resolved(vertex, this.values.set(vertex, packed));
-    if (packed !== undefined && this.run.graph.nodeOf[vertex]!.kind !== "result")
-      this.events.emit({ type: "gathered", vertex });
+    if (packed && this.run.graph.nodeOf[vertex]!.kind !== "result") this.events.emit({ type: "gathered", vertex });
     this.drain();
+  }
+
+  /** Nothing is active. Gives true if a search could be made to go on. */
+  unstalled(): boolean {
+    while (this.scheduler.active === 0 && !this.scheduler.stopped && this.searches?.endStalledTrial()) this.drain();
+    return this.scheduler.active > 0;
   }
 
   finished(vertex: number, outputs: string, step: StepReport): void {
@@ -206,12 +222,13 @@ export class Transitions {
       for (const [id, name] of step.staged)
         run.data.attachments.adopt(id, name, policy.scope !== undefined || (run.keyed && isFolderId(id)));
     }
-    const key = run.keyed ? this.store(vertex, policy, outputs, step) : undefined;
+    const key = run.keyed ? this.keeper.store(vertex, policy, outputs, step, this.writer) : undefined;
     checkpoints.succeeded(vertex);
     if (step.staged || checkpoints.hasObsolete) this.writer.commitSoon();
     this.devices?.succeeded(vertex, timing.worker);
     this.status.settle(vertex, "ran", key, timing);
-    this.scheduler.finished(vertex, timing.worker, timing.ms, this.values.set(vertex, outputs), step.isHeld);
+    if (!this.prunes(vertex, step.metrics))
+      this.scheduler.finished(vertex, timing.worker, timing.ms, this.values.set(vertex, outputs), step.isHeld);
     this.drain();
   }
 
@@ -307,9 +324,18 @@ export class Transitions {
   /** Ends each event. An instruction may free a duplicate key, but must not tell the scheduler so itself. */
   private drain(): void {
     const { freed } = this.claims;
+    if (this.searches) for (const vertex of this.searches.resumed.splice(0)) this.scheduler.resumed(vertex);
     if (freed.length === 0) return;
     for (const vertex of freed) this.scheduler.putBack(vertex);
     freed.length = 0;
+  }
+
+  /** Ends an instance without a value, if its metrics say so. That is no failure, but its readers never run. */
+  private prunes(vertex: number, metrics: string | undefined): boolean {
+    if (!metrics || !this.searches?.measured(vertex, metrics)) return false;
+    this.events.emit({ type: "pruned", vertex });
+    this.scheduler.failed(vertex, "final", true);
+    return true;
   }
 
   private rested(vertex: number): void {
@@ -331,6 +357,7 @@ export class Transitions {
       return status.retrying(vertex, own, attempt, timing);
     const error = status.withEarlierAttempts(vertex, own);
     this.claims.drop(vertex);
+    this.searches?.failed(vertex, error);
     if (!isDriven) return status.fail(vertex, isCaught ? { ...error, handled: true } : error, timing);
     status.handOver(vertex, error, timing);
     hooks.drivenFailed(vertex, { ...error, classes: thrown.classes }, timing, failure === "unusable");
@@ -342,43 +369,5 @@ export class Transitions {
 
   private timingOf({ slot, start, ms, setupMs, transferMs }: StepReport): AttemptTiming {
     return { worker: slot.index, start: start - this.services.executor.startedAt, ms, setupMs, transferMs };
-  }
-
-  /** Hands a result and its duration to the store. Gives its key, if it has one. */
-  private store(vertex: number, { scope, task }: TaskPolicy, outputs: string, step: StepReport): string | undefined {
-    const { policies, executor } = this.services;
-    policies.history!.noteDuration(task, step.ms, vertex, this.identities.signature);
-    this.run.data.files.taskEnded();
-    const doubt = scope && step.observed ? doubtIn(step.observed) : undefined;
-    if (doubt) this.warn(`"${task.name}" is not cached, as ${doubt}.`);
-    const cacheKey = scope && !doubt ? this.cacheKeyOf(vertex, scope.name, step.losses) : undefined;
-    if (!cacheKey) return void this.claims.drop(vertex);
-    this.writer.add(
-      scope!.name,
-      cacheKey,
-      outputs,
-      executor.startedOn + step.start - executor.startedAt + step.ms,
-      step,
-    );
-    this.claims.computed(vertex, cacheKey.key);
-    return cacheKey.key;
-  }
-
-  /** A fused instance gets its key only now. After a loss its inputs may have been replaced, so it gets none. */
-  private cacheKeyOf(vertex: number, scope: string, losses: number): CacheKey | undefined {
-    const isSound = losses === this.run.data.attachments.losses;
-    return this.claims.cacheKeys[vertex] ?? (isSound ? this.identities.keyOf(vertex, scope) : undefined);
-  }
-
-  private checkpointOwnerOf(vertex: number): CheckpointOwner | undefined {
-    if (this.scheduler.table.state[vertex] !== State.Assigned) return undefined;
-    const { scope, forced } = this.policyAt(vertex);
-    try {
-      const key = scope && this.cacheKeyOf(vertex, scope.name, 0)?.key;
-      return { keyed: key ? { scope: scope.name, key } : undefined, forced };
-    } catch {
-      // A fused instance that lacks an input has no key, and never started.
-      return undefined;
-    }
   }
 }

@@ -3,7 +3,7 @@
 //
 // Invariants: a vertex that was handed out is answered exactly once; an instance starts only when its sources are done
 // or come before it in its batch; a value is released exactly once, after its last reader; and when `active` is 0,
-// every vertex has ended.
+// every vertex has ended or waits for a postponed one.
 import type { Dag } from "../graph/dag.js";
 import { HEAVY_BYTES, Partitioner, type CanStart, type StateOutlook, type WorkersFor } from "./partition.js";
 import { PhaseGate, type PhaseOutlook } from "./phases.js";
@@ -199,6 +199,16 @@ export class Scheduler {
     this.table.state[vertex] = State.Waiting;
     if (this.table.blockers[vertex] === 0) this.makeReady(vertex);
     else if (this.isDoomed(vertex)) this.skipFrom(vertex);
+  }
+
+  /** Event: a junction that was handed out waits for something that is no source of it, until `resumed`. */
+  postponed(vertex: number): void {
+    this.table.blockers[vertex]!++;
+    this.putBack(vertex);
+  }
+
+  resumed(vertex: number): void {
+    if (--this.table.blockers[vertex]! === 0 && this.table.state[vertex] === State.Waiting) this.makeReady(vertex);
   }
 
   /** Event: an attempt failed. Gives true if there will be another. A `handled` failure stops nothing but its readers. */

@@ -1,7 +1,8 @@
 // A checkpoint is one encoded value. The folder of an attempt goes when it fails, so a value that points into that
-// folder is followed by a copy of it. Last comes what the task had read by then, if anything.
+// folder is followed by a copy of it. Last come what the task had read by then and its metrics, if it had any.
 import { lstatSync, mkdirSync, readFileSync, readlinkSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
+import { isPlainObject } from "../util/objects.js";
 import { Reader, Writer } from "./bytes.js";
 import { Decoder, type Sources } from "./decode.js";
 import { EncodeError, Encoder } from "./encode.js";
@@ -50,10 +51,11 @@ export function encodeCheckpoint(value: unknown, inputs?: ReadonlyMap<string, st
   return writer.toBytes();
 }
 
-export function withObservations(checkpoint: Buffer, observed: string): Buffer {
-  if (observed === "") return checkpoint;
+export function withAttempt(checkpoint: Buffer, observed: string, metrics: string): Buffer {
+  if (observed === "" && metrics === "") return checkpoint;
   const writer = new Writer();
-  new Encoder(writer).write(observed);
+  if (observed !== "") new Encoder(writer).write(observed);
+  if (metrics !== "") new Encoder(writer).writeOwn({ metrics });
   return Buffer.concat([checkpoint, writer.toBytes()]);
 }
 
@@ -63,6 +65,7 @@ export async function decodeCheckpoint(
   inputs: ReadonlyMap<string, string> | undefined,
   own: () => string,
   holds: (observed: string) => Promise<boolean> = async () => true,
+  resumeMetrics?: (metrics: string) => void,
 ): Promise<unknown> {
   let isStale = false;
   const folder = (id: string): string => {
@@ -73,10 +76,12 @@ export async function decodeCheckpoint(
   const reader = new Reader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
   const decoder = new Decoder(reader, { folder } as Sources);
   const value = decoder.readOrDefer();
-  const rest: (Copied[] | string)[] = [];
-  while (reader.position < bytes.length) rest.push(decoder.read() as Copied[] | string);
+  const rest: unknown[] = [];
+  while (reader.position < bytes.length) rest.push(decoder.read());
   const [copy, observed] = [rest.find(Array.isArray), rest.find((part) => typeof part === "string")];
   if (isStale || (observed !== undefined && !(await holds(observed)))) return undefined;
   if (copy) restore(own(), copy);
+  const metrics = rest.find(isPlainObject)?.metrics;
+  if (metrics) resumeMetrics?.(metrics as string);
   return whenWhole(value);
 }

@@ -40,7 +40,7 @@ describe("the manual", () => {
     const code = manual.flatMap(({ blocks, spans }) => [...blocks, ...spans]).map((part) => part.code);
     const words = new Set(code.join(" ").match(/--[\w-]+|\w+/g));
     const flags = [...COMMANDS.values()].flatMap(({ shown }) => shown);
-    const entries = ["index", "workflow", "testing"].map((entry) => import(join(ROOT, `dist/${entry}.js`)));
+    const entries = ["index", "workflow", "testing", "tune"].map((entry) => import(join(ROOT, `dist/${entry}.js`)));
     const exported = (await Promise.all(entries)).flatMap(Object.keys);
     expect([...new Set([...flags, ...exported])].filter((name) => !words.has(name))).toEqual([]);
   });

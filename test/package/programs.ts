@@ -22,7 +22,7 @@ async function main() {
   const tested = await runTest(task("double", ({ n }) => ({ twice: 2 * n })), { inputs: { n: 2 } });
   const load = process.getBuiltinModule("node:module").createRequire(process.argv[1]);
   const oneCopy = [];
-  for (const entry of ["millrace", "millrace/workflow", "millrace/testing"]) {
+  for (const entry of ["millrace", "millrace/workflow", "millrace/testing", "millrace/tune"]) {
     const [required, imported] = [load(entry), await import(entry)];
     oneCopy.push(Object.keys(imported).every((name) => required[name] === imported[name]));
   }

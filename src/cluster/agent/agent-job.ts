@@ -122,6 +122,7 @@ export class AgentJob implements BatchOwner {
     for (const time of this.timesOf(step)) results.float64(time);
     results.sized(outputs);
     results.sized(step.observed === this.observed ? "=" : (this.observed = step.observed!));
+    results.sized(step.metrics ?? "");
     this.count++;
   }
 

@@ -53,6 +53,7 @@ export class InFlightBatch implements StepReport {
   ms = 0;
   staged: Staged[] | undefined = undefined;
   observed = "";
+  metrics: string | undefined = undefined;
   isHeld = false;
   setupMs = 0;
   transferMs = 0;
@@ -115,7 +116,7 @@ export class InFlightBatch implements StepReport {
         if (this.staged) for (const [id] of this.staged) this.state.remember(id);
         this.since = this.start + this.ms;
         owner.finished(this.vertices[this.next++]!, this.outputsIn(reader), this);
-        this.staged = undefined;
+        this.staged = this.metrics = undefined;
         this.isHeld = false;
         this.setupMs = 0;
       } else if (kind === Entry.Started) {
@@ -130,6 +131,7 @@ export class InFlightBatch implements StepReport {
       else if (kind === Entry.Awaiting) this.awaitedStep = this.next;
       else if (kind === Entry.Held) this.isHeld = true;
       else if (kind === Entry.Observed) this.observed = reader.sized();
+      else if (kind === Entry.Metrics) this.metrics = reader.sized();
       else if (kind === Entry.Staged) (this.staged ??= []).push([reader.sized(), reader.sized()]);
       else {
         this.halted = true;

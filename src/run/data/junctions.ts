@@ -1,16 +1,18 @@
 import { closedAxes } from "../../graph/graph.js";
-import { countPoints, forEachPoint } from "../../graph/points.js";
+import { countPoints, currentIndex, forEachPoint } from "../../graph/points.js";
 import { canonicalShape } from "../../model/config.js";
 import { configItemOf, Constant, forEachOutput, isCompound, isScalar, Output } from "../../model/nodes.js";
 import type { Composite, Expression, Node } from "../../model/nodes.js";
+import { trialAxisIn } from "../../model/search.js";
 import { show } from "../../util/text.js";
 import { sharedBuffer, Writer } from "../../values/bytes.js";
 import { digestOf } from "../../values/digest.js";
-import { ALWAYS, Encoder, type OrderRule } from "../../values/encode.js";
 import { awaitingCodecs } from "../../values/encode-ahead.js";
+import { ALWAYS, Encoder, type OrderRule } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { portNames, portOf } from "../../values/outputs.js";
 import { ORDERED, writeSealed } from "../../values/pack.js";
+import type { Searches } from "../dynamic/searches.js";
 import type { Identities } from "./identities.js";
 import type { Outputs } from "./outputs.js";
 import type { ValueTable } from "./value-table.js";
@@ -19,6 +21,17 @@ import type { ValueTable } from "./value-table.js";
 export type Verdict = string | undefined;
 
 const OPEN = String.fromCharCode(Tag.True);
+/** In place of a value: the junction is to be computed again once `Searches` has resumed it. */
+export const POSTPONED = "";
+
+export class UnevenLists extends RangeError {
+  constructor({ rule }: Node, one: number, other: number) {
+    super(
+      `In the objective of tune(), ${rule!.name}() has ${one} items in one trial and ${other} in another. ` +
+        "All trials must have the same tasks: sweep a list of one length, or loop within a task.",
+    );
+  }
+}
 
 /** Computes the nodes that are not tasks. Only those that need to look at a value are asynchronous. */
 export class Junctions {
@@ -30,6 +43,7 @@ export class Junctions {
     private readonly identities: Identities,
     private readonly outputs: Outputs,
     private readonly publisher: () => Promise<{ publish(vertex: number): Promise<Verdict> }>,
+    private readonly searches: Searches | undefined,
   ) {}
 
   /** With `stopped`, a missing value is no sign that its task failed. */
@@ -57,7 +71,14 @@ export class Junctions {
         return this.outputs
           .evaluate(node.argument)
           .then((value) => (node.rule!.opens!((value as { on: unknown }).on) ? OPEN : undefined));
+      case "trial":
+        return stopped ? undefined : this.searches!.propose(vertex) ? OPEN : POSTPONED;
+      case "score":
+        return this.score(vertex, node, stopped);
+      case "search":
+        return this.searches!.summary(vertex);
       case "list": {
+        if (node.rule!.study) return this.startSearch(vertex, node);
         if (node.rule!.fileSweep) return this.findOnDisk(vertex, node);
         // The items of a list that was hashed without its field order keep the keys that they had.
         const rules = (node.argument as Composite).items.map((list) => this.orderRuleOf(list));
@@ -78,14 +99,44 @@ export class Junctions {
     const [first, end] = this.values.graph.verticesOf(list);
     const lists = Array.from({ length: end - first }, (_, index) => this.lists.get(first + index));
     for (let vertex = first; vertex < end; vertex++) this.lists.delete(vertex);
-    return lists;
+    const known = lists.find(Boolean);
+    if (!known || !trialAxisIn(list.axes)) return lists;
+    const other = lists.find((columns) => columns && columns[0]!.length !== known[0]!.length);
+    if (other) throw new UnevenLists(list, known[0]!.length, other[0]!.length);
+    return lists.map((columns) => columns ?? known.map((items) => items.map(() => undefined)));
+  }
+
+  private async startSearch(vertex: number, node: Node): Promise<string> {
+    const options = (await this.outputs.evaluate(node.argument)) as Record<string, unknown>;
+    return this.listed(vertex, node, this.searches!.start(vertex, node, options));
+  }
+
+  private async score(vertex: number, node: Node, stopped: boolean): Promise<Verdict> {
+    const [trial, objective] = (node.argument as Composite).items;
+    const hasValue = this.isAvailable(objective);
+    if (!this.isAvailable(trial) || (stopped && !hasValue)) return undefined;
+    this.searches!.score(vertex, hasValue ? { value: await this.outputs.evaluate(objective) } : undefined);
+    return OPEN;
+  }
+
+  /** The lists within a search are swept as soon as one is known, so the later ones fill places that are there. */
+  private listed(vertex: number, node: Node, items: Expression[][]): string {
+    const { axis } = node.rule!.columns![0]!;
+    if (axis.pending) this.lists.set(vertex, items);
+    else if (trialAxisIn(node.axes)) {
+      this.values.graph.locate(vertex);
+      const [from, to] = axis.offsets!.slice(currentIndex(node.axes), currentIndex(node.axes) + 2) as [number, number];
+      if (items[0]!.length !== to - from) throw new UnevenLists(node, to - from, items[0]!.length);
+      for (const [i, { values }] of node.rule!.study ? [] : node.rule!.columns!.entries())
+        for (const [at, item] of items[i]!.entries()) (values as Expression[])[from + at] = item;
+    }
+    return OPEN;
   }
 
   private async findOnDisk(vertex: number, node: Node): Promise<string> {
     const args = (await this.outputs.evaluate(node.argument)) as Record<string, unknown>;
     const { itemsOf } = await import("../files/items.js");
-    this.lists.set(vertex, [await itemsOf(node, args, this.values.data)]);
-    return OPEN;
+    return this.listed(vertex, node, [await itemsOf(node, args, this.values.data)]);
   }
 
   private orderRuleOf(expression: Expression): OrderRule | undefined {
@@ -199,7 +250,6 @@ export class Junctions {
         if (waiting) await waiting;
       }
     }
-    this.lists.set(vertex, columns);
-    return OPEN;
+    return this.listed(vertex, node, columns);
   }
 }

@@ -3,9 +3,10 @@ import type { BatchTransport, Steps } from "../../executor/executor.js";
 import type { Output } from "../../model/nodes.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
 import { Writer } from "../../values/bytes.js";
-import { writeScalar } from "../../values/encode.js";
+import { Encoder, writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { encodedName } from "../../values/outputs.js";
+import type { Searches } from "../dynamic/searches.js";
 import type { TaskPolicy } from "../prepare/policies.js";
 import type { Identities } from "./identities.js";
 import { argumentWithout, setupArgumentOf, stateKeyOf } from "./states.js";
@@ -33,6 +34,7 @@ export class StepWriter implements LocalOutputs {
     private readonly values: ValueTable,
     private readonly identities: Identities,
     private readonly scheduler: Pick<Scheduler, "attemptOf" | "soleReaderOf" | "table">,
+    private readonly searches: Searches | undefined,
   ) {
     this.stepOf = new Array<number>(values.graph.dag.size).fill(0);
   }
@@ -89,6 +91,11 @@ export class StepWriter implements LocalOutputs {
         }
         const node = graph.nodeOf[vertex]!;
         if (policy.homes) this.writeState(vertex);
+        const limits = this.searches?.limitsOf(vertex);
+        if (limits) {
+          out.buffer[this.flagsAt.at(-1)!]! |= StepFlag.MayBePruned;
+          new Encoder(out).writeOwn(limits);
+        }
         values.write(out, policy.homes ? argumentWithout(node, policy.unread) : node.argument, this);
       }
     } catch (thrown) {

@@ -2,9 +2,10 @@ import type { Deferred } from "../../graph/deferred.js";
 import type { Phases } from "../../graph/order.js";
 import { phaseOf, phasesAmong } from "../../graph/phases.js";
 import type { Node } from "../../model/nodes.js";
+import { trialAxisIn } from "../../model/search.js";
 import type { PhaseOutlook } from "../../scheduler/phases.js";
 import { State } from "../../scheduler/vertex-table.js";
-import { fault } from "../../values/failure.js";
+import { describeThrown, fault } from "../../values/failure.js";
 import type { Junctions } from "../data/junctions.js";
 import type { PreparedRun } from "../prepare/prepare.js";
 import type { Transitions } from "../transitions.js";
@@ -13,6 +14,8 @@ import type { Transitions } from "../transitions.js";
 interface Watch {
   readonly nodes: readonly Node[];
   readonly done: () => void;
+  /** Whether one instance with a value will do. */
+  readonly isEager: boolean;
   /** All before this node, and this many of its instances, have ended. */
   node: number;
   ended: number;
@@ -35,13 +38,15 @@ export class Growth {
   /** Hands nodes that the graph has admitted to the scheduler. */
   add(nodes: readonly Node[]): void {
     if (this.run.outline.trace.hasLists) {
-      for (const node of nodes) if (node.kind === "list") this.watch([node], () => this.resolve(node));
+      // The later trials of a search wait for the earlier ones, so a list within them cannot wait for all.
+      for (const node of nodes)
+        if (node.kind === "list") this.watch([node], () => this.resolve(node), trialAxisIn(node.axes) !== undefined);
     }
     this.schedule();
   }
 
-  watch(nodes: readonly Node[], done: () => void): void {
-    const watch = { nodes, done, node: 0, ended: 0 };
+  watch(nodes: readonly Node[], done: () => void, isEager = false): void {
+    const watch = { nodes, done, isEager, node: 0, ended: 0 };
     for (const node of nodes) this.watches.set(node, [...(this.watches.get(node) ?? []), watch]);
     this.due.add(watch);
   }
@@ -90,14 +95,19 @@ export class Growth {
         return false;
       }
       const [first, end] = graph.verticesOf(node);
+      if (watch.isEager && state.slice(first, end).includes(State.Done)) return true;
       for (; first + watch.ended < end; watch.ended++) if (state[first + watch.ended]! < State.Done) return false;
     }
     return true;
   }
 
   private resolve(list: Node): void {
-    const refused = this.run.deferred.resolve(list, this.junctions.takeLists(list));
-    if (refused) this.transitions.abort("threw", fault("RangeError", refused));
+    try {
+      const refused = this.run.deferred.resolve(list, this.junctions.takeLists(list));
+      if (refused) this.transitions.abort("threw", fault("RangeError", refused));
+    } catch (error) {
+      this.transitions.abort("threw", describeThrown(error));
+    }
     this.schedule();
     for (const watch of this.stalled.splice(0)) this.due.add(watch);
   }

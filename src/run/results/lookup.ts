@@ -1,5 +1,5 @@
-import { hasObservations, outputsIn } from "../../cache/entry.js";
-import { checkEntries } from "../../cache/variants.js";
+import { decodeEntry, hasObservations, outputsIn } from "../../cache/entry.js";
+import { checkEntries, currentEntries } from "../../cache/variants.js";
 import type { Store } from "../../store/store.js";
 import { keySetOf } from "../../values/key-set.js";
 import { attachmentsOf } from "../../values/outputs.js";
@@ -88,6 +88,11 @@ export class CacheLookup {
       const outdated =
         entries.some(hasObservations) &&
         (await checkEntries(this.store, scope, keys, entries, this.data.files.environment, untracked));
+      const searches = transitions.searches?.hasAny ? transitions.searches : undefined;
+      if (searches)
+        await searches.findPruned(vertices, keys, entries, (pruned) =>
+          currentEntries(this.store, scope, pruned, this.data.files.environment, untracked),
+        );
       // A key that was computed before a loss may no longer hold.
       if (this.data.attachments.losses !== this.lossesWhenAsked) {
         transitions.returned(vertices);
@@ -95,7 +100,8 @@ export class CacheLookup {
       }
       for (let i = 0; i < vertices.length; i++) {
         const outputs = this.usable(entries[i]);
-        if (outputs !== undefined) transitions.hit(vertices[i]!, keys[i]!, outputs);
+        if (outputs !== undefined)
+          transitions.hit(vertices[i]!, keys[i]!, outputs, searches && decodeEntry(entries[i])!.metrics);
         else
           this.missed(
             vertices[i]!,

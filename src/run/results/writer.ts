@@ -37,10 +37,11 @@ export class ResultWriter {
     this.committedAt = clock.now();
   }
 
-  add(scope: string, cacheKey: CacheKey, outputs: string, time: number, { ms, observed, needed }: StepReport): void {
+  add(scope: string, cacheKey: CacheKey, outputs: string, time: number, step: StepReport): void {
+    const { ms, observed, needed, metrics } = step;
     const { key, files, outdated } = cacheKey;
     const inputs = withoutSecrets(cacheKey.inputs, this.data.secrets);
-    const entry = { time, ms, runId: this.runId, inputs, outputs, observed };
+    const entry = { time, ms, runId: this.runId, inputs, outputs, observed, metrics };
     if (needed && needed !== this.lastRead.needed)
       this.lastRead = { needed, folders: this.data.attachments.foldersAmong(needed.keys()) };
     const folders = needed && this.lastRead.folders;

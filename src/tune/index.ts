@@ -1,0 +1,2 @@
+export { choice, integer, logUniform, uniform, type Distribution, type Params, type Space } from "./space.js";
+export { tune, type Best, type PruneOptions, type Trial, type Tuned, type TuneOptions } from "./tune.js";
