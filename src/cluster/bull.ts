@@ -2,7 +2,7 @@ import type * as Bull from "bullmq";
 import type { Redis } from "ioredis";
 import { now } from "../../workers/clock.js";
 import { loadOptional } from "../store/optional.js";
-import { connectRedis, queueError, shownUrl } from "../store/redis-connection.js";
+import { connectRedis, onRefusal, queueError, shownUrl } from "../store/redis-connection.js";
 import { messageOf } from "../util/text.js";
 import { keepAlive } from "./heartbeat.js";
 import { leaseKey, PREFIX } from "./wire.js";
@@ -41,7 +41,7 @@ export async function linkTo(url: string): Promise<Link> {
   return { bull, redis, address: shownUrl(url) };
 }
 
-/** Calls `say` when a connection is lost, and when it is back. */
+/** Calls `say` when a connection is lost, when it is back, and when access rules refuse a command. */
 export function watchConnection({ redis, address }: Link, say: (message: string) => void): void {
   let isDown = false;
   let toldAt = -Infinity;
@@ -50,6 +50,7 @@ export function watchConnection({ redis, address }: Link, say: (message: string)
     toldAt = now();
     say(`A connection to the queue at ${address} went silent, as when a proxy or NAT drops it. Opening another.`);
   });
+  onRefusal(redis, (message) => say(`The queue at ${address} refuses a command: ${message}.`));
   redis.on("reconnecting", () => {
     if (!isDown) say(`The queue at ${address} does not answer. Waiting for it to come back.`);
     isDown = true;

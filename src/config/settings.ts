@@ -93,7 +93,10 @@ const TABLE = {
   queue: {
     rule: [
       "an address such as redis://host:6379",
-      (value) => typeof value === "string" && /^rediss?:\/\//i.test(value) && URL.canParse(value),
+      // A list of Sentinels is no URL. Whoever connects says what is wrong with it.
+      (value) =>
+        typeof value === "string" &&
+        (/^rediss?:\/\//i.test(value) ? URL.canParse(value) : /^rediss?\+sentinel:\/\//i.test(value)),
     ],
     usage: "--queue <url>",
     form: "text",

@@ -30,6 +30,8 @@ function s3Store(text: string): Store {
 const SERVER_STORES = new Map([
   ["redis", redisStore],
   ["rediss", redisStore],
+  ["redis+sentinel", redisStore],
+  ["rediss+sentinel", redisStore],
   ["s3", s3Store],
 ]);
 

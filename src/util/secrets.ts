@@ -36,15 +36,22 @@ function withoutParameters(text: string): string {
   );
 }
 
+/** Hides all that follows, before an @ or & in that password can be taken for a part of the address. */
+function withoutSentinelPassword(address: string): string {
+  return address.replace(/([?&]sentinel[-_]?password=).*/is, `$1${MASK}`);
+}
+
 /** Text without the passwords of its URLs. It is sparing, since the text is someone's data. */
 export function maskedUrls(text: string): string {
   if (!text.includes("://")) return text;
-  return text.replace(/(?<=:\/\/)\S+/g, (rest) => withoutParameters(rest.replace(/^([^:/@]*:)[^/]*@/, `$1${MASK}@`)));
+  return text.replace(/(?<=:\/\/)\S+/g, (rest) =>
+    withoutParameters(withoutSentinelPassword(rest).replace(/^([^:/@]*:)[^/]*@/, `$1${MASK}@`)),
+  );
 }
 
 function maskedSetting(text: string): string {
   // Up to the last @, as people do not escape their passwords. A user with no password may be a token.
-  const withoutUser = text.replace(/(:\/\/)(?!\/)([^:/@]*:)?.*@/s, `$1$2${MASK}@`);
+  const withoutUser = withoutSentinelPassword(text).replace(/(:\/\/)(?!\/)([^:/@]*:)?.*@/s, `$1$2${MASK}@`);
   return withoutParameters(withoutUser).replace(/^(Bearer|Basic) .+/is, `$1 ${MASK}`);
 }
 

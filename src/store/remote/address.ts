@@ -12,6 +12,16 @@ export interface RedisAddress extends Address {
   readonly prefix: string;
 }
 
+/** A master that is found by asking Sentinels. */
+export interface SentinelAddress extends RedisAddress {
+  readonly sentinels: readonly { readonly host: string; readonly port: number }[];
+  readonly master: string;
+  readonly database: number;
+  readonly usesTls: boolean;
+  /** Each is empty if it is not given. */
+  readonly credentials: Readonly<Record<"username" | "password" | "sentinelUsername" | "sentinelPassword", string>>;
+}
+
 export interface S3Address extends Address {
   readonly bucket: string;
   /** Empty, or ends with a slash. */
@@ -50,14 +60,61 @@ function limitsIn({ searchParams }: URL): Omit<Address, "location"> {
   return { timeoutMs: amount("timeout", 30) * 1000, cacheBytes: amount("cacheGb", 10) * 1e9 };
 }
 
+function prefixIn({ searchParams }: URL): string | null {
+  const prefix = searchParams.get("prefix");
+  if (prefix !== null && !/^[\w.-]+$/.test(prefix))
+    throw new Error("Its prefix must be made of letters, digits, dots, dashes and underscores");
+  return prefix;
+}
+
+export const isSentinelUrl = (text: string): boolean => /^rediss?\+sentinel:/i.test(text);
+
+function sentinelAt(text: string): SentinelAddress["sentinels"][number] {
+  const [, name, ipv6, port = 26379] = /^(?:([\w.-]+)|\[([\da-f:.]+)\])(?::(\d+))?$/.exec(text) ?? [];
+  const host = name ?? ipv6;
+  if (!host || !(Number(port) >= 1 && Number(port) <= 65535))
+    throw new Error("Write its Sentinels as HOST:PORT, with commas between them");
+  return { host, port: Number(port) };
+}
+
+export function sentinelAddress(text: string): SentinelAddress {
+  // A URL has one host, so the list is read apart.
+  const [, start, list = "", rest] = /^([^/]*\/\/(?:[^/?#]*@)?)([^/?#]+)(.*)$/s.exec(text) ?? [];
+  const example = "redis+sentinel://USER:PASSWORD@HOST:PORT,HOST:PORT/MASTER/DATABASE";
+  const url = parse(start ? `${start}host${rest}` : "", example, ["prefix", "sentinelUsername", "sentinelPassword"]);
+  const hosts = list.toLowerCase().split(",");
+  const sentinels = hosts.map(sentinelAt);
+  const [, master, database] = /^\/([^/]+)(?:\/(\d*))?$/.exec(url.pathname) ?? [];
+  if (!master) throw new Error("Its path must be the name of the master, and then any database, as in /mymaster/0");
+  // `searchParams` would take a + in a password for a space.
+  const parameter = (name: string): string => decoded(new RegExp(`[?&]${name}=([^&]*)`).exec(url.search)?.[1] ?? "");
+  const prefix = prefixIn(url);
+  return {
+    // In any order, the same Sentinels are the same store.
+    location: `${url.protocol}//${hosts.toSorted().join(",")}${url.pathname}${prefix ? `?prefix=${prefix}` : ""}`,
+    ...limitsIn(url),
+    url: text,
+    prefix: prefix ?? "millrace",
+    sentinels,
+    master: decoded(master),
+    database: Number(database ?? 0),
+    usesTls: url.protocol.startsWith("rediss"),
+    credentials: {
+      username: decoded(url.username),
+      password: decoded(url.password),
+      sentinelUsername: parameter("sentinelUsername"),
+      sentinelPassword: parameter("sentinelPassword"),
+    },
+  };
+}
+
 export function redisAddress(text: string): RedisAddress {
+  if (isSentinelUrl(text)) return sentinelAddress(text);
   const url = parse(text, "redis://USER:PASSWORD@HOST:PORT/DATABASE", ["prefix"]);
   if (!/^\/?\d*$/.test(url.pathname))
     throw new Error("Its path must be the number of a database. To keep stores apart, add ?prefix=NAME");
   [url.username, url.password].forEach(decoded);
-  const prefix = url.searchParams.get("prefix");
-  if (prefix !== null && !/^[\w.-]+$/.test(prefix))
-    throw new Error("Its prefix must be made of letters, digits, dots, dashes and underscores");
+  const prefix = prefixIn(url);
   const location = `${url.protocol}//${url.host}${url.pathname}${prefix ? `?prefix=${prefix}` : ""}`;
   return { location, ...limitsIn(url), url: url.href.split("?")[0]!, prefix: prefix ?? "millrace" };
 }
