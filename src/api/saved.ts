@@ -9,6 +9,8 @@ export interface SavedInfo {
   readonly id: string;
   /** In milliseconds since the epoch. */
   readonly savedAt: number;
+  /** Set if it cannot be read. Its `savedAt` is then 0. */
+  readonly damaged?: true;
 }
 
 interface Saved {

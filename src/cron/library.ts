@@ -7,7 +7,7 @@ import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
 import { newRunId } from "../util/run-id.js";
-import { Firings } from "./firings.js";
+import { DAMAGED_FIRING, Firings } from "./firings.js";
 import { dueOf } from "./policies.js";
 import { runScheduler } from "./runner.js";
 import { readSchedules, RUN_RULES, scheduleCollection, type Schedule, type ScheduleCollection } from "./schedule.js";
@@ -41,10 +41,11 @@ function portable(path: string): string {
   return (isAbsolute(path) && !isAbsolute(way) ? `./${way}` : path).split(sep).join("/");
 }
 
-async function infoOf(store: Store, schedule: Schedule): Promise<ScheduleInfo> {
+async function infoOf(store: Store, schedule: Schedule, warn?: (problem: string) => void): Promise<ScheduleInfo> {
   const { id, key, timing, overlap, missed, order } = schedule;
   const firings = new Firings(store, key);
   const firing = await firings.last();
+  if (firing?.damaged) warn?.(`"${id}": ${DAMAGED_FIRING}`);
   const when = "at" in timing ? { at: new Date(timing.at) } : "cron" in timing ? timing : { everyMs: timing.everyMs };
   const due = dueOf(schedule, firing);
   const next = due === undefined ? undefined : new Date(due);
@@ -85,7 +86,7 @@ export async function listIn(places: Places, warn: (problem: string) => void): P
   const collection = scheduleCollection(places.store);
   return withRecords(collection.store, "read", async () => {
     const infos = (await readSchedules(collection, warn)).map((schedule) =>
-      infoOf(collection.store, schedule).catch((error: unknown) => {
+      infoOf(collection.store, schedule, warn).catch((error: unknown) => {
         if (!(error instanceof InvalidError)) throw error;
         warn(`"${schedule.id}": ${error.message}`);
         return [];

@@ -8,7 +8,7 @@ import { thisProcess } from "../store/owner.js";
 import type { Store } from "../store/store.js";
 import { newRunId } from "../util/run-id.js";
 import { messageOf } from "../util/text.js";
-import { Firings } from "./firings.js";
+import { DAMAGED_FIRING, Firings, type Firing } from "./firings.js";
 import { openJobSchedulers, type JobSchedulers } from "./job-schedulers.js";
 import { decide, dueOf } from "./policies.js";
 import { readSchedules, scheduleCollection, type Schedule, type ScheduleCollection } from "./schedule.js";
@@ -56,7 +56,7 @@ class CronRunner {
     let soonest = Infinity;
     for (const schedule of schedules) {
       try {
-        const due = dueOf(schedule, await new Firings(this.store, schedule.key).last()) ?? Infinity;
+        const due = dueOf(schedule, await this.lastFiringOf(schedule)) ?? Infinity;
         if (queue) await queue.keep(schedule, due, known!.delete(schedule.key));
         else if (due <= Date.now()) await this.fire(schedule);
         else soonest = Math.min(soonest, due);
@@ -66,6 +66,16 @@ class CronRunner {
     }
     for (const key of known ?? []) await queue!.drop(key);
     return soonest;
+  }
+
+  /** Puts a sound record after a damaged one, so that the schedule goes on from now. */
+  private async lastFiringOf({ id, key }: Schedule): Promise<Firing | undefined> {
+    const firings = new Firings(this.store, key);
+    const last = await firings.last();
+    if (!last?.damaged) return last;
+    this.warn(`"${id}": ${DAMAGED_FIRING}`);
+    await firings.record({ number: last.number + 1, at: last.at, run: last.run, skipped: 0 });
+    return firings.last();
   }
 
   async fireByKey(key: unknown): Promise<void> {
@@ -80,7 +90,7 @@ class CronRunner {
   /** Does nothing unless the store says that the schedule is due. It does not wait for the run to start. */
   private async fire(schedule: Schedule): Promise<void> {
     const firings = new Firings(this.store, schedule.key);
-    const last = await firings.last();
+    const last = await this.lastFiringOf(schedule);
     const state = (await firings.lastRun(last))?.state;
     const at = Date.now();
     const verdict = decide(schedule, last, at, state === "running" || state === "starting");

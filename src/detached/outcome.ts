@@ -1,7 +1,15 @@
 import type { RunResult } from "../model/result.js";
 import { DETACHED, OUTCOME_VERSION, outcomeHeadOf } from "../records/format.js";
 import type { RecordedRun } from "../records/runs.js";
-import { isLater, laterError, readChecked, readJson, writeChecked, writeJson } from "../store/documents.js";
+import {
+  DURABLE,
+  isLater,
+  laterError,
+  readChecked,
+  readJsonOrDamage,
+  writeChecked,
+  writeJson,
+} from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import { BY_NAME, withMaskedConfigs } from "../util/known-secrets.js";
@@ -51,25 +59,31 @@ export async function writeOutcome(store: Store, outcome: Outcome): Promise<void
     });
     const parts = Math.ceil(bytes.length / PART_BYTES);
     for (let part = 0; part < parts; part++)
-      await writeChecked(store, partOf(runId, part), bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES));
+      await writeChecked(
+        store,
+        partOf(runId, part),
+        bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES),
+        DURABLE,
+      );
     head = { version: OUTCOME_VERSION, parts };
   } catch (error) {
     head = { version: OUTCOME_VERSION, problem: messageOf(error) };
   }
-  await writeJson(store, outcomeHeadOf(runId), head);
+  await writeJson(store, outcomeHeadOf(runId), head, DURABLE);
 }
 
 /** `printed` is left out unless the result holds a class that has no codec here, which comes as `{ class, data }`. */
 export async function readOutcome(store: Store, { id: runId, logDir }: RecordedRun): Promise<Outcome | undefined> {
-  const head = await readJson<Head>(store, outcomeHeadOf(runId));
+  const head = await readJsonOrDamage<Head>(store, outcomeHeadOf(runId));
   if (!head) return undefined;
   const which = `The result of run ${runId}`;
   const fix = "Submit it again: the tasks that finished are cached.";
-  if (isLater(head, OUTCOME_VERSION)) throw laterError(which);
-  if ("problem" in head) throw new InvalidError(`${which} could not be stored (${head.problem}). ${fix}`);
   const damaged = (): never => {
     throw new InvalidError(`${which} is damaged. ${fix}`);
   };
+  if (head === "damaged") return damaged();
+  if (isLater(head, OUTCOME_VERSION)) throw laterError(which);
+  if ("problem" in head) throw new InvalidError(`${which} could not be stored (${head.problem}). ${fix}`);
   const writer = new Writer();
   for (let part = 0; part < head.parts; part++)
     writer.bytes((await readChecked(store, partOf(runId, part))) ?? damaged());

@@ -205,7 +205,8 @@ export class Recorder implements Listener {
       callees: this.callees,
       logDir: this.store.directory ? undefined : logDir,
     };
-    this.write(() => writeJson(this.store, `${SUMMARIES}/${runId}`, summary));
+    // The result of a detached run is found through its summary.
+    this.write(() => writeJson(this.store, `${SUMMARIES}/${runId}`, summary, { durable: summary.detached }));
   }
 
   /** Writes go in order. One that fails costs only its part of the record: the engine reports a broken store itself. */

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { mapOverlapped } from "../store/batches.js";
-import { isLater, laterError, readJson } from "../store/documents.js";
+import { isLater, laterError, readJsonOrDamage } from "../store/documents.js";
 import { isRunAlive } from "../store/owner.js";
 import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
@@ -22,15 +22,16 @@ export async function runIdsIn(store: Store, folder: string): Promise<string[]> 
   return (await store.listDocuments(folder)).map((name) => name.slice(folder.length + 1)).filter(isRunId);
 }
 
-async function runOrLater(store: Store, id: string): Promise<RecordedRun | "later" | undefined> {
-  const read = (): Promise<Summary | undefined> => readJson<Summary>(store, `${SUMMARIES}/${id}`);
+async function runOrLater(store: Store, id: string): Promise<RecordedRun | "later" | "damaged" | undefined> {
+  const read = () => readJsonOrDamage<Summary>(store, `${SUMMARIES}/${id}`);
   let summary = await read();
-  if (!summary) return undefined;
+  if (!summary || summary === "damaged") return summary;
   if (isLater(summary, VERSION)) return "later";
   const silenceMs = summary.detached && DETACHED_SILENCE_MS;
   const isOrphan = summary.state === "running" && !isRunAlive(summary.owner, summary.updatedAt, silenceMs);
   // It may have ended, and its process exited, since we read it.
-  if (isOrphan) summary = (await read()) ?? summary;
+  const again = isOrphan && (await read());
+  if (again && again !== "damaged") summary = again;
   return {
     ...summary,
     state: isOrphan && summary.state === "running" ? "killed" : summary.state,
@@ -42,15 +43,21 @@ async function runOrLater(store: Store, id: string): Promise<RecordedRun | "late
 export async function readRun(store: Store, id: string): Promise<RecordedRun | undefined> {
   const run = isRunId(id) ? await runOrLater(store, id) : undefined;
   if (run === "later") throw laterError(`Run ${id}`);
-  return run;
+  return run === "damaged" ? undefined : run;
 }
 
-/** The runs whose summaries can be read, newest first, and the ids of those of later releases. */
-export async function readRuns(store: Store): Promise<{ runs: RecordedRun[]; later: string[] }> {
+/** The runs whose summaries can be read, newest first, and the ids of those of later releases and of the damaged. */
+export async function readRuns(store: Store): Promise<{ runs: RecordedRun[]; later: string[]; damaged: string[] }> {
   const ids = await runIdsIn(store, SUMMARIES);
   const all = await mapOverlapped(ids, (id) => runOrLater(store, id));
   const runs = all.filter((run) => typeof run === "object").sort((a, b) => b.startedAt - a.startedAt);
-  return { runs, later: ids.filter((_, i) => all[i] === "later") };
+  const idsOf = (kind: string): string[] => ids.filter((_, i) => all[i] === kind);
+  return { runs, later: idsOf("later"), damaged: idsOf("damaged") };
+}
+
+function damageTo(ids: readonly string[]): string {
+  const which = ids.length > 1 ? `records of the runs ${ids.join(", ")} are` : `record of run ${ids[0]} is`;
+  return `The ${which} damaged. Run again for a result: the tasks that finished are cached. millrace gc removes damaged records.`;
 }
 
 /** The runs that `wanted` stands for, as in `runsCalled`, or else all. Newest first, and never empty. */
@@ -58,7 +65,14 @@ export async function findRuns(store: Store, wanted?: string, project?: string):
   const isInProject = (run: RecordedRun): boolean => project === undefined || run.project === project;
   const exact = await readRun(store, wanted ?? "");
   if (exact && isInProject(exact)) return [exact];
-  const { runs: all, later } = await readRuns(store);
+  const { runs: all, later, damaged } = await readRuns(store);
+  const isMatch = (run: RecordedRun): boolean =>
+    wanted === undefined || run.name === wanted || run.id.startsWith(wanted);
+  const suspects = damaged.filter((id) => id.startsWith(wanted ?? ""));
+  if (suspects.length > 0 && !all.some(isMatch)) throw new InvalidError(damageTo(suspects));
+  if (damaged.length > 0 && all.length === 0) throw new InvalidError(damageTo(damaged));
+  // One of them may be the newest of that name.
+  if (damaged.length > 0) process.emitWarning(damageTo(damaged));
   if (all.length === 0 && later.length > 0) throw laterError(`Every run in ${store.location}`);
   if (all.length === 0)
     throw new InvalidError(`No runs are recorded in ${store.location}. Run a pipeline first, or name another --store.`);
@@ -97,10 +111,14 @@ export function infoOf(run: RecordedRun): RunInfo {
   return { id, name, project, pipeline, state, ...times, instances, counts, workers: run.workers.length, logDir };
 }
 
-export async function listRuns(options: ListRunsOptions = {}): Promise<RunInfo[]> {
+export async function listRuns(
+  options: ListRunsOptions = {},
+  warn = (problem: string): void => process.emitWarning(problem),
+): Promise<RunInfo[]> {
   const store = storeIn(options, { project: rules.TEXT, limit: rules.wholeFrom(1) });
   const { project, limit } = options;
-  const { runs } = await withRecords(store, "read", () => readRuns(store));
+  const { runs, damaged } = await withRecords(store, "read", () => readRuns(store));
+  if (damaged.length > 0) warn(damageTo(damaged));
   return runs
     .filter((run) => project === undefined || run.project === project)
     .slice(0, limit)

@@ -1,16 +1,29 @@
 // Pipelines and argument sets, kept by id in a store's documents. One of a later release is listed, but neither read
-// nor replaced.
+// nor replaced. Beside each is an empty document whose name spells its id, so that a damaged one can be named.
 import { hashOf } from "../cache/scope.js";
 import { storeIn, withRecords } from "../records/access.js";
 import type { StoreOptions } from "../records/types.js";
 import { mapOverlapped } from "../store/batches.js";
-import { createJson, isLater, laterError, readJson, writeJson } from "../store/documents.js";
+import {
+  createJson,
+  DURABLE,
+  isLater,
+  laterError,
+  readJson,
+  readJsonOrDamage,
+  removeDurably,
+  writeJson,
+} from "../store/documents.js";
+import type { DurableDocuments } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import { show, suggest } from "../util/text.js";
 
 const VERSION = 1;
 const LONGEST_ID = 200;
+/** Of an id, in the name of its label. A file's name has at most 255. */
+const LABEL_BYTES = 90;
+const HASH = /^[0-9a-f]{64}$/;
 
 interface Stamp {
   readonly version: number;
@@ -18,6 +31,13 @@ interface Stamp {
   /** In milliseconds since the epoch. */
   readonly savedAt: number;
 }
+
+/** One that cannot be read. If its label does not give its id, the hash that it is stored under stands in. */
+interface Damaged extends Stamp {
+  readonly damaged: true;
+}
+
+const labelOf = (name: string, id: string): string => `${name}.${Buffer.from(id).toString("hex", 0, LABEL_BYTES)}`;
 
 /** The records of one kind that a store keeps by id. */
 export class DocumentCollection<Content extends object> {
@@ -38,8 +58,9 @@ export class DocumentCollection<Content extends object> {
     await withRecords(store, "write", async () => {
       const old = await readJson<Stamp>(store, name);
       if (isLater(old, VERSION)) throw laterError(this.describe(id));
-      if (replace) return writeJson(store, name, record);
-      if (!old && (await createJson(store, name, record))) return;
+      if (replace) await writeJson(store, name, record, DURABLE);
+      if (replace || (!old && (await createJson(store, name, record, DURABLE))))
+        return (store as DurableDocuments).writeDocument(labelOf(name, id), Buffer.of(), true);
       const fix = 'Choose another id, or replace it (--replace, or the "replace" option).';
       throw new InvalidError(`The ${this.noun} "${id}" is already saved in ${store.location}. ${fix}`);
     });
@@ -51,44 +72,80 @@ export class DocumentCollection<Content extends object> {
       const record = await readJson<Stamp & Content>(this.store, name);
       if (isLater(record, VERSION)) throw laterError(this.describe(id));
       if (record) return record;
-      await this.mustHave(id);
-      throw new InvalidError(`${this.describe(id)} is damaged. Save it again with --replace, or remove it.`);
+      await this.mustFind(id);
+      throw new InvalidError(this.damageTo(id));
     });
   }
 
+  /** Whether it is there, even if damaged. */
+  has(id: string): Promise<boolean> {
+    return withRecords(this.store, "read", async () => (await this.find(id)) !== undefined);
+  }
+
   async remove(id: string): Promise<void> {
-    const name = this.documentOf(id);
+    const { store } = this;
+    this.documentOf(id);
     // Asked apart, so that a slip in the store's path makes no store there.
-    await withRecords(this.store, "read", () => this.mustHave(id));
-    await withRecords(this.store, "write", () => this.store.removeDocuments(name));
+    const name = await withRecords(store, "read", () => this.mustFind(id));
+    await withRecords(store, "write", async () => {
+      await removeDurably(store, name);
+      for (const label of await store.listDocuments(this.folder))
+        if (label.startsWith(`${name}.`)) await store.removeDocuments(label);
+    });
   }
 
   /** By id. */
-  async list(): Promise<{ id: string; savedAt: number }[]> {
+  async list(): Promise<{ id: string; savedAt: number; damaged?: true }[]> {
     const records = await withRecords(this.store, "read", () => this.records());
-    return records.map(({ id, savedAt }) => ({ id, savedAt }));
+    return records.map((one) => ({ id: one.id, savedAt: one.savedAt, ...("damaged" in one && { damaged: true }) }));
   }
 
-  /** All that can be read, by id. The store must be open. Each one of a later release goes to `warn`. */
+  /** All that can be read, by id. The store must be open. Each one that is damaged or of a later release goes to `warn`. */
   async readAll(warn: (problem: string) => void): Promise<(Stamp & Content)[]> {
-    const records = await this.records();
-    for (const record of records) if (isLater(record, VERSION)) warn(laterError(this.describe(record.id)).message);
-    return records.filter((record) => !isLater(record, VERSION));
+    return (await this.records()).filter((record): record is Stamp & Content => {
+      if (isLater(record, VERSION)) warn(laterError(this.describe(record.id)).message);
+      else if ("damaged" in record) warn(this.damageTo(record.id));
+      else return true;
+      return false;
+    });
   }
 
   /** Of any version, since all have the fields of a stamp. */
-  private async records(): Promise<(Stamp & Content)[]> {
+  private async records(): Promise<((Stamp & Content) | Damaged)[]> {
     const names = await this.store.listDocuments(this.folder);
-    const records = await mapOverlapped(names, (name) => readJson<Stamp & Content>(this.store, name));
-    return records.flatMap((one) => (typeof one?.id === "string" ? [one] : [])).sort((a, b) => (a.id < b.id ? -1 : 1));
+    const hashes = names.map((name) => name.slice(this.folder.length + 1)).filter((name) => HASH.test(name));
+    const records = await mapOverlapped(hashes, async (hash): Promise<((Stamp & Content) | Damaged)[]> => {
+      const name = `${this.folder}/${hash}`;
+      const record = await readJsonOrDamage<Stamp & Content>(this.store, name);
+      if (record === undefined) return [];
+      if (record !== "damaged" && typeof record?.id === "string") return [record];
+      const label = names.find((one) => one.startsWith(`${name}.`))?.slice(name.length + 1);
+      const spelled = Buffer.from(label ?? "", "hex").toString();
+      const stamp = { id: hashOf(spelled, 64) === hash ? spelled : hash, savedAt: 0 };
+      if (record !== "damaged" && isLater(record, VERSION)) return [{ ...record, ...stamp }];
+      return [{ version: VERSION, ...stamp, damaged: true }];
+    });
+    return records.flat().sort((a, b) => (a.id < b.id ? -1 : 1));
+  }
+
+  private damageTo(id: string): string {
+    return `${this.describe(id)} is damaged. Save it again with --replace, or remove it.`;
   }
 
   private describe(id: string): string {
     return `The saved ${this.noun} "${id}"`;
   }
 
-  private async mustHave(id: string): Promise<void> {
-    if (await this.store.readDocument(this.documentOf(id))) return;
+  /** The name of its document. */
+  private async find(id: string): Promise<string | undefined> {
+    for (const name of [this.documentOf(id), ...(HASH.test(id) ? [`${this.folder}/${id}`] : [])])
+      if (await this.store.readDocument(name)) return name;
+    return undefined;
+  }
+
+  private async mustFind(id: string): Promise<string> {
+    const name = await this.find(id);
+    if (name) return name;
     const hint = suggest(
       id,
       (await this.records()).map((stamp) => stamp.id),

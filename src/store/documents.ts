@@ -8,6 +8,26 @@ export interface Versioned {
   readonly version: number;
 }
 
+/**
+ * What the built-in stores take beyond the `Store` interface. A `durable` change is to what cannot be computed again: a
+ * folder syncs it to the disk before confirming it, and S3 sends it at once. Other stores ignore the argument.
+ */
+export interface DurableDocuments {
+  writeDocument(name: string, bytes: Uint8Array, durable?: boolean): Promise<void>;
+  appendDocument(name: string, bytes: Uint8Array, durable?: boolean): Promise<void>;
+  removeDocuments(name: string, durable?: boolean): Promise<void>;
+}
+
+interface Care {
+  readonly durable?: boolean | undefined;
+}
+
+export const DURABLE: Care = { durable: true };
+
+export function removeDurably(store: DurableDocuments, name: string): Promise<void> {
+  return store.removeDocuments(name, true);
+}
+
 /** Stands for a document whose very form is of a later release. */
 const UNREADABLE: Versioned = { version: Infinity };
 
@@ -22,8 +42,8 @@ export function laterError(what: string): InvalidError {
 }
 
 /** Writes a document that `readChecked` gives back whole or not at all. */
-export function writeChecked(store: Store, name: string, bytes: Uint8Array): Promise<void> {
-  return store.writeDocument(name, framed(bytes));
+export function writeChecked(store: DurableDocuments, name: string, bytes: Uint8Array, care?: Care): Promise<void> {
+  return store.writeDocument(name, framed(bytes), care?.durable);
 }
 
 export async function readChecked(store: Store, name: string): Promise<Buffer | undefined> {
@@ -32,28 +52,43 @@ export async function readChecked(store: Store, name: string): Promise<Buffer | 
   return frame?.offset === 0 ? frame.payload : undefined;
 }
 
-export function writeJson<T extends Versioned>(store: Store, name: string, value: T): Promise<void> {
-  return writeChecked(store, name, Buffer.from(JSON.stringify(value)));
+export function writeJson<T extends Versioned>(store: Store, name: string, value: T, care?: Care): Promise<void> {
+  return writeChecked(store, name, Buffer.from(JSON.stringify(value)), care);
 }
 
 /**
  * Writes a document that was not there, and says whether it is ours. All who try at once append, and the first has it:
  * a reader looks no further.
  */
-export async function createJson<T extends Versioned>(store: Store, name: string, value: T): Promise<boolean> {
+export async function createJson<T extends Versioned>(
+  store: Store,
+  name: string,
+  value: T,
+  care?: Care,
+): Promise<boolean> {
   const token = randomUUID();
-  await store.appendDocument(name, framed(Buffer.from(JSON.stringify({ ...value, token }))));
+  const bytes = framed(Buffer.from(JSON.stringify({ ...value, token })));
+  await (store as DurableDocuments).appendDocument(name, bytes, care?.durable);
   return (await readJson<Versioned & { token: string }>(store, name))?.token === token;
 }
 
-/** The first intact frame counts, since a writer may have died while it appended. Check the result with `isLater`. */
+/** For what can be done without: a damaged document reads as missing. Check the result with `isLater`. */
 export async function readJson<T extends Versioned>(store: Store, name: string): Promise<T | undefined> {
+  const document = await readJsonOrDamage<T>(store, name);
+  return document === "damaged" ? undefined : document;
+}
+
+/** The first intact frame counts, since a writer may have died while it appended. */
+export async function readJsonOrDamage<T extends Versioned>(
+  store: Store,
+  name: string,
+): Promise<T | "damaged" | undefined> {
   const bytes = await store.readDocument(name);
   if (!bytes) return undefined;
   if (startsLaterFrame(bytes)) return UNREADABLE as T;
   const [frame] = framesOf(bytes);
   try {
-    return frame && (JSON.parse(frame.payload.toString()) as T);
+    return frame ? (JSON.parse(frame.payload.toString()) as T) : "damaged";
   } catch {
     return UNREADABLE as T;
   }

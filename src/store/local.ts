@@ -2,6 +2,7 @@ import { accessSync, constants, existsSync, readFileSync, statSync, writeFileSyn
 import { join, resolve } from "node:path";
 import { errorCode, writeBytes } from "../values/files.js";
 import { ifPresent, inFolder, localFolder, makeFolder, namesIn, remove, writeAtomically } from "./disk.js";
+import type { DurableFiles } from "./durable.js";
 import { FileFolder } from "./file-folder.js";
 import { keepOutOfGit } from "./git-ignore.js";
 import { LAYOUT_MARKER, LAYOUT_VERSION, layoutProblem } from "./layout.js";
@@ -27,6 +28,7 @@ class LocalStore implements Store {
   readonly directory: string;
   private readonly files: FileFolder;
   private readonly scopes = new Map<string, Segments>();
+  private durableFiles: DurableFiles | undefined;
   private uses = 0;
   private mayWrite = false;
   private hasRemoved = false;
@@ -133,12 +135,19 @@ class LocalStore implements Store {
     return ifDocument(() => readFileSync(this.documentPath(name)));
   }
 
-  async writeDocument(name: string, bytes: Uint8Array): Promise<void> {
+  private async durable(): Promise<DurableFiles> {
+    const { DurableFiles } = await import("./durable.js");
+    return (this.durableFiles ??= new DurableFiles(this.directory));
+  }
+
+  async writeDocument(name: string, bytes: Uint8Array, durable?: boolean): Promise<void> {
+    if (durable) return (await this.durable()).replace(this.documentPath(name), bytes);
     writeAtomically(this.directory, this.documentPath(name), bytes);
   }
 
-  async appendDocument(name: string, bytes: Uint8Array): Promise<void> {
+  async appendDocument(name: string, bytes: Uint8Array, durable?: boolean): Promise<void> {
     const path = this.documentPath(name);
+    if (durable) return (await this.durable()).append(path, bytes);
     inFolder(path, () => writeBytes(path, bytes, "a"));
   }
 
@@ -151,8 +160,9 @@ class LocalStore implements Store {
     return ifDocument(() => below(folder)) ?? [];
   }
 
-  async removeDocuments(name: string): Promise<void> {
+  async removeDocuments(name: string, durable?: boolean): Promise<void> {
     ifDocument(() => remove(this.documentPath(name)));
+    if (durable) await (await this.durable()).syncFoldersOf(this.documentPath(name));
   }
 }
 

@@ -8,7 +8,7 @@ import { remarkOnNoRuns, runsTable } from "../print/runs.js";
 const DEFAULT_LIMIT = 20;
 
 export async function showRuns({ json, ...options }: ListRunsOptions & { json?: boolean }): Promise<void> {
-  const runs = await listRuns(options);
+  const runs = await listRuns(options, (problem) => remark(`warning: ${problem}`));
   if (json) return printJsonList(runs);
   if (runs.length === 0) return remarkOnNoRuns(options);
   const shown = runs.slice(0, options.limit ?? DEFAULT_LIMIT);

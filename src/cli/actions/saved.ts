@@ -56,17 +56,24 @@ export async function list({ store, json }: Flags): Promise<void> {
   const all = await allIn(store);
   if (json) return printJsonList(all);
   if (all.length === 0) return remark("Nothing is saved. Save a pipeline with: millrace saved add ID FILE");
-  const rows = all.map(({ kind, id, savedAt }) => [id, kind, showTime(new Date(savedAt))]);
+  const rows = all.map(({ kind, id, savedAt, damaged }) => [
+    id,
+    kind,
+    damaged ? "damaged" : showTime(new Date(savedAt)),
+  ]);
   process.stdout.write(tableText([["id", "kind", "saved"], ...rows]));
+  if (all.some(({ damaged }) => damaged)) remark("Save what is damaged again with --replace, or remove it.");
 }
 
 /** The two kinds have separate ids, so one id may stand for both. */
 async function kindOf(id: string, { kind, store }: Flags): Promise<Kind> {
   if (kind) return kind;
-  const all = await allIn(store).catch(rethrowPrintable);
-  const [first, second] = all.filter((one) => one.id === id);
-  if (first && !second) return first.kind;
-  const ids = all.map((one) => one.id);
+  const kinds: Kind[] = [];
+  for (const one of Object.keys(SHELVES) as Kind[])
+    if (await SHELVES[one](store).has(id).catch(rethrowPrintable)) kinds.push(one);
+  const [first, second] = kinds;
+  if (first && !second) return first;
+  const ids = (await allIn(store).catch(rethrowPrintable)).map((one) => one.id);
   const problem = first
     ? `"${id}" is both a pipeline and an argument set. Add --kind pipeline or --kind args.`
     : `Nothing is saved as "${id}". ${suggest(id, ids, "saved ids")}`;

@@ -40,8 +40,11 @@ function rowOf({ id, pipeline, at, everyMs, cron, timeZone, next, last, skipped 
 }
 
 export async function listSchedules({ store, json }: { store?: string; json?: boolean }): Promise<void> {
-  const all = await listIn({ store }, (problem) => remark(`warning: ${problem}`));
+  const problems: string[] = [];
+  const all = await listIn({ store }, (problem) => problems.push(problem));
+  for (const problem of problems) remark(`warning: ${problem}`);
   if (json) return printJsonList(all);
+  if (all.length === 0 && problems.length > 0) return;
   if (all.length === 0) return remark("There are no schedules. Add one with: millrace schedule add ID FILE --every 1h");
   const headings = ["id", "pipeline", "when", "next", "last", "run", "state", "skipped"];
   process.stdout.write(tableText([headings, ...all.map(rowOf)]));

@@ -80,7 +80,9 @@ export class Manifest {
     const names = this.names().sort();
     const draft = join(dirname(this.path), `${thisProcess}.tmp`);
     mkdirSync(dirname(draft), { recursive: true });
-    writeFileSync(draft, this.head() + names.flatMap((name) => this.entries.get(name)!.map(lineOf)).join(""));
+    const lines = names.flatMap((name) => this.entries.get(name)!.map(lineOf));
+    // Synced, or a power cut could leave an empty manifest, and all that was ever published would count as the user's.
+    writeFileSync(draft, this.head() + lines.join(""), { flush: true });
     renamePatiently(draft, this.path);
   }
 

@@ -20,12 +20,17 @@ export function redisDocuments(space: Keyspace): Documents {
   const hash = (name: string): string => space.key("documents", name);
   const writer = `writer-${randomUUID()}`;
   let changes = 0;
+  const latest = new Map<string, Promise<unknown>>();
   const change = async (how: "replace" | "append", name: string, bytes: Uint8Array): Promise<void> => {
     const all = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     const parts = Array.from({ length: Math.ceil(all.length / PART) }, (_, i) =>
       all.subarray(i * PART, (i + 1) * PART),
     );
-    await space.script(CHANGE, [hash(name)], [writer, ++changes, how, ...parts]);
+    const send = (): Promise<unknown> => space.script(CHANGE, [hash(name)], [writer, ++changes, how, ...parts]);
+    // In turn: a change that overtook one which is being retried would make that one seem done.
+    const sent = latest.get(name)?.then(send, send) ?? send();
+    latest.set(name, sent);
+    await sent.finally(() => latest.get(name) === sent && latest.delete(name));
   };
   const listDocuments = (folder: string): Promise<string[]> => space.names("documents", `${folder}/`);
   return {

@@ -1,9 +1,15 @@
 import type { Redis } from "ioredis";
 import { IdleTimeout } from "../remote/idle-timeout.js";
+import { RetryPolicy, TransientError } from "../remote/retry.js";
 import { ServerError } from "../remote/server.js";
+
+/** What Redis says during a failover or a start, and the client when a transaction is cut in two. */
+const TRANSIENT = /(^|[ -])(READONLY|LOADING|MASTERDOWN|NOREPLICAS|TRYAGAIN|BUSY) |^Command aborted due to/;
 
 function explained(error: unknown): never {
   const reason = (error as Error).message.replace(/\.? script: .*|, with args .*|\.$/s, "");
+  if (TRANSIENT.test(reason))
+    throw new TransientError(`${reason}${reason.includes("READONLY") ? ". Give the address of the primary" : ""}`);
   const fix = reason.includes("OOM") ? ". Redis is full: run millrace gc, or raise its maxmemory" : "";
   throw new ServerError(`${reason}${fix}`);
 }
@@ -13,7 +19,8 @@ function explained(error: unknown): never {
  * leaves nothing dangling. After a reconnection the client sends unanswered commands again: all must bear that.
  */
 export class Keyspace {
-  readonly idleTimeout: IdleTimeout;
+  private readonly idleTimeout: IdleTimeout;
+  private readonly retries: RetryPolicy;
 
   constructor(
     private readonly client: Redis,
@@ -21,6 +28,17 @@ export class Keyspace {
     timeoutMs: number,
   ) {
     this.idleTimeout = new IdleTimeout(timeoutMs);
+    this.retries = new RetryPolicy(timeoutMs);
+  }
+
+  hurry(): void {
+    this.idleTimeout.hurry();
+    this.retries.hurry();
+  }
+
+  close(): void {
+    this.retries.close();
+    this.idleTimeout.giveUp("It was closed");
   }
 
   /** The key that holds the layout's version. */
@@ -33,7 +51,16 @@ export class Keyspace {
   }
 
   ask<T>(command: (client: Redis) => Promise<T>): Promise<T> {
-    return this.idleTimeout.wait(() => command(this.client).catch(explained));
+    const { client } = this;
+    return this.retries.run(() =>
+      this.idleTimeout
+        .wait(() => command(client).catch(explained))
+        .catch((error: Error) => {
+          // After a failover the address may lead to the new primary, while this connection stays with the old one.
+          if (error.message.includes("READONLY") && client.status === "ready") client.disconnect(true);
+          throw error;
+        }),
+    );
   }
 
   /** Runs a script on the server, atomically. */

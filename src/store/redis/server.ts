@@ -19,9 +19,9 @@ export async function redisServer({ url, prefix, timeoutMs }: RedisAddress): Pro
       if (found !== null) checkLayout(found);
       else if (access === "write") await space.ask(() => client.setnx(space.marker, LAYOUT_VERSION));
     },
-    hurry: () => space.idleTimeout.hurry(),
+    hurry: () => space.hurry(),
     async close() {
-      space.idleTimeout.giveUp("It was closed");
+      space.close();
       client.disconnect();
     },
   };

@@ -117,9 +117,9 @@ export class RemoteStore implements Store {
     return this.#use(({ server }) => server.documents.writeDocument(name, copy));
   }
 
-  appendDocument(name: string, bytes: Uint8Array): Promise<void> {
+  appendDocument(name: string, bytes: Uint8Array, durable?: boolean): Promise<void> {
     const copy = Buffer.from(bytes);
-    return this.#use(({ server }) => server.documents.appendDocument(name, copy));
+    return this.#use(({ server }) => server.documents.appendDocument(name, copy, durable));
   }
 
   listDocuments(folder: string): Promise<string[]> {

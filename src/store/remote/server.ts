@@ -1,3 +1,4 @@
+import type { DurableDocuments } from "../documents.js";
 import { layoutProblem } from "../layout.js";
 import type { Store, StoredFile } from "../store.js";
 import type { Seal } from "./archive.js";
@@ -11,7 +12,7 @@ export function checkLayout(found: string): void {
 }
 
 export type Results = Pick<Store, Extract<keyof Store, `${string}Results` | "listScopes" | "listKeys">>;
-export type Documents = Pick<Store, Extract<keyof Store, `${string}Document${string}`>>;
+export type Documents = DurableDocuments & Pick<Store, "readDocument" | "listDocuments">;
 
 /** Files as archives. */
 export interface Archives {

@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { createHash, getFips } from "node:crypto";
 import { Readable } from "node:stream";
 import type * as S3 from "@aws-sdk/client-s3";
 import type * as Storage from "@aws-sdk/lib-storage";
@@ -6,14 +6,13 @@ import { batchesOf } from "../batches.js";
 import { loadOptional } from "../optional.js";
 import type { S3Address } from "../remote/address.js";
 import { IdleTimeout } from "../remote/idle-timeout.js";
+import { RetryPolicy } from "../remote/retry.js";
 import { ServerError } from "../remote/server.js";
+import { DENIED, explained, statusOf, type SdkError } from "./errors.js";
 
 const MOST_DELETES = 1000;
 const MOST_PARTS = 10_000;
 const PART = 8 * 1024 * 1024;
-const ATTEMPTS = 6;
-/** For this long after the server was found unreachable, requests fail at once. */
-const RESPITE_MS = 1000;
 
 type Metadata = Record<string, string>;
 
@@ -22,13 +21,23 @@ interface Listed {
   readonly tag: string | undefined;
 }
 
-const DENIED = "Check the credentials, and that they may list the bucket, and get, put and delete its objects";
-const FIXES: Readonly<Record<string, string>> = {
-  NoSuchBucket: "Create the bucket, or correct its name",
-  CredentialsProviderError: "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE",
-  PermanentRedirect: "Give the bucket's region with ?region=NAME",
-  AuthorizationHeaderMalformed: "Give the bucket's region with ?region=NAME",
-};
+type Request<T> = (options: { abortSignal: AbortSignal }) => Promise<T>;
+
+/** Many servers demand Content-MD5 of a DeleteObjects, in place of which the SDK now sends a checksum that they lack. */
+function withMd5(command: S3.DeleteObjectsCommand): S3.DeleteObjectsCommand {
+  if (getFips()) return command;
+  command.middlewareStack.add(
+    (next) => (args) => {
+      const { headers, body } = args.request as { headers: Record<string, string>; body: string };
+      for (const name of Object.keys(headers)) if (/^x-amz-(sdk-)?checksum-/i.test(name)) delete headers[name];
+      headers["content-md5"] = createHash("md5").update(body).digest("base64");
+      return next(args);
+    },
+    // After the SDK's checksum, and before the signature.
+    { step: "build", priority: "low" },
+  );
+  return command;
+}
 
 /** The objects below a store's prefix. */
 export class Bucket {
@@ -37,8 +46,10 @@ export class Bucket {
   private readonly client: S3.S3Client;
   private readonly closed = new AbortController();
   /** The SDK times each request, so this runs out only for a run that is cancelled. */
-  readonly idleTimeout = new IdleTimeout(Infinity);
-  private outage: { error: ServerError; at: number } | undefined;
+  private readonly idleTimeout = new IdleTimeout(Infinity);
+  private readonly retries: RetryPolicy;
+  private hasAnswered = false;
+  private lacksConditionalPut = false;
 
   constructor(private readonly address: S3Address) {
     [this.sdk, this.storage] = loadOptional<[typeof S3, typeof Storage]>(
@@ -49,12 +60,13 @@ export class Bucket {
     const { endpoint, pathStyle, timeoutMs } = address;
     const region = address.region ?? (endpoint && (process.env.AWS_REGION || "us-east-1"));
     const timeout = Math.ceil(timeoutMs / 3);
+    this.retries = new RetryPolicy(timeoutMs);
     this.client = new this.sdk.S3Client({
       ...(endpoint && { endpoint }),
       ...(region && { region }),
       forcePathStyle: pathStyle,
-      maxAttempts: ATTEMPTS,
-      requestHandler: { connectionTimeout: timeoutMs, socketTimeout: timeout },
+      maxAttempts: 1,
+      requestHandler: { connectionTimeout: timeout, socketTimeout: timeout },
       // Many compatible servers lack the SDK's newer checksums, and all that we store has one of its own.
       requestChecksumCalculation: "WHEN_REQUIRED",
       responseChecksumValidation: "WHEN_REQUIRED",
@@ -65,28 +77,21 @@ export class Bucket {
     return { Bucket: this.address.bucket, Key: this.address.prefix + name };
   }
 
-  private async ask<T>(request: (options: { abortSignal: AbortSignal }) => Promise<T>): Promise<T> {
-    if (this.outage && Date.now() - this.outage.at < RESPITE_MS) throw this.outage.error;
-    try {
-      return await this.idleTimeout.wait(() => request({ abortSignal: AbortSignal.any([this.closed.signal]) }));
-    } catch (error) {
-      throw error instanceof ServerError ? error : this.explained(error as S3.S3ServiceException);
-    }
+  private ask<T>(request: Request<T>): Promise<T> {
+    return this.retries.run(async () => {
+      try {
+        const answer = await this.idleTimeout.wait(() =>
+          request({ abortSignal: AbortSignal.any([this.closed.signal]) }),
+        );
+        this.hasAnswered = true;
+        return answer;
+      } catch (error) {
+        throw error instanceof ServerError ? error : explained(error as SdkError, this.hasAnswered);
+      }
+    });
   }
 
-  private explained({ name, message, $metadata, ...rest }: S3.S3ServiceException): ServerError {
-    const status = $metadata?.httpStatusCode;
-    // A refusal may quote the key or token that was sent.
-    const reason = status ? `The server says ${name} (HTTP ${status})` : message || (rest as { code?: string }).code;
-    const fix =
-      FIXES[name] ??
-      (status === 403 ? DENIED : "Check the endpoint and the region (?region=NAME), and that the server is running");
-    const error = new ServerError(`${reason?.replace(/\.$/, "")}. ${fix}`);
-    if (!status) this.outage = { error, at: Date.now() };
-    return error;
-  }
-
-  private ifThere<T>(request: (options: { abortSignal: AbortSignal }) => Promise<T>): Promise<T | undefined> {
+  private ifThere<T>(request: Request<T>): Promise<T | undefined> {
     return this.ask((options) =>
       request(options).catch((error: Error) => {
         if (error.name !== "NoSuchKey" && error.name !== "NotFound") throw error;
@@ -110,50 +115,96 @@ export class Bucket {
   /** The SDK's timeouts end with the headers. */
   private timed(body: unknown): Readable {
     const stream = body as Readable & { setTimeout?(ms: number, act: () => void): void; socket?: unknown };
-    if (stream.socket)
-      stream.setTimeout?.(this.address.timeoutMs, () => stream.destroy(new Error("The server stopped sending")));
+    const silence = (): Error => Object.assign(new Error("The server stopped sending"), { code: "ETIMEDOUT" });
+    if (stream.socket) stream.setTimeout?.(Math.ceil(this.address.timeoutMs / 3), () => stream.destroy(silence()));
     return stream;
   }
 
+  /** After a broken connection, it goes on from the byte that it had reached. */
   async *stream(name: string): AsyncGenerator<Buffer> {
-    const found = await this.ifThere((how) => this.client.send(new this.sdk.GetObjectCommand(this.at(name)), how));
-    if (!found) return;
-    const body = this.timed(found.Body);
-    const chunks = body[Symbol.asyncIterator]();
+    let body: Readable | undefined;
+    let chunks: AsyncIterator<Buffer> | undefined;
+    let [given, at, length] = [0, 0, Infinity];
+    const more: Request<Buffer | undefined> = async (how) => {
+      try {
+        if (!chunks) {
+          const range = given > 0 && { Range: `bytes=${given}-` };
+          const found = await this.client.send(new this.sdk.GetObjectCommand({ ...this.at(name), ...range }), how);
+          // A server may ignore the range.
+          at = found.ContentRange ? given : 0;
+          length = at + (found.ContentLength ?? Infinity);
+          chunks = (body = this.timed(found.Body))[Symbol.asyncIterator]();
+        }
+        for (let next; !(next = await chunks.next()).done;)
+          if ((at += next.value.length) > given) return next.value.subarray(given - at);
+        return undefined;
+      } catch (error) {
+        chunks = undefined;
+        if (given < length) throw error;
+        return undefined;
+      }
+    };
     try {
-      for (let next; !(next = await this.ask(() => chunks.next())).done;) yield next.value as Buffer;
+      for (let chunk; (chunk = await this.ifThere(more)); given += chunk.length) yield chunk;
     } finally {
-      body.destroy();
+      body?.destroy();
     }
   }
 
-  async put(name: string, Body: Uint8Array, Metadata: Metadata = {}): Promise<void> {
-    await this.ask((how) => this.client.send(new this.sdk.PutObjectCommand({ ...this.at(name), Body, Metadata }), how));
+  /** Says whether it was sent only once. If not, a stray copy may yet arrive, and undo a later put of that name. */
+  async put(name: string, Body: Uint8Array, Metadata: Metadata = {}): Promise<boolean> {
+    let attempts = 0;
+    await this.ask((how) => {
+      attempts++;
+      return this.client.send(new this.sdk.PutObjectCommand({ ...this.at(name), Body, Metadata }), how);
+    });
+    return attempts === 1;
   }
 
-  /** Puts an object unless there is one of that name, and says whether the one there is ours. */
-  async create(name: string, Body: Uint8Array): Promise<boolean> {
-    const Metadata = { creator: randomUUID() };
-    const command = new this.sdk.PutObjectCommand({ ...this.at(name), Body, Metadata, IfNoneMatch: "*" });
-    const answer = await this.ask((how) =>
-      this.client.send(command, how).catch((error: S3.S3ServiceException) => {
-        if (![409, 412].includes(error.$metadata?.httpStatusCode ?? 0)) throw error;
-      }),
-    );
-    // The SDK may have sent it twice.
-    return answer !== undefined || (await this.head(name))?.metadata.creator === Metadata.creator;
+  /**
+   * Puts an object unless there is one of that name, and says whether the one there is `creator`'s. On a server with no
+   * conditional put, two writers at once may both be told so. `isContested` refuses such a server.
+   */
+  async create(name: string, Body: Uint8Array, creator: string, isContested: boolean): Promise<boolean> {
+    const input = { ...this.at(name), Body, Metadata: { creator }, IfNoneMatch: "*" };
+    const isPut =
+      !this.lacksConditionalPut &&
+      (await this.ask((how) =>
+        this.client.send(new this.sdk.PutObjectCommand(input), how).catch((error: SdkError) => {
+          if (statusOf(error) === 501 || error.name === "NotImplemented") this.lacksConditionalPut = true;
+          // A conflict with a put that is under way is tried again, since that one may be our own.
+          else if (statusOf(error) !== 412 && (statusOf(error) !== 409 || error.name === "ConditionalRequestConflict"))
+            throw error;
+        }),
+      ));
+    if (isPut) return true;
+    if (this.lacksConditionalPut && isContested)
+      throw new ServerError(
+        "The server does not implement If-None-Match, which decides who gets a new id and who fires a schedule. " +
+          "Save with --replace, and keep schedules in another store or upgrade the server",
+      );
+    // An earlier attempt may have got through.
+    const found = await this.head(name);
+    if (found || !this.lacksConditionalPut) return found?.metadata.creator === creator;
+    await this.put(name, Body, input.Metadata);
+    return true;
   }
 
-  /** In parts if it is large. The object appears whole or not at all. */
+  /** In parts if it is large, each of which is retried by itself. The object appears whole or not at all. */
   async upload(name: string, chunks: AsyncIterable<Buffer>, length: number, Metadata: Metadata): Promise<void> {
     const params = { ...this.at(name), Body: Readable.from(chunks, { objectMode: false }), Metadata };
     const partSize = Math.max(PART, Math.ceil(length / MOST_PARTS));
-    await this.ask(({ abortSignal }) => {
-      const upload = new this.storage.Upload({ client: this.client, params, partSize });
-      const abort = (): void => void upload.abort();
-      abortSignal.addEventListener("abort", abort);
-      return upload.done().finally(() => abortSignal.removeEventListener("abort", abort));
-    });
+    const send = (command: S3.PutObjectCommand) => this.ask((how) => this.client.send(command, how));
+    const client = { config: this.client.config, send } as unknown as S3.S3Client;
+    try {
+      await new this.storage.Upload({ client, params, partSize }).done();
+    } catch (error) {
+      // If the answer to its completion was lost, the server no longer knows the upload.
+      const found = error instanceof ServerError && (await this.head(name).catch(() => undefined));
+      if (!found || Object.keys(Metadata).some((key) => found.metadata[key] !== Metadata[key])) throw error;
+    } finally {
+      params.Body.destroy();
+    }
   }
 
   /** The objects whose names start with `start`, in order. With `Delimiter`, the folders there instead. */
@@ -178,13 +229,19 @@ export class Bucket {
         continue;
       }
       const Delete = { Objects: batch.map((name) => ({ Key: this.at(name).Key })), Quiet: true };
-      const command = new this.sdk.DeleteObjectsCommand({ Bucket: this.address.bucket, Delete });
+      const command = withMd5(new this.sdk.DeleteObjectsCommand({ Bucket: this.address.bucket, Delete }));
       const [refusal] = (await this.ask((how) => this.client.send(command, how))).Errors ?? [];
       if (refusal) throw new ServerError(`The server says ${refusal.Code} to deleting ${refusal.Key}. ${DENIED}`);
     }
   }
 
+  hurry(): void {
+    this.idleTimeout.hurry();
+    this.retries.hurry();
+  }
+
   close(): void {
+    this.retries.close();
     this.idleTimeout.giveUp("It was closed");
     this.closed.abort();
     this.client.destroy();

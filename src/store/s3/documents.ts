@@ -11,6 +11,16 @@ const MOST_TAILS = 64;
 /** Of a document that began with an append. Two writers that begin it at once so agree. */
 const FIRST_EDITION = "0";
 
+/** Bytes on their way to the end of a document. After a failure the same are sent again, so that they arrive once. */
+interface Append {
+  readonly name: string;
+  readonly bytes: Buffer;
+  readonly creator: string;
+  readonly durable: boolean;
+  /** The part that it was last sent as. */
+  part?: string;
+}
+
 /**
  * A document is one object, followed by the parts that were appended to that edition of it. Replacing it starts a new
  * edition, which drops the parts in one step. Appends are gathered, and sent before any other use of the documents.
@@ -20,11 +30,17 @@ export class S3Documents implements Documents {
   private readonly waiting = new Map<string, Uint8Array[]>();
   private waitingBytes = 0;
   private readonly tails = new Map<string, Tail>();
+  private unsent: Append | undefined;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly bucket: Bucket) {}
 
-  async appendDocument(name: string, bytes: Uint8Array): Promise<void> {
+  async appendDocument(name: string, bytes: Uint8Array, durable = false): Promise<void> {
+    if (durable) {
+      // Its writer hears of a failure, so it must not be sent later.
+      await this.flush();
+      return this.inTurn(() => this.send({ name, bytes: Buffer.from(bytes), creator: randomUUID(), durable }));
+    }
     if (this.waitingBytes > MOST_WAITING_BYTES) await this.flush();
     if (!this.waiting.has(name)) this.waiting.set(name, []);
     this.waiting.get(name)!.push(bytes);
@@ -37,40 +53,55 @@ export class S3Documents implements Documents {
     clearTimeout(this.timer);
     this.timer = undefined;
     return this.inTurn(async () => {
+      await this.sendUnsent();
       for (const [name, parts] of Array.from(this.waiting)) {
-        const [count, bytes] = [parts.length, Buffer.concat(parts)];
-        await this.send(name, bytes);
-        parts.splice(0, count);
-        this.waitingBytes -= bytes.length;
-        if (parts.length === 0) this.waiting.delete(name);
+        this.waiting.delete(name);
+        this.unsent = { name, bytes: Buffer.concat(parts), creator: randomUUID(), durable: false };
+        await this.sendUnsent();
       }
     });
   }
 
-  private async send(name: string, bytes: Buffer): Promise<void> {
+  private async sendUnsent(): Promise<void> {
+    if (!this.unsent) return;
+    await this.send(this.unsent);
+    this.waitingBytes -= this.unsent.bytes.length;
+    this.unsent = undefined;
+  }
+
+  private async send(append: Append): Promise<void> {
     const { bucket, tails } = this;
+    const { name, bytes, creator, durable } = append;
     let head = await bucket.head(`documents/${name}`);
-    // Another writer may have put the document since, and must not lose it.
-    if (!head && !(await bucket.create(`documents/${name}`, Buffer.of())))
-      head = await bucket.head(`documents/${name}`);
+    if (!head) {
+      tails.delete(name);
+      // A durable document appears whole, since an empty one counts as damaged.
+      const isOurs = await bucket.create(`documents/${name}`, durable ? bytes : Buffer.of(), creator, durable);
+      if (isOurs && durable) return;
+      // Another writer may have put the document since, and must not lose it.
+      if (!isOurs) head = await bucket.head(`documents/${name}`);
+    }
     const folder = partsOf(name, head?.metadata);
-    const tail = head && tails.get(name);
-    let latest: Tail;
+    const tail = tails.get(name);
+    let latest: Tail | undefined;
     if (hasRoom(tail) && tail.name.startsWith(folder)) {
       latest = { name: tail.name, bytes: Buffer.concat([tail.bytes, bytes]) };
-      await bucket.put(latest.name, latest.bytes);
-    } else latest = { name: await this.addPart(folder, bytes), bytes };
+      if (!(await bucket.put(latest.name, latest.bytes))) latest = undefined;
+    } else latest = { name: await this.addPart(folder, append), bytes };
     tails.delete(name);
-    tails.set(name, latest);
+    // A part that was sent twice is not put again. The entry stays, to say that the document has parts.
+    tails.set(name, latest ?? { name: "", bytes: Buffer.of() });
     if (tails.size > MOST_TAILS) tails.delete(tails.keys().next().value!);
   }
 
   /** Parts are numbered, and the server gives a number to one writer, so all agree on who appended first. */
-  private async addPart(folder: string, bytes: Buffer): Promise<string> {
+  private async addPart(folder: string, append: Append): Promise<string> {
+    const { bytes, creator, durable, part } = append;
+    if (part?.startsWith(folder) && (await this.bucket.create(part, bytes, creator, durable))) return part;
     for (let attempt = 0; attempt < MOST_RIVALS; attempt++) {
       const last = Number((await this.namesFrom(folder)).at(-1)?.slice(folder.length)) || 0;
-      const name = folder + String(last + 1).padStart(10, "0");
-      if (await this.bucket.create(name, bytes)) return name;
+      append.part = folder + String(last + 1).padStart(10, "0");
+      if (await this.bucket.create(append.part, bytes, creator, durable)) return append.part;
     }
     throw new ServerError(`The server keeps refusing new objects in ${folder}. Check that its listings are up to date`);
   }

@@ -75,8 +75,9 @@ class Scope {
     const { name, bytes } = hasRoom(this.tail) ? this.tail : { name: this.nextName(), bytes: Buffer.of() };
     const tail = { name, bytes: Buffer.concat([bytes, encodeResults(results)]) };
     this.own.add(name);
-    await this.bucket.put(name, tail.bytes);
-    this.tail = hasRoom(tail) ? tail : undefined;
+    this.tail = undefined;
+    const wasSentOnce = await this.bucket.put(name, tail.bytes);
+    this.tail = wasSentOnce && hasRoom(tail) ? tail : undefined;
   }
 
   /** Writes what stays to new segments, and only then deletes the old ones. */

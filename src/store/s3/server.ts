@@ -42,7 +42,7 @@ export function s3Server(address: S3Address): Server {
       for (const { name } of markers) checkLayout(name.slice(LAYOUT_MARKER.length));
       if (markers.length === 0 && access === "write") await bucket.put(LAYOUT_MARKER + LAYOUT_VERSION, Buffer.of());
     },
-    hurry: () => bucket.idleTimeout.hurry(),
+    hurry: () => bucket.hurry(),
     async close() {
       await documents.flush().finally(() => {
         bucket.close();
