@@ -3,6 +3,7 @@ import type { BatchOwner } from "../executor/executor.js";
 import type { WorkerSlot } from "../pool/resources.js";
 import { Reader } from "../values/bytes.js";
 import { fault } from "../values/failure.js";
+import { valuesFromText } from "../values/metrics.js";
 import { attachmentsOf } from "../values/outputs.js";
 import type { Report, StepFailure, Times } from "./wire.js";
 
@@ -55,6 +56,10 @@ export class RemoteBatch {
     // A Redis that restarts from older data hands a job out again, and its second agent may be behind the first.
     if (report.setback && count === this.next && this.current >= 0) this.stepFailed(report.setback, slot);
     this.cut(report.limit);
+    if (report.metrics?.[0] === this.current) {
+      const [vertex, step, values] = report.metrics;
+      owner.taskEvent(vertex, slot.index, { type: "metrics", step, values: valuesFromText(values) });
+    }
     if (!report.progress) return;
     const [vertex, fraction, message] = report.progress;
     if (vertex === this.current)
@@ -131,6 +136,7 @@ export class RemoteBatch {
       ms,
       setupMs,
       transferMs,
+      metrics: failure.metrics,
     });
   }
 }

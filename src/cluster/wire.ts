@@ -61,7 +61,12 @@ export interface BatchMessage {
 
 /** How the step after the finished ones ended, if it did. */
 export type StepFailure =
-  | { readonly kind: FailureKind | "crashed"; readonly thrown: Thrown; readonly times: Times }
+  | {
+      readonly kind: FailureKind | "crashed";
+      readonly thrown: Thrown;
+      readonly times: Times;
+      readonly metrics?: string | undefined;
+    }
   | { readonly kind: "lost"; readonly id: string };
 
 /** `start` counts from when the agent took the job. */
@@ -92,6 +97,8 @@ export interface Report {
   /** The vertices that have used checkpoints. */
   readonly checkpointed?: readonly number[];
   readonly progress?: readonly [vertex: number, fraction: number, message: string | undefined] | undefined;
+  /** The latest values of `ctx.metric`, as text, since JSON has no NaN. */
+  readonly metrics?: readonly [vertex: number, step: number, values: Readonly<Record<string, string>>] | undefined;
   /** The log lines since the report before. */
   readonly logs?: readonly string[];
   readonly refusal?: Refusal | undefined;

@@ -56,3 +56,12 @@ export function failedRung({ maximize, bounds }: PruningLimits, rungs: readonly 
     return bound !== undefined && !(maximize ? value >= bound : value <= bound);
   });
 }
+
+/** For JSON, which has no NaN or Infinity. */
+export function valuesAsText(values: Readonly<Record<string, number>>): Record<string, string> {
+  return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, String(value)]));
+}
+
+export function valuesFromText(texts: Readonly<Record<string, string>>): Record<string, number> {
+  return Object.fromEntries(Object.entries(texts).map(([name, text]) => [name, Number(text)]));
+}

@@ -9,6 +9,7 @@ import type { Callee } from "../../model/nodes.js";
 import type { Lane } from "../../scheduler/admission.js";
 import type { Store } from "../../store/store.js";
 import { Writer } from "../../values/bytes.js";
+import { valuesAsText } from "../../values/metrics.js";
 import { describeThrown, type Thrown } from "../../values/failure.js";
 import type { BatchMessage, Report, StepFailure, Times } from "../wire.js";
 
@@ -39,6 +40,7 @@ export class AgentJob implements BatchOwner {
   private readonly checkpoints: Checkpoints;
   private readonly checkpointed = new Set<number>();
   private progress: Report["progress"] = undefined;
+  private metrics: Report["metrics"] = undefined;
   /** Resolves once each step has ended or been handed back. */
   readonly ended: Promise<void>;
   private end!: () => void;
@@ -127,7 +129,7 @@ export class AgentJob implements BatchOwner {
   }
 
   failed(_: number, kind: FailureKind | "crashed", thrown: Thrown, step?: StepReport): void {
-    this.failure = { kind, thrown, times: step ? this.timesOf(step) : [0, 0, 0, 0] };
+    this.failure = { kind, thrown, times: step ? this.timesOf(step) : [0, 0, 0, 0], metrics: step?.metrics };
   }
 
   /** The agent remembers where a shared value is, or that it could not be had. The next job must ask the store anew. */
@@ -143,6 +145,7 @@ export class AgentJob implements BatchOwner {
 
   taskEvent(vertex: number, _: number, event: TaskEvent): void {
     if (event.type === "progress") this.progress = [vertex, event.fraction, event.message];
+    else if (event.type === "metrics") this.metrics = [vertex, event.step, valuesAsText(event.values)];
   }
 
   storageFailed(error: unknown): void {
@@ -166,16 +169,21 @@ export class AgentJob implements BatchOwner {
 
   get hasNews(): boolean {
     const { count, limit } = this.reported;
-    return count !== this.count || limit !== this.limit || this.logs.length > 0 || this.progress !== undefined;
+    return (
+      count !== this.count ||
+      limit !== this.limit ||
+      this.logs.length > 0 ||
+      (this.progress ?? this.metrics) !== undefined
+    );
   }
 
   /** A result is reported only once its large values are in the store. */
   async report(isLast: boolean): Promise<Omit<Report, "agent" | "worker">> {
-    const { count, limit, progress, logs } = this;
+    const { count, limit, progress, metrics, logs } = this;
     let finished =
       count > 0 && (isLast || count !== this.reported.count) ? this.results.toBytes().toString("base64") : undefined;
     this.reported = { count, limit };
-    [this.logs, this.logCharacters, this.progress] = [[], 0, undefined];
+    [this.logs, this.logCharacters, this.progress, this.metrics] = [[], 0, undefined, undefined];
     await this.attachments.published().catch((error: unknown) => {
       finished = undefined;
       this.storageFailed(error);
@@ -187,6 +195,7 @@ export class AgentJob implements BatchOwner {
       setback: isLast ? this.failure : undefined,
       limit,
       progress,
+      metrics,
       ...(logs.length > 0 && { logs }),
       ...(this.checkpointed.size > 0 && { checkpointed: [...this.checkpointed] }),
     };
