@@ -30,6 +30,8 @@ export interface Study {
   readonly trials: number;
   readonly maximize: boolean;
   readonly prunedBy: string | undefined;
+  /** How the values of each field are spaced, for whoever plots them. */
+  readonly scales: Readonly<Record<string, "linear" | "log" | "category">>;
   isReady(trial: number): boolean;
   /** In the order of the axis's columns. */
   paramsOf(trial: number): Readonly<Record<string, unknown>>;

@@ -3,7 +3,7 @@ import type { WorkerEvent } from "../executor/executor.js";
 import type { Graph } from "../graph/graph.js";
 import type { LogLevel, Resource } from "../model/context.js";
 import type { Counts, RunError, RunResult } from "../model/result.js";
-import type { TrialOutcome } from "../model/search.js";
+import type { Study, TrialOutcome } from "../model/search.js";
 import type { Store } from "../store/store.js";
 import type { Secrets } from "../util/known-secrets.js";
 import type { Writer } from "../values/bytes.js";
@@ -56,14 +56,19 @@ export type RunEvent =
     }
   /** A junction, such as a gather, has its value. */
   | { readonly type: "gathered"; readonly vertex: number }
-  /** Follows `settled`, for an instance that pruning has stopped. It has no result. */
-  | { readonly type: "pruned"; readonly vertex: number }
+  /** Follows `settled`, for an instance that pruning has stopped, or has left without its inputs. It has no result. */
+  | { readonly type: "pruned"; readonly vertex: number; readonly isSkipped?: true }
+  /** All that the last attempt of an instance gave to `ctx.metric`, encoded. */
+  | { readonly type: "curves"; readonly vertex: number; readonly metrics: string; readonly isStored: boolean }
   /** A trial has ended. `search` is the name of its search, such as `tune` or `tune[1]`. */
   | {
       readonly type: "trial";
       readonly search: string;
       readonly trials: number;
       readonly maximize: boolean;
+      readonly scales: Study["scales"];
+      /** Its `score` junction, or -1 if it ended without one. */
+      readonly vertex: number;
       readonly index: number;
       readonly state: TrialOutcome["state"];
       readonly value: number | undefined;

@@ -227,6 +227,7 @@ export class Transitions {
     if (step.staged || checkpoints.hasObsolete) this.writer.commitSoon();
     this.devices?.succeeded(vertex, timing.worker);
     this.status.settle(vertex, "ran", key, timing);
+    if (step.metrics) this.events.emit({ type: "curves", vertex, metrics: step.metrics, isStored: key !== undefined });
     if (!this.prunes(vertex, step.metrics))
       this.scheduler.finished(vertex, timing.worker, timing.ms, this.values.set(vertex, outputs), step.isHeld);
     this.drain();
@@ -237,7 +238,7 @@ export class Transitions {
     const isKnown = this.aborted || (failure === "unusable" && this.isBroken(vertex));
     if (failure === "storage" || isKnown) this.scheduler.abandoned(vertex);
     else if (step && this.devices?.failed(vertex, step.slot.index, failure, thrown)) this.returned([vertex]);
-    else this.attemptFailed(vertex, failure, thrown, step && this.timingOf(step));
+    else this.attemptFailed(vertex, failure, thrown, step);
     this.drain();
   }
 
@@ -314,6 +315,7 @@ export class Transitions {
       skip: (vertex) => {
         claims.drop(vertex);
         this.status.settle(vertex, "skipped");
+        if (this.searches?.isInPrunedTrial(vertex)) this.events.emit({ type: "pruned", vertex, isSkipped: true });
       },
       rest: (vertex, ms) => hooks.after(ms, () => this.rested(vertex)),
       ended: this.run.grows ? (vertex) => hooks.ended(vertex) : undefined,
@@ -343,8 +345,9 @@ export class Transitions {
     this.drain();
   }
 
-  private attemptFailed(vertex: number, failure: AttemptFailure, thrown: Thrown, timing?: AttemptTiming): void {
+  private attemptFailed(vertex: number, failure: AttemptFailure, thrown: Thrown, step?: StepReport): void {
     const { scheduler, status, run, hooks } = this;
+    const timing = step && this.timingOf(step);
     if (failure === "unusable") this.broken.add(this.policyAt(vertex).task);
     if (timing) this.checkpoints.failed(vertex);
     const [kind, severity] = judge(failure, thrown, this.policyAt(vertex)?.task, (message) => this.warn(message));
@@ -358,6 +361,7 @@ export class Transitions {
     const error = status.withEarlierAttempts(vertex, own);
     this.claims.drop(vertex);
     this.searches?.failed(vertex, error);
+    if (step?.metrics) this.events.emit({ type: "curves", vertex, metrics: step.metrics, isStored: false });
     if (!isDriven) return status.fail(vertex, isCaught ? { ...error, handled: true } : error, timing);
     status.handOver(vertex, error, timing);
     hooks.drivenFailed(vertex, { ...error, classes: thrown.classes }, timing, failure === "unusable");

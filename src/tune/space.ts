@@ -1,4 +1,5 @@
 import { expressionIn } from "../model/nodes.js";
+import type { Study } from "../model/search.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
@@ -129,6 +130,11 @@ export class CheckedSpace {
     this.dimensions = sorted
       .map((name) => space[name] as Described)
       .map((field) => ({ levels: levelsOf(field), isOrdered: field.distribution !== "choice" }));
+  }
+
+  get scales(): Study["scales"] {
+    const kinds = { uniform: "linear", integer: "linear", logUniform: "log", choice: "category" } as const;
+    return Object.fromEntries(this.fields.map(([name, { distribution }]) => [name, kinds[distribution]]));
   }
 
   /** `point` has a number from 0 to 1 for each dimension. */

@@ -46,6 +46,10 @@ export class OrderedStudy implements Study {
     this.halving = prune && new Halving(prune, maximize);
   }
 
+  get scales(): Study["scales"] {
+    return this.space.scales;
+  }
+
   isReady(trial: number): boolean {
     return trial < this.ended + this.parallel;
   }

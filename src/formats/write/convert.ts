@@ -168,6 +168,8 @@ export async function pipelineText(value: unknown, offers: readonly object[]): P
   const catalog = new Catalog();
   for (const offer of offers) catalog.add(offer);
   const converter = withPlace(place, () => new Converter(pipeline, catalog));
+  if (converter.full.nodes.some(({ kind }) => kind === "trial"))
+    throw new InvalidError(`${place}: It calls tune(), which a file cannot describe. Run it from its module.`);
   const tasks = new Map(
     converter.full.nodes.flatMap(({ callee }) => (callee ? [[callee.task.address.id, callee.task]] : [])),
   );

@@ -107,6 +107,11 @@ function workloadOf(run: PreparedRun, history: History, { untaken, isKnown }: Om
 /** The task instances of a run with nothing cached, and the durations that earlier runs recorded. */
 export function readPipeline(run: PreparedRun): Promise<Workload> {
   const { store, outline } = run;
+  if (outline.wanted.some(({ kind }) => kind === "trial"))
+    throw new InvalidError(
+      `"${outline.pipeline.name}" cannot be planned: tune() picks each trial from the results of earlier ones. ` +
+        "To size the work, plan a sweep over sample(space, { n }).",
+    );
   return withStore(store, "read", async () => {
     const dependsOnData = outline.wanted.some((node) => isBranch(node) || node.kind === "list");
     const foresight = dependsOnData ? await followCache(run) : { untaken: new Set<number>(), isKnown: () => true };

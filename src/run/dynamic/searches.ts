@@ -130,6 +130,12 @@ export class Searches {
     return (trial.isPruned = true);
   }
 
+  isInPrunedTrial(vertex: number): boolean {
+    const at = this.values.graph.nodeOf[vertex]!.kind === "task" ? this.locate(vertex) : undefined;
+    // Its search may never have started.
+    return at?.search?.trials.get(at.index)?.isPruned === true;
+  }
+
   failed(vertex: number, { name, message }: Pick<RunError, "name" | "message">): void {
     const at = this.locate(vertex);
     const trial = at && this.trialOf(at.search, at.index);
@@ -194,7 +200,14 @@ export class Searches {
       this.events?.warn(`tune() prunes nothing, as no task calls ctx.metric with "${prunedBy}". ${hint}`);
     }
     const params = this.values.data.secrets.mask(undefined, study.paramsOf(index)) as Record<string, unknown>;
-    this.events?.emit({ type: "trial", search: name, trials, maximize, index, state, value, params });
+    const about = {
+      search: name,
+      trials,
+      maximize,
+      scales: study.scales,
+      vertex: vertex === search.vertex ? -1 : vertex,
+    };
+    this.events?.emit({ type: "trial", ...about, index, state, value, params });
     for (; search.firstWaiting < trials && study.isReady(search.firstWaiting); search.firstWaiting++) {
       const waiting = postponed.get(search.firstWaiting);
       if (postponed.delete(search.firstWaiting)) this.resumed.push(waiting!);
