@@ -114,7 +114,6 @@ const TABLE = {
     group: "Store and settings",
     help: "how long agents go on with the tasks of a run that they do not hear from",
     fallback: 60_000,
-    refusedBy: ["schedule", "service"],
   },
   name: {
     rule: rules.TEXT,

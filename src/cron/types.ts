@@ -4,7 +4,7 @@ import type { RunInfo } from "../records/types.js";
 /** When a schedule fires, and the options of its runs. Give one of `at`, `everyMs` and `cron`. */
 export interface ScheduleOptions extends Omit<
   SubmitOptions,
-  "store" | "queue" | "leaseMs" | "groups" | "quiet" | "tmux" | "panesPerWindow"
+  "store" | "queue" | "groups" | "quiet" | "tmux" | "panesPerWindow"
 > {
   /** Once, at this time. A text is like `2030-01-31T09:00`, with or without an offset. */
   readonly at?: Date | string;

@@ -64,7 +64,7 @@ export interface ServiceOptions<
   I = object,
   Shared extends keyof I = keyof I,
   Exposed extends string = string,
-> extends Omit<RunSettings, "queue" | "leaseMs"> {
+> extends Omit<RunSettings, "queue"> {
   /** Inputs for every request, encoded once. A request's own go over them. */
   readonly inputs?: Args<Pick<I, Shared>>;
   /** Nodes whose results are added to `outputs`, under their names. */
