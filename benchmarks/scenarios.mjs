@@ -4,7 +4,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { checksum, roundsPerMicrosecond, runSerially, SHAPES } from "../dist/bench/shapes.js";
 import { amounts } from "./amounts.mjs";
-import { cluster } from "./cluster.mjs";
+import { cluster, latency } from "./cluster.mjs";
 import { check, measure, pathTo, runNode, withFolder } from "./harness.mjs";
 import { largeProject } from "./large-project.mjs";
 import { manyWorkers } from "./many-workers.mjs";
@@ -311,6 +311,7 @@ export const SCENARIOS = {
   request,
   stream,
   cluster,
+  latency,
   stg,
   phases,
   report: reportPage,

@@ -1,8 +1,6 @@
 import { spawn, spawnSync } from "node:child_process";
-import { randomInt } from "node:crypto";
-import { once } from "node:events";
-import { createServer } from "node:net";
 import { onTestFinished } from "vitest";
+import { freePort } from "./free-port.mjs";
 import { skipsUnless } from "./optional.js";
 import { end } from "./processes.mjs";
 import { temporaryFolder, until } from "./project.js";
@@ -11,19 +9,7 @@ const hasRedis = spawnSync("redis-server", ["--version"]).status === 0;
 
 export const lacksRedis = (tests: string) => skipsUnless(hasRedis, tests, "redis-server is not installed");
 
-/** Below the range that the system hands out, so that no other socket takes it while a server restarts. */
-export async function freePort(): Promise<number> {
-  const port = randomInt(10_000, 30_000);
-  const server = createServer().listen(port, "127.0.0.1");
-  try {
-    await once(server, "listening");
-  } catch (error) {
-    if (error.code === "EADDRINUSE") return freePort();
-    throw error;
-  }
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
+export { freePort };
 
 /** A redis-server of this test's own, on a loopback port. It keeps nothing over a restart, unless `flags` say so. */
 export async function startRedis(...flags: string[]) {
