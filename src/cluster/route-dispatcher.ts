@@ -51,6 +51,8 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   private readonly checked = new Set<TaskDefinition>();
   /** The tasks of which an instance has ended. */
   private readonly timed = new Set<TaskDefinition>();
+  /** Whether the last review found no agent. */
+  private isEmpty = true;
   private hasToldOfWait = false;
 
   constructor(
@@ -177,6 +179,10 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   async review(): Promise<void> {
     const { queue } = this;
     await Promise.all([queue.countAgents(), queue.reconcile()]);
+    // After an outage, agents take a moment to reconnect.
+    const wasEmpty = this.isEmpty;
+    this.isEmpty = queue.agents?.size === 0;
+    if (this.isEmpty && !wasEmpty) return;
     // Only agents notice that a job has stalled, so the jobs of the last one to die still count as taken.
     const [oldest] = queue.agents?.size === 0 ? queue.batches.values() : queue.waiting;
     if (!oldest || this.source.stopped) return;

@@ -1,7 +1,7 @@
 import type { Queue, QueueEvents } from "bullmq";
 import { now } from "../../workers/clock.js";
 import type { Link } from "./bull.js";
-import { BLOCK_MS } from "./heartbeat.js";
+import { BLOCK_MS } from "../store/redis-heartbeat.js";
 import type { RemoteBatch } from "./remote-batch.js";
 import { BRIEF_JOB, PREFIX, readWorkerName, type BatchMessage, type Report } from "./wire.js";
 

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { Redis } from "ioredis";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { until, valuesOf } from "../support/project.js";
+import { temporaryFolder, until, valuesOf } from "../support/project.js";
 import { lacksRedis } from "../support/redis.js";
 import { startProxy } from "../support/tcp-proxy.mjs";
 import { Cluster, noting } from "./support.js";
@@ -23,13 +24,13 @@ async function lineTo(cluster, roundTripMs = 0) {
   return { ...proxy, flags: ["--queue", proxy.url, "--store", proxy.url] };
 }
 
-async function holding(...runFlags: string[]) {
+async function holding({ runFlags = [], bothFlags = [] } = {}) {
   const cluster = await Cluster.of(HELD);
   const [runLine, agentLine] = [await lineTo(cluster), await lineTo(cluster)];
-  const agent = await cluster.agent(["--workers", "2", ...agentLine.flags]);
-  const run = cluster.start(...runLine.flags, ...runFlags);
+  const agent = await cluster.agent(["--workers", "2", ...agentLine.flags, ...bothFlags]);
+  const run = cluster.start(...runLine.flags, ...runFlags, ...bothFlags);
   await until(() => agent.project.notes().length === 2);
-  return { runLine, agentLine, agent, run, notes: () => agent.project.notes().toSorted() };
+  return { cluster, runLine, agentLine, agent, run, notes: () => agent.project.notes().toSorted() };
 }
 
 describe.skipIf(lacksRedis("the tests of a cluster on a bad network"))("a cluster on a bad network", () => {
@@ -51,7 +52,7 @@ describe.skipIf(lacksRedis("the tests of a cluster on a bad network"))("a cluste
   });
 
   test("drops the work of a run that is cut off past its lease, which says so and goes on", async () => {
-    const { runLine, agent, run, notes } = await holding("--lease-ms", "1000");
+    const { runLine, agent, run, notes } = await holding({ runFlags: ["--lease-ms", "1000"] });
     runLine.cut();
     await until(() => notes().includes("aborted 1") && notes().includes("aborted 2"));
     agent.project.write({ go1: "", go2: "" });
@@ -64,7 +65,7 @@ describe.skipIf(lacksRedis("the tests of a cluster on a bad network"))("a cluste
   });
 
   test("brings a cancel to an agent that was cut off at the time", async () => {
-    const { agentLine, agent, run, notes } = await holding("--grace-ms", "50000");
+    const { agentLine, agent, run, notes } = await holding({ runFlags: ["--grace-ms", "50000"] });
     agentLine.cut();
     await until(() => agent.output.stderr.includes("does not answer"));
     run.child.kill("SIGINT");
@@ -75,11 +76,7 @@ describe.skipIf(lacksRedis("the tests of a cluster on a bad network"))("a cluste
   });
 
   test("notices connections that are dropped silently, says so and goes on", async () => {
-    const cluster = await Cluster.of(HELD);
-    const [runLine, agentLine] = [await lineTo(cluster), await lineTo(cluster)];
-    const agent = await cluster.agent(["--queue", agentLine.url]);
-    const run = cluster.start("--queue", runLine.url);
-    await until(() => agent.project.notes().length === 1);
+    const { runLine, agentLine, agent, run, notes } = await holding();
     // The run loses only the connection on which it waits for events.
     await until(() => runLine.drop(/xread/i) > 0);
     agentLine.drop();
@@ -87,7 +84,24 @@ describe.skipIf(lacksRedis("the tests of a cluster on a bad network"))("a cluste
     await until(() => [run, agent].every(({ output }) => output.stderr.includes("went silent")));
     agent.project.write({ go2: "" });
     expect(await run.result).toMatchObject({ code: 0, counts: { ran: 2 } });
-    expect(agent.project.notes().toSorted()).toEqual(["in 1", "in 2", "out 1", "out 2"]);
+    expect(notes()).toEqual(["in 1", "in 2", "out 1", "out 2"]);
+  });
+
+  test("keeps what ends while the queue is read-only, as in a failover", async () => {
+    const { cluster, agent, run, notes } = await holding({ bothFlags: ["--store", temporaryFolder()] });
+    const [admin, nowhere] = [new Redis(cluster.redis.url), await lineTo(cluster)];
+    onTestFinished(() => admin.disconnect());
+    nowhere.cut();
+    await admin.replicaof("127.0.0.1", new URL(nowhere.url).port);
+    agent.project.write({ go1: "", go2: "" });
+    expect(await cluster.run("--store", "elsewhere")).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("the primary"),
+    });
+    await until(() => run.output.stderr.includes("does not answer"));
+    await admin.replicaof("NO", "ONE");
+    expect(await run.result).toMatchObject({ code: 0, counts: { ran: 2 } });
+    expect(notes()).toEqual(["in 1", "in 2", "out 1", "out 2"]);
   });
 
   test("hands a job that was fetched ahead to another agent when the one before it turns out long", async () => {

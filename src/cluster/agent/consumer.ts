@@ -6,7 +6,7 @@ import type { Environment } from "../../observe/observations.js";
 import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";
-import { BLOCK_MS } from "../heartbeat.js";
+import { BLOCK_MS } from "../../store/redis-heartbeat.js";
 import { BRIEF_JOB, PREFIX, queueName, workerName, type BatchMessage, type Refusal, type Report } from "../wire.js";
 import { AgentJob } from "./agent-job.js";
 import type { ClientRun, ClientRuns } from "./client-runs.js";

@@ -1,5 +1,6 @@
 import { LAYOUT_VERSION } from "../layout.js";
 import { connectRedis } from "../redis-connection.js";
+import { keepAlive } from "../redis-heartbeat.js";
 import type { RedisAddress } from "../remote/address.js";
 import { checkLayout, type Server } from "../remote/server.js";
 import { redisArchives } from "./archives.js";
@@ -9,6 +10,7 @@ import { redisResults } from "./results.js";
 
 export async function redisServer({ url, prefix, timeoutMs }: RedisAddress): Promise<Server> {
   const client = await connectRedis(url, "A redis:// store", { disconnectTimeout: 100 });
+  keepAlive(client);
   const space = new Keyspace(client, prefix, timeoutMs);
   return {
     results: redisResults(space),

@@ -12,21 +12,22 @@ const PATIENCE_MS = 4000;
  * Keeps a connection from falling idle, and opens it again if it goes silent, as when a proxy or NAT forgets it. The
  * client then sends again what had no answer. Time is counted in looks, so that a pause of this process is no silence.
  */
-export function keepAlive(client: Redis, onSilence: () => void): void {
-  let [bytesRead, quietMs, patienceMs] = [0, 0, PATIENCE_MS];
+export function keepAlive(client: Redis, onSilence?: () => void): void {
+  let [bytesRead, quietMs] = [0, 0];
+  /** By command. A large one on a slow line looks like silence, and must get through in the end. */
+  const patience = new WeakMap<object, number>();
   let wasWaiting = false;
   let timer: NodeJS.Timeout | undefined;
   const look = (): void => {
     const { stream, status } = client;
-    const isWaiting = client.commandQueue.length > 0;
+    const oldest = client.commandQueue.peekFront()?.command;
+    const isWaiting = oldest !== undefined;
     quietMs = stream.bytesRead === bytesRead && isWaiting === wasWaiting ? quietMs + LOOK_EVERY_MS : 0;
     [bytesRead, wasWaiting] = [stream.bytesRead, isWaiting];
     if (status === "ready" && !isWaiting) {
-      patienceMs = PATIENCE_MS;
       if (quietMs >= PING_AFTER_MS) client.ping().catch(() => {});
-    } else if (quietMs >= (status === "ready" ? patienceMs : PATIENCE_MS)) {
-      // A large job on a slow line looks the same, and must get through in the end.
-      if (status === "ready") patienceMs *= 2;
+    } else if (quietMs >= ((oldest && patience.get(oldest)) ?? PATIENCE_MS)) {
+      if (oldest) patience.set(oldest, 2 * quietMs);
       stream.destroy();
     }
   };
@@ -35,7 +36,7 @@ export function keepAlive(client: Redis, onSilence: () => void): void {
   client.on("connect", start);
   client.on("close", () => {
     clearInterval(timer);
-    if (quietMs >= OVERDUE_MS) onSilence();
+    if (quietMs >= OVERDUE_MS) onSilence?.();
     quietMs = 0;
   });
 }
