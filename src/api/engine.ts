@@ -1,10 +1,11 @@
 import type { ExecutorFactory } from "../executor/executor.js";
-import type { RunResult } from "../model/result.js";
+import type { DryRunResult, RunResult } from "../model/result.js";
 import { driverOf } from "../model/workflow-driver.js";
 import { Recorder, type Remote } from "../records/recorder.js";
 import { terminalListener } from "../report/terminal/listener.js";
 import { tmuxListener } from "../report/tmux.js";
-import { execute, localExecutor, type Internals, type Listener, type PreparedRun } from "../run/index.js";
+import { execute, explainRun as explain, localExecutor } from "../run/index.js";
+import type { Internals, Listener, PreparedRun, PrepareOptions } from "../run/index.js";
 import { isPlainObject } from "../util/objects.js";
 
 function listenersFor(run: PreparedRun, remote: Remote): Listener[] {
@@ -21,6 +22,13 @@ const executor: ExecutorFactory = async (setup) =>
   setup.options.queue === undefined
     ? localExecutor(setup)
     : (await import("../cluster/cluster-executor.js")).ClusterExecutor.connect(setup);
+
+const failuresIn: PrepareOptions["failuresIn"] = async (...args) =>
+  (await import("../records/failed.js")).failuresIn(...args);
+
+export function explainRun(pipeline: unknown, options: unknown, how?: PrepareOptions): Promise<DryRunResult> {
+  return explain(pipeline, options, { ...how, failuresIn });
+}
 
 /** The options with one more way to cancel the run. Invalid ones are left for the engine to report. */
 function cancelledBy(asked: AbortSignal, options: unknown = {}): unknown {
@@ -40,6 +48,7 @@ export function runWithListeners(
   return execute(pipeline, cancelledBy(asked.signal, options), {
     ...internals,
     executor,
+    failuresIn,
     listenersFor: (run) => listenersFor(run, { cancel: () => asked.abort(), keep }),
   });
 }

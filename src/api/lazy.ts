@@ -10,5 +10,5 @@ export { readResults } from "../records/results.js";
 export { listRuns } from "../records/runs.js";
 export { argsIn, pipelinesIn } from "../saved/library.js";
 export { schedulesIn } from "../cron/library.js";
-export { explainRun } from "../run/index.js";
+export { explainRun } from "./engine.js";
 export { openWithListeners } from "./service-engine.js";

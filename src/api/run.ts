@@ -33,6 +33,11 @@ export type RunOptions<I = object, Wanted extends string = string, Exposed exten
   InputsOption<I> & {
     /** Run only what these outputs need. Default: every node. */
     readonly outputs?: readonly Wanted[];
+    /**
+     * Runs only these, and what they need: instances such as `"fit[137]"`, tasks, or `"failed"` for the failures of the
+     * last run. The outputs are then those of the instances that are named, in place of the pipeline's.
+     */
+    readonly only?: readonly string[];
     /** Nodes whose results are added to the outputs, under their names. */
     readonly expose?: readonly Exposed[];
   };

@@ -1,14 +1,13 @@
 // The process of a detached run. It gets one request, and answers only if the run does not start.
 import { existsSync, realpathSync } from "node:fs";
 import { isAbsolute, relative, resolve, sep } from "node:path";
-import { runWithListeners } from "../api/engine.js";
+import { explainRun, runWithListeners } from "../api/engine.js";
 import { loadPipeline, loadTasks, savedIdIn } from "../api/pipeline-file.js";
 import { writeOutcome, type Outcome } from "../detached/outcome.js";
 import { optionsIn, type Reply, type Request } from "../detached/run-spec.js";
 import { codecs } from "../model/codecs.js";
 import type { RunResult } from "../model/result.js";
 import { earlyPool } from "../pool/pool.js";
-import { explainRun } from "../run/index.js";
 import { resolvePipeline } from "../saved/pipelines.js";
 import { temporaryRoot } from "../store/disk.js";
 import { storeFor } from "../store/open.js";

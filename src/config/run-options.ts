@@ -63,6 +63,7 @@ export interface AllOptions extends RunSettings {
   readonly inputs?: object;
   readonly outputs?: readonly string[];
   readonly expose?: readonly string[];
+  readonly only?: readonly string[];
 }
 
 /** `context` is left out: its setting names files, which only the command reads. */

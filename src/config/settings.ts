@@ -62,6 +62,14 @@ const TABLE = {
     help: "run only what this output needs",
     refusedBy: ["service"],
   },
+  only: {
+    rule: rules.NAMES,
+    usage: "--only <name>",
+    form: "list",
+    group: "What runs",
+    help: "run only this instance, such as 'fit[137]', this task, or all that failed",
+    refusedBy: ["service"],
+  },
   expose: {
     rule: rules.NAMES,
     usage: "--expose <node>",

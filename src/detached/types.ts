@@ -9,6 +9,8 @@ export interface SubmitOptions extends Omit<RunSettings, "store" | "signal" | "o
   readonly inputs?: object;
   /** Run only what these outputs need. Default: every node. */
   readonly outputs?: readonly string[];
+  /** Run only these instances, tasks or `"failed"`, and what they need. */
+  readonly only?: readonly string[];
   /** Nodes whose results are added to the outputs, under their names. */
   readonly expose?: readonly string[];
   /** The modules that export the tasks which a YAML or JSON file names. */

@@ -33,7 +33,8 @@ export function widestSweep({ wanted }: Outline): number {
   return widest;
 }
 
-function namesOf({ callee, ordinal }: Node): string[] {
+/** All that a user may call a node by. */
+export function namesOf({ callee, ordinal }: Node): string[] {
   if (!callee) return [];
   const name = nodeName(callee.path, ordinal);
   const pipelines = [...name.matchAll(/\//g)].map(({ index }) => name.slice(0, index));

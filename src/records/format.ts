@@ -49,6 +49,8 @@ export interface Summary {
   readonly state: "running" | "succeeded" | "failed" | "cancelled";
   /** Set if it stores its result, which it does before its summary says that it has ended. */
   readonly detached?: true;
+  /** Set if it ran `only` some instances. */
+  readonly partial?: true | undefined;
   /** The process that runs it. */
   readonly owner: string;
   /** Milliseconds since the epoch. */

@@ -188,6 +188,7 @@ export class Recorder implements Listener {
       kind: this.kind,
       state: this.state,
       detached: this.remote?.keep && true,
+      partial: this.view!.isPartial || undefined,
       owner: thisProcess,
       startedAt: this.startedAt,
       clockStartedAt: Math.round(Date.now() - (now() - this.clockStart)),

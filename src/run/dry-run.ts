@@ -130,7 +130,7 @@ class DryRun {
       const isKnown = (vertex: number): boolean => !this.awaited.has(vertex) && !this.postponed.has(vertex);
       if (!vertices.every(isKnown) && !(trialAxisIn(list.axes) && vertices.some((one) => this.values.has(one))))
         continue;
-      const refused = deferred.resolve(list, this.junctions.takeLists(list));
+      const refused = deferred.resolve(list, this.junctions.takeLists(list)) ?? this.run.needed?.update()[0];
       if (refused) throw new InvalidError(refused);
       return lists.delete(list);
     }
@@ -154,6 +154,7 @@ class DryRun {
   private async visit(vertex: number): Promise<void> {
     const { run, values, identities } = this;
     const node = run.graph.nodeOf[vertex]!;
+    if (run.needed && !run.needed.has(vertex)) return void this.untaken.add(vertex);
     if (this.postponed.size > 0 && run.graph.dag.sourcesOf(vertex).some((source) => this.postponed.has(source)))
       return void this.postponed.add(vertex);
     const isUntaken = (source: number): boolean => this.untaken.has(source);

@@ -23,6 +23,8 @@ export interface RunView extends RunNames {
   readonly store: Store | undefined;
   /** Kept up to date. With `graph.instances`, it says how far the run is. */
   readonly counts: Readonly<Counts>;
+  /** Whether it runs `only` some instances. */
+  readonly isPartial: boolean;
   /** Masks what is shown of `graph`. */
   readonly secrets: Secrets;
   /** The scope that a callee's results are stored under, if they are. */

@@ -99,6 +99,7 @@ export function viewOf(
     logLevel: run.options.logLevel ?? "info",
     store: run.keyed ? run.store : undefined,
     counts,
+    isPartial: run.needed !== undefined,
     secrets: run.data.secrets,
     scopeOf: (callee) => policies.ofCallee(callee)?.scope?.name,
     writeLabel: () => {},

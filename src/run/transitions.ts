@@ -117,6 +117,7 @@ export class Transitions {
         recordedMs: (vertex) => policies.recordedMs(graph, vertex, this.identities.signature),
         isTolerant: (vertex) => isTolerant(graph.nodeOf[vertex]!),
         isPinned: run.grows ? (vertex) => hooks.isPinned(vertex) : undefined,
+        isLeftOut: run.needed && ((vertex) => !run.needed!.has(vertex)),
         phases: hooks.phases,
         workersFor: devices && ((vertex) => devices.slotsFor(vertex)),
         states: policies.hasStates

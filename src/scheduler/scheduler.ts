@@ -35,6 +35,8 @@ export interface SchedulerOptions {
   isTolerant?(vertex: number): boolean;
   /** Whether to keep its value until `unpin`, for readers that the graph does not have yet. */
   isPinned?(vertex: number): boolean;
+  /** Whether it starts out skipped. Nothing that is to run may read it. */
+  readonly isLeftOut?: ((vertex: number) => boolean) | undefined;
   /** Needed if any policy has `homes`. */
   readonly states?: StateOutlook | undefined;
   /** Needed if any policy has a phase. */
@@ -74,7 +76,8 @@ export class Scheduler {
     const first = table.size;
     table.extend();
     for (let vertex = first; vertex < dag.size; vertex++) {
-      table.policy[vertex] = options.policyOf(vertex);
+      if (options.isLeftOut?.(vertex)) table.state[vertex] = State.Skipped;
+      else table.policy[vertex] = options.policyOf(vertex);
       table.recordedMs[vertex] = options.recordedMs(vertex);
       if (!table.policy[vertex] && options.isTolerant?.(vertex)) table.tolerant[vertex] = 1;
       if (options.isPinned?.(vertex)) table.readers[vertex] = 1;
@@ -82,7 +85,8 @@ export class Scheduler {
     table.rankFrom(first);
     if (this.gate) for (let vertex = first; vertex < dag.size; vertex++) this.gate.began(vertex);
     const [reopened, doomed]: [number[], number[]] = [[], []];
-    for (let vertex = first; vertex < dag.size; vertex++) this.track(vertex, reopened, doomed);
+    for (let vertex = first; vertex < dag.size; vertex++)
+      if (table.state[vertex] === State.Waiting) this.track(vertex, reopened, doomed);
     this.open(reopened, doomed);
   }
 

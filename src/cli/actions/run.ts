@@ -18,7 +18,7 @@ export async function runFile(_file: unknown, given: RunFlags & SpeltFlags, word
   const options = { ...optionsOf(flags), inputs };
 
   if (dryRun) {
-    const { explainRun } = await import("../../run/index.js");
+    const { explainRun } = await import("../../api/engine.js");
     const { dryRunText } = await import("../print/dry-run.js");
     const result = await explainRun(await load(), options, { texts, warn: (message) => remark(`warning: ${message}`) });
     print(json ? `${toJson({ ok: true, ...result })}\n` : dryRunText(result));

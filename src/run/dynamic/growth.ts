@@ -103,7 +103,8 @@ export class Growth {
 
   private resolve(list: Node): void {
     try {
-      const refused = this.run.deferred.resolve(list, this.junctions.takeLists(list));
+      const tooLarge = this.run.deferred.resolve(list, this.junctions.takeLists(list));
+      const refused = this.run.needed?.update()[0] ?? tooLarge;
       if (refused) this.transitions.abort("threw", fault("RangeError", refused));
     } catch (error) {
       this.transitions.abort("threw", describeThrown(error));

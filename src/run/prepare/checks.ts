@@ -32,6 +32,7 @@ export function checkWorkflowOptions({ name }: PipelineDefinition, options: AllO
   const refusal = (wish: string): string =>
     `"${name}" runs its steps in order, so it cannot ${wish}. Leave that option out.`;
   if (options.outputs?.length) problems.push(refusal("run only some outputs"));
+  if (options.only?.length) problems.push(refusal("run only some instances"));
   if (options.expose?.length) problems.push(refusal("expose nodes"));
 }
 

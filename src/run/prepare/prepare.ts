@@ -9,14 +9,9 @@ import { caughtNodes } from "../../graph/caught.js";
 import { checkSize, forcedNodes, widestSweep } from "../../graph/checks.js";
 import { Deferred } from "../../graph/deferred.js";
 import { Graph } from "../../graph/graph.js";
-import {
-  exposing,
-  outline as makeOutline,
-  selecting,
-  surveyParts,
-  uncheckedOutputs,
-  type Outline,
-} from "../../graph/outline.js";
+import { choosing, Needed } from "../../graph/only.js";
+import { exposing, outline as makeOutline, selecting, surveyParts, uncheckedOutputs } from "../../graph/outline.js";
+import type { Outline } from "../../graph/outline.js";
 import { checkPhaseOrder, checkServedPhases } from "../../graph/phases.js";
 import { stateInputsOf } from "../../model/definitions.js";
 import type { OutputPort, PipelineDefinition, TaskDefinition } from "../../model/definitions.js";
@@ -72,6 +67,8 @@ export interface PreparedRun extends RunBase {
   /** The declared outputs that the run is held to. */
   readonly outputPorts: readonly OutputPort[];
   readonly data: RunData;
+  /** With `only`: the vertices that are to run. */
+  readonly needed?: Needed | undefined;
   /** What is in doubt about its inputs and its context. */
   readonly warnings?: readonly string[];
 }
@@ -97,6 +94,8 @@ export interface PrepareOptions {
    * that are not given are made up to meet the tasks' needs.
    */
   readonly hermetic?: boolean;
+  /** Names the instances that `only: ["failed"]` stands for. */
+  readonly failuresIn?: (store: Store, pipeline: string, project: string | undefined) => Promise<string[]>;
   /** Given by a service, in place of tracing the body. */
   survey?(pipeline: PipelineDefinition, options: AllOptions, problems: string[]): Outlines;
 }
@@ -123,9 +122,17 @@ export async function prepareRun(
   const threads = keyed ? 0 : countThreads(slots, read);
 
   const warnings = isContext(read.context) ? doubtsOnKeys(read.context) : [];
-  const { outline, known, options, outputPorts } = survey
+  const traced = survey
     ? { ...survey(definition, read, problems), options: read, outputPorts: [] }
     : await traceRun(definition, read, how, problems, warnings);
+  const { options } = traced;
+  const only =
+    options.only?.length && !driverOf(definition)
+      ? await chooseOnly(traced, store, how, problems, warnings)
+      : undefined;
+  const { outline, known, outputPorts } = only
+    ? { outline: only.outline, known: only.outline, outputPorts: [] }
+    : traced;
   const named = forcedNodes(known, [options.force ?? []].flat(), problems);
   const called = known.wanted === known.nodes ? known.callees : known.wanted.flatMap(({ callee }) => callee ?? []);
   const tasks = [...new Set(called.map(({ task }) => task))];
@@ -171,11 +178,34 @@ export async function prepareRun(
   const attachments = new Attachments(store, keyed);
   const run = expandOutline(base, { options, outline, forced, outputPorts, attachments, files }, problems);
   await packingLiterals(run);
+  const needed = only && new Needed(run.graph, run.deferred, only.chosen);
+  const lacking = needed?.update();
+  if (lacking?.length) {
+    attachments.releaseAll();
+    throw new InvalidError(lacking);
+  }
   const unchecked = uncheckedOutputs(outline, options.outputs).map(
     (name) => `Only a run can tell whether "${definition.name}" has the output "${name}".`,
   );
   for (const message of [...warnings, ...unchecked]) how.warn?.(message);
-  return { ...run, warnings };
+  return { ...run, warnings, needed };
+}
+
+async function chooseOnly(
+  { outline, options }: Traced,
+  store: Store,
+  { failuresIn }: PrepareOptions,
+  problems: string[],
+  warnings: string[],
+): Promise<ReturnType<typeof choosing>> {
+  if (options.outputs?.length || options.expose?.length)
+    problems.push("only says what runs and gives the outputs of that, so leave out outputs and expose.");
+  const names = options.only!.filter((name) => name !== "failed" || !failuresIn);
+  const wantsFailed = names.length < options.only!.length && problems.length === 0;
+  const failed = wantsFailed ? await failuresIn!(store, outline.pipeline.name, options.project) : [];
+  if (wantsFailed && failed.length === 0)
+    warnings.push(`The last run of "${outline.pipeline.name}" has no failures left to run.`);
+  return choosing(outline, names, failed, problems);
 }
 
 /** Gives a promise if some of a run's literals wait for async codecs. It rejects if one cannot be encoded. */

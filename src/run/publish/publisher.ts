@@ -136,7 +136,7 @@ export class Publisher implements Publishing {
 
   private isWhole(): boolean {
     const { outline, servesRequests } = this.run;
-    if (servesRequests || !this.events) return false;
+    if (servesRequests || this.run.needed || !this.events) return false;
     const count = (nodes: readonly Node[]): number => nodes.filter(({ kind }) => kind === "publish").length;
     return driverOf(outline.pipeline) !== undefined || count(outline.wanted) === count(outline.nodes);
   }
