@@ -1,7 +1,8 @@
 import { isAbsolute, relative, resolve, sep } from "node:path";
 import type { Environment } from "../observe/observations.js";
 import { digestOf } from "../values/digest.js";
-import { Snapshot } from "../values/file-digests.js";
+import { Snapshot, statOf } from "../values/file-digests.js";
+import { revalidate } from "../values/files.js";
 import { digestIdentity } from "../values/outputs.js";
 
 /** What the paths given to `file()` stand for in the cache keys of one run or request. */
@@ -21,6 +22,8 @@ export class WatchedFiles {
   async hash(path: string): Promise<void> {
     const { project, storeFolder, digests, cwd } = this.environment;
     const absolute = resolve(cwd, path);
+    // A task on another machine may just have written it.
+    if (!statOf(absolute)) revalidate(absolute);
     const [snapshot, endedBefore] = [new Snapshot(storeFolder), this.endedTasks];
     const content = await digests.of(absolute, storeFolder, snapshot);
     // The name counts, as a task may use it; the project's place on the disk does not.

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { isWindows } from "../util/windows.js";
 import { namesIn as sortedNamesIn, systemPath } from "../values/file-digests.js";
-import { errorCode, isInUse, renamePatiently, writeBytes } from "../values/files.js";
+import { errorCode, isInUse, renamePatiently, revalidate, writeBytes } from "../values/files.js";
 import { uniqueName } from "../values/pack.js";
 import { isOwnerAlive, thisProcess } from "./owner.js";
 
@@ -17,8 +17,13 @@ export function ifPresent<T>(read: () => T): T | undefined {
   }
 }
 
+/** The same for a `path` that another machine may just have written. */
+export function ifPresentNow<T>(path: string, read: () => T): T | undefined {
+  return ifPresent(read) ?? (revalidate(path) ? ifPresent(read) : undefined);
+}
+
 export function namesIn(folder: string): string[] {
-  return ifPresent(() => sortedNamesIn(folder)) ?? [];
+  return ifPresentNow(folder, () => sortedNamesIn(folder)) ?? [];
 }
 
 export function remove(path: string): void {

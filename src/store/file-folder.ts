@@ -1,7 +1,7 @@
 import { existsSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { renamePatiently } from "../values/files.js";
-import { ifPresent, inFolder, moveInto, namesIn, remove, scratchPath, sizeOnDisk } from "./disk.js";
+import { ifPresent, ifPresentNow, inFolder, moveInto, namesIn, remove, scratchPath, sizeOnDisk } from "./disk.js";
 import type { StoredFile } from "./store.js";
 
 const PREFIX = 2;
@@ -24,7 +24,8 @@ export class FileFolder {
   }
 
   get(id: string): string | undefined {
-    return existsSync(this.pathOf(id)) ? this.pathOf(id) : undefined;
+    const path = this.pathOf(id);
+    return ifPresentNow(path, () => (existsSync(path) ? path : undefined));
   }
 
   list(): StoredFile[] {

@@ -1,7 +1,16 @@
 import { accessSync, constants, existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { errorCode, writeBytes } from "../values/files.js";
-import { ifPresent, inFolder, localFolder, makeFolder, namesIn, remove, writeAtomically } from "./disk.js";
+import {
+  ifPresent,
+  ifPresentNow,
+  inFolder,
+  localFolder,
+  makeFolder,
+  namesIn,
+  remove,
+  writeAtomically,
+} from "./disk.js";
 import type { DurableFiles } from "./durable.js";
 import { FileFolder } from "./file-folder.js";
 import { keepOutOfGit } from "./git-ignore.js";
@@ -132,7 +141,8 @@ class LocalStore implements Store {
   }
 
   async readDocument(name: string): Promise<Uint8Array | undefined> {
-    return ifDocument(() => readFileSync(this.documentPath(name)));
+    const path = this.documentPath(name);
+    return ifDocument(() => ifPresentNow(path, () => readFileSync(path)));
   }
 
   private async durable(): Promise<DurableFiles> {

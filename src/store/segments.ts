@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Reader } from "../values/bytes.js";
 import { readInto, renamePatiently, writeBytes } from "../values/files.js";
 import { uniqueName } from "../values/pack.js";
-import { ifPresent, inFolder, namesIn, remove, writeAtomically } from "./disk.js";
+import { ifPresent, ifPresentNow, inFolder, namesIn, remove, writeAtomically } from "./disk.js";
 import { FrameTable, type Location } from "./frame-table.js";
 import { framesOf } from "./frames.js";
 import { isOwnerAlive, thisProcess } from "./owner.js";
@@ -308,7 +308,9 @@ export class Segments {
   private withSegment<T>(segment: string, use: (path: string) => T): T | undefined {
     const path = join(this.folder, segment);
     return (
-      ifPresent(() => use(path + CLOSED)) ?? ifPresent(() => use(path + OPEN)) ?? ifPresent(() => use(path + CLOSED))
+      ifPresent(() => use(path + CLOSED)) ??
+      ifPresent(() => use(path + OPEN)) ??
+      ifPresentNow(path, () => use(path + CLOSED))
     );
   }
 

@@ -1,4 +1,6 @@
-import { closeSync, fstatSync, openSync, readSync, renameSync, statSync, writeSync, type PathLike } from "node:fs";
+import { closeSync, fstatSync, opendirSync, openSync, readSync, renameSync, statSync, writeSync } from "node:fs";
+import type { PathLike } from "node:fs";
+import { dirname } from "node:path";
 import { messageOf } from "../util/text.js";
 import { isWindows } from "../util/windows.js";
 import { sharedBuffer } from "./bytes.js";
@@ -14,6 +16,22 @@ export class LostAttachment extends Error {
 
 export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | null | undefined)?.code;
+}
+
+/**
+ * Call when `path` seems to be missing, but another machine may have made it. NFS remembers "no such file" for up to a
+ * minute, unless the folder is opened. Gives false if that is missing too, so that a second look would be in vain.
+ */
+export function revalidate(path: string): boolean {
+  const folder = dirname(path);
+  const open = (): string | undefined => {
+    try {
+      return void opendirSync(folder).closeSync();
+    } catch (error) {
+      return errorCode(error);
+    }
+  };
+  return open() !== "ENOENT" || (folder !== path && revalidate(folder) && open() === undefined);
 }
 
 const LONGEST_WAIT_MS = 512;
