@@ -1,10 +1,12 @@
 import { rm } from "node:fs";
 import { join } from "node:path";
 import { Writer } from "../src/values/bytes.js";
+import { pathFor, type BatchCopies, type Copies } from "../src/values/copies.js";
 import { copyOf } from "../src/values/copy.js";
 import type { Blob, Sources } from "../src/values/decode.js";
 import { Encoder } from "../src/values/encode.js";
 import { LostAttachment, readBlob, writeBytes } from "../src/values/files.js";
+import { copiesInUse, Folders, foldersAt, withOwnFolder } from "../src/values/folders.js";
 import { portNames, portOf } from "../src/values/outputs.js";
 import { isFolderId, isSharedId, uniqueName, type Packing } from "../src/values/pack.js";
 import { missingOutput, NO_FILE, type Place, type WorkerSettings } from "./protocol.js";
@@ -21,6 +23,12 @@ export class StorageError extends Error {
 
 /** The large values that a worker keeps so as not to read them again, in order of last use. */
 export type KeptBlobs = Map<string, Blob>;
+
+/** An attempt, as far as the paths in its outputs go. */
+interface Maker {
+  readonly folder: { readonly path: string } | undefined;
+  readonly log: { warn(message: string): void };
+}
 
 /** A batch's side of large values and task folders: where inputs are read from, and where outputs go. */
 export class WorkerAttachments implements Sources, Packing {
@@ -40,6 +48,7 @@ export class WorkerAttachments implements Sources, Packing {
     /** The values that wait in this worker for their one reader, by id. */
     readonly held: Map<string, unknown>,
     private readonly places: ReadonlyMap<string, Place> | undefined,
+    readonly copies?: BatchCopies,
   ) {
     this.keyed = settings.keyed;
     const folders = places ? [...places].filter(([id]) => isFolderId(id)) : [];
@@ -100,6 +109,25 @@ export class WorkerAttachments implements Sources, Packing {
 
   folder(id: string): string {
     return this.places!.get(id) as string;
+  }
+
+  copyOfFile(path: string): string | undefined {
+    const copy = this.copies?.files.get(path);
+    return copy && pathFor(copy);
+  }
+
+  copyOfChunk(digest: string): string | undefined {
+    return this.copies?.chunks.get(digest);
+  }
+
+  /** What an attempt's outputs may point into. `own` is the id of its own folder, if it has one. */
+  foldersFor(attempt: Maker, own: string | undefined, copies: Copies | undefined): Folders | undefined {
+    if (!own && !copies) return foldersAt(this.folders);
+    const warn = (message: string): void => attempt.log.warn(message);
+    const inUse = copies && copiesInUse(copies, warn);
+    return own
+      ? withOwnFolder(this.folders, own, attempt.folder!.path, warn, inUse)
+      : new Folders(this.folders, undefined, inUse);
   }
 
   local(step: number, port: string | undefined): string {

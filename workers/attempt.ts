@@ -10,6 +10,7 @@ import type { Actor, ObservedTask, Observer } from "../src/observe/observer.js";
 import type { Trail } from "../src/observe/trail.js";
 import { show } from "../src/util/text.js";
 import { decodeCheckpoint, encodeCheckpoint, withAttempt } from "../src/values/checkpoint.js";
+import type { BatchCopies } from "../src/values/copies.js";
 import { locateError } from "../src/values/encode.js";
 import { StorageError, type WorkerAttachments } from "./attachments.js";
 import { owners } from "./capture.js";
@@ -87,6 +88,10 @@ export class Attempt implements Actor, Starter {
 
   get storedFolders(): ReadonlyMap<string, string> | undefined {
     return this.around.attachments.folders;
+  }
+
+  get copies(): BatchCopies | undefined {
+    return this.around.attachments.copies;
   }
 
   private get node(): string {

@@ -11,7 +11,6 @@ import { NeedsAwait } from "../src/values/encoded.js";
 import { adviceOn, describeThrown, fault, type Thrown } from "../src/values/failure.js";
 import { digestOfPath } from "../src/values/file-digests.js";
 import { LostAttachment } from "../src/values/files.js";
-import { foldersAt, withOwnFolder } from "../src/values/folders.js";
 import { mayHave } from "../src/values/key-set.js";
 import { identityOf, writeOutputs } from "../src/values/outputs.js";
 import { folderId, uniqueName } from "../src/values/pack.js";
@@ -301,9 +300,7 @@ export class BatchRun {
   ): boolean {
     const { attachments, entries } = this;
     const entry = entries.room;
-    const folders = folder
-      ? withOwnFolder(attachments.folders, folder, attempt.folder!.path, (message) => attempt.log.warn(message))
-      : foldersAt(attachments.folders);
+    const folders = attachments.foldersFor(attempt, folder, this.around.observer.environment.copies);
     const at = entries.beginOutputs();
     // A path into a task's folder changes on its way, which only the codec sees to.
     const handsOver = flags & StepFlag.HandsOver && !folders && mayHoldString(returned);

@@ -6,6 +6,7 @@ import type { Address } from "../src/model/definitions.js";
 import type { Coverage } from "../src/observe/coverage.js";
 import type { ObserverSettings } from "../src/observe/observer.js";
 import type { Reader } from "../src/values/bytes.js";
+import type { BatchCopies } from "../src/values/copies.js";
 import { fault, type Thrown } from "../src/values/failure.js";
 
 export interface RunNames {
@@ -91,7 +92,11 @@ export interface Batch {
   /** A *concurrent call*: one step that runs beside other batches, and whose journal comes with the reply. */
   isConcurrent?: true;
   /** From an agent, whose workers serve many runs: which one this is, and the worker's own number for each of its callees. */
-  clientRun?: { readonly run: RunNames; readonly callees: Readonly<Record<number, number>> };
+  clientRun?: {
+    readonly run: RunNames;
+    readonly callees: Readonly<Record<number, number>>;
+    readonly copies?: BatchCopies | undefined;
+  };
   /** Callees to load and set up before any step. */
   prepare?: readonly number[];
 }

@@ -2,6 +2,7 @@ import { configShape, fillConfig, type ConfigLayout, type Shape } from "../src/m
 import type { Isolation } from "../src/model/context.js";
 import { Observer } from "../src/observe/observer.js";
 import { Reader, Writer } from "../src/values/bytes.js";
+import { Copies } from "../src/values/copies.js";
 import { Decoder } from "../src/values/decode.js";
 import { propertyStep } from "../src/values/encode.js";
 import { isPending } from "../src/values/pending.js";
@@ -129,6 +130,8 @@ export class Runtime implements Lifecycle {
   private takeTables({ id, callees, layouts, forget, clientRun, request, storedKeys }: Batch): void {
     this.lastId = id;
     if (callees) for (const callee of callees) this.tasks.callees.push(callee);
+    for (const copy of clientRun?.copies?.files.values() ?? [])
+      (this.observer.environment.copies ??= new Copies()).add(copy);
     if (storedKeys) for (const [callee, keys] of storedKeys) this.storedKeys.set(callee, keys);
     for (const attachment of forget ?? []) {
       const blob = this.kept.get(attachment);
@@ -157,7 +160,7 @@ export class Runtime implements Lifecycle {
   ): Surroundings {
     const { settings, host, log, observer, programs, storedKeys } = this;
     const { items, shapes } = this.layouts;
-    const attachments = new WorkerAttachments(settings, this.kept, this.held, places);
+    const attachments = new WorkerAttachments(settings, this.kept, this.held, places, clientRun?.copies);
     const configOf: Surroundings["configOf"] = ({ layout, columnsAt }) => {
       if (!shapes.has(layout)) shapes.set(layout, configShape(items, layout));
       const decoder = new Decoder(new Reader(steps, columnsAt), attachments);

@@ -3,6 +3,8 @@ import { textsOf } from "../context/texts.js";
 import type { BatchSource, ExecutorSetup, OutgoingBatch } from "../executor/executor.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { Callee } from "../model/nodes.js";
+import { describeThrown, fault } from "../values/failure.js";
+import { FileSender } from "./file-sender.js";
 import { WIRE_VERSION, type BatchMessage } from "./wire.js";
 
 const MOST_WITH_OWNERS = 16;
@@ -11,7 +13,11 @@ const MOST_WITH_OWNERS = 16;
 export class MessageWriter {
   private readonly codes = new Map<TaskDefinition, Scope | undefined>();
 
-  constructor(private readonly setup: ExecutorSetup) {}
+  readonly files: FileSender;
+
+  constructor(private readonly setup: ExecutorSetup) {
+    this.files = new FileSender(setup);
+  }
 
   /** What an agent's version of the task must equal. */
   codeOf(task: TaskDefinition): Scope | undefined {
@@ -19,7 +25,21 @@ export class MessageWriter {
     return this.codes.get(task);
   }
 
-  write(source: BatchSource, { vertices, steps, boxMs }: OutgoingBatch): BatchMessage {
+  /** Stops the run if a file that an agent has asked for cannot be uploaded. */
+  async write(source: BatchSource, outgoing: OutgoingBatch): Promise<BatchMessage> {
+    const message = this.withoutFiles(source, outgoing);
+    const { vertices, steps } = outgoing;
+    if (!steps.files?.length) return message;
+    const inKeys = new Set(vertices.flatMap((vertex) => source.filesInKeyOf(vertex).map(([path]) => path)));
+    try {
+      return { ...message, files: await this.files.describe(steps.files, inKeys) };
+    } catch (error) {
+      source.abort(fault("StoreError", describeThrown(error).message));
+      return message;
+    }
+  }
+
+  private withoutFiles(source: BatchSource, { vertices, steps, boxMs }: OutgoingBatch): BatchMessage {
     const { graph } = source;
     const nodes = new Set(vertices.map((vertex) => graph.nodeOf[vertex]!));
     const callees = new Set<Callee>([...nodes].map(({ callee }) => callee!));
@@ -46,7 +66,9 @@ export class MessageWriter {
       steps: Buffer.from(steps.bytes.buffer, steps.bytes.byteOffset, steps.bytes.length).toString("base64"),
       boxMs,
       needed: [...(steps.needed ?? [])],
-      files: [...new Map(vertices.flatMap((vertex) => source.filesInKeyOf(vertex)))],
+      files: [],
+      cwd: this.setup.environment.cwd,
+      project: this.setup.environment.project,
       owners,
     };
   }

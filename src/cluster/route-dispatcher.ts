@@ -103,7 +103,7 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
     const batch = new RemoteBatch(`${setup.names.runId}-${uniqueName()}`, source, outgoing.vertices, resentAt);
     const isBrief = this.isBrief(outgoing);
     queue.batches.set(batch.id, batch);
-    const message = messages.write(source, outgoing);
+    const message = await messages.write(source, outgoing);
     await source.attachments.upload(outgoing.steps.needed?.keys() ?? []).catch((error) => source.storageFailed(error));
     if (source.stopped) return this.end(batch);
     await queue.add(batch, message, isBrief).catch((error: unknown) => {
@@ -123,6 +123,7 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   reported(batch: RemoteBatch, report: Report, isLast: boolean): void {
     const { workers, showActivity } = this.context;
     batch.isTaken = true;
+    this.context.messages.files.hear(report);
     if (report.worker) {
       const slot = workers.slotOf(report.agent, report.worker);
       if (report.logs) workers.log(slot, report.logs);

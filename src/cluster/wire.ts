@@ -38,6 +38,19 @@ export interface CalleeMessage {
   readonly code: string;
 }
 
+/** A `file()` or a chunk, as the run has it. */
+export interface FileMessage {
+  readonly path: string;
+  readonly digest: string;
+  /** The bytes that a chunk is made of. */
+  readonly ranges?: readonly (readonly [start: number, end: number])[] | undefined;
+  /** How often the run has put it in the store. */
+  readonly uploads: number;
+  readonly isExecutable: boolean;
+  /** Whether a task may have written a later version on some agent. If so, the run's does not travel. */
+  readonly mayBeStale: boolean;
+}
+
 /** A batch for any agent. */
 export interface BatchMessage {
   readonly version: number;
@@ -53,8 +66,10 @@ export interface BatchMessage {
   readonly boxMs: number;
   /** The attachments to get from the store, each with whether it is read with `share`. */
   readonly needed: readonly (readonly [id: string, isShared: boolean])[];
-  /** What `file()` arguments stand for in the run's keys. */
-  readonly files: readonly (readonly [path: string, identity: string])[];
+  readonly files: readonly FileMessage[];
+  /** The run's working folder and project. */
+  readonly cwd: string;
+  readonly project: string;
   /** Where checkpoints belong. Only a small batch has this: in a large one, no step is slow enough to need them. */
   readonly owners: readonly (readonly [vertex: number, owner: CheckpointOwner])[];
 }
@@ -102,6 +117,10 @@ export interface Report {
   /** The log lines since the report before. */
   readonly logs?: readonly string[];
   readonly refusal?: Refusal | undefined;
+  /** The files that neither the agent nor the store has, each with the `uploads` that the job stated. */
+  readonly lacks?: readonly (readonly [digest: string, uploads: number])[];
+  /** The observations of those finished steps that have written files. */
+  readonly wrote?: readonly string[];
 }
 
 /** The name of an agent's BullMQ worker, which is all that a run can see of it. */

@@ -80,6 +80,14 @@ export type WorkerEvent =
   | { readonly type: "waiting"; readonly waits: readonly string[] }
   | { readonly type: "warning"; readonly message: string };
 
+/** A `file()` or a chunk among the inputs of a cluster's batch. */
+export interface GivenFile {
+  readonly path: string;
+  readonly chunk?: { readonly digest: string; readonly ranges: readonly (readonly [start: number, end: number])[] };
+  /** Set if tasks computed the path, and so may have written there. */
+  readonly madeBy?: "cached" | "uncached" | undefined;
+}
+
 /** The serialized steps of a batch. */
 export interface Steps {
   readonly bytes: Uint8Array;
@@ -88,6 +96,8 @@ export interface Steps {
   readonly needed: ReadonlyMap<string, boolean> | undefined;
   /** See `Batch`. */
   readonly storedKeys?: ReadonlyMap<number, Int32Array> | undefined;
+  /** Only on a cluster. */
+  readonly files?: readonly GivenFile[] | undefined;
 }
 
 export interface OutgoingBatch {

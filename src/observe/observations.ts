@@ -6,6 +6,7 @@
 import { basename, dirname, extname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Untracked } from "../model/definitions.js";
 import { isWindows, spellingIn, withSlashes } from "../util/windows.js";
+import type { Copies } from "../values/copies.js";
 import { digestOf } from "../values/digest.js";
 import { namesIn, stampOf, stampOfTree, stampsBelow, statOf, type FileDigests } from "../values/file-digests.js";
 
@@ -92,6 +93,8 @@ export function isUntracked(untracked: Untracked | undefined, kind: Kind, name: 
 /** The files, variables and arguments that a run starts with. */
 export class Environment {
   readonly cwd = process.cwd();
+  /** Set in an agent's worker, once it is given a copy of one of the run's files. */
+  copies: Copies | undefined = undefined;
   private readonly argv = [...process.argv];
 
   /** `storeFolder` is left out of any folder around it, as it changes with every run. */
@@ -108,6 +111,11 @@ export class Environment {
     return sep === "/" ? name : name.replaceAll(sep, "/");
   }
 
+  /** The name that is stored. It differs only for an agent's copy, which goes by the name of the run's file. */
+  storedName(kind: Kind, name: string): string {
+    return (this.copies && isPathKind(kind) && this.copies.nameOf(this.pathOf(name))) || name;
+  }
+
   pathOf(name: string): string {
     return isAbsolute(name) ? resolve(name) : join(this.project, name);
   }
@@ -115,7 +123,7 @@ export class Environment {
   /** A promise only for content. */
   stateOf(kind: Kind, name: string, untracked?: Untracked): string | Promise<string> {
     const hashed = (value: string | undefined): string =>
-      value === undefined ? MISSING : short(digestOf(`${name}\0${value}`));
+      value === undefined ? MISSING : short(digestOf(`${this.storedName(kind, name)}\0${value}`));
     if (kind === "cwd") return this.nameOf(this.cwd, true);
     if (kind === "arg") return hashed(name === "length" ? String(this.argv.length) : this.argv[Number(name)]);
     if (kind === "env" && name !== "*") return hashed(this.env[spellingIn(this.env, name)]);
@@ -133,7 +141,11 @@ export class Environment {
     if (kind === "time") return String(stats.mtimeMs);
     if (!stats.isDirectory()) return kind === "size" ? String(stats.size) : "file";
     if (kind === "tree")
-      return hashed([...stampsBelow(path, this.storeFolder)!.keys()].map((one) => this.nameOf(one, true)).join("\0"));
+      return hashed(
+        [...stampsBelow(path, this.storeFolder)!.keys()]
+          .map((one) => this.copies?.nameOf(one, true) ?? this.nameOf(one, true))
+          .join("\0"),
+      );
     return kind === "list" ? hashed(this.namesIn(path).join("\0")) : "folder";
   }
 

@@ -4,13 +4,14 @@ import type { TaskDefinition } from "../model/definitions.js";
 import { withoutPaths } from "../model/ignored.js";
 import { ownFolder } from "../model/site.js";
 import { spellingIn, withSlashes } from "../util/windows.js";
+import { isReplaced, placeAmong, type BatchCopies } from "../values/copies.js";
 import { digestOf } from "../values/digest.js";
 import { FileDigests, namesIn, stampsBelow } from "../values/file-digests.js";
 import type { Coverage } from "./coverage.js";
 import { unobserved } from "./intercept.js";
 import { computedModules, loadReaches, Memos, type Reader } from "./lasting.js";
-import { forEachString, mayHoldString } from "./named-files.js";
-import { decodeObservations, Environment, short } from "./observations.js";
+import { forEachString, mayHoldString, pathIn } from "./named-files.js";
+import { decodeObservations, encodeObservations, Environment, isPathKind, short } from "./observations.js";
 import type { Change } from "./process-state.js";
 import { stackAt, type Boundary, type Stack } from "./stack.js";
 import { settle, summarise } from "./summary.js";
@@ -50,6 +51,7 @@ export interface Actor {
   readonly isSetup?: boolean;
   /** The stored folders among its inputs, by id. */
   readonly storedFolders?: ReadonlyMap<string, string> | undefined;
+  readonly copies?: BatchCopies | undefined;
   readonly ended: boolean;
   trail: Trail | undefined;
 }
@@ -175,7 +177,7 @@ export class Observer implements Surroundings {
     if (actor.trail) this.namesHere = undefined;
     if (actor.trail?.guarded) unobserved(() => checkStoredFolders(actor.trail!));
     if (task.definition.options.cache === false) return "";
-    if (mayHoldString(returned)) this.nameFilesIn(returned, actor);
+    if (mayHoldString(returned)) this.nameFilesIn(returned, actor, actor.copies);
     if (!actor.trail && this.memos.isEmpty && task.lasting.version === this.version) return task.lasting.encoded;
     return this.summarise(actor.trail, task, actor.inputs);
   }
@@ -192,11 +194,22 @@ export class Observer implements Surroundings {
 
   /** Whether what was read before a checkpoint still holds. If so, it counts for this attempt too. */
   async resume(actor: Actor, observed: string): Promise<boolean> {
+    if (actor.copies) observed = this.onCopies(observed, actor.copies);
     if (await this.environment.changeSince(observed, actor.observed?.definition.options.untracked)) return false;
     const { touches } = this.trailOf(actor);
     for (const [kind, name, state] of decodeObservations(observed))
       touches.set(`${kind} ${name}`, { kind, name, state, stacks: [] });
     return true;
+  }
+
+  /** The same observations, about an agent's copies of what they name. */
+  private onCopies(observed: string, { files }: BatchCopies): string {
+    return encodeObservations(
+      decodeObservations(observed).map(([kind, name, state]) => {
+        const place = isPathKind(kind) ? placeAmong(files.values(), name) : undefined;
+        return [kind, place ? this.environment.nameOf(place) : name, state];
+      }),
+    );
   }
 
   private get version(): number {
@@ -259,11 +272,13 @@ export class Observer implements Surroundings {
     return touch;
   }
 
-  private nameFilesIn(value: unknown, actor: Actor): void {
+  /** With `copies`, a name that one stands in for does not mean the agent's own file. */
+  private nameFilesIn(value: unknown, actor: Actor, copies?: BatchCopies): void {
     const { cwd } = this.environment;
     // Most strings are bare words that name nothing, which one listing shows for all of them.
     const mayName = (text: string): boolean =>
-      /[./\\]/.test(text) || (this.namesHere ??= new Set(namesInOrNone(cwd))).has(text);
+      (/[./\\]/.test(text) || (this.namesHere ??= new Set(namesInOrNone(cwd))).has(text)) &&
+      !(copies && isReplaced(copies, pathIn(text, cwd) ?? cwd));
     unobserved(() =>
       forEachString(value, (text) => mayName(text) && this.trailOf(actor).name(text, cwd, false) !== undefined),
     );

@@ -66,7 +66,7 @@ export async function summarise(
   for (const touch of touches) {
     const { kind, name, stamp } = touch;
     if (kind === "unsure") return unsure(name);
-    if (isUntracked(untracked, kind, name)) continue;
+    if (isUntracked(untracked, kind, environment.storedName(kind, name))) continue;
     const state = touch.state ?? (await unobserved(() => environment.stateOf(kind, name, untracked)));
     if (
       touch.state === undefined &&
@@ -84,10 +84,15 @@ export async function summarise(
   const isImplied = ([kind, name]: Observation, contents: Set<string>): boolean =>
     kind === "cwd" ? !hasPaths : (kind === "exists" || kind === "size") && contents.has(name);
   const contents = new Set(all.flatMap(([kind, name, state]) => (kind === "read" && state !== MISSING ? name : [])));
-  const observations = await collapse(
+  const collapsed = await collapse(
     all.filter((one) => !isImplied(one, contents)),
     environment,
   );
+  const observations = collapsed.map(([kind, name, state]): Observation => [
+    kind,
+    environment.storedName(kind, name),
+    state,
+  ]);
   const encoded = encodeObservations(observations.sort((a, b) => rankOf(a) - rankOf(b) || (a[1] < b[1] ? -1 : 1)));
   return encoded.length > LARGEST_BYTES
     ? unsure("it touches too many files to keep track of. Pass their folder with file()")

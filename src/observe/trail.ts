@@ -151,14 +151,11 @@ export class Trail implements Witness, ProcessWitness {
     const path = pathIn(text, cwd);
     const { project, storeFolder } = this.around.environment;
     if (!path || isWithin(path, project) || isWithin(path, cwd) || this.isOurs(path)) return undefined;
-    if (!isWithin(project, path) && (SYSTEM.test(path) || isInPackage(path))) return undefined;
+    const isInProject = isWithin(project, path) || this.isCopy(path);
+    if (!isInProject && (SYSTEM.test(path) || isInPackage(path))) return undefined;
     const stats = statOf(path);
     // A folder outside the project may be as large as the disk.
-    if (
-      stats &&
-      !stats.isFile() &&
-      !(mayBeFolder && stats.isDirectory() && isWithin(project, path) && !isInPackage(path + sep))
-    )
+    if (stats && !stats.isFile() && !(mayBeFolder && stats.isDirectory() && isInProject && !isInPackage(path + sep)))
       return undefined;
     if (!this.named.has(path) && (stats || /[./\\]/.test(text))) {
       const before = stats?.isDirectory() ? stampsBelow(path, storeFolder)! : new Map([[path, stampOf(stats)]]);
@@ -242,12 +239,17 @@ export class Trail implements Witness, ProcessWitness {
     );
   }
 
+  /** An agent's copy of a `file()` is observed as that would be. */
+  private isCopy(path: string): boolean {
+    return Boolean(this.around.environment.copies?.namedIn(path).length);
+  }
+
   private isOurs(path: string): boolean {
     const holds = (folder: string): boolean => isWithin(folder, path);
     return (
       KERNEL.test(path) ||
       path.includes(sep + PUBLISH_RECORDS) ||
-      this.around.ownFolders.some(holds) ||
+      (this.around.ownFolders.some(holds) && !this.isCopy(path)) ||
       this.storedFolders.some(holds)
     );
   }
@@ -258,7 +260,9 @@ export class Trail implements Witness, ProcessWitness {
     if (isInPackage(path + sep) || ((isLoading || frames.length === 0) && basename(path).startsWith(".env")))
       return true;
     return (
-      !isWithin(this.around.environment.project, path) && (SYSTEM.test(path) || path.startsWith(`${homedir()}${sep}.`))
+      !isWithin(this.around.environment.project, path) &&
+      !this.isCopy(path) &&
+      (SYSTEM.test(path) || path.startsWith(`${homedir()}${sep}.`))
     );
   }
 }

@@ -13,6 +13,7 @@ import { storeProblem } from "../store/open.js";
 import { describeThrown, fault, type Thrown } from "../values/failure.js";
 import { LostAttachment } from "../values/files.js";
 import { isFolderId } from "../values/pack.js";
+import { GivenFiles } from "./data/given-files.js";
 import { Identities, type CacheKey } from "./data/identities.js";
 import { POSTPONED } from "./data/junctions.js";
 import { stateKeyOrNone } from "./data/states.js";
@@ -95,7 +96,7 @@ export class Transitions {
   ) {
     const { graph, data, store, options } = run;
     const { policies, names, clock } = services;
-    this.values = new ValueTable(graph, data);
+    this.values = new ValueTable(graph, data, run.slots[0]?.route === undefined ? undefined : new GivenFiles());
     this.identities = new Identities(this.values);
     this.claims = new Claims(graph.dag.size);
     this.status = new RunStatus(graph, run.outline.pipeline.name, events);

@@ -24,6 +24,9 @@ export interface Sources {
   take?(id: string): unknown;
   /** The encoded output of an earlier step of the batch, or all its outputs. */
   local?(step: number, port: string | undefined): string;
+  /** Where an agent has what it lacked of the run's files. */
+  copyOfFile?(path: string): string | undefined;
+  copyOfChunk?(digest: string): string | undefined;
   /** Lets a reader that lacks the user's classes see their data all the same. */
   unknownInstance?(name: string, data: unknown): unknown;
 }
@@ -212,12 +215,24 @@ export class Decoder {
       case Tag.Gathered:
         return this.sealUp(this.gathered());
       case Tag.Chunk:
-        return readChunk(this.read() as ChunkPlace, this.read() as number, this.read() as number, reader.sized());
+        return this.chunk();
+      case Tag.File: {
+        const path = this.read() as string;
+        return sources.copyOfFile?.(path) ?? path;
+      }
       case Tag.Digest:
         return new Digest(reader.sized());
       default:
         throw new Error(`Cannot decode a value that starts with byte ${tag}. A newer millrace may have stored it.`);
     }
+  }
+
+  private chunk(): Buffer {
+    const [place, from, to] = [this.read() as ChunkPlace, this.read() as number, this.read() as number];
+    const digest = this.reader.sized();
+    const path = this.sources.copyOfChunk?.(digest);
+    if (path === undefined) return readChunk(place, from, to, digest);
+    return readChunk({ path, start: 0, end: to - from + place.end - place.start }, 0, 0, digest);
   }
 
   private readFrom(inner: Decoder, asShared: boolean): unknown {

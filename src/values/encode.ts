@@ -137,6 +137,7 @@ export class Encoder {
 
   private text(text: string): void {
     const { writer } = this;
+    if (this.folders) text = this.folders.restore(text);
     const mentions = this.folders?.mentionsIn(text);
     if (!mentions?.length) return writeText(writer, text);
     for (const { id } of mentions) if (!this.usedFolders.includes(id)) this.usedFolders.push(id);

@@ -107,7 +107,6 @@ export function readChunk(
 ): Buffer {
   const headerSize = headerEnd - headerStart;
   const bytes = Buffer.allocUnsafeSlow(headerSize + end - start);
-  const onCluster = "On a cluster, each agent needs the same file at that path.";
   let fd: number | undefined;
   try {
     fd = openSync(path, "r");
@@ -115,9 +114,9 @@ export function readChunk(
     const rows = readInto(fd, bytes.subarray(headerSize), start);
     if (header.length + rows.length === bytes.length && digestOf(bytes) === digest) return bytes;
   } catch (cause) {
-    throw new Error(`A chunk of ${path} cannot be read: ${messageOf(cause)}. ${onCluster}`, { cause });
+    throw new Error(`A chunk of ${path} cannot be read: ${messageOf(cause)}.`, { cause });
   } finally {
     if (fd !== undefined) closeSync(fd);
   }
-  throw new Error(`${path} has changed since chunks() split it. Run again once it is complete. ${onCluster}`);
+  throw new Error(`${path} has changed since chunks() split it. Run again once it is complete.`);
 }

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync, readlinkSync, statSync, type Dirent } from "node:fs";
 import { basename, dirname, join, relative, sep } from "node:path";
 import { pathToFileURL } from "node:url";
+import { COPY_PREFIX, type Copies } from "./copies.js";
 
 const FILE_URL = "file://";
 const inJson = (text: string): string => JSON.stringify(text).slice(1, -1);
@@ -43,6 +44,12 @@ interface OwnFolder {
   stranded(where: string): void;
 }
 
+/** An agent's copies of the run's files, whose paths must not get into a result. */
+interface CopiesInUse {
+  readonly copies: Copies;
+  stranded(where: string): void;
+}
+
 interface Folder {
   readonly id: string;
   readonly path: string;
@@ -74,6 +81,7 @@ export class Folders {
   constructor(
     paths: Iterable<readonly [id: string, path: string]> = [],
     readonly own?: OwnFolder,
+    private readonly inUse?: CopiesInUse,
   ) {
     for (const [id, path] of paths) this.add(id, path);
     if (own) this.add(own.id, own.path);
@@ -85,6 +93,20 @@ export class Folders {
     const needle = name.endsWith(SUFFIX) ? SUFFIX : name.slice(0, 12);
     this.needles.set(needle, (this.needles.get(needle) ?? new Set<number>()).add(name.length));
     this.shortest = Math.min(this.shortest, name.length);
+  }
+
+  /** Puts the paths that were given to `file()` in the place of their copies'. */
+  restore(text: string): string {
+    if (!this.inUse) return text;
+    const restored = this.inUse.copies.restore(text);
+    this.checkForCopies(restored, "an output, in an altered form");
+    return restored;
+  }
+
+  checkForCopies(content: string | Buffer, where: string): void {
+    const { inUse } = this;
+    for (let at = -1; inUse && (at = content.indexOf(COPY_PREFIX, at + 1)) >= 0;)
+      if (inUse.copies.namedIn(String(content.slice(at, at + 32))).length > 0) return inUse.stranded(where);
   }
 
   /** In order, and without overlaps. */
@@ -119,8 +141,9 @@ export class Folders {
   }
 
   checkBytes(bytes: Uint8Array): void {
-    if (this.own && Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).includes(basename(this.own.path)))
-      this.own.stranded("the bytes of an output");
+    const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    if (this.own && buffer.includes(basename(this.own.path))) this.own.stranded("the bytes of an output");
+    this.checkForCopies(buffer, "the bytes of an output");
   }
 }
 
@@ -169,7 +192,7 @@ export function* entriesBelow(folder: string): Generator<[path: string, entry: D
 const SEARCHED = { entries: 256, fileBytes: 2 ** 18, bytes: 2 ** 22 };
 
 /** Looks for the folder's path in its own small files and links. */
-function checkFiles(own: OwnFolder): void {
+function checkFiles(own: OwnFolder, folders: Folders): void {
   const name = basename(own.path);
   let { entries, bytes } = SEARCHED;
   try {
@@ -179,8 +202,9 @@ function checkFiles(own: OwnFolder): void {
       if (entry.isSymbolicLink()) content = readlinkSync(path);
       else if (entry.isFile() && statSync(path).size <= SEARCHED.fileBytes) content = readFileSync(path);
       bytes -= content.length;
-      if (content.includes(name))
-        return own.stranded(`the ${entry.isFile() ? "file" : "link"} ${relative(own.path, path)}`);
+      const where = `the ${entry.isFile() ? "file" : "link"} ${relative(own.path, path)}`;
+      folders.checkForCopies(content, where);
+      if (content.includes(name)) return own.stranded(where);
     }
   } catch {
     // This is only advice. Whoever needs a file that cannot be read says so.
@@ -193,6 +217,7 @@ export function withOwnFolder(
   id: string,
   path: string,
   warn: (message: string) => void,
+  inUse?: CopiesInUse,
 ): Folders {
   let warned = false;
   const stranded = (where: string): void => {
@@ -204,6 +229,21 @@ export function withOwnFolder(
     );
   };
   const own = { id, path, stranded };
-  checkFiles(own);
-  return new Folders(inputs, own);
+  const folders = new Folders(inputs, own, inUse);
+  checkFiles(own, folders);
+  return folders;
+}
+
+/** `warn` is called once if the path of a copy stands where it cannot be turned back. */
+export function copiesInUse(copies: Copies, warn: (message: string) => void): CopiesInUse {
+  let warned = false;
+  const stranded = (where: string): void => {
+    if (warned) return;
+    warned = true;
+    warn(
+      `The path of this agent's copy of a file() stands in ${where}, where the given path cannot be put back. ` +
+        "Return the path as text, or give the agent the file.",
+    );
+  };
+  return { copies, stranded };
 }

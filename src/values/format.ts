@@ -51,6 +51,8 @@ export const enum Tag {
   Digest = 37,
   /** Rows of a user's file, which whoever decodes them reads: their place, the header's start and end, and a digest. */
   Chunk = 38,
+  /** The path of a `file()`, for which an agent may have a copy. Only in the batches of a cluster. */
+  File = 39,
 }
 
 /** What `Tag.Binary` can hold; the position in this list is stored. */

@@ -60,11 +60,12 @@ export function writeOutputs(
     out.byte(0);
   }
   for (const port of ports) {
-    const mentions = folders?.mentionsIn(port);
+    const name = folders ? folders.restore(port) : port;
+    const mentions = folders?.mentionsIn(name);
     if (mentions?.length) {
-      writeTextWithPaths(out, port, mentions);
+      writeTextWithPaths(out, name, mentions);
       attached.push(...mentions.map(({ id }) => id));
-    } else out.raw(encodedName(port));
+    } else out.raw(encodedName(name));
     out.int32(0);
     const at = out.length;
     try {

@@ -152,19 +152,6 @@ describe.skipIf(lacksRedis("the tests of clusters"))("on a cluster", () => {
     expect(valuesOf((await cluster.run()).outputs.ys)).toEqual([1, 2, 3, 4, 5, 6]);
   });
 
-  test("an agent refuses a file() that it lacks or that differs", async () => {
-    const cluster = await Cluster.of(`
-      const read = task("read", ({ path }) => ({ text: fs.readFileSync(path, "utf8") }));
-      export default pipeline("main", () => read({ path: file("data.txt") }));`);
-    const { project } = await cluster.agent();
-    cluster.head.write({ "data.txt": "new" });
-    expect((await cluster.run()).errors[0].message).toContain("it cannot read 'data.txt'");
-    project.write({ "data.txt": "old" });
-    expect((await cluster.run()).errors[0].message).toContain("it has other content in 'data.txt'");
-    project.write({ "data.txt": "new" });
-    expect((await cluster.run()).outputs).toEqual({ text: "new" });
-  });
-
   test("mistakes are refused before anything starts, and no password is shown", async () => {
     const cluster = await Cluster.of(
       `const gpu = task("gpu", () => {}, { needs: { kind: "gpu" } });

@@ -3,6 +3,9 @@ import { startRedis } from "../support/redis.js";
 
 /** Several machines, each a folder with its own copy of a pipeline. They share nothing but Redis. */
 export class Cluster {
+  /** Variables for the processes that start from now on. */
+  env = {};
+
   private constructor(
     readonly redis,
     private readonly source: string,
@@ -21,6 +24,7 @@ export class Cluster {
   async agent(flags: string[] = [], project = Project.of(this.source)) {
     const workers = flags.includes("--workers") || flags.includes("--resource") ? [] : ["--workers", "1"];
     const started = project.start([CLI, "worker", "pipeline.ts", ...this.flags, ...workers, ...flags], {
+      ...this.env,
       TMPDIR: project.dir,
     });
     await until(() => started.output.stderr.includes("is ready") || started.child.exitCode !== null);
@@ -31,6 +35,7 @@ export class Cluster {
   /** Starts a run. `result` gives what it printed, with `code` and `stderr`. */
   start(...flags: string[]) {
     const started = this.head.start([CLI, "run", "pipeline.ts", "--json", ...this.flags, ...flags], {
+      ...this.env,
       TMPDIR: this.head.dir,
     });
     const result = started.done.then(({ code, stdout, stderr }) => ({ ...JSON.parse(stdout || "{}"), code, stderr }));

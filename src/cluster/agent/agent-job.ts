@@ -10,6 +10,7 @@ import type { Lane } from "../../scheduler/admission.js";
 import type { Store } from "../../store/store.js";
 import { Writer } from "../../values/bytes.js";
 import { valuesAsText } from "../../values/metrics.js";
+import type { BatchCopies } from "../../values/copies.js";
 import { describeThrown, type Thrown } from "../../values/failure.js";
 import type { BatchMessage, Report, StepFailure, Times } from "../wire.js";
 
@@ -27,6 +28,7 @@ interface AgentJobSetup {
   readonly store: Store;
   readonly lane: Lane;
   readonly takenAt: number;
+  readonly copies: BatchCopies | undefined;
 }
 
 /** One job as a slot's supervisor runs it. In place of vertices it has the numbers of its steps. */
@@ -49,6 +51,7 @@ export class AgentJob implements BatchOwner {
   private readonly steps: Steps;
   private readonly results = new Writer();
   private observed = "";
+  private readonly wrote = new Set<string>();
   private count = 0;
   private limit: number;
   private failure: StepFailure | undefined = undefined;
@@ -63,7 +66,11 @@ export class AgentJob implements BatchOwner {
     for (const [id, layout] of message.plans) layouts[id] = layout;
     const owners = new Map(message.owners);
     this.request = setup.number;
-    this.clientRun = { run: message.run, callees: Object.fromEntries([...callees].map(([id, own]) => [id, own.id])) };
+    this.clientRun = {
+      run: message.run,
+      callees: Object.fromEntries([...callees].map(([id, own]) => [id, own.id])),
+      copies: setup.copies,
+    };
     this.graph = { callees: setup.allCallees, configs: { layouts } };
     this.attachments = attachments;
     this.checkpoints = new Checkpoints(
@@ -125,6 +132,7 @@ export class AgentJob implements BatchOwner {
     results.sized(outputs);
     results.sized(step.observed === this.observed ? "=" : (this.observed = step.observed!));
     results.sized(step.metrics ?? "");
+    if (/\["(wrote|writes)"/.test(this.observed)) this.wrote.add(this.observed);
     this.count++;
   }
 
@@ -197,6 +205,7 @@ export class AgentJob implements BatchOwner {
       progress,
       metrics,
       ...(logs.length > 0 && { logs }),
+      ...(finished && this.wrote.size > 0 && { wrote: [...this.wrote] }),
       ...(this.checkpointed.size > 0 && { checkpointed: [...this.checkpointed] }),
     };
   }

@@ -28,6 +28,7 @@ import { FileDigests } from "../../values/file-digests.js";
 import { linkTo, watchConnection, type Link } from "../bull.js";
 import { ClientRuns } from "./client-runs.js";
 import { Consumer } from "./consumer.js";
+import { FileCopies } from "./file-copies.js";
 import { untilStopped } from "./leaving.js";
 import { LoadedTasks } from "./loaded-tasks.js";
 import { SlotAllocator } from "./slot-allocator.js";
@@ -145,7 +146,7 @@ async function serve(
     loadedTasks,
     clientRuns,
     attachments,
-    environment,
+    fileCopies: new FileCopies(store, environment, workspace.scratch),
     say,
     allocator: new SlotAllocator(isCounted ? { lanes, totals: totalsOf(slots, options.capacity) } : undefined),
   };

@@ -1,8 +1,6 @@
 import type { Job, Worker } from "bullmq";
 import { now } from "../../../workers/clock.js";
-import { WatchedFiles } from "../../cache/watched-files.js";
 import type { Attachments } from "../../executor/attachments.js";
-import type { Environment } from "../../observe/observations.js";
 import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";
@@ -10,10 +8,11 @@ import { BLOCK_MS } from "../../store/redis-heartbeat.js";
 import { BRIEF_JOB, PREFIX, queueName, workerName, type BatchMessage, type Refusal, type Report } from "../wire.js";
 import { AgentJob } from "./agent-job.js";
 import type { ClientRun, ClientRuns } from "./client-runs.js";
+import type { FileCopies } from "./file-copies.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
 import type { Claimant, SlotAllocator } from "./slot-allocator.js";
 import type { AgentSlot } from "./slot.js";
-import { fileProblem, isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
+import { isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
 
 const REPORT_EVERY_MS = 100;
 /** Locks are renewed and checked this often, so that a cut may last for nearly all of one. */
@@ -31,7 +30,7 @@ interface ConsumerSetup {
   readonly clientRuns: ClientRuns;
   readonly allocator: SlotAllocator;
   readonly attachments: Attachments;
-  readonly environment: Environment;
+  readonly fileCopies: FileCopies;
   say(message: string): void;
 }
 
@@ -86,7 +85,7 @@ export class Consumer {
   }
 
   private async process(job: Job<BatchMessage, Report>): Promise<Report> {
-    const { agent, clientRuns, allocator, store, environment, loadedTasks } = this.setup;
+    const { agent, clientRuns, allocator, store, fileCopies, loadedTasks } = this.setup;
     const { data: message } = job;
     const takenAt = now();
     // A job that is fetched ahead hides the round trip to Redis. If it gets no worker soon, it is handed back.
@@ -107,11 +106,13 @@ export class Consumer {
     if ("reason" in callees) return this.refuse(handBack, callees);
     const reason = await clientRun.storeProblem(store);
     if (reason !== undefined) return clientRun.cancelled ? handBack : this.refuse(handBack, { reason });
-    const lacking = await fileProblem(message, new WatchedFiles(environment));
-    if (lacking) return this.refuse(handBack, lacking);
+    const files = await fileCopies.provide(message);
+    if ("reason" in files) return this.refuse(handBack, files);
+    if ("lacks" in files) return { ...handBack, ...files };
 
     const slot = await allocator.claim(this.claimant, message.context);
     if (!slot) {
+      files.release();
       await this.worker.pause(true);
       allocator.rest(this.claimant, () => this.resume());
       return handBack;
@@ -126,6 +127,7 @@ export class Consumer {
       store,
       lane: this.claimant.lane,
       takenAt,
+      copies: files.copies,
     });
     this.hold(message, clientRun, attachments);
     this.running.set(job.id!, agentJob);
@@ -137,6 +139,7 @@ export class Consumer {
       clientRun.jobs.delete(agentJob);
       this.running.delete(job.id!);
       attachments.releaseAll();
+      files.release();
     }
   }
 

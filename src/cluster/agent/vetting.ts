@@ -1,6 +1,4 @@
-import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { Callee } from "../../model/nodes.js";
-import { show } from "../../util/text.js";
 import { WIRE_VERSION, type BatchMessage, type Refusal } from "../wire.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
 
@@ -21,6 +19,10 @@ const having =
     typeof value === "object" &&
     value !== null &&
     Object.entries(checks).every(([field, check]) => (check as Check)((value as Record<string, unknown>)[field]));
+const optional =
+  (check: Check): Check =>
+  (value) =>
+    value === undefined || check(value);
 const pairsOf = (first: Check, second: Check): Check => listOf(having([first, second]));
 
 const FIELDS: Record<keyof BatchMessage, Check> = {
@@ -33,7 +35,11 @@ const FIELDS: Record<keyof BatchMessage, Check> = {
   steps: isText,
   boxMs: (value) => typeof value === "number",
   needed: pairsOf(isName, (value) => typeof value === "boolean"),
-  files: pairsOf(isText, isText),
+  files: listOf(
+    having({ path: isText, digest: isText, uploads: isIndex, ranges: optional(pairsOf(isIndex, isIndex)) }),
+  ),
+  cwd: isText,
+  project: isText,
   owners: pairsOf(isIndex, having({ keyed: (keyed: unknown) => !keyed || having({ scope: isName })(keyed) })),
 };
 
@@ -63,18 +69,4 @@ export function matchCallees(
     callees.set(wanted.id, found);
   }
   return callees;
-}
-
-/** A task gets only the path of a `file()`, so the agent must have the content that the key stands for. */
-export async function fileProblem(message: BatchMessage, files: WatchedFiles): Promise<Refusal | undefined> {
-  for (const [path, identity] of message.files) {
-    await files.hash(path).catch(() => {});
-    const own = files.identity(path);
-    if (own === identity) continue;
-    const cause = own === undefined ? "it cannot read" : "it has other content in";
-    return {
-      reason: `${cause} ${show(path)}. Copy that to the same place in the agent's project, or pass its content as a value`,
-    };
-  }
-  return undefined;
 }

@@ -12,7 +12,7 @@ import { readRuns, runIdsIn, type RecordedRun } from "../runs.js";
 
 // A store's folder may hold the user's files too, so only names that millrace makes are taken for its own.
 const SCOPE = /^[0-9a-f]{12}-[0-9a-f]{32}$/;
-const FILE_ID = /^[0-9a-f]{64}(\.dir|-[0-9a-f]+\+\d+(\.shared)?)$/;
+const FILE_ID = /^[0-9a-f]{64}(\.dir|\.input|-[0-9a-f]+\+\d+(\.shared)?)$/;
 const DETACHED_PART = /^detached\/([0-9a-z]{10})\/(cancel|outcome|result-\d+)$/;
 const isLogFile = (name: string): boolean => /^worker-\d+\.log$/.test(name) || name === OUTPUT_FILE;
 

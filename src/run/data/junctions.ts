@@ -52,7 +52,7 @@ export class Junctions {
     if (node.after && !this.isAvailable(node.after)) return undefined;
     switch (node.kind) {
       case "gather":
-        return this.gather(node);
+        return this.holdingFiles(vertex, this.gather(node));
       case "publish":
         return this.publisher().then((publisher) => publisher.publish(vertex));
       case "aggregate":
@@ -65,7 +65,7 @@ export class Junctions {
         const taken = cases
           .slice(0, stopped && node.kind === "fallback" ? 1 : undefined)
           .find((pair) => this.isAvailable(pair));
-        return taken && this.pack(taken.items[1]);
+        return taken && this.holdingFiles(vertex, this.pack(taken.items[1]));
       }
       case "gate":
         return this.outputs
@@ -177,7 +177,7 @@ export class Junctions {
   private pack(expression: Expression): string {
     const { values } = this;
     const body = this.newBody();
-    values.write(body, expression);
+    values.writeInput(body, expression);
     const isWhole = !isCompound(expression) || expression.kind === "constant" || expression.kind === "output";
     if (isWhole) return body.toString();
     const ids = values.takeNeeded();
@@ -208,7 +208,7 @@ export class Junctions {
 
     forEachPoint(closed, () => {
       for (const column of columns) values.write(body, configItemOf(column));
-      values.write(body, node.argument);
+      values.writeInput(body, node.argument);
       if (!identity) return;
       for (const position of order) identities.write(identity, configItemOf(columns[position]!));
       identities.write(identity, node.argument);
@@ -216,7 +216,13 @@ export class Junctions {
     return this.seal(body, identity, values.takeNeeded());
   }
 
+  private holdingFiles(vertex: number, packed: string): string {
+    this.values.givenFiles?.keepFor(vertex);
+    return packed;
+  }
+
   private newBody(): Writer {
+    this.values.givenFiles?.take();
     this.values.takeNeeded();
     this.identities.wroteOrdered = false;
     return Object.assign(new Writer(), { allocate: sharedBuffer });

@@ -60,6 +60,7 @@ export class StepWriter implements LocalOutputs {
     out.length = 0;
     this.flagsAt = [];
     values.takeNeeded();
+    values.givenFiles?.take();
     let count = 0;
     let error: unknown;
     try {
@@ -96,13 +97,20 @@ export class StepWriter implements LocalOutputs {
           out.buffer[this.flagsAt.at(-1)!]! |= StepFlag.MayBePruned;
           new Encoder(out).writeOwn(limits);
         }
-        values.write(out, policy.homes ? argumentWithout(node, policy.unread) : node.argument, this);
+        values.writeInput(out, policy.homes ? argumentWithout(node, policy.unread) : node.argument, this);
       }
     } catch (thrown) {
       error = thrown;
     }
     // Cloning a view would copy all of the buffer behind it.
-    return { bytes: new Uint8Array(out.toBytes()), count, needed: values.takeNeeded(), storedKeys, error };
+    return {
+      bytes: new Uint8Array(out.toBytes()),
+      count,
+      needed: values.takeNeeded(),
+      storedKeys,
+      files: values.givenFiles?.take(),
+      error,
+    };
   }
 
   private writeState(vertex: number): void {
@@ -110,7 +118,7 @@ export class StepWriter implements LocalOutputs {
     out.sized(stateKeyOf(this.values, vertex));
     out.int32(0);
     const start = out.length;
-    this.values.write(out, setupArgumentOf(this.values.graph.nodeOf[vertex]!));
+    this.values.writeInput(out, setupArgumentOf(this.values.graph.nodeOf[vertex]!));
     out.patchInt32(start - 4, out.length - start);
   }
 

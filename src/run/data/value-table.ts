@@ -3,14 +3,25 @@ import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { Attachments } from "../../executor/attachments.js";
 import { literalValue, type Graph } from "../../graph/graph.js";
 import type { Shape } from "../../model/config.js";
-import { configItemOf, isCompound, type Composite, type Expression, type Output } from "../../model/nodes.js";
+import {
+  configItemOf,
+  isCompound,
+  type Chunk,
+  type Column,
+  type Composite,
+  type Expression,
+  type Output,
+} from "../../model/nodes.js";
 import type { Secrets } from "../../util/known-secrets.js";
 import { MASK } from "../../util/secrets.js";
 import type { Writer } from "../../values/bytes.js";
+import { decode, type Sources } from "../../values/decode.js";
 import { Encoder, writeScalar } from "../../values/encode.js";
+import type { ChunkPlace } from "../../values/files.js";
 import { Tag } from "../../values/format.js";
 import { attachmentsOf, encodedName, onlyPortAt, portNames, portOf } from "../../values/outputs.js";
 import { attachmentSize } from "../../values/pack.js";
+import type { GivenFiles } from "./given-files.js";
 import type { Literals } from "./literals.js";
 
 /** What the values of one run or request point to. */
@@ -32,6 +43,8 @@ export class ValueTable {
   needed = new Map<string, boolean>();
   private readonly packed: (string | undefined)[];
   private sharing = false;
+  /** Set while the inputs of a task on a cluster are written. */
+  private noting: GivenFiles | undefined = undefined;
   private secretColumns: Map<number, ReadonlyMap<number, string>> | undefined = undefined;
   /** The keys of the last object written, which the next one usually shares. */
   private keys: readonly string[] = [];
@@ -40,6 +53,7 @@ export class ValueTable {
   constructor(
     readonly graph: Graph,
     readonly data: RunData,
+    readonly givenFiles?: GivenFiles,
   ) {
     this.packed = new Array<string | undefined>(graph.dag.size).fill(undefined);
   }
@@ -56,6 +70,7 @@ export class ValueTable {
   release(vertex: number): void {
     const packed = this.packed[vertex];
     this.packed[vertex] = undefined;
+    this.givenFiles?.release(vertex);
     if (packed !== undefined) this.data.attachments.release(attachmentsOf(packed));
   }
 
@@ -87,6 +102,17 @@ export class ValueTable {
     return packed;
   }
 
+  /** Writes a value that a task may get. On a cluster, its files are marked and noted. */
+  writeInput(out: Writer, expression: Expression, locals?: LocalOutputs): void {
+    if (!this.givenFiles) return this.write(out, expression, locals);
+    this.noting = this.givenFiles;
+    try {
+      this.write(out, expression, locals);
+    } finally {
+      this.noting = undefined;
+    }
+  }
+
   /** Writes the encoded value of `expression` at the point. */
   write(out: Writer, expression: Expression, locals?: LocalOutputs): void {
     if (!isCompound(expression)) return writeScalar(out, expression);
@@ -97,7 +123,10 @@ export class ValueTable {
         return this.writeComposite(out, expression, locals);
       case "column": {
         const value = expression.values[expression.axis.cursor];
-        return isCompound(value) ? this.write(out, value, locals) : writeScalar(out, value);
+        if (!isCompound(value)) return writeScalar(out, value);
+        if (this.noting && value.kind === "chunk") this.noteChunk(value, expression);
+        if (this.noting && value.kind === "file") return this.writeFile(out, value.inner, locals, expression);
+        return this.write(out, value, locals);
       }
       case "constant":
         return this.writePacked(out, this.data.literals.packed.get(expression)!);
@@ -106,6 +135,8 @@ export class ValueTable {
         this.write(out, expression.inner);
         for (const place of expression.header) writeScalar(out, place);
         return out.sized(expression.digest);
+      case "file":
+        return this.noting ? this.writeFile(out, expression.inner, locals) : this.write(out, expression.inner, locals);
       case "shared": {
         const { sharing } = this;
         out.byte(Tag.Shared);
@@ -188,11 +219,33 @@ export class ValueTable {
     out.patchInt32(start - 4, out.length - start);
   }
 
+  /** `column` is the sweep that it is an item of. */
+  private writeFile(out: Writer, inner: Expression, locals: LocalOutputs | undefined, column?: Column): void {
+    const start = out.length;
+    this.write(out, inner, locals);
+    const packed = out.toString(start);
+    // A task's folder travels as it is, and an earlier step of the batch runs on the same agent.
+    if (packed.charCodeAt(0) === Tag.Local || attachmentsOf(packed).length > 0) return;
+    const path = decode(packed, {} as Sources);
+    if (typeof path !== "string") return;
+    out.length = start;
+    out.byte(Tag.File);
+    writeScalar(out, path);
+    this.noting!.add({ path }, column?.axis.list ? column : inner);
+  }
+
+  private noteChunk({ inner, header, digest }: Chunk, column: Column): void {
+    if (attachmentsOf(this.data.literals.packed.get(inner)!).length > 0) return;
+    const { path, start, end } = inner.value as ChunkPlace;
+    this.noting!.add({ path, chunk: { digest, ranges: [header, [start, end]] } }, column);
+  }
+
   private writeOutput(out: Writer, output: Output, locals: LocalOutputs | undefined): void {
     const { node, port } = output;
     const source = this.graph.currentVertex(node);
     const outputs = this.packed[source];
     if (outputs === undefined) return locals!.writeLocal(source, port);
+    this.noting?.addThoseOf(source);
     const start = port === undefined ? 0 : onlyPortAt(outputs, port);
     if (start > 0) out.raw(outputs, start);
     else this.writePacked(out, this.outputAt(output)!);
