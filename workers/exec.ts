@@ -11,6 +11,7 @@ import * as rules from "../src/util/rules.js";
 import { messageOf, show } from "../src/util/text.js";
 import { asSystemVariables, isWindows } from "../src/util/windows.js";
 import { windowsCommand, type Command } from "./batch-file.js";
+import { now } from "./clock.js";
 import { Lines, readReady } from "./lines.js";
 import type { StreamName } from "./program-output.js";
 import type { Starter } from "./programs.js";
@@ -194,6 +195,14 @@ function start(owner: Starter, program: string, args: string[], options: ExecOpt
   }
 }
 
+/**
+ * Slurm ends a job by signalling each of its processes, so a program may stop early, and even exit with 0, before our
+ * own signal has reached its task. This is how long to wait for that: a small part of the time that the program took.
+ */
+function doubtMs(tookMs: number): number {
+  return unobserved(() => process.env.SLURM_JOB_ID) ? Math.min(Math.max(tookMs / 5, 10), 250) : 0;
+}
+
 export async function exec(
   owner: Starter,
   program: string,
@@ -222,9 +231,14 @@ export async function exec(
   const logAs = (stream: StreamName, level: "info" | "warn") =>
     options.quiet ? undefined : (line: string): void => owner.log[level]({ stream }, "%s", line);
   const [stdout, stderr] = [new Output(), new Output()];
+  const startedAt = now();
   const [end] = await Promise.all([
     new Promise<Error | [number | null, NodeJS.Signals | null]>((settle) =>
-      child.on("error", settle).on("exit", (...status) => settle(status)),
+      child.on("error", settle).on("exit", (...status) => {
+        const ms = aborted?.aborted === false ? doubtMs(now() - startedAt) : 0;
+        if (ms > 0) setTimeout(settle, ms, status);
+        else settle(status);
+      }),
     ),
     stdout.read(
       readers[0] === undefined ? child.stdout : chunksOf(readers[0], child),

@@ -16,7 +16,12 @@ async function onSlurm(source: string) {
   symlinkSync(join(ROOT, "bin/millrace.cjs"), project.path("node_modules/.bin/millrace"));
   const env = { MILLRACE_QUEUE: cluster.redis.url, MILLRACE_STORE: cluster.redis.url, TMPDIR: project.dir };
   const submit = async (flags: string[], ...own: string[]) => {
-    const id = slurm.command("sbatch", ["--parsable", ...flags, "agent.sbatch", "pipeline.ts", ...own], project.dir, env);
+    const id = slurm.command(
+      "sbatch",
+      ["--parsable", ...flags, "agent.sbatch", "pipeline.ts", ...own],
+      project.dir,
+      env,
+    );
     const output = () => (existsSync(project.path(`slurm-${id}.out`)) ? project.read(`slurm-${id}.out`) : "");
     await until(() => output().includes("is ready") || !slurm.jobs().includes(id));
     expect(output()).toContain("is ready");
@@ -62,19 +67,28 @@ test.runIf(isWanted)("work goes back at no cost on scancel, and on the signal be
       await ctx.exec("sh", ["-c", "echo program >> notes.txt; while test -e hold; do sleep 0.1; done"]);
       return { name: "program" };
     });
-    export default pipeline("p", () => ({ a: thread().name, b: child().name, c: program().name }));`);
+    const polite = task("polite", async (_, ctx) => {
+      const script = "trap 'exit 0' TERM; echo polite >> notes.txt; while test -e hold; do sleep 0.1 & wait; done; printf whole";
+      return { name: (await ctx.exec("sh", ["-c", script])).stdout };
+    });
+    export default pipeline("p", () => ({ a: thread().name, b: child().name, c: program().name, d: polite().name }));`);
   project.write({ hold: "" });
   const run = cluster.start();
-  for (const how of [[], [], [], ["--batch", "--signal=TERM"]]) {
-    const job = await submit(["--cpus-per-task=3"], "--grace-ms", "300");
-    await until(() => project.notes().length >= 3 || run.child.exitCode !== null);
-    expect(project.takeNotes(), run.output.stderr).toEqual(["child", "program", "thread"]);
-    slurm.command("scancel", [...how, job.id]);
-    await job.ended();
+  for (const how of ["scancel", "scancel", "scancel", "time limit"]) {
+    const job = await submit(["--cpus-per-task=4"], "--grace-ms", "300");
+    await until(() => project.notes().length >= 4 || run.child.exitCode !== null);
+    expect(project.takeNotes(), run.output.stderr).toEqual(["child", "polite", "program", "thread"]);
+    await new Promise((resolve) => setTimeout(resolve, 1000));
+    if (how === "scancel") slurm.command("scancel", [job.id]);
+    else slurm.command("scontrol", ["update", `JobId=${job.id}`, "TimeLimit=1"]);
+    expect(await job.ended()).toBe(how === "scancel" ? "CANCELLED" : "COMPLETED");
     expect(job.output()).toContain("goes back to the queue");
   }
   rmSync(project.path("hold"));
   await submit([]);
   const result = await run.result;
-  expect(result, result.stderr).toMatchObject({ code: 0, outputs: { a: "thread", b: "child", c: "program" } });
+  expect(result, result.stderr).toMatchObject({
+    code: 0,
+    outputs: { a: "thread", b: "child", c: "program", d: "whole" },
+  });
 });

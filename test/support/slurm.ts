@@ -50,7 +50,9 @@ export async function startSlurm() {
     const child = spawn(name, args, { env, stdio: "ignore" });
     onTestFinished(() => end(child));
   };
-  const files = ["socket", "key-file", "pid-file", "seed-file"].map((name) => `--${name}=${at(`munge.${name.split("-")[0]}`)}`);
+  const files = ["socket", "key-file", "pid-file", "seed-file"].map(
+    (name) => `--${name}=${at(`munge.${name.split("-")[0]}`)}`,
+  );
   daemon("munged", "--foreground", "--force", ...files);
   await until(() => existsSync(at("munge.socket")));
   daemon("slurmctld", "-D");

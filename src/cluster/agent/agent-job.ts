@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { now } from "../../../workers/clock.js";
 import type { Batch, FailureKind, TaskEvent } from "../../../workers/protocol.js";
 import { Checkpoints } from "../../cache/checkpoints.js";
@@ -16,6 +17,16 @@ import type { BatchMessage, Report, StepFailure, Times } from "../wire.js";
 
 /** More log lines than this in one report stay in the agent's own file only. */
 const MOST_LOG_CHARACTERS = 256 * 1024;
+
+/**
+ * Slurm and systemd send SIGTERM to all of a job's processes, and a worker or a program may hear it before the agent.
+ * This is how long a failure waits to see whether that was its cause.
+ */
+function doubtMs(failure: StepFailure | undefined): number {
+  if (!failure || !("thrown" in failure)) return 0;
+  const { name, message } = failure.thrown;
+  return /SIGTERM|code 143\b/.test(message) ? 1000 : name === "ProgramError" ? 100 : 0;
+}
 
 interface AgentJobSetup {
   readonly message: BatchMessage;
@@ -55,6 +66,7 @@ export class AgentJob implements BatchOwner {
   private count = 0;
   private limit: number;
   private failure: StepFailure | undefined = undefined;
+  private isHandedBack = false;
   private logs: string[] = [];
   private logCharacters = 0;
   /** What the last report covered. */
@@ -102,6 +114,12 @@ export class AgentJob implements BatchOwner {
     this.cancelled = true;
     this.supervisor?.cancel(this);
     this.timer = setTimeout(() => this.supervisor?.abandon(this), graceMs).unref();
+  }
+
+  /** For an agent that stops. A step that fails now is not to blame, and runs again elsewhere. */
+  handBack(graceMs: number): void {
+    this.isHandedBack = true;
+    this.cancel(graceMs);
   }
 
   calleeAt(step: number): Callee {
@@ -187,6 +205,7 @@ export class AgentJob implements BatchOwner {
 
   /** A result is reported only once its large values are in the store. */
   async report(isLast: boolean): Promise<Omit<Report, "agent" | "worker">> {
+    if (isLast && !this.isHandedBack && doubtMs(this.failure) > 0) await sleep(doubtMs(this.failure));
     const { count, limit, progress, metrics, logs } = this;
     let finished =
       count > 0 && (isLast || count !== this.reported.count) ? this.results.toBytes().toString("base64") : undefined;
@@ -200,7 +219,7 @@ export class AgentJob implements BatchOwner {
     return {
       elapsed: now() - this.setup.takenAt,
       finished,
-      setback: isLast ? this.failure : undefined,
+      setback: isLast && !this.isHandedBack ? this.failure : undefined,
       limit,
       progress,
       metrics,

@@ -80,7 +80,7 @@ export class Consumer {
   /** Takes no more jobs, and hands back what has not ended after `graceMs`. */
   stop(graceMs: number): Promise<void> {
     this.isStopping = true;
-    for (const agentJob of this.running.values()) agentJob.cancel(graceMs);
+    for (const agentJob of this.running.values()) agentJob.handBack(graceMs);
     return this.worker.close();
   }
 
