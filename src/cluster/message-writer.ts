@@ -3,9 +3,10 @@ import { textsOf } from "../context/texts.js";
 import type { BatchSource, ExecutorSetup, OutgoingBatch } from "../executor/executor.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import type { Callee } from "../model/nodes.js";
+import { groupSettings, hookTasks } from "../pool/groups.js";
 import { describeThrown, fault } from "../values/failure.js";
 import { FileSender } from "./file-sender.js";
-import { WIRE_VERSION, type BatchMessage } from "./wire.js";
+import { groupMessageOf, WIRE_VERSION, type BatchMessage } from "./wire.js";
 
 const MOST_WITH_OWNERS = 16;
 
@@ -39,6 +40,18 @@ export class MessageWriter {
     }
   }
 
+  /** The tasks of one route are in the same group. */
+  private workersFor({ options: { group } }: TaskDefinition): Pick<BatchMessage, "onStart" | "group"> {
+    const { pipeline, options } = this.setup;
+    const settings =
+      group === undefined ? undefined : groupSettings(group, pipeline.groups ?? {}, options.groups ?? {}, []);
+    const hooks = [...hookTasks(options.onStart), ...hookTasks(settings?.onStart)];
+    return {
+      onStart: hooks.map((hook) => ({ name: hook.name, code: this.codeOf(hook)?.name ?? "" })),
+      group: settings && groupMessageOf(settings),
+    };
+  }
+
   private withoutFiles(source: BatchSource, { vertices, steps, boxMs }: OutgoingBatch): BatchMessage {
     const { graph } = source;
     const nodes = new Set(vertices.map((vertex) => graph.nodeOf[vertex]!));
@@ -61,6 +74,7 @@ export class MessageWriter {
         name: task.name,
         code: this.codeOf(task)?.name ?? "",
       })),
+      ...this.workersFor(source.calleeAt(vertices[0]!).task),
       calls: vertices.map((vertex) => source.calleeAt(vertex).id),
       plans: [...layouts].map((id) => [id, graph.configs.layouts[id]!]),
       steps: Buffer.from(steps.bytes.buffer, steps.bytes.byteOffset, steps.bytes.length).toString("base64"),

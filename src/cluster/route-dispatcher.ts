@@ -14,7 +14,7 @@ import type { MessageWriter } from "./message-writer.js";
 import { RemoteBatch } from "./remote-batch.js";
 import type { RemoteWorkers } from "./remote-workers.js";
 import { RouteQueue, type QueueWatcher } from "./route-queue.js";
-import { queueName, type Refusal, type Report } from "./wire.js";
+import { groupMessageOf, queueName, type Refusal, type Report } from "./wire.js";
 
 /** Keeps a job and its result well below what would hold Redis up. */
 const MOST_STEPS = 4096;
@@ -196,10 +196,15 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
     });
   }
 
-  private waitMessage({ name, options: { needs, uses } }: TaskDefinition): string {
+  private waitMessage({ name, options: { needs, uses, group } }: TaskDefinition): string {
     const { pipeline, store } = this.context.setup;
+    const [device] = groupMessageOf(pipeline.groups?.[group ?? ""] ?? {}).resources.filter((id) => id !== "cpu");
     const isOnlyKind = typeof needs?.kind === "string" && Object.keys(needs).length === 1;
-    const resource = !needs ? "" : ` --resource ${isOnlyKind ? `${needs.kind as string}:0` : "DESCRIPTOR"}`;
+    const resource = device
+      ? ` --resource ${device}`
+      : !needs
+        ? ""
+        : ` --resource ${isOnlyKind ? `${needs.kind as string}:0` : "DESCRIPTOR"}`;
     return (
       `Waiting for an agent of "${pipeline.name}" that can run "${name}"${needs || uses ? `, which needs ${show({ ...needs, ...uses })}` : ""}. ` +
       `Start one: millrace worker FILE --queue ${this.context.link.address} --store ${store.location}${resource}`

@@ -3,6 +3,7 @@ import type { CheckpointOwner } from "../cache/checkpoints.js";
 import { hashOf } from "../cache/scope.js";
 import type { ContextTexts } from "../context/texts.js";
 import type { ConfigLayout } from "../model/config.js";
+import type { Isolation, WorkerGroup } from "../model/context.js";
 import type { Thrown } from "../values/failure.js";
 
 /*
@@ -38,6 +39,24 @@ export interface CalleeMessage {
   readonly code: string;
 }
 
+/** The settings of a group, which hold on each agent. */
+export interface GroupMessage {
+  readonly replicas?: number | undefined;
+  /** Their ids, or `cpu` for any core. */
+  readonly resources: readonly string[];
+  readonly isolation?: Isolation | undefined;
+}
+
+export function groupMessageOf({ replicas, resources = [], isolation }: WorkerGroup): GroupMessage {
+  const ids = resources.map((one) => (typeof one === "string" ? one : one.kind === "cpu" ? "cpu" : one.id));
+  return {
+    replicas,
+    resources: ids.map((id) => (id.startsWith("cpu:") ? "cpu" : id)),
+    // An agent's own thread renews its locks.
+    isolation: isolation === "inline" ? undefined : isolation,
+  };
+}
+
 /** A `file()` or a chunk, as the run has it. */
 export interface FileMessage {
   readonly path: string;
@@ -57,6 +76,10 @@ export interface BatchMessage {
   readonly run: RunNames;
   readonly context: ContextTexts;
   readonly callees: readonly CalleeMessage[];
+  /** The start-up hooks of the run, and then those of the group. */
+  readonly onStart: readonly Pick<CalleeMessage, "name" | "code">[];
+  /** Set if its tasks are in a group. */
+  readonly group?: GroupMessage | undefined;
   /** By step: the id of its callee. */
   readonly calls: readonly number[];
   /** Config layouts. */

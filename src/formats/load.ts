@@ -98,6 +98,6 @@ export async function loadWith(caller: string, file: string | Source, options: u
   const { tasks = {}, variables = {} } = options as { tasks?: object; variables?: object };
   const { pipeline, warnings } = await openPipelineFile(file, [tasks], variables);
   // Each worker that imports the calling script would say it again.
-  if (!registry.byId) for (const warning of warnings) process.emitWarning(warning, "MillraceWarning");
+  if (!registry.holdRun) for (const warning of warnings) process.emitWarning(warning, "MillraceWarning");
   return pipeline;
 }

@@ -242,7 +242,7 @@ export interface Enclosure {
 
 interface Registry {
   readonly counts: Map<string, number>;
-  /** Set in workers only. Elsewhere nobody looks definitions up, and keeping them would leak. */
+  /** Set in workers, and while an agent loads. Elsewhere nobody looks definitions up, and keeping them would leak. */
   byId: Map<string, Definition> | undefined;
   /** Set in workers only. While it returns true, `run` must not start: the worker is just loading the script. */
   holdRun: (() => boolean) | undefined;

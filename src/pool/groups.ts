@@ -21,10 +21,17 @@ const RULES: Record<keyof WorkerGroup, rules.Rule> = {
   maxBuffered: rules.wholeFrom(1),
 };
 
-/**
- * The slots of the groups that `tasks` name, numbered from `first`. `given` are the run's settings, which go over the
- * pipeline's `defaults` one field at a time.
- */
+/** `given` are the run's settings, which go over the pipeline's `defaults` one field at a time. */
+export function groupSettings(group: string, defaults: Groups, given: Groups, problems: string[]): WorkerGroup {
+  const layers = [defaults, given].map((groups): unknown => (Object.hasOwn(groups, group) ? groups[group] : {}));
+  const found = layers.flatMap((layer) =>
+    isPlainObject(layer) ? rules.checkOptions(layer, RULES) : [`Its settings must be an object, not ${show(layer)}.`],
+  );
+  problems.push(...found.map((problem) => `The group "${group}": ${problem}`));
+  return found.length > 0 ? {} : (Object.assign({}, ...layers) as WorkerGroup);
+}
+
+/** The slots of the groups that `tasks` name, numbered from `first`. */
 export function groupSlots(
   tasks: readonly TaskDefinition[],
   defaults: Groups,
@@ -34,17 +41,14 @@ export function groupSlots(
 ): WorkerSlot[] {
   const slots: WorkerSlot[] = [];
   for (const group of new Set(tasks.flatMap(({ options }) => options.group ?? []))) {
-    const layers = [defaults, given].map((groups): unknown => (Object.hasOwn(groups, group) ? groups[group] : {}));
-    const found = layers.flatMap((layer) =>
-      isPlainObject(layer) ? rules.checkOptions(layer, RULES) : [`Its settings must be an object, not ${show(layer)}.`],
-    );
     const {
       replicas,
       resources = [],
       isolation,
       onStart,
       maxBuffered,
-    } = found.length > 0 ? ({} as WorkerGroup) : (Object.assign({}, ...layers) as WorkerGroup);
+    } = groupSettings(group, defaults, given, problems);
+    const found: string[] = [];
     const cores = (): object[] =>
       Array.from({ length: replicas ?? 1 }, (_, i) => ({ id: `${group}:${i}`, kind: "cpu" }));
     for (const slot of workerSlots(resources.length > 0 ? resources : cores(), replicas, found)) {
@@ -90,10 +94,16 @@ export function slotsFor(slots: readonly WorkerSlot[], task: TaskDefinition): Wo
 
 /** On a cluster, tasks with the same route suit the same workers, and share a queue and its batches. */
 export function routeOf(task: TaskDefinition): string {
-  const { needs = {}, isolation, concurrency = 1 } = task.options;
+  const { needs = {}, isolation, concurrency = 1, group } = task.options;
   const uses = usesOf(task);
   return JSON.stringify(
-    [needs, isolation, concurrency > 1 && [task.name, concurrency], ...(uses ? [uses] : [])],
+    [
+      needs,
+      isolation,
+      concurrency > 1 && [task.name, concurrency],
+      ...(uses ? [uses] : []),
+      ...(group === undefined ? [] : [group]),
+    ],
     sortFields,
   );
 }

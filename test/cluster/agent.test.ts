@@ -6,9 +6,9 @@ test("a slot is never given to jobs with different context values at once", asyn
   const allocator = new SlotAllocator();
   // A slot learns of a job's values only when that job starts.
   const claimant = { slots: [{ suits: () => true, spec: { index: 0 } }], lane: { id: 0, concurrency: 4 } };
-  const slot = await allocator.claim(claimant, [["tag", "a"]]);
-  expect(allocator.claim(claimant, [["tag", "a"]])).toBe(slot);
-  const other = allocator.claim(claimant, [["tag", "b"]]);
+  const slot = await allocator.claim(claimant, "a");
+  expect(allocator.claim(claimant, "a")).toBe(slot);
+  const other = allocator.claim(claimant, "b");
   expect(other).not.toBe(slot);
   allocator.release(claimant, slot);
   allocator.release(claimant, slot);

@@ -1,6 +1,7 @@
 import { loadPipeline, type FileFlags } from "../../api/pipeline-file.js";
 import { runAgent, type AgentOptions } from "../../cluster/agent/agent.js";
 import { IDLE_VARIABLE } from "../../config/variables.js";
+import { registry, type Definition } from "../../model/definitions.js";
 import { InvalidError } from "../../util/errors.js";
 import { messageOf, show } from "../../util/text.js";
 import { cancelOnInterrupt } from "../interrupt.js";
@@ -21,6 +22,9 @@ export async function startAgent(file: string, { tasks, var: variables, ...optio
   const idleTimeoutMs = options.idleTimeoutMs ?? idleTimeoutOfVariable();
   if (idleTimeoutMs === 0)
     throw new InvalidError("With an idle timeout of 0, the agent would leave before any work. Leave it out to stay.");
+  const defined = (registry.byId = new Map<string, Definition>());
   const pipeline = await loadPipeline(file, { tasks, var: variables, store: options.store });
-  await runAgent(pipeline, { ...options, idleTimeoutMs, signal: cancelOnInterrupt().signal });
+  registry.byId = undefined;
+  const hooks = [...defined.values()].filter((definition) => definition.kind === "task");
+  await runAgent(pipeline, { ...options, idleTimeoutMs, hooks, signal: cancelOnInterrupt().signal });
 }

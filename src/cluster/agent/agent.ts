@@ -26,9 +26,11 @@ import { InvalidError } from "../../util/errors.js";
 import { plural, show } from "../../util/text.js";
 import { FileDigests } from "../../values/file-digests.js";
 import { linkTo, watchConnection, type Link } from "../bull.js";
+import type { GroupMessage } from "../wire.js";
 import { ClientRuns } from "./client-runs.js";
 import { Consumer } from "./consumer.js";
 import { FileCopies } from "./file-copies.js";
+import { addGroupSlots, claimantsOf } from "./group-slots.js";
 import { untilStopped } from "./leaving.js";
 import { LoadedTasks } from "./loaded-tasks.js";
 import { SlotAllocator } from "./slot-allocator.js";
@@ -45,6 +47,8 @@ export interface AgentOptions extends RunSettings {
   readonly lockMs?: number;
   /** How long the agent stays without work. By default, for ever. */
   readonly idleTimeoutMs?: number | undefined;
+  /** The tasks that a run may name as start-up hooks. */
+  readonly hooks?: readonly TaskDefinition[];
   /** Stops the agent. */
   readonly signal: AbortSignal;
 }
@@ -57,13 +61,19 @@ interface Setting {
   readonly slots: readonly WorkerSlot[];
   readonly store: Store;
   readonly loadedTasks: LoadedTasks;
+  readonly groups: ReadonlyMap<string, GroupMessage>;
 }
 
 function slotsServing(slots: readonly WorkerSlot[], task: TaskDefinition, { capacity }: RunSettings): WorkerSlot[] {
+  const { group } = task.options;
+  if (group !== undefined && !slots.some((slot) => slot.group === group)) return [];
   return unmetAmounts(slots, task, ofMachine(usesOf(task)), capacity).length > 0 ? [] : slotsFor(slots, task);
 }
 
-function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, idleTimeoutMs, ...given }: AgentOptions): Setting {
+function settingFor(
+  value: unknown,
+  { lockMs = DEFAULT_LOCK_MS, idleTimeoutMs, hooks, ...given }: AgentOptions,
+): Setting {
   const pipeline = pipelineIn(value);
   const problems: string[] = [];
   const options = readOptions(given, problems);
@@ -79,25 +89,29 @@ function settingFor(value: unknown, { lockMs = DEFAULT_LOCK_MS, idleTimeoutMs, .
     problems.push("An agent's own thread renews its locks, so no task may run inline. Choose thread or process.");
   if (!(lockMs >= LEAST_LOCK_MS && Number.isSafeInteger(lockMs)))
     problems.push(`--lock-ms must be a whole number, ${LEAST_LOCK_MS} or more, not ${show(lockMs)}.`);
-  const loadedTasks = new LoadedTasks(pipeline);
+  const loadedTasks = new LoadedTasks(pipeline, hooks);
   const tasks = [...loadedTasks.routes.values()];
   checkDeviceKinds(
     slots.map(({ resource }) => resource),
     tasks,
     problems,
   );
+  const groups = addGroupSlots(slots, tasks, pipeline, problems);
   addSharingSlots(slots, tasks);
-  const needs = tasks.map((task) => ({ ...task.options.needs, ...ofMachine(usesOf(task)) }));
+  const needs = tasks.map((task) => {
+    const resources = groups.get(task.options.group ?? "")?.resources ?? [];
+    return { ...task.options.needs, ...ofMachine(usesOf(task)), ...(resources.length > 0 && { resources }) };
+  });
   if (slots.length > 0 && !tasks.some((task) => slotsServing(slots, task, options).length > 0))
     problems.push(
       `This agent could run no task of "${pipeline.name}". They need ${needs.map(show).join(" or ") || "nothing"}: add that with --resource, --workers or --capacity.`,
     );
   if (problems.length > 0) throw new InvalidError(problems);
-  return { pipeline, options, lockMs, idleTimeoutMs, slots, store, loadedTasks };
+  return { pipeline, options, lockMs, idleTimeoutMs, slots, store, loadedTasks, groups };
 }
 
 async function serve(
-  { pipeline, options, lockMs, idleTimeoutMs, slots, store, loadedTasks }: Setting,
+  { pipeline, options, lockMs, idleTimeoutMs, slots, store, loadedTasks, groups }: Setting,
   link: Link,
   signal: AbortSignal,
 ): Promise<void> {
@@ -122,7 +136,7 @@ async function serve(
   const routes = [...loadedTasks.routes].map(([route, task], id) => {
     const suited = slotsServing(slots, task, options).map(({ index }) => index);
     const holds = isCounted ? holdsOf(slots, task, ofMachine(usesOf(task))) : undefined;
-    return { route, lane: { id, slots: suited, concurrency: task.options.concurrency ?? 1, holds } };
+    return { route, task, lane: { id, slots: suited, concurrency: task.options.concurrency ?? 1, holds } };
   });
   const lanes = routes.map(({ lane }) => lane);
   const names = { runId: agent, runName: pipeline.name, project: "default" };
@@ -152,7 +166,10 @@ async function serve(
   };
   const consumers = routes
     .filter(({ lane }) => lane.slots.length > 0)
-    .map(({ route, lane }) => new Consumer(route, { slots: lane.slots.map((slot) => agentSlots[slot]!), lane }, setup));
+    .map(({ route, task, lane }) => {
+      const all = { slots: lane.slots.map((slot) => agentSlots[slot]!), lane };
+      return new Consumer(route, claimantsOf(all, task, groups.get(task.options.group ?? "")), setup);
+    });
   const feed = quiet ? undefined : new LogFeed({ workers: workspace.workers, logLevel }, new LogFormat(style), style);
   const startedAt = now();
   const timers = [
@@ -161,8 +178,9 @@ async function serve(
   ];
   try {
     await Promise.all(consumers.map((consumer) => consumer.ready()));
+    const common = slots.filter(({ group }) => group === undefined);
     const ids = [...new Set(slots.map(({ resource }) => resource.id))].join(", ");
-    const who = `Agent ${agent} is ready for "${pipeline.name}" on ${link.address}, with ${plural(slots.length, "worker")} (${ids})`;
+    const who = `Agent ${agent} is ready for "${pipeline.name}" on ${link.address}, with ${plural(common.length, "worker")} (${ids})`;
     print([safeLine(who, Infinity), `  ${style.dim("logs:")} ${shortPath(workspace.logDir)}`]);
     print([await untilStopped(signal, agentSlots, idleTimeoutMs)]);
     await atMost(graceMs + STOP_TIMEOUT_MS, Promise.all(consumers.map((consumer) => consumer.stop(graceMs))));

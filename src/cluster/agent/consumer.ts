@@ -5,14 +5,23 @@ import type { Store } from "../../store/store.js";
 import { isSharedId } from "../../values/pack.js";
 import type { Link } from "../bull.js";
 import { BLOCK_MS } from "../../store/redis-heartbeat.js";
-import { BRIEF_JOB, PREFIX, queueName, workerName, type BatchMessage, type Refusal, type Report } from "../wire.js";
+import {
+  BRIEF_JOB,
+  PREFIX,
+  queueName,
+  workerName,
+  type BatchMessage,
+  type GroupMessage,
+  type Refusal,
+  type Report,
+} from "../wire.js";
 import { AgentJob } from "./agent-job.js";
 import type { ClientRun, ClientRuns } from "./client-runs.js";
 import type { FileCopies } from "./file-copies.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
 import type { Claimant, SlotAllocator } from "./slot-allocator.js";
-import type { AgentSlot } from "./slot.js";
-import { isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
+import type { AgentSlot, Fitting } from "./slot.js";
+import { fittingFor, isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
 
 const REPORT_EVERY_MS = 100;
 /** Locks are renewed and checked this often, so that a cut may last for nearly all of one. */
@@ -36,22 +45,24 @@ interface ConsumerSetup {
 
 let lastJob = 0;
 
+/** How many jobs it can run at once. */
+const callsOf = ({ slots, lane }: Claimant): number => slots.length * lane.concurrency;
+
 /** Takes the jobs of one route's queue, and sees each through on a slot. */
 export class Consumer {
   private readonly worker: Worker<BatchMessage, Report>;
   /** By the job's id. */
   private readonly running = new Map<string, AgentJob>();
-  /** How many jobs it can run at once. */
-  private readonly calls: number;
   private isStopping = false;
 
   constructor(
     private readonly route: string,
-    private readonly claimant: Claimant,
+    /** The slots for a job with these settings, or with the pipeline's own. */
+    private readonly claimantFor: (group?: GroupMessage) => Claimant,
     private readonly setup: ConsumerSetup,
   ) {
     const { agent, pipeline, link, lockMs } = setup;
-    const calls = (this.calls = claimant.slots.length * claimant.lane.concurrency);
+    const calls = callsOf(claimantFor());
     this.worker = new link.bull.Worker<BatchMessage, Report>(queueName(pipeline, route), (job) => this.process(job), {
       connection: link.redis,
       prefix: PREFIX,
@@ -88,8 +99,6 @@ export class Consumer {
     const { agent, clientRuns, allocator, store, fileCopies, loadedTasks } = this.setup;
     const { data: message } = job;
     const takenAt = now();
-    // A job that is fetched ahead hides the round trip to Redis. If it gets no worker soon, it is handed back.
-    this.worker.concurrency = job.name === BRIEF_JOB ? 2 * this.calls : this.calls;
     const handBack: Report = { agent, elapsed: 0, limit: 0 };
     if (isOfOtherVersion(message))
       return this.refuse(handBack, { reason: "it has another version of millrace. Install the same on every machine" });
@@ -100,21 +109,30 @@ export class Consumer {
       this.setup.say(`Refused work: ${reason}.`);
       return { ...handBack, refusal: { reason } };
     }
+    const claimant = this.claimantFor(message.group);
+    if (claimant.slots.length === 0)
+      return this.refuse(handBack, {
+        reason: `it has none of the group's resources, ${message.group!.resources.join(", ")}. Give it one with --resource`,
+      });
+    // A job that is fetched ahead hides the round trip to Redis. If it gets no worker soon, it is handed back.
+    this.worker.concurrency = (job.name === BRIEF_JOB ? 2 : 1) * callsOf(claimant);
     const clientRun = await clientRuns.admit(message.run.runId);
     if (!clientRun) return handBack;
     const callees = matchCallees(message, this.route, loadedTasks);
     if ("reason" in callees) return this.refuse(handBack, callees);
+    const fitting = fittingFor(message, loadedTasks);
+    if ("reason" in fitting) return this.refuse(handBack, fitting);
     const reason = await clientRun.storeProblem(store);
     if (reason !== undefined) return clientRun.cancelled ? handBack : this.refuse(handBack, { reason });
     const files = await fileCopies.provide(message);
     if ("reason" in files) return this.refuse(handBack, files);
     if ("lacks" in files) return { ...handBack, ...files };
 
-    const slot = await allocator.claim(this.claimant, message.context);
+    const slot = await allocator.claim(claimant, fitting.key);
     if (!slot) {
       files.release();
       await this.worker.pause(true);
-      allocator.rest(this.claimant, () => this.resume());
+      allocator.rest(claimant, () => this.resume());
       return handBack;
     }
     const attachments = this.setup.attachments.fork();
@@ -125,7 +143,7 @@ export class Consumer {
       allCallees: loadedTasks.callees.all,
       attachments,
       store,
-      lane: this.claimant.lane,
+      lane: claimant.lane,
       takenAt,
       copies: files.copies,
     });
@@ -134,7 +152,7 @@ export class Consumer {
     clientRun.jobs.add(agentJob);
     if (clientRun.cancelled || this.isStopping) agentJob.cancel(0);
     try {
-      return await this.follow(job, agentJob, slot);
+      return await this.follow(job, agentJob, slot, claimant, fitting);
     } finally {
       clientRun.jobs.delete(agentJob);
       this.running.delete(job.id!);
@@ -153,8 +171,14 @@ export class Consumer {
   }
 
   /** Reports along the way, so that a slow step holds up neither the results before it nor the steps behind it. */
-  private async follow(job: Job<BatchMessage, Report>, agentJob: AgentJob, slot: AgentSlot): Promise<Report> {
-    const { claimant, setup } = this;
+  private async follow(
+    job: Job<BatchMessage, Report>,
+    agentJob: AgentJob,
+    slot: AgentSlot,
+    claimant: Claimant,
+    fitting: Fitting,
+  ): Promise<Report> {
+    const { setup } = this;
     const { index, resource } = slot.spec;
     const worker = { index, id: resource.id, kind: resource.kind };
     const report = async (isLast: boolean): Promise<Report> => ({
@@ -171,7 +195,7 @@ export class Consumer {
         .then(() => (sending = undefined));
     }, REPORT_EVERY_MS);
     try {
-      await slot.run(agentJob, job.data.context);
+      await slot.run(agentJob, fitting);
     } finally {
       clearInterval(timer);
       setup.allocator.release(claimant, slot);

@@ -1,5 +1,4 @@
 import { now } from "../../../workers/clock.js";
-import type { ContextTexts } from "../../context/texts.js";
 import type { Amounts } from "../../model/definitions.js";
 import { Admission, type Lane } from "../../scheduler/admission.js";
 import { Capacity, PATIENCE_MS } from "../../scheduler/capacity.js";
@@ -16,15 +15,15 @@ export interface Claimant {
   readonly lane: Lane;
 }
 
-/** Shares an agent's slots among its queues. Jobs share a slot only if their runs have the same context values. */
+/** Shares an agent's slots among its queues. Jobs share a slot only if they have the same `Fitting`. */
 export class SlotAllocator {
   private readonly admission: Admission;
   /** Until when each lane counts as having a job, which may have been handed back and be about to return. */
   private readonly wanted = new Map<Lane, number>();
   /** By slot: how many jobs it has. */
   private readonly jobs = new Map<AgentSlot, number>();
-  /** By slot: the context values of those who hold it. The slot itself learns of them only a moment later. */
-  private readonly contexts = new Map<AgentSlot, string>();
+  /** By slot: the key of the fitting of those who hold it. The slot itself learns of it only a moment later. */
+  private readonly fittings = new Map<AgentSlot, string>();
   private readonly waiters = new Set<() => void>();
   /** The queues that have stopped taking jobs, each with what makes it take them again. */
   private readonly resting = new Map<Claimant, () => void>();
@@ -37,10 +36,10 @@ export class SlotAllocator {
   }
 
   /** A slot for a job, or `undefined` if none comes free soon. It must be given back with `release`. */
-  claim(claimant: Claimant, context: ContextTexts): Promise<AgentSlot | undefined> | AgentSlot {
+  claim(claimant: Claimant, fitting: string): Promise<AgentSlot | undefined> | AgentSlot {
     this.wanted.set(claimant.lane, now() + TIMEOUT_MS + KEPT_MS);
     return (
-      this.take(claimant, context) ??
+      this.take(claimant, fitting) ??
       new Promise((resolve) => {
         const settle = (slot: AgentSlot | undefined): void => {
           clearTimeout(timer);
@@ -48,7 +47,7 @@ export class SlotAllocator {
           resolve(slot);
         };
         const retry = (): void => {
-          const slot = this.take(claimant, context);
+          const slot = this.take(claimant, fitting);
           if (slot) settle(slot);
         };
         const timer = setTimeout(settle, TIMEOUT_MS, undefined);
@@ -89,22 +88,21 @@ export class SlotAllocator {
     return this.jobs.get(slot) ?? 0;
   }
 
-  private take(claimant: Claimant, context: ContextTexts): AgentSlot | undefined {
-    const text = JSON.stringify(context);
+  private take(claimant: Claimant, fitting: string): AgentSlot | undefined {
     const isOpen = (slot: AgentSlot): boolean => {
       const kept = this.kept.get(slot);
       if (kept && kept.claimant !== claimant && kept.until > now()) return false;
-      const fits = this.jobsOn(slot) === 0 || this.contexts.get(slot) === text;
+      const fits = this.jobsOn(slot) === 0 || this.fittings.get(slot) === fitting;
       return fits && this.admission.canStart(claimant.lane, slot.spec);
     };
     // One that has nothing is best, and then one whose workers need not be replaced.
-    const cost = (slot: AgentSlot): number => 2 * this.jobsOn(slot) + (slot.suits(context) ? 0 : 1);
+    const cost = (slot: AgentSlot): number => 2 * this.jobsOn(slot) + (slot.suits(fitting) ? 0 : 1);
     const [best] = claimant.slots.filter(isOpen).sort((a, b) => cost(a) - cost(b));
     if (!best) return undefined;
     this.wanted.delete(claimant.lane);
     this.admission.acquire(claimant.lane, best.spec.index);
     this.jobs.set(best, this.jobsOn(best) + 1);
-    this.contexts.set(best, text);
+    this.fittings.set(best, fitting);
     return best;
   }
 }

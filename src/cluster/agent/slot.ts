@@ -2,6 +2,8 @@ import { now } from "../../../workers/clock.js";
 import type { ContextTexts } from "../../context/texts.js";
 import { WorkerSupervisor } from "../../executor/local/supervisor.js";
 import type { WorkerSetup } from "../../executor/local/worker-init.js";
+import type { Isolation } from "../../model/context.js";
+import type { TaskDefinition } from "../../model/definitions.js";
 import { Pool } from "../../pool/pool.js";
 import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
 import { LogTail } from "../../report/terminal/log-tail.js";
@@ -10,13 +12,22 @@ import type { AgentJob } from "./agent-job.js";
 /** A flood of log lines must not keep the agent from renewing its locks. */
 const MOST_LOG_READS = 8;
 
-/** One slot of an agent. Its workers stay warm from run to run, unless a run has other context values for `setup`. */
+/** What a run decides about its workers before they start. */
+export interface Fitting {
+  readonly context: ContextTexts;
+  readonly onStart: readonly TaskDefinition[];
+  readonly isolation: Isolation | undefined;
+  /** The same for jobs that can share a worker. */
+  readonly key: string;
+}
+
+/** One slot of an agent. Its workers stay warm from run to run, unless a run needs another fitting. */
 export class AgentSlot {
   /** By their number. */
   private readonly jobs = new Map<number, AgentJob>();
   private readonly tail: LogTail;
   private pool: Pool;
-  private current: { readonly context: string; readonly supervisor: Promise<WorkerSupervisor> } | undefined = undefined;
+  private current: { readonly key: string; readonly supervisor: Promise<WorkerSupervisor> } | undefined = undefined;
   private supervisor: WorkerSupervisor | undefined = undefined;
   private readonly waiters = new Set<() => void>();
   private lastEndedAt = now();
@@ -29,16 +40,15 @@ export class AgentSlot {
     this.pool = this.newPool();
   }
 
-  /** Whether its workers are set up for these context values. */
-  suits(context: ContextTexts): boolean {
-    return this.current === undefined || this.current.context === JSON.stringify(context);
+  /** Whether its workers are set up for the fitting with this key. */
+  suits(key: string): boolean {
+    return this.current === undefined || this.current.key === key;
   }
 
-  /** Resolves when the job has ended. For other context values, the slot must have nothing else. */
-  async run(job: AgentJob, context: ContextTexts): Promise<void> {
+  /** Resolves when the job has ended. For another fitting, the slot must have nothing else. */
+  async run(job: AgentJob, fitting: Fitting): Promise<void> {
     this.jobs.set(job.request, job);
-    if (!this.current || !this.suits(context))
-      this.current = { context: JSON.stringify(context), supervisor: this.refit(context) };
+    if (!this.current || !this.suits(fitting.key)) this.current = { key: fitting.key, supervisor: this.refit(fitting) };
     const supervisor = await this.current.supervisor;
     // Its last worker may still be ending.
     while (!supervisor.takesWork) await new Promise<void>((resolve) => this.waiters.add(resolve));
@@ -70,16 +80,19 @@ export class AgentSlot {
 
   private newPool(): Pool {
     const pool = new Pool();
-    if (isolationFor(this.spec, this.setup.options.isolation) === "thread") pool.prestart(1);
+    if (this.spec.group === undefined && isolationFor(this.spec, this.setup.options.isolation) === "thread")
+      pool.prestart(1);
     return pool;
   }
 
-  private async refit(context: ContextTexts): Promise<WorkerSupervisor> {
+  private async refit({ context, onStart, isolation }: Fitting): Promise<WorkerSupervisor> {
     if (this.supervisor) {
       await this.pool.close();
       this.pool = this.newPool();
     }
-    const supervisor: WorkerSupervisor = new WorkerSupervisor(this.spec, { ...this.setup, context }, this.pool, {
+    const spec = { ...this.spec, onStart, isolation };
+    const slots = this.setup.slots.with(spec.index, spec);
+    const supervisor: WorkerSupervisor = new WorkerSupervisor(spec, { ...this.setup, slots, context }, this.pool, {
       ownerOf: (number) => this.jobs.get(number),
       emit: () => {},
       batchEnded: () => {

@@ -1,6 +1,8 @@
+import type { TaskDefinition } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
 import { WIRE_VERSION, type BatchMessage, type Refusal } from "../wire.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
+import type { Fitting } from "./slot.js";
 
 /** What becomes part of a path or a key in the store. */
 const SAFE_NAME = /^\w[\w+.-]*$/;
@@ -30,6 +32,14 @@ const FIELDS: Record<keyof BatchMessage, Check> = {
   run: having({ runId: isName, runName: isText, project: isText }),
   context: pairsOf(isText, isText),
   callees: listOf(having({ id: isIndex, path: isText, name: isText, code: isText })),
+  onStart: listOf(having({ name: isText, code: isText })),
+  group: optional(
+    having({
+      replicas: optional((value) => isIndex(value) && value !== 0),
+      resources: listOf(isText),
+      isolation: optional((value) => value === "thread" || value === "process"),
+    }),
+  ),
   calls: listOf(isIndex),
   plans: pairsOf(isIndex, having({ parents: listOf(isIndex), entries: Array.isArray, columns: listOf(isIndex) })),
   steps: isText,
@@ -69,4 +79,16 @@ export function matchCallees(
     callees.set(wanted.id, found);
   }
   return callees;
+}
+
+/** What the job's workers must be started with, if the agent has the very same code for each hook. */
+export function fittingFor({ context, onStart, group }: BatchMessage, loadedTasks: LoadedTasks): Fitting | Refusal {
+  const hooks: TaskDefinition[] = [];
+  for (const wanted of onStart) {
+    const found = loadedTasks.matchHook(wanted);
+    if ("reason" in found) return found;
+    hooks.push(found);
+  }
+  const isolation = group?.isolation;
+  return { context, onStart: hooks, isolation, key: JSON.stringify([context, onStart, isolation]) };
 }

@@ -5,8 +5,8 @@ import { ofRun, unmetAmounts } from "../../executor/amounts.js";
 import { stateInputsOf, usesOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
 import { expressionIn, type Composite, type Node } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
-import { hookTasks, slotsFor, slotsMeeting, slotsOpenTo } from "../../pool/groups.js";
-import { isolationFor, type WorkerSlot } from "../../pool/resources.js";
+import { groupSettings, hookTasks, slotsFor, slotsMeeting, slotsOpenTo } from "../../pool/groups.js";
+import { isolationFor, workerSlots, type WorkerSlot } from "../../pool/resources.js";
 import { isPlainObject } from "../../util/objects.js";
 import { show, suggest } from "../../util/text.js";
 import { statOf } from "../../values/file-digests.js";
@@ -36,16 +36,26 @@ export function checkWorkflowOptions({ name }: PipelineDefinition, options: AllO
   if (options.expose?.length) problems.push(refusal("expose nodes"));
 }
 
-export function checkRemote({ groups, onStart, isolation }: AllOptions, keyed: boolean, problems: string[]): void {
+export function checkRemote(
+  pipeline: PipelineDefinition,
+  tasks: readonly TaskDefinition[],
+  { groups = {}, isolation }: AllOptions,
+  keyed: boolean,
+  problems: string[],
+): void {
   if (!keyed)
     problems.push(
       'Agents share values through the store, so with a queue it cannot be "memory". Give --store one that they all reach.',
     );
-  const local = [groups && "groups", onStart && "onStart", isolation === "inline" && 'isolation: "inline"'].filter(
-    Boolean,
-  );
-  for (const option of local)
-    problems.push(`With a queue the agents run the tasks, so ${option} has no effect. Leave it out.`);
+  const noInline = 'With a queue the agents run the tasks, so isolation: "inline" has no effect. Leave it out.';
+  if (isolation === "inline") problems.push(noInline);
+  for (const group of new Set(tasks.flatMap(({ options }) => options.group ?? []))) {
+    const { resources = [] } = groupSettings(group, pipeline.groups ?? {}, groups, problems);
+    const found = groups[group]?.isolation === "inline" ? [noInline] : [];
+    // The devices are on other machines, so only their form is checked.
+    workerSlots(resources, 1, found, true);
+    problems.push(...found.map((problem) => `The group "${group}": ${problem}`));
+  }
 }
 
 export function checkTask(

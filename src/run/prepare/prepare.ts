@@ -143,7 +143,7 @@ export async function prepareRun(
     problems,
   );
   if (isRemote) {
-    checkRemote(options, keyed, problems);
+    checkRemote(definition, tasks, options, keyed, problems);
     slots.push(...routeSlots(tasks));
   } else if (makesUpResources) {
     const needs = tasks.map(({ options }): Needs => ({ ...(options.uses?.gpus && { kind: "gpu" }), ...options.needs }));
