@@ -3,8 +3,8 @@ import { IdleTimeout } from "../remote/idle-timeout.js";
 import { RetryPolicy, TransientError } from "../remote/retry.js";
 import { ServerError } from "../remote/server.js";
 
-/** What Redis says during a failover or a start, and the client when a transaction is cut in two. */
-const TRANSIENT = /(^|[ -])(READONLY|LOADING|MASTERDOWN|NOREPLICAS|TRYAGAIN|BUSY) |^Command aborted due to/;
+/** What is said during a failover or a start, and of a transaction that a reconnection has cut in two. */
+const TRANSIENT = /(^|[ -])(READONLY|LOADING|MASTERDOWN|NOREPLICAS|TRYAGAIN|BUSY|EXECABORT) |^Command aborted due to/;
 
 function explained(error: unknown): never {
   const reason = (error as Error).message.replace(/\.? script: .*|, with args .*|\.$/s, "");
