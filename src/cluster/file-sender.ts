@@ -47,9 +47,9 @@ export class FileSender {
   async describe(files: readonly GivenFile[], inKeys: ReadonlySet<string>): Promise<FileMessage[]> {
     const messages: FileMessage[] = [];
     for (const file of files) {
-      const { path, chunk, madeBy } = file;
+      const { path, chunk, isFromUncached } = file;
       const absolute = resolve(this.setup.environment.cwd, path);
-      const mayBeStale = madeBy === "uncached" || (madeBy === "cached" && (await this.isRewritten(absolute)));
+      const mayBeStale = isFromUncached || (this.written.size > 0 && (await this.isRewritten(absolute)));
       if (mayBeStale && !chunk && !inKeys.has(path)) continue;
       const digest = chunk?.digest ?? (await this.contents.digestOf(absolute));
       if (digest === undefined && inKeys.has(path)) throw new Error(`file(${show(path)}) can no longer be read.`);

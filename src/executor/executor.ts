@@ -84,8 +84,8 @@ export type WorkerEvent =
 export interface GivenFile {
   readonly path: string;
   readonly chunk?: { readonly digest: string; readonly ranges: readonly (readonly [start: number, end: number])[] };
-  /** Set if tasks computed the path, and so may have written there. */
-  readonly madeBy?: "cached" | "uncached" | undefined;
+  /** Whether an uncached task computed the path. It may have written there, which nobody observes. */
+  readonly isFromUncached?: boolean;
 }
 
 /** The serialized steps of a batch. */

@@ -99,14 +99,22 @@ describe.skipIf(lacksRedis("the tests of files on a cluster"))("a file that an a
     }
   });
 
-  test.each([true, false])("does not travel if a task with cache: %s has rewritten it on an agent", async (cache) => {
+  test("does not travel if a task has rewritten it on an agent", async () => {
     const cluster = await Cluster.of(`
-      const write = task("write", () => (fs.writeFileSync("out.txt", "new"), { path: "out.txt" }), { cache: ${cache} });
+      const write = () => (fs.writeFileSync("out.txt", "new"), { path: "out.txt" });
+      const [cached, uncached] = [task("cached", write), task("uncached", write, { cache: false })];
       const read = task("read", ({ path }) => ({ text: fs.readFileSync(path, "utf8") }));
-      export default pipeline("main", () => read({ path: file(write().path) }));`);
+      export default pipeline("main", () => {
+        const [seen, unseen] = [cached().path, uncached().path];
+        const literal = read({ path: file("out.txt"), done: seen }).text;
+        return { literal, computed: read({ path: file(seen) }).text, unseen: read({ path: file(unseen) }).text };
+      });`);
     cluster.head.write({ "out.txt": "stale" });
     await cluster.agent();
-    expect((await cluster.run()).errors[0].message).toMatch(/other content in 'out.txt'.*write to ctx.dir/);
+    for (const kind of ["literal", "computed", "unseen"]) {
+      const { errors } = await cluster.run("--output", kind);
+      expect(errors[0]?.message, kind).toMatch(/other content in 'out.txt'.*write to ctx.dir/);
+    }
   });
 
   test('and a store on a mount that caches "no such file" serves every run', async () => {

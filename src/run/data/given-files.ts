@@ -1,15 +1,13 @@
 import type { GivenFile } from "../../executor/executor.js";
 import { forEachOutput, type Expression, type Node } from "../../model/nodes.js";
 
-/** Whether tasks compute `expression`, and if so, whether all that they write is observed. */
-function makerOf(expression: Expression, seen = new Set<Node>()): GivenFile["madeBy"] {
-  let maker: GivenFile["madeBy"];
+function comesFromUncached(expression: Expression, seen = new Set<Node>()): boolean {
+  let found = false;
   forEachOutput(expression, ({ node }) => {
-    if (maker === "uncached" || seen.size === seen.add(node).size) return;
-    if (node.callee) maker = node.callee.task.options.cache === false ? "uncached" : "cached";
-    else maker = makerOf(node.argument, seen) ?? maker;
+    if (found || seen.size === seen.add(node).size) return;
+    found = node.callee ? node.callee.task.options.cache === false : comesFromUncached(node.argument, seen);
   });
-  return maker;
+  return found;
 }
 
 /** On a cluster: the `file()` arguments and chunks in what is being written, which an agent may need copies of. */
@@ -21,7 +19,8 @@ export class GivenFiles {
   /** `source` is the argument that it is a part of. */
   add(file: GivenFile, source?: Expression): void {
     const key = file.chunk ? `\0${file.chunk.digest}` : file.path;
-    if (!this.found.has(key)) this.found.set(key, source === undefined ? file : { ...file, madeBy: makerOf(source) });
+    if (!this.found.has(key))
+      this.found.set(key, source === undefined ? file : { ...file, isFromUncached: comesFromUncached(source) });
   }
 
   /** Notes that the value of `vertex` is being written. */
