@@ -168,7 +168,7 @@ describe.skipIf(lacksRedis("the tests of TLS, access rules and Sentinel"))("Redi
 
   test.each([
     { signal: "SIGKILL", scheme: "rediss" },
-    { signal: "SIGSTOP", scheme: "redis" },
+    ...(process.env.TEST_ALL === "sentinel" ? [{ signal: "SIGSTOP", scheme: "redis" }] : []),
   ])("a run, an agent and a scheduler follow a failover after $signal, by $scheme", async ({ signal, scheme }) => {
     const tls = scheme === "rediss" ? certificate() : undefined;
     const common = ['save ""', "requirepass hunter2", "masterauth hunter2", "repl-diskless-sync-delay 0"];
