@@ -109,7 +109,7 @@ describe.skipIf(lacksRedis("the tests of TLS, access rules and Sentinel"))("Redi
       execFileSync("sh", ["-c", command.replace("redis-cli", `redis-cli -p ${port}`)], {
         env: { ...process.env, PASSWORD: "hunter2" },
       }).toString();
-    const url = (cluster.redis.url = `redis://millrace:hunter2@127.0.0.1:${port}/1`);
+    const url = (cluster.redis.url = `redis://pipelines:hunter2@127.0.0.1:${port}/1`);
     const env = { MILLRACE_STORE: url, TMPDIR: cluster.head.dir };
 
     expect(allow(STORE_RULES)).toBe("OK\n");
@@ -124,11 +124,11 @@ describe.skipIf(lacksRedis("the tests of TLS, access rules and Sentinel"))("Redi
     expect(refused.filter((command) => !/^client\|(setinfo|maint)/.test(command))).toEqual([]);
 
     // BullMQ keeps this error to itself, and would try again for ever.
-    await admin.acl("SETUSER", "millrace", "-rpoplpush", "-hmget");
+    await admin.acl("SETUSER", "pipelines", "-rpoplpush", "-hmget");
     const { code, stderr } = await cluster.head.run([], env);
     expect(code).not.toBe(0);
     expect(stderr).toMatch(/NOPERM.*'hmget'.*access rules in docs\/redis\.md/);
-    await admin.client("KILL", "USER", "millrace");
+    await admin.client("KILL", "USER", "pipelines");
     await until(() => /refuses a command.*ACL LOG/.test(agent.output.stderr));
     expect(stderr + agent.output.stderr).not.toContain("hunter2");
   });

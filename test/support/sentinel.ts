@@ -20,8 +20,13 @@ export function certificate(names = "DNS:localhost,IP:127.0.0.1") {
 export async function startConfigured(kind: "redis" | "sentinel", lines: string[], tls?) {
   const [port, dir] = [await freePort(), temporaryFolder()];
   const secure = tls && [
-    ...["port 0", `tls-port ${port}`, "tls-replication yes", "tls-auth-clients no"],
-    ...[`tls-cert-file ${tls.cert}`, `tls-key-file ${tls.key}`, `tls-ca-cert-file ${tls.cert}`],
+    "port 0",
+    `tls-port ${port}`,
+    "tls-replication yes",
+    "tls-auth-clients no",
+    `tls-cert-file ${tls.cert}`,
+    `tls-key-file ${tls.key}`,
+    `tls-ca-cert-file ${tls.cert}`,
   ];
   const config = join(dir, "redis.conf");
   writeFileSync(config, ["bind 127.0.0.1", `dir ${dir}`, ...(secure ?? [`port ${port}`]), ...lines, ""].join("\n"));
