@@ -109,7 +109,7 @@ test("a file that changes under its chunks fails them, and nothing wrong is cach
 });
 
 describe.skipIf(lacksRedis("the tests of files on clusters"))("on a cluster", () => {
-  test("agents read their own copies, and one with other rows is loud", async () => {
+  test("agents read their own copies, and get the rows that those lack", async () => {
     const cluster = await Cluster.of(BOTH);
     cluster.head.write(DATA);
     const agent = await cluster.agent([], Project.of(BOTH, DATA));
@@ -119,7 +119,9 @@ describe.skipIf(lacksRedis("the tests of files on clusters"))("on a cluster", ()
 
     appendFileSync(cluster.head.path("big.csv"), "6\n");
     appendFileSync(agent.project.path("big.csv"), "7\n");
-    expect((await cluster.run()).errors[0].message).toContain("each agent needs the same file");
+    const { outputs } = await cluster.run();
+    expect(outputs).toEqual((await cluster.head.run(["--store", "memory"])).outputs);
+    expect(valuesOf(outputs.chunks)).not.toEqual(CHUNKS);
   });
 
   test("a task's folder travels through the store", async () => {
