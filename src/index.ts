@@ -34,7 +34,7 @@ export type { SomeRef, SweptRef, UnsweptRef } from "./model/types.js";
 export type { PlanEntry, PlanResult, PlanTask } from "./planner/types.js";
 export type { GarbageOptions, GarbageReport } from "./records/gc/types.js";
 export { OmittedValue } from "./records/omitted.js";
-export type { InstanceResult, LineageResult, RunInfo } from "./records/types.js";
+export type { InstanceResult, LineageResult, Metric, RunInfo } from "./records/types.js";
 export type { ListRunsOptions, ReadOptions, StoreOptions, Where } from "./records/types.js";
 export type { Counts, DryRunResult, PlannedInstance, RunError, RunResult } from "./model/result.js";
 export type { FlushOptions, RequestOptions, Service, ServiceEvents, ServiceOptions } from "./service/types.js";

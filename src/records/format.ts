@@ -114,6 +114,13 @@ export interface RecordedTrial extends Omit<Extract<RunEvent, { type: "trial" }>
   readonly at: number;
 }
 
+/** What a running instance had last given to `ctx.metric`. The values are text, since JSON has no NaN. */
+export interface LatestMetrics {
+  readonly vertex: number;
+  readonly step: number;
+  readonly values: Readonly<Record<string, string>>;
+}
+
 /**
  * What is too rare to need a binary form. Tables come in parts, as the graph grows; `from` is a part's position.
  * The stored names are fixed: `plans` are config layouts, and `stint` is a failure's timing.
@@ -123,5 +130,8 @@ export type Note =
   | { readonly type: "plans"; readonly from: number; readonly items: readonly ConfigLayout[] }
   | { readonly type: "pruned"; readonly vertex: number }
   | RecordedTrial
+  /** The encoded metrics, in base64, of an instance that has no stored result. */
+  | { readonly type: "curves"; readonly vertex: number; readonly metrics: string }
+  | { readonly type: "latest"; readonly at: number; readonly items: readonly LatestMetrics[] }
   | { readonly type: "memory"; readonly vertex: number; readonly mb: number }
   | ({ readonly type: "failure"; readonly stint?: AttemptTiming } & Omit<Failure, "timing">);

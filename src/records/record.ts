@@ -6,7 +6,7 @@ import { framesOf, startsLaterFrame } from "../store/frames.js";
 import type { Store } from "../store/store.js";
 import { Reader } from "../values/bytes.js";
 import { OUTCOMES, RECORDS, Row, VERSION } from "./format.js";
-import type { Failure, Note, RecordedCallee, RecordedTrial } from "./format.js";
+import type { Failure, LatestMetrics, Note, RecordedCallee, RecordedTrial } from "./format.js";
 
 export interface Settlement {
   readonly outcome: Outcome;
@@ -51,10 +51,14 @@ export class RunRecord {
   /** By vertex, for the last attempt that was measured. */
   readonly peakMemoryMb = new Map<number, number>();
   readonly failures: Failure[] = [];
-  /** The instances that pruning stopped. */
+  /** The instances that pruning stopped, or left without their inputs. */
   readonly pruned = new Set<number>();
   /** In the order that they ended. */
   readonly trials: RecordedTrial[] = [];
+  /** The encoded metrics of the instances that have no stored result. */
+  readonly curves = new Map<number, string>();
+  /** What was seen of each instance's latest attempt while it ran, in order. `at` counts from the start of the run. */
+  readonly latestMetrics = new Map<number, (LatestMetrics & { readonly at: number })[]>();
   /** The size of the record in the store. */
   readonly size: number;
   /** Whether a later release wrote any of it. That part is left out. */
@@ -135,7 +139,16 @@ export class RunRecord {
   }
 
   private addNote(note: Note): void {
-    if (note.type === "failure") this.failures.push({ ...note, timing: note.stint });
+    if (note.type === "failure") {
+      this.failures.push({ ...note, timing: note.stint });
+      if (note.retriedAttempt) this.latestMetrics.delete(note.vertex);
+    } else if (note.type === "latest") {
+      for (const item of note.items) {
+        if (!this.latestMetrics.has(item.vertex)) this.latestMetrics.set(item.vertex, []);
+        this.latestMetrics.get(item.vertex)!.push({ ...item, at: note.at });
+      }
+    } else if (note.type === "curves")
+      this.curves.set(note.vertex, Buffer.from(note.metrics, "base64").toString("latin1"));
     else if (note.type === "pruned") this.pruned.add(note.vertex);
     else if (note.type === "trial") this.trials.push(note);
     else if (note.type === "memory") this.peakMemoryMb.set(note.vertex, note.mb);

@@ -12,6 +12,7 @@ import { show } from "../util/text.js";
 import { uniqueName } from "../values/pack.js";
 import { cancelRequestOf, CLAIMS, RECORDS, SUMMARIES, VERSION } from "./format.js";
 import type { Claim, RecordedCallee, Summary } from "./format.js";
+import { LatestNotes } from "./metrics.js";
 import { RowWriter } from "./row-writer.js";
 
 const FLUSH_MS = 50;
@@ -38,6 +39,7 @@ export class Recorder implements Listener {
   protected readonly rows = new RowWriter();
   protected readonly callees: RecordedCallee[] = [];
   private readonly activities: { readonly vertex: number; readonly since: number }[] = [];
+  private readonly latest = new LatestNotes();
   protected view: RunView | undefined;
   private state: Summary["state"] = "running";
   /** What timings count from. */
@@ -65,7 +67,9 @@ export class Recorder implements Listener {
   on(event: RunEvent): void {
     if (event.type !== "progress" && event.type !== "metrics") this.hasNews = true;
     if (event.type === "settled" || event.type === "activity") this.relabel(event.vertex);
+    if (event.type === "settled" || event.type === "retrying") this.latest.drop(event.vertex);
     if (event.type === "started") this.start(event.view);
+    else if (event.type === "metrics") this.latest.add(event.vertex, event);
     else if (event.type === "activity") this.activities[event.worker] = { vertex: event.vertex, since: event.since };
     else if (event.type === "ended") this.end(event.result, event.cancelled);
     else this.addRow(event, 0);
@@ -89,13 +93,22 @@ export class Recorder implements Listener {
     else if (event.type === "gathered") this.rows.gathered(first + event.vertex, now() - this.clockStart);
     else if (event.type === "memory") this.rows.note({ type: "memory", vertex: first + event.vertex, mb: event.mb });
     else if (event.type === "pruned") this.rows.note({ type: "pruned", vertex: first + event.vertex });
-    else if (event.type === "trial") {
+    else if (event.type === "curves" && !event.isStored) {
+      const metrics = Buffer.from(event.metrics, "latin1").toString("base64");
+      this.rows.note({ type: "curves", vertex: first + event.vertex, metrics });
+    } else if (event.type === "trial") {
       const params = Object.entries(event.params).map(([name, one]) => [
         name,
         typeof one === "string" || isScalar(one) ? one : show(one),
       ]);
       const [value, at] = [event.value?.toString(), now() - this.clockStart];
-      this.rows.note({ ...event, params: Object.fromEntries(params), value, at });
+      this.rows.note({
+        ...event,
+        vertex: event.vertex < 0 ? -1 : first + event.vertex,
+        params: Object.fromEntries(params),
+        value,
+        at,
+      });
     } else if (event.type === "retrying" || event.type === "failed") {
       // The vertex gives the task and config, which JSON could not hold.
       const { task: _task, config: _config, ...error } = event.error;
@@ -132,6 +145,8 @@ export class Recorder implements Listener {
     for (let vertex = this.verticesWritten; vertex < end; vertex++) rows.vertex(view, vertex);
     this.verticesWritten = end;
 
+    const latest = this.latest.take(now() - this.clockStart);
+    if (latest) rows.note(latest);
     const bytes = rows.take();
     this.hasNews ||= bytes.length > 0;
     const period = this.hasNews || this.store.directory ? SUMMARY_MS : IDLE_SUMMARY_MS;

@@ -1,5 +1,6 @@
 import type { Entry } from "../cache/entry.js";
 import { endOf, entriesOf } from "./entries.js";
+import { metricsOf } from "./metrics.js";
 import type { RecordedInstance, Settlement } from "./record.js";
 import { infoOf, type RecordedRun } from "./runs.js";
 import { withSelection, type Selection } from "./selection.js";
@@ -37,12 +38,14 @@ export async function resultsOf(
     const computed = entry
       ? { runId: entry.runId, at: new Date(entry.time), ms: entry.ms }
       : timing && { runId: run.id, at: new Date(run.clockStartedAt + timing.start + timing.ms), ms: timing.ms };
+    const metrics = metricsOf(record, instance.vertex, stored);
     results.push({
       instance: instance.name,
       task: instance.node,
       state,
       config: await configs.load(instance),
       ...(!isPruned && loaded),
+      ...(metrics && { metrics }),
       ...(computed && { computed }),
       ...(record.peakMemoryMb.has(instance.vertex) && { peakMemoryMb: record.peakMemoryMb.get(instance.vertex) }),
       ...(state === "failed" && { error: errors.get(instance.vertex) }),

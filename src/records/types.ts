@@ -57,6 +57,24 @@ export interface RunInfo {
   readonly logDir: string;
 }
 
+/** What an instance gave to `ctx.metric` under one name. */
+export interface Metric {
+  /** The latest value. */
+  readonly last: number;
+  /** The lowest of all values but NaN. */
+  readonly min: number;
+  /** The highest of them. */
+  readonly max: number;
+  /** How many values there were. */
+  readonly count: number;
+  /** The step of each of `values`. */
+  readonly steps: number[];
+  /** All values, or evenly spaced ones of a long curve, with the first and the last. */
+  readonly values: number[];
+  /** Set if the instance is still running or was killed. All fields then cover only about one value a second. */
+  readonly isPartial?: true;
+}
+
 /** An instance of a recorded run. */
 export interface InstanceResult {
   /** The node's name, and its position if it is swept: `fit[2]`. */
@@ -74,6 +92,8 @@ export interface InstanceResult {
   readonly config: Config;
   /** What it returned, if the store has that. */
   readonly outputs?: Record<string, unknown>;
+  /** What it gave to `ctx.metric`, by name. */
+  readonly metrics?: Record<string, Metric>;
   /** Where its `ctx.dir` is now. If it made none, the folder that its outputs point into. Do not write there. */
   readonly dir?: string;
   /** Which run computed it, when that ended, and how long it took. */

@@ -14,7 +14,7 @@ export const WHERE: Rule = [
 ];
 
 /** Each value under its dotted path. With `inner`, the objects on the way too. */
-function fieldsOf(object: object, inner: boolean, prefix = ""): [path: string, value: unknown][] {
+export function fieldsOf(object: object, inner: boolean, prefix = ""): [path: string, value: unknown][] {
   return Object.entries(object).flatMap(([key, value]: [string, unknown]): [string, unknown][] => {
     const own: [string, unknown] = [prefix + key, value];
     if (!isPlainObject(value) || Object.keys(value).length === 0) return [own];
@@ -23,7 +23,7 @@ function fieldsOf(object: object, inner: boolean, prefix = ""): [path: string, v
 }
 
 /** A command line has only text, so text also stands for the value that it spells. */
-function isMatch(actual: unknown, wanted: unknown): boolean {
+export function isMatch(actual: unknown, wanted: unknown): boolean {
   if (isDeepStrictEqual(actual, wanted)) return true;
   if (typeof wanted !== "string" || wanted.trim() === "") return false;
   if (typeof actual === "number") return actual === Number(wanted);

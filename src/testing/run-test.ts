@@ -7,9 +7,11 @@ import type { Counts, OkOrNot, RunError } from "../model/result.js";
 import { pipelineAround } from "../model/pipeline-argument.js";
 import type { Task } from "../model/task.js";
 import { driverOf } from "../model/workflow-driver.js";
-import { execute } from "../run/index.js";
+import { metricsIn } from "../records/metrics.js";
+import type { Metric } from "../records/types.js";
+import { execute, type Listener, type RunView } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
-import { isPlainObject } from "../util/objects.js";
+import { isPlainObject, setProperty } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
 import { describeThrown } from "../values/failure.js";
@@ -37,6 +39,8 @@ export type TestResult<O> = OkOrNot<O> & {
   readonly errors: RunError[];
   /** All that was logged, at every level, in order. */
   readonly logs: LogLine[];
+  /** What was given to `ctx.metric`, by instance and then by name: `metrics["fit[0]"].loss.last`. */
+  readonly metrics: Record<string, Record<string, Metric>>;
 };
 
 type OptionsArgument<I> = Record<never, never> extends I ? [options?: TestOptions<I>] : [options: TestOptions<I>];
@@ -74,12 +78,13 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
   const replacements = new StandIns(standIns as readonly unknown[] as readonly Replacement[]);
   const store = keepFilesIn === undefined ? "memory" : join(keepFilesIn, ".millrace");
   const settings = { ...rest, inputs, store, isolation: "inline", logLevel: "trace", project: "default" };
+  const metrics: TestResult<object>["metrics"] = {};
   const result = await execute(pipeline, settings, {
     hermetic: true,
     standIn: (node, task) => replacements.taskFor(node, task),
     listenersFor: ({ outline }) => {
       refuseUnmatched(replacements, driverOf(outline.pipeline) !== undefined);
-      return [];
+      return [metricsListener(metrics)];
     },
   });
 
@@ -88,7 +93,18 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
   if (result.ok) refuseUnmatched(replacements, false);
   const spoilt = logs.flatMap(teardownError);
   const { ok, outputs, counts, errors } = result;
-  return { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs };
+  return { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs, metrics };
+}
+
+function metricsListener(byInstance: Record<string, unknown>): Listener {
+  let view: RunView;
+  return {
+    on(event) {
+      if (event.type === "started") view = event.view;
+      else if (event.type === "curves")
+        setProperty(byInstance, view.graph.instanceName(event.vertex), metricsIn(event.metrics));
+    },
+  };
 }
 
 function refuseUnmatched(standIns: StandIns, mayGrow: boolean): void {

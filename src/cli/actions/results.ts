@@ -1,15 +1,21 @@
 import { selectedResults } from "../../records/results.js";
+import { withSelection } from "../../records/selection.js";
 import type { InstanceResult, ReadOptions } from "../../records/types.js";
-import { shortPath } from "../../report/terminal/text.js";
+import { shortNumber, shortPath } from "../../report/terminal/text.js";
 import { exactTime } from "../../report/terminal/time.js";
+import { InvalidError } from "../../util/errors.js";
 import { BY_NAME } from "../../util/known-secrets.js";
+import type { Comparison } from "../flags/parsers.js";
 import { csvCell, csvText, summarise, tableCell, valueColumns } from "../print/cells.js";
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";
 import { tableText } from "../print/table.js";
+import { Rows, type Ranking } from "../read/ranking.js";
 import { readSelected } from "../read/selection.js";
 
-interface Flags extends ReadOptions {
+interface Flags extends Omit<ReadOptions, "where">, Ranking {
+  readonly where?: readonly Comparison[];
+  readonly curves?: boolean;
   readonly format: "table" | "json" | "csv";
   readonly json?: boolean;
 }
@@ -23,14 +29,22 @@ const LARGEST_SHOWN = 64 * 1024;
 interface Cells<Cell> {
   readonly timeHeading: string;
   value(value: unknown, dir: string | undefined): Cell;
+  metric(value: unknown): Cell;
   time(ms: number): Cell;
   path(path: string): string;
 }
 
-const TABLE: Cells<string> = { timeHeading: "time", value: tableCell, time: exactTime, path: shortPath };
+const TABLE: Cells<string> = {
+  timeHeading: "time",
+  value: tableCell,
+  metric: (value) => (typeof value === "number" ? shortNumber(value, 6) : ""),
+  time: exactTime,
+  path: shortPath,
+};
 const CSV: Cells<string | number | bigint> = {
   timeHeading: "ms",
   value: csvCell,
+  metric: csvCell,
   time: (ms) => Number(ms.toFixed(3)),
   path: (path) => path,
 };
@@ -46,7 +60,7 @@ function rowsOf<Cell>(results: readonly InstanceResult[], cells: Cells<Cell>): (
     const row = [
       instance,
       state,
-      ...columns.map(({ of }) => cells.value(of(result), dir)),
+      ...columns.map(({ of, isMetric }) => (isMetric ? cells.metric(of(result)) : cells.value(of(result), dir))),
       computed ? cells.time(computed.ms) : "",
     ];
     if (hasError) row.push(error ? summarise(`${error.name}: ${error.message}`, LONGEST_ERROR) : "");
@@ -70,10 +84,51 @@ function withMaskedOutputs(results: readonly InstanceResult[]): InstanceResult[]
   return shown;
 }
 
-export async function showResults(task: string, { format, json, ...options }: Flags): Promise<void> {
-  if (json || format === "json") return printJsonList(await readSelected(task, options, selectedResults));
-  const results = withMaskedOutputs(
-    await readSelected(task, { ...options, maxValueBytes: LARGEST_SHOWN }, selectedResults),
+/** The long form, which plotting libraries take: the headings, then a row for each point. */
+function pointsOf<Cell>(results: readonly InstanceResult[], cells: Cells<Cell>): (Cell | string)[][] {
+  const columns = valueColumns(
+    results.map(({ instance, task, state, config }) => ({ instance, task, state, config })),
+    [],
   );
-  process.stdout.write(format === "csv" ? csvText(rowsOf(results, CSV)) : tableText(rowsOf(results, TABLE)));
+  const rows = results.flatMap((result) => {
+    const about = [result.instance, result.state, ...columns.map(({ of }) => cells.value(of(result), undefined))];
+    return Object.entries(result.metrics ?? {}).flatMap(([name, { steps, values }]) =>
+      steps.map((step, i) => [...about, name, cells.value(step, undefined), cells.metric(values[i])]),
+    );
+  });
+  return [["instance", "state", ...columns.map(({ heading }) => heading), "metric", "step", "value"], ...rows];
+}
+
+function curvesOf({ instance, state, config, metrics = {} }: InstanceResult): object[] {
+  return Object.entries(metrics).map(([metric, curve]) => ({ instance, state, config, metric, ...curve }));
+}
+
+/** An equality on a swept value also chooses the run. Any other condition only filters the instances of that. */
+async function readRanked(task: string, flags: Omit<Flags, "format">): Promise<InstanceResult[]> {
+  const { where: comparisons = [], sort, desc, top, ...options } = flags;
+  if (desc && sort === undefined) throw new InvalidError("--desc needs --sort, as in --sort accuracy --desc.");
+  let swept = comparisons.filter(({ operator }) => operator === "=");
+  if (swept.length > 0) {
+    const latest = await withSelection(task, { ...options, maxValueBytes: 0 }, selectedResults).catch(() => []);
+    const rows = new Rows(latest);
+    swept = swept.filter(({ name }) => !rows.hasUnswept(name));
+  }
+  const where = swept.length > 0 && { where: Object.fromEntries(swept.map(({ name, text }) => [name, text])) };
+  const all = await readSelected(task, { ...options, ...where }, selectedResults);
+  const filters = comparisons.filter((comparison) => !swept.includes(comparison));
+  if (filters.length === 0 && sort === undefined) return all.slice(0, top);
+  const results = new Rows(all).ranked(filters, { sort, desc, top });
+  if (results.length === 0 && top !== 0) remark(`No instance of "${task}" meets the conditions.`);
+  return results;
+}
+
+export async function showResults(task: string, { format, json, curves, ...flags }: Flags): Promise<void> {
+  const isJson = json || format === "json";
+  const results = await readRanked(task, isJson && !curves ? flags : { ...flags, maxValueBytes: LARGEST_SHOWN });
+  if (curves && results.length > 0 && !results.some(({ metrics }) => metrics))
+    remark(`There are no curves: no instance of "${task}" called ctx.metric.`);
+  if (isJson) return printJsonList(curves ? results.flatMap(curvesOf) : results);
+  const rows = <Cell>(cells: Cells<Cell>): (Cell | string)[][] =>
+    curves ? pointsOf(results, cells) : rowsOf(withMaskedOutputs(results), cells);
+  process.stdout.write(format === "csv" ? csvText(rows(CSV)) : tableText(rows(TABLE)));
 }

@@ -3,7 +3,7 @@ import { LOG_LEVELS } from "../../model/context.js";
 import type { Command } from "../command.js";
 import { flag } from "../flags/flag.js";
 import { REPORT_FORMATS } from "../flags/formats.js";
-import { repeated, toCount, toNumber } from "../flags/parsers.js";
+import { addComparison, repeated, toCount, toNumber } from "../flags/parsers.js";
 import { storeFlags } from "../flags/settings.js";
 import { jsonFlag, projectFilter, RUN, selectionFlags, TASK } from "../flags/shared.js";
 
@@ -22,15 +22,28 @@ export function addRecordsCommands(program: Command): void {
 
   program
     .command("results")
-    .description("list each instance of a task, with its config and outputs")
+    .description("list each instance of a task, with its config, outputs and metrics")
     .argument("<task>", TASK)
     .flags(
       flag("--format <format>", "how to print").choices(["table", "json", "csv"]).default("table"),
       jsonFlag("the same as --format json").conflicts("format"),
-      selectionFlags(),
+      flag("--sort <name>", "in order of an output, a swept value, a metric or time, the lowest first"),
+      flag("--desc", "with --sort, the highest first"),
+      flag("--top <n>", "only the first instances", toCount),
+      flag("--curves", "every stored point of each metric, in place of the outputs"),
+      selectionFlags(
+        flag(
+          "--where <name=value>",
+          "only the instances with this value; also != < <= > >= (repeatable)",
+          addComparison,
+        ),
+      ),
       storeFlags(),
     )
-    .examples("millrace results fit", "millrace results fit --format csv > fit.csv")
+    .examples(
+      "millrace results fit --where 'loss<0.5' --sort loss --top 5",
+      "millrace results fit --format csv > fit.csv",
+    )
     .does(async () => (await import("../actions/results.js")).showResults);
 
   program

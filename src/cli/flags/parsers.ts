@@ -63,3 +63,21 @@ export function addCondition(pair: string, earlier: Record<string, string> = {})
   if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is given twice.`);
   return { ...earlier, [name]: pair.slice(equals + 1) };
 }
+
+/** One `--where` of `results`. */
+export interface Comparison {
+  readonly name: string;
+  readonly operator: "=" | "!=" | "<" | "<=" | ">" | ">=";
+  readonly text: string;
+}
+
+export function addComparison(given: string, earlier: Comparison[] = []): Comparison[] {
+  const [, name, operator, text = ""] = /^([^=]+?) *(<=|>=|!=|<|>|=)(.*)$/s.exec(given) ?? [];
+  if (name === undefined)
+    throw new InvalidArgumentError("Write it as name=value, such as --where fit.rate=0.1, or in quotes: 'loss<0.5'.");
+  if (/[<>]/.test(operator!) && (text.trim() === "" || Number.isNaN(Number(text))))
+    throw new InvalidArgumentError(`A number must follow ${operator}.`);
+  if (operator === "=" && earlier.some((other) => other.name === name && other.operator === "="))
+    throw new InvalidArgumentError(`${name} is given twice.`);
+  return [...earlier, { name, operator: operator as Comparison["operator"], text }];
+}

@@ -31,9 +31,9 @@ export const whereFlag = (): Flag =>
   flag("--where <name=value>", "only the task's instances with this swept value (repeatable)", addCondition);
 
 /** Which run `results` and `lineage` read. */
-export const selectionFlags = (): Flag[] => [
+export const selectionFlags = (where = whereFlag()): Flag[] => [
   flag("--run <run>", `${RUN} (default: the latest run that has the task)`),
-  whereFlag(),
+  where,
   projectFilter(),
 ];
 

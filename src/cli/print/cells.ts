@@ -64,14 +64,16 @@ function* pathsIn(object: object, before: readonly string[] = []): Generator<str
   }
 }
 
-/** A column for each swept argument, such as `fit.rate`, or for each field of one that is an object; and for each output. */
+/** A column for each swept argument, such as `fit.rate`, or for each field of one that is an object; for each output; and for the last value of each metric. */
 export function valueColumns(
   results: readonly InstanceResult[],
   taken: readonly string[],
-): { heading: string; of: (result: InstanceResult) => unknown }[] {
+): { heading: string; of: (result: InstanceResult) => unknown; isMetric?: boolean }[] {
   const swept = new Map<string, readonly string[]>();
   const ports = new Set<string>();
-  for (const { config, outputs } of results) {
+  const names = new Set<string>();
+  for (const { config, outputs, metrics = {} } of results) {
+    for (const name of Object.keys(metrics)) names.add(name);
     for (const path of pathsIn(config)) swept.set(JSON.stringify(path), path);
     for (const port of Object.keys(outputs ?? {})) ports.add(port);
   }
@@ -87,7 +89,12 @@ export function valueColumns(
     heading: used.has(port) ? `outputs.${port}` : port,
     of: ({ outputs }: InstanceResult) => own(outputs, port),
   }));
-  return [...ofConfig, ...ofOutputs];
+  const ofMetrics = [...names].map((name) => ({
+    heading: `metrics.${name}`,
+    of: ({ metrics }: InstanceResult) => own(own(metrics, name), "last"),
+    isMetric: true,
+  }));
+  return [...ofConfig, ...ofOutputs, ...ofMetrics];
 }
 
 /** What a spreadsheet takes for the start of a formula, also after spaces and in full width. */

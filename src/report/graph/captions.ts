@@ -6,7 +6,7 @@ import type { Arrow, Box, Drawing, Tally } from "./drawing.js";
 export type State = keyof Tally;
 
 /** The first that a box has gives it its colour. */
-const STATES: readonly State[] = ["failed", "ran", "unfinished", "cached", "skipped"];
+const STATES: readonly State[] = ["failed", "ran", "unfinished", "cached", "pruned", "skipped"];
 const FORECAST: Partial<Record<State, string>> = { ran: "to run", unfinished: "might run", skipped: "not taken" };
 const WIDEST_LINE = 48;
 const WIDEST_DETAIL = 36;
@@ -17,6 +17,7 @@ export const COLORS: Readonly<Record<State, { readonly line: string; readonly fi
   cached: { line: "#1a7f37", fill: "#e4f0e7" },
   failed: { line: "#cf222e", fill: "#f9e4e6" },
   skipped: { line: "#6e7781", fill: "#eeeff0" },
+  pruned: { line: "#6e7781", fill: "#eeeff0" },
   unfinished: { line: "#9a6700", fill: "#f3ede0" },
 };
 

@@ -1,5 +1,7 @@
 /** How the instances of a box ended, or would. `unfinished` is for those that a killed or live run has not settled. */
-export type Tally = Readonly<Partial<Record<"ran" | "cached" | "failed" | "skipped" | "unfinished", number>>>;
+export type Tally = Readonly<
+  Partial<Record<"ran" | "cached" | "failed" | "skipped" | "unfinished" | "pruned", number>>
+>;
 
 export interface Box {
   readonly kind: "task" | "input" | "output" | "junction";

@@ -58,13 +58,27 @@ function isBehind(node: Node, gate: Node): boolean {
   return false;
 }
 
+/** The junctions that a `search` node stands for, from the last to the first. */
+export function partsOfSearch(search: Node): [barrier: Node, score: Node, trial: Node, list: Node] {
+  const before = (node: Node): Node => outputsIn(node.argument)[0]!.node;
+  const score = before(before(search));
+  return [before(search), score, before(score), before(before(score))];
+}
+
+function isWithinSearch({ kind, rule, argument }: Node): boolean {
+  if (kind === "barrier") return outputsIn(argument)[0]?.node.kind === "score";
+  return kind === "trial" || kind === "score" || kind === "ending" || (kind === "list" && rule!.study !== undefined);
+}
+
 /** Reads an outline as its author thinks of it, without the junctions that only the engine needs. */
 export class Links {
   /** The nodes that have boxes. */
   readonly drawn: readonly Node[];
 
   constructor(private readonly outline: Outline) {
-    this.drawn = outline.nodes.filter((node) => !this.isHidden(node) && !standsForInput(node, outline));
+    this.drawn = outline.nodes.filter(
+      (node) => !isWithinSearch(node) && !this.isHidden(node) && !standsForInput(node, outline),
+    );
   }
 
   /** What a drawn node waits for. A source that is not drawn is an input. */
@@ -87,13 +101,31 @@ export class Links {
 
   private arguments(node: Node): Link[] {
     const { argument, kind } = node;
+    if (kind === "search") return this.ofSearch(node);
     if (kind === "barrier") return outputsIn(argument).flatMap((output) => this.waitingFor(output.node, ""));
     if (kind !== "task" || !isCompound(argument) || argument.kind !== "composite") return this.reading(argument);
     return argument.items.flatMap((item, i) => this.reading(item, { to: argument.keys![i] }));
   }
 
+  /** A search reads its objective and its options. The way back from it to its trials is not drawn. */
+  private ofSearch(search: Node): Link[] {
+    const parts = partsOfSearch(search);
+    const [, score, , { argument: options }] = parts;
+    const through = (count: number, links: Link[]): Link[] =>
+      links.map((link) => ({ ...link, path: [...parts.slice(0, count), ...link.path] }));
+    const { items = [], keys } = options as Partial<Composite>;
+    return [
+      ...through(2, this.reading((score.argument as Composite).items[1])),
+      ...through(
+        4,
+        items.flatMap((item, i) => this.reading(item, { to: keys![i] })),
+      ),
+    ];
+  }
+
   private reading(expression: Expression, rest: Omit<Link, "path"> = {}): Link[] {
     return outputsIn(expression).flatMap(({ node, port }) => {
+      if (isWithinSearch(node)) return [];
       if (node.kind === "list" && standsForInput(node, this.outline)) {
         const lists = (node.argument as Composite).items;
         // Of zipped lists, only its own feeds a column.
@@ -106,6 +138,7 @@ export class Links {
 
   private waitingFor(node: Node, note = node.kind === "rescue" ? "on failure" : "after"): Link[] {
     if (node.kind === "gate") return [{ path: [node], note: branchName(node.rule!.test!), isOrderOnly: true }];
+    if (isWithinSearch(node)) return [];
     if (!this.isHidden(node)) return [{ path: [node], note, isOrderOnly: true }];
     const sources = outputsIn(node.argument).map((output) => output.node);
     const gate = node.after?.node;

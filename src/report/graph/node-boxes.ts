@@ -3,13 +3,14 @@ import { closedAxes } from "../../graph/graph.js";
 import type { Outline } from "../../graph/outline.js";
 import { countPoints } from "../../graph/points.js";
 import { isCompound, nodeName } from "../../model/nodes.js";
-import type { Axes, Axis, Composite, Expression, Node } from "../../model/nodes.js";
+import type { Axes, Axis, Composite, Constant, Expression, Node } from "../../model/nodes.js";
+import type { Study } from "../../model/search.js";
 import { outputNamesOf } from "../../model/signature.js";
 import type { Config } from "../../model/types.js";
-import { grouped } from "../../util/text.js";
+import { grouped, plural } from "../../util/text.js";
 import { shortConfig } from "../terminal/text.js";
 import type { Box } from "./drawing.js";
-import { literalIn, outputsIn, pairsOf } from "./links.js";
+import { literalIn, outputsIn, pairsOf, partsOfSearch } from "./links.js";
 
 const JUNCTION_LABELS: Partial<Record<Node["kind"], string>> = { choice: "one of", barrier: "all done" };
 
@@ -75,6 +76,7 @@ export class NodeBoxes {
   }
 
   private nameOf(axis: Axis): string {
+    if (axis.trial) return "trial";
     return [...new Set(this.axisNames.get(axis)?.values() ?? ["sweep"])].join("+");
   }
 
@@ -96,6 +98,7 @@ export class NodeBoxes {
       const folder = literalIn((node.argument as Composite).items[1]);
       return folder === undefined ? [] : [`to ${folder}`];
     }
+    if (node.kind === "search") return this.searchDetails(partsOfSearch(node)[3]);
     if (node.kind === "list") return ["over a computed list"];
     if (node.kind === "fallback") {
       const literal = literalIn(pairsOf(node).at(-1)?.[1]);
@@ -103,6 +106,21 @@ export class NodeBoxes {
     }
     const closed = node.kind === "gather" || node.kind === "barrier" ? closedAxes(node) : [];
     return closed.length > 0 ? [`over ${closed.map((axis) => this.nameOf(axis)).join(", ")}`] : [];
+  }
+
+  private searchDetails({ argument, rule }: Node): string[] {
+    const options = argument as Composite | Constant;
+    const settings =
+      options.kind === "constant"
+        ? Object.entries(options.value as object)
+        : options.keys!.map((key, i) => [key, options.items[i]] as const);
+    const { trials, maximize } = Object.fromEntries(settings) as Record<string, unknown>;
+    const goal = isCompound(maximize as Expression) ? "best" : maximize ? "highest" : "lowest";
+    const { scales } = rule!.study!({ trials: 1 }) as Study;
+    return [
+      `${goal} of ${typeof trials === "number" ? plural(trials, "trial") : "its trials"}`,
+      `over ${Object.keys(scales).join(", ")}`,
+    ];
   }
 
   /** The body returned all the outputs of a task. */

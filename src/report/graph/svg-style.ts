@@ -12,6 +12,7 @@ const DARK = {
   cached: "#3fb950",
   failed: "#ff7b72",
   skipped: "#9198a1",
+  pruned: "#9198a1",
   unfinished: "#d29922",
   ink: "#e6edf3",
   muted: "#a2abb5",

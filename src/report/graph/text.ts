@@ -13,7 +13,14 @@ const MOST_LANES = 16;
 /** What the lanes must leave for the words. */
 const LEAST_COLUMNS = 24;
 const MARKS: Record<Box["kind"], string> = { task: "●", junction: "○", input: "▷", output: "■" };
-const PAINTS = { ran: "cyan", cached: "green", failed: "red", skipped: "dim", unfinished: "yellow" } as const;
+const PAINTS = {
+  ran: "cyan",
+  cached: "green",
+  failed: "red",
+  skipped: "dim",
+  pruned: "dim",
+  unfinished: "yellow",
+} as const;
 
 /** Names boxes so that a reference to one leaves no doubt. */
 class Names {

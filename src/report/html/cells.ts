@@ -1,6 +1,7 @@
 import { inspect } from "node:util";
 import type { Config } from "../../model/types.js";
 import { OmittedValue } from "../../records/omitted.js";
+import type { Metric } from "../../records/types.js";
 import { BY_NAME } from "../../util/known-secrets.js";
 import { isPlainObject, tagOfPlain } from "../../util/objects.js";
 import { isSecretName, MASK, masked } from "../../util/secrets.js";
@@ -33,6 +34,10 @@ export class Cells {
     const fields: Field[] = [];
     this.add(fields, "", outputs, 0, false);
     return fields;
+  }
+
+  ofMetrics(metrics: Readonly<Record<string, Metric>>): Field[] {
+    return Object.entries(metrics).map(([name, { last }]) => [`metrics.${name}`, this.scalar(last)]);
   }
 
   private add(fields: Field[], prefix: string, object: object, depth: number, keepsAll: boolean): void {

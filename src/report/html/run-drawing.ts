@@ -1,7 +1,9 @@
 import type { RecordedInstance } from "../../records/record.js";
+import { plural } from "../../util/text.js";
 import type { Arrow, Box, Cluster, Drawing, Tally } from "../graph/drawing.js";
 import { time } from "../page/format.js";
 import { Numbering } from "./numbering.js";
+import { trialsBySearch } from "./searches.js";
 import type { Subject } from "./subject.js";
 
 /** With more nodes than this, the calls of one task share a box. */
@@ -71,6 +73,14 @@ export function runDrawing(subject: Subject): { drawing: Drawing; boxOfNode: Map
     return parent;
   };
   const boxes = members.map((own, box) => boxOf(subject, names.texts[box]!, own, clusterOf(own[0]!)));
+  // A search stands between the tasks that score its trials and those that read its result.
+  const boxOfSearch = new Map<string, number>();
+  for (const [name, trials] of trialsBySearch(subject.record)) {
+    const label = name.replace(/\[\d+\]$/, "");
+    const details = [`${plural(trials[0]!.trials, "trial")}${label === name ? "" : " each"}`];
+    if (!boxOfSearch.has(label)) boxOfSearch.set(label, boxes.push({ kind: "junction", label, details }) - 1);
+    for (const { vertex } of trials) if (vertex >= 0) boxOfVertex.set(vertex, boxOfSearch.get(label)!);
+  }
   return {
     drawing: { title: subject.run.pipeline, boxes, arrows: arrowsOf(subject, boxOfVertex), clusters },
     boxOfNode,

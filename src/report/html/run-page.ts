@@ -1,3 +1,4 @@
+import { entriesOf } from "../../records/entries.js";
 import { RunRecord } from "../../records/record.js";
 import type { RecordedRun } from "../../records/runs.js";
 import type { Store } from "../../store/store.js";
@@ -5,10 +6,12 @@ import { grouped, plural } from "../../util/text.js";
 import { MOST_LAID_OUT, svgOf } from "../graph/svg.js";
 import { safeLine } from "../terminal/text.js";
 import { Cells } from "./cells.js";
+import { curvesOf } from "./curves.js";
 import { documentOf } from "./document.js";
 import { failuresOf } from "./failures.js";
 import { runDrawing } from "./run-drawing.js";
 import { runTimeline } from "./run-timeline.js";
+import { searchesOf } from "./searches.js";
 import { Subject } from "./subject.js";
 import { sweepsOf } from "./sweeps.js";
 
@@ -33,10 +36,18 @@ function countsOf(subject: Subject): Record<string, number> {
   const { run, instances } = subject;
   const { ran, cached, failed, skipped } = run.counts;
   const isSummaryBehind = (run.state === "running" || run.state === "killed") && run.kind !== "service";
-  if (!isSummaryBehind || subject.isPartial)
+  const hasPruned = subject.record.pruned.size > 0;
+  if (!(isSummaryBehind || hasPruned) || subject.isPartial)
     return { ...run.counts, unfinished: Math.max(0, run.instances - ran - cached - failed - skipped) };
-  const counts = { ran: 0, cached: 0, failed: 0, skipped: 0, unfinished: 0 };
-  for (const { vertex } of instances) counts[subject.stateOf(vertex)]++;
+  const counts: Record<string, number> = {
+    ran: 0,
+    cached: 0,
+    ...(hasPruned && { pruned: 0 }),
+    failed: 0,
+    skipped: 0,
+    unfinished: 0,
+  };
+  for (const { vertex } of instances) counts[subject.stateOf(vertex)]!++;
   return counts;
 }
 
@@ -49,7 +60,9 @@ export async function runPage(store: Store, run: RecordedRun): Promise<string> {
   const subject = new Subject(run, await RunRecord.load(store, run.id));
   const notes = notesOn(subject);
   const cells = new Cells(run.kind === "workflow");
-  const { sweeps, rowOf } = await sweepsOf(store, subject, cells, notes);
+  const entries = await entriesOf(store, subject.record, subject.instances);
+  const { sweeps, rowOf } = await sweepsOf(store, subject, entries, cells, notes);
+  const curves = curvesOf(subject, entries, cells, notes);
   const { drawing, boxOfNode } = runDrawing(subject);
   const { timeline, barOfFailure } = runTimeline(subject, rowOf, boxOfNode);
   const isTooLarge = drawing.boxes.length > MOST_LAID_OUT;
@@ -67,6 +80,8 @@ export async function runPage(store: Store, run: RecordedRun): Promise<string> {
       notes,
       timeline,
       sweeps,
+      curves,
+      searches: searchesOf(subject.record, cells),
       failures: failuresOf(subject, cells, barOfFailure),
       failureCount: subject.failures.length,
     },

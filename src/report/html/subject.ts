@@ -32,7 +32,8 @@ export class Subject {
     return this.instances.length < this.run.instances;
   }
 
-  stateOf(vertex: number): Outcome | "unfinished" {
+  stateOf(vertex: number): Outcome | "unfinished" | "pruned" {
+    if (this.record.pruned.has(vertex)) return "pruned";
     const { state } = this.run;
     const hasGivenUp = state === "failed" || state === "cancelled";
     return this.record.settlements[vertex]?.outcome ?? (hasGivenUp ? "skipped" : "unfinished");

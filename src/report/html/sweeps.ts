@@ -1,4 +1,4 @@
-import { entriesOf } from "../../records/entries.js";
+import type { Entry } from "../../cache/entry.js";
 import type { RecordedInstance } from "../../records/record.js";
 import { resultsOf } from "../../records/results.js";
 import type { InstanceResult } from "../../records/types.js";
@@ -14,7 +14,7 @@ const MOST_COLUMNS = 40;
 /** How much may be read from values with files of their own, in search of the scalars in them. */
 const MOST_BYTES = { aValue: 2 ** 20, aSweep: 2 ** 27 };
 
-function columnsOf(role: Column["role"], rows: readonly (readonly Field[])[], leftOut: Set<string>): Column[] {
+export function columnsOf(role: Column["role"], rows: readonly (readonly Field[])[], leftOut: Set<string>): Column[] {
   const columns = new Map<string, Cell[]>();
   rows.forEach((fields, row) => {
     for (const [name, cell] of fields) {
@@ -48,6 +48,11 @@ function tableOf(
       results.map(({ outputs = {} }) => cells.ofOutputs(outputs)),
       leftOut,
     ),
+    ...columnsOf(
+      "output",
+      results.map(({ metrics = {} }) => cells.ofMetrics(metrics)),
+      leftOut,
+    ),
     {
       heading: "time",
       role: "time",
@@ -63,6 +68,7 @@ function tableOf(
 export async function sweepsOf(
   store: Store,
   { run, record, instances }: Subject,
+  entries: ReadonlyMap<number, Entry | undefined>,
   cells: Cells,
   notes: string[],
 ): Promise<{ sweeps: Sweep[]; rowOf: Map<number, number> }> {
@@ -79,7 +85,7 @@ export async function sweepsOf(
   let [collected, replaced] = [0, 0];
   for (const own of [...byNode.values()].slice(-MOST_SWEEPS)) {
     const maxValueBytes = Math.min(MOST_BYTES.aValue, MOST_BYTES.aSweep / own.length);
-    const results = await resultsOf({ store, run, record, maxValueBytes }, own, await entriesOf(store, record, own));
+    const results = await resultsOf({ store, run, record, maxValueBytes }, own, entries);
     sweeps.push(tableOf(own, results, cells, notes));
     own.forEach(({ vertex }, row) => rowOf.set(vertex, row));
     collected += results.filter(({ state }) => state === "collected").length;

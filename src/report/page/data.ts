@@ -77,6 +77,36 @@ export interface Sweep {
   readonly columns: readonly Column[];
 }
 
+/** One instance's values of one metric. `null` is NaN or an infinity, and leaves a gap. */
+export interface Line {
+  readonly row: number;
+  readonly steps: number[];
+  readonly values: (number | null)[];
+}
+
+/** The metrics of one node. `instances`, `states` and `configs` go by row. */
+export interface Curves {
+  readonly node: string;
+  readonly instances: string[];
+  readonly states: string[];
+  readonly configs: readonly Column[];
+  readonly metrics: readonly { readonly name: string; readonly lines: readonly Line[] }[];
+}
+
+/** The trials that have ended, a row for each. */
+export interface Search {
+  readonly name: string;
+  readonly planned: number;
+  readonly maximize: boolean;
+  readonly index: number[];
+  /** When it ended, in milliseconds from the start of the run. */
+  readonly at: number[];
+  readonly states: ("finished" | "pruned" | "failed")[];
+  /** An infinity is text. */
+  readonly values: Cell[];
+  readonly params: readonly (Column & { readonly scale: "linear" | "log" | "category" })[];
+}
+
 export interface ShownFailure {
   readonly name: string;
   readonly verdict: string;
@@ -103,6 +133,8 @@ export interface PageData {
   readonly notes: readonly string[];
   readonly timeline: Timeline;
   readonly sweeps: readonly Sweep[];
+  readonly curves?: readonly Curves[];
+  readonly searches?: readonly Search[];
   readonly failures: readonly ShownFailure[];
   /** Including those that are not shown. */
   readonly failureCount: number;

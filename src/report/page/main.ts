@@ -1,3 +1,4 @@
+import { CurvesPanel } from "./curves.js";
 import type { PageData, Sweep } from "./data.js";
 import { el, picker, section } from "./dom.js";
 import { failuresSection } from "./failures.js";
@@ -5,6 +6,7 @@ import { grouped } from "./format.js";
 import { graph } from "./graph.js";
 import { header } from "./header.js";
 import { Plot } from "./plot.js";
+import { SearchPanel } from "./searches.js";
 import { Table } from "./table.js";
 import { TimelinePanel } from "./timeline.js";
 import { utilisation } from "./utilisation.js";
@@ -36,7 +38,12 @@ const timeline = data.timeline.bars.start.length > 0 ? new TimelinePanel(data) :
 const failures = data.failures.length > 0 && failuresSection(data, timeline);
 const hasFailed = data.failures.some(({ isMild }) => !isMild);
 const pair = [graph(data, timeline), timeline && utilisation(data)].filter((part) => part !== undefined);
-const above = [hasFailed && failures, timeline?.element].filter((part) => !!part);
+const { searches = [], curves = [] } = data;
+const measured = [
+  searches.length > 0 && new SearchPanel(searches).element,
+  curves.length > 0 && new CurvesPanel(curves).element,
+];
+const above = [hasFailed && failures, ...measured, timeline?.element].filter((part) => !!part);
 const below = [data.sweeps.length > 0 && sweepsSection(data.sweeps), !hasFailed && failures].filter((part) => !!part);
 
 document.body.append(

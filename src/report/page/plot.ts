@@ -7,7 +7,7 @@ import { SERIES, seriesColor, Surface } from "./surface.js";
 const MARGIN = { left: 64, right: 12, top: 22, bottom: 42 };
 const REACH = 14;
 /** Such an axis repeats an experiment, and is seldom the one to look at first. */
-const REPEAT = /\b(fold|seed|trial|repeat)$/i;
+export const REPEAT = /\b(fold|seed|trial|repeat)$/i;
 
 /** One column of a sweep against another, coloured by a third. */
 export class Plot {

@@ -20,7 +20,7 @@ export function valuesIn({ cells }: Column): (number | string)[] {
   return values.every((value) => typeof value === "number") ? values.sort((a, b) => a - b) : values;
 }
 
-function categories(column: Column): Scale {
+export function categories(column: Column): Scale {
   const values = valuesIn(column);
   const places = new Map<Cell, number>(values.map((value, i) => [value, (i + 0.5) / values.length]));
   return {

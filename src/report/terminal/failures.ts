@@ -1,4 +1,5 @@
 import type { RunError } from "../../model/result.js";
+import { trialAxisIn } from "../../model/search.js";
 import type { RunEvent, RunView } from "../../run/index.js";
 import { showConfig } from "../../util/known-secrets.js";
 import { plural } from "../../util/text.js";
@@ -18,6 +19,8 @@ const MOST_ALIKE = 3;
 const MOST_REPORTS = 10;
 /** Past this many, a failure gets no report, and its sort only a line at the end. */
 const MOST_REPORTS_OF_ALL = 30;
+/** A search expects some trials to fail, so only the first of each sort gets a line. */
+const MOST_TRIAL_LINES = 5;
 const MOST_FOLDED_LINES = 20;
 const MOST_EARLIER_LINES = 5;
 const LAST_LOG_LINES = 8;
@@ -42,6 +45,8 @@ export class Failures {
   private readonly reportsOfFamily = new Map<string, number>();
   private foldedRetries = 0;
   private foldedHandled = 0;
+  private readonly sortsInTrials = new Set<string>();
+  private foldedInTrials = 0;
 
   constructor(
     private readonly view: RunView,
@@ -52,6 +57,7 @@ export class Failures {
   /** Gives nothing for a failure that is folded. */
   failed(event: Failed, elapsed: number): string[] {
     const { vertex, error } = event;
+    if (this.isOfTrial(event)) return this.ofTrial(event);
     if (error.handled)
       return this.brief(
         "warning:",
@@ -81,6 +87,19 @@ export class Failures {
     return [];
   }
 
+  isOfTrial({ vertex, error }: Failed): boolean {
+    return error.handled === true && vertex >= 0 && trialAxisIn(this.view.graph.nodeOf[vertex]!.axes) !== undefined;
+  }
+
+  private ofTrial({ vertex, error }: Failed): string[] {
+    const sort = [error.task, error.name, error.message.replace(/-?\d[\d.]*(e[-+]?\d+)?/g, "0")].join("\n");
+    if (this.sortsInTrials.has(sort) || this.sortsInTrials.size === MOST_TRIAL_LINES)
+      return (this.foldedInTrials++, []);
+    this.sortsInTrials.add(sort);
+    const what = `${this.nameOf(vertex)} ${VERBS[error.kind]}: ${safeLine(headline(error))}`;
+    return [`${this.style.yellow("warning:")} ${what}`];
+  }
+
   retrying({ vertex, error, attempt }: Retrying, elapsed: number): string[] {
     return this.brief("retrying:", `${this.nameOf(vertex)} ${VERBS[error.kind]} on attempt ${attempt}`, error, elapsed);
   }
@@ -108,6 +127,8 @@ export class Failures {
     );
     if (unlisted > 0) lines.push(red(`… and ${plural(unlisted, "failure")} with other messages`));
     if (this.foldedHandled > 0) lines.push(yellow(`… and ${plural(this.foldedHandled, "more handled failure")}`));
+    if (this.foldedInTrials > 0)
+      lines.push(yellow(`… and ${plural(this.foldedInTrials, "more failure")} in trials, which millrace report shows`));
     if (this.foldedRetries > 0) lines.push(yellow(`… and ${plural(this.foldedRetries, "more retry", "more retries")}`));
     return lines;
   }

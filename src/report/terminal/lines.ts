@@ -1,5 +1,6 @@
 import type { RunEvent, RunView } from "../../run/index.js";
 import { grouped, plural } from "../../util/text.js";
+import { endedIn, searchFigures, searchSummary, type SearchTallies } from "./searches.js";
 import type { Snapshot } from "./status.js";
 import type { Style } from "./style.js";
 import { safeLine, shortPath } from "./text.js";
@@ -15,7 +16,8 @@ export function startLine({ runName, runId, graph, workers }: RunView): string {
 }
 
 /** What stands in for the live display where there can be none. */
-export function progressLine({ name, counts, done, total, elapsed, remaining, workers, waits = [] }: Snapshot): string {
+export function progressLine(snapshot: Snapshot): string {
+  const { name, counts, done, total, elapsed, remaining, workers, waits = [], searches = [] } = snapshot;
   const figures = [
     `${grouped(done)}/${grouped(total)} done`,
     counts.cached > 0 && `${grouped(counts.cached)} cached`,
@@ -25,11 +27,16 @@ export function progressLine({ name, counts, done, total, elapsed, remaining, wo
   ];
   const running = workers.flatMap(({ work }) => {
     if (!work) return [];
-    return work.fraction === undefined ? work.instance : `${work.instance} ${Math.round(work.fraction * 100)}%`;
+    const percent = work.fraction !== undefined && `${Math.round(work.fraction * 100)}%`;
+    return [work.instance, percent, work.metrics && `(${work.metrics})`].filter(Boolean).join(" ");
   });
   const more = running.length > MOST_NAMED ? ` and ${running.length - MOST_NAMED} more` : "";
   const doing = running.length > 0 ? `; running ${running.slice(0, MOST_NAMED).join(", ")}${more}` : "";
-  return `${name}: ${figures.filter(Boolean).join(", ")}${[doing, ...waits].join("; ")}`;
+  const searching = searches
+    .filter((search) => endedIn(search) < search.trials)
+    .slice(0, MOST_NAMED)
+    .map((search) => `${search.name} ${searchFigures(search).join(", ")}`);
+  return `${name}: ${figures.filter(Boolean).join(", ")}${[doing, ...searching, ...waits].join("; ")}`;
 }
 
 export function warningLine(message: string, style: Style): string {
@@ -46,8 +53,10 @@ export function summaryLines(
   { runName }: RunView,
   { result, cancelled, ms }: Extract<RunEvent, { type: "ended" }>,
   style: Style,
+  searches?: SearchTallies,
 ): string[] {
-  const { ok, counts, runId, logDir } = result;
+  const { ok, runId, logDir } = result;
+  const counts = { ...result.counts, skipped: result.counts.skipped - (searches?.spared ?? 0) };
   const name = safeLine(runName);
   const state = ok
     ? style.green(`✓ ${name} finished in`)
@@ -58,5 +67,6 @@ export function summaryLines(
     .filter((outcome) => counts[outcome] > 0 || outcome === "ran" || outcome === "cached")
     .map((outcome) => `${grouped(counts[outcome])} ${outcome}`);
   const summary = `${state} ${exactTime(ms)}: ${tally.join(", ")} ${style.dim(`(run ${runId})`)}`;
-  return ok ? [summary] : [summary, `  ${style.dim("logs:")} ${shortPath(logDir)}`];
+  const lines = [summary, ...searchSummary(searches?.all ?? [])];
+  return ok ? lines : [...lines, `  ${style.dim("logs:")} ${shortPath(logDir)}`];
 }

@@ -56,10 +56,17 @@ class RunDisplay {
         return void (status.waits = event.waits);
       case "progress":
         return status.noteProgress(event);
+      case "metrics":
+        return status.noteMetrics(event);
+      case "trial":
+        return status.searches.note(event);
+      case "pruned":
+        return void (event.isSkipped && status.searches.spared++);
       case "retrying":
         if (event.timing) status.noteRetry(event.timing.worker);
         return this.tell(this.failures.retrying(event, status.elapsed));
       case "failed":
+        if (this.failures.isOfTrial(event)) status.failedInTrials++;
         return this.tell(this.failures.failed(event, status.elapsed));
       case "warning":
         return this.tell([warningLine(event.message, style)]);
@@ -71,7 +78,7 @@ class RunDisplay {
         return this.screen.print([
           ...this.logs.finish(status.elapsed),
           ...this.failures.folded(),
-          ...summaryLines(this.view, event, style),
+          ...summaryLines(this.view, event, style, status.searches),
         ]);
     }
   }

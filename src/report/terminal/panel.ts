@@ -1,5 +1,6 @@
 import { grouped, plural } from "../../util/text.js";
 import { clip, fit, widthOf } from "../../util/width.js";
+import { endedIn, searchFigures, type SearchProgress } from "./searches.js";
 import type { Snapshot } from "./status.js";
 import type { Paint, Style } from "./style.js";
 import { etaText, roughTime, tickingTime } from "./time.js";
@@ -11,6 +12,7 @@ const TIME_COLUMNS = 5;
 /** Less of a text than this says nothing. */
 const SHORTEST_TEXT = 6;
 const ROOM_FOR_BOTH = 32;
+const MOST_SEARCHES = 3;
 
 type Cell = readonly [text: string, paint?: Paint];
 
@@ -32,7 +34,9 @@ function header(snapshot: Snapshot, columns: number, style: Style): string {
   const { counts, done, total, elapsed, remaining, cancelling } = snapshot;
   const tally: Cell = [`${grouped(done)}/${grouped(total)}`];
   const cached: Cell = [counts.cached > 0 ? `${grouped(counts.cached)} cached` : ""];
-  const failed: Cell = [counts.failed > 0 ? `${grouped(counts.failed)} failed` : "", style.red];
+  // A failed trial is counted on the line of its search.
+  const faults = counts.failed - (snapshot.failedInTrials ?? 0);
+  const failed: Cell = [faults > 0 ? `${grouped(faults)} failed` : "", style.red];
   const time: Cell = [roughTime(elapsed)];
   const eta = remaining === undefined ? "" : etaText(remaining);
   const outlook: Cell = cancelling ? ["cancelling", style.yellow] : [eta];
@@ -50,7 +54,7 @@ function header(snapshot: Snapshot, columns: number, style: Style): string {
   // A bar of steady length does not jump each time a figure gains a digit.
   const length = Math.min(roomForBar(), LONGEST_BAR, Math.max(SHORTEST_BAR, Math.floor(columns / 4)));
   const filled = total === 0 ? length : Math.floor((length * Math.min(done, total)) / total);
-  const paint = counts.failed > 0 ? style.red : style.green;
+  const paint = faults > 0 ? style.red : style.green;
   const bar = paint("█".repeat(filled)) + style.dim("░".repeat(length - filled));
   return [style.bold(name), bar, row(figures, SEPARATOR, columns)].filter(Boolean).join(" ");
 }
@@ -75,20 +79,34 @@ function workerRows(workers: Snapshot["workers"], columns: number, style: Style)
       [tickingTime(work.ms).padStart(TIME_COLUMNS)],
     ];
     const percent = work.fraction === undefined ? "" : `${Math.floor(work.fraction * 100 + 1e-9)}%`.padStart(4);
-    const progress = `${percent} ${work.message}`.trimEnd();
+    const progress = [`${percent} ${work.message}`.trimEnd(), work.metrics].filter(Boolean).join(GAP);
     // A long message leaves half of the room to the config, unless there is too little for both.
     const room = columns - cells.reduce((sum, [text]) => sum + widthOf(text) + GAP.length, 0);
     const roomForConfig =
-      work.config && room >= ROOM_FOR_BOTH ? Math.min(widthOf(work.config) + GAP.length, Math.floor(room / 2)) : 0;
+      work.config && room >= ROOM_FOR_BOTH
+        ? Math.min(widthOf(work.config) + GAP.length, Math.floor(room / (work.metrics ? 4 : 2)))
+        : 0;
     const shown =
       room - roomForConfig < percent.length + SHORTEST_TEXT ? percent : clip(progress, room - roomForConfig);
     return row([...cells, [shown], [work.config, style.dim]], GAP, columns);
   });
 }
 
+function searchRow(search: SearchProgress, columns: number, style: Style): string {
+  const figures = searchFigures(search).join(SEPARATOR);
+  return row([[GAP + search.name, style.bold], [figures], [search.best?.params ?? "", style.dim]], GAP, columns);
+}
+
 /** The live display of one run: a bar, and a line for each worker that there is room for. */
 export function panelLines(snapshot: Snapshot, columns: number, rows: number, style: Style): string[] {
-  const { workers, waits = [] } = snapshot;
+  const { workers, waits = [], searches = [] } = snapshot;
+  const mostSearches = Math.min(MOST_SEARCHES, searches.length, rows - 3);
+  if (mostSearches > 0) {
+    const isOver = (search: SearchProgress): number => Number(endedIn(search) === search.trials);
+    const shown = searches.toSorted((a, b) => isOver(a) - isOver(b)).slice(0, mostSearches);
+    const [top, ...rest] = panelLines({ ...snapshot, searches: [] }, columns, rows - shown.length, style);
+    return [top!, ...shown.map((search) => searchRow(search, columns, style)), ...rest];
+  }
   if (waits.length > 0 && rows > 3)
     return [
       ...panelLines({ ...snapshot, waits: [] }, columns, rows - 1, style),

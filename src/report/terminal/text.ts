@@ -57,3 +57,10 @@ export function shortConfig(config: Config, secrets = BY_NAME): string {
       .join(" "),
   );
 }
+
+/** A measured value, in few enough digits to read while it changes. */
+export function shortNumber(value: number, digits = 4): string {
+  if (Number.isSafeInteger(value) || !Number.isFinite(value)) return String(value);
+  const rounded = Number(value.toPrecision(digits));
+  return Math.abs(rounded) < 1e-4 || Math.abs(rounded) >= 1e9 ? rounded.toExponential() : String(rounded);
+}

@@ -1,0 +1,172 @@
+// What the charts of curves and of searches share: axes, marks and the pointer.
+import { el, hideTip, showTip } from "./dom.js";
+import { number, ticks } from "./format.js";
+import type { Scale } from "./scale.js";
+import { Surface } from "./surface.js";
+
+const MARGIN = { left: 58, right: 14, top: 8, bottom: 38 };
+const PADDING = 0.03;
+export const REACH = 16;
+export const SCALES = ["auto", "linear", "log"] as const;
+
+/** Round values on a logarithmic axis, whose ends are powers of ten. */
+function logTicks(low: number, high: number, count: number): number[] {
+  if (high - low < 1) return ticks(10 ** low, 10 ** high, count);
+  if (high - low > count / 3) return ticks(low, high, Math.min(count, high - low)).map((power) => Number(`1e${power}`));
+  const powers = Array.from({ length: Math.ceil(high - low) + 1 }, (_, i) => Math.floor(low) + i);
+  const values = powers.flatMap((power) => [1, 2, 5].map((digit) => Number(`${digit}e${power}`)));
+  return values.filter((value) => Math.log10(value) >= low && Math.log10(value) <= high);
+}
+
+const tickText = (value: number): string =>
+  Math.abs(value) >= 1e6 ? value.toExponential().replace("+", "") : number(value);
+
+/** From `least` to `most`. What lies beyond is placed beyond 0 or 1, and on a logarithmic axis 0 lies at the bottom. */
+export function rangeScale(least: number, most: number, isLog: boolean, label = tickText): Scale {
+  const warp = isLog ? Math.log10 : (value: number) => value / 2;
+  const [low, span] = [warp(least), warp(most) - warp(least)];
+  const at = (cell: unknown): number => {
+    if (typeof cell !== "number") return NaN;
+    if (isLog && cell <= 0) return 0;
+    return span > 0 ? PADDING + ((1 - 2 * PADDING) * (warp(cell) - low)) / span : 0.5 + Math.sign(cell - least);
+  };
+  const valuesFor = (count: number): number[] => {
+    if (!(span > 0)) return Number.isFinite(least) ? [least] : [];
+    return isLog ? logTicks(low - PADDING * span, low + (1 + PADDING) * span, count) : ticks(least, most, count);
+  };
+  return {
+    isLog,
+    band: 0,
+    at,
+    ticks: (count) => valuesFor(count).map((value) => ({ at: at(value), label: label(value) })),
+  };
+}
+
+/**
+ * An axis for measured values. Left to itself it is logarithmic if they span two powers of ten, and leaves out the
+ * highest of them if those would flatten all others, as a run that diverges does.
+ */
+export function measuredScale(
+  values: readonly number[],
+  wanted: (typeof SCALES)[number],
+): Scale & { readonly isCut: boolean } {
+  const all = Float64Array.from(values).sort();
+  const positive = all.filter((value) => value > 0);
+  const quantile = (list: Float64Array, share: number): number => list[Math.round(share * (list.length - 1))]!;
+  const isSpread = all[0]! >= 0 && positive.at(-1)! / positive[0]! >= 100 && quantile(all, 0.5) < all.at(-1)! / 8;
+  const isLog = positive.length > 0 && (wanted === "log" || (wanted === "auto" && isSpread));
+  const placed = isLog ? positive : all;
+  const [least, usual, most] = [placed[0]!, quantile(placed, 0.9), placed.at(-1)!];
+  const isCut =
+    wanted === "auto" &&
+    usual > least &&
+    (isLog ? most / usual > Math.max(1e4, usual / least) : most - usual > 20 * (usual - least));
+  const top = isLog ? usual * 100 : usual + (usual - least);
+  return { ...rangeScale(least, isCut ? top : most, isLog), isCut };
+}
+
+/** A canvas with a caption and two axes. Its owner paints what lies between them. */
+export class Chart {
+  readonly element: HTMLElement;
+  readonly surface: Surface;
+  private across = rangeScale(0, 1, false);
+  private up = this.across;
+  private acrossLabel = "";
+  private readonly caption = el("figcaption");
+
+  /** `describe` gives the tip for a place on the canvas, and is called without one when the pointer leaves. */
+  constructor(paint: () => void, describe: (place?: { x: number; y: number }) => string[] | undefined) {
+    this.surface = new Surface({ role: "img" }, () => {
+      this.paintAxes();
+      paint();
+    });
+    const { canvas } = this.surface;
+    canvas.addEventListener("pointermove", (event) => {
+      const lines = describe({ x: event.offsetX, y: event.offsetY });
+      if (lines) showTip(event, lines);
+      else hideTip();
+    });
+    canvas.addEventListener("pointerleave", () => (describe(), hideTip()));
+    this.element = el("figure", { class: "chart" }, this.caption, canvas);
+  }
+
+  get box(): { left: number; top: number; width: number; height: number } {
+    const { left, right, top, bottom } = MARGIN;
+    return { left, top, width: this.surface.width - left - right, height: this.surface.height - top - bottom };
+  }
+
+  set(title: string, acrossLabel: string, across: Scale, up: Scale & { readonly isCut?: boolean }): void {
+    [this.across, this.up, this.acrossLabel] = [across, up, acrossLabel];
+    const remarks = [up.isLog && "log scale", up.isCut && "the highest values are off the chart"].filter(Boolean);
+    this.caption.replaceChildren(el("b", {}, title), el("small", {}, remarks.join(", ")));
+    this.surface.canvas.setAttribute("aria-label", `${title}, against ${acrossLabel}`);
+    this.surface.redraw();
+  }
+
+  x(cell: number | string | null): number {
+    return MARGIN.left + this.across.at(cell) * (this.surface.width - MARGIN.left - MARGIN.right);
+  }
+
+  /** With `isHeld`, a value that is off the chart lies at its edge. */
+  y(cell: number | string | null, isHeld = false): number {
+    const reach = isHeld ? 0 : 100;
+    const at = Math.max(-reach, Math.min(1 + reach, this.up.at(cell)));
+    return MARGIN.top + (1 - at) * (this.surface.height - MARGIN.top - MARGIN.bottom);
+  }
+
+  clipped(paint: () => void): void {
+    const [{ pen }, { left, top, width, height }] = [this.surface, this.box];
+    pen.save();
+    pen.beginPath();
+    pen.rect(left, top, width, height + 1);
+    pen.clip();
+    paint();
+    pen.restore();
+  }
+
+  mark(shape: "dot" | "ring" | "cross" | "square", x: number, y: number, radius: number, color: string): void {
+    const { pen } = this.surface;
+    [pen.fillStyle, pen.strokeStyle, pen.lineWidth] = [color, color, 1.5];
+    pen.beginPath();
+    if (shape === "square") pen.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+    else if (shape !== "cross") pen.arc(x, y, radius, 0, 2 * Math.PI);
+    else {
+      for (const sign of [-1, 1]) {
+        pen.moveTo(x - radius, y - sign * radius);
+        pen.lineTo(x + radius, y + sign * radius);
+      }
+    }
+    if (shape === "dot" || shape === "square") pen.fill();
+    else pen.stroke();
+  }
+
+  private paintAxes(): void {
+    const { surface, across, up } = this;
+    const { left, top, width, height } = this.box;
+    const labels = across.ticks(width / 56);
+    for (const { at, label } of labels) {
+      if (across.band === 0) surface.fill("grid", Math.round(left + at * width), top, 1, height);
+      surface.text(label, "muted", left + at * width, top + height + 12, "center", Math.max(70, width / labels.length));
+    }
+    for (const { at, label } of up.ticks(height / 28)) {
+      surface.fill("grid", left, Math.round(top + (1 - at) * height), width, 1);
+      surface.text(label, "muted", left - 6, top + (1 - at) * height, "right");
+    }
+    surface.fill("line", left, top + height, width, 1);
+    const label = this.acrossLabel + (across.isLog ? " (log)" : "");
+    surface.text(label, "ink", left + width / 2, surface.height - 8, "center", width);
+  }
+}
+
+/** From 0 to 1. No part of it is near white, black or red, so it shows in both themes and never looks like a failure. */
+export const rampColor = (at: number): string => `oklch(${0.5 + 0.27 * at} 0.15 ${300 - 210 * at})`;
+
+export function rampKey(label: string, low: string, high: string): HTMLElement {
+  const stops = [0, 0.2, 0.4, 0.6, 0.8, 1].map(rampColor).join(",");
+  const ramp = el("i", { class: "ramp", style: `background: linear-gradient(to right,${stops})` });
+  return el("span", { class: "key" }, el("span", { class: "muted" }, `${label} `), low, ramp, high);
+}
+
+export function markKey(state: "pruned" | "failed", label: string): HTMLElement {
+  return el("span", { class: "key" }, el("b", { class: `state-${state}` }, state === "pruned" ? "× " : "■ "), label);
+}
