@@ -23,6 +23,11 @@ import { requestId, timeoutFault } from "./protocol.js";
 import type { Host, Label, RunNames, TaskEvent, WorkerSettings } from "./protocol.js";
 
 const PROGRESS_EVERY_MS = 100;
+/** Calls that come together, as for a training and a validation loss, are all shown. */
+const METRICS_BURST_MS = 300;
+/** A message costs more than a tiny task, so a stream of those cannot each send one. */
+const METRICS_OF_ANY_EVERY_MS = 5;
+let nextMetricsOfAny = -Infinity;
 const NOTICES_EVERY_MS = 20;
 const NOTHING_SAVED = Promise.resolve("");
 
@@ -204,8 +209,10 @@ export class Attempt implements Actor, Starter {
     if (this.ended) return;
     const metrics = (this.metrics ??= new Metrics(this.pruning));
     metrics.add(values, options);
-    if (now() < this.nextMetrics) return;
-    this.nextMetrics = now() + PROGRESS_EVERY_MS;
+    const time = now();
+    if (time < this.nextMetrics || time < nextMetricsOfAny) return;
+    this.nextMetrics = Math.max(this.nextMetrics, time - METRICS_BURST_MS) + PROGRESS_EVERY_MS;
+    nextMetricsOfAny = Math.max(nextMetricsOfAny, time - METRICS_BURST_MS) + METRICS_OF_ANY_EVERY_MS;
     this.emit({ type: "metrics", ...metrics.latest() });
   }
 

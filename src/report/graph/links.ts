@@ -126,6 +126,8 @@ export class Links {
   private reading(expression: Expression, rest: Omit<Link, "path"> = {}): Link[] {
     return outputsIn(expression).flatMap(({ node, port }) => {
       if (isWithinSearch(node)) return [];
+      // Each field of the best trial is a port of its own.
+      if (node.kind === "search") return [{ ...rest, path: [node], from: port === "trials" ? port : "best" }];
       if (node.kind === "list" && standsForInput(node, this.outline)) {
         const lists = (node.argument as Composite).items;
         // Of zipped lists, only its own feeds a column.

@@ -81,8 +81,20 @@ export function runDrawing(subject: Subject): { drawing: Drawing; boxOfNode: Map
     if (!boxOfSearch.has(label)) boxOfSearch.set(label, boxes.push({ kind: "junction", label, details }) - 1);
     for (const { vertex } of trials) if (vertex >= 0) boxOfVertex.set(vertex, boxOfSearch.get(label)!);
   }
+  const searches = new Set(boxOfSearch.values());
+  // The trials that never ended have no note, but the one junction that reads a search's scores reads theirs too.
+  for (const row of searches.size > 0 ? subject.record.vertices : []) {
+    const box = row?.sources.map((source) => boxOfVertex.get(source)!).find((one) => searches.has(one));
+    if (box !== undefined) for (const source of row!.sources) boxOfVertex.set(source, box);
+  }
+  // A score waits for every task of its trial. Only the last of them get an arrow.
+  const all = arrowsOf(subject, boxOfVertex);
+  const leadsTo = (from: number, to: number): boolean => all.some((arrow) => arrow.from === from && arrow.to === to);
+  const arrows = all.filter(
+    ({ from, to }) => !searches.has(to) || !all.some((next) => next.from === from && leadsTo(next.to, to)),
+  );
   return {
-    drawing: { title: subject.run.pipeline, boxes, arrows: arrowsOf(subject, boxOfVertex), clusters },
+    drawing: { title: subject.run.pipeline, boxes, arrows, clusters },
     boxOfNode,
   };
 }

@@ -143,12 +143,12 @@ export class Chart {
   private paintAxes(): void {
     const { surface, across, up } = this;
     const { left, top, width, height } = this.box;
-    const labels = across.ticks(width / 56);
+    const labels = across.ticks(width / (across.band > 0 ? 30 : 38));
     for (const { at, label } of labels) {
       if (across.band === 0) surface.fill("grid", Math.round(left + at * width), top, 1, height);
       surface.text(label, "muted", left + at * width, top + height + 12, "center", Math.max(70, width / labels.length));
     }
-    for (const { at, label } of up.ticks(height / 28)) {
+    for (const { at, label } of up.ticks(height / 24)) {
       surface.fill("grid", left, Math.round(top + (1 - at) * height), width, 1);
       surface.text(label, "muted", left - 6, top + (1 - at) * height, "right");
     }

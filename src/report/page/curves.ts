@@ -164,35 +164,41 @@ export class CurvesPanel {
     const opacity = Math.max(0.22, Math.min(1, 5 / Math.sqrt(lines.length))) * (this.hovered < 0 ? 1 : 0.3);
     // A sweep's last values would otherwise cover all others.
     const mixed = isCrowded ? lines.toSorted((a, b) => ((a.row * 0.618034) % 1) - ((b.row * 0.618034) % 1)) : lines;
-    for (const line of mixed) this.paintLine(chart, line, lines.length > 20 ? 1 : 1.75, opacity, isCrowded ? 2 : 3.5);
-    const hovered = lines.find(({ row }) => row === this.hovered);
-    if (hovered) this.paintLine(chart, hovered, 2.5, 1, 4);
+    const hovered = lines.filter(({ row }) => row === this.hovered);
+    chart.clipped(() => {
+      for (const line of mixed) this.paintLine(chart, line, lines.length > 20 ? 1 : 1.75, opacity);
+      for (const line of hovered) this.paintLine(chart, line, 2.5, 1);
+    });
+    for (const line of mixed) this.paintEnd(chart, line, isCrowded ? 2 : 3.5, Math.min(1, 2 * opacity));
+    for (const line of hovered) this.paintEnd(chart, line, 4, 1);
   }
 
-  private paintLine(chart: Chart, { row, steps, values }: Line, width: number, opacity: number, radius: number): void {
-    const { surface } = chart;
-    const { pen } = surface;
-    const color = this.colors[row]!.includes("(") ? this.colors[row]! : surface.color(this.colors[row]!);
+  private colorOf({ surface }: Chart, row: number): string {
+    return this.colors[row]!.includes("(") ? this.colors[row]! : surface.color(this.colors[row]!);
+  }
+
+  private paintLine(chart: Chart, { row, steps, values }: Line, width: number, opacity: number): void {
+    const [{ pen }, color] = [chart.surface, this.colorOf(chart, row)];
     const isGap = (i: number): boolean => (values[i] ?? null) === null;
-    pen.globalAlpha = opacity;
-    chart.clipped(() => {
-      [pen.strokeStyle, pen.lineWidth, pen.lineJoin] = [color, width, "round"];
-      pen.beginPath();
-      steps.forEach((step, i) => {
-        if (!isGap(i)) pen[isGap(i - 1) ? "moveTo" : "lineTo"](chart.x(step), chart.y(values[i]!));
-      });
-      pen.stroke();
-      steps.forEach((step, i) => {
-        if (!isGap(i) && isGap(i - 1) && isGap(i + 1))
-          chart.mark("dot", chart.x(step), chart.y(values[i]!), width + 1, color);
-      });
+    [pen.globalAlpha, pen.strokeStyle, pen.lineWidth, pen.lineJoin] = [opacity, color, width, "bevel"];
+    pen.beginPath();
+    steps.forEach((step, i) => {
+      if (!isGap(i)) pen[isGap(i - 1) ? "moveTo" : "lineTo"](chart.x(step), chart.y(values[i]!));
     });
+    pen.stroke();
+    steps.forEach((step, i) => {
+      if (!isGap(i) && isGap(i - 1) && isGap(i + 1))
+        chart.mark("dot", chart.x(step), chart.y(values[i]!), width + 1, color);
+    });
+  }
+
+  private paintEnd(chart: Chart, { row, steps, values }: Line, radius: number, opacity: number): void {
     const [state, last] = [this.shown.states[row], values.findLastIndex((value) => value !== null)];
     if (last < 0) return;
     const [x, y] = [chart.x(steps[last]!), chart.y(values[last]!, true)];
-    pen.globalAlpha = Math.min(1, 2 * opacity);
-    if (state === "pruned") chart.mark("cross", x, y, radius, color);
-    else if (state === "failed") chart.mark("square", x, y, radius - 0.5, surface.color("failed"));
-    else if (state === "unfinished") chart.mark("ring", x, y, radius, color);
+    chart.surface.pen.globalAlpha = opacity;
+    if (state === "pruned") chart.mark("cross", x, y, radius, this.colorOf(chart, row));
+    else if (state === "failed") chart.mark("square", x, y, radius - 0.5, chart.surface.color("failed"));
+    else if (state === "unfinished") chart.mark("ring", x, y, radius, this.colorOf(chart, row));
   }
 }

@@ -6,11 +6,13 @@ import { categories, type Scale } from "./scale.js";
 
 const ALONG = ["time", "trial"] as const;
 /** The share of a chart's height that is kept for the trials with no value. */
-const STRIP = 0.1;
+const STRIP = 0.13;
 
 function paramScale(column: Search["params"][number]): Scale {
   const numbers = column.cells.filter((cell) => typeof cell === "number").sort((a, b) => a - b);
-  if (column.scale === "category" || numbers.length === 0) return categories(column);
+  // In an order that new trials do not change.
+  if (column.scale === "category" || numbers.length === 0)
+    return categories({ ...column, cells: column.cells.toSorted() });
   const scale = rangeScale(numbers[0]!, numbers.at(-1)!, column.scale === "log");
   if (!numbers.every(Number.isInteger)) return scale;
   return { ...scale, ticks: (most) => scale.ticks(most).filter(({ label }) => Number.isInteger(Number(label))) };
@@ -144,8 +146,8 @@ export class SearchPanel {
     this.facts.replaceChildren(fact("Trials", ended + grouped(planned), tallies.join(", ")));
     if (best === undefined) return;
     this.facts.append(
-      fact("Best value", cellText(params[0]!, values[best]!), `in trial ${index[best]}, with:`),
-      ...params.map((column) => fact(column.heading, cellText(column, column.cells[best]!))),
+      fact("Best value", cellText(params[0]!, values[best]!), `in trial ${index[best]}`),
+      ...params.map((column) => fact(column.heading, String(column.cells[best] ?? ""))),
     );
   }
 
@@ -154,7 +156,7 @@ export class SearchPanel {
     const { top, width, height } = chart.box;
     // The trials of one category are spread sideways, the same way at each redraw.
     const spread = (((index[row]! * 0.618034) % 1) - 0.5) * 0.5 * band * width;
-    const inStrip = top + height * (1 - STRIP * (states[row] === "pruned" ? 0.7 : 0.28));
+    const inStrip = top + height * (1 - STRIP * (states[row] === "pruned" ? 0.62 : 0.22));
     const value = values[row]!;
     return [chart.x(cells[row]!) + spread, value === null ? inStrip : chart.y(Number(value), true)];
   }
@@ -183,6 +185,9 @@ export class SearchPanel {
     const { surface } = chart;
     const { pen } = surface;
     const radius = index.length > 300 ? 2 : 3.25;
+    const { left, top, width, height } = chart.box;
+    if (states.some((state) => state !== "finished"))
+      surface.fill("page", left, top + height * (1 - 0.9 * STRIP), width, height * 0.9 * STRIP);
     pen.globalAlpha = 0.8;
     states.forEach((state, row) => {
       const [x, y] = this.placeOf(i, row);
@@ -197,7 +202,7 @@ export class SearchPanel {
       pen.beginPath();
       corners.forEach(([x, y], corner) => {
         pen.lineTo(x, y);
-        pen.lineTo(corners[corner + 1]?.[0] ?? chart.box.left + chart.box.width, y);
+        pen.lineTo(corners[corner + 1]?.[0] ?? left + width, y);
       });
       pen.stroke();
     }
