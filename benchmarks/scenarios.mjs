@@ -9,6 +9,7 @@ import { check, measure, pathTo, runNode, withFolder } from "./harness.mjs";
 import { largeProject } from "./large-project.mjs";
 import { manyWorkers } from "./many-workers.mjs";
 import { findDask, runDask } from "./peers/dask.mjs";
+import { metrics } from "./metrics.mjs";
 import { phases, stg } from "./planner.mjs";
 import { reportPage } from "./report.mjs";
 import { bigFile, bigFolder, bigStore } from "./scale.mjs";
@@ -314,6 +315,7 @@ export const SCENARIOS = {
   latency,
   stg,
   phases,
+  metrics,
   report: reportPage,
   traces,
   spam,
