@@ -84,8 +84,11 @@ export function runDrawing(subject: Subject): { drawing: Drawing; boxOfNode: Map
   const searches = new Set(boxOfSearch.values());
   // The trials that never ended have no note, but the one junction that reads a search's scores reads theirs too.
   for (const row of searches.size > 0 ? subject.record.vertices : []) {
-    const box = row?.sources.map((source) => boxOfVertex.get(source)!).find((one) => searches.has(one));
-    if (box !== undefined) for (const source of row!.sources) boxOfVertex.set(source, box);
+    const score = row?.sources.find((source) => searches.has(boxOfVertex.get(source)!));
+    if (score === undefined) continue;
+    // It also reads the list of trials, which comes before them.
+    const earlier = new Set(subject.sourcesOf(score).flatMap((source) => subject.sourcesOf(source)));
+    for (const source of row!.sources) if (!earlier.has(source)) boxOfVertex.set(source, boxOfVertex.get(score)!);
   }
   // A score waits for every task of its trial. Only the last of them get an arrow.
   const all = arrowsOf(subject, boxOfVertex);

@@ -143,10 +143,20 @@ export class Chart {
   private paintAxes(): void {
     const { surface, across, up } = this;
     const { left, top, width, height } = this.box;
-    const labels = across.ticks(width / (across.band > 0 ? 30 : 38));
+    const fits = (list: ReturnType<Scale["ticks"]>): boolean =>
+      list.every(({ label }) => surface.pen.measureText(label).width + 8 <= width / list.length);
+    const choices = [10, 7, 5, 4].map((count) => across.ticks(count));
+    const labels = across.band > 0 ? across.ticks(width / 40) : (choices.find(fits) ?? across.ticks(3));
     for (const { at, label } of labels) {
       if (across.band === 0) surface.fill("grid", Math.round(left + at * width), top, 1, height);
-      surface.text(label, "muted", left + at * width, top + height + 12, "center", Math.max(70, width / labels.length));
+      surface.text(
+        label,
+        "muted",
+        left + at * width,
+        top + height + 12,
+        "center",
+        across.band > 0 ? Math.max(60, width / labels.length) : Infinity,
+      );
     }
     for (const { at, label } of up.ticks(height / 24)) {
       surface.fill("grid", left, Math.round(top + (1 - at) * height), width, 1);
