@@ -15,6 +15,11 @@ test.skipIf(process.platform === "win32")("a run that is killed again and again 
   expect(await soak("soak.mjs", "5")).toMatch(/^5 kills over \d+ stores; each ended with the results of a clean run/);
 });
 
-test.skipIf(process.platform === "win32" || lacksRedis("the soak of a cluster"))("a cluster under random faults ends as a clean run does", async () => {
-  expect(await soak("cluster.mjs", "3", "1", "6")).toMatch(/^3 faults over \d+ runs; each ended with the results of a clean run/);
-});
+test.skipIf(process.platform === "win32" || lacksRedis("the soak of a cluster"))(
+  "a cluster under random faults ends as a clean run does",
+  async () => {
+    expect(await soak("cluster.mjs", "3", "1", "6")).toMatch(
+      /^3 faults over \d+ runs; each ended with the results of a clean run/,
+    );
+  },
+);
