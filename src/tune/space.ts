@@ -3,6 +3,7 @@ import type { Study } from "../model/search.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { show } from "../util/text.js";
+import { exp, log } from "./portable.js";
 
 declare const drawn: unique symbol;
 
@@ -50,7 +51,7 @@ export interface Dimension {
   readonly isOrdered: boolean;
 }
 
-/** So few digits are readable, and leave no room for two machines to round differently. */
+/** More would be hard to read, and finer than a search can tell apart. */
 const DIGITS = 6;
 
 function problemOf(field: unknown): string | undefined {
@@ -94,12 +95,9 @@ function valueAt(field: Described, unit: number): unknown {
   if (field.distribution === "choice") return field.values[level];
   const { distribution, low, high } = field;
   if (distribution === "integer" || low === high) return low + level;
-  const exact =
-    distribution === "uniform"
-      ? low + unit * (high - low)
-      : Math.exp(Math.log(low) + unit * (Math.log(high) - Math.log(low)));
+  const exact = distribution === "uniform" ? low + unit * (high - low) : exp(log(low) + unit * (log(high) - log(low)));
   // A narrow range far from zero needs more digits.
-  const offset = Math.floor(Math.log10(Math.max(1, Math.abs(exact) / (high - low))));
+  const offset = Math.floor(log(Math.max(1, Math.abs(exact) / (high - low))) / Math.LN10);
   return Math.min(high, Math.max(low, Number(exact.toPrecision(Math.min(17, DIGITS + offset)))));
 }
 
