@@ -23,7 +23,13 @@ export interface Score {
 }
 
 /** Logistic regression by stochastic gradient descent on the given rows. A label is 1 for spam and 0 for ham. */
-export function fit(matrix: Matrix, labels: Uint8Array, rows: readonly number[], setting: Setting): Model {
+export function fit(
+  matrix: Matrix,
+  labels: Uint8Array,
+  rows: readonly number[],
+  setting: Setting,
+  afterEpoch?: (model: Model) => void,
+): Model {
   const { rate, penalty, epochs } = setting;
   const weights = new Float64Array(matrix.width);
   const order = Uint32Array.from(rows);
@@ -39,6 +45,7 @@ export function fit(matrix: Matrix, labels: Uint8Array, rows: readonly number[],
       bias += 0.01 * step * error; // Every mail moves the bias, so it takes smaller steps.
     }
     for (let i = 0; i < weights.length; i++) weights[i]! *= scale;
+    afterEpoch?.({ weights, bias });
   }
   return { weights, bias };
 }

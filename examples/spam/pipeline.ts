@@ -5,33 +5,33 @@ import { hashFeatures, stackRows, type Matrix } from "./matrix.js";
 import { assignParts, FOLD_COUNT, HELD_OUT, rowsWhere, sketchOf } from "./split.js";
 import { tokensOf, wordsOf } from "./tokens.js";
 
-const SHARD_COUNT = 16;
-const WIDTHS = [2 ** 12, 2 ** 15, 2 ** 18];
+export const SHARD_COUNT = 16;
+export const WIDTHS = [2 ** 12, 2 ** 15, 2 ** 18];
 const SETTINGS = expandConfig({ rate: [0.5, 2, 8, 32], penalty: [1e-7, 1e-5], epochs: 15 });
 
 /** For each mail, 1 if it is spam, and the fold or held-out part it belongs to. */
-type Split = { labels: Uint8Array; parts: Uint8Array };
+export type Split = { labels: Uint8Array; parts: Uint8Array };
 type Candidate = { width: number; setting: Setting; score: Score };
 
-const tokenise = task("tokenise", ({ shard }: { shard: number }) => {
+export const tokenise = task("tokenise", ({ shard }: { shard: number }) => {
   const mails = readShard(shard, SHARD_COUNT);
   const tokens = mails.map((mail) => tokensOf(wordsOf(mail.text)));
   return { tokens: share(tokens), sketches: tokens.map(sketchOf), isSpam: mails.map((mail) => mail.isSpam) };
 });
 
-const divide = task("divide", (shards: { sketches: Gathered<Float64Array[]>; isSpam: Gathered<boolean[]> }) => ({
+export const divide = task("divide", (shards: { sketches: Gathered<Float64Array[]>; isSpam: Gathered<boolean[]> }) => ({
   split: {
     labels: Uint8Array.from(valuesOf(shards.isSpam).flat(), Number),
     parts: assignParts(valuesOf(shards.sketches).flat()),
   },
 }));
 
-const featurise = task("featurise", ({ tokens, width }: { tokens: Uint32Array[]; width: number }) => ({
+export const featurise = task("featurise", ({ tokens, width }: { tokens: Uint32Array[]; width: number }) => ({
   block: share(hashFeatures(tokens, width)),
 }));
 
 // Forty training runs read each matrix. Shared, it is never copied for them.
-const stack = task("stack", ({ blocks }: { blocks: Gathered<Matrix> }) => ({
+export const stack = task("stack", ({ blocks }: { blocks: Gathered<Matrix> }) => ({
   matrix: share(stackRows(valuesOf(blocks))),
 }));
 
@@ -80,10 +80,10 @@ export default pipeline("spam", () => {
   return { leaderboard, heldOut };
 });
 
-function valuesOf<T>(gathered: Gathered<T>): T[] {
+export function valuesOf<T>(gathered: Gathered<T>): T[] {
   return gathered.map(({ value }) => value);
 }
 
-function range(length: number): number[] {
+export function range(length: number): number[] {
   return Array.from({ length }, (_, i) => i);
 }
