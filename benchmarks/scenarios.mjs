@@ -16,6 +16,7 @@ import { bigFile, bigFolder, bigStore } from "./scale.mjs";
 import { request, stream } from "./services.mjs";
 import { depthsOf, readTrace, simulate } from "./traces.mjs";
 import { arrays, records, warmChain } from "./real-data.mjs";
+import { tuneHeldOut, tuneQuality, tuneSpam, tuneSpeed } from "./tuning.mjs";
 
 const CLI = pathTo("../dist/cli.cjs");
 const roundsPerUs = roundsPerMicrosecond();
@@ -319,4 +320,8 @@ export const SCENARIOS = {
   report: reportPage,
   traces,
   spam,
+  tune: tuneQuality,
+  "tune-held-out": tuneHeldOut,
+  "tune-speed": tuneSpeed,
+  "tune-spam": tuneSpam,
 };
