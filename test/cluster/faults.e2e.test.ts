@@ -95,7 +95,8 @@ describe.skipIf(lacksRedis("the tests of a cluster's faults"))("a cluster", () =
     const { outputs, counts } = await cluster.run();
     expect(valuesOf(outputs.ys)).toEqual(SWEPT);
     expect(counts.cached).toBeGreaterThanOrEqual(10);
-    expect(project.notes().length).toBeLessThanOrEqual(35);
+    // While its lease lasts, the agent also runs the few jobs that the dead run has left.
+    expect(project.notes().length).toBeLessThanOrEqual(38);
   });
 
   const DEVICE = `
