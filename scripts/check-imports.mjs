@@ -65,6 +65,7 @@ const MAY_IMPORT = {
     "cron",
   ],
   "index.ts": [...CORE, "grid", "compose", "records", "service", "planner", "api", "detached", "cron"],
+  serve: [...CORE, "compose", "service", "saved", "records", "report", "api", "detached", "cron"],
   bench: ["index.ts"],
   cli: [
     ...CORE,
@@ -73,6 +74,7 @@ const MAY_IMPORT = {
     "formats",
     "saved",
     "bench",
+    "serve",
     "records",
     "report",
     "planner",

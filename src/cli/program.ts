@@ -6,6 +6,7 @@ import { Command } from "./command.js";
 import { addBackgroundCommands } from "./commands/background.js";
 import { addRecordsCommands } from "./commands/records.js";
 import { addPlan, addRun } from "./commands/run.js";
+import { addServe } from "./commands/serve.js";
 import { addStoreCommands } from "./commands/store.js";
 import { addArgs, addCheck, addGraph, addInit, addList } from "./commands/write.js";
 import { flag } from "./flags/flag.js";
@@ -13,7 +14,7 @@ import { flag } from "./flags/flag.js";
 const GROUPS = {
   "Write and run:": [addInit, addRun, addCheck, addGraph, addArgs, addList, addPlan],
   "Look at runs:": [addRecordsCommands],
-  "Run in the background, or on a cluster:": [addBackgroundCommands],
+  "Run in the background, or on a cluster:": [addBackgroundCommands, addServe],
   "Store and settings:": [addStoreCommands],
 };
 

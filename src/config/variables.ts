@@ -5,8 +5,9 @@ import { accepts, PREFIX, SETTING_NAMES, SETTINGS, type Choices, type Setting, t
 
 export const CONFIG_VARIABLE = "MILLRACE_CONFIG";
 export const IDLE_VARIABLE = "MILLRACE_IDLE_TIMEOUT";
+export const TOKEN_VARIABLE = "MILLRACE_TOKEN";
 /** The variables that are not settings. The last is for this package's own tests and benchmarks. */
-const OTHERS = [CONFIG_VARIABLE, IDLE_VARIABLE, "MILLRACE_CORPUS"];
+const OTHERS = [CONFIG_VARIABLE, IDLE_VARIABLE, TOKEN_VARIABLE, "MILLRACE_CORPUS"];
 
 /** Text that does not fit its form stays text, for the setting's rule to refuse. */
 export function parseVariable(text: string, form: Setting["form"]): unknown {

@@ -1,4 +1,5 @@
 // One quick use of each command, through the built program. The e2e tests hold the details.
+import { once } from "node:events";
 import { expect, test } from "vitest";
 import { commandsOf } from "../cli/support.js";
 import { projectOf } from "../detached/support.js";
@@ -73,6 +74,16 @@ const SMOKE_TESTS = {
     child.kill("SIGINT");
     const { code, stderr } = await done;
     expect([code, project.notes()[0]], stderr).toEqual([0, "n=21"]);
+  },
+  async serve(project) {
+    const { child, done } = project.start([CLI, "serve", "pipeline.ts", "--port", "0"]);
+    const [url, token] = String(await once(child.stdout, "data"))
+      .trim()
+      .split("#token=");
+    const answer = await fetch(`${url}api/v1/pipelines`, { headers: { authorization: `Bearer ${token}` } });
+    expect(await answer.json()).toMatchObject([{ name: "main" }]);
+    child.kill("SIGINT");
+    expect((await done).code).toBe(0);
   },
   // With no Redis, an agent gets as far as loading the pipeline and checking its settings.
   async worker(project) {

@@ -6,7 +6,7 @@ import type { InputPort } from "../../model/definitions.js";
 import type { Part } from "../../model/workflow-driver.js";
 import { printable } from "../../util/printable.js";
 import { remark } from "../print/remark.js";
-import { describeSchema } from "../print/schemas.js";
+import { describeSchema } from "../../config/describe-schema.js";
 import { reserveStdout } from "../print/stdout.js";
 
 async function blankFor(part: Part, port: InputPort): Promise<Blank> {

@@ -8,7 +8,7 @@ import { messageOf } from "../../util/text.js";
 import { EXIT } from "../exit.js";
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";
-import { describeSchema, type SchemaInfo } from "../print/schemas.js";
+import { describeSchema, type SchemaInfo } from "../../config/describe-schema.js";
 import { reserveStdout } from "../print/stdout.js";
 
 interface PortInfo extends SchemaInfo {

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { LogLevel } from "../../model/context.js";
 import { passes } from "../../report/logs/filter.js";
-import { lineFormat, MergedLogs, type LogLine } from "../../report/logs/merge.js";
+import { lastOf, lineFormat, MergedLogs, type LogLine } from "../../report/logs/merge.js";
 import { checkFilter, logOrigin } from "../../report/logs/origin.js";
 import { isOwnerAlive } from "../../store/owner.js";
 import { rethrowPrintable } from "../../util/printable.js";
@@ -23,12 +23,6 @@ interface Flags {
   readonly store?: string;
   readonly project?: string;
   readonly whileExists?: string;
-}
-
-function lastOf<T>(items: Iterable<T>, count: number): T[] {
-  let kept: T[] = [];
-  for (const item of items) if (kept.push(item) > 2 * count) kept = kept.slice(kept.length - count);
-  return kept.slice(Math.max(0, kept.length - count));
 }
 
 /** Gives false once nobody reads any more. */

@@ -2,16 +2,13 @@ import { inspect } from "node:util";
 import type { RunResult } from "../../model/result.js";
 import { safeLine } from "../../report/terminal/text.js";
 import { withMaskedConfigs } from "../../util/known-secrets.js";
-import { toJson } from "./json.js";
+
+export { resultJson } from "../../report/json.js";
 
 export function outputsText(outputs: object): string {
   if (Object.keys(outputs).length === 0) return "";
   const colors = process.stdout.isTTY && process.stdout.hasColors();
   return `${inspect(withMaskedConfigs(outputs), { depth: 8, compact: 4, breakLength: process.stdout.columns ?? 100, colors })}\n`;
-}
-
-export function resultJson(result: RunResult<object>): string {
-  return toJson({ ...result, outputs: withMaskedConfigs(result.outputs) });
 }
 
 export function printErrors({ errors }: RunResult<object>): void {

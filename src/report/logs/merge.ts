@@ -73,3 +73,9 @@ export function lineFormat(): (line: LogLine) => string {
   const format = new LogFormat(styleOf(wantsColor(process.stdout)));
   return ({ record, source }) => format.whole(record, source);
 }
+
+export function lastOf<T>(items: Iterable<T>, count: number): T[] {
+  let kept: T[] = [];
+  for (const item of items) if (kept.push(item) > 2 * count) kept = kept.slice(kept.length - count);
+  return kept.slice(Math.max(0, kept.length - count));
+}

@@ -20,7 +20,7 @@ export interface LogOrigin {
   isLive(): Promise<boolean>;
 }
 
-function filesIn(folder: string): string[] {
+export function logFilesIn(folder: string): string[] {
   const names = namesIn(folder).filter((name) => name.endsWith(".log"));
   return names.sort((a, b) => a.length - b.length || (a < b ? -1 : 1)).map((name) => join(folder, name));
 }
@@ -28,11 +28,11 @@ function filesIn(folder: string): string[] {
 function ofPath(path: string): LogOrigin {
   if (!existsSync(path)) throw new InvalidError(`There is no file or folder ${path}. Give a run's logDir, or its id.`);
   const isFolder = statSync(path).isDirectory();
-  if (isFolder && filesIn(path).length === 0)
+  if (isFolder && logFilesIn(path).length === 0)
     throw new InvalidError(`The folder ${path} holds no *.log file. Give a run's logDir, or its id.`);
   if (!isFolder && encodingOf(readRange(path, 0, 2)) !== "utf-8")
     throw new InvalidError(`${path} is in UTF-16, and a worker's log is in UTF-8. Save it as UTF-8.`);
-  return { files: () => (isFolder ? filesIn(path) : [path]), isLive: async () => true };
+  return { files: () => (isFolder ? logFilesIn(path) : [path]), isLive: async () => true };
 }
 
 /** `wanted` is a run's id, the start of one or a name, a request's id, or a path. Default: the latest run. */
@@ -64,7 +64,7 @@ export async function logOrigin(
     );
   const isLive = (): Promise<boolean> =>
     withRecords(store, "read", async () => (await readRun(store, id))?.state === "running");
-  return { ...found, files: () => filesIn(logDir), isLive };
+  return { ...found, files: () => logFilesIn(logDir), isLive };
 }
 
 /** A filter that nothing in the run could match is more likely a slip than a wish for no lines. */

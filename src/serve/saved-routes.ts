@@ -1,0 +1,103 @@
+// The routes for what is kept by id: pipelines, argument sets and schedules. None takes the text of a pipeline, which
+// could name files, variables and packages.
+import { loadTasks, moduleIn, savedIdIn } from "../api/pipeline-file.js";
+import { addTo, listIn, removeFrom } from "../cron/library.js";
+import type { ScheduleOptions } from "../cron/types.js";
+import { argsCollection, resolveArgs, saveArgs, secretsWarning } from "../saved/args.js";
+import { modulesOf, pipelineCollection, savePipeline } from "../saved/pipelines.js";
+import { BY_NAME } from "../util/known-secrets.js";
+import * as rules from "../util/rules.js";
+import { show } from "../util/text.js";
+import { HttpError } from "./errors.js";
+import type { Host } from "./host.js";
+import { readBody, sendJson, sendJsonText, type App, type Call, type Fields } from "./http.js";
+import { argsIn, INPUT_RULES } from "./inputs.js";
+import { MOST_SCHEDULES } from "./limits.js";
+import { orderIn, RUN_FIELDS, type RunLimit } from "./run-routes.js";
+
+export const PIPELINE_FIELDS = { pipeline: rules.TEXT, replace: rules.FLAG };
+export const ARGS_FIELDS = { ...INPUT_RULES, replace: rules.FLAG };
+export const SCHEDULE_FIELDS = {
+  ...RUN_FIELDS,
+  at: rules.TEXT,
+  everyMs: rules.POSITIVE,
+  cron: rules.TEXT,
+  timeZone: rules.TEXT,
+  overlap: rules.TEXT,
+  missed: rules.TEXT,
+  replace: rules.FLAG,
+};
+
+export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
+  const { store } = host.where;
+  const shelves = { pipeline: pipelineCollection, args: argsCollection };
+  const change = (call: Call, known: Record<string, rules.Rule>): Promise<Fields> => {
+    host.refuseIfOnlyShowing();
+    return readBody(call, host.limits.maxBodyBytes, known);
+  };
+  const removal = (path: string, remove: (id: string) => Promise<void>): void =>
+    void api.delete(`${path}/:id`, async (call) => {
+      host.refuseIfOnlyShowing();
+      await remove(call.req.param("id")!);
+      return call.body(null, 204);
+    });
+
+  api.get("/saved", async (call) => {
+    const all = [];
+    for (const [kind, shelf] of Object.entries(shelves))
+      for (const stamp of await shelf(store).list()) all.push({ kind, ...stamp });
+    return sendJson(call, all);
+  });
+
+  api.get("/saved/pipelines/:id", async (call) =>
+    sendJsonText(call, (await pipelineCollection(store).get(call.req.param("id"))).text),
+  );
+
+  api.put("/saved/pipelines/:id", async (call) => {
+    const { pipeline: name, replace } = await change(call, PIPELINE_FIELDS);
+    if (name === undefined) throw new HttpError(400, "Name the served pipeline that is to be saved.", "pipeline");
+    const { pipeline, file, tasks } = await host.pipelines.find(name as string);
+    const [id, module, copied] = [call.req.param("id"), moduleIn(file), savedIdIn(file)];
+    const own =
+      copied === undefined ? (module ? [module] : []) : modulesOf(await pipelineCollection(store).get(copied));
+    await savePipeline(store, id, pipeline, { tasks: tasks ?? own, replace: replace as boolean }, loadTasks);
+    return sendJson(call, { id }, 201);
+  });
+
+  removal("/saved/pipelines", (id) => pipelineCollection(store).remove(id));
+
+  api.get("/saved/args/:id", async (call) =>
+    sendJson(call, BY_NAME.mask(undefined, (await resolveArgs(store, call.req.param("id"))).inputs)),
+  );
+
+  api.put("/saved/args/:id", async (call) => {
+    const body = await change(call, ARGS_FIELDS);
+    if (!body.inputs && !body.texts) throw new HttpError(400, "Give the inputs to save.", "inputs");
+    const [id, args] = [call.req.param("id"), argsIn(body)];
+    await saveArgs(store, id, args, body.replace as boolean);
+    return sendJson(call, { id, warning: secretsWarning(args.inputs) }, 201);
+  });
+
+  removal("/saved/args", (id) => argsCollection(store).remove(id));
+
+  const schedules = () => listIn(host.where, () => {});
+
+  api.get("/schedules", async (call) => sendJson(call, await schedules()));
+
+  api.get("/schedules/:id", async (call) => {
+    const found = (await schedules()).find(({ id }) => id === call.req.param("id"));
+    if (!found) throw new HttpError(404, `There is no schedule ${show(call.req.param("id"))}.`, "id");
+    return sendJson(call, found);
+  });
+
+  api.put("/schedules/:id", async (call) => {
+    const id = call.req.param("id");
+    const { file, options, args } = await orderIn(host, await change(call, SCHEDULE_FIELDS));
+    if ((await schedules()).filter((one) => one.id !== id).length >= MOST_SCHEDULES)
+      throw new HttpError(429, `The store has ${MOST_SCHEDULES} schedules. Remove one.`);
+    const all: ScheduleOptions = { ...host.settings, ...options };
+    return sendJson(call, await runs.within(() => addTo(host.places, id, file, all, args)), 201);
+  });
+
+  removal("/schedules", (id) => removeFrom(host.where, id));
+}
