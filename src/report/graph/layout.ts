@@ -109,10 +109,16 @@ export function layOut(drawing: Drawing, boxSizes: readonly Size[], labelSizes: 
     if (routed.has(arrow)) graph.setEdge(`b${arrow.from}`, `b${arrow.to}`, { ...labelSizes[i], labelpos: "c" });
   dagre.layout(graph);
 
-  const { width, height } = graph.graph() as Size;
+  const { width: ofBoxes, height } = graph.graph() as Size;
+  // dagre's size leaves out an arrow with no label that passes outside all boxes.
+  const xs = [...routed].flatMap(({ from, to }) =>
+    (graph.edge(`b${from}`, `b${to}`) as Route).points.map(({ x }) => x),
+  );
+  const left = Math.min(0, ...xs.map((x) => x - MARGIN));
+  const width = Math.max(ofBoxes, ...xs.map((x) => x + MARGIN)) - left;
   const placed = boxes.map((_, i) => graph.node(`b${i}`) as Area);
   const mirrors = isBackwards(placed);
-  const turned = <P extends Point>(point: P): P => (mirrors ? { ...point, x: width - point.x } : point);
+  const turned = <P extends Point>(point: P): P => ({ ...point, x: mirrors ? width + left - point.x : point.x - left });
   const areas = placed.map(turned);
   const routes = arrows.map((arrow): Route => {
     if (!routed.has(arrow)) return drive(areas[arrow.from]!, areas[arrow.to]!);
