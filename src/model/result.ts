@@ -84,3 +84,21 @@ export interface DryRunResult {
   /** The instances that would or might run. */
   readonly planned: PlannedInstance[];
 }
+
+/** What an instance gave to `ctx.metric` under one name. */
+export interface Metric {
+  /** The latest value. */
+  readonly last: number;
+  /** The lowest of all values but NaN. */
+  readonly min: number;
+  /** The highest of them. */
+  readonly max: number;
+  /** How many values there were. */
+  readonly count: number;
+  /** The step of each of `values`. */
+  readonly steps: number[];
+  /** All values, or evenly spaced ones of a long curve, with the first and the last. */
+  readonly values: number[];
+  /** Set if the instance is still running or was killed. All fields then cover only about one value a second. */
+  readonly isPartial?: true;
+}

@@ -1,23 +1,14 @@
 // The curves of a recorded run. A stored result has its own; the record has those of the other instances.
 import type { Entry } from "../cache/entry.js";
-import { decodeMetrics, valuesAsText } from "../values/metrics.js";
+import type { Metric } from "../model/result.js";
+import { metricsIn, valuesAsText } from "../values/metrics.js";
 import type { LatestMetrics, Note } from "./format.js";
 import type { RunRecord } from "./record.js";
-import type { Metric } from "./types.js";
 
 const EVERY_MS = 1000;
 const MOST_IN_A_NOTE = { instances: 256, values: 16 };
 /** Each time that the notes have taken this much, they come half as often. A week's run so writes about 20 MB. */
 const BYTES_A_PACE = 2 * 2 ** 20;
-
-export function metricsIn(encoded: string): Record<string, Metric> {
-  return Object.fromEntries(
-    Array.from(decodeMetrics(encoded).curves, ([name, { count, min, max, steps, values }]) => {
-      const range = min <= max ? { min, max } : { min: NaN, max: NaN };
-      return [name, { last: values.at(-1)!, ...range, count, steps, values }];
-    }),
-  );
-}
 
 function metricsSeen(seen: readonly LatestMetrics[]): Record<string, Metric> {
   const curves = new Map<string, { steps: number[]; values: number[] }>();

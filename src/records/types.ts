@@ -1,4 +1,4 @@
-import type { Counts, RunError } from "../model/result.js";
+import type { Counts, Metric, RunError } from "../model/result.js";
 import type { Config } from "../model/types.js";
 import type { Store } from "../store/store.js";
 
@@ -55,24 +55,6 @@ export interface RunInfo {
   readonly workers: number;
   /** Holds one `*.log` file a worker. */
   readonly logDir: string;
-}
-
-/** What an instance gave to `ctx.metric` under one name. */
-export interface Metric {
-  /** The latest value. */
-  readonly last: number;
-  /** The lowest of all values but NaN. */
-  readonly min: number;
-  /** The highest of them. */
-  readonly max: number;
-  /** How many values there were. */
-  readonly count: number;
-  /** The step of each of `values`. */
-  readonly steps: number[];
-  /** All values, or evenly spaced ones of a long curve, with the first and the last. */
-  readonly values: number[];
-  /** Set if the instance is still running or was killed. All fields then cover only about one value a second. */
-  readonly isPartial?: true;
 }
 
 /** An instance of a recorded run. */

@@ -1,4 +1,5 @@
 // What an attempt has reported with `ctx.metric`. The encoding is part of stored results, so it must not change.
+import type { Metric } from "../model/result.js";
 import type { PruningLimits } from "../model/search.js";
 import { Reader, Writer } from "./bytes.js";
 
@@ -64,4 +65,14 @@ export function valuesAsText(values: Readonly<Record<string, number>>): Record<s
 
 export function valuesFromText(texts: Readonly<Record<string, string>>): Record<string, number> {
   return Object.fromEntries(Object.entries(texts).map(([name, text]) => [name, Number(text)]));
+}
+
+/** The curves as users get them. */
+export function metricsIn(encoded: string): Record<string, Metric> {
+  return Object.fromEntries(
+    Array.from(decodeMetrics(encoded).curves, ([name, { count, min, max, steps, values }]) => {
+      const range = min <= max ? { min, max } : { min: NaN, max: NaN };
+      return [name, { last: values.at(-1)!, ...range, count, steps, values }];
+    }),
+  );
 }

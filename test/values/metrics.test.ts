@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { LatestNotes, metricsIn } from "../../src/records/metrics.js";
+import { LatestNotes } from "../../src/records/metrics.js";
 import { thinned } from "../../src/report/html/curves.js";
-import { decodeMetrics } from "../../src/values/metrics.js";
+import { decodeMetrics, metricsIn } from "../../src/values/metrics.js";
 import { Metrics } from "../../workers/metrics.js";
 import { seeded } from "../support/random.js";
 

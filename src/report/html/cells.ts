@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
+import type { Metric } from "../../model/result.js";
 import type { Config } from "../../model/types.js";
 import { OmittedValue } from "../../records/omitted.js";
-import type { Metric } from "../../records/types.js";
 import { BY_NAME } from "../../util/known-secrets.js";
 import { isPlainObject, tagOfPlain } from "../../util/objects.js";
 import { isSecretName, MASK, masked } from "../../util/secrets.js";

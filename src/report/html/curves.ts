@@ -1,8 +1,8 @@
 import type { Entry } from "../../cache/entry.js";
+import type { Metric } from "../../model/result.js";
 import { metricsOf } from "../../records/metrics.js";
 import type { RecordedInstance } from "../../records/record.js";
 import { Configs } from "../../records/stored-values.js";
-import type { Metric } from "../../records/types.js";
 import { grouped } from "../../util/text.js";
 import type { Curves, Line } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
