@@ -92,7 +92,9 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
   if (result.ok) refuseUnmatched(replacements, false);
   const spoilt = logs.flatMap(teardownError);
   const { ok, outputs, counts, errors } = result;
-  return { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs, metrics };
+  const whole = { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs, metrics };
+  // Users' tests compare whole results, and those of tasks with no metrics must not have to name them.
+  return Object.defineProperty(whole, "metrics", { enumerable: Object.keys(metrics).length > 0 });
 }
 
 function metricsListener(byInstance: Record<string, unknown>): Listener {
