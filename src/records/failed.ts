@@ -13,7 +13,10 @@ export async function failuresIn(store: Store, pipeline: string, project: string
   return withRecords(store, "read", async () => {
     const runs = (await readRuns(store)).runs.filter(
       (run) =>
-        run.pipeline === pipeline && run.kind === "pipeline" && (project === undefined || run.project === project),
+        run.pipeline === pipeline &&
+        run.kind === "pipeline" &&
+        !run.inspected &&
+        (project === undefined || run.project === project),
     );
     if (runs.length === 0)
       throw new InvalidError(

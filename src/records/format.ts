@@ -51,6 +51,8 @@ export interface Summary {
   readonly detached?: true;
   /** Set if it ran `only` some instances. */
   readonly partial?: true | undefined;
+  /** Set if it ran under a debugger, which may have altered what its tasks did. */
+  readonly inspected?: true | undefined;
   /** The process that runs it. */
   readonly owner: string;
   /** Milliseconds since the epoch. */
@@ -104,6 +106,8 @@ export interface Failure {
   readonly timing?: AttemptTiming;
   /** The number of the attempt, if another followed it. */
   readonly retriedAttempt?: number;
+  /** For an instance's last attempt: the identities of its inputs as an entry has them, in base64. */
+  readonly inputs?: string | undefined;
 }
 
 /** A trial that has ended. */
@@ -121,6 +125,15 @@ export interface LatestMetrics {
   readonly values: Readonly<Record<string, string>>;
 }
 
+/** An input or output of a run, or a part of one, such as `model.rate`. */
+export interface Field {
+  readonly name: string;
+  /** Its start, without secrets. */
+  readonly text: string;
+  /** Absent if it is too large to be worth hashing, or an instance of a class. */
+  readonly digest?: string;
+}
+
 /**
  * What is too rare to need a binary form. Tables come in parts, as the graph grows; `from` is a part's position.
  * The stored names are fixed: `plans` are config layouts, and `stint` is a failure's timing.
@@ -133,5 +146,14 @@ export type Note =
   /** The encoded metrics, in base64, of an instance that has no stored result. */
   | { readonly type: "curves"; readonly vertex: number; readonly metrics: string }
   | { readonly type: "latest"; readonly at: number; readonly items: readonly LatestMetrics[] }
+  /** `files` are the first of those that `file()` names, with the digests of their content. */
+  | { readonly type: "given"; readonly inputs: readonly Field[]; readonly files: readonly Field[] }
+  | { readonly type: "returned"; readonly outputs: readonly Field[] }
+  /** The parts of scopes. Tasks share many, so each scope lists positions in `parts`. */
+  | {
+      readonly type: "code";
+      readonly parts: readonly (readonly [label: string, hash: string])[];
+      readonly scopes: Readonly<Record<string, readonly number[]>>;
+    }
   | { readonly type: "memory"; readonly vertex: number; readonly mb: number }
   | ({ readonly type: "failure"; readonly stint?: AttemptTiming } & Omit<Failure, "timing">);

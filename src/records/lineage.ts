@@ -48,12 +48,14 @@ export async function selectedLineage(selection: Selection): Promise<LineageResu
   const names = new Map(instances.map(({ vertex, name }) => [vertex, name]));
   const isGather = (vertex: number): boolean => record.vertices[vertex]?.kind === "gather";
   const entries = await entriesOf(store, record, instances, endOf(selection.run));
+  const ofFailures = record.inputsOfFailures();
   return (await resultsOf(selection, instances, entries)).map((result, i) => {
     const { vertex } = instances[i]!;
     const read = reachUpstream(record, new Set(record.vertices[vertex]!.sources), isGather);
     const entry = entries.get(vertex);
     const sources = read.flatMap((source) => names.get(source) ?? []);
-    return { ...result, sources, ...(entry && { inputs: inputsIn(entry.inputs), ...observedIn(entry) }) };
+    const inputs = entry?.inputs ?? ofFailures.get(vertex);
+    return { ...result, sources, ...(inputs && { inputs: inputsIn(inputs) }), ...(entry && observedIn(entry)) };
   });
 }
 

@@ -6,7 +6,7 @@ import { framesOf, startsLaterFrame } from "../store/frames.js";
 import type { Store } from "../store/store.js";
 import { Reader } from "../values/bytes.js";
 import { OUTCOMES, RECORDS, Row, VERSION } from "./format.js";
-import type { Failure, LatestMetrics, Note, RecordedCallee, RecordedTrial } from "./format.js";
+import type { Failure, Field, LatestMetrics, Note, RecordedCallee, RecordedTrial } from "./format.js";
 
 export interface Settlement {
   readonly outcome: Outcome;
@@ -59,6 +59,11 @@ export class RunRecord {
   readonly curves = new Map<number, string>();
   /** What was seen of each instance's latest attempt while it ran, in order. `at` counts from the start of the run. */
   readonly latestMetrics = new Map<number, (LatestMetrics & { readonly at: number })[]>();
+  /** What the run was given and what it returned. The first release recorded neither. */
+  given: { readonly inputs: readonly Field[]; readonly files: readonly Field[] } | undefined = undefined;
+  returned: readonly Field[] | undefined = undefined;
+  /** The parts of each scope, by its name. */
+  readonly code = new Map<string, Record<string, string>>();
   /** The size of the record in the store. */
   readonly size: number;
   /** Whether a later release wrote any of it. That part is left out. */
@@ -93,6 +98,12 @@ export class RunRecord {
       const instance = this.instance(vertex);
       if (instance) yield instance;
     }
+  }
+
+  /** By vertex, encoded as an entry's are. */
+  inputsOfFailures(): Map<number, string> {
+    const known = this.failures.filter(({ inputs }) => inputs);
+    return new Map(known.map(({ vertex, inputs }) => [vertex, Buffer.from(inputs!, "base64").toString("latin1")]));
   }
 
   private readRows(reader: Reader): void {
@@ -149,6 +160,11 @@ export class RunRecord {
       }
     } else if (note.type === "curves")
       this.curves.set(note.vertex, Buffer.from(note.metrics, "base64").toString("latin1"));
+    else if (note.type === "code") {
+      for (const [scope, positions] of Object.entries(note.scopes))
+        this.code.set(scope, Object.fromEntries(positions.map((position) => note.parts[position]!)));
+    } else if (note.type === "given") this.given = note;
+    else if (note.type === "returned") this.returned = note.outputs;
     else if (note.type === "pruned") this.pruned.add(note.vertex);
     else if (note.type === "trial") this.trials.push(note);
     else if (note.type === "memory") this.peakMemoryMb.set(note.vertex, note.mb);

@@ -11,8 +11,9 @@ import type { Store } from "../store/store.js";
 import { show } from "../util/text.js";
 import { uniqueName } from "../values/pack.js";
 import { cancelRequestOf, CLAIMS, RECORDS, SUMMARIES, VERSION } from "./format.js";
-import type { Claim, RecordedCallee, Summary } from "./format.js";
+import type { Claim, Note, RecordedCallee, Summary } from "./format.js";
 import { LatestNotes } from "./metrics.js";
+import { codeNote, givenNote, returnedNote } from "./run-notes.js";
 import { RowWriter } from "./row-writer.js";
 
 const FLUSH_MS = 50;
@@ -83,6 +84,7 @@ export class Recorder implements Listener {
 
   private end(result: RunResult<object>, cancelled: boolean): void {
     this.state = cancelled ? "cancelled" : result.ok ? "succeeded" : "failed";
+    if (this.kind !== "service" && result.ok) this.note(() => returnedNote(this.view!, result.outputs));
     const keep = this.remote?.keep;
     if (keep) this.write(() => keep(this.store, result));
   }
@@ -114,7 +116,18 @@ export class Recorder implements Listener {
       const { task: _task, config: _config, ...error } = event.error;
       const retriedAttempt = event.type === "retrying" ? event.attempt : undefined;
       const vertex = event.vertex < 0 ? -1 : first + event.vertex;
-      this.rows.note({ type: "failure", vertex, error, stint: event.timing, retriedAttempt });
+      const identities = event.type === "failed" ? event.inputs : undefined;
+      const inputs = identities && Buffer.from(identities, "latin1").toString("base64");
+      this.rows.note({ type: "failure", vertex, error, stint: event.timing, retriedAttempt, inputs });
+    }
+  }
+
+  /** Looking at a user's value may throw, which costs only the note. */
+  private note(make: () => Note): void {
+    try {
+      this.rows.note(make());
+    } catch {
+      // Readers expect holes.
     }
   }
 
@@ -131,6 +144,7 @@ export class Recorder implements Listener {
   private start(view: RunView): void {
     this.view = view;
     this.clockStart = this.heededAt = now();
+    this.note(() => givenNote(view));
     this.flush(view, 0);
     this.timer = setInterval(() => {
       // Rows gather while a slow store is busy, rather than queue up as writes.
@@ -142,7 +156,8 @@ export class Recorder implements Listener {
     const { rows, state } = this;
     const hasNewCallees = this.writeTables(view);
     const end = Math.min(view.graph.dag.size, this.verticesWritten + mostVertices);
-    for (let vertex = this.verticesWritten; vertex < end; vertex++) rows.vertex(view, vertex);
+    for (let vertex = this.verticesWritten; vertex < end; vertex++)
+      if (!view.isPartial || view.isNeeded(vertex)) rows.vertex(view, vertex);
     this.verticesWritten = end;
 
     const latest = this.latest.take(now() - this.clockStart);
@@ -168,12 +183,14 @@ export class Recorder implements Listener {
   }
 
   /** Writes what the tables have gained, and says whether that includes callees. */
-  private writeTables({ graph, scopeOf }: RunView): boolean {
+  private writeTables(view: RunView): boolean {
+    const { graph, scopeOf } = view;
     const { callees, rows } = this;
     const from = callees.length;
     for (const { id, path, task } of graph.callees.slice(from))
       callees.push({ path, name: task.name, scope: scopeOf(id) });
     if (callees.length > from) rows.note({ type: "callees", from, items: callees.slice(from) });
+    if (callees.length > from) this.note(() => codeNote(view, from));
     const layouts = graph.configs.layouts.slice(this.layoutsWritten);
     if (layouts.length > 0) rows.note({ type: "plans", from: this.layoutsWritten, items: layouts });
     this.layoutsWritten += layouts.length;
@@ -204,6 +221,7 @@ export class Recorder implements Listener {
       state: this.state,
       detached: this.remote?.keep && true,
       partial: this.view!.isPartial || undefined,
+      inspected: this.view!.isInspected || undefined,
       owner: thisProcess,
       startedAt: this.startedAt,
       clockStartedAt: Math.round(Date.now() - (now() - this.clockStart)),

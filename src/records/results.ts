@@ -7,7 +7,11 @@ import { withSelection, type Selection } from "./selection.js";
 import { Configs, loadOutputs } from "./stored-values.js";
 import type { InstanceResult, Reading, ReadOptions } from "./types.js";
 
-function stateOf(run: RecordedRun, settled: Settlement | undefined, entry: Entry | undefined): InstanceResult["state"] {
+export function stateOf(
+  run: RecordedRun,
+  settled: Settlement | undefined,
+  entry: Entry | undefined,
+): InstanceResult["state"] {
   if (!settled) return run.state === "failed" || run.state === "cancelled" ? "skipped" : "unfinished";
   const { outcome, key } = settled;
   if (outcome === "failed" || outcome === "skipped") return outcome;

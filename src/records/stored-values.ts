@@ -68,6 +68,13 @@ export class Configs {
   }
 }
 
+/** Decodes a packed value without the store. `undefined` if it needs a file of its own. */
+export async function peek(packed: string): Promise<{ value: unknown } | undefined> {
+  if (!attachmentsOf(packed).every(isFolderId)) return undefined;
+  const sources = { ...CONFIG_SOURCES, folder: (id: string) => `<dir ${id.slice(0, 8)}>` };
+  return { value: await whenWhole(new Decoder(Reader.of(packed), sources).readOrDefer()) };
+}
+
 /** Decodes packed outputs. Gives `undefined` if a folder that they point into is gone. */
 export async function loadOutputs(
   store: Store,

@@ -25,10 +25,20 @@ export interface RunView extends RunNames {
   readonly counts: Readonly<Counts>;
   /** Whether it runs `only` some instances. */
   readonly isPartial: boolean;
+  /** Whether `only` lets a vertex run. */
+  isNeeded(vertex: number): boolean;
+  /** Whether it runs under a debugger. */
+  readonly isInspected: boolean;
+  /** As they were given, secrets and all. */
+  readonly inputs: object;
+  /** The paths that `file()` names before the run, each with the identity of its content. */
+  givenFiles(): Iterable<readonly [path: string, identity: string | undefined]>;
   /** Masks what is shown of `graph`. */
   readonly secrets: Secrets;
   /** The scope that a callee's results are stored under, if they are. */
   scopeOf(callee: number): string | undefined;
+  /** What that scope is made of. */
+  partsOf(callee: number): Readonly<Record<string, string>> | undefined;
   /** Writes what `readLabel` reads, with no secrets. `layoutShift` is added to the number of its config layout, if it is swept. */
   writeLabel(out: Writer, vertex: number, layoutShift?: number): void;
   /** The time that the unfinished instances need on all workers, or `undefined` until that can be told. Walks the graph. */
@@ -91,6 +101,8 @@ export type RunEvent =
       readonly vertex: number;
       readonly error: RunError;
       readonly timing: AttemptTiming | undefined;
+      /** In a run with keys: the identities of the instance's inputs, without secrets. */
+      readonly inputs?: string | undefined;
     }
   | { readonly type: "cancelling"; readonly graceMs: number }
   | { readonly type: "ended"; readonly result: RunResult<object>; readonly cancelled: boolean; readonly ms: number };

@@ -82,6 +82,10 @@ async function openServices<E extends Executor>(run: PreparedRun, setup: Service
   }
 }
 
+function* givenFiles({ data }: PreparedRun): ReturnType<RunView["givenFiles"]> {
+  for (const path of data.literals.paths) yield [path, data.files.identity(path)];
+}
+
 /** What listeners may see of a run that needs no orchestrator. */
 export function viewOf(
   run: PreparedRun,
@@ -100,6 +104,11 @@ export function viewOf(
     store: run.keyed ? run.store : undefined,
     counts,
     isPartial: run.needed !== undefined,
+    isNeeded: (vertex) => run.needed?.has(vertex) ?? true,
+    isInspected: false,
+    inputs: run.options.inputs ?? {},
+    givenFiles: () => givenFiles(run),
+    partsOf: (callee) => policies.ofCallee(callee)?.scope?.parts,
     secrets: run.data.secrets,
     scopeOf: (callee) => policies.ofCallee(callee)?.scope?.name,
     writeLabel: () => {},

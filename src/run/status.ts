@@ -66,9 +66,9 @@ export class RunStatus {
     return earlierAttempts ? { ...error, earlierAttempts } : error;
   }
 
-  fail(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {
+  fail(vertex: number, error: RunError, timing: AttemptTiming | undefined, inputs?: string): void {
     this.settle(vertex, "failed", undefined, timing);
-    this.blame(vertex, error, timing);
+    this.blame(vertex, error, timing, inputs);
   }
 
   /** A failure of the run itself. */
@@ -77,19 +77,19 @@ export class RunStatus {
   }
 
   /** Counts a failure, and leaves it to the run's driver whether it is an error. */
-  handOver(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {
+  handOver(vertex: number, error: RunError, timing: AttemptTiming | undefined, inputs?: string): void {
     this.settle(vertex, "failed", undefined, timing);
-    this.announce(vertex, { ...error, handled: true }, timing);
+    this.announce(vertex, { ...error, handled: true }, timing, inputs);
   }
 
   /** Adds an error, for a failure that is counted already. */
-  blame(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {
+  blame(vertex: number, error: RunError, timing: AttemptTiming | undefined, inputs?: string): void {
     this.failures.push({ vertex, error: this.events.shown(error) });
-    this.announce(vertex, error, timing);
+    this.announce(vertex, error, timing, inputs);
   }
 
-  private announce(vertex: number, error: RunError, timing: AttemptTiming | undefined): void {
+  private announce(vertex: number, error: RunError, timing: AttemptTiming | undefined, inputs?: string): void {
     const isTask = vertex >= 0 && this.graph.nodeOf[vertex]!.kind === "task";
-    this.events.emit({ type: "failed", vertex: isTask ? vertex : -1, error, timing });
+    this.events.emit({ type: "failed", vertex: isTask ? vertex : -1, error, timing, inputs });
   }
 }

@@ -358,14 +358,16 @@ export class Transitions {
     const node = run.graph.nodeOf[vertex]!;
     const isCaught = kind !== "cancelled" && run.caught.has(node);
     const isDriven = kind !== "cancelled" && !isCaught && hooks.isDriven(node);
+    // Its sources may be released as soon as the scheduler hears of this.
+    const inputs = run.keyed && node.callee ? this.keeper.inputsOf(vertex) : undefined;
     if (scheduler.failed(vertex, severity, isCaught || isDriven, thrown.retry?.afterMs))
       return status.retrying(vertex, own, attempt, timing);
     const error = status.withEarlierAttempts(vertex, own);
     this.claims.drop(vertex);
     this.searches?.failed(vertex, error);
     if (step?.metrics) this.events.emit({ type: "curves", vertex, metrics: step.metrics, isStored: false });
-    if (!isDriven) return status.fail(vertex, isCaught ? { ...error, handled: true } : error, timing);
-    status.handOver(vertex, error, timing);
+    if (!isDriven) return status.fail(vertex, isCaught ? { ...error, handled: true } : error, timing, inputs);
+    status.handOver(vertex, error, timing, inputs);
     hooks.drivenFailed(vertex, { ...error, classes: thrown.classes }, timing, failure === "unusable");
   }
 

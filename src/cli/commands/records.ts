@@ -55,6 +55,15 @@ export function addRecordsCommands(program: Command): void {
     .does(async () => (await import("../actions/lineage.js")).showLineage);
 
   program
+    .command("diff")
+    .description("show what differs between two runs: inputs, code, files, outputs, metrics and time")
+    .argument("[before]", `${RUN} (default: the run of the same pipeline before the latest)`)
+    .argument("[after]", "the same (default: the latest run)")
+    .flags(jsonFlag(), projectFilter(), storeFlags())
+    .examples("millrace diff")
+    .does(async () => (await import("../actions/diff.js")).showDiff);
+
+  program
     .command("logs")
     .description("print a run's log lines, from all its workers in order of time")
     .argument("[run]", `${RUN}; a request's id; or a log folder or file (default: the latest run)`)

@@ -17,6 +17,7 @@ export function readSelected<T>(
         `The latest run, ${passedOver.id}, has no ${options.where ? "such " : ""}"${task}". This is the latest that has.`,
       );
     remarkOnRun(run);
+    if (run.partial) remark("That run had --only, so it lacks the other instances. Choose another with --run.");
     return read(selection);
   }).catch(rethrowPrintable);
 }

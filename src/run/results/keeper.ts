@@ -1,5 +1,6 @@
 import type { CheckpointOwner } from "../../cache/checkpoints.js";
 import { prunedKeyFor } from "../../cache/entry.js";
+import { withoutSecrets } from "../../cache/reasons.js";
 import type { StepReport } from "../../executor/executor.js";
 import { doubtIn } from "../../observe/observations.js";
 import { isPrunedIn } from "../../values/metrics.js";
@@ -40,6 +41,17 @@ export class ResultKeeper {
     writer.add(scope!.name, cacheKey, outputs, executor.startedOn + step.start - executor.startedAt + step.ms, step);
     this.claims.computed(vertex, whole.key);
     return cacheKey.key;
+  }
+
+  /** The identities of the inputs of an instance that has failed, as an entry would have them. */
+  inputsOf(vertex: number): string | undefined {
+    try {
+      const { inputs } = this.claims.cacheKeys[vertex] ?? this.identities.keyOf(vertex, "");
+      return withoutSecrets(inputs, this.data.secrets);
+    } catch {
+      // It may have failed for lack of one.
+      return undefined;
+    }
   }
 
   checkpointOwnerOf(vertex: number, { scope, forced }: TaskPolicy): CheckpointOwner | undefined {
