@@ -5,7 +5,7 @@ import { ROOT } from "../support/project.js";
 import { COMMANDS, unknownCommands } from "./commands.js";
 import { brokenLinks } from "./links.js";
 import { pageOf, readManual, readPage } from "./page.js";
-import { uncheckedBlocks } from "./samples.js";
+import { nameOf, uncheckedBlocks } from "./samples.js";
 
 const manual = await readManual();
 const [readme] = manual;
@@ -17,7 +17,7 @@ const examples = await Promise.all(
 describe("the manual", () => {
   test("has no block that goes unchecked, and no companion of a page that is gone", () => {
     expect(manual.flatMap(uncheckedBlocks)).toEqual([]);
-    const pages = manual.map(({ path }) => parse(path).name);
+    const pages = manual.map(nameOf);
     expect(readdirSync(join(ROOT, "test/docs/pages")).filter((file) => !pages.includes(parse(file).name))).toEqual([]);
   });
 

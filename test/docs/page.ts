@@ -45,7 +45,7 @@ export const readPage = (path: string) => parsePage(path, readFileSync(join(ROOT
 
 /** The README, and then each page under docs/. */
 export function readManual() {
-  const names = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
+  const names = readdirSync(join(ROOT, "docs"), { recursive: true }).filter((name) => name.endsWith(".md"));
   return Promise.all(["README.md", ...names.map((name) => `docs/${name}`)].map(readPage));
 }
 

@@ -21,7 +21,8 @@ const INSTALLED = [
   "nodejs-polars",
 ];
 
-const nameOf = (page) => basename(page.path, ".md");
+/** `guides-cache` for docs/guides/cache.md. */
+export const nameOf = ({ path }) => path.replace(/^docs\/|\.md$/g, "").replaceAll("/", "-");
 
 function companionOf(page, ending) {
   const path = `test/docs/pages/${nameOf(page)}${ending}`;
