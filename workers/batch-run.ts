@@ -162,7 +162,7 @@ export class BatchRun {
         attempt.ended = true;
         attempt.onEnd?.();
         this.current = undefined;
-        if (hasBegun) observer.end();
+        if (hasBegun) observer.end(attempt);
         if (isAlone && now() - start >= LEAST_MEASURED_MS) this.reportMemory(vertex);
         if (flags & StepFlag.HasState) task.users--;
       }

@@ -54,8 +54,9 @@ export function startWorker(
     return true;
   });
   const witness = (): Trail => owners.getStore()?.witness?.() ?? runtime.observer.trailOf(undefined);
-  watchProcess(witness, settings.keyed);
-  if (settings.keyed) intercept(witness);
+  const observes = settings.keyed || settings.watchLog !== undefined;
+  watchProcess(witness, observes);
+  if (observes) intercept(witness);
   const worker: Starter = {
     programs: runtime.programs,
     get log() {
@@ -63,7 +64,7 @@ export function startWorker(
     },
   };
   interceptPrograms(() => currentStarter() ?? runtime.current ?? worker);
-  if (settings.keyed) startImportLog();
+  if (observes) startImportLog();
   process.on("uncaughtException", (error) => blame(runtime, error));
   process.on("unhandledRejection", (error) => blame(runtime, error));
   guardExit();

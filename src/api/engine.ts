@@ -23,11 +23,11 @@ const executor: ExecutorFactory = async (setup) =>
     ? localExecutor(setup)
     : (await import("../cluster/cluster-executor.js")).ClusterExecutor.connect(setup);
 
-const failuresIn: PrepareOptions["failuresIn"] = async (...args) =>
+export const failuresIn: NonNullable<PrepareOptions["failuresIn"]> = async (...args) =>
   (await import("../records/failed.js")).failuresIn(...args);
 
 export function explainRun(pipeline: unknown, options: unknown, how?: PrepareOptions): Promise<DryRunResult> {
-  return explain(pipeline, options, { ...how, failuresIn });
+  return explain(pipeline, options, { failuresIn, ...how });
 }
 
 /** The options with one more way to cancel the run. Invalid ones are left for the engine to report. */
@@ -38,17 +38,25 @@ function cancelledBy(asked: AbortSignal, options: unknown = {}): unknown {
   return signal instanceof AbortSignal ? { ...options, signal: AbortSignal.any([signal, asked]) } : options;
 }
 
+export interface Joining extends Omit<Internals, "executor" | "listenersFor">, Pick<Remote, "keep"> {
+  /** Gives the listeners to use, in place of the usual ones. */
+  readonly relisten?: (listeners: Listener[]) => Listener[];
+}
+
 /** Joins the engine to those who listen to it. `keep` stores the result of a detached run. */
 export function runWithListeners(
   pipeline: unknown,
   options: unknown,
-  { keep, ...internals }: Pick<Internals, "pool" | "texts" | "warn" | "runId"> & Pick<Remote, "keep">,
+  { keep, relisten, ...internals }: Joining,
 ): Promise<RunResult<object>> {
   const asked = new AbortController();
   return execute(pipeline, cancelledBy(asked.signal, options), {
-    ...internals,
     executor,
     failuresIn,
-    listenersFor: (run) => listenersFor(run, { cancel: () => asked.abort(), keep }),
+    ...internals,
+    listenersFor: (run) => {
+      const listeners = listenersFor(run, { cancel: () => asked.abort(), keep });
+      return relisten?.(listeners) ?? listeners;
+    },
   });
 }

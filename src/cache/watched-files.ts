@@ -1,5 +1,6 @@
 import { isAbsolute, relative, resolve, sep } from "node:path";
 import type { Environment } from "../observe/observations.js";
+import { watchLog } from "../observe/watch-log.js";
 import { digestOf } from "../values/digest.js";
 import { Snapshot, statOf } from "../values/file-digests.js";
 import { revalidate } from "../values/files.js";
@@ -24,6 +25,7 @@ export class WatchedFiles {
     const absolute = resolve(cwd, path);
     // A task on another machine may just have written it.
     if (!statOf(absolute)) revalidate(absolute);
+    watchLog()?.depends("content", absolute);
     const [snapshot, endedBefore] = [new Snapshot(storeFolder), this.endedTasks];
     const content = await digests.of(absolute, storeFolder, snapshot);
     // The name counts, as a task may use it; the project's place on the disk does not.

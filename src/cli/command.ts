@@ -50,8 +50,10 @@ export class Command extends BaseCommand {
     return this;
   }
 
-  does(load: () => Promise<Action>): this {
+  /** `first` is called before any setting is read, and gives true if it has done the command's work. */
+  does(load: () => Promise<Action>, first?: (command: Command) => Promise<boolean>): this {
     return this.action(async () => {
+      if (await first?.(this)) return;
       const { withSettings } = await import("./read/settings.js");
       const followed = this.options.flatMap((one) => (one instanceof Flag && one.follows) || []);
       const flags = await withSettings(this.needsSettings() ? followed : [], this.opts());

@@ -26,6 +26,9 @@ import type { Workspace } from "./workspace.js";
 export const TICK_MS = 20;
 export const DEFAULT_GRACE_MS = 3000;
 
+/** Picks the running instances that are left to finish. */
+export type Spares = (vertex: number) => boolean;
+
 export interface Executor {
   /** What timings count from, on the shared clock and as a date. */
   readonly startedAt: number;
@@ -35,14 +38,16 @@ export interface Executor {
   readonly admission?: Admission<BatchSource>;
   /** Whether the worker in this slot would take a batch now, if the executor knows its workers. */
   isIdle?(slot: number): boolean;
+  /** The instances that its workers are at, if the executor can end them one by one. Only then does it heed `Spares`. */
+  running?(): number[];
   attach(source: BatchSource): void;
   detach(source: BatchSource): void;
   /** Takes as many batches from its sources as there is room for. */
   dispatch(): void;
   /** Signals the source's running tasks, which will be abandoned after `graceMs`. */
-  cancel(source: BatchSource, graceMs: number): void;
+  cancel(source: BatchSource, graceMs: number, spares?: Spares): void;
   /** Ends the source's running tasks. */
-  abandon(source: BatchSource): void;
+  abandon(source: BatchSource, spares?: Spares): void;
   /** A `teardown` gets `timeoutMs`. */
   close(timeoutMs?: number): Promise<void>;
 }

@@ -9,6 +9,7 @@ import { isWindows, spellingIn, withSlashes } from "../util/windows.js";
 import type { Copies } from "../values/copies.js";
 import { digestOf } from "../values/digest.js";
 import { namesIn, stampOf, stampOfTree, stampsBelow, statOf, type FileDigests } from "../values/file-digests.js";
+import { watchLog } from "./watch-log.js";
 
 /**
  * `read` and `wrote` are about the content of a file or folder, and `reads` and `writes` about that of all files like
@@ -172,10 +173,19 @@ export class Environment {
   async changeSince(encoded: string, untracked?: Untracked): Promise<string | undefined> {
     for (const observation of decodeObservations(encoded)) {
       const [kind, name, then] = observation;
+      if (watchLog()) this.watch(kind, name);
       const now = await this.stateOf(kind, name, untracked);
       if (now !== then) return describeChange(observation, now);
     }
     return undefined;
+  }
+
+  /** Has a watched run depend on what a stored result does. */
+  private watch(kind: Kind, name: string): void {
+    const [log, path] = [watchLog()!, this.pathOf(name)];
+    if (kind !== "reads") return log.observed(kind, path);
+    log.observed("list", dirname(path));
+    for (const file of this.filesLike(path)) log.observed("read", file);
   }
 
   private namesIn(folder: string): string[] {

@@ -16,6 +16,8 @@ import type { Change } from "./process-state.js";
 import { stackAt, type Boundary, type Stack } from "./stack.js";
 import { settle, summarise } from "./summary.js";
 import { storedFolderError, Trail, type Surroundings, type Touch } from "./trail.js";
+import { openWatchLog, type WatchLog } from "./watch-log.js";
+import { WatchedTrail } from "./watched-trail.js";
 
 const MOST_VALUES = 1000;
 
@@ -28,6 +30,8 @@ export interface ObserverSettings {
   readonly env: Readonly<Record<string, string | undefined>>;
   /** Of the large files that the run has hashed. See `FileDigests`. */
   readonly digests: ReadonlyMap<string, string>;
+  /** The file of the run's `WatchLog`, if it is watched. Then reads are observed even without keys. */
+  readonly watchLog?: string | undefined;
 }
 
 /** A task, as one worker observes it. */
@@ -47,6 +51,7 @@ export class ObservedTask {
 /** One attempt, or one `setup`. Its trail is made on first use, since most tiny tasks touch nothing. */
 export interface Actor {
   readonly observed: ObservedTask | undefined;
+  readonly vertex?: number;
   readonly inputs?: unknown;
   readonly isSetup?: boolean;
   /** The stored folders among its inputs, by id. */
@@ -76,12 +81,16 @@ export class Observer implements Surroundings {
   /** The tasks whose `setup`'s changes are in place. */
   private readonly applied = new Set<ObservedTask>();
   private namesHere: Set<string> | undefined = undefined;
+  private readonly watchLog: WatchLog | undefined;
+  private watchedImports = 0;
 
   constructor(private readonly settings: ObserverSettings) {
-    const { keyed, project, storeFolder, digests, env, scratch } = settings;
-    this.observes = keyed;
+    const { keyed, project, storeFolder, digests, env, scratch, watchLog } = settings;
+    this.observes = keyed || watchLog !== undefined;
     this.environment = new Environment(project, storeFolder, new FileDigests(new Map(digests)), env);
     this.ownFolders = [scratch, ownFolder];
+    this.watchLog = watchLog === undefined ? undefined : openWatchLog(watchLog, storeFolder);
+    this.load.watched = this.watchLog && new WatchedTrail(this.watchLog, this.environment);
   }
 
   /** Whose it is, when code runs for `actor`. A callback may have lost track of that, or outlived it. */
@@ -94,6 +103,11 @@ export class Observer implements Surroundings {
     const trail = new Trail(this, task.coverage?.writers.length !== 0, storedFolders && [...storedFolders.values()]);
     if (this.observes && !actor.isSetup)
       this.readers.set(trail, { task, values: valuesAmong(inputs), sites: new Set() });
+    if (this.watchLog) {
+      const { address, options } = task.definition;
+      const reader = actor.isSetup ? address.id : actor.vertex;
+      trail.watched = new WatchedTrail(this.watchLog, this.environment, reader, options.untracked);
+    }
     return (actor.trail = trail);
   }
 
@@ -123,6 +137,7 @@ export class Observer implements Surroundings {
       return await load();
     } finally {
       this.isLoading = false;
+      if (this.watchLog) this.tellWatchLog(this.load);
       this.restore();
     }
   }
@@ -141,7 +156,7 @@ export class Observer implements Surroundings {
     } finally {
       task.changes = this.changes.splice(first);
       if (task.changes.length > 0) this.applied.add(task);
-      this.end();
+      this.end(actor);
     }
   }
 
@@ -155,7 +170,8 @@ export class Observer implements Surroundings {
     this.nameFilesIn(withoutPaths(actor.inputs, task.definition.options.ignore ?? []), actor);
   }
 
-  end(): void {
+  end(actor?: Actor): void {
+    if (this.watchLog) this.tellWatchLog(actor?.trail);
     this.running--;
     this.latest = undefined;
     if (this.changes.length > 0) this.restore();
@@ -176,7 +192,7 @@ export class Observer implements Surroundings {
     const task = actor.observed!;
     if (actor.trail) this.namesHere = undefined;
     if (actor.trail?.guarded) unobserved(() => checkStoredFolders(actor.trail!));
-    if (task.definition.options.cache === false) return "";
+    if (task.definition.options.cache === false || !this.settings.keyed) return "";
     if (mayHoldString(returned)) this.nameFilesIn(returned, actor, actor.copies);
     if (!actor.trail && this.memos.isEmpty && task.lasting.version === this.version) return task.lasting.encoded;
     return this.summarise(actor.trail, task, actor.inputs);
@@ -210,6 +226,12 @@ export class Observer implements Surroundings {
         return [kind, place ? this.environment.nameOf(place) : name, state];
       }),
     );
+  }
+
+  private tellWatchLog(trail: Trail | undefined): void {
+    unobserved(() => trail?.watched?.end(trail.named));
+    const imports = importLog();
+    while (this.watchedImports < imports.length) this.watchLog!.imported(imports[this.watchedImports++]!);
   }
 
   private get version(): number {

@@ -7,6 +7,7 @@ import { filesNamedBy, filesOfPythonModule, forEachString, pathIn, quotedIn, wor
 import { isWithin, MISSING, WORKER_VARIABLE, type Environment, type Kind } from "./observations.js";
 import type { Change, ProcessWitness } from "./process-state.js";
 import { isInPackage, stackAt, type Boundary, type Stack } from "./stack.js";
+import type { WatchedTrail } from "./watched-trail.js";
 
 /** Where the system keeps what is its own. A package that looks there does so for itself. */
 const SYSTEM =
@@ -70,6 +71,8 @@ export class Trail implements Witness, ProcessWitness {
   guarded: Map<string, ReadonlyMap<string, string> | undefined> | undefined = undefined;
   /** Told at once of each new thing that it may have read. */
   onRead: ((kind: Kind, name: string) => void) | undefined = undefined;
+  /** Set under `run --watch`. */
+  watched: WatchedTrail | undefined = undefined;
   private readonly nativeStrings = new Set<string>();
 
   /** With `wantsStacks`, it matters from where a thing is read. `storedFolders` are among its inputs. */
@@ -95,6 +98,7 @@ export class Trail implements Witness, ProcessWitness {
     const changes = access === "made" ? !statOf(path) : ["wrote", "appended", "removed", "moved"].includes(access);
     if (changes && this.storedFolders.some((folder) => isWithin(folder, path))) throw storedFolderError(path);
     if (this.isOurs(path)) return;
+    if (changes) this.watched?.log.writes(access === "made" ? "made" : "wrote", path);
     const stack = stackAt(boundary);
     if (stack.caller === "millrace" || stack.caller === "loader") return;
     if (stack.caller !== "project" && this.isForItself(path, stack)) return;
@@ -126,24 +130,28 @@ export class Trail implements Witness, ProcessWitness {
       const path = this.name(word, cwd, true);
       if (path) for (const file of filesNamedBy(path, cwd)) this.name(file, cwd, false);
     }
+    this.watched?.lend(this.named);
   }
 
   /** A file that millrace writes on the task's behalf. */
   willWrite(text: string): void {
     const path = resolve(text);
     if (this.storedFolders.some((folder) => isWithin(folder, path))) throw storedFolderError(path);
+    this.watched?.log.writes("wrote", path);
     if (!this.isOurs(path)) this.change("wrote", path, !isAbsolute(text), stackAt(this.willWrite));
   }
 
   calledNative(args: readonly unknown[]): void {
     const { nativeStrings } = this;
     if (nativeStrings.size >= MOST_NATIVE_STRINGS) return;
+    const known = nativeStrings.size;
     forEachString(args, (text) => {
       if (text.length > 10_000 || nativeStrings.size === nativeStrings.add(text).size) return false;
       const names = [text, ...quotedIn(text)].filter((name) => /[./\\]/.test(name));
       if (names.length > 0) this.guard();
       return names.filter((name) => this.name(name, resolve(), true)).length > 0;
     });
+    if (nativeStrings.size > known && this.guarded) this.watched?.lend(this.named);
   }
 
   /** Notes that `text` may be a path, and gives that if something is there. Only a program is taken to read a folder. */
@@ -203,6 +211,7 @@ export class Trail implements Witness, ProcessWitness {
         stamp === "" ? MISSING : isLater ? undefined : (this.around.environment.stateOf(kind, name) as string);
       this.touches.set(key, (touch = { kind, name, state, stamp, stacks: [] }));
       this.onRead?.(kind, name);
+      this.watched?.touched(kind, name);
     }
     if (!stack) return;
     // With no frames, it counts for every task.

@@ -1,4 +1,4 @@
-import { decodeEntry, outputsIn } from "../cache/entry.js";
+import { decodeEntry, keyFor, outputsIn } from "../cache/entry.js";
 import { nearestChange, readIdentities, scopeChange, type InputIdentities } from "../cache/reasons.js";
 import { checkEntries, currentEntries } from "../cache/variants.js";
 import { isTolerant, nodeName, type Node } from "../model/nodes.js";
@@ -22,6 +22,8 @@ export interface Foresight {
   /** The vertices in branches that are not taken. */
   readonly untaken: Set<number>;
   isKnown(vertex: number): boolean;
+  /** Whether the run would compute this key, or may, depending on what its uncached tasks give. */
+  mayNeed(scope: string, key: string): boolean;
   /** The instances that are neither untaken nor known, in order, with the reasons why they would run. */
   explain(): Promise<DryRunResult>;
 }
@@ -84,8 +86,18 @@ class DryRun {
     return {
       untaken: this.untaken,
       isKnown: (vertex) => vertex < visited && !this.awaited.has(vertex),
+      mayNeed: (scope, key) => this.mayNeed(scope, key),
       explain: () => this.listMisses(),
     };
+  }
+
+  private mayNeed(scope: string, key: string): boolean {
+    const isUncached = (vertex: number | undefined): boolean =>
+      vertex !== undefined && this.policies.of(this.run, vertex)?.uncached === true;
+    return this.misses.some(({ vertex, policy, inputs }) => {
+      if (policy.scope?.name !== scope || policy.forced) return false;
+      return inputs === undefined ? isUncached(this.blockerOf(vertex)) : keyFor(scope, inputs) === key;
+    });
   }
 
   private async listMisses(): Promise<DryRunResult> {
@@ -243,6 +255,17 @@ class DryRun {
 
 export async function follow(run: PreparedRun): Promise<Foresight> {
   return new DryRun(run, await TaskPolicies.prepare(run, true)).follow();
+}
+
+/** Tells which of the keys that another run is computing are of use to this one. */
+export function foreseeNeeds(run: PreparedRun): Promise<Foresight["mayNeed"]> {
+  return withStore(run.store, "read", async () => {
+    const policies = await TaskPolicies.prepare(run, true);
+    if (!driverOf(run.outline.pipeline)) return (await new DryRun(run, policies).follow()).mayNeed;
+    // A workflow's calls are not known ahead, so all that can be told is whether a task's code is the same.
+    const scopes = new Set(run.tasks.map((task) => policies.scopes?.of(task)?.name));
+    return (scope) => scopes.has(scope);
+  });
 }
 
 export async function explain(run: PreparedRun): Promise<DryRunResult> {

@@ -22,6 +22,7 @@ export { DEFAULT_ESTIMATE_MS, hashFiles } from "./prepare/policies.js";
 export { checkInputs } from "./prepare/ports.js";
 export { readTexts, type Texts } from "./prepare/texts.js";
 export { expandOutline, outlineOfWorkflow, packingLiterals, type Outlines } from "./prepare/prepare.js";
+export type { Handover, Survivor } from "./handover.js";
 export { viewOf } from "./services.js";
 export { Orchestrator, prepareRun, withServices };
 export type { Foresight, PreparedRun, PrepareOptions, RunServices };
@@ -30,6 +31,8 @@ export type { Foresight, PreparedRun, PrepareOptions, RunServices };
 export interface Internals extends PrepareOptions, Partial<Omit<ServiceSetup, "listeners">> {
   /** Called once the run is known to be valid, before anything is written. */
   listenersFor?(run: PreparedRun): Listener[];
+  /** Called just before the first instance is looked up. */
+  onStart?(orchestrator: Orchestrator, services: RunServices): void;
 }
 
 export const localExecutor: ExecutorFactory<LocalExecutor> = async (setup) => new LocalExecutor(setup);
@@ -40,16 +43,17 @@ export async function execute(pipeline: unknown, options: unknown, internals: In
   try {
     const run = await prepareRun(pipeline, options, { ...internals, pool });
     const setup = { pool, executor, listeners: listenersFor?.(run) ?? [], runId, clock };
-    return await withServices(run, setup, (services) => orchestrate(run, services));
+    return await withServices(run, setup, (services) => orchestrate(run, services, internals));
   } finally {
     await pool.close();
   }
 }
 
-async function orchestrate(run: PreparedRun, services: RunServices): Promise<RunResult<object>> {
+async function orchestrate(run: PreparedRun, services: RunServices, internals: Internals): Promise<RunResult<object>> {
   const { signal } = run.options;
   const orchestrator = new Orchestrator(run, services);
   services.policies.announce(services.events);
+  internals.onStart?.(orchestrator, services);
   const cancel = (): void => orchestrator.cancel();
   if (signal?.aborted) cancel();
   else signal?.addEventListener("abort", cancel, { once: true });
@@ -67,6 +71,14 @@ async function orchestrate(run: PreparedRun, services: RunServices): Promise<Run
 /** Says what a run would execute, and why. It runs and stores nothing. */
 export async function explainRun(pipeline: unknown, options: unknown, how?: PrepareOptions): Promise<DryRunResult> {
   return (await import("./dry-run.js")).explain(await prepareRun(pipeline, options, how));
+}
+
+/** What watch mode needs, and no other run loads. */
+export async function watchParts() {
+  const { Inherited } = await import("./results/inherited.js");
+  const { lookAtMatches } = await import("./files/items.js");
+  const { foreseeNeeds } = await import("./dry-run.js");
+  return { Inherited, lookAtMatches, foreseeNeeds };
 }
 
 /** Expands the computed sweeps whose lists are cached, and finds the branches that are decided. The store must be open. */

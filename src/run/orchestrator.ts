@@ -14,6 +14,7 @@ import { Outputs } from "./data/outputs.js";
 import { Growth, PhaseOrders } from "./dynamic/growth.js";
 import { DriverSession } from "./dynamic/session.js";
 import type { AttemptTiming, EventBus, RunView } from "./events.js";
+import type { Handover } from "./handover.js";
 import { checkOutputs } from "./prepare/ports.js";
 import type { PreparedRun } from "./prepare/prepare.js";
 import { lazyPublisher } from "./publish/lazy.js";
@@ -44,6 +45,7 @@ export class Orchestrator implements TransitionHooks {
   /** What cancels each timer that is set. */
   private readonly timers = new Set<() => void>();
   private hasEnded = false;
+  private isSuperseded = false;
   private resume: (() => void) | undefined = undefined;
 
   /** `request` is 0 for a run. */
@@ -64,6 +66,7 @@ export class Orchestrator implements TransitionHooks {
       identities,
       transitions,
       request === 0 && run.options.queue === undefined,
+      run.inherited && this.defers.bind(this),
     );
     this.outputs = new Outputs(values);
     this.publisher = lazyPublisher(run, this.outputs, transitions);
@@ -146,10 +149,20 @@ export class Orchestrator implements TransitionHooks {
 
   /** Starts nothing new, signals the running tasks, and ends those that outlast the grace period. */
   cancel(): void {
-    if (this.cancelled) return;
-    this.cancelled = true;
+    if (this.cancelled && !this.isSuperseded) return;
+    [this.cancelled, this.isSuperseded] = [true, false];
     this.events.emit({ type: "cancelling", graceMs: this.graceMs });
     this.stop(this.graceMs);
+  }
+
+  /** Starts and publishes nothing more, and leaves the running tasks to the caller. `undefined` if it has ended. */
+  async supersede(): Promise<Handover | undefined> {
+    const { Handover } = await import("./handover.js");
+    if (this.hasEnded || this.cancelled) return undefined;
+    this.cancelled = this.isSuperseded = true;
+    this.stopStarting();
+    this.wake();
+    return new Handover(this.run, this.services, this.transitions, this.client, this.publishing);
   }
 
   /** Tells the main loop that there may be something to do. */
@@ -195,12 +208,24 @@ export class Orchestrator implements TransitionHooks {
   private stop(graceMs: number): void {
     const { client } = this;
     const { executor } = this.services;
-    this.session?.cancel();
-    this.transitions.stop();
+    this.stopStarting();
     client.cancelled = true;
     executor.cancel(client, graceMs);
     this.after(graceMs, () => executor.abandon(client));
     this.wake();
+  }
+
+  private stopStarting(): void {
+    this.session?.cancel();
+    this.transitions.stop();
+    this.run.inherited?.releaseAll();
+  }
+
+  private defers(vertex: number, key: string): boolean {
+    return this.run.inherited!.waits(key, this.run.store, () => {
+      this.transitions.returned([vertex]);
+      this.wake();
+    });
   }
 
   /** Looks up the instances among `vertices`, and computes the junctions. */

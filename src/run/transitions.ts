@@ -144,6 +144,11 @@ export class Transitions {
     return this.claims.cacheKeys[vertex];
   }
 
+  /** Where the result of an instance that has been handed out would be stored. */
+  keyedAt(vertex: number): { scope: string; key: string } | undefined {
+    return this.keeper.checkpointOwnerOf(vertex, this.policyAt(vertex))?.keyed;
+  }
+
   /** The first of `vertices` whose task cannot be loaded or set up, by position, or -1. */
   firstBroken(vertices: readonly number[]): number {
     return this.broken.size === 0 ? -1 : vertices.findIndex((vertex) => this.isBroken(vertex));

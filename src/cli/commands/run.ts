@@ -15,7 +15,11 @@ export function addRun(program: Command): void {
     .allowExcessArguments()
     .flags(
       runFlags(),
-      group("What runs", flag("-n, --dry-run", "say what would run and why; run and store nothing")),
+      group(
+        "What runs",
+        flag("-n, --dry-run", "say what would run and why; run and store nothing"),
+        flag("--watch", "run again whenever a file that the run depends on changes"),
+      ),
       group("Display", jsonFlag("print only the result object on stdout"), settings(...namesIn("Display"))),
       flag("-f, --file <file>").hideHelp(),
       flag("--inputs [name=value...]").hideHelp(),
@@ -29,7 +33,10 @@ export function addRun(program: Command): void {
       "millrace run pipeline.ts --input size=1000 --workers 2",
       "millrace run pipeline.ts --force fit+ --dry-run",
     )
-    .does(async () => (await import("../actions/run.js")).runFile);
+    .does(
+      async () => (await import("../actions/run.js")).runFile,
+      async (command) => command.opts().watch === true && (await import("../watch/start.js")).startWatching(command),
+    );
 }
 
 export function addPlan(program: Command): void {

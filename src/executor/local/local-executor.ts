@@ -9,7 +9,7 @@ import { Capacity, PATIENCE_MS } from "../../scheduler/capacity.js";
 import type { Thrown } from "../../values/failure.js";
 import { describeWaits, totalsOf } from "../amounts.js";
 import { TICK_MS } from "../executor.js";
-import type { BatchOwner, BatchSource, Executor, ExecutorSetup, OutgoingBatch, Tables } from "../executor.js";
+import type { BatchOwner, BatchSource, Executor, ExecutorSetup, OutgoingBatch, Spares, Tables } from "../executor.js";
 import { WorkerSupervisor } from "./supervisor.js";
 
 /** Runs batches on this machine, with a supervisor for each slot. Its sources are one run, or the requests of a service. */
@@ -102,12 +102,18 @@ export class LocalExecutor implements Executor {
     }
   }
 
-  cancel(source: BatchSource): void {
-    for (const supervisor of this.supervisors) supervisor.cancel(source);
+  running(): number[] {
+    return this.supervisors.flatMap(({ batches }) =>
+      [...batches].flatMap(({ current }) => (current < 0 ? [] : current)),
+    );
   }
 
-  abandon(source: BatchSource): void {
-    for (const supervisor of this.supervisors) supervisor.abandon(source);
+  cancel(source: BatchSource, _graceMs?: number, spares?: Spares): void {
+    for (const supervisor of this.supervisors) supervisor.cancel(source, spares);
+  }
+
+  abandon(source: BatchSource, spares?: Spares): void {
+    for (const supervisor of this.supervisors) supervisor.abandon(source, spares);
   }
 
   async close(timeoutMs?: number): Promise<void> {

@@ -12,7 +12,7 @@ import type { Capacity } from "../../scheduler/capacity.js";
 import { fault, type Thrown } from "../../values/failure.js";
 import { LostAttachment } from "../../values/files.js";
 import { variablesFor } from "../amounts.js";
-import type { BatchOwner, BatchTransport, OutgoingBatch, Tables, WorkerEnd, WorkerEvent } from "../executor.js";
+import type { BatchOwner, BatchTransport, OutgoingBatch, Spares, Tables, WorkerEnd, WorkerEvent } from "../executor.js";
 import { InFlightBatch, WorkerState } from "./in-flight-batch.js";
 import { workerInitFor, type WorkerSetup } from "./worker-init.js";
 
@@ -198,8 +198,9 @@ export class WorkerSupervisor implements BatchTransport {
     }
   }
 
-  cancel(owner: BatchOwner): void {
-    for (const batch of this.batches) if (batch.owner === owner && batch.id > 0) batch.worker.cancel(batch.id);
+  cancel(owner: BatchOwner, spares?: Spares): void {
+    for (const batch of this.batches)
+      if (batch.owner === owner && batch.id > 0 && !spares?.(batch.current)) batch.worker.cancel(batch.id);
     // Its suspects will not run again, so they need not wait for those before them.
     for (const suspect of this.suspects.splice(0)) {
       if (suspect.owner === owner) owner.returned([suspect.vertex]);
@@ -208,9 +209,9 @@ export class WorkerSupervisor implements BatchTransport {
   }
 
   /** Ends the owner's tasks that outlasted the grace period. */
-  abandon(owner: BatchOwner): void {
+  abandon(owner: BatchOwner, spares?: Spares): void {
     for (const batch of this.batches) {
-      if (batch.owner !== owner || batch.id === 0) continue;
+      if (batch.owner !== owner || batch.id === 0 || spares?.(batch.current)) continue;
       batch.drain();
       this.stop(batch, "cancelled", fault("AbortError", "The run was cancelled, and the task did not stop in time."));
     }

@@ -8,6 +8,7 @@ import type { Callees } from "../../model/callees.js";
 import { codecs } from "../../model/codecs.js";
 import { unobserved } from "../../observe/intercept.js";
 import type { Environment } from "../../observe/observations.js";
+import { watchLog } from "../../observe/watch-log.js";
 import { hookTasks } from "../../pool/groups.js";
 import type { WorkerSlot } from "../../pool/resources.js";
 import type { WorkerInit } from "../../pool/worker.js";
@@ -85,6 +86,7 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
       project: environment.project,
       storeFolder: environment.storeFolder,
       digests: environment.digests.ofLargeFiles(),
+      watchLog: watchLog()?.file,
       env: { ...environment.env, ...slot.env },
       sources: setup.scopes?.sources ?? new Map(),
       codecOrigins,

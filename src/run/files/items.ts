@@ -4,6 +4,7 @@ import { literalValue } from "../../graph/graph.js";
 import { checkFileSweep } from "../../model/file-sweeps.js";
 import { axesOf, Chunk, Constant, forEachSource, isScalar, Wrapped } from "../../model/nodes.js";
 import type { Expression, Node } from "../../model/nodes.js";
+import { watchLog, type Found } from "../../observe/watch-log.js";
 import { InvalidError, isInvalid } from "../../util/errors.js";
 import { messageOf } from "../../util/text.js";
 import { statOf } from "../../values/file-digests.js";
@@ -20,14 +21,29 @@ type Args = Record<string, unknown>;
 /** What was matched before the run, so that it does not depend on what tasks have written by the node's turn. */
 const matched = new WeakMap<Node, readonly string[]>();
 
+const asFound = (paths: readonly string[], cwd: string): Found => paths.map((path) => [resolve(cwd, path), "listed"]);
+
+/** What a watched run would find for the patterns of `files()` now. */
+export async function lookAtMatches(patterns: readonly string[], cwd: string, store?: string): Promise<Found> {
+  const { matchingFiles } = await import("./glob.js");
+  return asFound(await matchingFiles(patterns, cwd, store).catch(() => []), cwd);
+}
+
 async function match({ pattern }: Args, { environment }: WatchedFiles): Promise<readonly string[]> {
   const { matchingFiles } = await import("./glob.js");
-  return matchingFiles(pattern as string | string[], environment.cwd, environment.storeFolder);
+  const { cwd, storeFolder } = environment;
+  let paths: string[] = [];
+  try {
+    return (paths = await matchingFiles(pattern as string | string[], cwd, storeFolder));
+  } finally {
+    watchLog()?.add({ look: "glob", path: cwd, words: [pattern].flat() as string[], found: asFound(paths, cwd) });
+  }
 }
 
 /** Gives the absolute path. */
 function fileToSplit({ path }: Args, { environment }: WatchedFiles): string {
   const absolute = resolve(environment.cwd, path as string);
+  watchLog()?.depends("file", absolute);
   const stats = statOf(absolute);
   if (stats?.isFile()) return absolute;
   const problem = !stats

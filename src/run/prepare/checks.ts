@@ -5,6 +5,7 @@ import { ofRun, unmetAmounts } from "../../executor/amounts.js";
 import { stateInputsOf, usesOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
 import { expressionIn, type Composite, type Node } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
+import { watchLog } from "../../observe/watch-log.js";
 import { groupSettings, hookTasks, slotsFor, slotsMeeting, slotsOpenTo } from "../../pool/groups.js";
 import { isolationFor, workerSlots, type WorkerSlot } from "../../pool/resources.js";
 import { isPlainObject } from "../../util/objects.js";
@@ -15,6 +16,7 @@ import { checkImportable } from "./importable.js";
 
 export function checkPaths({ paths }: Literals, problems: string[]): void {
   for (const path of paths) {
+    watchLog()?.depends("content", resolve(path));
     const stats = statOf(path);
     if (!stats)
       problems.push(

@@ -174,7 +174,8 @@ export class TaskPolicies {
     const duration =
       meanMs === undefined ? new DurationEstimate(estimateMs, "guessed") : new DurationEstimate(meanMs, "measured");
     // In a service, any request may find what an earlier one stored.
-    const cold = !scope || (!this.run.servesRequests && !(await this.run.store.hasResults(scope.name)));
+    const mayGain = this.run.servesRequests || (scope && this.run.inherited?.hasScope(scope.name));
+    const cold = !scope || (!mayGain && !(await this.run.store.hasResults(scope.name)));
     const stateInputs = stateInputsOf(task);
     const shape = stateInputs && shapeOf(task.fn);
     this.hasStates ||= stateInputs !== undefined;

@@ -20,6 +20,7 @@ import { pipelineIn } from "../../model/pipeline-argument.js";
 import { Trace } from "../../model/trace.js";
 import { driverOf } from "../../model/workflow-driver.js";
 import { Environment } from "../../observe/observations.js";
+import { watchLog } from "../../observe/watch-log.js";
 import { checkDeviceKinds } from "../../pool/devices.js";
 import { checkGroupNames, groupSlots, routeSlots } from "../../pool/groups.js";
 import type { Pool } from "../../pool/pool.js";
@@ -34,6 +35,7 @@ import { FileDigests } from "../../values/file-digests.js";
 import type { LiteralCache } from "../data/literal-cache.js";
 import { Literals } from "../data/literals.js";
 import type { RunData } from "../data/value-table.js";
+import type { Inherited } from "../results/inherited.js";
 import { checkIgnored, checkPaths, checkRemote, checkSetupInputs, checkStartHooks, checkTask } from "./checks.js";
 import { checkWorkflowOptions } from "./checks.js";
 import { checkInputs, ownPorts } from "./ports.js";
@@ -71,6 +73,7 @@ export interface PreparedRun extends RunBase {
   readonly needed?: Needed | undefined;
   /** What is in doubt about its inputs and its context. */
   readonly warnings?: readonly string[];
+  readonly inherited?: Inherited | undefined;
 }
 
 /** `known` is what can be checked beforehand. A service, or a pipeline with a driver, starts with no nodes, so there the two differ. */
@@ -96,6 +99,8 @@ export interface PrepareOptions {
   readonly hermetic?: boolean;
   /** Names the instances that `only: ["failed"]` stands for. */
   readonly failuresIn?: (store: Store, pipeline: string, project: string | undefined) => Promise<string[]>;
+  /** Under `run --watch`: what the run before this one is still computing. */
+  readonly inherited?: Inherited | undefined;
   /** Given by a service, in place of tracing the body. */
   survey?(pipeline: PipelineDefinition, options: AllOptions, problems: string[]): Outlines;
 }
@@ -118,6 +123,7 @@ export async function prepareRun(
   const slots = isRemote || makesUpResources ? [] : workerSlots(read.resources ?? [], read.workers, problems, hermetic);
   const keyed = read.store !== "memory";
   const store = storeFor(read.store, problems);
+  if (store.directory) watchLog()?.writes("store", store.directory);
   // With keys, it is not known yet whether anything will run.
   const threads = keyed ? 0 : countThreads(slots, read);
 
@@ -188,7 +194,7 @@ export async function prepareRun(
     (name) => `Only a run can tell whether "${definition.name}" has the output "${name}".`,
   );
   for (const message of [...warnings, ...unchecked]) how.warn?.(message);
-  return { ...run, warnings, needed };
+  return { ...run, warnings, needed, inherited: how.inherited };
 }
 
 async function chooseOnly(

@@ -6,6 +6,7 @@ import { constants, copyFileSync, lstatSync, mkdirSync, rmdirSync, rmSync, unlin
 import { copyFile } from "node:fs/promises";
 import { join, posix, relative, resolve } from "node:path";
 import { isWithin, type Environment } from "../../observe/observations.js";
+import { watchLog } from "../../observe/watch-log.js";
 import { isOwnerAlive, thisProcess } from "../../store/owner.js";
 import { digestOf, toHex } from "../../values/digest.js";
 import { FileDigests, namesIn, PUBLISH_RECORDS, statOf, systemPath } from "../../values/file-digests.js";
@@ -57,6 +58,7 @@ export class Destination {
     const fileFor = (at = ""): string => `${prefix}${toHex(digestOf(`${pipeline}\0${at}`)).slice(0, 12)}.jsonl`;
     this.records = join(path, PUBLISH_RECORDS);
     this.ownFile = fileFor(origin);
+    watchLog()?.writes("wrote", this.records);
     const files = this.recordNames().filter((file) => file.startsWith(prefix) && file.endsWith(".jsonl"));
     // A pipeline of this name, whose module is gone from this project, is this one before its module was renamed.
     const former =
@@ -94,6 +96,7 @@ export class Destination {
     this.manifest.change(entriesOf(kept));
     if (changes.length === 0) return;
 
+    for (const { name } of changes) watchLog()?.writes("wrote", join(this.path, name));
     const staging = join(this.records, `${thisProcess}.${uniqueName()}.tmp`);
     try {
       const moves = await stage(changes, staging);
@@ -114,6 +117,7 @@ export class Destination {
       .filter((name) => isCovered(manifest.latest(name)!) && !run.isClaimed(join(this.path, name)));
     // Backwards, a folder comes after what is in it.
     for (const name of stale.sort().reverse()) {
+      watchLog()?.writes("wrote", join(this.path, name));
       const isReachable = foldersAbove(name).every((folder) => this.statsOf(folder)?.isDirectory());
       const found = isReachable ? await this.stateOf(name) : undefined;
       if (found === FOLDER) {

@@ -30,6 +30,8 @@ export class CacheLookup {
     private readonly transitions: Transitions,
     /** Whether workers can be sent the keys of a scope. */
     private readonly mayListKeys: boolean,
+    /** Takes an instance whose key another run is computing, and returns it later. */
+    private readonly defers?: (vertex: number, key: string) => boolean,
   ) {}
 
   /** The answer may have to wait for `answer`. */
@@ -42,6 +44,7 @@ export class CacheLookup {
         ? this.hashFirst(vertex, error.path)
         : this.transitions.refused(vertex, error);
     }
+    if (this.defers?.(vertex, cacheKey.key)) return;
     if (!this.hasQuestions) this.lossesWhenAsked = this.data.attachments.losses;
     if (forced || cold) this.missed(vertex, scope!.name, cacheKey, false);
     else add(this.asked, scope!.name, vertex, cacheKey);
