@@ -17,6 +17,7 @@ import { request, stream } from "./services.mjs";
 import { depthsOf, readTrace, simulate } from "./traces.mjs";
 import { arrays, records, warmChain } from "./real-data.mjs";
 import { tuneHeldOut, tuneQuality, tuneSpam, tuneSpeed } from "./tuning.mjs";
+import { watch, watchMemory } from "./watch.mjs";
 
 const CLI = pathTo("../dist/cli.cjs");
 const roundsPerUs = roundsPerMicrosecond();
@@ -303,6 +304,8 @@ export const SCENARIOS = {
   cached,
   "large-project": largeProject,
   startup,
+  watch,
+  "watch-memory": watchMemory,
   scale,
   "big-store": bigStore,
   "big-file": bigFile,

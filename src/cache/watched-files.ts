@@ -25,7 +25,7 @@ export class WatchedFiles {
     const absolute = resolve(cwd, path);
     // A task on another machine may just have written it.
     if (!statOf(absolute)) revalidate(absolute);
-    watchLog()?.depends("content", absolute);
+    watchLog()?.depends("content", absolute, { isGiven: true });
     const [snapshot, endedBefore] = [new Snapshot(storeFolder), this.endedTasks];
     const content = await digests.of(absolute, storeFolder, snapshot);
     // The name counts, as a task may use it; the project's place on the disk does not.

@@ -9,7 +9,7 @@ import { oxcResolver } from "./oxc.js";
 import { namedTsconfig, projectTsconfig } from "./tsconfig.js";
 
 /** Packages may offer one file to `import` and another to `require`. */
-type ImportKind = "import" | "require";
+export type ImportKind = "import" | "require";
 
 const TYPESCRIPT_TWINS: Readonly<Record<string, string[]>> = {
   ".js": [".ts", ".tsx"],
@@ -22,6 +22,13 @@ const TYPESCRIPT_FIRST = [".ts", ".tsx", ".js", ".jsx", ".mts", ".mjs", ".cts", 
 
 let recorded: Map<string, string> | undefined;
 let given: ReadonlyMap<string, string> | undefined;
+
+let onMissing: ((specifier: string, importer: string, kind: ImportKind) => void) | undefined;
+
+/** Tells `listener` of each import that this thread cannot find. */
+export function hearMissingImports(listener: NonNullable<typeof onMissing>): void {
+  onMissing = listener;
+}
 
 /** Runs `act`, and gives the answers that it needed the resolver's add-on for. */
 export function recordResolutions(act: () => void): Map<string, string> {
@@ -46,6 +53,7 @@ export function takeResolutions(answers: ReadonlyMap<string, string>): void {
 export function resolveImport(specifier: string, fromFile: string, kind: ImportKind = "import"): string | undefined {
   const file = findImport(specifier, fromFile, kind);
   if (file) logImport(file, { importer: fromFile, specifier });
+  else if (onMissing && !isBuiltin(specifier)) onMissing(specifier, fromFile, kind);
   return file;
 }
 

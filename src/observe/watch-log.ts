@@ -19,17 +19,19 @@ export interface Dependency {
   readonly look: Look;
   /** For `glob` the working folder, and for `import` the importer. */
   readonly path: string;
-  /** The patterns, or the specifier. */
+  /** The patterns, or the specifier and its kind. */
   readonly words?: readonly string[];
   readonly found: Found;
   /** The vertex of the instance that reads it, or the id of the task whose `setup` does. */
   readonly reader?: number | string | undefined;
   /** Code and settings, which the run is known not to write. */
   readonly isSource?: boolean;
+  /** Whether it was given to `file()`, and so is an input even while a program has it. */
+  readonly isGiven?: boolean;
 }
 
-/** A path is `lent` to a program or to native code, which may write there unseen, until it is `returned`. */
-export type Write = "wrote" | "made" | "lent" | "returned" | "store";
+/** A path is `lent` to a program or to native code, which may write there unseen, until it is `returned`. `unseen` has no path, and says that such code has run. */
+export type Write = "wrote" | "made" | "lent" | "returned" | "unseen" | "store";
 
 export type WatchEntry = Dependency | { readonly write: Write; readonly path: string };
 
@@ -58,7 +60,7 @@ export class WatchLog {
   }
 
   /** Call it before reading, so that no change can fall in between. */
-  depends(look: Look, path: string, more?: Pick<Dependency, "reader" | "isSource">): void {
+  depends(look: Look, path: string, more?: Pick<Dependency, "reader" | "isSource" | "isGiven">): void {
     if (more?.reader === undefined && this.known.size === this.known.add(`${look} ${path}`).size) return;
     this.add({ look, path, found: unobserved(() => lookAt(look, path, this.store)), ...more });
   }

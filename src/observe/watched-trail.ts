@@ -12,7 +12,7 @@ type NamedPaths = ReadonlyMap<string, { readonly before: ReadonlyMap<string, str
 /** Tells the log of a watched run what one trail touches. It does so at once, since an attempt may fail or never end. */
 export class WatchedTrail {
   private readonly lent = new Set<string>();
-  private readonly seen = new Set<string>();
+  private readonly known = new Set<string>();
 
   constructor(
     readonly log: WatchLog,
@@ -23,17 +23,18 @@ export class WatchedTrail {
 
   touched(kind: Kind, name: string): void {
     if (!isPathKind(kind) || isUntracked(this.untracked, kind, name)) return;
-    const path = this.environment.pathOf(name);
-    this.log.observed(kind, path, this.reader);
-    if (kind === "read") this.seen.add(path);
+    this.log.observed(kind, this.environment.pathOf(name), this.reader);
   }
 
   /** A program or native code is about to run, and may read or write whatever has been named. */
   lend(named: NamedPaths): void {
+    if (this.known.size === 0) this.log.writes("unseen", "");
     for (const path of named.keys()) {
-      if (this.seen.has(path) || this.lent.has(path)) continue;
-      if (SCRIPT.test(path) && statOf(path)) this.touched("read", this.environment.nameOf(path));
-      else {
+      if (this.known.size === this.known.add(path).size) continue;
+      if (SCRIPT.test(path) && statOf(path)) {
+        if (!isUntracked(this.untracked, "read", this.environment.nameOf(path)))
+          this.log.depends("file", path, { reader: this.reader, isSource: true });
+      } else {
         this.lent.add(path);
         this.log.writes("lent", path);
       }

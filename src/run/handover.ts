@@ -18,7 +18,7 @@ export interface Survivor {
   readonly task: string;
   readonly scope: string;
   readonly key: string;
-  /** Whether it holds a device or amounts, which another run cannot count. */
+  /** Whether it holds amounts, or its run has a device, which another run cannot count. */
   readonly holds: boolean;
 }
 
@@ -45,8 +45,10 @@ export class Handover {
       const keyed = transitions.keyedAt(vertex);
       if (!keyed) return [];
       const { task, lane } = transitions.policyAt(vertex);
-      const { uses, slots } = this.services.policies.lanes[lane]!;
-      const holds = uses !== undefined || slots.some((slot) => run.slots[slot]!.resource.kind !== "cpu");
+      // An idle worker may still have a model on its device.
+      const holds =
+        this.services.policies.lanes[lane]!.uses !== undefined ||
+        run.slots.some(({ resource }) => resource.kind !== "cpu");
       return { vertex, name: run.graph.instanceName(vertex), task: task.address.id, ...keyed, holds };
     });
   }

@@ -3,7 +3,8 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { dirname } from "node:path";
 import { StringDecoder } from "node:string_decoder";
-import { resolveImport } from "../../load/resolve.js";
+import { resolveImport, type ImportKind } from "../../load/resolve.js";
+import { namedTsconfig, nearestTsconfig, takeTsconfig } from "../../load/tsconfig.js";
 import { lookAt, type Dependency, type Found, type WatchEntry } from "../../observe/watch-log.js";
 import { watchParts } from "../../run/index.js";
 
@@ -23,6 +24,7 @@ export interface Change {
 interface Watched extends Pick<Dependency, "look" | "path" | "words"> {
   found: Map<string, string>;
   readonly isSource: boolean;
+  isGiven?: boolean;
   readonly readers: Set<string>;
   dueAt: number;
 }
@@ -76,6 +78,8 @@ function outputStamps(): string[] {
 }
 
 export class Dependencies {
+  /** Whether the latest run has started a program, or called native code with a path. */
+  mayWriteUnseen = false;
   private readonly watched = new Map<string, Watched>();
   private readonly rounds = [true, false].map((isSource) => ({ isSource, list: [] as Watched[], next: 0 }));
   private readonly logs = new Map<string, LogTail>();
@@ -104,6 +108,7 @@ export class Dependencies {
     }
     for (const round of this.rounds)
       round.list = [...this.watched.values()].filter((one) => one.isSource === round.isSource);
+    this.mayWriteUnseen = false;
     this.logs.set((this.latest = log), new LogTail(log));
   }
 
@@ -139,7 +144,7 @@ export class Dependencies {
       if (changed.length > 0) this.readLogs();
       for (const path of changed) {
         const [then, now] = [before.get(path), found.get(path)];
-        if (this.isOwn(path, now ?? "", one.isSource)) continue;
+        if (this.isOwn(path, now ?? "", one.isSource || (one.isGiven === true && path === one.path))) continue;
         changes.push({
           path,
           how: !then ? "added" : now ? "changed" : "removed",
@@ -155,18 +160,20 @@ export class Dependencies {
     if (look === "glob") return (await watchParts()).lookAtMatches(words!, path, this.store);
     if (look !== "import") return lookAt(look, path, this.store);
     try {
-      const file = resolveImport(words![0]!, path);
+      // Ours must be what the run has read, or we could find what it cannot.
+      if (!namedTsconfig) takeTsconfig(nearestTsconfig(process.cwd()));
+      const file = resolveImport(words![0]!, path, words![1] as ImportKind);
       return file ? [[file, "listed"]] : [];
     } catch {
       return [];
     }
   }
 
-  private isOwn(path: string, stamp: string, isSource: boolean): boolean {
+  private isOwn(path: string, stamp: string, isInput: boolean): boolean {
     if (this.made.has(path) || this.outputs.some((output) => stamp.includes(output))) return true;
     if (this.store !== undefined && !stamp.includes(" ") && [...upwards(this.store)].includes(path)) return true;
     return [...upwards(path)].some(
-      (at) => at === this.store || this.written.has(at) || (!isSource && this.lent.get(at)),
+      (at) => at === this.store || this.written.has(at) || (!isInput && this.lent.get(at)),
     );
   }
 
@@ -175,6 +182,7 @@ export class Dependencies {
       for (const entry of tail.entries()) {
         if ("look" in entry) this.add(entry, log);
         else if (entry.write === "store") this.store = entry.path;
+        else if (entry.write === "unseen") this.mayWriteUnseen = true;
         else if (entry.write === "returned") this.lent.set(entry.path, (this.lent.get(entry.path) ?? 1) - 1);
         else this.willWrite(entry.write, entry.path);
       }
@@ -188,7 +196,7 @@ export class Dependencies {
       if (this.made.size === this.made.add(folder).size) break;
   }
 
-  private add({ look, path, words, found, reader, isSource = false }: Dependency, log: string): void {
+  private add({ look, path, words, found, reader, isSource = false, isGiven }: Dependency, log: string): void {
     if (log !== this.latest && reader === undefined) return;
     const key = JSON.stringify([look, path, words]);
     let one = this.watched.get(key);
@@ -199,6 +207,7 @@ export class Dependencies {
       );
       this.rounds[isSource ? 0 : 1]!.list.push(one);
     }
+    one.isGiven ||= isGiven;
     if (reader !== undefined) one.readers.add(readerName(log, reader));
   }
 }

@@ -50,6 +50,12 @@ export class Notices {
     say(waits ? "finishing first:" : "still running:", kept);
   }
 
+  ignored(paths: readonly string[]): void {
+    if (paths.length === 0) return;
+    const [names, fix] = [listed(paths.map(shortPath)), "If the change was yours, save it again."];
+    this.warn(`${names} changes during every run, so a program of the run is taken to write it. ${fix}`);
+  }
+
   warn(message: string): void {
     this.write(`${this.style.yellow("warning:")} ${message}\n`);
   }

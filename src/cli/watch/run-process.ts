@@ -48,15 +48,19 @@ export class RunProcess {
     const answer = new Promise<Of<FromRun, Type>>((resolve) => {
       listener = (message) => void (message?.type === type && resolve(message as Of<FromRun, Type>));
     });
-    const timer = setTimeout(() => this.kill(), ANSWER_TIMEOUT_MS);
     this.child.on("message", listener);
     this.send(question);
     try {
-      return await Promise.race([answer, this.exited.then(() => undefined)]);
+      return await this.killUnless(Promise.race([answer, this.exited.then(() => undefined)]));
     } finally {
-      clearTimeout(timer);
       this.child.off("message", listener);
     }
+  }
+
+  /** Kills it if `done` is long in coming. */
+  killUnless<T>(done: Promise<T>): Promise<T> {
+    const timer = setTimeout(() => this.kill(), ANSWER_TIMEOUT_MS);
+    return done.finally(() => clearTimeout(timer));
   }
 
   /** Its workers and their programs notice, and end too. */

@@ -5,7 +5,7 @@ import { compile } from "../../load/compile.js";
 import { isUserModule } from "../../load/files.js";
 import { importLog, startImportLog, unlogged } from "../../load/import-log.js";
 import { link } from "../../load/link.js";
-import { isPath } from "../../load/resolve.js";
+import { hearMissingImports } from "../../load/resolve.js";
 import { ownFolder } from "../../model/site.js";
 import { intercept, type Access, type Witness } from "../../observe/intercept.js";
 import { isWithin } from "../../observe/observations.js";
@@ -28,6 +28,9 @@ export class Sources implements Witness {
 
   constructor(private readonly log: WatchLog) {
     startImportLog();
+    hearMissingImports((specifier, path, kind) => {
+      if (!isInPackage(path)) log.add({ look: "import", path, words: [specifier, kind], found: [], isSource: true });
+    });
   }
 
   accessed(access: Access, given: unknown, boundary: Boundary): void {
@@ -59,12 +62,8 @@ export class Sources implements Witness {
       if (!isUserModule(file) || isInPackage(file)) continue;
       try {
         const compiled = compile(file);
-        if (compiled.format !== "module") continue;
-        const { dependencies, unresolved } = link(file, compiled);
-        for (const dependency of dependencies) files.add(dependency);
-        // The files that a path may name have just been looked for, but a name is resolved by native code.
-        for (const specifier of unresolved.filter((one) => !isPath(one) && !one.includes("?")))
-          this.log.add({ look: "import", path: file, words: [specifier], found: [], isSource: true });
+        if (compiled.format === "module")
+          for (const dependency of link(file, compiled).dependencies) files.add(dependency);
       } catch {
         // It has been read, and so is watched.
       }

@@ -2,7 +2,6 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { shortPath } from "../../report/terminal/text.js";
 import type { Survivor } from "../../run/index.js";
 import { EXIT } from "../exit.js";
 import { cancelOnInterrupt } from "../interrupt.js";
@@ -16,7 +15,7 @@ const POLL_MS = 40;
 const QUIET = { ms: 15, mostTurns: 40 };
 /** The next process boots after a short run, and not beside it. */
 const SPARE_AFTER_MS = 700;
-/** Data that changes during this many runs in a row, and is all that does, is taken to be written by them. */
+/** Data that has restarted this many runs in a row, each of which started a program, is taken to be their output. */
 const MOST_ECHOES = 3;
 
 /** Starts a run after each change, and passes on to it what the run before is still computing. */
@@ -36,10 +35,11 @@ export class Supervisor {
   private changes: Change[] = [];
   /** The last of the steps that must not overlap. */
   private turn: Promise<unknown> = Promise.resolve();
-  private onResult: (() => void) | undefined;
   /** For each path, in how many runs in a row it has changed. */
   private echoes = new Map<string, number>();
   private readonly unseenWrites = new Set<string>();
+  /** Those among them that have changed during this run. */
+  private readonly ignored = new Set<string>();
 
   constructor(isQuiet: boolean) {
     this.notices = new Notices(isQuiet);
@@ -84,7 +84,10 @@ export class Supervisor {
   }
 
   private note(changes: readonly Change[], isDuringRun: boolean): void {
-    for (const change of changes) if (!(isDuringRun && this.unseenWrites.has(change.path))) this.changes.push(change);
+    for (const change of changes) {
+      if (isDuringRun && this.unseenWrites.has(change.path)) this.ignored.add(change.path);
+      else this.changes.push(change);
+    }
     if (changes.some(({ isSource }) => isSource || !isDuringRun)) this.echoes.clear();
   }
 
@@ -112,6 +115,7 @@ export class Supervisor {
 
   private async restart(): Promise<void> {
     const changes = this.withoutEchoes(this.changes.splice(0));
+    if (changes.length === 0 && !this.current) this.rest();
     if (changes.length === 0 || this.isStopping) return;
     const old = this.current;
     this.current = undefined;
@@ -130,14 +134,10 @@ export class Supervisor {
 
   /** A program may write a file that it was never told of, which nothing can see. That must not go on for ever. */
   private withoutEchoes(changes: Change[]): Change[] {
-    const isData = changes.every(({ isSource }) => !isSource);
-    this.echoes = new Map(isData ? changes.map(({ path }) => [path, (this.echoes.get(path) ?? 0) + 1]) : []);
+    const mayEcho = this.dependencies.mayWriteUnseen && changes.every(({ isSource }) => !isSource);
+    this.echoes = new Map(mayEcho ? changes.map(({ path }) => [path, (this.echoes.get(path) ?? 0) + 1]) : []);
     const echoes = [...this.echoes].flatMap(([path, times]) => (times > MOST_ECHOES ? path : []));
-    for (const path of echoes) this.unseenWrites.add(path);
-    if (echoes.length > 0)
-      this.notices.warn(
-        `${shortPath(echoes[0]!)} changes during every run, so the run is taken to write it. From now on, only a change between runs counts.`,
-      );
+    for (const path of echoes) for (const paths of [this.unseenWrites, this.ignored]) paths.add(path);
     return changes.filter(({ path }) => !echoes.includes(path));
   }
 
@@ -145,9 +145,12 @@ export class Supervisor {
   private async keepOnly(keeps: (survivor: Survivor, owner: RunProcess) => boolean): Promise<string[]> {
     for (const [key, { survivor, owner }] of this.survivors) if (!keeps(survivor, owner)) this.survivors.delete(key);
     const earlier = [...this.processes].filter((one) => one.hasStarted && one !== this.current);
-    const answers = earlier.map((one) => {
+    const answers = earlier.map(async (one) => {
       const kept = [...this.survivors.values()].filter(({ owner }) => owner === one);
-      return one.ask({ type: "keep", vertices: kept.map(({ survivor }) => survivor.vertex) }, "kept");
+      const answer = await one.ask({ type: "keep", vertices: kept.map(({ survivor }) => survivor.vertex) }, "kept");
+      // Its workers hold their memory and devices until it exits.
+      if (kept.length === 0) await one.killUnless(one.exited);
+      return answer;
     });
     return (await Promise.all(answers)).flatMap((answer) => answer?.cancelled ?? []);
   }
@@ -163,26 +166,23 @@ export class Supervisor {
   private async handOver(run: RunProcess, keys: readonly string[]): Promise<void> {
     if (run !== this.current) return;
     const cancelled = await this.keepOnly(({ key }) => keys.includes(key));
-    const kept = (): Survivor[] => [...this.survivors.values()].map(({ survivor }) => survivor);
-    const isHeld = (): boolean => kept().some(({ holds }) => holds);
-    this.notices.handedOver(
-      cancelled,
-      kept().map(({ name }) => name),
-      isHeld(),
-    );
-    this.onResult = () => {
-      if (isHeld()) return;
-      this.onResult = undefined;
-      run.send({ type: "proceed" });
-    };
-    this.onResult();
+    const kept = [...this.survivors.values()];
+    const holders = kept.flatMap(({ survivor, owner }) => (survivor.holds ? owner.exited : []));
+    const names = kept.map(({ survivor }) => survivor.name);
+    this.notices.handedOver(cancelled, names, holders.length > 0);
+    void Promise.all(holders).then(() => run.send({ type: "proceed" }));
   }
 
   private finished(owner: RunProcess, key: string, entry: string | undefined): void {
     if (this.survivors.get(key)?.owner !== owner) return;
     this.survivors.delete(key);
     this.current?.send({ type: "result", key, entry });
-    this.onResult?.();
+  }
+
+  private rest(): void {
+    this.notices.ignored([...this.ignored]);
+    this.ignored.clear();
+    this.notices.waiting(this.dependencies.size);
   }
 
   private exited(run: RunProcess, signal: NodeJS.Signals | undefined): void {
@@ -197,7 +197,7 @@ export class Supervisor {
       if (signal) this.notices.warn(`The run's process was ended by ${signal}.`);
       // A run that could not load has not said what it needs, and the edit that mends it may need them all.
       if (run.hasStarted) this.notices.handedOver(await this.keepOnly(() => false), []);
-      if (this.changes.length === 0) this.notices.waiting(this.dependencies.size);
+      if (this.changes.length === 0) this.rest();
       this.bootSpare();
     });
   }

@@ -16,7 +16,7 @@ import { checkImportable } from "./importable.js";
 
 export function checkPaths({ paths }: Literals, problems: string[]): void {
   for (const path of paths) {
-    watchLog()?.depends("content", resolve(path));
+    watchLog()?.depends("content", resolve(path), { isGiven: true });
     const stats = statOf(path);
     if (!stats)
       problems.push(
