@@ -33,6 +33,9 @@ export const trace = (tasks) =>
 const answer = task("answer", ({ seed }) => ({ value: work(seed, 0) }));
 export const echo = pipeline("echo", ({ seed }) => ({ value: answer({ seed }).value }));
 
+const answerAfresh = task("answerAfresh", ({ seed }) => ({ value: work(seed, 0) }), { cache: false });
+export const uncached = pipeline("uncached", ({ seed }) => ({ value: answerAfresh({ seed }).value }));
+
 const link = task("link", ({ x }) => ({ x: x + 1 }));
 export const links = (count, start) =>
   pipeline("links", () => range(count).reduce(({ x }) => link({ x }), { x: start }));

@@ -13,6 +13,7 @@ import { metrics } from "./metrics.mjs";
 import { phases, stg } from "./planner.mjs";
 import { reportPage } from "./report.mjs";
 import { bigFile, bigFolder, bigStore } from "./scale.mjs";
+import { http, httpMemory } from "./http.mjs";
 import { request, stream } from "./services.mjs";
 import { depthsOf, readTrace, simulate } from "./traces.mjs";
 import { arrays, records, warmChain } from "./real-data.mjs";
@@ -315,6 +316,8 @@ export const SCENARIOS = {
   amounts,
   request,
   stream,
+  http,
+  "http-memory": httpMemory,
   cluster,
   latency,
   stg,

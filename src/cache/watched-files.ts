@@ -6,6 +6,13 @@ import { Snapshot, statOf } from "../values/file-digests.js";
 import { revalidate } from "../values/files.js";
 import { digestIdentity } from "../values/outputs.js";
 
+/** Throws for a path that came as an input, and leads where inputs may not. */
+export interface PathCheck {
+  has(text: string): boolean;
+  check(text: string, path?: string): void;
+  checkPattern(pattern: string): void;
+}
+
 /** What the paths given to `file()` stand for in the cache keys of one run or request. */
 export class WatchedFiles {
   private readonly known = new Map<string, { readonly identity: string; readonly snapshot: Snapshot }>();
@@ -13,7 +20,10 @@ export class WatchedFiles {
   private readonly checked = new Set<string>();
   private endedTasks = 0;
 
-  constructor(readonly environment: Environment) {}
+  constructor(
+    readonly environment: Environment,
+    readonly inputPaths?: PathCheck,
+  ) {}
 
   /** `undefined` until the path has been hashed. */
   identity(path: string): string | undefined {
@@ -22,6 +32,7 @@ export class WatchedFiles {
 
   async hash(path: string): Promise<void> {
     const { project, storeFolder, digests, cwd } = this.environment;
+    this.inputPaths?.check(path);
     const absolute = resolve(cwd, path);
     // A task on another machine may just have written it.
     if (!statOf(absolute)) revalidate(absolute);

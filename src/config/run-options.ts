@@ -38,6 +38,8 @@ export interface RunSettings {
   readonly name?: string;
   /** The project that this run belongs to. Default `default`. */
   readonly project?: string;
+  /** For inputs that someone else chose: they may name only files in these folders. Default: any file. */
+  readonly inputDirs?: readonly string[];
   /** Refuse a graph with more instances than this. Default 5 million. */
   readonly maxInstances?: number;
   /** Replace a worker after it has run this many instances. */

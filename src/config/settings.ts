@@ -283,6 +283,7 @@ const TABLE = {
     fallback: 4,
     refusedBy: ["schedule"],
   },
+  inputDirs: { rule: ["a list of folders", rules.NAMES[1]] },
   groups: { rule: rules.OBJECT, refusedBy: ["schedule"] },
   onStart: { rule: HOOKS_RULE, refusedBy: ["submit", "schedule"] },
   signal: {

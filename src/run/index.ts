@@ -19,6 +19,7 @@ export { LiteralCache } from "./data/literal-cache.js";
 export { ValueTable } from "./data/value-table.js";
 export { EventBus, type AttemptTiming, type Listener, type Outcome, type RunEvent, type RunView } from "./events.js";
 export { DEFAULT_ESTIMATE_MS, hashFiles } from "./prepare/policies.js";
+export { InputPaths } from "./prepare/input-paths.js";
 export { checkInputs } from "./prepare/ports.js";
 export { readTexts, type Texts } from "./prepare/texts.js";
 export { expandOutline, outlineOfWorkflow, packingLiterals, type Outlines } from "./prepare/prepare.js";

@@ -2,7 +2,10 @@
 // could name files, variables and packages.
 import { loadTasks, moduleIn, savedIdIn } from "../api/pipeline-file.js";
 import { addTo, listIn, removeFrom } from "../cron/library.js";
+import { readSchedules, scheduleCollection } from "../cron/schedule.js";
 import type { ScheduleOptions } from "../cron/types.js";
+import { withRecords } from "../records/access.js";
+import { InputPaths } from "../run/index.js";
 import { argsCollection, resolveArgs, saveArgs, secretsWarning } from "../saved/args.js";
 import { modulesOf, pipelineCollection, savePipeline } from "../saved/pipelines.js";
 import { BY_NAME } from "../util/known-secrets.js";
@@ -30,6 +33,7 @@ export const SCHEDULE_FIELDS = {
 
 export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
   const { store } = host.where;
+  const inputDirs = host.settings.inputDirs as string[];
   const shelves = { pipeline: pipelineCollection, args: argsCollection };
   const change = (call: Call, known: Record<string, rules.Rule>): Promise<Fields> => {
     host.refuseIfOnlyShowing();
@@ -41,6 +45,13 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
       await remove(call.req.param("id")!);
       return call.body(null, 204);
     });
+
+  const refuseIfScheduled = async (id: string): Promise<void> => {
+    const collection = scheduleCollection(store);
+    const all = await withRecords(collection.store, "read", () => readSchedules(collection, () => {}));
+    const user = all.find(({ order }) => order.args.includes(id) && order.settings.inputDirs === undefined);
+    if (user) throw new HttpError(403, `The schedule "${user.id}" reads this set, and no request added it.`, "id");
+  };
 
   api.get("/saved", async (call) => {
     const all = [];
@@ -74,6 +85,9 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
     const body = await change(call, ARGS_FIELDS);
     if (!body.inputs && !body.texts) throw new HttpError(400, "Give the inputs to save.", "inputs");
     const [id, args] = [call.req.param("id"), argsIn(body)];
+    // Whoever runs it later may set no limit on paths.
+    new InputPaths(inputDirs, argsCollection(store).store.directory, args.inputs, {}).checkAhead([]);
+    await refuseIfScheduled(id);
     await saveArgs(store, id, args, body.replace as boolean);
     return sendJson(call, { id, warning: secretsWarning(args.inputs) }, 201);
   });
@@ -95,7 +109,8 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
     const { file, options, args } = await orderIn(host, await change(call, SCHEDULE_FIELDS));
     if ((await schedules()).filter((one) => one.id !== id).length >= MOST_SCHEDULES)
       throw new HttpError(429, `The store has ${MOST_SCHEDULES} schedules. Remove one.`);
-    const all: ScheduleOptions = { ...host.settings, ...options };
+    // The other settings are up to the scheduler that fires it, which may not be a server.
+    const all: ScheduleOptions = { ...options, inputDirs };
     return sendJson(call, await runs.within(() => addTo(host.places, id, file, all, args)), 201);
   });
 

@@ -5,6 +5,7 @@
 import { once } from "node:events";
 import { createServer, type Server as HttpServer } from "node:http";
 import { isIPv6, type AddressInfo } from "node:net";
+import { resolve } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { Hono } from "hono";
@@ -15,11 +16,13 @@ import { queueOf, SUBMIT_RULES, type Places } from "../detached/run-spec.js";
 import { checkOptions, storeIn } from "../records/access.js";
 import { InvalidError } from "../util/errors.js";
 import { messageOf, show } from "../util/text.js";
+import { statOf } from "../values/file-digests.js";
 import { Access, isLoopback, takeToken } from "./access.js";
 import { HttpError, refusalFor } from "./errors.js";
 import { Host } from "./host.js";
 import { sendJson, type App, type Call } from "./http.js";
 import { DEFAULT_PORT, LIMITS, type Limits } from "./limits.js";
+import { openApi } from "./openapi.js";
 import { addPage } from "./page.js";
 import { loadServed, Pipelines } from "./pipelines.js";
 import { addRecordRoutes } from "./record-routes.js";
@@ -84,8 +87,14 @@ export function appFor(host: Host, access: Access): App {
   addRunRoutes(api, host, runs);
   addRecordRoutes(api, host);
   addSavedRoutes(api, host, runs);
+  api.get("/openapi.json", (call) => sendJson(call, openApi()));
   addPage(app, host);
   return app;
+}
+
+function existingFolder(path: string): string {
+  if (statOf(path)?.isDirectory()) return path;
+  throw new InvalidError(`--allow-dir ${path}: There is no folder ${resolve(path)}.`);
 }
 
 async function listen(server: HttpServer, port: number, address: string): Promise<string> {
@@ -113,7 +122,8 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
   queueOf(places);
   const defaults = options.settings ?? {};
   checkOptions(defaults, SUBMIT_RULES);
-  const { tmux: _tmux, ...settings } = defaults;
+  const { tmux: _tmux, ...ofRuns } = defaults;
+  const settings = { ...ofRuns, inputDirs: (options.allowDir ?? []).map(existingFolder) };
   const limits = { ...LIMITS };
   for (const name of Object.keys(LIMITS) as (keyof Limits)[]) limits[name] = options[name] ?? LIMITS[name];
 

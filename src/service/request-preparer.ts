@@ -8,7 +8,7 @@ import { toExpression } from "../model/parse-args.js";
 import { signatureOf } from "../model/signature.js";
 import { Trace } from "../model/trace.js";
 import { driverOf } from "../model/workflow-driver.js";
-import { checkInputs, expandOutline, LiteralCache, outlineOfWorkflow } from "../run/index.js";
+import { checkInputs, expandOutline, InputPaths, LiteralCache, outlineOfWorkflow } from "../run/index.js";
 import type { PreparedRun, RunServices } from "../run/index.js";
 import { InvalidError } from "../util/errors.js";
 import { setProperty } from "../util/objects.js";
@@ -74,16 +74,18 @@ export class RequestPreparer {
     return checked.inputs;
   }
 
-  forRequest(given: Fields, own: RequestOptions | undefined, problems: string[]): PreparedRun {
+  /** `given` is what `validated` made of the inputs that were `sent`. */
+  forRequest(sent: Fields, given: Fields, own: RequestOptions | undefined, problems: string[]): PreparedRun {
     const { pipeline } = this;
     const inputs = { ...this.shared, ...given };
     for (const name in this.shared) if (inputs[name] === undefined) inputs[name] = this.shared[name];
     const options = this.optionsFor(own);
+    const inputPaths = options.inputDirs && new InputPaths(options.inputDirs, this.base.store.directory, sent, given);
     const driver = driverOf(pipeline);
     if (driver) {
       problems.push(...(driver.check?.({ ...inputs }) ?? []));
       const empty = outlineOfWorkflow(pipeline, options, this.newTrace(), problems);
-      return this.expand(empty, { ...options, inputs }, problems);
+      return this.expand(empty, { ...options, inputs }, problems, inputPaths);
     }
     let outline = makeOutline(pipeline, inputs, undefined, problems, this.newTrace());
     if (!outline) throw new InvalidError(problems);
@@ -92,6 +94,7 @@ export class RequestPreparer {
       hasAggregates(outline) ? requestPart(outline, own?.outputs, problems) : outline,
       options,
       problems,
+      inputPaths,
     );
   }
 
@@ -116,15 +119,19 @@ export class RequestPreparer {
     return new Trace(this.base.outline.trace.calleeTable);
   }
 
-  private expand(outline: Outline, options: AllOptions, problems: string[]): PreparedRun {
+  private expand(outline: Outline, options: AllOptions, problems: string[], inputPaths?: InputPaths): PreparedRun {
     const { base } = this;
+    inputPaths?.checkAhead(outline.wanted);
     // The service's own names were checked when it opened, and need not be in every request.
     const mayComplain = options.force !== base.options.force && !driverOf(this.pipeline);
     const forced = options.force
       ? forcedNodes(outline, [options.force].flat(), mayComplain ? problems : [])
       : undefined;
     problems.push(...this.services.policies.addCallees(outline.wanted));
-    const [attachments, files] = [base.data.attachments.fork(), new WatchedFiles(base.data.files.environment)];
+    const [attachments, files] = [
+      base.data.attachments.fork(),
+      new WatchedFiles(base.data.files.environment, inputPaths),
+    ];
     const outputPorts = this.outputPorts.length > 0 ? this.portsAmong(outline, options) : this.outputPorts;
     return expandOutline(
       base,

@@ -52,7 +52,7 @@ export class Requests {
       hasPlace = true;
       const problems: string[] = [];
       if (preparer.validates) given = await preparer.validated(given, problems);
-      return await this.execute(ticket, preparer.forRequest(given, options, problems));
+      return await this.execute(ticket, preparer.forRequest(inputs, given, options, problems));
     } finally {
       if (hasPlace) semaphore.leave();
       this.tickets.end(ticket);

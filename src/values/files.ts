@@ -1,6 +1,6 @@
-import { closeSync, fstatSync, opendirSync, openSync, readSync, renameSync, statSync, writeSync } from "node:fs";
-import type { PathLike } from "node:fs";
-import { dirname } from "node:path";
+import { closeSync, fstatSync, opendirSync, openSync, readSync, realpathSync, renameSync, statSync } from "node:fs";
+import { writeSync, type PathLike } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import { messageOf } from "../util/text.js";
 import { isWindows } from "../util/windows.js";
 import { sharedBuffer } from "./bytes.js";
@@ -119,4 +119,13 @@ export function readChunk(
     if (fd !== undefined) closeSync(fd);
   }
   throw new Error(`${path} has changed since chunks() split it. Run again once it is complete.`);
+}
+
+/** With links resolved, as far as it exists. */
+export function realPathOf(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return path === dirname(path) ? path : join(realPathOf(dirname(path)), basename(path));
+  }
 }

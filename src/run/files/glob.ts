@@ -12,7 +12,7 @@ import { errorCode } from "../../values/files.js";
 type Entry = Pick<Dirent, "name" | "isFile" | "isDirectory" | "isSymbolicLink">;
 
 const slashed = (path: string): string => (sep === "/" ? path : path.replaceAll(sep, "/"));
-const isExclusion = (pattern: string): boolean => /^!(?!\()/.test(pattern);
+export const isExclusion = (pattern: string): boolean => /^!(?!\()/.test(pattern);
 
 function isInside(folder: string, path: string): boolean {
   const way = relative(folder, path);

@@ -29,19 +29,28 @@ export async function lookAtMatches(patterns: readonly string[], cwd: string, st
   return asFound(await matchingFiles(patterns, cwd, store).catch(() => []), cwd);
 }
 
-async function match({ pattern }: Args, { environment }: WatchedFiles): Promise<readonly string[]> {
-  const { matchingFiles } = await import("./glob.js");
+async function match({ pattern }: Args, { environment, inputPaths }: WatchedFiles): Promise<readonly string[]> {
+  const { isExclusion, matchingFiles } = await import("./glob.js");
   const { cwd, storeFolder } = environment;
+  const patterns = [pattern].flat() as string[];
+  for (const one of patterns) inputPaths?.checkPattern(one);
   let paths: string[] = [];
   try {
-    return (paths = await matchingFiles(pattern as string | string[], cwd, storeFolder));
+    paths = await matchingFiles(pattern as string | string[], cwd, storeFolder);
+    for (const one of patterns.filter((text) => inputPaths?.has(text) && !isExclusion(text))) {
+      const alone = [one, ...patterns.filter(isExclusion)];
+      const own = patterns.length === 1 ? paths : await matchingFiles(alone, cwd, storeFolder).catch(() => []);
+      for (const path of own) inputPaths!.check(one, path);
+    }
+    return paths;
   } finally {
-    watchLog()?.add({ look: "glob", path: cwd, words: [pattern].flat() as string[], found: asFound(paths, cwd) });
+    watchLog()?.add({ look: "glob", path: cwd, words: patterns, found: asFound(paths, cwd) });
   }
 }
 
 /** Gives the absolute path. */
-function fileToSplit({ path }: Args, { environment }: WatchedFiles): string {
+function fileToSplit({ path }: Args, { environment, inputPaths }: WatchedFiles): string {
+  inputPaths?.check(path as string);
   const absolute = resolve(environment.cwd, path as string);
   watchLog()?.depends("file", absolute);
   const stats = statOf(absolute);

@@ -1,5 +1,6 @@
 // What would make a run fail, found before it starts. Each check adds to `problems`, so that all are reported at once.
 import { resolve } from "node:path";
+import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { AllOptions } from "../../config/run-options.js";
 import { ofRun, unmetAmounts } from "../../executor/amounts.js";
 import { stateInputsOf, usesOf, type PipelineDefinition, type TaskDefinition } from "../../model/definitions.js";
@@ -14,8 +15,14 @@ import { statOf } from "../../values/file-digests.js";
 import type { Literals } from "../data/literals.js";
 import { checkImportable } from "./importable.js";
 
-export function checkPaths({ paths }: Literals, problems: string[]): void {
+export function checkPaths({ paths }: Literals, { inputPaths }: WatchedFiles, problems: string[]): void {
   for (const path of paths) {
+    try {
+      inputPaths?.check(path);
+    } catch (error) {
+      problems.push((error as Error).message);
+      continue;
+    }
     watchLog()?.depends("content", resolve(path), { isGiven: true });
     const stats = statOf(path);
     if (!stats)

@@ -38,6 +38,7 @@ import type { RunData } from "../data/value-table.js";
 import type { Inherited } from "../results/inherited.js";
 import { checkIgnored, checkPaths, checkRemote, checkSetupInputs, checkStartHooks, checkTask } from "./checks.js";
 import { checkWorkflowOptions } from "./checks.js";
+import { InputPaths } from "./input-paths.js";
 import { checkInputs, ownPorts } from "./ports.js";
 import { readTexts, type Texts } from "./texts.js";
 
@@ -177,7 +178,14 @@ export async function prepareRun(
   const base = { tasks, slots, store, keyed, servesRequests: survey !== undefined };
   const keeper = store.location === "memory" ? undefined : new KeptDigests(store.directory);
   const digests = new FileDigests(undefined, keeper);
-  const files = new WatchedFiles(new Environment(projectOf(definition.address.origin), store.directory, digests));
+  const files = new WatchedFiles(
+    new Environment(projectOf(definition.address.origin), store.directory, digests),
+    options.inputDirs && !survey
+      ? new InputPaths(options.inputDirs, store.directory, read.inputs ?? {}, options.inputs ?? {}).checkAhead(
+          outline.wanted,
+        )
+      : undefined,
+  );
   if (outline.trace.hasLists && !survey && outline.wanted.some(({ rule }) => rule?.fileSweep))
     await (await import("../files/items.js")).checkFileSweeps(outline.wanted, files, problems);
   const forced = known === outline ? named : undefined;
@@ -239,7 +247,7 @@ export function expandOutline(base: RunBase, own: Expansion, problems: string[])
   const literals = new Literals(attachments, lasting);
   literals.add(wanted, problems);
   lasting?.endRequest();
-  checkPaths(literals, problems);
+  checkPaths(literals, files, problems);
   if (problems.length > 0) {
     attachments.releaseAll();
     void literals.packing()?.then(() => attachments.releaseAll());

@@ -1,6 +1,5 @@
 // Carries out the calls of `publish` in one run or request. They are junctions, so they run where the run was started,
 // whether their sources ran or were cached. `Destination` does the writing.
-import { realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { isInstalled } from "../../cache/project.js";
@@ -15,7 +14,7 @@ import { isPlainObject } from "../../util/objects.js";
 import { messageOf, show } from "../../util/text.js";
 import { ALWAYS } from "../../values/encode.js";
 import { namesIn, statOf } from "../../values/file-digests.js";
-import { errorCode } from "../../values/files.js";
+import { errorCode, realPathOf } from "../../values/files.js";
 import { pack } from "../../values/pack.js";
 import type { Outputs } from "../data/outputs.js";
 import type { PreparedRun } from "../prepare/prepare.js";
@@ -159,6 +158,7 @@ export class Publisher implements Publishing {
     const known = this.folders.get(folder);
     if (known) return known;
     const { environment } = this;
+    this.run.data.files.inputPaths?.check(folder);
     const path = realPathOf(resolve(environment.cwd, folder));
     if (environment.storeFolder && isWithin(realPathOf(environment.storeFolder), path))
       throw new RangeError(`publish() cannot write to ${show(folder)}, which is in the store. Give another folder.`);
@@ -202,6 +202,7 @@ export class Publisher implements Publishing {
   /** Adds to `groups` what is to be written for one path, and gives the new path. */
   private plan(value: unknown, config: Config, call: Call, groups: Item[][]): string {
     const { node, folder, given, taskFolders } = call;
+    if (typeof value === "string") this.run.data.files.inputPaths?.check(value);
     const source = typeof value === "string" && value !== "" ? resolve(this.environment.cwd, value) : undefined;
     if (source === undefined || !statOf(source)) {
       const where = this.run.options.queue === undefined ? "" : " on the machine that started the run";
@@ -282,13 +283,4 @@ function placeIn(taskFolders: ReadonlyMap<string, string>, path: string): string
   for (let at = path; at !== dirname(at); at = dirname(at))
     if (taskFolders.has(at)) return taskFolders.get(at)! + path.slice(at.length);
   return undefined;
-}
-
-/** With links resolved, as far as it exists. */
-function realPathOf(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return path === dirname(path) ? path : join(realPathOf(dirname(path)), basename(path));
-  }
 }
