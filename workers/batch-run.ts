@@ -110,7 +110,8 @@ export class BatchRun {
         if (!known) start = this.entries.started();
       }
 
-      const { fn, options } = task.definition;
+      let { fn } = task.definition;
+      const { options } = task.definition;
       if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
       const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed, this));
       if (options.timeoutMs) attempt.limit = [start, options.timeoutMs];
@@ -124,6 +125,7 @@ export class BatchRun {
         this.attachments.decoded();
         if (isPending(inputs)) inputs = await this.settle(owners.run(attempt, whenWhole, inputs), attempt, task);
         attempt.inputs = inputs;
+        if (flags & StepFlag.IsInspected) fn = await this.debugged(fn, vertex);
         observer.begin(attempt);
         hasBegun = true;
         this.leaveKeptFolder = options.keepDir ? await this.untimed(openKeptFolder(attempt), task) : undefined;
@@ -212,6 +214,12 @@ export class BatchRun {
       else this.failed("threw", error instanceof SetupFailure ? error.thrown : describeThrown(error), start);
     }
     return (this.leaveSetup = undefined);
+  }
+
+  private async debugged<Fn extends (...args: never[]) => unknown>(fn: Fn, vertex: number): Promise<Fn> {
+    const { host, request, settings } = this.around;
+    const announce = (url: string): unknown => host.event(request, vertex, { type: "inspecting", url });
+    return (await import("./debugger.js")).debugged(fn, settings.inspectorPort!, announce);
   }
 
   private reportMemory(vertex: number): void {

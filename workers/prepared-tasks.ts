@@ -115,7 +115,9 @@ export class PreparedTasks {
     const callee = this.callees[id]!;
     let stage = `Loading the task "${callee.name}" in a worker`;
     try {
-      const definition = overridden(await this.observer.loading(() => this.find(callee, id)), callee);
+      let definition = overridden(await this.observer.loading(() => this.find(callee, id)), callee);
+      if (this.settings.inspectorPort !== undefined)
+        definition = { ...definition, options: { ...definition.options, timeoutMs: undefined } };
       stage = `The setup of "${callee.name}"`;
       const { parameters, hasStates, path } = callee;
       const observing = observationOverrides(definition);

@@ -37,6 +37,8 @@ export interface WorkerSettings extends ObserverSettings {
   readonly notices?: string;
   /** The modules that register codecs. */
   readonly codecOrigins: readonly string[];
+  /** Set in a run with `inspect`, where no task times out. */
+  readonly inspectorPort?: number | undefined;
   readonly reportsMemory: boolean;
   readonly takesConcurrentCalls: boolean;
   /** The tasks to call when the worker starts, as callees. */
@@ -133,6 +135,8 @@ export const enum StepFlag {
   HasState = 32,
   /** Just before its inputs come its `PruningLimits`. */
   MayBePruned = 64,
+  /** It waits for a debugger, and stops in its task's function. */
+  IsInspected = 128,
 }
 
 /** The kinds of entry in a worker's journal. The last three each settle one step, in the order of the batch. */
@@ -188,6 +192,8 @@ export type TaskEvent =
   | { readonly type: "progress"; readonly fraction: number; readonly message: string | undefined }
   /** The latest values of `ctx.metric`, a few times a second. */
   | { readonly type: "metrics"; readonly step: number; readonly values: Readonly<Record<string, number>> }
+  /** It waits for a debugger at this address. */
+  | { readonly type: "inspecting"; readonly url: string }
   /** The peak of its worker process during an attempt. */
   | { readonly type: "memory"; readonly mb: number };
 

@@ -2,17 +2,21 @@ import type { ExecutorFactory } from "../executor/executor.js";
 import type { DryRunResult, RunResult } from "../model/result.js";
 import { driverOf } from "../model/workflow-driver.js";
 import { Recorder, type Remote } from "../records/recorder.js";
+import type { Rerun } from "../report/terminal/failures.js";
+import { inspectorListener } from "../report/terminal/inspector.js";
 import { terminalListener } from "../report/terminal/listener.js";
 import { tmuxListener } from "../report/tmux.js";
 import { execute, explainRun as explain, localExecutor } from "../run/index.js";
 import type { Internals, Listener, PreparedRun, PrepareOptions } from "../run/index.js";
 import { isPlainObject } from "../util/objects.js";
 
-function listenersFor(run: PreparedRun, remote: Remote): Listener[] {
+function listenersFor(run: PreparedRun, remote: Remote, rerun: Rerun | undefined): Listener[] {
   const { keyed, store, options } = run;
+  const isWorkflow = driverOf(run.outline.pipeline) !== undefined;
   const listeners = [
-    keyed && new Recorder(store, driverOf(run.outline.pipeline) ? "workflow" : "pipeline", remote),
-    !options.quiet && terminalListener(options),
+    keyed && new Recorder(store, isWorkflow ? "workflow" : "pipeline", remote),
+    !options.quiet && terminalListener({ ...options, rerun: isWorkflow ? undefined : rerun }),
+    run.inspection && inspectorListener(),
     options.tmux && tmuxListener(options),
   ];
   return listeners.filter((listener) => !!listener);
@@ -41,13 +45,14 @@ function cancelledBy(asked: AbortSignal, options: unknown = {}): unknown {
 export interface Joining extends Omit<Internals, "executor" | "listenersFor">, Pick<Remote, "keep"> {
   /** Gives the listeners to use, in place of the usual ones. */
   readonly relisten?: (listeners: Listener[]) => Listener[];
+  readonly rerun?: Rerun;
 }
 
 /** Joins the engine to those who listen to it. `keep` stores the result of a detached run. */
 export function runWithListeners(
   pipeline: unknown,
   options: unknown,
-  { keep, relisten, ...internals }: Joining,
+  { keep, rerun, relisten, ...internals }: Joining,
 ): Promise<RunResult<object>> {
   const asked = new AbortController();
   return execute(pipeline, cancelledBy(asked.signal, options), {
@@ -55,7 +60,7 @@ export function runWithListeners(
     failuresIn,
     ...internals,
     listenersFor: (run) => {
-      const listeners = listenersFor(run, { cancel: () => asked.abort(), keep });
+      const listeners = listenersFor(run, { cancel: () => asked.abort(), keep }, rerun);
       return relisten?.(listeners) ?? listeners;
     },
   });

@@ -38,6 +38,11 @@ export type RunOptions<I = object, Wanted extends string = string, Exposed exten
      * last run. The outputs are then those of the instances that are named, in place of the pipeline's.
      */
     readonly only?: readonly string[];
+    /**
+     * Waits for a debugger on this port of 127.0.0.1 (`true`: 9229, `0`: any), and stops in the function of the instance
+     * that `only` names, or else of the first that runs. No result is stored from then on.
+     */
+    readonly inspect?: boolean | number;
     /** Nodes whose results are added to the outputs, under their names. */
     readonly expose?: readonly Exposed[];
   };
@@ -46,6 +51,11 @@ export type OptionsArgument<I, Wanted extends string, Exposed extends string = s
   Record<never, never> extends I
     ? [options?: RunOptions<I, Wanted, Exposed>]
     : [options: RunOptions<I, Wanted, Exposed>];
+
+const rerun = (only: string): string[] => [
+  "to run just what failed, add this option to run(), and inspect: true to debug it:",
+  `only: [${JSON.stringify(only)}]`,
+];
 
 /** A worker that imports a script for its tasks must not go on to do what the script does. */
 export async function unlessLoadingScript<T>(act: () => Promise<T>): Promise<T> {
@@ -71,7 +81,7 @@ export function run(pipeline: unknown, options?: RunSettings): Promise<unknown> 
   // Workers import this module too, and have no use for the engine.
   return unlessLoadingScript(async () => {
     const pool = (await import("../pool/pool.js")).earlyPool(options);
-    return (await import("./engine.js")).runWithListeners(pipeline, options, { pool });
+    return (await import("./engine.js")).runWithListeners(pipeline, options, { pool, rerun });
   });
 }
 

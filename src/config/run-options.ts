@@ -66,6 +66,12 @@ export interface AllOptions extends RunSettings {
   readonly outputs?: readonly string[];
   readonly expose?: readonly string[];
   readonly only?: readonly string[];
+  readonly inspect?: boolean | number;
+}
+
+/** `undefined` unless the run is inspected. 0 stands for any. */
+export function inspectorPort({ inspect }: AllOptions): number | undefined {
+  return inspect === true ? 9229 : inspect === false ? undefined : inspect;
 }
 
 /** `context` is left out: its setting names files, which only the command reads. */

@@ -70,6 +70,15 @@ const TABLE = {
     help: "run only this instance, such as 'fit[137]', this task, or all that failed",
     refusedBy: ["service"],
   },
+  // Its flag has an optional value, and only `run` has it.
+  inspect: {
+    rule: [
+      "true, or a port from 0 to 65535",
+      (value) =>
+        typeof value === "boolean" || (Number.isInteger(value) && Number(value) >= 0 && Number(value) < 2 ** 16),
+    ],
+    refusedBy: ["submit", "schedule", "service"],
+  },
   expose: {
     rule: rules.NAMES,
     usage: "--expose <node>",

@@ -31,7 +31,7 @@ export class RunClient implements BatchSource {
     const { values, identities, view } = transitions;
     this.graph = values.graph;
     this.attachments = values.data.attachments;
-    this.steps = new StepWriter(values, identities, view, transitions.searches);
+    this.steps = new StepWriter(values, identities, view, transitions.searches, transitions.inspection);
   }
 
   get stopped(): boolean {

@@ -105,7 +105,7 @@ export function viewOf(
     counts,
     isPartial: run.needed !== undefined,
     isNeeded: (vertex) => run.needed?.has(vertex) ?? true,
-    isInspected: false,
+    isInspected: run.inspection !== undefined,
     inputs: run.options.inputs ?? {},
     givenFiles: () => givenFiles(run),
     partsOf: (callee) => policies.ofCallee(callee)?.scope?.parts,

@@ -105,7 +105,7 @@ export class Transitions {
         ? this.keeper.checkpointOwnerOf(vertex, this.policyAt(vertex))
         : undefined,
     );
-    this.keeper = new ResultKeeper(data, services, this.identities, this.claims, this.warn.bind(this));
+    this.keeper = new ResultKeeper(run, services, this.identities, this.claims, this.warn.bind(this));
     this.searches = Searches.of(run, this.values, events);
     this.writer = new ResultWriter(store, data, this.checkpoints, names.runId, clock, this);
     const devices = (this.devices = Devices.of(run.slots, policies.lanes, this, () => this.scheduler.requeue()));
@@ -134,6 +134,10 @@ export class Transitions {
 
   get view(): SchedulerView {
     return this.scheduler;
+  }
+
+  get inspection(): PreparedRun["inspection"] {
+    return this.run.inspection;
   }
 
   policyAt(vertex: number): TaskPolicy {

@@ -13,9 +13,9 @@ test("the generated files are up to date", async () => {
 });
 
 test.each([
-  ["submit", ["onStart", "signal"]],
-  ["schedule", ["groups", "onStart", "panesPerWindow", "queue", "quiet", "signal", "store", "tmux"]],
-  ["service", ["only", "outputs", "queue"]],
+  ["submit", ["inspect", "onStart", "signal"]],
+  ["schedule", ["groups", "inspect", "onStart", "panesPerWindow", "queue", "quiet", "signal", "store", "tmux"]],
+  ["service", ["inspect", "only", "outputs", "queue"]],
 ])("%s refuses the options that its public type omits", (caller, omitted) => {
   const refused = Object.keys(OPTION_RULES).filter((name) => !(name in rulesFor(caller)));
   expect(refused.sort()).toEqual(omitted);

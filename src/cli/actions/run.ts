@@ -7,6 +7,7 @@ import { cancelOnInterrupt } from "../interrupt.js";
 import { toJson } from "../print/json.js";
 import { outputsText, printErrors, resultJson } from "../print/outputs.js";
 import { remark } from "../print/remark.js";
+import { rerun } from "../print/rerun.js";
 import { reserveStdout } from "../print/stdout.js";
 import { readInputs } from "../read/inputs.js";
 import { optionsOf, type RunFlags } from "../read/run-options.js";
@@ -52,7 +53,7 @@ export async function runFile(
   const pipeline = await load();
   const interrupt = cancelOnInterrupt();
   const run = watcher?.run.bind(watcher) ?? runWithListeners;
-  const result = await run(pipeline, { ...options, signal: interrupt.signal }, { pool, texts });
+  const result = await run(pipeline, { ...options, signal: interrupt.signal }, { pool, texts, rerun });
   if (!result) return;
   print(json ? `${resultJson(result)}\n` : outputsText(result.outputs));
   if (!json && quiet) printErrors(result);

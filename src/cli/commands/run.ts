@@ -19,6 +19,7 @@ export function addRun(program: Command): void {
         "What runs",
         flag("-n, --dry-run", "say what would run and why; run and store nothing"),
         flag("--watch", "run again whenever a file that the run depends on changes"),
+        flag("--inspect [port]", "stop in a debugger, in what --only names (default port: 9229; 0 for any)"),
       ),
       group("Display", jsonFlag("print only the result object on stdout"), settings(...namesIn("Display"))),
       flag("-f, --file <file>").hideHelp(),

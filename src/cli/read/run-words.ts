@@ -9,6 +9,8 @@ export interface SpeltFlags {
   readonly input?: Pairs;
   readonly inputs?: string[] | true;
   readonly flawed_yaml?: boolean;
+  /** Commander gives it whichever word follows, which may be the file. */
+  readonly inspect?: unknown;
 }
 
 /** Sorts the words of a command line into the file and the inputs, as `-i a=1 b=2` leaves both among them. */
@@ -17,7 +19,10 @@ export function fileAndInputs<Flags extends SpeltFlags>(
   given: Flags,
 ): [file: string, flags: Omit<Flags, "file" | "inputs" | "flawed_yaml">] {
   const { file: named, inputs, flawed_yaml: _ignored, ...flags } = given;
-  const all = [...words, ...(Array.isArray(inputs) ? inputs : [])];
+  const { inspect } = given;
+  const isPort = typeof inspect === "string" && /^\d+$/.test(inspect);
+  const swallowed = typeof inspect === "string" && !isPort ? [inspect] : [];
+  const all = [...words, ...swallowed, ...(Array.isArray(inputs) ? inputs : [])];
   const takesPairs = inputs !== undefined || flags.input !== undefined;
   const isPair = (word: string): boolean => takesPairs && word.includes("=") && !existsSync(word.replace(/#\w+$/, ""));
   const [file, extra] = [...(named === undefined ? [] : [named]), ...all.filter((word) => !isPair(word))];
@@ -33,5 +38,5 @@ export function fileAndInputs<Flags extends SpeltFlags>(
       throw new InvalidError(`The input ${show(pair)} is invalid. ${messageOf(error)}`);
     }
   }, flags.input ?? []);
-  return [file, { ...flags, input }];
+  return [file, { ...flags, input, ...(typeof inspect === "string" && { inspect: isPort ? Number(inspect) : true }) }];
 }

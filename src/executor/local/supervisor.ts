@@ -185,7 +185,11 @@ export class WorkerSupervisor implements BatchTransport {
         else if (unpaused(batch.verdict.time, time) > DROP_TIMEOUT_MS) this.kill(batch);
       } else if (batch.current >= 0 && !batch.preparing && batch.timedStep === batch.next) {
         const { timeoutMs } = batch.owner.calleeAt(batch.current).task.options;
-        if (timeoutMs && unpaused(batch.since, time) > timeoutMs + TIMEOUT_GRACE_MS)
+        if (
+          timeoutMs &&
+          this.init.settings.inspectorPort === undefined &&
+          unpaused(batch.since, time) > timeoutMs + TIMEOUT_GRACE_MS
+        )
           this.stop(batch, "timeout", timeoutFault(timeoutMs));
       }
     }

@@ -1,7 +1,7 @@
 import type { Host, RunNames } from "../../../workers/protocol.js";
 import type { Checkpoints } from "../../cache/checkpoints.js";
 import type { ScopeReader } from "../../cache/scope-reader.js";
-import type { RunSettings } from "../../config/run-options.js";
+import { inspectorPort, type AllOptions } from "../../config/run-options.js";
 import type { ContextTexts } from "../../context/texts.js";
 import { precompile, type Precompiled } from "../../load/precompile.js";
 import type { Callees } from "../../model/callees.js";
@@ -19,7 +19,7 @@ import type { Workspace } from "../workspace.js";
 /** What the workers of a run, a service or an agent have in common. */
 export interface WorkerSetup {
   readonly names: RunNames;
-  readonly options: RunSettings;
+  readonly options: AllOptions;
   readonly context: ContextTexts;
   readonly slots: readonly WorkerSlot[];
   readonly lanes: readonly Lane[];
@@ -37,6 +37,9 @@ interface Supervision {
   ownerOf(request: number): BatchOwner | undefined;
   readonly batch: { readonly owner: BatchOwner; readonly current: number } | undefined;
 }
+
+/** Node's own remarks, which the run makes in other words. */
+const INSPECTOR_LINES = /^(Debugger (listening on|attached|ending on)|For help, see: ).*\r?\n?/gm;
 
 const precompiledFor = new WeakMap<Callees, Precompiled>();
 
@@ -70,6 +73,7 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
     keptFolder: (request, vertex) => withCheckpoints(request, vertex, (all) => all.keptFolder(vertex)),
     deleteCheckpoint: (request, vertex, name) => withCheckpoints(request, vertex, (all) => all.delete(vertex, name)),
   };
+  const port = inspectorPort(options);
   const codecOrigins = [...new Set([...codecs.byName.values()].flatMap(({ address }) => address.origin ?? []))];
   return {
     settings: {
@@ -90,13 +94,16 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
       env: { ...environment.env, ...slot.env },
       sources: setup.scopes?.sources ?? new Map(),
       codecOrigins,
+      inspectorPort: port,
       reportsMemory: options.recycleAfterMb !== undefined,
       takesConcurrentCalls: setup.lanes.some(({ slots, concurrency }) => concurrency > 1 && slots.includes(index)),
       onStart: [...hookTasks(options.onStart), ...(slot.onStart ?? [])].map((hook) => callees.of(hook, hook.name).id),
     },
     host,
     precompiled: () => precompiledOnce(callees, codecOrigins),
-    output: (stream, text) => {
+    output: (stream, written) => {
+      const text = port === undefined ? written : written.replace(INSPECTOR_LINES, "");
+      if (text === "") return;
       supervisor.poll();
       const { batch } = supervisor;
       batch?.owner.wake();

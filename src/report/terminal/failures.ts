@@ -2,6 +2,7 @@ import type { RunError } from "../../model/result.js";
 import { trialAxisIn } from "../../model/search.js";
 import type { RunEvent, RunView } from "../../run/index.js";
 import { showConfig } from "../../util/known-secrets.js";
+import { printable } from "../../util/printable.js";
 import { plural } from "../../util/text.js";
 import { lastLogLines } from "./last-lines.js";
 import type { LogFormat } from "./log-format.js";
@@ -37,6 +38,9 @@ interface Sort {
   firstFolded: string;
 }
 
+/** Says how to run what `only` names: a heading, and what to type. */
+export type Rerun = (only: string, redact: (text: string) => string) => readonly string[];
+
 /** Words failures and retries, and folds them when there are many. */
 export class Failures {
   private readonly sorts = new Map<string, Sort>();
@@ -45,6 +49,8 @@ export class Failures {
   private readonly reportsOfFamily = new Map<string, number>();
   private foldedRetries = 0;
   private foldedHandled = 0;
+  /** The first two instances that have failed the run. */
+  private readonly culprits: number[] = [];
   private readonly sortsInTrials = new Set<string>();
   private foldedInTrials = 0;
 
@@ -70,6 +76,7 @@ export class Failures {
     // Whoever cancelled the run has no use for the stack of an AbortError.
     if (error.kind === "cancelled") return [this.style.yellow(`${this.nameOf(vertex)} ${VERBS.cancelled}`)];
 
+    if (this.culprits.length < 2) this.culprits.push(vertex);
     const task = graph.nodeOf[vertex]!.callee!.path;
     const wording = error.message.replace(/\d+/g, "0");
     const family = [task, error.kind, error.name, error.code, userFrames(error)[0], wording.split(" ", 1)].join("\n");
@@ -131,6 +138,16 @@ export class Failures {
       lines.push(yellow(`… and ${plural(this.foldedInTrials, "more failure")} in trials, which millrace report shows`));
     if (this.foldedRetries > 0) lines.push(yellow(`… and ${plural(this.foldedRetries, "more retry", "more retries")}`));
     return lines;
+  }
+
+  /** For the end of the run. A run that keeps no record cannot be asked for `failed`. */
+  rerunLines(rerun: Rerun | undefined): string[] {
+    const { graph, store, secrets, isInspected } = this.view;
+    const [first, second] = this.culprits;
+    if (!rerun || first === undefined || isInspected) return [];
+    const only = second !== undefined && store ? "failed" : graph.instanceName(first);
+    const [heading = "", text = ""] = rerun(only, (word) => secrets.redact(word));
+    return [`  ${this.style.dim(heading)}`, `    ${printable(text)}`];
   }
 
   private nameOf(vertex: number): string {

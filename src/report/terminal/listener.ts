@@ -3,7 +3,7 @@
 import type { RunSettings } from "../../config/run-options.js";
 import type { Listener, RunEvent, RunView } from "../../run/index.js";
 import { CTRL_C } from "./ctrl-c.js";
-import { Failures } from "./failures.js";
+import { Failures, type Rerun } from "./failures.js";
 import { cancellingLine, progressLine, startLine, summaryLines, warningLine } from "./lines.js";
 import { LogFeed } from "./log-feed.js";
 import { LogFormat } from "./log-format.js";
@@ -17,7 +17,7 @@ const TICK_MS = 100;
 /** Progress lines grow rarer as a run goes on, so that a night's run does not fill a CI log. */
 const PROGRESS_LINES = { firstMs: 2000, leastGapMs: 5000, mostGapMs: 60_000, shareOfElapsed: 1 / 4 };
 
-type Settings = Pick<RunSettings, "isolation" | "signal">;
+type Settings = Pick<RunSettings, "isolation" | "signal"> & { readonly rerun?: Rerun | undefined };
 
 /** Shows one run on stderr, from its start to its summary. */
 class RunDisplay {
@@ -79,6 +79,7 @@ class RunDisplay {
           ...this.logs.finish(status.elapsed),
           ...this.failures.folded(),
           ...summaryLines(this.view, event, style, status.searches),
+          ...this.failures.rerunLines(this.settings.rerun),
         ]);
     }
   }

@@ -7,6 +7,7 @@ import { Encoder, writeScalar } from "../../values/encode.js";
 import { Tag } from "../../values/format.js";
 import { encodedName } from "../../values/outputs.js";
 import type { Searches } from "../dynamic/searches.js";
+import type { Inspection } from "../inspection.js";
 import type { TaskPolicy } from "../prepare/policies.js";
 import type { Identities } from "./identities.js";
 import { argumentWithout, setupArgumentOf, stateKeyOf } from "./states.js";
@@ -35,6 +36,7 @@ export class StepWriter implements LocalOutputs {
     private readonly identities: Identities,
     private readonly scheduler: Pick<Scheduler, "attemptOf" | "soleReaderOf" | "table">,
     private readonly searches: Searches | undefined,
+    private readonly inspection?: Inspection,
   ) {
     this.stepOf = new Array<number>(values.graph.dag.size).fill(0);
   }
@@ -83,7 +85,8 @@ export class StepWriter implements LocalOutputs {
         out.byte(
           (reader >= 0 ? StepFlag.HandsOver : 0) |
             (needsNoFile ? StepFlag.NeedsNoFile : 0) |
-            (template ? StepFlag.MayBeStored : 0),
+            (template ? StepFlag.MayBeStored : 0) |
+            (this.inspection?.stops(vertex, scheduler.attemptOf(vertex)) ? StepFlag.IsInspected : 0),
         );
         values.writeLabel(out, vertex);
         if (template) {

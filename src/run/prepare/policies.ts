@@ -118,9 +118,11 @@ export class TaskPolicies {
   }
 
   /** `undefined` for a vertex that is no task. */
-  of({ graph, forced, data: { literals } }: PreparedRun, vertex: number): TaskPolicy | undefined {
+  of({ graph, forced, inspection, data: { literals } }: PreparedRun, vertex: number): TaskPolicy | undefined {
     const node = graph.nodeOf[vertex]!;
     const policy = node.callee && this.byCallee[node.callee.id];
+    // Not fused, so that all that it needs is stored before the debugger comes.
+    if (policy && inspection?.isChosen(vertex)) return { ...policy, scope: undefined, uncached: true, fusable: false };
     if (!policy || (forced.size === 0 && literals.readFiles.size === 0)) return policy;
     const isForced = forced.has(node);
     // A file's content must be known before its task starts, for the key or for an agent that lacks the file.

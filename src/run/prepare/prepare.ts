@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { projectOf } from "../../cache/project.js";
 import { WatchedFiles } from "../../cache/watched-files.js";
-import { readOptions, type AllOptions } from "../../config/run-options.js";
+import { inspectorPort, readOptions, type AllOptions } from "../../config/run-options.js";
 import { doubtsOnKeys, isContext } from "../../context/values.js";
 import { addSharingSlots } from "../../executor/amounts.js";
 import { Attachments } from "../../executor/attachments.js";
@@ -35,6 +35,7 @@ import { FileDigests } from "../../values/file-digests.js";
 import type { LiteralCache } from "../data/literal-cache.js";
 import { Literals } from "../data/literals.js";
 import type { RunData } from "../data/value-table.js";
+import { checkInspectorPort, Inspection } from "../inspection.js";
 import type { Inherited } from "../results/inherited.js";
 import { checkIgnored, checkPaths, checkRemote, checkSetupInputs, checkStartHooks, checkTask } from "./checks.js";
 import { checkWorkflowOptions } from "./checks.js";
@@ -72,6 +73,7 @@ export interface PreparedRun extends RunBase {
   readonly data: RunData;
   /** With `only`: the vertices that are to run. */
   readonly needed?: Needed | undefined;
+  readonly inspection?: Inspection | undefined;
   /** What is in doubt about its inputs and its context. */
   readonly warnings?: readonly string[];
   readonly inherited?: Inherited | undefined;
@@ -117,7 +119,14 @@ export async function prepareRun(
     throw new InvalidError(`The options must be an object, not ${show(given)}.`);
   const { survey, hermetic } = how;
   const problems: string[] = [...(how.problems ?? [])];
-  const read = readOptions(given, problems, hermetic);
+  let read = readOptions(given, problems, hermetic);
+  const port = inspectorPort(read);
+  if (port !== undefined) {
+    // Unlike a thread, a process can be ended while it is paused, and a debugger takes it for any other program.
+    if (read.isolation !== "inline") read = { ...read, isolation: "process" };
+    if (read.queue === undefined) await checkInspectorPort(port, problems);
+    else problems.push("inspect debugs a task on this machine, so leave out queue, or unset MILLRACE_QUEUE.");
+  }
   // A service stays on its machine, whatever MILLRACE_QUEUE says.
   const isRemote = read.queue !== undefined && !survey;
   const makesUpResources = hermetic && !read.resources?.length;
@@ -202,7 +211,8 @@ export async function prepareRun(
     (name) => `Only a run can tell whether "${definition.name}" has the output "${name}".`,
   );
   for (const message of [...warnings, ...unchecked]) how.warn?.(message);
-  return { ...run, warnings, needed, inherited: how.inherited };
+  const inspection = port === undefined ? undefined : new Inspection(run.graph, only?.chosen);
+  return { ...run, warnings, needed, inspection, inherited: how.inherited };
 }
 
 async function chooseOnly(

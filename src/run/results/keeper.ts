@@ -5,8 +5,8 @@ import type { StepReport } from "../../executor/executor.js";
 import { doubtIn } from "../../observe/observations.js";
 import { isPrunedIn } from "../../values/metrics.js";
 import type { CacheKey, Identities } from "../data/identities.js";
-import type { RunData } from "../data/value-table.js";
 import type { TaskPolicy } from "../prepare/policies.js";
+import type { PreparedRun } from "../prepare/prepare.js";
 import type { RunServices } from "../services.js";
 import type { Claims } from "./claims.js";
 import type { ResultWriter } from "./writer.js";
@@ -14,7 +14,7 @@ import type { ResultWriter } from "./writer.js";
 /** Decides under which key an instance that has been handed out keeps its result and its checkpoints, if any. */
 export class ResultKeeper {
   constructor(
-    private readonly data: RunData,
+    private readonly run: Pick<PreparedRun, "data" | "inspection">,
     private readonly services: RunServices,
     private readonly identities: Identities,
     private readonly claims: Claims,
@@ -31,8 +31,9 @@ export class ResultKeeper {
   ): string | undefined {
     const { policies, executor } = this.services;
     const isPruned = isPrunedIn(step.metrics);
-    if (!isPruned) policies.history!.noteDuration(task, step.ms, vertex, this.identities.signature);
-    this.data.files.taskEnded();
+    if (!isPruned && !this.run.inspection?.hasBegun)
+      policies.history!.noteDuration(task, step.ms, vertex, this.identities.signature);
+    this.run.data.files.taskEnded();
     const doubt = scope && step.observed ? doubtIn(step.observed) : undefined;
     if (doubt) this.warn(`"${task.name}" is not cached, as ${doubt}.`);
     const whole = scope && !doubt ? this.cacheKeyOf(vertex, scope.name, step.losses) : undefined;
@@ -47,7 +48,7 @@ export class ResultKeeper {
   inputsOf(vertex: number): string | undefined {
     try {
       const { inputs } = this.claims.cacheKeys[vertex] ?? this.identities.keyOf(vertex, "");
-      return withoutSecrets(inputs, this.data.secrets);
+      return withoutSecrets(inputs, this.run.data.secrets);
     } catch {
       // It may have failed for lack of one.
       return undefined;
@@ -66,7 +67,8 @@ export class ResultKeeper {
 
   /** A fused instance gets its key only now. After a loss its inputs may have been replaced, so it gets none. */
   private cacheKeyOf(vertex: number, scope: string, losses: number): CacheKey | undefined {
-    const isSound = losses === this.data.attachments.losses;
+    if (this.run.inspection?.hasBegun) return undefined;
+    const isSound = losses === this.run.data.attachments.losses;
     return this.claims.cacheKeys[vertex] ?? (isSound ? this.identities.keyOf(vertex, scope) : undefined);
   }
 }

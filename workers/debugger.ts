@@ -1,0 +1,56 @@
+// Stops a task in a debugger. Loaded only for the one step that a run inspects.
+import inspector from "node:inspector";
+import { isMainThread } from "node:worker_threads";
+
+const HOST = "127.0.0.1";
+const HANDOVER = "millrace.inspected";
+
+function post<Reply>(session: inspector.Session, method: string, parameters: object = {}): Reply {
+  let answer: [Error | null, unknown] | undefined;
+  session.post(method, parameters, (error, reply) => (answer = [error, reply]));
+  if (!answer || answer[0]) throw answer?.[0] ?? new Error(`The inspector did not answer ${method}.`);
+  return answer[1] as Reply;
+}
+
+/** Blocks this thread. Were it the orchestrator's, its handler of Ctrl-C could never run, so the system's is restored. */
+function waitForDebugger(): void {
+  const handlers = isMainThread && !process.send ? process.listeners("SIGINT") : [];
+  for (const handler of handlers) process.off("SIGINT", handler);
+  inspector.waitForDebugger();
+  for (const handler of handlers) process.on("SIGINT", handler);
+}
+
+/** Opens the inspector and waits for a debugger. Gives a function like `fn` whose call stops there. */
+export async function debugged<Fn extends (...args: never[]) => unknown>(
+  fn: Fn,
+  port: number,
+  announce: (url: string) => unknown,
+): Promise<Fn> {
+  // Under node --inspect, or an editor that attaches to every process, a debugger is there already.
+  const wasOpen = inspector.url() !== undefined;
+  if (!wasOpen) inspector.open(port, HOST);
+  const url = inspector.url();
+  if (!url) throw new Error(`The inspector cannot listen on port ${port}. Give another, or 0 for any.`);
+  await announce(url);
+  if (!wasOpen) waitForDebugger();
+
+  const stopping = (...args: never[]): unknown => {
+    const session = new inspector.Session();
+    session.connect();
+    // The inspector knows a function only by an id, which it gives for an expression.
+    Object.defineProperty(globalThis, Symbol.for(HANDOVER), { value: fn, configurable: true });
+    const expression = `globalThis[Symbol.for("${HANDOVER}")]`;
+    const { result } = post<inspector.Runtime.EvaluateReturnType>(session, "Runtime.evaluate", { expression });
+    Reflect.deleteProperty(globalThis, Symbol.for(HANDOVER));
+    post(session, "Debugger.enable");
+    post(session, "Debugger.setBreakpointOnFunctionCall", { objectId: result.objectId });
+    // Left on, this session would hold the task paused after the user's debugger has gone.
+    session.once("Debugger.paused", () => session.post("Debugger.disable"));
+    try {
+      return fn(...args);
+    } finally {
+      session.disconnect();
+    }
+  };
+  return stopping as Fn;
+}
