@@ -87,6 +87,13 @@ test("a failed instance's lineage has its inputs, and the store none of its secr
   expect(text + inputs).not.toContain("first-secret");
 });
 
+test("the inputs of failed instances are compared, and so is how each ended", async () => {
+  const { tasks } = await lastTwo({ rates: [1, 13] }, { rates: [1, 13], apiKey: "second-secret" });
+  expect(tasks.flatMap(counts)).toEqual(["input apiKey 2"]);
+  const [, total] = (await lastTwo({ rates: [1] }, { rates: [13] })).tasks;
+  expect(total.differences).toMatchObject([{ kind: "state", examples: [{ before: "finished", after: "not run" }] }]);
+});
+
 test("runs of the first release are compared as far as their records go", async () => {
   const store = temporaryFolder();
   cpSync(new URL("../store/fixture/v1/store", import.meta.url), store, { recursive: true });

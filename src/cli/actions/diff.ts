@@ -25,26 +25,19 @@ function changeLines(changes: readonly NamedChange[]): string[] {
 }
 
 function differenceLines(
-  { kind, name, count, examples, mean }: Difference,
+  { kind, name, count, examples, isUniform, mean }: Difference,
   { matched, before, after }: TaskDiff,
 ): string[] {
   const named = examples.map(({ instance, config }) => (config ? `${instance} (${config})` : instance));
   const more = count > examples.length ? [`and ${grouped(count - examples.length)} more`] : [];
   if (kind === "instance") return section(`${plural(count, "instance")} ${name}`, [...named, ...more]).slice(1);
-  const subject = `${kind} ${name}`.trim();
+  const subject = kind === "state" ? kind : `${kind} ${name}`;
   const texts = examples.map(changeText);
   if (before.instances === 1 && after.instances === 1) return [`${subject}: ${texts[0]!}`];
   const share =
     count === matched && count > 1 ? `in all ${grouped(count)}` : `in ${grouped(count)} of ${grouped(matched)}`;
-  const isAlike = texts.every((text) => text === texts[0]);
-  // The examples speak for the rest only where they claim no values, or where the mean bears them out.
-  const [first] = examples;
-  const isUniform =
-    more.length === 0 ||
-    texts[0] === "changed" ||
-    (mean &&
-      [mean.before - Number(first!.before), mean.after - Number(first!.after)].every((gap) => Math.abs(gap) < 1e-9));
-  if (count === matched && count > 1 && isAlike && isUniform) return [`${subject}: ${texts[0]!}, ${share}`];
+  if (isUniform && count === matched && count > 1) return [`${subject}: ${texts[0]!}, ${share}`];
+  if (isUniform) return section(`${subject}: ${texts[0]!}, ${share}`, [...named, ...more]).slice(1);
   const rounded = (value: number): number => Number(value.toPrecision(6));
   const average = mean && count > 1 ? `, on average ${rounded(mean.before)} -> ${rounded(mean.after)}` : "";
   const lines = named.map((instance, i) => `${instance}: ${texts[i]!}`);

@@ -111,9 +111,13 @@ class Tally {
 
   add(kind: Difference["kind"], name: string, instance: Compared, change: Change): void {
     let tally = this.all.get(`${kind} ${name}`);
-    if (!tally) this.all.set(`${kind} ${name}`, (tally = { kind, name, count: 0, examples: [], sums: [0, 0] }));
+    if (!tally)
+      this.all.set(`${kind} ${name}`, (tally = { kind, name, count: 0, examples: [], isUniform: true, sums: [0, 0] }));
     if (tally.count++ < MOST_EXAMPLES)
       tally.examples.push({ instance: instance.name, config: instance.config, ...change } satisfies Example);
+    const [first] = tally.examples as [Example];
+    tally.isUniform &&=
+      first.change === change.change && first.before === change.before && first.after === change.after;
     tally.sums[0] += Number(change.before);
     tally.sums[1] += Number(change.after);
   }

@@ -96,7 +96,9 @@ export async function differencesOf(before: Compared, after: Compared, withReads
   const found: Found[] = [];
   if (before.ending !== after.ending) {
     const sides = { before: before.ending ?? "not run", after: after.ending ?? "not run" };
-    found.push(["state", [{ name: "", change: "changed", ...sides }]]);
+    // So that one failure is not lost among the hundred instances that it kept from running.
+    const name = sides.after.split(":")[0]!;
+    found.push(["state", [{ name, change: "changed", ...sides }]]);
   }
   if (before.inputs && after.inputs && before.inputs !== after.inputs)
     found.push(["input", fieldChanges(inputFields(before.inputs), inputFields(after.inputs))]);
@@ -107,7 +109,9 @@ export async function differencesOf(before: Compared, after: Compared, withReads
   }
   if (old && now && old.outputs !== now.outputs) found.push(["output", await outputChanges(old.outputs, now.outputs)]);
   const hasCurves = (one: Compared): boolean => one.ending !== undefined && !(one.lacksResult && one.key);
-  if (hasCurves(before) && hasCurves(after) && !(old && now && old.metrics === now.metrics))
+  // That an instance has failed early says enough.
+  const isFair = before.ending === after.ending || (before.metrics() && after.metrics());
+  if (hasCurves(before) && hasCurves(after) && isFair && !(old && now && old.metrics === now.metrics))
     found.push(["metric", fieldChanges(metricFields(before), metricFields(after))]);
   return found;
 }

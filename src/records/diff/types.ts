@@ -26,12 +26,14 @@ export interface Example extends Change {
 export interface Difference {
   /** `instance`: only one run has it. `state`: how it ended. `read` and `wrote`: a file or variable. */
   readonly kind: "instance" | "state" | "input" | "read" | "wrote" | "output" | "metric";
-  /** For an `instance`, `added` or `removed`. Empty for a `state`. */
+  /** For an `instance`, `added` or `removed`. For a `state`, the later one: `finished`, `failed`, `pruned` or `not run`. */
   readonly name: string;
   /** How many instances differ in it. */
   readonly count: number;
   /** The first few of them. */
   readonly examples: Example[];
+  /** Whether the change reads the same in all of them. */
+  readonly isUniform: boolean;
   /** Over those instances, if it is a finite number in all. */
   readonly mean?: Sides<number>;
 }
