@@ -9,7 +9,7 @@ test("diff names the function, files and variable that changed, and a failure sa
       return { score: scale(n) + fs.readFileSync("conf.txt").length + (process.env.MODE ?? "").length };
     });
     const load = task("load", () => ({}));
-    export default pipeline("p", ({ bad }) => (load({ path: file("data.csv") }), fit({ n: sweep(range(5)), bad })));
+    export default pipeline("p", ({ bad = [] }) => (load({ path: file("data.csv") }), fit({ n: sweep(range(5)), bad })));
     `,
     {
       "text.ts": "export const scale = (n) => n * 2;",
