@@ -18,15 +18,23 @@ export function snap(unit: number, { levels }: Dimension): number {
   return levels === Infinity ? Math.round(inside * REAL_STEPS) / REAL_STEPS : (levelAt(inside, levels) + 0.5) / levels;
 }
 
-/** Summed over the points, the product of this for two coordinates is their mean squared discrepancy when scrambled. */
+/** Summed over the points, the product of this for some coordinates is their mean squared discrepancy when scrambled. */
 const walsh = (bits: number): number => 1 / 6 - (0x4000_0000 >>> Math.min(31, Math.clz32(bits))) / 0x1_0000_0000;
 
-/** Each direction number is the candidate that is most even in pairs with all earlier dimensions, so no table limits them. */
+/** Each direction number is the candidate that is most even together with the earlier dimensions, so no table limits them. */
 function directionsFor(count: number): Uint32Array[] {
   const random = new Random(0, 0);
-  const earlier = new Float64Array(1 << SEARCHED_BITS);
+  // For each point, the sums of the products of `walsh` over every one, two and three of the earlier dimensions.
+  const [ones, twos, threes] = [0, 0, 0].map(() => new Float64Array(1 << SEARCHED_BITS)) as [
+    Float64Array,
+    Float64Array,
+    Float64Array,
+  ];
   const points = new Uint32Array(1 << SEARCHED_BITS);
-  return Array.from({ length: count }, () => {
+  return Array.from({ length: count }, (_, dimension) => {
+    // Larger groups soon outnumber the pairs, and must not drown them. The first few points can only be even in pairs.
+    const weight = Math.min(2, 8 / dimension);
+    const earlier = ones.map((one, i) => (i < 16 ? one : one + weight * (twos[i]! + weight * threes[i]!)));
     const directions = new Uint32Array(32);
     for (let bit = 0; bit < 32; bit++) {
       const draw = (): number => (((random.bits() >>> (31 - bit)) | 1) << (31 - bit)) >>> 0;
@@ -41,7 +49,12 @@ function directionsFor(count: number): Uint32Array[] {
       }
       for (let i = 0; i < half; i++) points[half + i] = points[i]! ^ directions[bit]!;
     }
-    for (let i = 0; i < points.length; i++) earlier[i]! += walsh(points[i]!);
+    for (let i = 0; i < points.length; i++) {
+      const term = walsh(points[i]!);
+      threes[i]! += twos[i]! * term;
+      twos[i]! += ones[i]! * term;
+      ones[i]! += term;
+    }
     return directions;
   });
 }

@@ -81,3 +81,10 @@ test("a small discrete space is used up before a point comes again", () => {
   expect([distinct(trials.slice(0, 24)), distinct(trials)]).toEqual([24, 24]);
   expect(distinct(search([dimensions[1]], 12, (_, trial) => trial))).toBe(1);
 });
+
+test("a long search forgets some trials, but not its best", () => {
+  const sampler = new Sampler(reals(2), 1);
+  const points = [[0.31, 0.31], ...range(600).map((i) => [0.5 + (i % 25) / 50, 0.5 + Math.floor(i / 25) / 50])];
+  for (const point of points) sampler.tell({ point, state: "finished", loss: bowl(point) });
+  expect(Math.min(...range(4).map(() => bowl(sampler.ask())))).toBeLessThan(0.02);
+});
