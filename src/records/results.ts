@@ -37,7 +37,7 @@ export async function resultsOf(
     const loaded = stored && (await loadOutputs(store, stored.outputs, maxValueBytes));
     const entry = loaded && stored;
     const isPruned = record.pruned.has(instance.vertex);
-    const state = isPruned ? "pruned" : stateOf(run, settled, entry);
+    const state = isPruned ? "unfinished" : stateOf(run, settled, entry);
     const timing = settled?.outcome === "ran" ? settled.timing : undefined;
     const computed = entry
       ? { runId: entry.runId, at: new Date(entry.time), ms: entry.ms }
@@ -47,6 +47,7 @@ export async function resultsOf(
       instance: instance.name,
       task: instance.node,
       state,
+      ...(isPruned && { pruned: true }),
       config: await configs.load(instance),
       ...(!isPruned && loaded),
       ...(metrics && { metrics }),
@@ -69,3 +70,6 @@ export function readResults(task: string, options: ReadOptions = {}): Promise<Re
     results: await selectedResults(selection),
   }));
 }
+
+/** For a table, which has one column for both. */
+export const stateShown = ({ state, pruned }: InstanceResult): string => (pruned ? "pruned" : state);

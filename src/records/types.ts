@@ -66,10 +66,11 @@ export interface InstanceResult {
   /**
    * `ran`, `cached` and `replaced` have outputs; those of `replaced` are from another run, which computed them again.
    * `uncached` ran, but its outputs were not stored. `collected` had them, but the store no longer does.
-   * `unfinished` had not ended when its run was killed, or has not yet. `pruned` was stopped by `tune`.
+   * `unfinished` had not ended when its run was killed, or has not yet. Nor has one that is `pruned`.
    */
-  readonly state:
-    "ran" | "cached" | "replaced" | "uncached" | "collected" | "failed" | "skipped" | "unfinished" | "pruned";
+  readonly state: "ran" | "cached" | "replaced" | "uncached" | "collected" | "failed" | "skipped" | "unfinished";
+  /** Set if `tune` stopped it early. It then has metrics, but no outputs. */
+  readonly pruned?: true;
   /** The swept arguments of the instance and of its ancestors. */
   readonly config: Config;
   /** What it returned, if the store has that. */

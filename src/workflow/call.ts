@@ -2,8 +2,8 @@ import { shapeOf } from "../inspect/function-shape.js";
 import { definitionOf, type Signature } from "../model/definitions.js";
 import { showIssues, validate, type Schemas } from "../model/schema.js";
 import { signatureOf } from "../model/signature.js";
-import type { Made } from "../model/types.js";
-import type { Part, DrivenDefinition } from "../model/workflow-driver.js";
+import type { TaskOrPipeline } from "../model/types.js";
+import type { DrivenDefinition, Part } from "../model/workflow-driver.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
@@ -201,11 +201,14 @@ function nestedNode({ root, outputs = [], options }: WorkflowDefinition, name: s
   });
 }
 
-/** Runs a task, a pipeline, a workflow or a function, with other names for its ports or another rule for caching. */
+/** Runs a function on the main thread, with other names for what it reads and returns. */
 export function step<V extends object = Variables>(
-  runnable: Made<"task" | "pipeline"> | StepFunction | CallableFunction,
-  options: StepOptions<V> = {},
-): Step {
+  runnable: StepFunction | CallableFunction,
+  options?: StepOptions<V>,
+): Step;
+/** Runs a task, a pipeline or a workflow, with other names for its ports or another rule for caching. */
+export function step<V extends object = Variables>(runnable: TaskOrPipeline, options?: StepOptions<V>): Step;
+export function step<V extends object>(runnable: unknown, options: StepOptions<V> = {}): Step {
   const part = definitionOf(runnable);
   if (typeof runnable !== "function" || part?.kind === "codec")
     throw refuse("step", "a task, a pipeline, a workflow or a function first", runnable);

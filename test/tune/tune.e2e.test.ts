@@ -29,9 +29,11 @@ test("a search shares its stages, resumes from the cache, and never serves a pru
   expect(pruned.length).toBeGreaterThan(0);
 
   const { results } = await readResults("fit", { store: project.path(".millrace") });
-  expect(results.slice(0, 20).map(({ state, config, outputs }) => [state, config.fit.x, outputs?.loss])).toEqual(
-    outputs.trials.map(({ state, params, value }) => [state === "pruned" ? state : "ran", params.x, value]),
-  );
+  expect(
+    results
+      .slice(0, 20)
+      .map(({ state, pruned, config, outputs }) => [pruned ? "pruned" : state, config.fit.x, outputs?.loss]),
+  ).toEqual(outputs.trials.map(({ state, params, value }) => [state === "pruned" ? state : "ran", params.x, value]));
 
   expect(await project.run(["--workers", "1"])).toMatchObject({ outputs, counts: { ran: 0 } });
   expect((await project.cli(["run", "pipeline.ts", "--dry-run"])).stdout).toContain("Nothing would run");

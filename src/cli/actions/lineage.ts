@@ -1,5 +1,6 @@
 import { selectedLineage } from "../../records/lineage.js";
 import { OmittedValue } from "../../records/omitted.js";
+import { stateShown } from "../../records/results.js";
 import type { LineageResult, ReadOptions } from "../../records/types.js";
 import { summarise, tableCell } from "../print/cells.js";
 import { printJsonList } from "../print/json.js";
@@ -27,11 +28,12 @@ function inputText(name: string, value: unknown, swept: unknown): string {
   return `${name}=${isDigest ? `${tableCell(swept)} ` : ""}${summarise(value)}`;
 }
 
-function rowOf({ instance, task, state, computed, sources, config, inputs = {} }: LineageResult): string[] {
+function rowOf(result: LineageResult): string[] {
+  const { instance, task, computed, sources, config, inputs = {} } = result;
   const swept = new Map(Object.entries(Object.hasOwn(config, task) ? config[task]! : {}));
   return [
     instance,
-    state,
+    stateShown(result),
     computed?.runId ?? "",
     computed ? showTime(computed.at) : "",
     listed(sources),

@@ -1,4 +1,4 @@
-import { selectedResults } from "../../records/results.js";
+import { selectedResults, stateShown } from "../../records/results.js";
 import { withSelection } from "../../records/selection.js";
 import type { InstanceResult, ReadOptions } from "../../records/types.js";
 import { shortNumber, shortPath } from "../../report/terminal/text.js";
@@ -56,10 +56,10 @@ function rowsOf<Cell>(results: readonly InstanceResult[], cells: Cells<Cell>): (
   const hasError = results.some(({ error }) => error);
   const headings = ["instance", "state", ...columns.map(({ heading }) => heading), cells.timeHeading];
   const rows = results.map((result) => {
-    const { instance, state, computed, dir, error } = result;
+    const { instance, computed, dir, error } = result;
     const row = [
       instance,
-      state,
+      stateShown(result),
       ...columns.map(({ of, isMetric }) => (isMetric ? cells.metric(of(result)) : cells.value(of(result), dir))),
       computed ? cells.time(computed.ms) : "",
     ];
@@ -91,7 +91,7 @@ function pointsOf<Cell>(results: readonly InstanceResult[], cells: Cells<Cell>):
     [],
   );
   const rows = results.flatMap((result) => {
-    const about = [result.instance, result.state, ...columns.map(({ of }) => cells.value(of(result), undefined))];
+    const about = [result.instance, stateShown(result), ...columns.map(({ of }) => cells.value(of(result), undefined))];
     return Object.entries(result.metrics ?? {}).flatMap(([name, { steps, values }]) =>
       steps.map((step, i) => [...about, name, cells.value(step, undefined), cells.metric(values[i])]),
     );
@@ -99,8 +99,8 @@ function pointsOf<Cell>(results: readonly InstanceResult[], cells: Cells<Cell>):
   return [["instance", "state", ...columns.map(({ heading }) => heading), "metric", "step", "value"], ...rows];
 }
 
-function curvesOf({ instance, state, config, metrics = {} }: InstanceResult): object[] {
-  return Object.entries(metrics).map(([metric, curve]) => ({ instance, state, config, metric, ...curve }));
+function curvesOf({ instance, state, pruned, config, metrics = {} }: InstanceResult): object[] {
+  return Object.entries(metrics).map(([metric, curve]) => ({ instance, state, pruned, config, metric, ...curve }));
 }
 
 /** An equality on a swept value also chooses the run. Any other condition only filters the instances of that. */

@@ -20,6 +20,7 @@ const KINDS = ["own", "outputs.", "config.", "metrics."] as const;
 function valuesOf({
   instance,
   state,
+  pruned,
   computed,
   config,
   outputs = {},
@@ -31,7 +32,7 @@ function valuesOf({
     [`metrics.${name}.max`, max],
   ]);
   return new Map([
-    ...Object.entries({ instance, state, time: computed?.ms, ms: computed?.ms }),
+    ...Object.entries({ instance, state: pruned ? "pruned" : state, time: computed?.ms, ms: computed?.ms }),
     ...fieldsOf(outputs, true, "outputs."),
     ...fieldsOf(config, true, "config."),
     ...ofMetrics,

@@ -1,6 +1,6 @@
 import type { Entry } from "../../cache/entry.js";
 import type { RecordedInstance } from "../../records/record.js";
-import { resultsOf } from "../../records/results.js";
+import { resultsOf, stateShown } from "../../records/results.js";
 import type { InstanceResult } from "../../records/types.js";
 import type { Store } from "../../store/store.js";
 import { grouped, plural } from "../../util/text.js";
@@ -37,7 +37,7 @@ function tableOf(
   const leftOut = new Set<string>();
   const columns: Column[] = [
     { heading: "#", role: "index", cells: own.map(({ label }) => label.index) },
-    { heading: "state", role: "state", cells: results.map(({ state }) => state) },
+    { heading: "state", role: "state", cells: results.map(stateShown) },
     ...columnsOf(
       "config",
       results.map(({ config }) => cells.ofConfig(config)),
