@@ -8,6 +8,7 @@ import { codecs } from "../model/codecs.js";
 import type { CodecDefinition, TaskDefinition } from "../model/definitions.js";
 import type { Coverage } from "../observe/coverage.js";
 import { isUntracked } from "../observe/observations.js";
+import { watchLog } from "../observe/watch-log.js";
 import type { Store } from "../store/store.js";
 import { canonicalDigest } from "../values/pack.js";
 import { mayReadContext } from "./context-use.js";
@@ -139,7 +140,7 @@ export class ScopeReader {
     const mock = test === undefined ? undefined : mockIn(test, files);
     if (mock) return mock;
     // Any module may have been loaded long before the task's own. A test, though, often writes files and then loads them.
-    const loaded = test === undefined ? performance.timeOrigin : task.site.time;
+    const loaded = test === undefined ? (watchLog()?.openedAt ?? performance.timeOrigin) : task.site.time;
     const edited = version === undefined ? changedSince(loaded, this.sources.keys()) : undefined;
     if (edited !== undefined) {
       const cause = `it runs inline, and ${edited} may have changed since this process loaded it`;

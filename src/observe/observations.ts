@@ -181,7 +181,7 @@ export class Environment {
   }
 
   /** Has a watched run depend on what a stored result does. */
-  private watch(kind: Kind, name: string): void {
+  watch(kind: Kind, name: string): void {
     const [log, path] = [watchLog()!, this.pathOf(name)];
     if (kind !== "reads") return log.observed(kind, path);
     log.observed("list", dirname(path));

@@ -49,6 +49,8 @@ export function lookAt(look: Look, path: string, store: string | undefined): Fou
 }
 
 export class WatchLog {
+  /** The process of a run boots ahead, but has loaded none of the user's code before this time. */
+  readonly openedAt = Date.now();
   private readonly fd: number;
   private readonly known = new Set<string>();
 

@@ -126,7 +126,7 @@ describe("run --watch", () => {
     await wait(() => project.notes().length === 3);
     project.edit("pipeline.ts", "edited 1", "edited 2");
     await wait(() => project.notes().includes("edited 2"));
-    expect(output.stderr).toMatch(/cancelled: edited\nstill running: (slow, reader|reader, slow)\n/);
+    expect(output.stderr).toMatch(/cancelled: edited\nstill running: reader, slow\n/);
     project.write({ "c.txt": "new" });
     await wait(() => project.notes().includes("reader new"));
     project.edit("pipeline.ts", "export default", "export default = ");
@@ -170,6 +170,21 @@ describe("run --watch", () => {
     const { said } = await after(() => project.write({ "copy.sh": "x=un; echo more >> ${x}seen" }));
     expect(said).toMatch(/copy.sh changed.*warning: unseen changes during every run/s);
     await expectNoRun();
+  });
+
+  it("caches inline tasks, and follows a YAML file and an import that only a task makes", async () => {
+    const yaml = (x) =>
+      `pipeline:\n  name: p\n  components:\n    add: { runner: add, inputs: { x: { value: ${x} } } }\n  outputs: [y]`;
+    const project = new Project({
+      "tasks.ts": `${PRELUDE} export const add = task("add", async ({ x }) => ({ y: x + (await import("./late.js")).n }));`,
+      "p.yaml": yaml(1),
+    });
+    const { after } = watch(project, ["--tasks", "tasks.ts", "--isolation", "inline"], "p.yaml");
+    const write = (files) => after(() => project.write(files));
+    expect((await after()).ok).toBe(false);
+    expect((await write({ "late.ts": "export const n = 10;" })).outputs).toEqual({ y: 11 });
+    expect((await write({ "p.yaml": yaml(22) })).outputs).toEqual({ y: 32 });
+    expect(await write({ "p.yaml": yaml(1) })).toMatchObject({ outputs: { y: 11 }, counts: { cached: 1 } });
   });
 
   it("keeps to the same instances under --only failed", async () => {

@@ -7,7 +7,7 @@ const MOST_NAMED = 3;
 
 function listed(names: readonly string[]): string {
   const more = names.length - MOST_NAMED;
-  return names.slice(0, MOST_NAMED).join(", ") + (more > 0 ? ` and ${grouped(more)} more` : "");
+  return names.toSorted().slice(0, MOST_NAMED).join(", ") + (more > 0 ? ` and ${grouped(more)} more` : "");
 }
 
 /** Such as `model.ts changed; a.csv, b.csv added`. */
@@ -18,7 +18,7 @@ export function describeChanges(changes: readonly Pick<Change, "path" | "how">[]
     hows.set(path, how === "added" && hows.get(path) === "removed" ? "changed" : how);
   const parts = (["changed", "added", "removed"] as const).flatMap((how) => {
     const paths = [...hows].flatMap(([path, one]) => (one === how ? shortPath(path) : []));
-    return paths.length > 0 ? `${listed(paths.sort())} ${how}` : [];
+    return paths.length > 0 ? `${listed(paths)} ${how}` : [];
   });
   return parts.join("; ");
 }
@@ -32,7 +32,7 @@ export class Notices {
   constructor(private readonly isQuiet: boolean) {}
 
   waiting(files: number): void {
-    const text = this.style.dim(`Watching ${plural(files, "file")}. Ctrl-C stops.`);
+    const text = this.style.dim(`${files > 0 ? `Watching ${plural(files, "file")}` : "Waiting for it"}. Ctrl-C stops.`);
     if (this.isQuiet) return;
     this.write(isInteractive() ? text : `${text}\n`);
     this.isWaiting = isInteractive();

@@ -21,6 +21,7 @@ class WatchedRun implements Watcher {
   private readonly results = new Map<string, (entry: string | undefined) => void>();
   private inherits: (Survivor & { readonly entry: Promise<string | undefined> })[] = [];
   private failed: string[] | undefined;
+  private log!: WatchLog;
   private sources!: Sources;
   private orchestrator: Orchestrator | undefined;
   private displays: Listener[] = [];
@@ -29,10 +30,10 @@ class WatchedRun implements Watcher {
   /** What must be done before the store closes. */
   private readonly sending: Promise<unknown>[] = [];
 
-  constructor(private readonly log: WatchLog) {
+  constructor(private readonly logFile: string) {
     process.on("message", (message: ToRun) => this.hear(message));
     process.on("disconnect", () => {
-      process.once("exit", () => rmSync(dirname(log.file), { recursive: true, force: true }));
+      process.once("exit", () => rmSync(dirname(logFile), { recursive: true, force: true }));
       if (this.orchestrator) this.cancelled.abort();
       else process.exit();
     });
@@ -44,6 +45,7 @@ class WatchedRun implements Watcher {
     await go;
     // Loading may wait for something that never comes, which must end the process as it would any other.
     process.channel?.unref();
+    this.log = openWatchLog(this.logFile);
     this.sources = new Sources(this.log);
   }
 
@@ -174,7 +176,7 @@ function send(message: FromRun): Promise<void> {
 
 /** Loads all that does not depend on the user's files, and then waits for the word to run. */
 export async function standBy(log: string): Promise<void> {
-  const run = new WatchedRun(openWatchLog(log));
+  const run = new WatchedRun(log);
   setWatcher(run);
   await Promise.all([import("../../cache/scope-reader.js"), import("../read/settings.js")]);
   for (const load of [oxcParser, oxcResolver, oxcTransform]) load();

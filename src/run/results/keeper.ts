@@ -2,7 +2,8 @@ import type { CheckpointOwner } from "../../cache/checkpoints.js";
 import { prunedKeyFor } from "../../cache/entry.js";
 import { withoutSecrets } from "../../cache/reasons.js";
 import type { StepReport } from "../../executor/executor.js";
-import { doubtIn } from "../../observe/observations.js";
+import { decodeObservations, doubtIn } from "../../observe/observations.js";
+import { watchLog } from "../../observe/watch-log.js";
 import { isPrunedIn } from "../../values/metrics.js";
 import type { CacheKey, Identities } from "../data/identities.js";
 import type { TaskPolicy } from "../prepare/policies.js";
@@ -34,6 +35,9 @@ export class ResultKeeper {
     if (!isPruned && !this.run.inspection?.hasBegun)
       policies.history!.noteDuration(task, step.ms, vertex, this.identities.signature);
     this.run.data.files.taskEnded();
+    // An agent cannot reach the log of a watched run.
+    if (step.observed && watchLog() && this.services.executor.running === undefined)
+      for (const [kind, name] of decodeObservations(step.observed)) this.run.data.files.environment.watch(kind, name);
     const doubt = scope && step.observed ? doubtIn(step.observed) : undefined;
     if (doubt) this.warn(`"${task.name}" is not cached, as ${doubt}.`);
     const whole = scope && !doubt ? this.cacheKeyOf(vertex, scope.name, step.losses) : undefined;
