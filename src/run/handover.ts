@@ -41,6 +41,8 @@ export class Handover {
 
   survivors(): Survivor[] {
     const { transitions, run } = this;
+    // What is in a debugger is not stored, and the next run needs the port.
+    if (run.inspection) return [];
     return this.running().flatMap((vertex): Survivor | [] => {
       const keyed = transitions.keyedAt(vertex);
       if (!keyed) return [];
