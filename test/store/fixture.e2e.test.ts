@@ -13,7 +13,7 @@ import {
   savedPipelines,
   schedules,
 } from "../../src/index.js";
-import { copy, MONEY } from "./first-release.js";
+import { copy, MONEY } from "./fixtures.js";
 
 // Users have stores like this one. If a test here fails, mend the code: the fixture is never made again.
 

@@ -3,14 +3,14 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { readResults } from "../../src/index.js";
 import { thisProcess } from "../../src/store/owner.js";
-import { copy, FIXTURE, MONEY } from "./first-release.js";
+import { copy, FIXTURE, MONEY, SECOND_FIXTURE } from "./fixtures.js";
 
 // Users have stores like this one. If a test here fails, mend the code: the fixture is never made again.
 
-test("the fixture is small, and names no place or machine", () => {
-  const paths = readdirSync(FIXTURE, { recursive: true }).map((name) => join(FIXTURE, name));
+test.each([FIXTURE, SECOND_FIXTURE])("fixture %# is small, and names no place or machine", (fixture) => {
+  const paths = readdirSync(fixture, { recursive: true }).map((name) => join(fixture, name));
   const files = paths.filter((path) => statSync(path).isFile());
-  const text = files.map((path) => path.slice(FIXTURE.length) + readFileSync(path, "latin1")).join();
+  const text = files.map((path) => path.slice(fixture.length) + readFileSync(path, "latin1")).join();
   expect(text.length).toBeLessThan(150_000);
   expect(text).not.toMatch(/\/(tmp|home|Users|root|node_modules)\/|file:\/\//);
   expect(text).not.toContain(`${thisProcess.split("_")[0]}_`);

@@ -5,10 +5,13 @@ import { Project, ROOT } from "../support/project.js";
 
 export const FIXTURE = join(ROOT, "test/store/fixture/v1");
 
+/** Has what came after the first release: observations, metrics, searches, publishing and partial runs. */
+export const SECOND_FIXTURE = join(ROOT, "test/store/fixture/v2");
+
 export const MONEY = { class: "Money", data: 250 };
 
-export function copy() {
+export function copy(fixture = FIXTURE) {
   const project = new Project({ "millrace.config.json": '{ "store": "store" }' });
-  cpSync(FIXTURE, project.dir, { recursive: true });
+  cpSync(fixture, project.dir, { recursive: true });
   return { project, store: project.path("store"), json: (line) => jsonOf(project, ...line.split(" ")) };
 }
