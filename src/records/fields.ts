@@ -87,6 +87,8 @@ class Spelling {
       return size > MOST_SHOWN ? [...items.slice(0, MOST_SHOWN - 1), new Label(`${size} in all`)] : items;
     }
     const copies = named.map(([key, inner]) => [visit(key), visit(inner)] as const).slice(0, MOST_SHOWN);
+    // The configs of a gathered list would crowd out its values.
+    if (depth > 0 && keys?.join() === "value,config") return copies[0]![1];
     return keys ? Object.fromEntries(copies) : new Map(copies);
   }
 }

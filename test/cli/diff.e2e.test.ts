@@ -6,7 +6,7 @@ test("diff names the function, files and variable that changed, and a failure sa
     `import { scale } from "./text.js";
     const fit = task("fit", ({ n, bad = [] }) => {
       if (bad.includes(n)) throw new Error("diverged");
-      return { score: scale(n) + fs.readFileSync("conf.txt").length + (process.env.MODE ?? "").length };
+      return { score: scale(n) + fs.readFileSync("conf.txt").length + (process.env.SUFFIX ?? "").length };
     });
     const load = task("load", () => ({}));
     export default pipeline("p", ({ bad = [] }) => (load({ path: file("data.csv") }), fit({ n: sweep(range(5)), bad })));
@@ -21,13 +21,14 @@ test("diff names the function, files and variable that changed, and a failure sa
   );
   await project.run();
   project.write({ "text.ts": "export const scale = (n) => n * 3;", "conf.txt": "ab", "data.csv": "2" });
-  await project.run([], { MODE: "x" });
+  await project.run([], { SUFFIX: "x" });
   const { stdout } = await project.cli(["diff"]);
   for (const line of [
     "files\n  data.csv: changed",
+    "outputs\n  score: [ 1, 3, 5, 7, 9 ] -> [ 3, 6, 9, 12, 15 ]",
     "code: scale in text.ts changed",
     "read conf.txt: changed, in all 5",
-    "read the variable MODE: changed, in all 5",
+    "read the variable SUFFIX: changed, in all 5",
     "output score: differs in all 5, on average 5 -> 9\n    fit[0] (fit.n=0): 1 -> 3",
   ])
     expect(stdout).toContain(line);
