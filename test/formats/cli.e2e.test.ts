@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { CLI, Project, ROOT } from "../support/project.js";
 
-const SEARCH = /```yaml\n([^]*?)```/.exec(readFileSync(join(ROOT, "docs/pipeline-files.md"), "utf8"))[1];
+const SEARCH = /```yaml\n([^]*?)```/.exec(readFileSync(join(ROOT, "docs/guides/pipeline-files.md"), "utf8"))[1];
 const TASKS = `import { task } from "millrace";
 export const load = task("load", ({ size }) => ({ xs: new Float64Array(size) }));
 export const fit = task("fit", ({ xs, rate }) => ({ loss: Math.abs(xs.length * rate - 10) }));

@@ -4,7 +4,9 @@ import { expect, test } from "vitest";
 import { Project, ROOT } from "../support/project.js";
 
 const LIBRARIES = ["@tensorflow", "apache-arrow", "ml-random-forest", "nodejs-polars"];
-const CODECS = /```ts\n(\/\/ codecs\.ts\n.*?)```/s.exec(readFileSync(join(ROOT, "docs/values.md"), "utf8"))![1];
+const CODECS = /```ts\n(\/\/ codecs\.ts\n.*?)```/s.exec(
+  readFileSync(join(ROOT, "docs/reference/values.md"), "utf8"),
+)![1];
 
 function projectOf(source: string): Project {
   const project = Project.of(source, { "codecs.ts": CODECS });

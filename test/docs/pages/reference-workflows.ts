@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { run, task } from "millrace";
-import { workflow } from "millrace/workflow";
 import { fit } from "./search.js";
 
 class NetworkError extends Error {}
@@ -13,6 +12,6 @@ const disconnect = task("disconnect", () => ({ connected: false }));
 
 // The page's samples go here.
 
-const all = workflow("all", [tune, measureAll, publish], { outputs: ["trainLoss", "size", "queued", "connected"] });
+const all = workflow("all", [train, measureAll, send], { outputs: ["trainLoss", "size", "queued", "connected"] });
 const { outputs } = await run(all, { inputs: { trainSet: new Float64Array(100), urls: ["a", "bb"] }, workers: 1 });
 assert.deepEqual(outputs, { trainLoss: 0, size: [2, 4], queued: true, connected: false });

@@ -2,4 +2,4 @@ import assert from "node:assert/strict";
 
 // The page's samples go here.
 
-assert.equal(outputs.first, "fig");
+assert.deepEqual(outputs, { winner: { fit: { rate: 0.01 } } });

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
-import { open, task } from "millrace";
+import { loadPipeline, open, run } from "millrace";
+
+// The page's samples go here.
 
 const parts = {
   train: task("train", ({ fold, rate, batch }: Record<"fold" | "rate" | "batch", number>) => ({
@@ -14,10 +16,6 @@ const parts = {
   })),
 };
 
-// The page's samples go here.
-
-assert.deepEqual(outputs, { winner: { fit: { rate: 0.01 } } });
-
 const options = { isolation: "inline", store: "memory" } as const;
 const read = (path: string) => loadPipeline(path, { tasks: parts });
 assert.equal((await run(await read("sweeps.yaml"), options)).counts.ran, 6);
@@ -27,3 +25,7 @@ assert.deepEqual(branched.outputs, { result: "slow 1,2" });
 await using service = await open(await read("monitor.yaml"), options);
 assert.deepEqual((await service.run({ text: "ab" })).outputs, { score: 2 });
 assert.deepEqual((await service.flush()).outputs, { mean: 2 });
+
+await using modules = await open(await loadPipeline("modules.yaml", { tasks: { times, keep } }));
+for (const request of [10, 20]) await modules.run({ request });
+assert.deepEqual((await modules.flush()).outputs, { kept: { values: [110, 220] } });

@@ -1,0 +1,1 @@
+vitest run --pool threads --no-isolate --maxWorkers 1 nap.test.ts

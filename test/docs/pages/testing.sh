@@ -1,1 +1,0 @@
-vitest run --pool threads --no-isolate --maxWorkers 1 search.test.ts nap.test.ts
