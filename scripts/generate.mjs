@@ -49,7 +49,12 @@ export async function generatedFiles() {
   const filepath = pathOf("pipeline.schema.json");
   return {
     ".env.example": spliced(".env.example", /# MILLRACE_CONFIG=.*\n\n/, variables, /# For this repository's tests/),
-    "docs/configuration.md": spliced("docs/configuration.md", /\| Key \| Variable .*\n.*\n/, rows, /(?<=\n)\n/),
+    "docs/reference/configuration.md": spliced(
+      "docs/reference/configuration.md",
+      /\| Key \| Variable .*\n.*\n/,
+      rows,
+      /(?<=\n)\n/,
+    ),
     "pipeline.schema.json": await format(schema, { ...(await resolveConfig(filepath)), filepath }),
   };
 }

@@ -10,7 +10,8 @@ const CONNECT_TIMEOUT_MS = 5000;
 const LONGEST_RECONNECT_WAIT_MS = 500;
 const REFUSED = "refused";
 const REFUSAL = /^NOPERM|^ERR .*(ACL failure in script|user executing the script can't)/;
-const ACL_FIX = "Give the Redis user the access rules in docs/redis.md. On the server, ACL LOG shows what was refused";
+const ACL_FIX =
+  "Give the Redis user the access rules in docs/reference/stores.md. On the server, ACL LOG shows what was refused";
 
 /** By the code and the message of a failure to connect. The first that matches holds. */
 const FIXES: readonly (readonly [RegExp, string])[] = [
@@ -22,7 +23,7 @@ const FIXES: readonly (readonly [RegExp, string])[] = [
     "If a private authority signed its certificate, start millrace with NODE_EXTRA_CA_CERTS set to that authority's PEM file",
   ],
   [/Sentinel.*(NOAUTH|WRONGPASS)/, "Give the Sentinels' own password, by adding ?sentinelPassword=PASSWORD"],
-  [/Sentinel.*NOPERM/, "Give the Sentinels' user the access rules in docs/redis.md"],
+  [/Sentinel.*NOPERM/, "Give the Sentinels' user the access rules in docs/reference/stores.md"],
   [/NOPERM/, ACL_FIX],
   [/Sentinel/, "Check their addresses and the master's name, and that they are running"],
   [/(?:)/, "Check its address and password, and that it is running"],

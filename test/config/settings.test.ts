@@ -18,7 +18,7 @@ test.each([
 });
 
 test("the docs and .env.example list every setting", () => {
-  const [docs, example] = ["docs/configuration.md", ".env.example"].map((name) =>
+  const [docs, example] = ["docs/reference/configuration.md", ".env.example"].map((name) =>
     readFileSync(join(ROOT, name), "utf8"),
   );
   for (const [name, { variable, flag }] of Object.entries(SETTINGS)) {

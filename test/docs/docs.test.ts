@@ -34,7 +34,7 @@ describe("the manual", () => {
   });
 
   test("names every command, flag and function", async () => {
-    const { text: table } = manual.find(({ path }) => path === "docs/commands.md");
+    const { text: table } = manual.find(({ path }) => path === "docs/reference/commands.md");
     expect(COMMANDS.get("millrace").subcommands.filter((name) => !table.includes(`| \`${name}`))).toEqual([]);
 
     const code = manual.flatMap(({ blocks, spans }) => [...blocks, ...spans]).map((part) => part.code);

@@ -1,4 +1,4 @@
-// What docs/redis.md promises, against real servers.
+// What docs/reference/stores.md promises of Redis, against real servers.
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, readFileSync, rmSync } from "node:fs";
@@ -13,7 +13,7 @@ import { CLI, Project, ROOT, until, valuesOf } from "../support/project.js";
 import { freePort, lacksRedis, startRedis } from "../support/redis.js";
 import { certificate, startConfigured } from "../support/sentinel.js";
 
-const MANUAL = readFileSync(join(ROOT, "docs/redis.md"), "utf8");
+const MANUAL = readFileSync(join(ROOT, "docs/reference/stores.md"), "utf8");
 const [STORE_RULES, QUEUE_RULES] = MANUAL.match(/^redis-cli ACL SETUSER (?:.*\\\n)*.*/gm)!;
 const SENTINEL_RULES = /That user needs `(.*?)`/.exec(MANUAL)![1];
 
@@ -127,7 +127,7 @@ describe.skipIf(lacksRedis("the tests of TLS, access rules and Sentinel"))("Redi
     await admin.acl("SETUSER", "pipelines", "-rpoplpush", "-hmget");
     const { code, stderr } = await cluster.head.run([], env);
     expect(code).not.toBe(0);
-    expect(stderr).toMatch(/NOPERM.*'hmget'.*access rules in docs\/redis\.md/);
+    expect(stderr).toMatch(/NOPERM.*'hmget'.*access rules in docs\/reference\/stores\.md/);
     await admin.client("KILL", "USER", "pipelines");
     await until(() => /refuses a command.*ACL LOG/.test(agent.output.stderr));
     expect(stderr + agent.output.stderr).not.toContain("hunter2");

@@ -9,5 +9,3 @@ const readPage = ({ page }: { page: number }) => ({ text: `${page}: ${hooks.join
 // The page's samples go here.
 
 assert.equal(outputs.text?.[0]?.value, "1: telemetry fonts setup");
-const page = pipeline("page", () => download({ url: "data:,hello" }));
-assert.deepEqual((await run(page, { isolation: "inline" })).outputs, { body: "hello" });

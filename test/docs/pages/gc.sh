@@ -1,1 +1,0 @@
-millrace run search.ts --input size=1000 --isolation inline
