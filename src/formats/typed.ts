@@ -66,7 +66,9 @@ export function fromTyped(data: unknown): unknown {
     );
   const value = TAGS[tag]!(content);
   if (value !== undefined) return value;
-  throw new InvalidError(`${tag} cannot hold ${show(content)}. docs/saving.md shows what each tag takes.`);
+  throw new InvalidError(
+    `${tag} cannot hold ${show(content)}. docs/reference/background.md shows what each tag takes.`,
+  );
 }
 
 function unsavable(what: string): InvalidError {

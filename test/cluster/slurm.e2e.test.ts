@@ -1,4 +1,4 @@
-// The batch script of docs/agents.md, on a real Slurm.
+// The batch script of docs/reference/clusters.md, on a real Slurm.
 import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -6,7 +6,9 @@ import { Project, ROOT, until, valuesOf } from "../support/project.js";
 import { startSlurm } from "../support/slurm.js";
 import { Cluster } from "./support.js";
 
-const SCRIPT = /```sh\n(#!\/bin\/sh\n[^]*?)```/.exec(readFileSync(join(ROOT, "docs/agents.md"), "utf8"))![1];
+const SCRIPT = /```sh\n(#!\/bin\/sh\n[^]*?)```/.exec(
+  readFileSync(join(ROOT, "docs/reference/clusters.md"), "utf8"),
+)![1];
 
 async function onSlurm(source: string) {
   const [cluster, slurm] = [await Cluster.of(source), await startSlurm()];

@@ -7,3 +7,5 @@ assert.deepEqual(
   [90, 0, 9],
 );
 assert.equal(lineage.results.length, 5);
+for (const page of [ofRun, ofPlan]) assert.match(page, /^<!doctype html>/i);
+assert.match(svg, /^<svg/);

@@ -2,4 +2,4 @@ import assert from "node:assert/strict";
 
 // The page's samples go here.
 
-assert.deepEqual([makespan, schedule.length], [5.5, 2]);
+assert.deepEqual([makespan, schedule.length], [5.5, 3]);

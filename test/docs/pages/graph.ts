@@ -1,5 +1,0 @@
-import assert from "node:assert/strict";
-
-// The page's samples go here.
-
-assert.match(svg, /^<svg/);
