@@ -2,6 +2,7 @@
 // the adapter replaces the global class, which the user's code in this process would then get too.
 import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 import type { HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import type { Context, Hono } from "hono";
@@ -37,12 +38,18 @@ export function sendJsonText({ env: { outgoing } }: Call, text: string, status =
 export const sendJson = (call: Call, value: unknown, status = 200): Response =>
   sendJsonText(call, toJson(value), status);
 
-/** Aborts if the client goes away before it has its answer. */
-export function clientGone({ env: { outgoing } }: Call): AbortSignal {
+const signals = new WeakMap<Socket, AbortSignal>();
+
+/** Aborts when the client goes away. A signal is dear to make, so the requests of a connection share one. */
+export function clientGone({ env: { incoming } }: Call): AbortSignal {
+  const { socket } = incoming;
+  let signal = signals.get(socket);
+  if (signal) return signal;
   const controller = new AbortController();
-  if (outgoing.destroyed) controller.abort();
-  else outgoing.on("close", () => outgoing.writableEnded || controller.abort());
-  return controller.signal;
+  if (socket.destroyed) controller.abort();
+  else socket.once("close", () => controller.abort());
+  signals.set(socket, (signal = controller.signal));
+  return signal;
 }
 
 /** Sends pieces no faster than the client takes them, so that a slow one costs no memory. An empty piece flushes. */

@@ -6,6 +6,7 @@ import { storeIn, withRecords } from "../records/access.js";
 import { readRun } from "../records/runs.js";
 import { resultJson } from "../report/json.js";
 import { OPTION_RULES } from "../config/run-options.js";
+import type { RequestOptions } from "../service/types.js";
 import * as rules from "../util/rules.js";
 import { HttpError, refusalFor } from "./errors.js";
 import type { Host } from "./host.js";
@@ -108,9 +109,9 @@ export function addRunRoutes(api: App, host: Host, runs: RunLimit): void {
       const body = await readBody(call, limits.maxBodyBytes, REQUEST_FIELDS);
       const served = await pipelines.find(call.req.param("name"));
       const inputs = valuesIn(body, served.inputs);
-      const { inputs: _inputs, texts: _texts, ...options } = body;
+      const options = { outputs: body.outputs, force: body.force, keepGoing: body.keepGoing, signal: clientGone(call) };
       const service = await pipelines.warm(served);
-      return sendJsonText(call, resultJson(await service.run(inputs, { ...options, signal: clientGone(call) })));
+      return sendJsonText(call, resultJson(await service.run(inputs, options as RequestOptions<never>)));
     } finally {
       requests--;
     }

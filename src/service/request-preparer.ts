@@ -110,7 +110,7 @@ export class RequestPreparer {
 
   private optionsFor(own: RequestOptions | undefined): AllOptions {
     const { options } = this.base;
-    if (!own) return options;
+    if (!own || (own.force ?? own.keepGoing ?? own.outputs) === undefined) return options;
     const { force = options.force, keepGoing = options.keepGoing, outputs } = own;
     return { ...options, force, keepGoing, outputs };
   }
