@@ -6,7 +6,7 @@ import { connect } from "node:net";
 import { work } from "../dist/bench/shapes.js";
 import { check, pathTo } from "./harness.mjs";
 
-const { name, connections, warmUp, count } = JSON.parse(process.argv[2]);
+const { name, connections, warmUp, count, rounds } = JSON.parse(process.argv[2]);
 const env = { ...process.env, MILLRACE_TOKEN: "bench" };
 const server = fork(pathTo("http-server.mjs"), [process.argv[2]], { env, stdio: ["ignore", "pipe", "inherit", "ipc"] });
 process.on("exit", () => server.kill());
@@ -20,13 +20,15 @@ function askUntil(total) {
   let [seed, answer] = [0, ""];
   const ask = () => {
     if (sent >= total) return socket.end();
-    const body = `{"inputs":{"seed":${(seed = sent++)}}}`;
+    const body = JSON.stringify({ inputs: { seed: (seed = sent++), rounds } });
     socket.write(`${head}Content-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`);
   };
   socket.on("data", (text) => {
     answer += text;
     if (!answer.endsWith("}")) return;
-    check(answer, JSON.parse(answer.slice(answer.indexOf("\r\n\r\n"))).outputs?.value, work(seed, 0));
+    const { value } = JSON.parse(answer.slice(answer.indexOf("\r\n\r\n"))).outputs;
+    // Doing all the work again would take a core from the server.
+    if (!rounds || seed % 100 === 0) check(answer, value, work(seed, rounds ?? 0));
     answer = "";
     ask();
   });

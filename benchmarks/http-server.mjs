@@ -23,7 +23,7 @@ if (name === "bare") {
     let body = "";
     request.on("data", (chunk) => (body += chunk));
     request.on("end", async () => {
-      const value = await pool.run({ seed: JSON.parse(body).inputs.seed, rounds: 0 });
+      const value = await pool.run({ rounds: 0, ...JSON.parse(body).inputs });
       response.setHeader("content-type", "application/json").end(JSON.stringify({ outputs: { value } }));
     });
   });

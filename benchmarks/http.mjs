@@ -1,4 +1,5 @@
 // Warm requests through `millrace serve`, beside a bare node:http server in front of piscina.
+import { roundsPerMicrosecond } from "../dist/bench/shapes.js";
 import { pathTo, runNode, withFolder } from "./harness.mjs";
 
 const load = (spec) => JSON.parse(runNode([pathTo("http-client.mjs"), JSON.stringify(spec)]).stdout);
@@ -21,6 +22,11 @@ export function http(report) {
     const ratio = rates.millrace / rates["node:http and piscina"];
     report.target(`HTTP requests, ${connections} at a time, over a bare server's`, ratio, { atLeast: 0.7 });
   }
+  const spec = { connections: 16, warmUp: 4000, count: 4000, rounds: Math.round(1000 * roundsPerMicrosecond()) };
+  report.compare("the same of a 1 ms task, on 16 connections", "a second", {
+    "node:http and piscina": () => load({ ...spec, name: "bare" }).rate,
+    millrace: () => load({ ...spec, name: "busy", store: "memory" }).rate,
+  });
 }
 
 export function httpMemory(report) {

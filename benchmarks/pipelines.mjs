@@ -36,6 +36,9 @@ export const echo = pipeline("echo", ({ seed }) => ({ value: answer({ seed }).va
 const answerAfresh = task("answerAfresh", ({ seed }) => ({ value: work(seed, 0) }), { cache: false });
 export const uncached = pipeline("uncached", ({ seed }) => ({ value: answerAfresh({ seed }).value }));
 
+const crunch = task("crunch", ({ seed, rounds }) => ({ value: work(seed, rounds) }));
+export const busy = pipeline("busy", ({ seed, rounds }) => ({ value: crunch({ seed, rounds }).value }));
+
 const link = task("link", ({ x }) => ({ x: x + 1 }));
 export const links = (count, start) =>
   pipeline("links", () => range(count).reduce(({ x }) => link({ x }), { x: start }));
