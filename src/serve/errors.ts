@@ -37,6 +37,7 @@ const STATUSES: readonly (readonly [status: number, words: RegExp])[] = [
   [409, /^The [a-z ]+ ".*" is already saved in|^\w+ is a service, which|^\d+ runs named /],
   [500, /^The (saved|result of|records? of) .* (damaged|could not be stored)|^The process that loads /],
   [500, /^\S+ could not be loaded\./],
+  [503, /^The service ".*" is closed\./],
 ];
 
 function fieldIn(problem: string): string | undefined {

@@ -1,7 +1,7 @@
 // The description of the routes below /api/v1. The fields of each request come from the rules that its route checks.
 import { LOG_LEVELS } from "../model/context.js";
 import { EVENTS_QUERY, LOGS_QUERY, RESULTS_QUERY, RUNS_QUERY } from "./record-routes.js";
-import { REQUEST_FIELDS, RUN_FIELDS } from "./run-routes.js";
+import { FLUSH_FIELDS, REQUEST_FIELDS, RUN_FIELDS } from "./run-routes.js";
 import { ARGS_FIELDS, PIPELINE_FIELDS, SCHEDULE_FIELDS } from "./saved-routes.js";
 
 type Schema = Readonly<Record<string, unknown>>;
@@ -35,6 +35,7 @@ const FIELDS: Readonly<Record<string, Schema>> = {
   expose: said("Nodes whose results are added to the outputs", listOf(TEXT)),
   force: said("Run again despite the cache: all, NAME or NAME+", { anyOf: [TEXT, listOf(TEXT)] }),
   keepGoing: said("After a failure, finish every branch that does not depend on it", FLAG),
+  dropOnFailure: said("Forget the collected values even if the flush fails", FLAG),
   name: said("A name for the run", TEXT),
   replace: said("Replace what has this id", FLAG),
   at: said("Once, such as 2030-01-31T09:00", TEXT),
@@ -135,7 +136,7 @@ const REFUSALS: Readonly<Record<number, string>> = {
   413: "The body is too large",
   429: "A limit has been reached",
   500: "A pipeline cannot be loaded or set up, or something in the store is damaged",
-  503: "The store cannot be reached",
+  503: "The store cannot be reached, or the workers are closing",
 };
 
 interface Route {
@@ -189,6 +190,12 @@ const ROUTES: Readonly<Record<string, Route>> = {
     summary: "Run a pipeline on warm workers, and give its result",
     answer: ref("Result"),
     body: REQUEST_FIELDS,
+    refusals: [429],
+  },
+  "post /pipelines/{name}/flush": {
+    summary: "Run what reads an aggregate, on the values of the requests so far",
+    answer: ref("Result"),
+    body: FLUSH_FIELDS,
     refusals: [429],
   },
   "get /saved": { summary: "List the saved pipelines and argument sets", answer: listOf(ref("Saved")) },

@@ -1,11 +1,12 @@
 // The routes that start work: detached runs, and requests to warm workers.
+import { OPTION_RULES } from "../config/run-options.js";
 import { submit } from "../detached/launch.js";
 import { sendable, type RunSpec } from "../detached/run-spec.js";
 import type { SubmitOptions } from "../detached/types.js";
+import type { RunResult } from "../model/result.js";
 import { storeIn, withRecords } from "../records/access.js";
 import { readRun } from "../records/runs.js";
 import { resultJson } from "../report/json.js";
-import { OPTION_RULES } from "../config/run-options.js";
 import type { RequestOptions } from "../service/types.js";
 import * as rules from "../util/rules.js";
 import { HttpError, refusalFor } from "./errors.js";
@@ -16,8 +17,11 @@ import type { Served } from "./pipelines.js";
 
 const { outputs, force, keepGoing, only, expose, name } = OPTION_RULES;
 export const REQUEST_FIELDS = { ...INPUT_RULES, outputs, force, keepGoing };
+export const FLUSH_FIELDS = { force, keepGoing, dropOnFailure: rules.FLAG };
 /** All that a request may say of a run. Whatever names a module, a store or a machine is the operator's. */
 export const RUN_FIELDS = { pipeline: rules.TEXT, ...REQUEST_FIELDS, args: ARGS_RULE, only, expose, name };
+
+type Ask = (served: Served, body: Fields, signal: AbortSignal) => Promise<RunResult<object>>;
 
 /** Counts the processes that requests have started, as long as they last. */
 export class RunLimit {
@@ -100,20 +104,28 @@ export function addRunRoutes(api: App, host: Host, runs: RunLimit): void {
 
   api.get("/pipelines/:name", async (call) => sendJson(call, described(await pipelines.find(call.req.param("name")))));
 
-  api.post("/pipelines/:name/requests", async (call) => {
-    // Before the body is read, so that the limit bounds memory too.
-    if (requests >= limits.maxRequests)
-      throw new HttpError(429, `${limits.maxRequests} requests are under way or waiting (--max-requests).`);
-    requests++;
-    try {
-      const body = await readBody(call, limits.maxBodyBytes, REQUEST_FIELDS);
-      const served = await pipelines.find(call.req.param("name"));
-      const inputs = valuesIn(body, served.inputs);
-      const options = { outputs: body.outputs, force: body.force, keepGoing: body.keepGoing, signal: clientGone(call) };
-      const service = await pipelines.warm(served);
-      return sendJsonText(call, resultJson(await service.run(inputs, options as RequestOptions<never>)));
-    } finally {
-      requests--;
-    }
+  /** The limit comes before the body is read, so that it bounds memory too. */
+  const addWarm = (path: string, fields: Record<string, rules.Rule>, ask: Ask): void =>
+    void api.post(`/pipelines/:name/${path}`, async (call) => {
+      if (requests >= limits.maxRequests)
+        throw new HttpError(429, `${limits.maxRequests} requests are under way or waiting (--max-requests).`);
+      requests++;
+      try {
+        const body = await readBody(call, limits.maxBodyBytes, fields);
+        const served = await pipelines.find(call.req.param("name")!);
+        return sendJsonText(call, resultJson(await ask(served, body, clientGone(call))));
+      } finally {
+        requests--;
+      }
+    });
+
+  addWarm("requests", REQUEST_FIELDS, async (served, body, signal) => {
+    const inputs = valuesIn(body, served.inputs);
+    const options = { outputs: body.outputs, force: body.force, keepGoing: body.keepGoing, signal };
+    return (await pipelines.warm(served)).run(inputs, options as RequestOptions<never>);
   });
+
+  addWarm("flush", FLUSH_FIELDS, async (served, body, signal) =>
+    (await pipelines.warm(served)).flush({ ...body, signal }),
+  );
 }

@@ -109,8 +109,9 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
     const { file, options, args } = await orderIn(host, await change(call, SCHEDULE_FIELDS));
     if ((await schedules()).filter((one) => one.id !== id).length >= MOST_SCHEDULES)
       throw new HttpError(429, `The store has ${MOST_SCHEDULES} schedules. Remove one.`);
-    // The other settings are up to the scheduler that fires it, which may not be a server.
-    const all: ScheduleOptions = { ...options, inputDirs };
+    // It is checked against these, and keeps them. The other settings are up to the scheduler that fires it.
+    const { resources, capacity } = host.settings as ScheduleOptions;
+    const all: ScheduleOptions = { ...options, resources, capacity, inputDirs };
     return sendJson(call, await runs.within(() => addTo(host.places, id, file, all, args)), 201);
   });
 

@@ -16,6 +16,9 @@ export const work = task("work", async ({ n, hold }: { n: number; hold: boolean 
   if (n < 0) throw new Error("negative");
   return { twice: n * 2, seen: fs.existsSync("look") ? process.env.MILLRACE_TOKEN ?? "nothing" : "" };
 });
+import { aggregate } from "millrace";
+const count = task("count", ({ all }) => ({ total: all.length }));
+export const tally = pipeline("tally", ({ n }) => ({ total: count({ all: aggregate(n) }).total }));
 export default pipeline("main", ({ n, hold = false }) => {
   const { twice, seen } = work({ n, hold });
   return { twice, seen };
@@ -24,7 +27,9 @@ export default pipeline("main", ({ n, hold = false }) => {
 
 test("every route answers as its command does, and as openapi.json says", async () => {
   const project = projectOf(SOURCE, { look: "" });
-  const { ask, succeeded, output } = await serve(project, ["pipeline.ts"], { MILLRACE_TOKEN: "sesame" });
+  const { ask, succeeded, output } = await serve(project, ["pipeline.ts", "pipeline.ts#tally"], {
+    MILLRACE_TOKEN: "sesame",
+  });
   const get = async (path) => (await ask(`GET ${path}`)).body;
   const outcome = async (line, sent?) => {
     const { status, body } = await ask(line, sent);
@@ -35,7 +40,7 @@ test("every route answers as its command does, and as openapi.json says", async 
     { name: "n", required: true, kind: { type: "number" } },
     { name: "hold", default: false },
   ];
-  expect(await get("/pipelines")).toMatchObject([{ name: "main", inputs }]);
+  expect(await get("/pipelines")).toMatchObject([{ name: "main", inputs }, { name: "tally" }]);
   const started = await ask("POST /runs", { pipeline: "main", texts: { n: "21" } });
   const { runId } = started.body;
   expect(started.status).toBe(202);
@@ -68,6 +73,8 @@ test("every route answers as its command does, and as openapi.json says", async 
     [{ n: 1, m: 1 }, "m"],
   ])
     expect(await outcome("POST /pipelines/main/requests", { inputs: given })).toEqual([400, `inputs.${field}`]);
+  for (const n of [1, 2]) await request({ inputs: { n } }, "tally");
+  expect((await ask("POST /pipelines/tally/flush")).body.outputs).toEqual({ total: 2 });
 
   expect(await outcome("PUT /saved/pipelines/kept", { pipeline: "main" })).toEqual([201, undefined]);
   expect((await ask("PUT /saved/pipelines/kept", { pipeline: "main" })).status).toBe(409);
