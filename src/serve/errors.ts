@@ -43,16 +43,17 @@ const STATUSES: readonly (readonly [status: number, words: RegExp])[] = [
 function fieldIn(problem: string): string | undefined {
   const input = /\binput "([^"]+)"/.exec(problem)?.[1];
   if (input !== undefined) return `inputs.${input}`;
+  if (/ has no output "/.test(problem)) return "outputs";
   return problem.startsWith("An id is") ? "id" : /^([a-z]\w*) must be /.exec(problem)?.[1];
 }
 
-/** What to answer for an error, or `undefined` if it is a fault of ours. `field` stands in where a problem names none. */
-export function refusalFor(error: unknown, field?: string): HttpError | undefined {
+/** What to answer for an error, or `undefined` if it is a fault of ours. */
+export function refusalFor(error: unknown): HttpError | undefined {
   if (error instanceof HttpError) return error;
   if (!isInvalid(error)) return undefined;
   const found = STATUSES.find(([, words]) => error.problems.some((problem) => words.test(problem)));
   return new HttpError(
     found?.[0] ?? (isStoreFailure(error.cause) ? 503 : 400),
-    error.problems.map((message) => ({ message, field: fieldIn(message) ?? field })),
+    error.problems.map((message) => ({ message, field: fieldIn(message) })),
   );
 }

@@ -59,6 +59,17 @@ function entriesIn({ inputs = {}, texts = {} }: Fields): [values: [string, unkno
   return [Object.entries(inputs as Fields), typed];
 }
 
+/** The text by which a value is held to its input's kind, if one can do that. */
+function jsonOf(name: string, value: unknown, input: Input | undefined): string | undefined {
+  if (value === null) return undefined;
+  const { kind, validated } = input ?? {};
+  if (typeof value !== "object") return JSON.stringify(value);
+  if (kind?.type !== "string") return kind && !validated ? JSON.stringify(value) : undefined;
+  // An input that takes text would take the JSON for that.
+  if (!kind.isDeclared || validated) return undefined;
+  throw new HttpError(400, `The input "${name}" takes text, not a list or an object.`, `inputs.${name}`);
+}
+
 /**
  * For a run, whose engine reads the texts as it does those of `--input` and `--args`. A form sends the defaults back,
  * and those are left out, since a path among them is the pipeline's own.
@@ -69,7 +80,7 @@ export function argsIn(body: Fields, known?: ReadonlyMap<string, Input>): Args {
     ...values.map(([name, value]) => ({
       name,
       value,
-      text: typeof value === "object" ? undefined : JSON.stringify(value),
+      text: jsonOf(name, value, known?.get(name)),
     })),
     ...typed.map(([name, text]) => ({ name, value: readText(text).value, text })),
   ].filter(({ name, value }) => body.args !== undefined || !isOwnPath(value, known?.get(name)));
@@ -100,9 +111,10 @@ export function valuesIn(body: Fields, known: ReadonlyMap<string, Input>): Field
   };
   for (const [name, value] of values) {
     const { kind, validated } = known.get(name) ?? {};
-    const isAsAsked = !kind || validated || typeof value === "object" || typeof value === kind.type;
-    if (isAsAsked) keep(name, value);
-    else read(name, JSON.stringify(value));
+    const isAsAsked = !kind || validated || (typeof value !== "object" && typeof value === kind.type);
+    const text = isAsAsked ? undefined : jsonOf(name, value, known.get(name));
+    if (text === undefined) keep(name, value);
+    else read(name, text);
   }
   for (const [name, text] of typed) read(name, text);
   if (problems.length > 0) throw new HttpError(400, problems);
