@@ -5,8 +5,12 @@ import type { RunInfo, StoreOptions } from "../records/types.js";
 import { unlessLoadingScript } from "./run.js";
 
 /**
- * Starts a run in a process that outlives this one, and gives its id. It rejects if `run` would.
- * `pipeline` says where it is exported: `"search.ts"`, `"search.ts#name"`, a file URL, a YAML file or `"saved:ID"`.
+ * Starts a run in a process that outlives this one, and gives its id. It rejects if `run` would. `pipeline` says where
+ * it is exported: `"search.ts"`, `"search.ts#name"`, a file URL, a YAML file or `"saved:ID"`.
+ *
+ * @example
+ * const id = await submit("search.ts", { inputs: { size: 1000 } });
+ * const result = await runResult(id, { wait: true });
  */
 export function submit(pipeline: string | URL, options?: SubmitOptions): Promise<string> {
   return unlessLoadingScript(async () => (await import("./lazy.js")).submit(pipeline, options));
@@ -30,7 +34,12 @@ export function cancelRun(run: string, options?: ResultOptions): Promise<RunInfo
   return unlessLoadingScript(async () => (await import("./lazy.js")).cancelRun(run, options));
 }
 
-/** The schedules in a store. With a `queue`, `start` fires them through it, and their runs use it. */
+/**
+ * The schedules in a store. With a `queue`, `start` fires them through it, and their runs use it.
+ *
+ * @example
+ * await schedules().add("nightly", "search.ts", { cron: "0 3 * * *", inputs: { size: 1000 } });
+ */
 export function schedules(options?: Pick<SubmitOptions, "store" | "queue">): Schedules {
   const open = async (): Promise<Schedules> => (await import("./lazy.js")).schedulesIn(options);
   return {

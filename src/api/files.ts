@@ -8,13 +8,21 @@ export type LoadedPipeline = Pipeline<Record<string, unknown>, Record<string, Re
 
 /** The options of `loadPipeline` and `pipelineFromJson`. */
 export interface LoadOptions {
-  /** What the file's runners name: a registry, or tasks and pipelines by name, such as a module's exports. */
+  /**
+   * What the file's runners name: a registry, or tasks and pipelines by name, such as a module's exports. As in
+   * `{ load, fit }`.
+   */
   readonly tasks?: object;
-  /** Values for `${NAME}`. They come before the environment's. */
+  /** Values for `${NAME}`, as in `{ SIZE: 1000 }`. They come before the environment's. */
   readonly variables?: Readonly<Record<string, string | number | boolean | undefined>>;
 }
 
-/** Reads a YAML or JSON file as a pipeline. It rejects with an `InvalidError` that lists all that is wrong. */
+/**
+ * Reads a YAML or JSON file as a pipeline. It rejects with an `InvalidError` that lists all that is wrong.
+ *
+ * @example
+ * await run(await loadPipeline("search.yaml", { tasks: { load, fit } }));
+ */
 export function loadPipeline(file: string | URL, options?: LoadOptions): Promise<LoadedPipeline> {
   if (/\.[mc]?[jt]s$/.test(String(file))) {
     const problem = `loadPipeline() reads YAML and JSON, and ${String(file)} is a module. Import its pipeline instead.`;

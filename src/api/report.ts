@@ -10,13 +10,16 @@ import type { GraphOptions, PlanOptions } from "./types.js";
 export interface ReportOptions extends StoreOptions {
   /** `html` is one self-contained web page, and `trace` Chrome's JSON format, for Perfetto. Default `html`. */
   readonly format?: "html" | "trace";
-  /** Look only among the runs of this project. */
+  /** Look only among the runs of this project. Default: all projects. */
   readonly project?: string;
 }
 
 /**
- * Gives what `millrace report` writes on a run, or a web page on what `plan` gave.
- * A run is named by its id, the start of one, or its name. Default: the latest.
+ * Gives what `millrace report` writes on a run, or a web page on what `plan` gave. A run is named by its id, the start
+ * of one, or its name. Default: the latest.
+ *
+ * @example
+ * writeFileSync("report.html", await report("baseline"));
  */
 export async function report(source?: string | PlanResult, options: ReportOptions = {}): Promise<string> {
   const known = { format: rules.oneOf(["html", "trace"]), project: rules.TEXT, store: rules.CHECKED_LATER };
@@ -28,7 +31,12 @@ export async function report(source?: string | PlanResult, options: ReportOption
   return (await (format === "trace" ? makeTrace : makeReport)(source, where)).text;
 }
 
-/** Draws a pipeline or workflow, and gives what `millrace graph` prints. It runs and stores nothing. */
+/**
+ * Draws a pipeline or workflow, and gives what `millrace graph` prints. It runs and stores nothing.
+ *
+ * @example
+ * console.log(await graph(search, { format: "mermaid", inputs: { size: 1000 } }));
+ */
 export function graph<I, R>(pipeline: Pipeline<I, R>, options: GraphOptions<NoInfer<I>> = {}): Promise<string> {
   // A chunk of its own, which a run does not load.
   return unlessLoadingScript(async () => (await (await import("./graph-drawer.js")).drawGraph(pipeline, options)).text);
@@ -36,7 +44,11 @@ export function graph<I, R>(pipeline: Pipeline<I, R>, options: GraphOptions<NoIn
 
 /**
  * Finds the shortest schedule for a file, a pipeline or a list of tasks, and runs nothing. The search blocks the
- * calling thread until it has a proof or reaches its limit. It rejects with an `InvalidError` that lists all that is wrong.
+ * calling thread until it has a proof or reaches its limit. It rejects with an `InvalidError` that lists all that is
+ * wrong.
+ *
+ * @example
+ * const { makespan, schedule } = await plan("tasks.txt", { cores: 4 });
  */
 export function plan<Cores extends number | readonly number[], I = object, R = unknown>(
   source: string | URL | Pipeline<I, R> | readonly PlanTask[],

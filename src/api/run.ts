@@ -20,11 +20,11 @@ export type Exposing<R, Exposed extends string> = [Exposed] extends [never]
 export type InputsOption<I> =
   Record<never, never> extends I
     ? {
-        /** The inputs, by name. */
+        /** The inputs, by name, as in `{ size: 1000 }`. */
         readonly inputs?: Args<I>;
       }
     : {
-        /** The inputs, by name. */
+        /** The inputs, by name, as in `{ size: 1000 }`. */
         readonly inputs: Args<I>;
       };
 
@@ -39,11 +39,11 @@ export type RunOptions<I = object, Wanted extends string = string, Exposed exten
      */
     readonly only?: readonly string[];
     /**
-     * Waits for a debugger on this port of 127.0.0.1 (`true`: 9229, `0`: any), and stops in the function of the instance
-     * that `only` names, or else of the first that runs. No result is stored from then on.
+     * Waits for a debugger on this port of 127.0.0.1 (`true`: 9229, `0`: any), and stops in the function of the
+     * instance that `only` names, or else of the first that runs. No result is stored from then on. Default `false`.
      */
     readonly inspect?: boolean | number;
-    /** Nodes whose results are added to the outputs, under their names. */
+    /** Nodes whose results are added to the outputs under their names, as in `["load"]`. */
     readonly expose?: readonly Exposed[];
   };
 
@@ -62,12 +62,23 @@ export async function unlessLoadingScript<T>(act: () => Promise<T>): Promise<T> 
   return registry.holdRun?.() ? new Promise(() => {}) : act();
 }
 
-/** Runs one task, as a pipeline that has its inputs and outputs. */
+/**
+ * Runs one task, as a pipeline that has its inputs and outputs.
+ *
+ * @example
+ * const result = await run(load, { inputs: { size: 1000 } });
+ */
 export function run<I, O>(
   task: Task<I, O>,
   ...[options]: OptionsArgument<NoInfer<I>, never, never>
 ): Promise<RunResult<OutputsOf<Outputs<O, false>>>>;
-/** Runs a pipeline. It rejects only if the pipeline or the options are invalid; a failed task gives `ok: false`. */
+/**
+ * Runs a pipeline. It rejects only if the pipeline or the options are invalid; a failed task gives `ok: false`.
+ *
+ * @example
+ * const result = await run(search, { inputs: { size: 1000 }, workers: 4 });
+ * console.log(result.ok ? result.outputs : result.errors);
+ */
 export function run<
   I,
   R,
@@ -90,7 +101,13 @@ export function dryRun<I, O>(
   task: Task<I, O>,
   ...[options]: OptionsArgument<NoInfer<I>, never, never>
 ): Promise<DryRunResult>;
-/** Says which instances `run` would execute with these options, and why. It runs and stores nothing. */
+/**
+ * Says which instances `run` would execute with these options, and why. It runs and stores nothing.
+ *
+ * @example
+ * const { planned } = await dryRun(search, { inputs: { size: 1000 } });
+ * for (const { task, reason } of planned) console.log(task, reason);
+ */
 export function dryRun<I, R>(
   pipeline: Pipeline<I, R>,
   ...[options]: OptionsArgument<NoInfer<I>, string>
@@ -112,6 +129,11 @@ export function open<I, O, Shared extends keyof I = never>(
 /**
  * Starts workers for a pipeline, sets its tasks up, and keeps them warm for any number of requests. It rejects if the
  * pipeline or the options are invalid, or a `setup` or start-up hook fails.
+ *
+ * @example
+ * const service = await open(search, { workers: 2 });
+ * const result = await service.run({ size: 1000 });
+ * await service.close();
  */
 export function open<I, R, Shared extends keyof I = never, Exposed extends string = never>(
   pipeline: Pipeline<I, R>,

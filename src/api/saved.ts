@@ -21,12 +21,15 @@ interface Saved {
 }
 
 interface SaveOption {
-  /** Without it, saving under an id that is taken fails. */
+  /** Whether to save over an id that is taken, which otherwise fails. Default `false`. */
   readonly replace?: boolean;
 }
 
 interface TasksOption {
-  /** The path of a module, which a saved pipeline remembers; a registry or an object of tasks; or a list of these. */
+  /**
+   * The path of a module, which a saved pipeline remembers; a registry or an object of tasks; or a list of these. As in
+   * `"tasks.ts"`.
+   */
   readonly tasks?: string | object;
 }
 
@@ -57,12 +60,22 @@ function collection(kind: "pipelinesIn" | "argsIn", where: StoreOptions | undefi
   };
 }
 
-/** Saves, loads, lists and removes pipelines by id. An unknown id rejects with an `InvalidError`. */
+/**
+ * Saves, loads, lists and removes pipelines by id. An unknown id rejects with an `InvalidError`.
+ *
+ * @example
+ * await savedPipelines().save("search", search, { tasks: "search.ts" });
+ */
 export function savedPipelines(options?: StoreOptions): SavedPipelines {
   return collection("pipelinesIn", options);
 }
 
-/** Saves, loads, lists and removes argument sets by id. An unknown id rejects with an `InvalidError`. */
+/**
+ * Saves, loads, lists and removes argument sets by id. An unknown id rejects with an `InvalidError`.
+ *
+ * @example
+ * await savedArgs().save("nightly", { size: 1000 });
+ */
 export function savedArgs(options?: StoreOptions): SavedArgs {
   return collection("argsIn", options);
 }

@@ -39,18 +39,24 @@ const OPTION_RULES: Record<string, rules.Rule> = {
 /**
  * Wires tasks and pipelines into one pipeline. Its inputs are those that no wire feeds, merged by name, and its outputs
  * those that no wire takes.
+ *
+ * @example
+ * const trained = combine("trained", { load, fit }, { wires: [["load.xs", "fit.xs"]] });
  */
 export function combine<P extends Parts, const W extends Wire<P> = never, const E extends Exposures<P> = None>(
   name: string,
   parts: P,
   options?: {
-    /** `[from, to]`: two ports (`"load.data"`), two port groups, two parts, or a list of ports and a port. */
+    /**
+     * `[from, to]`: two ports (`"load.data"`), two port groups, two parts, or a list of ports and a port. As in
+     * `[["load.xs", "fit.xs"]]`.
+     */
     readonly wires?: readonly W[];
-    /** `[earlier, later]`: parts that must run in this order, though no value passes. */
+    /** `[earlier, later]`: parts that must run in this order, though no value passes. As in `[["clean", "load"]]`. */
     readonly order?: readonly NoInfer<readonly [earlier: keyof P & string, later: keyof P & string]>[];
-    /** Further outputs by name, such as those that a wire takes. */
+    /** Further outputs by name, such as those that a wire takes, as in `{ data: "load.xs" }`. */
     readonly expose?: E;
-    /** Shown by `millrace list`. */
+    /** Shown by `millrace list`, as in `"Loads and fits"`. */
     readonly description?: string;
   } & NoInfer<Fitting<P, W>>,
 ): Pipeline<CombinedInputs<P, W>, CombinedReturns<P, W, E>>;

@@ -39,7 +39,12 @@ export function isRegistry(value: unknown): value is SomeRegistry {
   return typeof value === "object" && value !== null && REGISTRY in value;
 }
 
-/** Holds tasks, pipelines and other registries under the names given. */
+/**
+ * Holds tasks, pipelines and other registries under the names given.
+ *
+ * @example
+ * export const parts = registry({ load, fit });
+ */
 export function registry<
   Members extends Readonly<Record<string, TaskOrPipeline | { readonly ids: readonly string[] }>>,
 >(members: Members): Registry<Flattened<Members>>;

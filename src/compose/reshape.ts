@@ -45,15 +45,18 @@ function outputProblems(name: string, { outputs }: Signature, patterns: readonly
 /**
  * A pipeline like `part`, with other names for it or its ports. An old name is a port, a port group, or has a `*`.
  * Inputs that get the same name merge.
+ *
+ * @example
+ * const onTest = rename(fit, { inputs: { xs: "samples" }, outputs: { "*": "test.*" } });
  */
 export function rename<P extends TaskOrPipeline, const In extends Rules = None, const Out extends Rules = None>(
   part: P,
   names: {
     /** The name of the new pipeline. Default: that of `part`. */
     readonly name?: string;
-    /** Old names to new. */
+    /** Old names to new, as in `{ xs: "samples" }`. */
     readonly inputs?: In & NoInfer<Only<In, PatternFor<InputsOf<P>>>>;
-    /** Old names to new. */
+    /** Old names to new, as in `{ "*": "test.*" }`. */
     readonly outputs?: Out & NoInfer<Only<Out, PatternFor<ReturnsOf<P>>>>;
   },
 ): Pipeline<Renamed<InputsOf<P>, In>, Renamed<ReturnsOf<P>, Out>>;
@@ -96,9 +99,9 @@ export function drop<
 >(
   part: P,
   ports: {
-    /** Optional inputs that can no longer be given. */
+    /** Optional inputs that can no longer be given, as in `["seed"]`. */
     readonly inputs?: readonly In[];
-    /** Outputs to hide. */
+    /** Outputs to hide, as in `["model"]`. */
     readonly outputs?: readonly Out[];
   },
 ): Pipeline<Dropped<InputsOf<P>, In>, Dropped<ReturnsOf<P>, Out>>;
@@ -128,7 +131,12 @@ export function drop(value: unknown, ports: { inputs?: readonly string[]; output
   });
 }
 
-/** A pipeline like `part`, with some inputs fixed. */
+/**
+ * A pipeline like `part`, with some inputs fixed.
+ *
+ * @example
+ * const slowFit = bind(fit, { rate: 0.001 });
+ */
 export function bind<P extends TaskOrPipeline, V extends Partial<Args<InputsOf<P>>>>(
   part: P,
   values: V & NoInfer<Only<V, keyof InputsOf<P>>>,

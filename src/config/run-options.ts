@@ -10,27 +10,29 @@ import { readVariable } from "./variables.js";
 export interface RunSettings {
   /** How many workers. Default: one a resource, else one a usable core. */
   readonly workers?: number;
-  /** What the workers are bound to: `"cpu"`, `"gpu:0"`, or `{ id, kind, ...anything }`. */
+  /** What the workers are bound to: `"cpu"`, `"gpu:0"`, or `{ id, kind, ...anything }`. Default: a CPU each. */
   readonly resources?: readonly (string | Resource | Pick<Resource, "id" | "kind">)[];
-  /** Values that every task can read as `ctx.context`. */
+  /** Values that every task can read as `ctx.context`, as in `contextOf(key, { url })`. */
   readonly context?: ContextValues;
-  /** The workers of the groups that tasks name. They come on top of `workers`. */
+  /** The workers of the groups that tasks name, as in `{ io: { replicas: 4 } }`. They come on top of `workers`. */
   readonly groups?: Readonly<Record<string, WorkerGroup>>;
-  /** Tasks that every worker calls, in order and with no inputs, before it does anything else. */
+  /** Tasks that every worker calls, in order and with no inputs, before it does anything else. Default: none. */
   readonly onStart?: readonly StartHook[];
-  /** Default: a thread for a CPU, a process for a GPU. */
+  /** Where tasks run. Default: a thread for a CPU, a process for a GPU. */
   readonly isolation?: Isolation;
   /** A folder, an address, `"memory"` or a `Store`. Default `.millrace`. */
   readonly store?: string | Store;
-  /** The Redis address of a cluster, whose agents then run the tasks. */
+  /** The Redis address of a cluster, such as `"redis://localhost:6379"`, whose agents then run the tasks. */
   readonly queue?: string;
   /** How long agents go on with the tasks of a run that they do not hear from. Default 60,000. */
   readonly leaseMs?: number;
-  /** Run again despite the cache: `"all"`, a name, or a name and `+` for its descendants too. */
+  /**
+   * Run again despite the cache: `"all"`, a name, or a name and `+` for its descendants too. As in `["load", "fit+"]`.
+   */
   readonly force?: string | readonly string[];
-  /** After a failure, finish every branch that does not depend on it. */
+  /** After a failure, finish every branch that does not depend on it. Default `false`. */
   readonly keepGoing?: boolean;
-  /** Cancels the run. */
+  /** Cancels the run, as in `AbortSignal.timeout(60_000)`. */
   readonly signal?: AbortSignal;
   /** How long running tasks get to end after the run is cancelled. Default 3000. */
   readonly graceMs?: number;
@@ -42,22 +44,22 @@ export interface RunSettings {
   readonly inputDirs?: readonly string[];
   /** Refuse a graph with more instances than this. Default 5 million. */
   readonly maxInstances?: number;
-  /** Replace a worker after it has run this many instances. */
+  /** Replace a worker after it has run this many instances. Default: never. */
   readonly recycleAfterTasks?: number;
   /**
    * How much there is of what tasks name in `uses`, as in `{ api: 4, memoryGb: 16 }`. By default, `cpus` is the number of
    * CPU workers and `memoryGb` is the machine's.
    */
   readonly capacity?: Readonly<Record<string, number>>;
-  /** Replace a worker once it uses this many megabytes. */
+  /** Replace a worker once it uses this many megabytes. Default: never. */
   readonly recycleAfterMb?: number;
   /** The lowest level of log line that is shown on the terminal. Default `info`. */
   readonly logLevel?: LogLevel;
-  /** Print nothing. Log files are still written. */
+  /** Print nothing. Log files are still written. Default `false`. */
   readonly quiet?: boolean;
-  /** Open a tmux session with a pane for each worker's log. */
+  /** Open a tmux session with a pane for each worker's log. Default `false`. */
   readonly tmux?: boolean;
-  /** With `tmux`. Default 4. */
+  /** With `tmux`: how many panes a window holds. Default 4. */
   readonly panesPerWindow?: number;
 }
 

@@ -174,7 +174,13 @@ export function contextFrom(items: readonly (readonly [name: string, values: rea
   return new ContextTable(items.map(([name, values]) => itemOf(name, values)));
 }
 
-/** Makes a key for context values of type `T`, which must be an object that JSON can hold. */
+/**
+ * Makes a key for context values of type `T`, which must be an object that JSON can hold.
+ *
+ * @example
+ * const database = contextKey<{ url: string }>("database");
+ * const context = contextOf(database, { url: "postgres://localhost/shop" });
+ */
 export function contextKey<T extends object = Record<string, unknown>>(name: string): ContextKey<T> {
   if (typeof name !== "string" || name === "")
     throw new InvalidError(`A context key needs a name, as in contextKey("storage"), but got ${show(name)}.`);

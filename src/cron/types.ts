@@ -6,11 +6,11 @@ export interface ScheduleOptions extends Omit<
   SubmitOptions,
   "store" | "queue" | "groups" | "quiet" | "tmux" | "panesPerWindow"
 > {
-  /** Once, at this time. A text is like `2030-01-31T09:00`, with or without an offset. */
+  /** Once, at this time: a `Date`, or a text such as `2030-01-31T09:00`, with or without an offset. */
   readonly at?: Date | string;
-  /** At this interval, counted from when the schedule is added. At least 1000. */
+  /** At this interval, such as `60_000`, counted from when the schedule is added. At least 1000. */
   readonly everyMs?: number;
-  /** Five fields, or six with seconds first. */
+  /** A cron pattern of five fields, such as `"0 9 * * 1-5"`, or of six with seconds first. */
   readonly cron?: string;
   /** For `cron` and `at`, such as `Europe/Oslo`. Default: that of the machine that adds the schedule. */
   readonly timeZone?: string;
@@ -18,9 +18,9 @@ export interface ScheduleOptions extends Omit<
   readonly overlap?: "skip" | "allow";
   /** Whether times at which no scheduler ran are made up for, by one run. Default `once`. */
   readonly missed?: "once" | "skip";
-  /** A saved argument set, as `saved:ID`. It is read at each firing, and `inputs` go over it. */
+  /** A saved argument set, such as `"saved:nightly"`. It is read at each firing, and `inputs` go over it. */
   readonly args?: string;
-  /** Without it, adding under an id that is taken fails. */
+  /** Whether to add over an id that is taken, which otherwise fails. Default `false`. */
   readonly replace?: boolean;
 }
 

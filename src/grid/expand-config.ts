@@ -18,7 +18,7 @@ export type ExpandMethod = (axes: readonly ConfigAxis[]) => Iterable<readonly nu
 
 /** The second argument of `expandConfig`. */
 export interface ExpandOptions {
-  /** Default: `"product"`. */
+  /** How the lists combine. Default: `"product"`. */
   readonly method?: "product" | "zip" | ExpandMethod | undefined;
   /** A final string that starts with this is its list's tag. Lists with one tag move together. Default: no tags. */
   readonly groupPrefix?: string | null | undefined;

@@ -7,6 +7,9 @@ import type { Ref, ValueOf } from "./types.js";
 /**
  * Lists a value across the requests of a service. Whatever reads the list runs on `service.flush()`, and not for a
  * request. In a plain `run`, the list has the one value of that run.
+ *
+ * @example
+ * const losses = aggregate(fit({ xs, rate: 0.1 }).loss);
  */
 export function aggregate<A>(reference: A): Ref<ValueOf<A>[], false> {
   const trace = requireTrace("aggregate()");

@@ -11,7 +11,10 @@ import { captureSite } from "./site.js";
 export interface Codec<T, Data> {
   /** Names the class in stored values. Default: the name of the class. */
   readonly name?: string;
-  /** Stands in for the code of the class and the codec in cache keys, as a task's `version` does. */
+  /**
+   * Stands in for the code of the class and the codec in cache keys, as a task's `version` does. Default: the code
+   * counts.
+   */
   readonly version?: string | number;
   /** Turns an instance into values that millrace can store. */
   encode(value: T): Data;
@@ -102,7 +105,12 @@ function testOfFactory(type: Function): ((value: object) => boolean) | undefined
 const RULES = { name: rules.TEXT, version: rules.VERSION, encode: rules.FUNCTION, decode: rules.FUNCTION };
 const FORMS = "registerCodec() takes a class and { encode, decode }, or { name, is, encode, decode }";
 
-/** Lets instances of `type` be inputs and outputs. Call it at the top level of a module. */
+/**
+ * Lets instances of `type` be inputs and outputs. Call it at the top level of a module.
+ *
+ * @example
+ * registerCodec(Point, { encode: ({ x, y }) => ({ x, y }), decode: ({ x, y }) => new Point(x, y) });
+ */
 export function registerCodec<T extends object, Data>(
   type: abstract new (...args: never[]) => T,
   codec: AsyncCodec<T, Data>,

@@ -22,9 +22,14 @@ export interface WorkerGroup {
   readonly resources?: readonly (string | Resource | Pick<Resource, "id" | "kind">)[];
   /** Where their tasks run. Default: as for the run's other workers. */
   readonly isolation?: Isolation;
-  /** Tasks that each of these workers calls, in order and with no inputs, before it does anything else. */
+  /**
+   * Tasks that each of these workers calls, in order and with no inputs, before it does anything else. Default: none.
+   */
   readonly onStart?: readonly StartHook[];
-  /** In a service: the group takes no new request while this many have results from it that are not read yet. */
+  /**
+   * In a service: the group takes no new request while this many have results from it that are not read yet. Default:
+   * no limit.
+   */
   readonly maxBuffered?: number;
 }
 
@@ -48,19 +53,22 @@ export interface Logger extends Readonly<Record<LogLevel, LogMethod>> {
 
 /** The options of `ctx.exec`. Relative paths start at the working folder of the run. */
 export interface ExecOptions {
-  /** The folder that the program runs in. */
+  /** The folder that the program runs in. Default: the run's working folder. */
   readonly cwd?: string | undefined;
-  /** Variables on top of the worker's own. `undefined` removes one. */
+  /** Variables on top of the worker's own, as in `{ LANG: "C" }`. `undefined` removes one. */
   readonly env?: Readonly<Record<string, string | number | undefined>> | undefined;
   /** What it reads on stdin. Default: nothing. */
   readonly input?: string | Uint8Array | undefined;
-  /** A file that it reads on stdin. */
+  /** A file that it reads on stdin, such as `"words.txt"`. */
   readonly inputFile?: string | undefined;
-  /** A file that takes its stdout, in place of the log and the result. For output that is large or binary. */
+  /**
+   * A file that takes its stdout, in place of the log and the result. For output that is large or binary. As in
+   * `join(ctx.dir, "out.bin")`.
+   */
   readonly outputFile?: string | undefined;
-  /** Keeps its output out of the log. */
+  /** Keeps its output out of the log. Default `false`. */
   readonly quiet?: boolean | undefined;
-  /** With `false`, any exit code gives a result. */
+  /** With `false`, any exit code gives a result. Default `true`. */
   readonly reject?: boolean | undefined;
 }
 

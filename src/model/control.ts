@@ -123,7 +123,12 @@ function merge(trace: Trace, kind: "choice" | "fallback", branches: readonly Bui
   );
 }
 
-/** Runs the tasks of one branch or the other, decided at each sweep point by whether `condition` is truthy. */
+/**
+ * Runs the tasks of one branch or the other, decided at each sweep point by whether `condition` is truthy.
+ *
+ * @example
+ * const loss = when(check({ xs }).isLarge, () => fit({ xs, rate: 0.01 }).loss, () => fit({ xs, rate: 0.1 }).loss);
+ */
 export function when<C, A, B = void>(condition: C, then: () => A, otherwise?: () => B): Chosen<A | B, C> {
   const trace = requireTrace("when()");
   checkBranches("when", "when(isBig, () => slow({ xs }), () => quick({ xs }))", [then, otherwise ?? then]);
@@ -131,7 +136,12 @@ export function when<C, A, B = void>(condition: C, then: () => A, otherwise?: ()
   return merge(trace, "choice", [branch({ truthy: true }, then), branch({ truthy: false }, otherwise)]) as never;
 }
 
-/** Runs the branch named by `value`, or else `otherwise`. With neither, the run fails. */
+/**
+ * Runs the branch named by `value`, or else `otherwise`. With neither, the run fails.
+ *
+ * @example
+ * const loss = match(mode, { quick: () => fit({ xs, rate: 0.1 }).loss, fine: () => fit({ xs, rate: 0.01 }).loss });
+ */
 export function match<
   V extends Arg<string | number | boolean>,
   Cases extends Readonly<Record<string, Branch>>,
@@ -149,6 +159,9 @@ export function match<
 /**
  * Gives `primary` where it has a value, and `alternative` where its task or one before it failed. Such a failure does
  * not fail the run. If `alternative` is a function, the tasks that it calls run only where they are needed.
+ *
+ * @example
+ * const loss = fallback(fit({ xs, rate: 0.1 }).loss, Infinity);
  */
 export function fallback<A, B>(primary: A, alternative: (() => B) | B): Chosen<A | B, never> {
   const trace = requireTrace("fallback()");
@@ -167,7 +180,12 @@ export function fallback<A, B>(primary: A, alternative: (() => B) | B): Chosen<A
   return merge(trace, "fallback", branches) as never;
 }
 
-/** Has the tasks that `then` calls wait for `earlier`, at all its sweep points, without taking its value. */
+/**
+ * Has the tasks that `then` calls wait for `earlier`, at all its sweep points, without taking its value.
+ *
+ * @example
+ * const { xs } = after(migrate(), () => load({ size: 1000 }));
+ */
 export function after<T>(earlier: unknown, then: () => T): T {
   const trace = requireTrace("after()");
   checkBranches("after", "after(migrate(), () => load({ table }))", [then]);

@@ -7,36 +7,45 @@ import type { Site } from "./site.js";
 
 /** What the cache is to pass over, although a task reads or writes it. `*` stands for any part of a name. */
 export interface Untracked {
-  /** Files or folders, counted from the project's folder. */
+  /** Files or folders, counted from the project's folder. As in `["logs", "*.tmp"]`. */
   readonly files?: readonly string[];
-  /** Environment variables. */
+  /** Environment variables. As in `["API_KEY", "AWS_*"]`. */
   readonly env?: readonly string[];
-  /** Whether to pass over `process.argv`. */
+  /** Whether to pass over `process.argv`. Default `false`. */
   readonly argv?: boolean;
 }
 
 /** How much of each thing, by name. A name of your own, such as `api`, is a count for the whole run. */
 export interface Uses {
-  /** CPU workers. A task that names this runs in a process with `OMP_NUM_THREADS` and its kin set to it. */
+  /**
+   * CPU workers. A task that names this runs in a process with `OMP_NUM_THREADS` and its kin set to it. As in
+   * `{ cpus: 4 }`.
+   */
   readonly cpus?: number;
-  /** Gigabytes of the machine's memory. */
+  /** Gigabytes of the machine's memory. As in `{ memoryGb: 8 }`. */
   readonly memoryGb?: number;
-  /** Whole devices, or a fraction of one, such as 0.25. */
+  /** Whole devices, or a fraction of one, such as `0.25`. */
   readonly gpus?: number;
   readonly [name: string]: number | undefined;
 }
 
 /** The third argument of `task`. */
 export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
-  /** Shown by `millrace list`. */
+  /** Shown by `millrace list`, as in `"Fits one model"`. */
   readonly description?: string;
   /** Run only on a worker whose resource has these fields, such as `{ kind: "gpu" }`. */
   readonly needs?: Readonly<Record<string, unknown>>;
   /** What an instance holds while it runs, as in `{ cpus: 4, memoryGb: 8 }` or `{ api: 1 }`. See `capacity`. */
   readonly uses?: Uses;
-  /** Run on workers that only the tasks of this group use. The `groups` option of `run` sets them up. */
+  /**
+   * Run on workers that only the tasks of this group use. The `groups` option of `run` sets them up. Default: the run's
+   * shared workers.
+   */
   readonly group?: string;
-  /** Once a task of this phase has started, none of another phase starts until this whole phase has ended. */
+  /**
+   * Once a task of this phase has started, none of another phase starts until this whole phase has ended. A name, such
+   * as `"train"`.
+   */
   readonly phase?: string;
   /** How many instances one worker may have under way at once. For an async task that mostly waits. Default 1. */
   readonly concurrency?: number;
@@ -47,35 +56,49 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   /** Retry only the errors for which this is true, as in `(error) => error.status === 429`. It needs `retries`. */
   // The second member lets the parameter be written with the user's own class of error.
   readonly retryIf?: ((error: Error & Readonly<Record<string, unknown>>) => unknown) | CallableFunction;
-  /** Fail an attempt that takes longer. */
+  /** Fail an attempt that takes longer. Default: no limit. */
   readonly timeoutMs?: number;
-  /** Stands in for the task's code in its cache key: edits re-run nothing until this changes. */
+  /**
+   * Stands in for the task's code in its cache key: edits re-run nothing until this changes. Default: the code counts.
+   */
   readonly version?: string | number;
-  /** `false` runs the task every time and stores nothing. */
+  /**
+   * `false` runs the task every time and stores nothing. Default `true`, but see `StepOptions` for a workflow's step.
+   */
   readonly cache?: boolean;
   /** Inputs that only steer how the task runs, or fields of them, as in `config.threads`. They are left out of its key. */
   // The compiler checks the options once before it knows the inputs, if the function has a parameter with no type.
   readonly ignore?: readonly ([keyof I] extends [never]
     ? string
     : (keyof I & string) | `${keyof I & string}.${string}`)[];
-  /** Environment variables that a package or a program reads for the task. Their values go into its cache key. */
+  /**
+   * Environment variables that a package or a program reads for the task. Their values go into its cache key. As in
+   * `["TZ"]`.
+   */
   readonly env?: readonly string[];
   /** What the task touches that has no bearing on its result, as in `{ env: ["API_KEY"], files: ["logs"] }`. */
   readonly untracked?: Untracked;
-  /** Hand what a failed or killed attempt left in `ctx.dir` to the next, for a tool that keeps its own checkpoints. */
+  /**
+   * Hand what a failed or killed attempt left in `ctx.dir` to the next, for a tool that keeps its own checkpoints.
+   * Default `false`.
+   */
   readonly keepDir?: boolean;
-  /** Where this task runs. It comes before the choice of the run, unless that is `inline`. */
+  /** Where this task runs. It comes before the choice of the run, unless that is `inline`. Default: as the run says. */
   readonly isolation?: Isolation;
-  /** How long an instance is likely to take. It orders work until durations have been measured. */
+  /** How long an instance is likely to take, such as `60_000`. It orders work until durations have been measured. */
   readonly estimateMs?: number;
-  /** In a file of MAGDA's form, the `expose` of a module that has none: `true`, `false` or a name for its result. */
+  /**
+   * In a file of MAGDA's form, the `expose` of a module that has none: `true`, `false` or a name for its result.
+   * Default: the file decides.
+   */
   readonly expose?: boolean | string;
   /**
    * Runs once on each worker, before the task's first instance there. Its result is `ctx.state`. If it takes
-   * parameters, write their types (the first is `WorkerContext`), or the compiler leaves `ctx.state` as `unknown`.
+   * parameters, write their types (the first is `WorkerContext`), or the compiler leaves `ctx.state` as `unknown`. As
+   * in `() => loadModel()`.
    */
   readonly setup?: (ctx: WorkerContext) => State | Promise<State>;
-  /** Runs when a worker on which the task was set up ends. */
+  /** Runs when a worker on which the task was set up ends, as in `(model) => model.dispose()`. */
   readonly teardown?: (state: State, ctx: WorkerContext) => unknown;
 }
 
@@ -86,9 +109,14 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
  * task("infer", infer, { setupInputs: ["model"], setup: (ctx, { model }) => load(model) });
  */
 export interface SetupOptions<I, Name extends string, State> extends Omit<TaskOptions<I, State>, "setup"> {
-  /** The inputs that `setup` gets. Instances go to a worker that has the state for their values. */
+  /**
+   * The inputs that `setup` gets, such as `["model"]`. Instances go to a worker that has the state for their values.
+   */
   readonly setupInputs: readonly (Name & ([keyof I] extends [never] ? string : keyof I))[];
-  /** Runs once on each worker for each distinct value of its inputs. Its result is `ctx.state`. */
+  /**
+   * Runs once on each worker for each distinct value of its inputs. Its result is `ctx.state`. As in
+   * `(ctx, { model }) => load(model)`.
+   */
   readonly setup: (ctx: WorkerContext, inputs: Pick<I, NoInfer<Name> & keyof I>) => State | Promise<State>;
   /** How many states a worker keeps. The one unused longest is torn down. Default 2. */
   readonly maxStates?: number;

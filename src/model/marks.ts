@@ -7,7 +7,12 @@ import { referenceTo } from "./references.js";
 import { activeTrace } from "./trace.js";
 import type { IsSwept, Ref } from "./types.js";
 
-/** Gives the task the path, and puts the content of that file or folder into its cache key. */
+/**
+ * Gives the task the path, and puts the content of that file or folder into its cache key.
+ *
+ * @example
+ * thumb({ path: file("photos/cat.jpg") });
+ */
 export function file<Path extends string | URL | Ref<string>>(
   path: Path,
 ): Ref<string, Path extends URL ? false : IsSwept<Path>>;
@@ -22,6 +27,9 @@ export function file(path: unknown): unknown {
 /**
  * Marks a large value, or a reference to one, as read-only. Its typed arrays go to shared memory; the rest is decoded
  * once a worker and frozen.
+ *
+ * @example
+ * fit({ xs: share(load({ size: 1e8 }).xs), rate: sweep([0.1, 0.01]) });
  */
 export function share<T>(value: T): T {
   const expression = expressionIn(value);

@@ -28,18 +28,23 @@ type Values<P> = Flat<{ [K in keyof P]: ValueOf<P[K]> }>;
 
 /** The third argument of `pipeline`, apart from the declarations of its ports. */
 export interface PipelineOptions {
-  /** Shown by `millrace list`. */
+  /** Shown by `millrace list`, as in `"Finds the best rate"`. */
   readonly description?: string;
 }
 
-/** Defines a pipeline whose inputs are declared, with a Standard Schema validator each. They give `body` its types. */
+/**
+ * Defines a pipeline whose inputs are declared, with a Standard Schema validator each. They give `body` its types.
+ *
+ * @example
+ * pipeline("data", ({ size }) => load({ size }), { inputs: { size: z.number().default(1000) } });
+ */
 export function pipeline<In extends Schemas, R extends Returning<Out>, Out extends Schemas = Record<never, never>>(
   name: string,
   body: (inputs: Inputs<Received<NoInfer<In>>>) => R,
   options: PipelineOptions & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs: In;
-    /** A Standard Schema validator for each output. */
+    /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
     readonly outputs?: Out;
   },
 ): Pipeline<Accepted<In>, R>;
@@ -48,18 +53,26 @@ export function pipeline<P extends object, R extends Returning<Out>, Out extends
   name: string,
   body: (inputs: P) => R,
   options: PipelineOptions & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs?: SchemasFor<Values<NoInfer<P>>>;
-    /** A Standard Schema validator for each output. */
+    /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
     readonly outputs: Out;
   },
 ): Pipeline<Values<P>, R>;
-/** Defines a pipeline. `body` wires tasks together and returns an object of named references, or nothing. */
+/**
+ * Defines a pipeline. `body` wires tasks together and returns an object of named references, or nothing.
+ *
+ * @example
+ * export default pipeline("search", ({ size }: Inputs<{ size: number }>) => {
+ *   const { xs } = load({ size });
+ *   return { losses: gather(fit({ xs, rate: sweep([0.1, 0.01]) }).loss) };
+ * });
+ */
 export function pipeline<P extends object = object, R extends Returned = void>(
   name: string,
   body: (inputs: P) => R,
   options?: PipelineOptions & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs?: SchemasFor<Values<NoInfer<P>>>;
   },
 ): Pipeline<{ -readonly [K in keyof P]: ValueOf<P[K]> }, R>;

@@ -68,7 +68,12 @@ function columnsOf(caller: string, lists: readonly unknown[]): Column[] {
   return known.map((items) => new Column(axis, items!));
 }
 
-/** Makes an axis, from a list or a reference to one. Every node that it reaches runs once for each value. */
+/**
+ * Makes an axis, from a list or a reference to one. Every node that it reaches runs once for each value.
+ *
+ * @example
+ * const { loss } = fit({ xs, rate: sweep([0.1, 0.01, 0.001]) }); // three fits, in parallel
+ */
 export function sweep<const T extends Value>(values: List<T>): Sweep<ValueOf<T>>;
 export function sweep(values: unknown, second?: unknown): unknown {
   if (Array.isArray(second))
@@ -76,7 +81,12 @@ export function sweep(values: unknown, second?: unknown): unknown {
   return referenceTo(columnsOf("sweep", [values])[0]!);
 }
 
-/** Makes one axis from lists of equal length, whose values go together: the first with the first, and so on. */
+/**
+ * Makes one axis from lists of equal length, whose values go together: the first with the first, and so on.
+ *
+ * @example
+ * const [size, rate] = zip([100, 1000], [0.1, 0.01]); // two points, not four
+ */
 export function zip<const Lists extends readonly List<Value>[]>(
   ...lists: Lists
 ): { [K in keyof Lists]: Lists[K] extends List<infer T> ? Sweep<ValueOf<T>> : never } {
@@ -87,19 +97,31 @@ export function zip<const Lists extends readonly List<Value>[]>(
   return columnsOf("zip", lists).map(referenceTo) as never;
 }
 
-/** Collects a swept reference into one list of `{ value, config }`, in sweep order. */
+/**
+ * Collects a swept reference into one list of `{ value, config }`, in sweep order.
+ *
+ * @example
+ * const losses = gather(fit({ xs, rate: sweep([0.1, 0.01]) }).loss);
+ * // [{ value: 90, config: { fit: { rate: 0.1 } } }, ...]
+ */
 export function gather<A>(
   reference: A,
   options?: {
-    /** The axes to keep open: none. */
+    /** The axes to keep open. Default: none. */
     readonly by?: readonly [];
   },
 ): Ref<Gathered<ValueOf<A>>, false>;
-/** Collects a swept reference into a list for each point of the axes in `by`. */
+/**
+ * Collects a swept reference into a list for each point of the axes in `by`.
+ *
+ * @example
+ * const rate = sweep([0.1, 0.01]);
+ * const folds = gather(score({ rate, fold: sweep([0, 1, 2]) }).loss, { by: [rate] }); // a list for each rate
+ */
 export function gather<A>(
   reference: A,
   options: {
-    /** The axes to keep open, as `sweep` or `zip` gave them. */
+    /** The axes to keep open, as `sweep` or `zip` gave them. As in `[rate]`. */
     readonly by: readonly Sweep<unknown>[];
   },
 ): Ref<Gathered<ValueOf<A>>, true>;

@@ -44,13 +44,21 @@ export function task<
   name: string,
   fn: (inputs: Received<NoInfer<In>>, ctx: TaskContext<State>) => O | Promise<O>,
   options: SetupOptions<Received<NoInfer<In>>, Name, State> & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs: In;
-    /** A Standard Schema validator for each output. */
+    /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
     readonly outputs?: Out;
   },
 ): Task<Wired<In>, O>;
-/** Defines a task whose `setup` gets some of its inputs. */
+/**
+ * Defines a task whose `setup` gets some of its inputs.
+ *
+ * @example
+ * const infer = task("infer", (inputs: { path: string; text: string }, ctx) => ctx.state.classify(inputs.text), {
+ *   setupInputs: ["path"],
+ *   setup: (ctx: WorkerContext, { path }: { path: string }) => loadModel(path),
+ * });
+ */
 export function task<
   I extends object,
   O extends Returning<Out>,
@@ -61,13 +69,18 @@ export function task<
   name: string,
   fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
   options: SetupOptions<NoInfer<I>, Name, State> & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs?: SchemasFor<NoInfer<I>>;
-    /** A Standard Schema validator for each output. */
+    /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
     readonly outputs?: Out;
   },
 ): Task<I, O>;
-/** Defines a task whose inputs are declared, with a Standard Schema validator each. They give `fn` its types. */
+/**
+ * Defines a task whose inputs are declared, with a Standard Schema validator each. They give `fn` its types.
+ *
+ * @example
+ * const double = task("double", ({ n }) => ({ twice: n * 2 }), { inputs: { n: z.number() } });
+ */
 export function task<
   In extends Schemas,
   O extends Returning<Out>,
@@ -77,9 +90,9 @@ export function task<
   name: string,
   fn: (inputs: Received<NoInfer<In>>, ctx: TaskContext<State>) => O | Promise<O>,
   options: TaskOptions<NoInfer<In>, State> & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs: In;
-    /** A Standard Schema validator for each output. */
+    /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
     readonly outputs?: Out;
   },
 ): Task<Wired<In>, O>;
@@ -88,18 +101,23 @@ export function task<I extends object, O extends Returning<Out>, Out extends Sch
   name: string,
   fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
   options: TaskOptions<NoInfer<I>, State> & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs?: SchemasFor<NoInfer<I>>;
-    /** A Standard Schema validator for each output. */
+    /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
     readonly outputs: Out;
   },
 ): Task<I, O>;
-/** Defines a task. `fn` takes an object of named inputs, and returns an object of named outputs or nothing. */
+/**
+ * Defines a task. `fn` takes an object of named inputs, and returns an object of named outputs or nothing.
+ *
+ * @example
+ * const fit = task("fit", ({ xs, rate }: { xs: Float64Array; rate: number }) => ({ loss: train(xs, rate) }));
+ */
 export function task<I extends object = object, O extends object | void = void, State = unknown>(
   name: string,
   fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
   options?: TaskOptions<NoInfer<I>, State> & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
     readonly inputs?: SchemasFor<NoInfer<I>>;
   },
 ): Task<I, O>;

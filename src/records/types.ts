@@ -10,9 +10,9 @@ export interface StoreOptions {
 
 /** The options of `listRuns`. */
 export interface ListRunsOptions extends StoreOptions {
-  /** Only the runs of this project. */
+  /** Only the runs of this project. Default: all projects. */
   readonly project?: string;
-  /** At most this many runs. */
+  /** At most this many runs. Default: all. */
   readonly limit?: number;
 }
 
@@ -23,11 +23,14 @@ export type Where = Readonly<Record<string, unknown>>;
 export interface ReadOptions extends StoreOptions {
   /** A run's id, the start of one, or a run's name. Default: the latest run that has the task. */
   readonly run?: string;
-  /** Look only among the runs of this project. */
+  /** Look only among the runs of this project. Default: all projects. */
   readonly project?: string;
-  /** Only the instances whose config has these values, from the latest run that has any. */
+  /** Only the instances whose config has these values, such as `{ rate: 0.1 }`, from the latest run that has any. */
   readonly where?: Where;
-  /** A value with a file of its own that is larger than this is not loaded, but given as an `OmittedValue`. */
+  /**
+   * A value with a file of its own that is larger than this is not loaded, but given as an `OmittedValue`. Default: no
+   * limit.
+   */
   readonly maxValueBytes?: number;
 }
 

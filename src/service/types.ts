@@ -65,23 +65,23 @@ export interface ServiceOptions<
   Shared extends keyof I = keyof I,
   Exposed extends string = string,
 > extends Omit<RunSettings, "queue"> {
-  /** Inputs for every request, encoded once. A request's own go over them. */
+  /** Inputs for every request, as in `{ model: "small" }`, encoded once. A request's own go over them. */
   readonly inputs?: Args<Pick<I, Shared>>;
-  /** Nodes whose results are added to `outputs`, under their names. */
+  /** Nodes whose results are added to `outputs` under their names, as in `["load"]`. */
   readonly expose?: readonly Exposed[];
   /** How many requests may be under way. Further ones wait their turn. Default: 4 for each call that the workers can have under way, and at least 64. */
   readonly maxInFlight?: number;
-  /** Subscribers from the very start. */
+  /** Subscribers from the very start, as in `{ workerStarted: console.log }`. */
   readonly on?: { readonly [Name in keyof ServiceEvents]?: (event: ServiceEvents[Name]) => void };
-  /** Cancels every request, and closes the service. */
+  /** Cancels every request, and closes the service, as in `controller.signal`. */
   readonly signal?: AbortSignal;
 }
 
 /** The options of one request, or of all those of a `map`. */
 export interface RequestOptions<Wanted extends string = string> extends Pick<RunSettings, "force" | "keepGoing"> {
-  /** Run only what these outputs need. */
+  /** Run only what these outputs need. Default: every node. */
   readonly outputs?: readonly Wanted[];
-  /** Cancels the request, and no other. */
+  /** Cancels the request, and no other, as in `AbortSignal.timeout(1000)`. */
   readonly signal?: AbortSignal;
 }
 

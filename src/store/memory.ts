@@ -90,7 +90,12 @@ class MemoryStore implements Store {
   }
 }
 
-/** A store that lasts as long as this process. Unlike `store: "memory"`, it caches across the runs that share it. */
+/**
+ * A store that lasts as long as this process. Unlike `store: "memory"`, it caches across the runs that share it.
+ *
+ * @example
+ * await run(search, { inputs: { size: 1000 }, store: memoryStore() });
+ */
 export function memoryStore(): Store {
   return new MemoryStore();
 }

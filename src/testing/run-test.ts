@@ -21,7 +21,7 @@ import { StandIns } from "./stand-ins.js";
 interface Settings extends Pick<RunSettings, "context" | "keepGoing" | "signal"> {
   /** Descriptors only: no device is looked for. Each gets a worker. Default: made up to meet the tasks' needs. */
   readonly resources?: RunSettings["resources"];
-  /** What runs in place of chosen tasks or nodes. */
+  /** What runs in place of chosen tasks or nodes, as in `[standIn(load, { xs })]`. */
   readonly standIns?: readonly StandIn[];
   /** A folder of yours in which the files of `ctx.dir` stay, for the test to read. Default: they go with the run. */
   readonly keepFilesIn?: string;
@@ -58,12 +58,22 @@ const RULES: Record<keyof Given, rules.Rule> = {
   keepFilesIn: ["the path of a folder", rules.isName],
 };
 
-/** Runs a pipeline or workflow in this thread, with no cache, and gives its outputs and its logs. */
+/**
+ * Runs a pipeline or workflow in this thread, with no cache, and gives its outputs and its logs.
+ *
+ * @example
+ * const { outputs, logs } = await runTest(search, { inputs: { size: 10 } });
+ */
 export function runTest<I, R>(
   pipeline: Pipeline<I, R>,
   ...options: OptionsArgument<NoInfer<I>>
 ): Promise<TestResult<OutputsOf<R>>>;
-/** Runs a task in this thread, through its setup and teardown, and gives its outputs and its logs. */
+/**
+ * Runs a task in this thread, through its setup and teardown, and gives its outputs and its logs.
+ *
+ * @example
+ * const { outputs } = await runTest(fit, { inputs: { xs: new Float64Array(100), rate: 0.1 } });
+ */
 export function runTest<I, O>(
   task: Task<I, O>,
   ...options: OptionsArgument<NoInfer<I>>

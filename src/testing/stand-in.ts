@@ -22,7 +22,12 @@ export class Replacement {
 
 type Some<O> = [O] extends [void] ? void : Partial<O>;
 
-/** Replaces every node of a task, with fixed outputs or a function. Outputs that nothing reads may be left out. */
+/**
+ * Replaces every node of a task, with fixed outputs or a function. Outputs that nothing reads may be left out.
+ *
+ * @example
+ * await runTest(search, { inputs: { size: 1e9 }, standIns: [standIn(load, { xs: new Float64Array(100) })] });
+ */
 export function standIn<I, O>(
   task: Task<I, O>,
   replacement?: NoInfer<Some<O> | ((inputs: I, ctx: TaskContext) => Some<O> | Promise<Some<O>>)>,

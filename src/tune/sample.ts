@@ -7,7 +7,7 @@ import { CheckedSpace, type Params, type Space } from "./space.js";
 
 /** The options of `sample`. */
 export interface SampleOptions {
-  /** How many points to give. Raising it keeps the first ones. */
+  /** How many points to give, such as `50`. Raising it keeps the first ones. */
   readonly n: number;
   /** Another seed gives other points. Default 0. */
   readonly seed?: number | undefined;

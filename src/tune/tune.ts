@@ -13,7 +13,7 @@ import { OrderedStudy, portOfField, type Settings } from "./study.js";
 
 /** How `tune` stops unpromising trials. */
 export interface PruneOptions {
-  /** A name that a task of the objective gives to `ctx.metric`. */
+  /** A name that a task of the objective gives to `ctx.metric`, such as `"loss"`. */
   readonly metric: string;
   /** Whether a higher value of it is better. Default: whichever goes with a better objective in the finished trials. */
   readonly maximize?: boolean;
@@ -25,7 +25,7 @@ export interface PruneOptions {
 export interface TuneOptions<S extends Space> {
   /** The settings to search, such as `{ rate: logUniform(1e-4, 1) }`. */
   readonly space: S;
-  /** How many to try. Raising it keeps the earlier trials. */
+  /** How many to try, such as `100`. Raising it keeps the earlier trials. */
   readonly trials: Arg<number>;
   /** Another seed gives another search. Default 0. */
   readonly seed?: Arg<number>;

@@ -9,9 +9,9 @@ import type { Source, Step, Steps, Variables } from "./types.js";
 
 /** The second argument of `sequence` and `scope`. */
 export interface SequenceOptions {
-  /** Names the step in the path of a failure. `{name}` stands for a variable. */
+  /** Names the step in the path of a failure. `{name}` stands for a variable. As in `"copy {path}"`. */
   readonly name?: string;
-  /** Runs afterwards, also after a failure. */
+  /** Runs afterwards, also after a failure. Default: nothing. */
   readonly finally?: Steps;
 }
 
@@ -48,7 +48,12 @@ function isTrue(value: unknown): boolean {
   return isPlainObject(value) ? Object.keys(value).length > 0 : Boolean(value);
 }
 
-/** Runs `steps` if the condition holds, and else `otherwise`. An unset variable and an empty collection are false. */
+/**
+ * Runs `steps` if the condition holds, and else `otherwise`. An unset variable and an empty collection are false.
+ *
+ * @example
+ * ifThen("names", log("Found {names.length}"), fail("There are no names"));
+ */
 export function ifThen<V extends object = Variables>(condition: Source<V>, steps: Steps, otherwise: Steps = []): Step {
   const source = checkSource("ifThen", condition);
   const [yes, no] = [toNodes("ifThen", steps), toNodes("ifThen", otherwise)];

@@ -19,9 +19,15 @@ import type { Source, Step, StepFunction, Variables } from "./types.js";
 export interface StepOptions<V = Variables> {
   /** Names the step in the path of a failure. `{name}` stands for a variable. Default: the name of what it runs. */
   readonly name?: string;
-  /** For an input, the variable or the function that fills it. Other inputs are filled by their own names. */
+  /**
+   * For an input, the variable or the function that fills it, as in `{ path: "source" }`. Other inputs are filled by
+   * their own names.
+   */
   readonly inputs?: Readonly<Record<string, Source<V>>>;
-  /** For an output, the variable that it sets, or `false` to drop it. Other outputs keep their names. */
+  /**
+   * For an output, the variable that it sets, as in `{ text: "report" }`, or `false` to drop it. Other outputs keep
+   * their names.
+   */
   readonly outputs?: Readonly<Record<string, string | false>>;
   /** Whether a task's stored result will do. Default: only if the task says `cache: true`. */
   readonly cache?: boolean;
@@ -206,7 +212,12 @@ export function step<V extends object = Variables>(
   runnable: StepFunction | CallableFunction,
   options?: StepOptions<V>,
 ): Step;
-/** Runs a task, a pipeline or a workflow, with other names for its ports or another rule for caching. */
+/**
+ * Runs a task, a pipeline or a workflow, with other names for its ports or another rule for caching.
+ *
+ * @example
+ * step(loadNames, { inputs: { path: "source" }, outputs: { names: "guests" } });
+ */
 export function step<V extends object = Variables>(runnable: TaskOrPipeline, options?: StepOptions<V>): Step;
 export function step<V extends object>(runnable: unknown, options: StepOptions<V> = {}): Step {
   const part = definitionOf(runnable);

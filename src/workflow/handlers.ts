@@ -19,7 +19,7 @@ export interface Handler {
 
 /** The last argument of `tryCatch`. */
 export interface TryCatchOptions {
-  /** Runs afterwards, also after a failure. */
+  /** Runs afterwards, also after a failure. Default: nothing. */
   readonly finally?: Steps;
 }
 
@@ -35,7 +35,7 @@ export interface CaptureErrorsOptions {
 export interface TryUntilOptions {
   /** The errors that lead to the next try; others fail the step. Default: `StepFailedError`. */
   readonly on?: ErrorMatch;
-  /** Runs if every try fails, with the variable `error` set to the last error. */
+  /** Runs if every try fails, with the variable `error` set to the last error. As in `log("No mirror answered")`. */
   readonly otherwise?: Steps;
 }
 
@@ -79,7 +79,12 @@ async function attempt(
   }
 }
 
-/** Runs `steps`, and after a failure the first handler that takes its error. `finally` runs last in any case. */
+/**
+ * Runs `steps`, and after a failure the first handler that takes its error. `finally` runs last in any case.
+ *
+ * @example
+ * tryCatch(loadNames, { steps: set({ names: [] }) }, { finally: log("Done") });
+ */
 export function tryCatch(steps: Steps, handlers: Handler | readonly Handler[], options: TryCatchOptions = {}): Step {
   const body = toNodes("tryCatch", steps);
   const catches = listOf(handlers).map((handler: Handler) => {

@@ -13,11 +13,14 @@ import type { Source, Step, Steps, Variables } from "./types.js";
 
 /** The last argument of `forEach`. */
 export interface ForEachOptions {
-  /** Run the passes at the same time, or at most this many of them. */
+  /** Run the passes at the same time, or at most this many of them. Default: one at a time. */
   readonly parallel?: boolean | number;
-  /** Variables to bring out of the loop. Each becomes a list of what the passes left in it, in the items' order. */
+  /**
+   * Variables to bring out of the loop, such as `["size"]`. Each becomes a list of what the passes left in it, in the
+   * items' order.
+   */
   readonly collect?: readonly string[];
-  /** Join the lists that the passes left, in place of making a list of lists. */
+  /** Join the lists that the passes left, in place of making a list of lists. Default `false`. */
   readonly flatten?: boolean;
 }
 
@@ -137,7 +140,12 @@ class Loop {
   }
 }
 
-/** Runs `steps` for each item, in a new scope where `target` holds the item. A list of targets unpacks each item. */
+/**
+ * Runs `steps` for each item, in a new scope where `target` holds the item. A list of targets unpacks each item.
+ *
+ * @example
+ * forEach("name", "names", sayHi, { parallel: 4 });
+ */
 export function forEach<V extends object = Variables>(
   target: string | readonly string[],
   items: Source<V>,

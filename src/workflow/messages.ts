@@ -6,7 +6,7 @@ import type { Step } from "./types.js";
 
 /** The second argument of `log`. */
 export interface LogOptions {
-  /** Default `info`. */
+  /** The level of the line. Default `info`. */
   readonly level?: "debug" | "info" | "warn" | "error";
 }
 

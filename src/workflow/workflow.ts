@@ -16,11 +16,11 @@ import type { Steps } from "./types.js";
 
 /** The third argument of `workflow`. */
 export interface WorkflowOptions<O = Record<string, unknown>> {
-  /** A Standard Schema validator for each input. A run then takes no other inputs. */
+  /** A Standard Schema validator for each input, as in `{ path: z.string() }`. A run then takes no other inputs. */
   readonly inputs?: Schemas;
   /** The variables that it gives back. Default: all of them to a run, and none to a workflow that it is a step of. */
   readonly outputs?: readonly (keyof O & string)[];
-  /** Runs afterwards, also after a failure. */
+  /** Runs afterwards, also after a failure. Default: nothing. */
   readonly finally?: Steps;
   /** Names of variables and keys that look like secrets but are none, such as `tokens`. They are not masked. */
   readonly reveal?: readonly string[];
@@ -57,13 +57,16 @@ export function workflow<In extends Schemas>(
   name: string,
   steps: Steps,
   options: WorkflowOptions & {
-    /** A Standard Schema validator for each input. */
+    /** A Standard Schema validator for each input, as in `{ path: z.string() }`. A run then takes no other inputs. */
     readonly inputs: In;
   },
 ): Pipeline<Accepted<In>, Record<string, unknown>>;
 /**
  * Defines ordered steps over variables. Pass it to `run`, whose inputs are the first variables, or make it a step of
  * another workflow. `I` and `O` say what the variables hold at the start and at the end.
+ *
+ * @example
+ * export default workflow("greet", [loadNames, forEach("name", "names", sayHi), log("Greeted {names.length} people")]);
  */
 export function workflow<I extends object = object, O extends object = Record<string, unknown>>(
   name: string,
