@@ -21,7 +21,7 @@ const GROUPS = {
 /** Every command, with its flags and its help. */
 export function createProgram(version: string): Command {
   const program = new Command("millrace")
-    .description("Run graphs of TypeScript tasks in parallel, and never compute the same thing twice.")
+    .description("Run graphs of TypeScript tasks in parallel, and run again only what has changed.")
     .usage("<command> [options]")
     .version(version, "-V, --version", "print the version")
     .addHelpOption(flag("-h, --help").hideHelp())

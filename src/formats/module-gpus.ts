@@ -37,8 +37,11 @@ export function bindGpus(reader: Reader, groups: readonly Group[]): void {
     if (!share) continue;
     if (resources) reader.source.warn(gpus.at, "num_gpus has no effect beside resources. Remove it.");
     else if (share > 1) {
-      const fix = 'To bind each replica to one, write num_gpus: 1, or resources: ["gpu:0"].';
-      reader.source.warn(gpus.at, `A worker is bound to one GPU at most, so num_gpus: ${share} has no effect. ${fix}`);
+      const fix = `Give the task uses: { gpus: ${share} }, or write num_gpus: 1.`;
+      reader.source.warn(
+        gpus.at,
+        `A group gives each replica one GPU at most, so num_gpus: ${share} has no effect. ${fix}`,
+      );
     } else if (replicas > MOST_REPLICAS) {
       reader.source.report(gpus.at, `num_gpus places up to ${MOST_REPLICAS} replicas. Write resources instead.`);
     } else {

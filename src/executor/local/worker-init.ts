@@ -1,4 +1,4 @@
-import type { Host, RunNames } from "../../../workers/protocol.js";
+import type { Host } from "../../../workers/protocol.js";
 import type { Checkpoints } from "../../cache/checkpoints.js";
 import type { ScopeReader } from "../../cache/scope-reader.js";
 import { inspectorPort, type AllOptions } from "../../config/run-options.js";
@@ -7,27 +7,21 @@ import { precompile, type Precompiled } from "../../load/precompile.js";
 import type { Callees } from "../../model/callees.js";
 import { codecs } from "../../model/codecs.js";
 import { unobserved } from "../../observe/intercept.js";
-import type { Environment } from "../../observe/observations.js";
 import { watchLog } from "../../observe/watch-log.js";
 import { hookTasks } from "../../pool/groups.js";
 import type { WorkerSlot } from "../../pool/resources.js";
 import type { WorkerInit } from "../../pool/worker.js";
-import type { Lane } from "../../scheduler/admission.js";
-import type { BatchOwner } from "../executor.js";
-import type { Workspace } from "../workspace.js";
+import type { BatchOwner, ExecutorSetup } from "../executor.js";
 
 /** What the workers of a run, a service or an agent have in common. */
-export interface WorkerSetup {
-  readonly names: RunNames;
+export interface WorkerSetup extends Pick<
+  ExecutorSetup,
+  "names" | "slots" | "lanes" | "callees" | "environment" | "workspace"
+> {
   readonly options: AllOptions;
   readonly context: ContextTexts;
-  readonly slots: readonly WorkerSlot[];
-  readonly lanes: readonly Lane[];
-  readonly callees: Callees;
   /** Absent in a run without keys. */
   readonly scopes: Pick<ScopeReader, "sources" | "coverageOf"> | undefined;
-  readonly environment: Environment;
-  readonly workspace: Workspace;
 }
 
 /** What the calls of a slot's workers need of its supervisor. */
