@@ -16,6 +16,7 @@ export const LIBRARY_ENTRIES = {
 const PROGRAM_ENTRIES = {
   cli: "src/cli/main.ts",
   detached: "src/cli/detached-entry.ts",
+  "view-thread": "src/serve/view-thread.ts",
   "worker-thread": "workers/thread-entry.ts",
   "worker-process": "workers/process-entry.ts",
   "code-cache": "src/load/code-cache.ts",
@@ -173,7 +174,12 @@ export function writeBundles() {
       minify: true,
       target: "es2022",
       logLevel: "warning",
-      entryPoints: { "report-page": "src/report/page/main.ts", "report-style": "src/report/page/style.css" },
+      entryPoints: {
+        "report-page": "src/report/page/main.ts",
+        "report-style": "src/report/page/style.css",
+        "live-page": "src/report/page/live/main.ts",
+        "live-style": "src/report/page/live/style.css",
+      },
     }),
   ]);
 }

@@ -4,6 +4,7 @@ import type { RecordedRun } from "../../records/runs.js";
 import type { Store } from "../../store/store.js";
 import { grouped, plural } from "../../util/text.js";
 import { MOST_LAID_OUT, svgOf } from "../graph/svg.js";
+import type { PageData } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { Cells } from "./cells.js";
 import { curvesOf } from "./curves.js";
@@ -17,7 +18,6 @@ import { sweepsOf } from "./sweeps.js";
 
 function notesOn({ run, record, instances, isPartial }: Subject): string[] {
   const notes: string[] = [];
-  if (run.state === "running") notes.push("This run was still going. Make the report again to see more of it.");
   if (run.state === "killed")
     notes.push("The process of this run died before it ended. Its last second may be missing.");
   const share = `${grouped(instances.length)} of ${plural(run.instances, "instance")}`;
@@ -56,8 +56,12 @@ function peakMemoryOf({ record }: Subject): { mb: number; instance: string } | u
   return vertex < 0 ? undefined : { mb, instance: safeLine(record.instance(vertex)?.name ?? "(unknown)") };
 }
 
-export async function runPage(store: Store, run: RecordedRun): Promise<string> {
-  const subject = new Subject(run, await RunRecord.load(store, run.id));
+export async function runData(
+  store: Store,
+  run: RecordedRun,
+  record: RunRecord,
+): Promise<{ data: PageData; svg: string }> {
+  const subject = new Subject(run, record);
   const notes = notesOn(subject);
   const cells = new Cells(run.kind === "workflow");
   const entries = await entriesOf(store, subject.record, subject.instances);
@@ -69,8 +73,8 @@ export async function runPage(store: Store, run: RecordedRun): Promise<string> {
   if (isTooLarge) notes.push(`The graph has ${plural(drawing.boxes.length, "different task")}, too many to draw.`);
   const startedAt = `${new Date(run.startedAt).toISOString().slice(0, 19).replace("T", " ")} UTC`;
   const facts = [`Run ${run.id}`, run.name !== run.pipeline && run.name, `project ${run.project}`, startedAt];
-  return documentOf(
-    {
+  return {
+    data: {
       isPlan: false,
       title: safeLine(run.pipeline),
       state: run.state,
@@ -85,6 +89,12 @@ export async function runPage(store: Store, run: RecordedRun): Promise<string> {
       failures: failuresOf(subject, cells, barOfFailure),
       failureCount: subject.failures.length,
     },
-    isTooLarge || drawing.boxes.length === 0 ? "" : svgOf(drawing),
-  );
+    svg: isTooLarge || drawing.boxes.length === 0 ? "" : svgOf(drawing),
+  };
+}
+
+export async function runPage(store: Store, run: RecordedRun): Promise<string> {
+  const { data, svg } = await runData(store, run, await RunRecord.load(store, run.id));
+  const going = run.state === "running" ? ["This run was still going. Make the report again to see more of it."] : [];
+  return documentOf({ ...data, notes: [...going, ...data.notes] }, svg);
 }

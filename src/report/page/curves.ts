@@ -1,6 +1,6 @@
 import { Chart, markKey, measuredScale, rampColor, rampKey, rangeScale, REACH, SCALES } from "./chart.js";
 import type { Column, Curves, Line } from "./data.js";
-import { el, key, picker, section } from "./dom.js";
+import { el, key, picker, section, setPickers } from "./dom.js";
 import { cellText, grouped, number } from "./format.js";
 import { REPEAT } from "./plot.js";
 import { scaleOf, valuesIn } from "./scale.js";
@@ -102,9 +102,8 @@ export class CurvesPanel {
     });
     this.legend.replaceChildren(...keys, ...marks);
     const nodes = all.map((one) => `${one.node} (${grouped(one.instances.length)})`);
-    // Replacing a list would close it while it is open.
     const pickers = [
-      picker("Task", nodes, all.indexOf(this.shown), (i) => this.choose({ node: this.all[i]!.node })),
+      picker("Task", nodes, all.indexOf(this.shown), (i) => this.choose({ node: all[i]!.node })),
       picker(
         "coloured by",
         hues.map(({ heading }) => heading),
@@ -113,8 +112,7 @@ export class CurvesPanel {
       ),
       picker("scale", SCALES, chosen.scale, (scale) => this.choose({ scale })),
     ].filter((_, i) => i !== 1 || instances.length > 1);
-    if (pickers.map((one) => one.textContent).join("") !== this.tools.textContent)
-      this.tools.replaceChildren(...pickers);
+    setPickers(this.tools, pickers);
 
     metrics.forEach(({ name, lines }, i) => {
       const chart = (charts[i] ??= new Chart(

@@ -139,3 +139,38 @@ export interface PageData {
   /** Including those that are not shown. */
   readonly failureCount: number;
 }
+
+/** A run as the live page gets it. */
+export interface RunView {
+  /** Changes whenever the rest may have. */
+  readonly version: string;
+  readonly page: PageData;
+  /** An SVG without its style, or nothing. */
+  readonly graph: string;
+  readonly inputs: readonly (readonly [name: string, text: string])[];
+  readonly outputs: readonly (readonly [name: string, text: string])[];
+  readonly isService: boolean;
+}
+
+export interface LogView {
+  readonly lines: readonly { readonly level: number; readonly text: string }[];
+  /** Whether there are earlier lines, or may be. */
+  readonly isCut: boolean;
+  readonly hasFiles: boolean;
+}
+
+export interface ComparedRow {
+  readonly label: string;
+  readonly detail?: string;
+  readonly before: string;
+  readonly after: string;
+  /** It is an example of the row above. */
+  readonly isExample?: boolean;
+}
+
+/** What differs between two runs, as the rows of a table. */
+export interface Comparison {
+  readonly groups: readonly { readonly heading: string; readonly rows: readonly ComparedRow[] }[];
+  readonly times: readonly { readonly task: string; readonly sides: readonly { ms: number; detail: string }[] }[];
+  readonly notes: readonly string[];
+}

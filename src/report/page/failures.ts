@@ -11,7 +11,7 @@ function item(failure: ShownFailure, isOpen: boolean, timeline: TimelinePanel | 
     text !== "" && el("div", { class: "block" }, el("h3", {}, label), el("pre", {}, text));
   return el(
     "details",
-    { class: isMild ? "failure mild" : "failure", ...(isOpen && { open: "" }) },
+    { class: isMild ? "failure mild" : "failure", "data-key": `${name} ${verdict}`, ...(isOpen && { open: "" }) },
     el("summary", {}, el("b", {}, name), ` ${verdict}`, el("span", { class: "headline" }, headline)),
     block("Config", config),
     block("Error", stack),

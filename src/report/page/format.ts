@@ -1,6 +1,7 @@
 import type { Cell, Column, Unit } from "./data.js";
 
 export const grouped = (count: number): string => count.toLocaleString("en-US");
+export const plural = (count: number, noun: string): string => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 const figures = (value: number, digits: number): string => String(Number(value.toPrecision(digits)));
 
 export function percent(part: number, whole: number): string {

@@ -1,18 +1,19 @@
 import type { PageData } from "./data.js";
 import { button, el, key, type Child } from "./dom.js";
-import { grouped, percent, time } from "./format.js";
+import { grouped, percent, plural, time } from "./format.js";
 import { totalOf } from "./utilisation.js";
 
-const plural = (count: number, noun: string): string => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const badge = (state: string): HTMLElement =>
+  el("span", { class: `badge state-${state.replaceAll(" ", "-")}` }, state);
 
 /** Follows the system until it is pressed. */
-function themeButton(): HTMLElement {
+export function themeButton(): HTMLElement {
   const system = matchMedia("(prefers-color-scheme: dark)");
   const { dataset } = document.documentElement;
   const apply = (isDark: boolean): void => {
     dataset.theme = isDark ? "dark" : "light";
     toggle.textContent = isDark ? "Light" : "Dark";
-    dispatchEvent(new Event("themechange"));
+    for (const canvas of document.querySelectorAll("canvas")) canvas.dispatchEvent(new Event("themechange"));
   };
   const toggle = button("", () => apply(dataset.theme !== "dark"), { title: "Change the theme" });
   system.addEventListener("change", () => apply(system.matches));
@@ -24,7 +25,7 @@ function figure(label: string, value: string, ...details: Child[]): HTMLElement 
   return el("div", {}, el("dt", {}, label), el("dd", {}, value, el("small", {}, ...details)));
 }
 
-function figures({ timeline, counts, isPlan, lowerBound = 0, state, peakMemory }: PageData): HTMLElement {
+export function figures({ timeline, counts, isPlan, lowerBound = 0, state, peakMemory }: PageData): HTMLElement {
   const { from, to, unit, lanes, bars, critical } = timeline;
   const total = totalOf(lanes);
   const busy = total.tasks + total.transfer;
@@ -40,7 +41,7 @@ function figures({ timeline, counts, isPlan, lowerBound = 0, state, peakMemory }
       : figure(
           state === "running" ? "Time so far" : "Time",
           time(to - from),
-          busy > 0 ? `${time(busy)} of work` : "nothing was computed",
+          busy > 0 ? `${time(busy)} of work` : state !== "running" && "nothing was computed",
         ),
     !isPlan &&
       figure(
@@ -62,7 +63,6 @@ function figures({ timeline, counts, isPlan, lowerBound = 0, state, peakMemory }
 
 export function header(data: PageData, sections: readonly HTMLElement[]): HTMLElement {
   const links = sections.map((part) => el("a", { href: `#${part.id}` }, part.getAttribute("aria-label")!));
-  const state = el("span", { class: `badge state-${data.state.replaceAll(" ", "-")}` }, data.state);
   return el(
     "header",
     {},
@@ -72,7 +72,7 @@ export function header(data: PageData, sections: readonly HTMLElement[]): HTMLEl
       el(
         "div",
         {},
-        el("div", { class: "title" }, el("h1", {}, data.title), state),
+        el("div", { class: "title" }, el("h1", {}, data.title), badge(data.state)),
         el("p", { class: "muted" }, data.subtitle),
       ),
       el("nav", { class: "tools" }, ...links, themeButton()),

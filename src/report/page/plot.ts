@@ -1,5 +1,5 @@
 import type { Cell, Column, Sweep } from "./data.js";
-import { el, hideTip, key, picker, showTip } from "./dom.js";
+import { el, hideTip, key, picker, setPickers, showTip } from "./dom.js";
 import { cellText, grouped } from "./format.js";
 import { scaleOf, valuesIn, type Scale } from "./scale.js";
 import { SERIES, seriesColor, Surface } from "./surface.js";
@@ -9,14 +9,25 @@ const REACH = 14;
 /** Such an axis repeats an experiment, and is seldom the one to look at first. */
 export const REPEAT = /\b(fold|seed|trial|repeat)$/i;
 
+/** How many different values it has. Counting stops where more would tell nothing. */
+function varietyOf({ cells }: Column): number {
+  const seen = new Set<Cell>();
+  for (const cell of cells) if (seen.add(cell).size === 1000) break;
+  return seen.size;
+}
+
 /** One column of a sweep against another, coloured by a third. */
 export class Plot {
   readonly element: HTMLElement;
   private readonly surface: Surface;
   private readonly legend = el("div", { class: "legend" });
   private readonly scales = new Map<Column, Scale>();
-  private x: Column;
-  private y: Column;
+  private readonly pickers = el("div", { class: "tools" });
+  private readonly chosen: { x?: Column; y?: Column; hue?: Column | null } = {};
+  private sweep!: Sweep;
+  private variety = new Map<Column, number>();
+  private x!: Column;
+  private y!: Column;
   private hue: Column | undefined;
   private hues = new Map<Cell, number>();
   /** By row. NaN for one that is not drawn. */
@@ -24,24 +35,7 @@ export class Plot {
   private ys: number[] = [];
   private selected = -1;
 
-  constructor(
-    private readonly sweep: Sweep,
-    onPick: (row: number) => void,
-  ) {
-    const { columns } = sweep;
-    const variety = new Map(columns.map((column) => [column, new Set(column.cells).size]));
-    const varied = columns.filter((column) => variety.get(column)! > 1);
-    const interestOf = (column: Column): number => (REPEAT.test(column.heading) ? 0 : variety.get(column)!);
-    const configs = varied.filter(({ role }) => role === "config").sort((a, b) => interestOf(b) - interestOf(a));
-    const measures = varied.filter(
-      ({ role, cells }) => role === "output" && cells.some((cell) => typeof cell === "number"),
-    );
-    const hues = columns.filter((column) => variety.get(column)! <= SERIES && varied.includes(column));
-    this.x = configs[0] ?? columns[0]!;
-    this.y =
-      measures.find(({ heading }) => /(loss|error|accuracy|score)$/i.test(heading)) ?? measures[0] ?? columns.at(-1)!;
-    this.hue = configs.slice(1).find((column) => hues.includes(column));
-
+  constructor(onPick: (row: number) => void) {
     this.surface = new Surface({ role: "img" }, () => this.paint());
     const { canvas } = this.surface;
     canvas.addEventListener("pointermove", (event) => {
@@ -51,18 +45,14 @@ export class Plot {
     });
     canvas.addEventListener("pointerleave", hideTip);
     canvas.addEventListener("click", (event) => this.rowAt(event) >= 0 && onPick(this.rowAt(event)));
-    const headings = (list: readonly Column[]): string[] => list.map(({ heading }) => heading);
-    const pickers = el(
-      "div",
-      { class: "tools" },
-      picker("Plot", headings(columns), columns.indexOf(this.y), (i) => this.choose({ y: columns[i] })),
-      picker("against", headings(columns), columns.indexOf(this.x), (i) => this.choose({ x: columns[i] })),
-      hues.length > 0 &&
-        picker("coloured by", ["none", ...headings(hues)], hues.indexOf(this.hue!) + 1, (i) =>
-          this.choose({ hue: hues[i - 1] }),
-        ),
-    );
-    this.element = el("div", { class: "plot" }, pickers, canvas, this.legend);
+    this.element = el("div", { class: "plot" }, this.pickers, canvas, this.legend);
+  }
+
+  /** Keeps the columns that the reader has chosen. */
+  update(sweep: Sweep): void {
+    this.sweep = sweep;
+    this.scales.clear();
+    this.variety = new Map(sweep.columns.map((column) => [column, varietyOf(column)]));
     this.choose({});
   }
 
@@ -71,8 +61,43 @@ export class Plot {
     this.surface.redraw();
   }
 
-  private choose(changes: { x?: Column; y?: Column; hue?: Column }): void {
-    Object.assign(this, changes);
+  private choose(changes: Plot["chosen"]): void {
+    Object.assign(this.chosen, changes);
+    const {
+      sweep: { columns },
+      variety,
+      chosen,
+    } = this;
+    const varied = columns.filter((column) => variety.get(column)! > 1);
+    const interestOf = (column: Column): number => (REPEAT.test(column.heading) ? 0 : variety.get(column)!);
+    const configs = varied.filter(({ role }) => role === "config").sort((a, b) => interestOf(b) - interestOf(a));
+    const measures = varied.filter(
+      ({ role, cells }) => role === "output" && cells.some((cell) => typeof cell === "number"),
+    );
+    const hues = varied.filter((column) => variety.get(column)! <= SERIES);
+    const like = (old: Column | null | undefined, list = columns): Column | undefined =>
+      list.find(({ heading, role }) => heading === old?.heading && role === old.role);
+    this.x = like(chosen.x) ?? configs[0] ?? columns[0]!;
+    this.y =
+      like(chosen.y) ??
+      measures.find(({ heading }) => /(loss|error|accuracy|score)$/i.test(heading)) ??
+      measures[0] ??
+      columns.at(-1)!;
+    this.hue =
+      chosen.hue === undefined ? configs.slice(1).find((column) => hues.includes(column)) : like(chosen.hue, hues);
+    const headings = (list: readonly Column[]): string[] => list.map(({ heading }) => heading);
+    const pickers = [
+      picker("Plot", headings(columns), columns.indexOf(this.y), (i) => this.choose({ y: columns[i] })),
+      picker("against", headings(columns), columns.indexOf(this.x), (i) => this.choose({ x: columns[i] })),
+      picker("coloured by", ["none", ...headings(hues)], hues.indexOf(this.hue!) + 1, (i) =>
+        this.choose({ hue: hues[i - 1] ?? null }),
+      ),
+    ];
+    setPickers(this.pickers, pickers.slice(0, hues.length > 0 ? 3 : 2));
+    this.scale();
+  }
+
+  private scale(): void {
     const { hue, x, y } = this;
     for (const column of [x, y]) if (!this.scales.has(column)) this.scales.set(column, scaleOf(column));
     this.hues = new Map(hue && valuesIn(hue).map((value, i) => [value, i]));

@@ -1,6 +1,6 @@
 import { Chart, markKey, measuredScale, rampColor, rampKey, rangeScale, REACH, SCALES } from "./chart.js";
 import type { Cell, Search } from "./data.js";
-import { el, key, picker, section } from "./dom.js";
+import { el, key, patch, picker, section, setPickers } from "./dom.js";
 import { cellText, grouped, number, time } from "./format.js";
 import { categories, type Scale } from "./scale.js";
 
@@ -87,13 +87,12 @@ export class SearchPanel {
         "Search",
         all.map(({ name }) => name),
         all.indexOf(search),
-        (i) => this.choose({ name: this.all[i]!.name }),
+        (i) => this.choose({ name: all[i]!.name }),
       ),
       picker("against", ALONG, chosen.along, (along) => this.choose({ along })),
       picker("scale", SCALES, chosen.scale, (scale) => this.choose({ scale })),
     ].slice(all.length > 1 ? 0 : 1);
-    if (pickers.map((one) => one.textContent).join("") !== this.tools.textContent)
-      this.tools.replaceChildren(...pickers);
+    setPickers(this.tools, pickers);
 
     const isByTime = ALONG[chosen.along] === "time";
     const along = isByTime ? search.at : search.index;
@@ -143,9 +142,11 @@ export class SearchPanel {
     );
     const best = this.bests.at(-1);
     const ended = states.length < planned ? `${grouped(states.length)} of ` : "";
-    this.facts.replaceChildren(fact("Trials", ended + grouped(planned), tallies.join(", ")));
-    if (best === undefined) return;
-    this.facts.append(
+    const trials = fact("Trials", ended + grouped(planned), tallies.join(", "));
+    if (best === undefined) return patch(this.facts, trials);
+    patch(
+      this.facts,
+      trials,
       fact("Best value", cellText(params[0]!, values[best]!), `in trial ${index[best]}`),
       ...params.map((column) => fact(column.heading, String(column.cells[best] ?? ""))),
     );

@@ -19,7 +19,7 @@ export class Surface {
     this.canvas = el("canvas", attributes);
     this.pen = this.canvas.getContext("2d")!;
     new ResizeObserver(() => this.draw()).observe(this.canvas);
-    addEventListener("themechange", () => this.redraw());
+    this.canvas.addEventListener("themechange", () => this.redraw());
   }
 
   color(name: string): string {

@@ -1,5 +1,5 @@
 import type { Cell, Column } from "./data.js";
-import { button, el } from "./dom.js";
+import { button, el, patch } from "./dom.js";
 import { cellText } from "./format.js";
 
 const ROW_HEIGHT = 28;
@@ -34,54 +34,40 @@ function widthOf(column: Column): number {
 
 /** A sortable table that holds only the rows in view. */
 export class Table {
-  readonly element: HTMLElement;
-  private readonly order: number[];
-  private readonly headings: HTMLElement[];
-  private readonly classes: string[];
+  private readonly head = el("div", { role: "row", "aria-rowindex": "1" });
   private readonly rows = el("div", { role: "rowgroup" });
-  private readonly stretch: number;
+  private readonly extent = el("div", {}, el("div", { class: "window" }, this.head, this.rows));
+  readonly element = el("div", { class: "table", role: "grid", tabindex: "0", "aria-label": "Instances" }, this.extent);
+  private columns: readonly Column[] = [];
+  private readonly order: number[] = [];
+  private classes: string[] = [];
+  private stretch = 1;
   private selected = -1;
+  private sorted: { readonly heading: string; readonly role: string; readonly sign: number } | undefined;
 
-  constructor(
-    private readonly columns: readonly Column[],
-    private readonly onSelect: (row: number) => void,
-  ) {
-    this.order = columns[0]!.cells.map((_, row) => row);
-    const { length } = this.order;
+  constructor(private readonly onSelect: (row: number) => void) {
+    this.element.addEventListener("scroll", () => this.fill());
+    this.element.addEventListener("keydown", (event) => this.press(event));
+  }
+
+  /** Keeps the reader's order, scrolling and selection. */
+  update(columns: readonly Column[]): void {
+    const { order, element, extent } = this;
+    const { length } = columns[0]!.cells;
+    this.columns = columns;
+    if (length < order.length) order.length = 0;
+    while (order.length < length) order.push(order.length);
     this.classes = columns.map(
       ({ role, cells }) => `is-${role}${cells.some((cell) => typeof cell === "number") ? " number" : ""}`,
     );
-    this.headings = columns.map(({ heading }, i) => {
-      const [above, name] = linesOf(heading);
-      const sorter = button(name, () => this.sortBy(i), { title: heading, "aria-label": heading });
-      sorter.prepend(el("small", {}, above));
-      return el("div", { role: "columnheader", class: this.classes[i]! }, sorter);
-    });
     const widths = columns.map(widthOf);
     const height = Math.min(TALLEST, HEAD_HEIGHT + length * ROW_HEIGHT);
     const inView = HEAD_HEIGHT + ROWS_IN_VIEW * ROW_HEIGHT;
     this.stretch = height < TALLEST ? 1 : ((length - ROWS_IN_VIEW) * ROW_HEIGHT) / (height - inView);
-    const style = `--columns: ${widths.map((width) => `minmax(${width}px, ${width}fr)`).join(" ")}; max-height: ${inView}px`;
-    const head = el("div", { role: "row", "aria-rowindex": "1" }, ...this.headings);
-    this.element = el(
-      "div",
-      {
-        class: "table",
-        role: "grid",
-        tabindex: "0",
-        "aria-label": "Instances",
-        "aria-rowcount": String(length + 1),
-        style,
-      },
-      el(
-        "div",
-        { style: `height: ${height}px; min-width: ${widths.reduce((a, b) => a + b)}px` },
-        el("div", { class: "window" }, head, this.rows),
-      ),
-    );
-    this.element.addEventListener("scroll", () => this.fill());
-    this.element.addEventListener("keydown", (event) => this.press(event));
-    this.fill();
+    element.style.cssText = `--columns: ${widths.map((width) => `minmax(${width}px, ${width}fr)`).join(" ")}; max-height: ${inView}px`;
+    element.setAttribute("aria-rowcount", String(length + 1));
+    extent.style.cssText = `height: ${height}px; min-width: ${widths.reduce((a, b) => a + b)}px`;
+    this.sort();
   }
 
   /** Selects a row and scrolls to it. */
@@ -114,13 +100,27 @@ export class Table {
     this.select(this.order[Math.max(0, Math.min(this.order.length - 1, this.order.indexOf(this.selected) + move))]!);
   }
 
-  private sortBy(column: number): void {
-    const sign = this.headings[column]!.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-    for (const heading of this.headings) heading.removeAttribute("aria-sort");
-    this.headings[column]!.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    const { cells } = this.columns[column]!;
-    this.order.sort((a, b) => compareCells(cells[a]!, cells[b]!, sign));
+  private signOf({ heading, role }: Column): number {
+    return heading === this.sorted?.heading && role === this.sorted.role ? this.sorted.sign : 0;
+  }
+
+  private sortBy(column: Column): void {
+    this.sorted = { heading: column.heading, role: column.role, sign: this.signOf(column) > 0 ? -1 : 1 };
     this.element.scrollTop = 0;
+    this.sort();
+  }
+
+  private sort(): void {
+    const headings = this.columns.map((column, i) => {
+      const [{ heading, cells }, sign] = [column, this.signOf(column)];
+      if (sign !== 0) this.order.sort((a, b) => compareCells(cells[a]!, cells[b]!, sign));
+      const [above, name] = linesOf(heading);
+      const sorter = button(name, () => this.sortBy(column), { title: heading, "aria-label": heading });
+      sorter.prepend(el("small", {}, above));
+      const mark = sign !== 0 && { "aria-sort": sign > 0 ? "ascending" : "descending" };
+      return el("div", { role: "columnheader", class: this.classes[i]!, ...mark }, sorter);
+    });
+    patch(this.head, ...headings);
     this.fill();
   }
 
@@ -138,9 +138,9 @@ export class Table {
       });
       const marks = { "aria-rowindex": String(first + i + 2), "aria-selected": String(row === this.selected) };
       const element = el("div", { role: "row", ...marks }, ...cells);
-      element.addEventListener("click", () => row !== this.selected && this.select(row));
+      element.onclick = () => void (row !== this.selected && this.select(row));
       return element;
     });
-    this.rows.replaceChildren(...rows);
+    patch(this.rows, ...rows);
   }
 }

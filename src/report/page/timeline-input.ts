@@ -68,7 +68,6 @@ function neighbour(view: TimelineView, across: number, down: number): number {
 }
 
 export function followKeys(target: HTMLElement, { view, select, zoom, changed }: Controls): void {
-  const { critical } = view.data;
   const sideways = (sign: number, pans: boolean): void =>
     pans ? view.pan((sign * view.width) / 5) : select(neighbour(view, sign, 0));
   const actions: Record<string, (isShifted: boolean) => void> = {
@@ -80,7 +79,10 @@ export function followKeys(target: HTMLElement, { view, select, zoom, changed }:
     "=": () => zoom(2),
     "-": () => zoom(0.5),
     "0": () => zoom(0),
-    c: () => select(critical[(critical.indexOf(view.selected) + 1) % critical.length] ?? -1),
+    c: () => {
+      const { critical } = view.data;
+      select(critical[(critical.indexOf(view.selected) + 1) % critical.length] ?? -1);
+    },
     Escape: () => select(-1),
   };
   target.addEventListener("keydown", (event) => {

@@ -14,21 +14,42 @@ const REACH = 3;
 
 /** Where the bars are, which stretch of time is in view, and what is picked. */
 export class TimelineView {
-  readonly tracks: Track[] = [];
-  readonly lanes: { readonly top: number; readonly height: number }[] = [];
-  readonly critical: ReadonlySet<number>;
+  data!: Timeline;
+  tracks: Track[] = [];
+  lanes: { readonly top: number; readonly height: number }[] = [];
+  critical: ReadonlySet<number> = new Set();
   /** Of the axis and the chart above the lanes, which do not scroll. */
-  readonly headHeight: number;
-  readonly lanesHeight: number;
-  from: number;
-  to: number;
+  headHeight = 0;
+  lanesHeight = 0;
+  from = 0;
+  to = 0;
   scroll = 0;
   width = 1;
   selected = -1;
   /** The bars that stand out, if any do. */
   isLit: ((bar: number) => boolean) | undefined;
 
-  constructor(readonly data: Timeline) {
+  constructor(data: Timeline) {
+    this.layOut(data);
+    this.show(0, Infinity);
+  }
+
+  /** Keeps the selected attempt, and the stretch in view unless that was the whole. */
+  update(data: Timeline): void {
+    const { from, to, selected, isWhole } = this;
+    const [name, start] = selected < 0 ? [] : [this.nameOf(selected), this.data.bars.start[selected]!];
+    this.layOut(data);
+    this.show(from, isWhole ? Infinity : to - from);
+    this.selected = -1;
+    if (start === undefined) return;
+    // The start of a running attempt is known only roughly.
+    const gapOf = (bar: number): number => (bar < 0 ? Infinity : Math.abs(data.bars.start[bar]! - start));
+    for (let bar = 0; bar < data.bars.start.length; bar++)
+      if (gapOf(bar) < gapOf(this.selected) && this.nameOf(bar) === name) this.selected = bar;
+  }
+
+  private layOut(data: Timeline): void {
+    [this.data, this.tracks, this.lanes] = [data, [], []];
     this.critical = new Set(data.critical);
     this.headHeight = data.phases.length > 0 ? 84 : 62;
     const full = data.lanes.length <= 8 ? 30 : 16;
@@ -43,7 +64,10 @@ export class TimelineView {
       top += this.lanes[lane]!.height;
     }
     this.lanesHeight = top;
-    [this.from, this.to] = [data.from, data.from + this.whole];
+  }
+
+  get isWhole(): boolean {
+    return this.to - this.from > 0.9999 * this.whole;
   }
 
   get whole(): number {

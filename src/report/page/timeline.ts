@@ -1,5 +1,5 @@
 import { BarKind, type PageData } from "./data.js";
-import { button, el, key, section } from "./dom.js";
+import { button, el, key, patch, section, type Child } from "./dom.js";
 import { cellText, grouped, time } from "./format.js";
 import { SERIES, seriesColor, Surface } from "./surface.js";
 import { followKeys, followPointer, type Controls } from "./timeline-input.js";
@@ -26,16 +26,15 @@ export class TimelinePanel {
   private readonly status = el("p", { class: "status", "aria-live": "polite" }, HINT);
   private readonly range = el("output", { class: "muted" });
   private readonly criticalButton = button("Critical path", () => this.toggleCritical(), { "aria-pressed": "false" });
+  private readonly legend = el("div", { class: "legend" });
 
-  constructor(private readonly data: PageData) {
+  constructor(private data: PageData) {
     const view = (this.view = new TimelineView(data.timeline));
-    const height = view.headHeight + view.lanesHeight;
-    const style = `height: ${Math.min(TALLEST, height)}px`;
-    this.surface = new Surface({ style }, () => paintTimeline(this.surface, view));
+    this.surface = new Surface({}, () => paintTimeline(this.surface, view));
     this.scroller = el(
       "div",
-      { class: "lanes", style, tabindex: "0", role: "application", "aria-label": `Timeline. ${HINT}` },
-      el("div", { style: `height: ${height}px` }, this.surface.canvas),
+      { class: "lanes", tabindex: "0", role: "application", "aria-label": `Timeline. ${HINT}` },
+      el("div", {}, this.surface.canvas),
     );
     this.scroller.addEventListener("scroll", () => this.changed());
     const controls: Controls = {
@@ -49,12 +48,37 @@ export class TimelinePanel {
     followKeys(this.scroller, controls);
     const tools = [
       this.range,
-      view.critical.size > 0 && this.criticalButton,
+      this.criticalButton,
       button("−", () => this.zoom(0.5), { "aria-label": "Zoom out" }),
       button("+", () => this.zoom(2), { "aria-label": "Zoom in" }),
       button("Fit", () => this.zoom(0)),
     ];
-    this.element = section("timeline", "Timeline", tools, this.scroller, this.legend(), this.status);
+    this.element = section("timeline", "Timeline", tools, this.scroller, this.legend, this.status);
+    this.show();
+  }
+
+  /** Keeps the reader's zoom, scrolling and selection. */
+  update(data: PageData): void {
+    this.data = data;
+    this.view.update(data.timeline);
+    this.show();
+  }
+
+  private show(): void {
+    const { view, scroller, surface } = this;
+    const height = view.headHeight + view.lanesHeight;
+    scroller.style.height = surface.canvas.style.height = `${Math.min(TALLEST, height)}px`;
+    surface.canvas.parentElement!.style.height = `${height}px`;
+    this.criticalButton.hidden = view.critical.size === 0;
+    patch(this.legend, ...this.keys());
+    this.showStatus();
+    this.changed();
+  }
+
+  private showStatus(): void {
+    const bar = this.view.selected;
+    patch(this.status, bar < 0 ? HINT : this.describe(bar).join(" · "));
+    this.status.classList.toggle("picked", bar >= 0);
   }
 
   /** Brings a bar into sight, large enough to be seen. */
@@ -91,8 +115,7 @@ export class TimelinePanel {
   private select(bar: number): void {
     const { view, scroller } = this;
     view.selected = bar;
-    this.status.textContent = bar < 0 ? HINT : this.describe(bar).join(" · ");
-    this.status.classList.toggle("picked", bar >= 0);
+    this.showStatus();
     if (bar >= 0) {
       const [start, length] = [view.data.bars.start[bar]!, view.to - view.from];
       if (start > view.to || view.endOf(bar) < view.from) view.show(start - length / 4, length);
@@ -107,11 +130,8 @@ export class TimelinePanel {
     const { view } = this;
     view.scroll = this.scroller.scrollTop;
     const length = view.to - view.from;
-    const [shown, isWhole] = [
-      (value: number) => time(Number(value.toPrecision(4)), view.data.unit),
-      length > 0.9999 * view.whole,
-    ];
-    this.range.textContent = isWhole ? "" : `${shown(length)} from ${shown(view.from)}`;
+    const shown = (value: number): string => time(Number(value.toPrecision(4)), view.data.unit);
+    this.range.textContent = view.isWhole ? "" : `${shown(length)} from ${shown(view.from)}`;
     this.surface.redraw();
   }
 
@@ -122,9 +142,10 @@ export class TimelinePanel {
     const [row, node, kind] = [bars.row[bar]!, bars.node[bar]!, bars.kind[bar]!];
     const sweep =
       row >= 0 && kind !== BarKind.Setup ? this.data.sweeps.find((one) => one.node === nodes.name[node]) : undefined;
+    const isRunning = kind === BarKind.Unfinished && this.data.state === "running";
     return [
       view.nameOf(bar),
-      `${this.data.isPlan ? "takes" : VERBS[kind]} ${time(bars.length[bar]!, unit)}`,
+      `${this.data.isPlan ? "takes" : isRunning ? "running for" : VERBS[kind]} ${time(bars.length[bar]!, unit)}`,
       bars.transfer[bar]! > 0 && `${time(bars.transfer[bar]!)} of it in transfer`,
       `from ${time(bars.start[bar]!, unit, 5)} on ${label}${resource && ` (${resource})`}`,
       phases.length > 0 && `phase: ${groups[nodes.group[node]!]}`,
@@ -138,20 +159,19 @@ export class TimelinePanel {
     ].filter((line) => line !== false);
   }
 
-  private legend(): HTMLElement {
+  private keys(): Child[] {
     const { groups, bars, critical } = this.data.timeline;
     const kinds = new Set(bars.kind);
-    return el(
-      "div",
-      { class: "legend" },
+    return [
       ...groups.slice(0, SERIES).map((name, i) => key(name, seriesColor(i))),
       groups.length > SERIES &&
         el("span", { class: "muted" }, `and ${grouped(groups.length - SERIES)} more in the same colours`),
       kinds.has(BarKind.Setup) && key("start-up and setup", "setup"),
       kinds.has(BarKind.Failed) && key("failed", "failed"),
       kinds.has(BarKind.Retried) && key("retried", "failed", "hollow"),
-      kinds.has(BarKind.Unfinished) && key("unfinished", "unfinished", "hollow"),
+      kinds.has(BarKind.Unfinished) &&
+        key(this.data.state === "running" ? "running" : "unfinished", "unfinished", "hollow"),
       critical.length > 0 && key("critical path", "ink", "rule"),
-    );
+    ];
   }
 }

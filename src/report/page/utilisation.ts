@@ -1,5 +1,5 @@
 import { byTask } from "./by-task.js";
-import type { Lane, PageData, Split, Timeline } from "./data.js";
+import { BarKind, type Lane, type PageData, type Split, type Timeline } from "./data.js";
 import { el, key, section } from "./dom.js";
 import { grouped, percent, time } from "./format.js";
 
@@ -18,7 +18,15 @@ export function totalOf(lanes: readonly Lane[]): Split & { readonly all: number 
   return { tasks, transfer, setup, waiting, all: tasks + transfer + setup + waiting };
 }
 
-function meter(label: string, lanes: readonly Lane[], { unit }: Timeline): HTMLElement {
+/** What a worker of a run that is going was last seen at. */
+function activityOf({ tracks }: Lane, { bars, nodes }: Timeline): string {
+  const bar = tracks.map(([, to]) => to - 1).find((last) => bars.kind[last] === BarKind.Unfinished);
+  if (bar === undefined) return "";
+  const index = bars.index[bar]! < 0 ? "" : `[${bars.index[bar]}]`;
+  return `${nodes.name[bars.node[bar]!]}${index} for ${time(bars.length[bar]!, "milliseconds", 2)}`;
+}
+
+function meter(label: string, lanes: readonly Lane[], { unit }: Timeline, activity?: string): HTMLElement {
   const total = totalOf(lanes);
   const texts = PARTS.map(([part, name]) => `${name} ${time(total[part], unit)}`);
   const pieces = PARTS.map(([part], i) =>
@@ -33,10 +41,11 @@ function meter(label: string, lanes: readonly Lane[], { unit }: Timeline): HTMLE
     el("span", { title: label }, label),
     el("div", { role: "img", "aria-label": texts.join(", ") }, ...pieces),
     el("b", {}, percent(total.tasks + total.transfer, total.all)),
+    activity !== undefined && el("small", { title: activity }, activity),
   );
 }
 
-export function utilisation({ timeline, isPlan }: PageData): HTMLElement {
+export function utilisation({ timeline, isPlan, state }: PageData): HTMLElement {
   const { lanes, unit } = timeline;
   const total = totalOf(lanes);
   const parts = PARTS.filter(([part]) => !isPlan || part === "tasks" || part === "waiting").map(
@@ -48,14 +57,22 @@ export function utilisation({ timeline, isPlan }: PageData): HTMLElement {
         el("dd", {}, percent(total[part], total.all), el("small", {}, time(total[part], unit))),
       ),
   );
-  const meters = lanes.map((lane) => meter([lane.label, lane.resource].filter(Boolean).join(" · "), [lane], timeline));
+  const isGoing = state === "running";
+  const meters = lanes.map((lane) =>
+    meter(
+      [lane.label, lane.resource].filter(Boolean).join(" · "),
+      [lane],
+      timeline,
+      isGoing ? activityOf(lane, timeline) : undefined,
+    ),
+  );
   const all = `${grouped(lanes.length)} ${isPlan ? "cores" : "workers"}`;
   return section(
     "utilisation",
     "Utilisation",
     [],
     el("dl", { class: "parts" }, ...parts),
-    lanes.length > 1 && meter(isPlan ? "all cores" : "all workers", lanes, timeline),
+    lanes.length > 1 && meter(isPlan ? "all cores" : "all workers", lanes, timeline, isGoing ? "" : undefined),
     lanes.length > MOST_UNFOLDED
       ? el("details", {}, el("summary", {}, `Each of the ${all}`), ...meters)
       : el("div", {}, ...meters),
