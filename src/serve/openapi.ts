@@ -1,5 +1,6 @@
 // The description of the routes below /api/v1. The fields of each request come from the rules that its route checks.
 import { LOG_LEVELS } from "../model/context.js";
+import { VIEW_LOG_QUERY, VIEW_QUERY } from "./page.js";
 import { EVENTS_QUERY, LOGS_QUERY, RESULTS_QUERY, RUNS_QUERY } from "./record-routes.js";
 import { FLUSH_FIELDS, REQUEST_FIELDS, RUN_FIELDS } from "./run-routes.js";
 import { ARGS_FIELDS, PIPELINE_FIELDS, SCHEDULE_FIELDS } from "./saved-routes.js";
@@ -51,6 +52,8 @@ const FIELDS: Readonly<Record<string, Schema>> = {
   logLevel: said("The lowest level; by default info", oneOf(...LOG_LEVELS)),
   tail: said("Only the last lines", COUNT),
   run: said("A run's id, the start of one, or a name; by default the latest that has the task", TEXT),
+  version: said("That of the view which the client has. If it is still the latest, the answer is 204", TEXT),
+  search: said("Only the lines that hold this text", TEXT),
   where: said("Only the instances with these swept values, each as name=value", listOf(TEXT)),
 };
 
@@ -151,6 +154,7 @@ interface Route {
 }
 
 const SAVED = { status: 201, answer: objectOf({ id: TEXT }, { warning: TEXT }), refusals: [409] };
+const FOR_PAGE = { answer: said("For the web page. Any release may change it", OBJECT), refusals: [429] };
 const INSTANCES = { answer: listOf(ref("Instance")), query: RESULTS_QUERY };
 
 const ROUTES: Readonly<Record<string, Route>> = {
@@ -215,6 +219,10 @@ const ROUTES: Readonly<Record<string, Route>> = {
     refusals: [409, 429],
   },
   "delete /schedules/{id}": { summary: "Remove a schedule", status: 204 },
+  "get /diff/{before}/{after}": { summary: "Say what differs between two runs", answer: OBJECT, refusals: [429] },
+  "get /page/runs/{id}": { summary: "Give all that the page draws of a run", ...FOR_PAGE, query: VIEW_QUERY },
+  "get /page/runs/{id}/log": { summary: "Give the last lines of a run's log", ...FOR_PAGE, query: VIEW_LOG_QUERY },
+  "get /page/diff/{before}/{after}": { summary: "Give what differs, as the page's tables", ...FOR_PAGE },
   "get /openapi.json": { summary: "Give this description", answer: OBJECT },
 };
 
@@ -242,6 +250,7 @@ function operationOf(method: string, path: string, route: Route): object {
     requestBody: body && bodyOf(body),
     responses: {
       [status]: { description: "Success", ...(answer && contentOf(answer, type)) },
+      ...("version" in query && { 204: { description: "Nothing has changed" } }),
       ...Object.fromEntries(refused.map((code) => [code, { description: REFUSALS[code], ...contentOf(ref("Error")) }])),
     },
   };

@@ -52,12 +52,12 @@ const ICON =
 const built = (name: string): string => readFileSync(new URL(name, import.meta.url), "utf8");
 
 function send({ env: { outgoing } }: Call, type: string, body: string | Uint8Array, status = 200): Response {
-  outgoing.writeHead(status, { ...HEADERS, "content-type": `${type}; charset=utf-8` }).end(body);
+  outgoing.writeHead(status, { ...HEADERS, "content-type": type }).end(body);
   return RESPONSE_ALREADY_SENT;
 }
 
 export function addPage(app: App, host: Host): void {
-  app.get("/", (call) => send(call, "text/html", DOCUMENT));
+  app.get("/", (call) => send(call, "text/html; charset=utf-8", DOCUMENT));
   app.get("/icon.svg", (call) => send(call, "image/svg+xml", ICON));
   app.get("/page.js", (call) => send(call, "text/javascript", built("./live-page.js")));
   app.get("/page.css", (call) => send(call, "text/css", built("./live-style.css") + STYLE));

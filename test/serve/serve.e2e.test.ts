@@ -95,6 +95,12 @@ test("every route answers as its command does, and as openapi.json says", async 
     expect([(await ask(`DELETE ${path}`)).status, (await ask(`DELETE ${path}`)).status]).toEqual([204, 404]);
   expect([await get("/schedules"), (await request({}, "kept")).status]).toEqual([[], 404]);
 
+  expect((await get(`/page/runs/${runId}`)).inputs).toContainEqual(["n", "21"]);
+  expect((await get(`/page/runs/${runId}/log?search=GOT`)).lines).toMatchObject([{ level: 30 }]);
+  const other = (await get("/runs")).find(({ id }) => id !== runId).id;
+  expect((await get(`/diff/${runId}/${other}`)).before.id).toBe(runId);
+  expect((await get(`/page/diff/${runId}/${other}`)).times).not.toEqual([]);
+
   expect((await get("/openapi.json")).openapi).toBe("3.1.0");
   expect([...succeeded].sort()).toEqual(OPERATIONS.map(({ name }) => name).sort());
   expect(output.stdout + output.stderr).not.toContain("sesame");

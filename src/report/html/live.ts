@@ -78,21 +78,29 @@ export function logView({ logDir }: RecordedRun, level: LogLevel, search: string
 }
 
 function sidesOf({ change, before, after }: Change): Pick<ComparedRow, "before" | "after"> {
-  if (change === "added") return { before: "–", after: after || "added" };
+  if (change === "added") return { before: "", after: after || "added" };
   if (change === "removed") return { before: before ?? "", after: "removed" };
   // A secret or a long value may read the same on both sides.
   return { before: before ?? "", after: after && after !== before ? after : "changed" };
 }
 
 function differenceRows({ kind, name, count, examples, mean }: Difference, task: TaskDiff): ComparedRow[] {
-  const label = kind === "instance" ? `${plural(count, "instance")} ${name}` : `${kind} ${name}`.trim();
-  if (kind !== "instance" && task.before.instances === 1 && task.after.instances === 1)
-    return [{ label, ...sidesOf(examples[0]!) }];
+  if (kind === "instance") {
+    const rows = examples.map(({ instance, config, change }) => ({
+      label: instance,
+      isExample: true,
+      before: change === "removed" ? config || instance : "",
+      after: change === "removed" ? "" : config || instance,
+    }));
+    return [{ label: `${plural(count, "instance")} ${name}`, before: "", after: "" }, ...rows];
+  }
+  const label = `${kind} ${name}`.trim();
+  if (task.before.instances === 1 && task.after.instances === 1) return [{ label, ...sidesOf(examples[0]!) }];
   const means =
     mean && count > 1
       ? { before: `mean ${number(mean.before)}`, after: `mean ${number(mean.after)}` }
       : { before: "", after: "" };
-  const detail = kind === "instance" ? "" : `in ${grouped(count)} of ${grouped(task.matched)}`;
+  const detail = `in ${grouped(count)} of ${grouped(task.matched)}`;
   return [
     { label, detail, ...means },
     ...examples.map((one) => ({ label: one.instance, detail: one.config, isExample: true, ...sidesOf(one) })),

@@ -42,7 +42,10 @@ export function arrange(parent: Element, children: readonly Node[]): void {
 export function patch(parent: Element, ...children: Child[]): void {
   const keyOf = (node: Node): string => `${node.nodeName} ${(node as HTMLElement).dataset?.key ?? ""}`;
   const unused = new Map<string, Node[]>();
-  for (const node of parent.childNodes) unused.get(keyOf(node))?.push(node) ?? unused.set(keyOf(node), [node]);
+  for (const node of parent.childNodes) {
+    if (!unused.has(keyOf(node))) unused.set(keyOf(node), []);
+    unused.get(keyOf(node))!.push(node);
+  }
   const nodes = children.flatMap((child) => {
     if (!child) return [];
     const fresh = typeof child === "string" ? new Text(child) : child;

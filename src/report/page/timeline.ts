@@ -160,10 +160,10 @@ export class TimelinePanel {
   }
 
   private keys(): Child[] {
-    const { groups, bars, critical } = this.data.timeline;
+    const { groups, bars, nodes, critical } = this.data.timeline;
     const kinds = new Set(bars.kind);
     return [
-      ...groups.slice(0, SERIES).map((name, i) => key(name, seriesColor(i))),
+      ...groups.slice(0, SERIES).map((name, i) => nodes.group.includes(i) && key(name, seriesColor(i))),
       groups.length > SERIES &&
         el("span", { class: "muted" }, `and ${grouped(groups.length - SERIES)} more in the same colours`),
       kinds.has(BarKind.Setup) && key("start-up and setup", "setup"),

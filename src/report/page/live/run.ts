@@ -169,6 +169,9 @@ class RunScreen {
       view &&
         view.inputs.length + view.outputs.length > 0 &&
         el("section", { class: "given" }, values("Inputs", view.inputs), values("Outputs", view.outputs)),
+      view?.page.state === "running" &&
+        run.state !== "running" &&
+        el("p", { class: "note" }, "The run has ended. Reading the rest of its record…"),
       ...(view?.page.notes ?? []).map((note) => el("p", { class: "note" }, note)),
     );
   }
