@@ -29,7 +29,7 @@ export function setWatcher(given: Watcher): void {
 
 export async function runFile(
   _file: unknown,
-  { watch: _watch, ...given }: RunFlags & SpeltFlags & { watch?: boolean },
+  { watch: _watch, ui: wantsUi, ...given }: RunFlags & SpeltFlags & { watch?: boolean; ui?: boolean },
   words: readonly string[],
 ): Promise<void> {
   const [file, flags] = fileAndInputs(words, given);
@@ -39,6 +39,7 @@ export async function runFile(
   const print = json ? reserveStdout() : (text: string) => process.stdout.write(text);
   const { inputs, texts } = await readInputs(flags);
   const options = { ...optionsOf(flags), inputs };
+  const ui = wantsUi ? await (await import("../ui.js")).openUi(flags) : undefined;
 
   if (dryRun) {
     const { explainRun } = await import("../../api/engine.js");
@@ -53,9 +54,14 @@ export async function runFile(
   const pipeline = await load();
   const interrupt = cancelOnInterrupt();
   const run = watcher?.run.bind(watcher) ?? runWithListeners;
-  const result = await run(pipeline, { ...options, signal: interrupt.signal }, { pool, texts, rerun });
+  const result = await run(
+    pipeline,
+    { ...options, signal: interrupt.signal },
+    { pool, texts, rerun, runId: ui?.runId },
+  );
   if (!result) return;
   print(json ? `${resultJson(result)}\n` : outputsText(result.outputs));
   if (!json && quiet) printErrors(result);
   process.exitCode = result.ok ? EXIT.ok : (interrupt.exitCode() ?? EXIT.failed);
+  await ui?.linger(interrupt.signal);
 }

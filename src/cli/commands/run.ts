@@ -21,7 +21,12 @@ export function addRun(program: Command): void {
         flag("--watch", "run again whenever a file that the run depends on changes"),
         flag("--inspect [port]", "stop in a debugger, in what --only names (default port: 9229; 0 for any)"),
       ),
-      group("Display", jsonFlag("print only the result object on stdout"), settings(...namesIn("Display"))),
+      group(
+        "Display",
+        jsonFlag("print only the result object on stdout"),
+        flag("--ui", "show the run live in a browser"),
+        settings(...namesIn("Display")),
+      ),
       flag("-f, --file <file>").hideHelp(),
       flag("--inputs [name=value...]").hideHelp(),
       // MLPipeline needs this to read its second spelling, which is recognised here without it.

@@ -3,6 +3,7 @@
 //
 // Invariants: a run's own writes start no run; an outdated instance has ended before the next run starts any; and
 // only the latest run shows or publishes anything.
+import { InvalidError } from "../../util/errors.js";
 import type { Command } from "../command.js";
 import { fileAndInputs } from "../read/run-words.js";
 import { LOG_VARIABLE } from "./protocol.js";
@@ -17,6 +18,10 @@ export async function startWatching(command: Command): Promise<boolean> {
   }
   // No edit can mend the command line.
   fileAndInputs(command.args, command.opts());
+  if (command.opts().ui)
+    throw new InvalidError(
+      '--ui shows one run. With --watch, start "millrace serve" too, and press Latest in its page.',
+    );
   const { Supervisor } = await import("./supervisor.js");
   process.exitCode = await new Supervisor(command.opts().quiet === true).watch();
   return true;
