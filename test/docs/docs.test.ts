@@ -1,5 +1,5 @@
-import { existsSync, readdirSync } from "node:fs";
-import { join, parse } from "node:path";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { join, parse, posix } from "node:path";
 import { describe, expect, test } from "vitest";
 import { ROOT } from "../support/project.js";
 import { COMMANDS, unknownCommands } from "./commands.js";
@@ -24,9 +24,18 @@ describe("the manual", () => {
   test("links only to files and headings that exist, and the README to every page", () => {
     expect(brokenLinks([...manual, contributing, ...examples])).toEqual([]);
     const linked = readme.links.map(({ url }) => url);
-    expect([...manual, contributing].map(({ path }) => path).filter((path) => !linked.includes(path))).toEqual([
+    expect(manual.map(({ path }) => path).filter((path) => !linked.includes(path))).toEqual([
       "README.md",
     ]);
+  });
+
+  test("links to nothing that the package lacks", () => {
+    const { files } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+    const targets = manual.flatMap(({ path, links }) =>
+      links.filter(({ url }) => !/^(https?:|#)/.test(url)).map(({ url }) => posix.join(posix.dirname(path), url)),
+    );
+    const shipped = [...files, "README.md", "LICENSE"];
+    expect(targets.filter((target) => !shipped.includes(target.split(/[/#]/)[0]))).toEqual([]);
   });
 
   test("names only commands and flags that exist", () => {
