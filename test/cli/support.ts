@@ -9,5 +9,7 @@ export function commandsOf(command = newProgram(), name = command.name()) {
 
 /** The words that a shell would pass, for a line with nothing but quotes and a redirection. */
 export function wordsOf(line) {
-  return (line.replace(/ > \S+$/, "").match(/"[^"]*"|\S+/g) ?? []).map((word) => word.replace(/^"(.*)"$/, "$1"));
+  return (line.replace(/ > \S+$/, "").match(/"[^"]*"|'[^']*'|\S+/g) ?? []).map((word) =>
+    word.replace(/^(["'])(.*)\1$/, "$2"),
+  );
 }

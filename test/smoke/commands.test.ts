@@ -47,6 +47,7 @@ const SMOKE_TESTS = {
   runs: prints([RUN, "runs"], /succeeded .* first/),
   results: prints([RUN, "results double --format csv"], "double,ran,42,"),
   lineage: prints([RUN, "lineage double"], /double +ran .*n=21/),
+  diff: prints([RUN, `${RUN} --input n=2`, "diff"], "twice"),
   logs: prints([RUN, "logs"], "doubling 21"),
   async report(project) {
     await printed(project, RUN, "report --out report.html");
