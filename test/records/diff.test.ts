@@ -76,6 +76,12 @@ test("what a partial run left out is neither removed nor unfinished", async () =
   await expect(diffRuns(diff.after.id, undefined, { store })).rejects.toThrow("with itself");
 });
 
+test("a whole run is compared with the whole run before it, past partial ones", async () => {
+  const diff = await lastTwo({}, { scale: 2, only: ["fit[1]"] }, { scale: 2 });
+  expect(diff.outputs).toEqual([{ name: "total", change: "changed", before: "6", after: "12" }]);
+  expect(diff.notCompared).toEqual([]);
+});
+
 test("a failed instance's lineage has its inputs, and the store none of its secrets", async () => {
   const store = await runs({ rates: [13] });
   const [failed] = (await readLineage("fit[0]", { store })).results;

@@ -230,7 +230,9 @@ async function chooseRuns(store: Store, first?: string, second?: string, project
   const isAlike = (a: RecordedRun, b: RecordedRun): boolean => a.pipeline === b.pipeline && a.project === b.project;
   const later = (second === undefined && others.find((run) => isAlike(run, named[0]!))) || others[0]!;
   const candidates = named.filter(({ id }) => id !== later.id);
-  const earlier = (first === undefined && candidates.find((run) => isAlike(run, later))) || candidates[0];
+  const alike = first === undefined ? candidates.filter((run) => isAlike(run, later)) : [];
+  // Runs of `--only` between two whole ones would hide most of what changed.
+  const earlier = alike.find((run) => later.partial || !run.partial) ?? alike[0] ?? candidates[0];
   if (earlier) return [earlier, later];
   throw new InvalidError(
     first === undefined
