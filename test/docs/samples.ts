@@ -12,6 +12,7 @@ const HOLE = "// The page's samples go here.";
 const FOUND_BY_NAME = ["package.json", "millrace.config.json"];
 const INSTALLED = [
   "@types",
+  "@stdlib",
   "zod",
   "vitest",
   "tsx",
@@ -32,10 +33,16 @@ function companionOf(page, ending) {
 const linesOf = (text, path, first) =>
   text.split("\n").map((code, index) => ({ code, place: `${path}:${first + index}` }));
 
+/** Whether a block gives new text to the file of an earlier one. */
+const isEdit = (page, block) => !!block.file && page.blocks.find(({ file }) => file === block.file) !== block;
+
+/** An edit waits beside its file, where it is compiled too, until its turn comes among the commands. */
+const pathOf = (page, block) => (isEdit(page, block) ? block.file.replace(/(?=\.\w+$)/, `.${block.line}`) : block.file);
+
 /** The files that a page's blocks make. Each line knows where it was written. */
 function filesOf(page) {
   const linesIn = ({ code, line }) => linesOf(code, page.path, line + 1);
-  const files = new Map(page.blocks.filter(({ file }) => file).map((block) => [block.file, linesIn(block)]));
+  const files = new Map(page.blocks.filter(({ file }) => file).map((block) => [pathOf(page, block), linesIn(block)]));
   const unnamed = page.blocks.filter(({ language, file }) => language === "ts" && !file).flatMap(linesIn);
   const frame = companionOf(page, ".ts");
   if (!frame && unnamed.length === 0) return files;
@@ -53,13 +60,18 @@ const transcriptsOf = (page) => page.blocks.filter(({ language }) => language ==
 /** Blocks that nothing here would check. */
 export function uncheckedBlocks(page) {
   const commands = transcriptsOf(page).flatMap((block) => stepsOf(block).map(({ command }) => command));
-  const runs = [...commands, textOf(filesOf(page).get(MODULE) ?? []), companionOf(page, ".sh")?.text].join("\n");
+  const imports = page.blocks.flatMap(({ file, code }) => (file && code.match(/(?<=from ")\.\/[^"]+/g)) || []);
+  const runs = [...commands, ...imports, textOf(filesOf(page).get(MODULE) ?? []), companionOf(page, ".sh")?.text].join(
+    "\n",
+  );
   const problemOf = ({ language, file, code }, index) => {
     if (!LANGUAGES.includes(language)) return `give the block one of the languages ${LANGUAGES.join(", ")}`;
     if (language === "console") return code.startsWith("$ ") ? [] : "start the block with a command, after $";
     if (language === "text" && /^(\$ |millrace )/m.test(code)) return "a command belongs in a console or sh block";
     if (!file) return language === "yaml" || language === "json" ? "name the block's file" : [];
-    if (page.blocks.findIndex((other) => other.file === file) < index) return `an earlier block is ${file} too`;
+    const earlier = page.blocks.findLastIndex((other, at) => at < index && other.file === file);
+    if (earlier >= 0 && transcriptsOf({ blocks: page.blocks.slice(earlier, index) }).length === 0)
+      return `an earlier block is ${file} too, and no command has used it`;
     if (FOUND_BY_NAME.includes(basename(file)) && commands.length > 0) return [];
     return [file, file.replace(/\.ts$/, ".js")].some((name) => runs.includes(name)) ? [] : `nothing runs ${file}`;
   };
@@ -131,9 +143,13 @@ export class Samples {
   async run(page) {
     const script = companionOf(page, ".sh");
     const hasModule = this.projects.get(nameOf(page)).has(MODULE);
+    const stepsIn = (block) => {
+      if (isEdit(page, block)) return [{ command: `cp ${pathOf(page, block)} ${block.file}`, shown: [] }];
+      return block.language === "console" ? stepsOf(block) : [];
+    };
     const steps = [
       ...(script ? [{ place: script.path, command: script.text, shown: [] }] : []),
-      ...transcriptsOf(page).flatMap((block) => stepsOf(block).map((step) => ({ ...step, place: block.place }))),
+      ...page.blocks.flatMap((block) => stepsIn(block).map((step) => ({ ...step, place: block.place }))),
       ...(hasModule ? [{ place: page.path, command: `node --import tsx ${MODULE}`, shown: [] }] : []),
     ];
     const problems = [];
