@@ -1,9 +1,11 @@
-// Writes the parts of checked-in files that follow from the tables of task options and of run options.
+// Writes the parts of checked-in files that follow from the tables of options, and from the built declarations.
 import { readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { format, resolveConfig } from "prettier";
 import { SETTINGS } from "../src/config/settings.js";
 import { FILE_OPTIONS, TASK_OPTIONS } from "../src/model/task-options.js";
+import { packageEntries } from "./api/declarations.js";
+import { referenceOf } from "./api/reference.js";
 
 const pathOf = (name) => fileURLToPath(new URL(`../${name}`, import.meta.url));
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
@@ -55,6 +57,7 @@ export async function generatedFiles() {
       rows,
       /(?<=\n)\n/,
     ),
+    "docs/reference/api.md": await referenceOf(packageEntries(), pathOf("dist/types/src")),
     "pipeline.schema.json": await format(schema, { ...(await resolveConfig(filepath)), filepath }),
   };
 }

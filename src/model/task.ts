@@ -54,10 +54,11 @@ export function task<
  * Defines a task whose `setup` gets some of its inputs.
  *
  * @example
- * const infer = task("infer", (inputs: { path: string; text: string }, ctx) => ctx.state.classify(inputs.text), {
- *   setupInputs: ["path"],
- *   setup: (ctx: WorkerContext, { path }: { path: string }) => loadModel(path),
- * });
+ * const infer = task(
+ *   "infer",
+ *   ({ text }: { path: string; text: string }, ctx: TaskContext<Model>) => ({ label: ctx.state.classify(text) }),
+ *   { setupInputs: ["path"], setup: (ctx, { path }) => loadModel(path) },
+ * );
  */
 export function task<
   I extends object,

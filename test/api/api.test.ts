@@ -1,7 +1,6 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
-import { Project, ROOT } from "../support/project.js";
+import { packageEntries } from "../../scripts/api/declarations.js";
+import { Project } from "../support/project.js";
 import { surfaceOf } from "./surface.js";
 
 const CHANGED =
@@ -9,11 +8,7 @@ const CHANGED =
   "If the change only adds, run `npm test -- test/api --update` and commit test/api/api.snapshot.txt";
 
 test("the public API is as promised, documented, and free of `any`", async () => {
-  const { exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
-  const entries = Object.keys(exports)
-    .filter((path) => !path.endsWith(".json"))
-    .map((path) => [`millrace${path.slice(1)}`, join(ROOT, exports[path].require.types)]);
-  const { text, problems } = await surfaceOf(Object.fromEntries(entries));
+  const { text, problems } = await surfaceOf(packageEntries());
   expect(problems).toEqual([]);
   await expect(text, CHANGED).toMatchFileSnapshot("api.snapshot.txt");
 });
@@ -25,7 +20,7 @@ const SAMPLE = {
     /** Goes. */
     export declare function go(options: GoOptions): void;
     /** How to go. */
-    export interface GoOptions { /** How fast. */ speed?: Speed }
+    export interface GoOptions { /** How fast. Default 1. */ speed?: Speed }
     export declare const unreached: string;`,
   "speed.d.ts": `export type Speed = 1 | 2;`,
 };
@@ -50,7 +45,8 @@ test.each([
 
 test.each([
   ["go needs a doc comment.", "/** Goes. */", "// Goes."],
-  ["GoOptions.speed needs a doc comment.", "/** How fast. */", ""],
+  ["GoOptions.speed needs a doc comment.", "/** How fast. Default 1. */", ""],
+  ["GoOptions.speed needs its default or an example in its doc comment.", " Default 1.", ""],
   ["Speed has the type any.", "1 | 2", "any[]"],
   ["GoOptions cannot be named. Export it.", ", type GoOptions", ""],
 ])("the check finds: %s", async (problem, before, after) => {

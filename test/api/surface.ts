@@ -1,29 +1,28 @@
 // What a package promises: the exports of its entries, and every type that they reach.
 import { format } from "prettier";
+import { DeclarationFile, type Declaration } from "../../scripts/api/declarations.js";
+import { membersOf } from "../../scripts/api/members.js";
 import { walk } from "../../src/inspect/syntax.js";
-import { DeclarationFile, type Declaration } from "./declarations.js";
 
-/** The members that a user fills in or reads. Those of a nested object are left to the comment on its field. */
-function membersOf(node) {
-  if (!node) return [];
-  if (node.type === "TSTypeLiteral") return node.members;
-  if (node.type === "TSInterfaceDeclaration" || node.type === "ClassDeclaration") return node.body.body;
-  if (node.type === "TSConditionalType") return [node.trueType, node.falseType].flatMap(membersOf);
-  if (node.type === "TSDeclareFunction") return node.params.flatMap(membersOf);
-  return (node.types ?? [node.typeAnnotation]).flatMap(membersOf);
-}
+/** The types that a user fills in. The members that a function's parameters spell out are options too. */
+const OPTIONS = /(Options?|Settings)$|^(Uses|Untracked|WorkerGroup|Handler)$/;
+const DEFAULT_OR_EXAMPLE = /\bDefault\b|[Bb]y\s+default|@example|\b([Aa]s\s+in|such\s+as)\s+`/;
 
 function problemsOf({ name, file, statements }: Declaration, isExported: boolean): string[] {
   const problems: string[] = [];
   if (!isExported && /(Options|Result|Info)$/.test(name)) problems.push(`${name} cannot be named. Export it.`);
   for (const { node, start } of statements) {
-    if (isExported && !file.isDocumented(start)) problems.push(`${name} needs a doc comment.`);
+    if (isExported && !file.docAt(start)) problems.push(`${name} needs a doc comment.`);
     walk(node, ({ type }) => void (type === "TSAnyKeyword" && problems.push(`${name} has the type any.`)));
     // The members of a helper that computes a type are for the compiler.
-    if (!isExported && node.type !== "TSInterfaceDeclaration") continue;
+    if (!isExported && node.type !== "TSInterfaceDeclaration" && !OPTIONS.test(name)) continue;
+    const hasOptions = OPTIONS.test(name) || node.type === "TSDeclareFunction";
     for (const { key, computed, kind, start } of membersOf(node)) {
-      if (key?.name && !computed && kind !== "constructor" && !file.isDocumented(start))
-        problems.push(`${name}.${key.name} needs a doc comment.`);
+      if (!key.name || computed || kind === "constructor") continue;
+      const doc = file.docAt(start);
+      if (!doc) problems.push(`${name}.${key.name} needs a doc comment.`);
+      else if (hasOptions && !DEFAULT_OR_EXAMPLE.test(doc))
+        problems.push(`${name}.${key.name} needs its default or an example in its doc comment.`);
     }
   }
   return problems;

@@ -7,7 +7,7 @@ import { parseVariable } from "../../src/config/variables.js";
 
 test("the generated files are up to date", async () => {
   const files = Object.entries(await generatedFiles());
-  expect(files).toHaveLength(3);
+  expect(files).toHaveLength(4);
   for (const [name, text] of files)
     expect(readFileSync(new URL(`../../${name}`, import.meta.url), "utf8"), `${name}: npm run generate`).toBe(text);
 });

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { ROOT } from "../support/project.js";
 import { COMMANDS, unknownCommands } from "./commands.js";
 import { brokenLinks } from "./links.js";
-import { pageOf, readManual, readPage } from "./page.js";
+import { API_PAGE, pageOf, readManual, readPage } from "./page.js";
 import { nameOf, uncheckedBlocks } from "./samples.js";
 
 const manual = await readManual();
@@ -46,7 +46,8 @@ describe("the manual", () => {
     const { text: table } = manual.find(({ path }) => path === "docs/reference/commands.md");
     expect(COMMANDS.get("millrace").subcommands.filter((name) => !table.includes(`| \`${name}`))).toEqual([]);
 
-    const code = manual.flatMap(({ blocks, spans }) => [...blocks, ...spans]).map((part) => part.code);
+    const written = manual.filter(({ path }) => path !== API_PAGE);
+    const code = written.flatMap(({ blocks, spans }) => [...blocks, ...spans]).map((part) => part.code);
     const words = new Set(code.join(" ").match(/--[\w-]+|\w+/g));
     const flags = [...COMMANDS.values()].flatMap(({ shown }) => shown);
     const entries = ["index", "workflow", "testing", "tune"].map((entry) => import(join(ROOT, `dist/${entry}.js`)));

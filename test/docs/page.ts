@@ -41,7 +41,13 @@ export async function parsePage(path: string, text: string) {
   };
 }
 
-export const readPage = (path: string) => parsePage(path, readFileSync(join(ROOT, path), "utf8"));
+/** It is generated, and its blocks are signatures and fragments, which cannot run. */
+export const API_PAGE = "docs/reference/api.md";
+
+export async function readPage(path: string) {
+  const page = await parsePage(path, readFileSync(join(ROOT, path), "utf8"));
+  return path === API_PAGE ? { ...page, blocks: [] } : page;
+}
 
 /** The README, and then each page under docs/. */
 export function readManual() {

@@ -1,8 +1,18 @@
 // Reads declaration files, and follows names from one to another.
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { parseSync } from "oxc-parser";
 import { walk } from "../../src/inspect/syntax.js";
+
+const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+/** The built declaration file of each entry of the package. */
+export function packageEntries(): Record<string, string> {
+  const { exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+  const paths = Object.keys(exports).filter((path) => !path.endsWith(".json"));
+  return Object.fromEntries(paths.map((path) => [`millrace${path.slice(1)}`, join(ROOT, exports[path].require.types)]));
+}
 
 /** All the statements of one name in one file: a function has one for each overload. */
 export interface Declaration {
@@ -57,7 +67,7 @@ export class DeclarationFile {
   }
 
   /** Gives `undefined` for a global, such as `Promise`. */
-  private find(name: string): Declaration | undefined {
+  find(name: string): Declaration | undefined {
     return this.declared.get(name) ?? this.imported.get(name)?.();
   }
 
@@ -76,9 +86,11 @@ export class DeclarationFile {
     return [...inline, ...[...names].flatMap((name) => (!parameters.has(name) && this.find(name)) || [])];
   }
 
-  isDocumented(start: number): boolean {
+  /** The text of the doc comment that ends just before `start`. It is empty if there is none. */
+  docAt(start: number): string {
     const comment = this.comments.findLast(({ end }) => end <= start);
-    return !!comment && /^\*[\s*]*[^\s*]/.test(comment.value) && this.text.slice(comment.end, start).trim() === "";
+    if (!comment?.value.startsWith("*") || this.text.slice(comment.end, start).trim() !== "") return "";
+    return comment.value.replace(/^ *\* ?/gm, "").trim();
   }
 
   /** The text of a node, without its comments. */
