@@ -54,7 +54,7 @@ export async function openUi({ store, dryRun }: { store?: unknown; dryRun?: bool
   const link = `${server.link}${server.link.includes("#") ? "&" : "#"}run=${runId}`;
   remark(`The run's page: ${link}`);
   const command = browserCommand();
-  if (command) openBrowser(command, link);
+  if (command) openBrowser(command, `${server.url}/#token=${encodeURIComponent(server.token)}&run=${runId}`);
 
   let isOpen = false;
   const sawEnd = new Promise<void>((resolve) =>

@@ -130,6 +130,21 @@ describe.skipIf(skipped)("the live page in Chromium", () => {
     await sees(".offline", "Disconnected");
   });
 
+  test("a workflow, which names no inputs, is given them as lines", async () => {
+    const source = `import { log, workflow } from "millrace/workflow";
+      export default workflow("greet", [log("hello {who}")], { outputs: ["who"] });`;
+    const server = await serve(new Project({ "greet.ts": source }), ["greet.ts"]);
+    const { page, press, sees } = await visit(server.output.stdout.trim());
+    await page.getByRole("link", { name: "Start a run" }).click();
+    await page.getByLabel("Inputs").fill("who=a\nwho=b");
+    await press("Start");
+    await sees("#inputs-error", "who is given twice");
+    await page.getByLabel("Inputs").fill("who = a=b\n");
+    await press("Start");
+    await sees("[data-key=Outputs]", "a=b");
+    await sees(".badge", "succeeded");
+  });
+
   test("run --ui opens that run without a token among the arguments, and ends once the page has shown the end", async () => {
     const project = Project.of(SOURCE, { browser: '#!/bin/sh\nprintf %s "$*" > asked && mv asked opened\n' });
     chmodSync(project.path("browser"), 0o755);

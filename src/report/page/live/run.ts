@@ -23,7 +23,7 @@ export function followRun(
   signal: AbortSignal,
   draw: (view: RunView) => void,
   report: (problem?: Refusal) => void,
-  colors = new Map<string, number>(),
+  colors: Map<string, number>,
 ): void {
   let version = "";
   const round = async (): Promise<boolean> => {
@@ -64,6 +64,8 @@ class RunScreen {
   private readonly sections = new Sections();
   private readonly log: LogPanel;
   private readonly report: Record<"run" | "view" | "cancel", (problem?: Refusal) => void>;
+  private readonly colors = new Map<string, number>();
+  private following = new AbortController();
   private run: Run | undefined;
   private view: RunView | undefined;
   private shown: HTMLElement[] = [];
@@ -86,11 +88,19 @@ class RunScreen {
   }
 
   private async refresh(): Promise<boolean> {
-    const isFirst = !this.run;
+    const state = this.run?.state;
     this.run = await ask<Run>(path`/runs/${this.run?.id ?? this.id}`, this.signal);
-    if (isFirst) followRun(this.run.id, this.signal, (view) => this.show(view), this.report.view);
+    // The end is asked for at once, however long the rest after the last view was to be.
+    if (this.run.state !== state && this.run.state !== this.view?.page.state) this.follow(this.run.id);
     this.drawHead();
     return this.run.state === "running";
+  }
+
+  private follow(id: string): void {
+    this.following.abort();
+    this.following = new AbortController();
+    const signal = AbortSignal.any([this.signal, this.following.signal]);
+    followRun(id, signal, (view) => this.show(view), this.report.view, this.colors);
   }
 
   private explain(problem?: Refusal): void {

@@ -15,7 +15,7 @@ const typed = new Map<string, string>();
 
 class Field {
   readonly element: HTMLElement;
-  readonly control: HTMLInputElement;
+  readonly control: HTMLInputElement | HTMLTextAreaElement;
   private readonly error: HTMLElement;
 
   /** `place` is what the server calls it in a refusal. */
@@ -26,7 +26,7 @@ class Field {
   ) {
     const placeholder = typeof usual === "string" ? usual : (JSON.stringify(usual) ?? "");
     const isSecret = /(password|secret|token|api_?key)$/i.test(name) && kind?.type !== "number";
-    this.control = el("input", {
+    this.control = el(place === "inputs" ? "textarea" : "input", {
       id,
       type: isSecret ? "password" : "text",
       placeholder,
@@ -64,18 +64,34 @@ class Field {
   }
 }
 
+/** What is wrong before the server is asked. */
+function problemsOf(pairs: readonly string[][], inputs: readonly Input[]): Problem[] {
+  const names = pairs.map(([name]) => name);
+  return [
+    ...inputs
+      .filter(({ name, required }) => required && !names.includes(name))
+      .map(({ name }) => ({ field: `inputs.${name}`, message: "This input has no default. Give a value." })),
+    ...pairs.flatMap(([name, text], i) => {
+      if (!name || text === undefined) return { field: "inputs", message: "Write each input as name=value." };
+      return names.indexOf(name) < i ? { field: "inputs", message: `${name} is given twice.` } : [];
+    }),
+  ];
+}
+
 function formFor({ name: pipeline, inputs, problem }: Pipeline): HTMLElement {
   if (problem) return el("p", { class: "note problem" }, problem);
   const own = inputs.map((input, i) => new Field(`inputs.${input.name}`, `input-${i}`, input));
   const name = new Field("name", "run-name", { name: "Name of the run", required: false });
-  const fields = [...own, name];
+  // A workflow does not say which inputs it reads.
+  const free =
+    own.length > 0
+      ? undefined
+      : new Field("inputs", "inputs", { name: "Inputs", required: false, type: "name=value, one a line" });
+  const fields = [...(free ? [free] : own), name];
   const keyOf = ({ place }: Field): string => JSON.stringify([pipeline, place]);
   for (const field of fields) field.control.value = typed.get(keyOf(field)) ?? "";
   const [[trouble, report], start] = [problemBox(), el("button", { class: "primary" }, "Start")];
-  const help =
-    own.length > 0
-      ? "An empty field takes its default. Values are read as those of --input are."
-      : "This pipeline has no inputs.";
+  const help = `${own.length > 0 ? "An empty field takes its default. " : ""}Values are read as those of --input are.`;
   const form = el(
     "form",
     { class: "start" },
@@ -92,14 +108,16 @@ function formFor({ name: pipeline, inputs, problem }: Pipeline): HTMLElement {
   form.addEventListener("input", () => fields.forEach((field) => typed.set(keyOf(field), field.control.value)));
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    const texts = Object.fromEntries(
-      inputs.map((input, i) => [input.name, own[i]!.control.value] as const).filter(([, text]) => text !== ""),
-    );
-    const missing = inputs.filter((input) => input.required && !Object.hasOwn(texts, input.name));
-    refuse(
-      missing.map((input) => ({ field: `inputs.${input.name}`, message: "This input has no default. Give a value." })),
-    );
-    if (missing.length > 0) return;
+    const pairs = [
+      ...inputs.map((input, i) => [input.name, own[i]!.control.value]).filter(([, text]) => text !== ""),
+      ...(free?.control.value.split("\n") ?? [])
+        .filter((line) => line.trim())
+        .map((line) => line.trim().split(/\s*=\s*(.*)/, 2)),
+    ];
+    const problems = problemsOf(pairs, inputs);
+    refuse(problems);
+    if (problems.length > 0) return;
+    const texts: unknown = Object.fromEntries(pairs);
     [start.disabled, start.textContent] = [true, "Starting…"];
     try {
       const { runId } = await ask<{ runId: string }>("/runs", undefined, {
