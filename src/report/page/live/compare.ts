@@ -100,7 +100,16 @@ export function compareScreen(ids: readonly [string, string], signal: AbortSigna
     patch(tables, differences(comparison), times(comparison));
     return runs.some(({ state }) => state === "running");
   };
-  void poll(signal, round, (refusal) => (report(refusal), (tables.hidden = !!refusal)), 2000);
+  void poll(
+    signal,
+    round,
+    (refusal) => {
+      // The side of a missing run says so itself.
+      report(refusal?.status === 404 ? undefined : refusal);
+      tables.hidden = !!refusal;
+    },
+    2000,
+  );
   const both = (part: "head" | "panels"): HTMLElement =>
     el("div", { class: "sides" }, ...sides.map((side) => side[part]));
   return el("div", {}, problem, both("head"), both("panels"), tables);

@@ -39,13 +39,13 @@ export class LogPanel {
   }
 
   /** Shows the lines that pass the filter, and follows them to the end of the run. */
-  read(): void {
+  read(isNewFilter = true): void {
     this.reading.abort();
     this.reading = new AbortController();
     const signal = AbortSignal.any([this.signal, this.reading.signal]);
     const { value } = this.search;
     const route = path`/page/runs/${this.id}/log?logLevel=${this.level}` + (value && path`&search=${value}`);
-    let isFirst = true;
+    let isFirst = isNewFilter;
     const round = async (): Promise<boolean> => {
       // Asked before reading, so that the last lines are not missed.
       const goesOn = this.isGoing();

@@ -120,7 +120,8 @@ class RunScreen {
   }
 
   private show(view: RunView): void {
-    if (!this.view) this.log.read();
+    // `run --ui` may stop serving soon after the end, so the last lines are asked for at once.
+    if (view.page.state !== this.view?.page.state) this.log.read(!this.view);
     this.view = view;
     // The server made it, and escaped every text in it.
     const svg = new DOMParser().parseFromString(view.graph, "text/html").querySelector("svg");
