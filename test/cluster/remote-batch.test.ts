@@ -23,6 +23,7 @@ function reportOf(finishedSteps, setback) {
     for (let time = 0; time < 4; time++) out.float64(0);
     out.sized("");
     out.sized("=");
+    out.sized("");
   }
   return { agent: "a", elapsed: 0, limit: 3, finished: out.toBytes().toString("base64"), setback };
 }

@@ -1,3 +1,4 @@
+import { randomInt } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ServerError } from "./server.js";
 
@@ -42,7 +43,7 @@ export class RetryPolicy {
         const leftMs = this.allowedMs(now) - spentMs;
         if (leftMs <= 0) throw this.giveUp(error, spentMs, now);
         // At random, so that many clients do not come back at once.
-        await sleep(Math.min(leftMs, waitMs * (0.5 + Math.random() / 2)));
+        await sleep(Math.min(leftMs, waitMs * (0.5 + randomInt(500) / 1000)));
       }
     }
   }
