@@ -25,6 +25,8 @@ interface Request {
 }
 
 const REQUIRE = `process.getBuiltinModule("node:module").createRequire(import.meta.url)`;
+/** What esbuild would refuse too, after the seconds that it may take to start. */
+const BAD_GRAMMAR = /^(Unexpected token|Expected |Unterminated |Invalid Character)/;
 const COMMENT_OR_STRING = /\/\/.*|\/\*[^]*?\*\/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/g;
 
 export function transform(file: string, text: string, request: Request): Transformed {
@@ -38,7 +40,7 @@ export function transform(file: string, text: string, request: Request): Transfo
   const isWhole = !problem && helpers.every((name) => name === "usingCtx" || (isLegacy && name.startsWith("decorate")));
   // esbuild writes no types into metadata.
   const hasMetadata = helpers.includes("decorateMetadata");
-  if (hasMetadata && problem) throw syntaxError(file, text, problem);
+  if (problem && (hasMetadata || BAD_GRAMMAR.test(problem.message))) throw syntaxError(file, text, problem);
   if (hasMetadata && !isWhole) {
     throw new SyntaxError(
       `${file}: with "emitDecoratorMetadata", millrace cannot assign this file's fields. ` +

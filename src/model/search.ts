@@ -1,5 +1,5 @@
 // What the engine knows of a search. `millrace/tune` supplies the `Study`, and `run/dynamic/searches.ts` drives it.
-import type { Axis } from "./nodes.js";
+import type { Axis, Node } from "./nodes.js";
 
 /** The worst values that a metric may have at reports 1, 2, 4, 8 and so on. A rung without a bound lets all pass. */
 export interface PruningLimits {
@@ -44,4 +44,10 @@ export interface Study {
 /** The innermost axis of trials among `axes`. */
 export function trialAxisIn(axes: readonly Axis[]): Axis | undefined {
   return axes.findLast(({ trial }) => trial);
+}
+
+/** Whether the point is in a trial that has no settings yet. */
+export function awaitsProposal({ axes }: Node): boolean {
+  const axis = trialAxisIn(axes);
+  return axis !== undefined && axis.list!.rule!.columns!.every(({ values }) => values[axis.cursor] === undefined);
 }

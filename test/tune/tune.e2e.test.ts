@@ -59,6 +59,8 @@ test("a search that is killed goes on, and ends as one in memory does", async ()
   await until(() => project.notes().length > 12);
   child.kill("SIGKILL");
   await done;
+  // The last trial was never proposed.
+  expect((await readResults("fit[19]", { store: project.path(".millrace") })).results[0].config).toEqual({});
   project.takeNotes();
   expect((await project.run()).outputs).toEqual(outputs);
   expect(fitsIn(project)).toBeLessThan(15);

@@ -3,15 +3,9 @@ import type { WatchedFiles } from "../../cache/watched-files.js";
 import type { Attachments } from "../../executor/attachments.js";
 import { literalValue, type Graph } from "../../graph/graph.js";
 import type { Shape } from "../../model/config.js";
-import {
-  configItemOf,
-  isCompound,
-  type Chunk,
-  type Column,
-  type Composite,
-  type Expression,
-  type Output,
-} from "../../model/nodes.js";
+import { configItemOf, isCompound } from "../../model/nodes.js";
+import type { Chunk, Column, Composite, Expression, Output } from "../../model/nodes.js";
+import { awaitsProposal } from "../../model/search.js";
 import type { Secrets } from "../../util/known-secrets.js";
 import { MASK } from "../../util/secrets.js";
 import type { Writer } from "../../values/bytes.js";
@@ -206,7 +200,7 @@ export class ValueTable {
   writeLabel(out: Writer, vertex: number, layoutShift = 0, isMasked = false): void {
     const { graph } = this;
     const node = graph.locate(vertex);
-    const layout = graph.configs.of(node);
+    const layout = isMasked && awaitsProposal(node) ? 0 : graph.configs.of(node);
     out.count(node.callee!.id);
     out.count(node.ordinal);
     out.count(graph.indexOf(vertex) + 1);
