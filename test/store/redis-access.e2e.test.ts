@@ -9,6 +9,7 @@ import { Redis } from "ioredis";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { connectRedis } from "../../src/store/redis-connection.js";
 import { Cluster, noting } from "../cluster/support.js";
+import { projectOf } from "../detached/support.js";
 import { CLI, Project, ROOT, until, valuesOf } from "../support/project.js";
 import { freePort, lacksRedis, startRedis } from "../support/redis.js";
 import { certificate, startConfigured } from "../support/sentinel.js";
@@ -46,7 +47,7 @@ async function ready(started) {
 
 /** Starts a scheduler and an agent for its runs, and waits for the first. */
 async function ticking(env) {
-  const project = new Project(TICK);
+  const project = projectOf("", TICK);
   const own = { ...env, TMPDIR: project.dir };
   const added = await project.cli(["schedule", "add", "t", "tick.ts", "--every", "1s"], own);
   expect(added).toMatchObject({ code: 0 });
