@@ -24,9 +24,7 @@ describe("the manual", () => {
   test("links only to files and headings that exist, and the README to every page", () => {
     expect(brokenLinks([...manual, contributing, ...examples])).toEqual([]);
     const linked = readme.links.map(({ url }) => url);
-    expect(manual.map(({ path }) => path).filter((path) => !linked.includes(path))).toEqual([
-      "README.md",
-    ]);
+    expect(manual.map(({ path }) => path).filter((path) => !linked.includes(path))).toEqual(["README.md"]);
   });
 
   test("links to nothing that the package lacks", () => {

@@ -67,7 +67,11 @@ function jobsOf(
   return { jobs, joints };
 }
 
-function workloadOf(run: PreparedRun, history: History, { untaken, isKnown }: Pick<Foresight, "untaken" | "isKnown">): Workload {
+function workloadOf(
+  run: PreparedRun,
+  history: History,
+  { untaken, isKnown }: Pick<Foresight, "untaken" | "isKnown">,
+): Workload {
   const { graph } = run;
   const lists = assumeLists(run);
   checkCount(graph.instances);
