@@ -2,7 +2,9 @@ import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
-const E2E = "test/**/*.e2e.test.ts";
+/** These start no process, but take too long for `npm test`. */
+const LONG = ["saved/round-trip", "publish/publish", "cache/fingerprint/mutation", "planner/solve"];
+const E2E = ["test/**/*.e2e.test.ts", ...LONG.map((name) => `test/${name}.test.ts`)];
 
 /** With no earlier run to go by, vitest starts the largest files first. These take long for their size. */
 const SLOW = ["package/installs", "docs/samples", "cluster/faults", "cluster/chaos", "soak/soak", "run/interrupts"];
@@ -26,7 +28,7 @@ export default defineConfig({
         test: {
           name: "fast",
           include: ["test/**/*.test.ts"],
-          exclude: [E2E],
+          exclude: E2E,
           setupFiles: "test/support/no-processes.ts",
           maxWorkers: availableParallelism(),
         },
@@ -35,7 +37,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: "e2e",
-          include: [E2E],
+          include: E2E,
           // These often wait for a lock or a timeout to run out, and one more worker fills those gaps.
           maxWorkers: availableParallelism() + 1,
           // Projects with different numbers of workers must take turns.

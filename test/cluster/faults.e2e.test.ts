@@ -52,7 +52,8 @@ describe.skipIf(lacksRedis("the tests of a cluster's faults"))("a cluster", () =
     // The sleeper ends first, while the run still waits.
     sleeper.project.write({ go: "" });
     sleeper.child.kill("SIGCONT");
-    await until(() => sleeper.project.notes().includes("out"));
+    // Unless it first finds that it has lost its lock, and ends the task.
+    await until(() => sleeper.project.notes().includes("out"), "its end", 3000).catch(() => {});
     other.project.write({ go: "" });
     expect(await run.result).toMatchObject({ code: 0, outputs: { by: other.child.pid }, counts: { ran: 1 } });
     expect(await cluster.run()).toMatchObject({ outputs: { by: other.child.pid }, counts: { cached: 1 } });

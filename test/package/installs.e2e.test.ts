@@ -87,7 +87,7 @@ describe.skipIf(skipped)("the package", () => {
     rmSync(project.path(".millrace"), { recursive: true });
     const script = await project.node(["main.js"]);
     expect([script.code, script.stderr]).toEqual([0, ""]);
-    expect(JSON.parse(script.stdout)).toEqual({ path, twice: 4, errors: [], oneCopy: [true, true, true] });
+    expect(JSON.parse(script.stdout)).toEqual({ path, twice: 4, errors: [], oneCopy: [true, true, true, true] });
   });
 
   // No case skips the check of libraries, which could only hide errors. TypeScript 5 is slow, so it has fewer cases.
