@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
 import { readResults } from "../../src/index.js";
 import { Project, until, CLI } from "../support/project.js";
+import { Cluster } from "../cluster/support.js";
+import { lacksRedis } from "../support/redis.js";
 
 const SOURCE = `
   import { choice, tune, uniform } from "millrace/tune";
@@ -69,4 +71,11 @@ test("a search that is killed goes on, and ends as one in memory does", async ()
 test("a metric that no task reports is warned of", async () => {
   const { stderr } = await Project.of(SOURCE).run(["--input", 'prune={"metric":"los"}', "--input", "trials=2"]);
   expect(stderr).toContain('no task calls ctx.metric with "los". Did you mean "loss"?');
+});
+
+test.skipIf(lacksRedis("a search on a cluster"))("a search on a cluster has the trials of a local one", async () => {
+  const cluster = await Cluster.of(SOURCE);
+  const [{ outputs }] = await Promise.all([Project.of(SOURCE).run(), cluster.agent()]);
+  expect(await cluster.run()).toMatchObject({ outputs, counts: { failed: 0 } });
+  expect(await cluster.run()).toMatchObject({ outputs, counts: { ran: 0 } });
 });

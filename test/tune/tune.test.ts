@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { after, gather, pipeline, run, sweep, task, when } from "../../src/index.js";
+import { after, gather, open, pipeline, run, sweep, task, when } from "../../src/index.js";
 import { choice, integer, logUniform, tune, uniform } from "../../src/tune/index.js";
+import { workflow } from "../../src/workflow/index.js";
 
 const space = { x: uniform(-5, 5), kind: choice(["a", { deep: ["b"] }]) };
 const bowl = task("bowl", ({ x, shift = 0 }) => ({ loss: (x - 1 - shift) ** 2 }));
@@ -69,6 +70,21 @@ test("the trials depend on neither timing nor workers nor their number, and only
       )
     ).trials,
   ).toEqual(trials.slice(0, 18));
+});
+
+test("a search may be a step of a workflow, or a request to a service", async () => {
+  const search = pipeline("search", ({ n }) => ({
+    best: tune(({ x }) => bowl({ x }).loss, { space, trials: n }).best,
+  }));
+  const options = { store: "memory", isolation: "inline", quiet: true };
+  const { outputs } = await run(search, { ...options, inputs: { n: 6 } });
+  expect(await run(workflow("w", [search, search]), { ...options, inputs: { n: 6 } })).toMatchObject({
+    ok: true,
+    outputs,
+  });
+  const service = await open(search, options);
+  const results = await Promise.all([service.run({ n: 6 }), service.run({ n: 0 })]).finally(service.close);
+  expect(results).toMatchObject([{ outputs }, { errors: [{ message: expect.stringContaining("1 or more") }] }]);
 });
 
 describe("an objective", () => {
