@@ -1,6 +1,6 @@
 import type { Scalar } from "../model/nodes.js";
 import { BY_NAME } from "../util/known-secrets.js";
-import { show } from "../util/text.js";
+import { listed, show } from "../util/text.js";
 import { Writer } from "../values/bytes.js";
 import { decode, Digest, type Sources } from "../values/decode.js";
 import { digestOf } from "../values/digest.js";
@@ -8,13 +8,6 @@ import { writeScalar } from "../values/encode.js";
 import { Tag } from "../values/format.js";
 import { digestIdentity, encodedName } from "../values/outputs.js";
 import type { Scope } from "./scope.js";
-
-const MOST_NAMED = 3;
-
-function listed(reasons: readonly string[]): string {
-  const more = reasons.length > MOST_NAMED ? ` and ${reasons.length - MOST_NAMED} more` : "";
-  return reasons.slice(0, MOST_NAMED).join(", ") + more;
-}
 
 /** `tokenize in text.ts changed` */
 export function scopeChange(before: Scope, now: Scope): string {

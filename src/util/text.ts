@@ -31,6 +31,11 @@ export function plural(count: number, noun: string, nouns = `${noun}s`): string 
   return `${grouped(count)} ${count === 1 ? noun : nouns}`;
 }
 
+/** `a, b, c and 4 more` */
+export function listed(names: readonly string[] = [], most = 3): string {
+  return names.slice(0, most).join(", ") + (names.length > most ? ` and ${grouped(names.length - most)} more` : "");
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
@@ -71,6 +76,5 @@ export function suggest(name: string, known: Iterable<string>, noun: string): st
   const fix = closeTo(name, names);
   if (fix) return fix;
   if (names.length === 0) return `There are no ${noun}.`;
-  const more = names.length > MOST_LISTED ? ` and ${names.length - MOST_LISTED} more` : "";
-  return `The ${noun} are: ${names.slice(0, MOST_LISTED).join(", ")}${more}.`;
+  return `The ${noun} are: ${listed(names, MOST_LISTED)}.`;
 }

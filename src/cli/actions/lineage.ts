@@ -2,6 +2,7 @@ import { selectedLineage } from "../../records/lineage.js";
 import { OmittedValue } from "../../records/omitted.js";
 import { stateShown } from "../../records/results.js";
 import type { LineageResult, ReadOptions } from "../../records/types.js";
+import { listed } from "../../util/text.js";
 import { summarise, tableCell } from "../print/cells.js";
 import { printJsonList } from "../print/json.js";
 import { tableText } from "../print/table.js";
@@ -10,15 +11,10 @@ import { showTime } from "../units.js";
 
 const MOST_NAMED = 4;
 
-function listed(names: readonly string[] = []): string {
-  const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "";
-  return names.slice(0, MOST_NAMED).join(", ") + more;
-}
-
 /** The columns that are shown only if some instance has something in them. */
 const OBSERVED: Record<string, (result: LineageResult) => string> = {
-  read: ({ read }) => listed(read),
-  wrote: ({ wrote }) => listed(wrote),
+  read: ({ read }) => listed(read, MOST_NAMED),
+  wrote: ({ wrote }) => listed(wrote, MOST_NAMED),
   because: ({ cause }) => cause ?? "",
 };
 
@@ -36,7 +32,7 @@ function rowOf(result: LineageResult): string[] {
     stateShown(result),
     computed?.runId ?? "",
     computed ? showTime(computed.at) : "",
-    listed(sources),
+    listed(sources, MOST_NAMED),
     Object.entries(inputs)
       .map(([name, value]) => inputText(name, value, swept.get(name)))
       .join(" "),

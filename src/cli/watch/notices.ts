@@ -1,14 +1,7 @@
 import { isInteractive, styleOf, wantsColor } from "../../report/terminal/style.js";
 import { safeLine, shortPath } from "../../report/terminal/text.js";
-import { grouped, plural } from "../../util/text.js";
+import { listed, plural } from "../../util/text.js";
 import type { Change } from "./dependencies.js";
-
-const MOST_NAMED = 3;
-
-function listed(names: readonly string[]): string {
-  const more = names.length - MOST_NAMED;
-  return names.toSorted().slice(0, MOST_NAMED).join(", ") + (more > 0 ? ` and ${grouped(more)} more` : "");
-}
 
 /** Such as `model.ts changed; a.csv, b.csv added`. */
 export function describeChanges(changes: readonly Pick<Change, "path" | "how">[]): string {
@@ -18,7 +11,7 @@ export function describeChanges(changes: readonly Pick<Change, "path" | "how">[]
     hows.set(path, how === "added" && hows.get(path) === "removed" ? "changed" : how);
   const parts = (["changed", "added", "removed"] as const).flatMap((how) => {
     const paths = [...hows].flatMap(([path, one]) => (one === how ? shortPath(path) : []));
-    return paths.length > 0 ? `${listed(paths)} ${how}` : [];
+    return paths.length > 0 ? `${listed(paths.toSorted())} ${how}` : [];
   });
   return parts.join("; ");
 }
@@ -45,14 +38,14 @@ export class Notices {
 
   handedOver(cancelled: readonly string[], kept: readonly string[], waits = false): void {
     const say = (label: string, names: readonly string[]): void =>
-      void (names.length > 0 && this.say(`${this.style.dim(label)} ${safeLine(listed(names), Infinity)}`));
+      void (names.length > 0 && this.say(`${this.style.dim(label)} ${safeLine(listed(names.toSorted()), Infinity)}`));
     say("cancelled:", cancelled);
     say(waits ? "finishing first:" : "still running:", kept);
   }
 
   ignored(paths: readonly string[]): void {
     if (paths.length === 0) return;
-    const [names, fix] = [listed(paths.map(shortPath)), "If the change was yours, save it again."];
+    const [names, fix] = [listed(paths.map(shortPath).sort()), "If the change was yours, save it again."];
     this.warn(`${names} changes during every run, so a program of the run is taken to write it. ${fix}`);
   }
 

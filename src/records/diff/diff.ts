@@ -6,7 +6,7 @@ import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
 import { showConfig } from "../../util/known-secrets.js";
 import * as rules from "../../util/rules.js";
-import { plural } from "../../util/text.js";
+import { listed, plural } from "../../util/text.js";
 import { storeIn, withRecords } from "../access.js";
 import { endOf, entriesOf } from "../entries.js";
 import type { Field } from "../format.js";
@@ -22,7 +22,6 @@ import type { Change, Difference, Example, NamedChange, RunDiff, TaskDiff, TaskS
 
 const MOST_EXAMPLES = 3;
 const MOST_OF_A_KIND = 12;
-const MOST_NAMED = 5;
 const KINDS: readonly Difference["kind"][] = ["instance", "input", "read", "state", "output", "wrote", "metric"];
 const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity, sorted: true };
 
@@ -38,11 +37,6 @@ interface Side {
   readonly run: RecordedRun;
   readonly record: RunRecord;
   readonly nodes: ReadonlyMap<string, RecordedNode>;
-}
-
-function listed(names: readonly string[]): string {
-  const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "";
-  return names.slice(0, MOST_NAMED).join(", ") + more;
 }
 
 async function loadSide(store: Store, run: RecordedRun): Promise<Side> {
