@@ -157,11 +157,12 @@ export class ValueTable {
     const { layouts, columns } = this.graph.configs;
     const { secrets } = this.data;
     const named = this.secretColumnsOf(layout);
-    for (const [position, column] of layouts[layout]!.columns.entries()) {
-      const item = configItemOf(columns[column]!);
+    const ids = layouts[layout]!.columns;
+    for (let position = 0; position < ids.length; position++) {
+      const item = configItemOf(columns[ids[position]!]!);
       const start = out.length;
       this.write(out, item);
-      const isNamed = named.has(position);
+      const isNamed = named.size > 0 && named.has(position);
       if (!isNamed && (typeof item === "number" || !secrets.mayBeIn(out.buffer.toString("latin1", start, out.length))))
         continue;
       const value = literalValue(item);
