@@ -1,7 +1,7 @@
 // On Windows, `npm` and the commands that it installs are batch files. Node neither finds nor starts those without a
 // shell, and its `shell` option quotes nothing.
-import { statSync } from "node:fs";
 import { delimiter, extname, resolve } from "node:path";
+import { statOf } from "../src/values/file-digests.js";
 
 const STARTABLE = [".com", ".exe", ".bat", ".cmd"];
 
@@ -12,18 +12,12 @@ export interface Command {
   readonly isVerbatim?: boolean;
 }
 
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
-
 function find(program: string, cwd: string, searchPath: string): string | undefined {
   const folders = /[\\/]/.test(program) ? [""] : ["", ...searchPath.replaceAll('"', "").split(delimiter)];
   const endings = STARTABLE.includes(extname(program).toLowerCase()) ? [""] : STARTABLE;
-  return folders.flatMap((folder) => endings.map((ending) => resolve(cwd, folder, program + ending))).find(isFile);
+  return folders
+    .flatMap((folder) => endings.map((ending) => resolve(cwd, folder, program + ending)))
+    .find((path) => statOf(path)?.isFile());
 }
 
 /** Between quotes, cmd.exe takes all else as text, however often the batch file passes it on. */

@@ -13,7 +13,7 @@ interface Contents {
   rebuild(values: readonly unknown[]): unknown;
 }
 
-function holdsReference(value: unknown, seen = new Set<unknown>()): boolean {
+export function holdsReference(value: unknown, seen = new Set<unknown>()): boolean {
   if (expressionIn(value)) return true;
   if (!(Array.isArray(value) || (isPlainObject(value) && !tagOfPlain(value))) || seen.has(value)) return false;
   seen.add(value);

@@ -4,7 +4,7 @@ import { expressionIn, isCompound, type Expression } from "../model/nodes.js";
 import type { Secrets } from "../util/known-secrets.js";
 import { isPlainObject } from "../util/objects.js";
 import { MASK } from "../util/secrets.js";
-import { show } from "../util/text.js";
+import { clip, show } from "../util/text.js";
 import { digestOf } from "../values/digest.js";
 import type { Field } from "./format.js";
 
@@ -93,11 +93,6 @@ class Spelling {
   }
 }
 
-function textOf(start: unknown, secrets: Pick<Secrets, "mask">): string {
-  const text = show(secrets.mask(undefined, start));
-  return text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT - 3).replace(/[\ud800-\udbff]$/, "")}...` : text;
-}
-
 /** Takes small objects apart, so that `model.rate` is a field of its own. No text holds a secret. */
 export function fieldsIn(values: object, secrets: Pick<Secrets, "mask">): Field[] {
   const spelling = new Spelling();
@@ -111,7 +106,7 @@ export function fieldsIn(values: object, secrets: Pick<Secrets, "mask">): Field[
       return;
     }
     const { start, digest } = spelling.of(value);
-    const text = isSecret ? MASK : textOf(start, secrets);
+    const text = isSecret ? MASK : clip(show(secrets.mask(undefined, start)), LONGEST_TEXT);
     fields.push({ name, text, ...(digest && { digest }) });
   };
   for (const [name, value] of Object.entries(values)) add(name, name, value, 0);

@@ -105,9 +105,9 @@ export class Transitions {
         ? this.keeper.checkpointOwnerOf(vertex, this.policyAt(vertex))
         : undefined,
     );
-    this.keeper = new ResultKeeper(run, services, this.identities, this.claims, this.warn.bind(this));
     this.searches = Searches.of(run, this.values, events);
     this.writer = new ResultWriter(store, data, this.checkpoints, names.runId, clock, this);
+    this.keeper = new ResultKeeper(run, services, this.identities, this.claims, this.writer, this.warn.bind(this));
     const devices = (this.devices = Devices.of(run.slots, policies.lanes, this, () => this.scheduler.requeue()));
     this.scheduler = new Scheduler(
       graph.dag,
@@ -233,7 +233,7 @@ export class Transitions {
       for (const [id, name] of step.staged)
         run.data.attachments.adopt(id, name, policy.scope !== undefined || (run.keyed && isFolderId(id)));
     }
-    const key = run.keyed ? this.keeper.store(vertex, policy, outputs, step, this.writer) : undefined;
+    const key = run.keyed ? this.keeper.store(vertex, policy, outputs, step) : undefined;
     checkpoints.succeeded(vertex);
     if (step.staged || checkpoints.hasObsolete) this.writer.commitSoon();
     this.devices?.succeeded(vertex, timing.worker);

@@ -1,3 +1,4 @@
+import { holdsReference } from "../model/check-value.js";
 import { expressionIn } from "../model/nodes.js";
 import type { Study } from "../model/search.js";
 import { InvalidError } from "../util/errors.js";
@@ -77,12 +78,6 @@ function problemOf(field: unknown): string | undefined {
   if (distribution === "integer" && !(Number.isSafeInteger(low) && Number.isSafeInteger(high)))
     return `${call} its bounds must be whole numbers.`;
   return undefined;
-}
-
-function holdsReference(value: unknown, depth = 0): boolean {
-  if (expressionIn(value)) return true;
-  const isContainer = depth < 8 && (Array.isArray(value) || isPlainObject(value));
-  return isContainer && Object.values(value).some((inner) => holdsReference(inner, depth + 1));
 }
 
 function levelsOf(field: Described): number {

@@ -9,6 +9,11 @@ export function show(value: unknown): string {
   return inspect(value, options);
 }
 
+/** Cuts a long text at its end, and never inside a character. */
+export function clip(text: string, longest: number): string {
+  return text.length <= longest ? text : `${text.slice(0, longest - 3).replace(/[\ud800-\udbff]$/, "")}...`;
+}
+
 /** Shortens a long path in its middle, since the end tells one file from the next. Other text is left whole. */
 export function shortenPath(text: string, longest: number): string {
   if (text.length <= longest || !/^[^\n]*[/\\][^/\\\n]*\.\w{1,8}$/.test(text)) return text;

@@ -1,7 +1,7 @@
 // What a fingerprint cannot vouch for. A task with a doubt is not cached.
-import { statSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
 import { isPath } from "../../load/resolve.js";
+import { statOf } from "../../values/file-digests.js";
 import { isInstalled } from "../project.js";
 import { deferredAs } from "./api-calls.js";
 import { isCode, lineOf } from "./coverage.js";
@@ -12,8 +12,9 @@ import { append } from "./memoize.js";
 import { declaredBy, moduleOf, type Module } from "./module.js";
 import type { Vertex } from "./reach.js";
 import { bindingOf, fixedValue, isParameter } from "./scopes.js";
-import { callOf, contains, descendants, enclosing, isClass, isFunction, isWritten } from "./syntax.js";
-import { keyName, stringValue, type Node, type NodeOf } from "./syntax.js";
+import { callOf, contains, descendants, enclosing, isClass, isFunction, isWritten, keyName } from "./syntax.js";
+import { stringValue } from "./syntax.js";
+import type { Node, NodeOf } from "./syntax.js";
 import type { World } from "./world.js";
 
 export interface Doubt {
@@ -249,18 +250,11 @@ function fileGivenTo(call: Call, linker: Linker, root: string): string | undefin
       if (!text) continue;
       const folders = [process.cwd(), dirname(moduleOf(node).file)];
       const paths = folders.flatMap((folder) => [resolve(folder, text), join(folder, text)]);
-      if (paths.some((path) => path.startsWith(root + sep) && !isInstalled(path) && isFile(path))) return text;
+      if (paths.some((path) => path.startsWith(root + sep) && !isInstalled(path) && statOf(path)?.isFile()))
+        return text;
     }
   }
   return undefined;
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
-  } catch {
-    return false;
-  }
 }
 
 function isCall(node: Node): node is Call {

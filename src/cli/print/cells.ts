@@ -3,7 +3,7 @@ import { OmittedValue } from "../../records/omitted.js";
 import type { InstanceResult } from "../../records/types.js";
 import { isPlainObject } from "../../util/objects.js";
 import { printable } from "../../util/printable.js";
-import { shortenPath } from "../../util/text.js";
+import { clip, shortenPath } from "../../util/text.js";
 import { showBytes } from "../units.js";
 import { toJson } from "./json.js";
 
@@ -17,10 +17,6 @@ const BLANK = Symbol();
 function placeholder({ omitted, bytes, digest }: OmittedValue): string {
   if (digest !== undefined) return `<#${digest.slice(0, 8)}>`;
   return `<${OMISSIONS[omitted]}, ${showBytes(bytes ?? 0)}>`;
-}
-
-function clip(text: string, longest: number): string {
-  return text.length <= longest ? text : `${text.slice(0, longest - 3).replace(/[\ud800-\udbff]$/, "")}...`;
 }
 
 /** Any value on one line. A long one gives its kind and size first, since only its start is shown. */

@@ -1,4 +1,5 @@
 // Filtering and sorting the rows of `millrace results`.
+import { stateShown } from "../../records/results.js";
 import type { InstanceResult } from "../../records/types.js";
 import { fieldsOf, isMatch } from "../../records/where.js";
 import { InvalidError } from "../../util/errors.js";
@@ -17,22 +18,15 @@ const isNumeric = (value: unknown): value is number | bigint => typeof value ===
 /** Of a name that several kinds have, the first kind gets it, as in the table's headings. */
 const KINDS = ["own", "outputs.", "config.", "metrics."] as const;
 
-function valuesOf({
-  instance,
-  state,
-  pruned,
-  computed,
-  config,
-  outputs = {},
-  metrics = {},
-}: InstanceResult): Map<string, unknown> {
+function valuesOf(result: InstanceResult): Map<string, unknown> {
+  const { instance, computed, config, outputs = {}, metrics = {} } = result;
   const ofMetrics = Object.entries(metrics).flatMap(([name, { last, min, max }]): [string, unknown][] => [
     [`metrics.${name}`, last],
     [`metrics.${name}.min`, min],
     [`metrics.${name}.max`, max],
   ]);
   return new Map([
-    ...Object.entries({ instance, state: pruned ? "pruned" : state, time: computed?.ms, ms: computed?.ms }),
+    ...Object.entries({ instance, state: stateShown(result), time: computed?.ms, ms: computed?.ms }),
     ...fieldsOf(outputs, true, "outputs."),
     ...fieldsOf(config, true, "config."),
     ...ofMetrics,

@@ -19,17 +19,12 @@ export class ResultKeeper {
     private readonly services: RunServices,
     private readonly identities: Identities,
     private readonly claims: Claims,
+    private readonly writer: ResultWriter,
     private readonly warn: (message: string) => void,
   ) {}
 
   /** Hands a result and its duration to the store. Gives its key, if it has one. */
-  store(
-    vertex: number,
-    { scope, task }: TaskPolicy,
-    outputs: string,
-    step: StepReport,
-    writer: ResultWriter,
-  ): string | undefined {
+  store(vertex: number, { scope, task }: TaskPolicy, outputs: string, step: StepReport): string | undefined {
     const { policies, executor } = this.services;
     const isPruned = isPrunedIn(step.metrics);
     if (!isPruned && !this.run.inspection?.hasBegun)
@@ -43,7 +38,13 @@ export class ResultKeeper {
     const whole = scope && !doubt ? this.cacheKeyOf(vertex, scope.name, step.losses) : undefined;
     if (!whole) return void this.claims.drop(vertex);
     const cacheKey = isPruned ? { key: prunedKeyFor(whole.key), inputs: whole.inputs, files: whole.files } : whole;
-    writer.add(scope!.name, cacheKey, outputs, executor.startedOn + step.start - executor.startedAt + step.ms, step);
+    this.writer.add(
+      scope!.name,
+      cacheKey,
+      outputs,
+      executor.startedOn + step.start - executor.startedAt + step.ms,
+      step,
+    );
     this.claims.computed(vertex, whole.key);
     return cacheKey.key;
   }
