@@ -18,7 +18,7 @@ export { contextKey, contextOf, type ContextKey, type ContextValues } from "./co
 export type { InstanceInfo, Isolation, Logger, LogLevel, Resource } from "./model/context.js";
 export type { ExecOptions, ExecResult, TaskContext, WorkerContext, WorkerGroup } from "./model/context.js";
 export { after, fallback, match, when } from "./model/control.js";
-export type { SetupOptions, TaskOptions, Untracked, Uses } from "./model/definitions.js";
+export type { IgnoreOptions, SetupOptions, TaskOptions, Untracked, Uses } from "./model/definitions.js";
 export { FatalError, InvalidError } from "./util/errors.js";
 export { expandConfig, type ConfigAxis, type ExpandMethod, type ExpandOptions } from "./grid/expand-config.js";
 export { chunks, files, type ChunkOptions } from "./model/file-sweeps.js";

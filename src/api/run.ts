@@ -15,7 +15,12 @@ type AnyName = string & Record<never, never>;
 
 export type Exposing<R, Exposed extends string> = [Exposed] extends [never]
   ? OutputsOf<R>
-  : OutputsOf<R> & Record<Exposed extends "all" ? AnyName : Exposed, unknown>;
+  : OutputsOf<R> & Record<Exposed, unknown>;
+
+type ExposingAll = {
+  /** Adds the result of every node to the outputs, as in `["all"]`. */
+  readonly expose: readonly ["all", ...string[]];
+};
 
 export type InputsOption<I> =
   Record<never, never> extends I
@@ -72,6 +77,11 @@ export function run<I, O>(
   task: Task<I, O>,
   ...[options]: OptionsArgument<NoInfer<I>, never, never>
 ): Promise<RunResult<OutputsOf<Outputs<O, false>>>>;
+/** Runs a pipeline with `expose: ["all"]`, which adds the result of every node to its outputs. */
+export function run<I, R, Wanted extends keyof Exposing<R, AnyName> & string = keyof Exposing<R, AnyName> & string>(
+  pipeline: Pipeline<I, R>,
+  options: RunOptions<NoInfer<I>, Wanted, string> & ExposingAll,
+): Promise<RunResult<Pick<Exposing<R, AnyName>, Wanted>>>;
 /**
  * Runs a pipeline. It rejects only if the pipeline or the options are invalid; a failed task gives `ok: false`.
  *
@@ -126,6 +136,11 @@ export function open<I, O, Shared extends keyof I = never>(
   task: Task<I, O>,
   options?: ServiceOptions<NoInfer<I>, Shared, never>,
 ): Promise<Service<RequestInputs<I, Shared>, OutputsOf<Outputs<O, false>>>>;
+/** Opens a pipeline with `expose: ["all"]`, which adds the result of every node to the outputs of each request. */
+export function open<I, R, Shared extends keyof I = never>(
+  pipeline: Pipeline<I, R>,
+  options: ServiceOptions<NoInfer<I>, Shared, string> & ExposingAll,
+): Promise<Service<RequestInputs<I, Shared>, Exposing<R, AnyName>>>;
 /**
  * Starts workers for a pipeline, sets its tasks up, and keeps them warm for any number of requests. It rejects if the
  * pipeline or the options are invalid, or a `setup` or start-up hook fails.

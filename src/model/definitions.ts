@@ -66,11 +66,9 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
    * `false` runs the task every time and stores nothing. Default `true`, but see `StepOptions` for a workflow's step.
    */
   readonly cache?: boolean;
-  /** Inputs that only steer how the task runs, or fields of them, as in `config.threads`. They are left out of its key. */
+  /** Inputs that only steer how the task runs, as in `["verbose"]`. They are left out of its key. */
   // The compiler checks the options once before it knows the inputs, if the function has a parameter with no type.
-  readonly ignore?: readonly ([keyof I] extends [never]
-    ? string
-    : (keyof I & string) | `${keyof I & string}.${string}`)[];
+  readonly ignore?: readonly ([keyof I] extends [never] ? string : keyof I & string)[];
   /**
    * Environment variables that a package or a program reads for the task. Their values go into its cache key. As in
    * `["TZ"]`.
@@ -102,13 +100,21 @@ export interface TaskOptions<I = Record<string, unknown>, State = unknown> {
   readonly teardown?: (state: State, ctx: WorkerContext) => unknown;
 }
 
+/** The options of a task whose `ignore` names fields of its inputs. */
+export interface IgnoreOptions<I, State> extends Omit<TaskOptions<I, State>, "ignore"> {
+  /** Inputs, or fields of them, that are left out of the task's key, as in `["verbose", "config.threads"]`. */
+  readonly ignore?: readonly ([keyof I] extends [never]
+    ? string
+    : (keyof I & string) | `${keyof I & string}.${string}`)[];
+}
+
 /**
  * The options of a task whose `setup` gets some of its inputs.
  *
  * @example
  * task("infer", infer, { setupInputs: ["model"], setup: (ctx, { model }) => load(model) });
  */
-export interface SetupOptions<I, Name extends string, State> extends Omit<TaskOptions<I, State>, "setup"> {
+export interface SetupOptions<I, Name extends string, State> extends Omit<IgnoreOptions<I, State>, "setup"> {
   /**
    * The inputs that `setup` gets, such as `["model"]`. Instances go to a worker that has the state for their values.
    */

@@ -3,7 +3,7 @@ import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
 import type { TaskContext } from "./context.js";
 import { define, definitionOf, holding } from "./definitions.js";
-import type { AnyTaskOptions, SetupOptions, TaskDefinition, TaskOptions } from "./definitions.js";
+import type { AnyTaskOptions, IgnoreOptions, SetupOptions, TaskDefinition, TaskOptions } from "./definitions.js";
 import { withDefaults } from "./parse-args.js";
 import { keepOptions, type Promised, type Received, type Schemas, type SchemasFor, type Wired } from "./schema.js";
 import { captureSite } from "./site.js";
@@ -97,6 +97,22 @@ export function task<
     readonly outputs?: Out;
   },
 ): Task<Wired<In>, O>;
+/** Defines a task whose inputs are declared, and whose `ignore` names fields of them. */
+export function task<
+  In extends Schemas,
+  O extends Returning<Out>,
+  State = unknown,
+  Out extends Schemas = Record<never, never>,
+>(
+  name: string,
+  fn: (inputs: Received<NoInfer<In>>, ctx: TaskContext<State>) => O | Promise<O>,
+  options: IgnoreOptions<NoInfer<In>, State> & {
+    /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
+    readonly inputs: In;
+    /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
+    readonly outputs?: Out;
+  },
+): Task<Wired<In>, O>;
 /** Defines a task whose outputs are declared. */
 export function task<I extends object, O extends Returning<Out>, Out extends Schemas, State = unknown>(
   name: string,
@@ -107,6 +123,23 @@ export function task<I extends object, O extends Returning<Out>, Out extends Sch
     /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
     readonly outputs: Out;
   },
+): Task<I, O>;
+/** Defines a task whose `ignore` names fields of its inputs, as in `{ ignore: ["config.threads"] }`. */
+export function task<
+  I extends object,
+  O extends Returning<Out>,
+  State = unknown,
+  Out extends Schemas = Record<never, never>,
+>(
+  name: string,
+  fn: (inputs: I, ctx: TaskContext<State>) => O | Promise<O>,
+  options: IgnoreOptions<NoInfer<I>, State> &
+    Record<"ignore", object> & {
+      /** A Standard Schema validator for each input, as in `{ size: z.number() }`. */
+      readonly inputs?: SchemasFor<NoInfer<I>>;
+      /** A Standard Schema validator for each output, as in `{ loss: z.number() }`. */
+      readonly outputs?: Out;
+    },
 ): Task<I, O>;
 /**
  * Defines a task. `fn` takes an object of named inputs, and returns an object of named outputs or nothing.

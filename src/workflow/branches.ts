@@ -5,7 +5,7 @@ import { show } from "../util/text.js";
 import { checkSource, checkStepOptions, refuse, sourceName } from "./arguments.js";
 import { branchesOf, foresee, makeNode } from "./node.js";
 import { toNodes } from "./steps.js";
-import type { Source, Step, Steps, Variables } from "./types.js";
+import type { Source, Step, Steps, StepsOrFunctions, Variables, WithFunctions } from "./types.js";
 
 /** The second argument of `sequence` and `scope`. */
 export interface SequenceOptions {
@@ -15,7 +15,7 @@ export interface SequenceOptions {
   readonly finally?: Steps;
 }
 
-function inOrder(caller: "sequence" | "scope", steps: Steps, options: SequenceOptions): Step {
+function inOrder(caller: "sequence" | "scope", steps: StepsOrFunctions, options: WithFunctions<SequenceOptions>): Step {
   const body = toNodes(caller, steps);
   checkStepOptions(caller, options, { name: TEXT, finally: CHECKED_LATER });
   const cleanup = toNodes(caller, options.finally ?? []);
@@ -32,12 +32,18 @@ function inOrder(caller: "sequence" | "scope", steps: Steps, options: SequenceOp
 }
 
 /** Makes one step of several, in the current scope. */
-export function sequence(steps: Steps, options: SequenceOptions = {}): Step {
+export function sequence(steps: Steps, options?: SequenceOptions): Step;
+/** The same, with plain functions among the steps. */
+export function sequence(steps: StepsOrFunctions, options?: WithFunctions<SequenceOptions>): Step;
+export function sequence(steps: StepsOrFunctions, options: WithFunctions<SequenceOptions> = {}): Step {
   return inOrder("sequence", steps, options);
 }
 
 /** Makes one step of several, in a new scope: the variables that they set are gone afterwards. */
-export function scope(steps: Steps, options: SequenceOptions = {}): Step {
+export function scope(steps: Steps, options?: SequenceOptions): Step;
+/** The same, with plain functions among the steps. */
+export function scope(steps: StepsOrFunctions, options?: WithFunctions<SequenceOptions>): Step;
+export function scope(steps: StepsOrFunctions, options: WithFunctions<SequenceOptions> = {}): Step {
   return inOrder("scope", steps, options);
 }
 
@@ -54,7 +60,18 @@ function isTrue(value: unknown): boolean {
  * @example
  * ifThen("names", log("Found {names.length}"), fail("There are no names"));
  */
-export function ifThen<V extends object = Variables>(condition: Source<V>, steps: Steps, otherwise: Steps = []): Step {
+export function ifThen<V extends object = Variables>(condition: Source<V>, steps: Steps, otherwise?: Steps): Step;
+/** The same, with plain functions among the steps. */
+export function ifThen<V extends object = Variables>(
+  condition: Source<V>,
+  steps: StepsOrFunctions,
+  otherwise?: StepsOrFunctions,
+): Step;
+export function ifThen<V extends object>(
+  condition: Source<V>,
+  steps: StepsOrFunctions,
+  otherwise: StepsOrFunctions = [],
+): Step {
   const source = checkSource("ifThen", condition);
   const [yes, no] = [toNodes("ifThen", steps), toNodes("ifThen", otherwise)];
   return makeNode({
@@ -71,12 +88,23 @@ export function ifThen<V extends object = Variables>(condition: Source<V>, steps
 export function switchOn<V extends object = Variables>(
   value: Source<V>,
   cases: Readonly<Record<string, Steps>> | ReadonlyMap<unknown, Steps>,
-  otherwise: Steps = [],
+  otherwise?: Steps,
+): Step;
+/** The same, with plain functions among the steps. */
+export function switchOn<V extends object = Variables>(
+  value: Source<V>,
+  cases: Readonly<Record<string, StepsOrFunctions>> | ReadonlyMap<unknown, StepsOrFunctions>,
+  otherwise?: StepsOrFunctions,
+): Step;
+export function switchOn<V extends object>(
+  value: Source<V>,
+  cases: Readonly<Record<string, StepsOrFunctions>> | ReadonlyMap<unknown, StepsOrFunctions>,
+  otherwise: StepsOrFunctions = [],
 ): Step {
   const source = checkSource("switchOn", value);
   const exact = types.isMap(cases);
   if (!exact && !isPlainObject(cases)) throw refuse("switchOn", "its cases as an object or a Map", cases);
-  const entries = (exact ? [...cases] : Object.entries(cases)) as [unknown, Steps][];
+  const entries = (exact ? [...cases] : Object.entries(cases)) as [unknown, StepsOrFunctions][];
   const byKey = new Map(
     entries.map(([key, steps]) => {
       const label = `case ${exact ? show(key) : (key as string)}`;

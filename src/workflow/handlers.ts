@@ -7,7 +7,7 @@ import { StepFailedError } from "./errors.js";
 import type { Failure } from "./failure.js";
 import { branchesOf, isNode, makeNode, type StepNode } from "./node.js";
 import { toNodes } from "./steps.js";
-import type { ErrorMatch, Step, Steps } from "./types.js";
+import type { ErrorMatch, Step, Steps, StepsOrFunctions, WithFunctions } from "./types.js";
 
 /** One `catch` of `tryCatch`. */
 export interface Handler {
@@ -85,9 +85,20 @@ async function attempt(
  * @example
  * tryCatch(loadNames, { steps: set({ names: [] }) }, { finally: log("Done") });
  */
-export function tryCatch(steps: Steps, handlers: Handler | readonly Handler[], options: TryCatchOptions = {}): Step {
+export function tryCatch(steps: Steps, handlers: Handler | readonly Handler[], options?: TryCatchOptions): Step;
+/** The same, with plain functions among the steps. */
+export function tryCatch(
+  steps: StepsOrFunctions,
+  handlers: WithFunctions<Handler> | readonly WithFunctions<Handler>[],
+  options?: WithFunctions<TryCatchOptions>,
+): Step;
+export function tryCatch(
+  steps: StepsOrFunctions,
+  handlers: WithFunctions<Handler> | readonly WithFunctions<Handler>[],
+  options: WithFunctions<TryCatchOptions> = {},
+): Step {
   const body = toNodes("tryCatch", steps);
-  const catches = listOf(handlers).map((handler: Handler) => {
+  const catches = listOf(handlers).map((handler: WithFunctions<Handler>) => {
     if (!isPlainObject(handler as unknown) || isNode(handler)) {
       throw refuse("tryCatch", "handlers such as { on: TypeError, steps: [...] } after its steps", handler);
     }
@@ -116,7 +127,10 @@ export function tryCatch(steps: Steps, handlers: Handler | readonly Handler[], o
 }
 
 /** Runs `steps` in a new scope, and adds their errors to the variable `list`, which is a list afterwards in any case. */
-export function captureErrors(list: string, steps: Steps, options: CaptureErrorsOptions = {}): Step {
+export function captureErrors(list: string, steps: Steps, options?: CaptureErrorsOptions): Step;
+/** The same, with plain functions among the steps. */
+export function captureErrors(list: string, steps: StepsOrFunctions, options?: CaptureErrorsOptions): Step;
+export function captureErrors(list: string, steps: StepsOrFunctions, options: CaptureErrorsOptions = {}): Step {
   checkName("captureErrors", list);
   const body = toNodes("captureErrors", steps);
   checkStepOptions("captureErrors", options, { on: CHECKED_LATER, tryAll: FLAG });
@@ -139,7 +153,10 @@ export function captureErrors(list: string, steps: Steps, options: CaptureErrors
 }
 
 /** Runs one of `steps` after another until one succeeds. */
-export function tryUntil(steps: Steps, options: TryUntilOptions = {}): Step {
+export function tryUntil(steps: Steps, options?: TryUntilOptions): Step;
+/** The same, with plain functions among the steps. */
+export function tryUntil(steps: StepsOrFunctions, options?: WithFunctions<TryUntilOptions>): Step;
+export function tryUntil(steps: StepsOrFunctions, options: WithFunctions<TryUntilOptions> = {}): Step {
   const tries = toNodes("tryUntil", steps);
   if (tries.length === 0) throw refuse("tryUntil", "at least one step to try", steps);
   checkStepOptions("tryUntil", options, { on: CHECKED_LATER, otherwise: CHECKED_LATER });

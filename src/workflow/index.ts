@@ -8,6 +8,6 @@ export type { CaptureErrorsOptions, Handler, TryCatchOptions, TryUntilOptions } 
 export { forEach, type ForEachOptions } from "./loop.js";
 export { fail, fatal, log, type LogOptions } from "./messages.js";
 export { requireVars, type VariableType } from "./require.js";
-export type { ErrorMatch, Source, Step, StepFunction, Steps, Variables } from "./types.js";
+export type { ErrorMatch, Source, Step, StepFunction, Steps, StepsOrFunctions, Variables } from "./types.js";
 export { append, set, setDefault, setGlobal } from "./variables.js";
 export { workflow, type WorkflowOptions } from "./workflow.js";

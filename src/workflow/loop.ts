@@ -9,7 +9,7 @@ import type { Failure } from "./failure.js";
 import { branchesOf, makeNode, type StepNode } from "./node.js";
 import type { Scope } from "./scope.js";
 import { toNodes } from "./steps.js";
-import type { Source, Step, Steps, Variables } from "./types.js";
+import type { Source, Step, Steps, StepsOrFunctions, Variables } from "./types.js";
 
 /** The last argument of `forEach`. */
 export interface ForEachOptions {
@@ -150,6 +150,19 @@ export function forEach<V extends object = Variables>(
   target: string | readonly string[],
   items: Source<V>,
   steps: Steps,
+  options?: ForEachOptions,
+): Step;
+/** The same, with plain functions among the steps. */
+export function forEach<V extends object = Variables>(
+  target: string | readonly string[],
+  items: Source<V>,
+  steps: StepsOrFunctions,
+  options?: ForEachOptions,
+): Step;
+export function forEach<V extends object>(
+  target: string | readonly string[],
+  items: Source<V>,
+  steps: StepsOrFunctions,
   options: ForEachOptions = {},
 ): Step {
   const targets = [...listOf(target)];

@@ -4,7 +4,7 @@ import { show } from "../util/text.js";
 import { listOf } from "./arguments.js";
 import { step } from "./call.js";
 import { isNode, type StepNode } from "./node.js";
-import type { Steps } from "./types.js";
+import type { StepsOrFunctions } from "./types.js";
 
 function adviceFor(value: unknown): string {
   if (Array.isArray(value)) return "Spread the list, or wrap it in sequence([...]).";
@@ -12,7 +12,7 @@ function adviceFor(value: unknown): string {
 }
 
 /** Checks the steps that were given to `caller`. */
-export function toNodes(caller: string, steps: Steps): StepNode[] {
+export function toNodes(caller: string, steps: StepsOrFunctions): StepNode[] {
   return Array.from(listOf<unknown>(steps), (value, i) => {
     if (isNode(value)) return value;
     if (typeof value === "function") return step(value as TaskOrPipeline) as StepNode;

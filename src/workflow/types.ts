@@ -1,4 +1,4 @@
-import type { Made } from "../model/types.js";
+import type { Made, TaskOrPipeline } from "../model/types.js";
 
 declare const brand: unique symbol;
 
@@ -12,6 +12,9 @@ export interface Step {
   readonly [brand]: true;
 }
 
+/** Steps in order, or a single one. A task, a pipeline and a workflow are steps as they are. */
+export type Steps = Step | TaskOrPipeline | readonly (Step | TaskOrPipeline)[];
+
 // As a method, it may give its parameter a narrower type.
 interface HasStepFunction {
   /** Gets the variables, and returns those to set. */
@@ -24,8 +27,13 @@ export type StepFunction = HasStepFunction["run"];
 // The last member lets a parameter be written with an interface, which has no index signature.
 type OneStep = Step | Made<"task" | "pipeline"> | StepFunction | CallableFunction;
 
-/** Steps in order, or a single one. A task, a pipeline, a workflow and a plain function are steps as they are. */
-export type Steps = OneStep | readonly OneStep[];
+/** As `Steps`, but any of them may be a plain function. Whatever takes steps takes these too. */
+export type StepsOrFunctions = OneStep | readonly OneStep[];
+
+/** Options in which each list of steps may hold plain functions. */
+export type WithFunctions<T> = {
+  [K in keyof T]: K extends "steps" | "finally" | "otherwise" ? StepsOrFunctions : T[K];
+};
 
 /** A variable's name, or a function of the variables. Give the function's parameter a type to say what they hold. */
 export type Source<V = Variables> = string | ((variables: V) => unknown);

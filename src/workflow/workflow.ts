@@ -12,7 +12,7 @@ import { driverFor } from "./driver.js";
 import { VariableError } from "./errors.js";
 import { branchesOf, foresee, makeNode, type StepNode } from "./node.js";
 import { toNodes } from "./steps.js";
-import type { Steps } from "./types.js";
+import type { Steps, StepsOrFunctions, WithFunctions } from "./types.js";
 
 /** The third argument of `workflow`. */
 export interface WorkflowOptions<O = Record<string, unknown>> {
@@ -33,7 +33,7 @@ const OPTION_RULES: Record<keyof WorkflowOptions, Rule> = {
   reveal: NAMES,
 };
 
-function rootNode(name: string, steps: Steps, options: WorkflowOptions): StepNode {
+function rootNode(name: string, steps: StepsOrFunctions, options: WithFunctions<WorkflowOptions>): StepNode {
   const body = toNodes("workflow", steps);
   const cleanup = toNodes("workflow", options.finally ?? []);
   const { outputs = [], reveal } = options;
@@ -55,8 +55,8 @@ function rootNode(name: string, steps: Steps, options: WorkflowOptions): StepNod
 /** Defines a workflow whose inputs are declared, with a Standard Schema validator each. They type it for `run`. */
 export function workflow<In extends Schemas>(
   name: string,
-  steps: Steps,
-  options: WorkflowOptions & {
+  steps: StepsOrFunctions,
+  options: WithFunctions<WorkflowOptions> & {
     /** A Standard Schema validator for each input, as in `{ path: z.string() }`. A run then takes no other inputs. */
     readonly inputs: In;
   },
@@ -73,7 +73,13 @@ export function workflow<I extends object = object, O extends object = Record<st
   steps: Steps,
   options?: WorkflowOptions<NoInfer<O>>,
 ): Pipeline<I, O>;
-export function workflow(name: string, steps: Steps, options: WorkflowOptions = {}): unknown {
+/** The same, with plain functions among the steps. */
+export function workflow<I extends object = object, O extends object = Record<string, unknown>>(
+  name: string,
+  steps: StepsOrFunctions,
+  options?: WithFunctions<WorkflowOptions<NoInfer<O>>>,
+): Pipeline<I, O>;
+export function workflow(name: string, steps: StepsOrFunctions, options: WithFunctions<WorkflowOptions> = {}): unknown {
   if (!isName(name)) throw refuse("workflow", `a name first, as in workflow("name", [steps])`, name);
   checkStepOptions("workflow", options, OPTION_RULES);
   const outputs = options.outputs && [...options.outputs];
