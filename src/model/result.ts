@@ -100,5 +100,5 @@ export interface Metric {
   /** All values, or evenly spaced ones of a long curve, with the first and the last. */
   readonly values: number[];
   /** Set if the instance is still running or was killed. All fields then cover only about one value a second. */
-  readonly isPartial?: true;
+  readonly partial?: true;
 }

@@ -23,7 +23,7 @@ function metricsSeen(seen: readonly LatestMetrics[]): Record<string, Metric> {
     Array.from(curves, ([name, { steps, values }]) => {
       const min = values.reduce((least, value) => (value < least || Number.isNaN(least) ? value : least));
       const max = values.reduce((most, value) => (value > most || Number.isNaN(most) ? value : most));
-      return [name, { last: values.at(-1)!, min, max, count: values.length, steps, values, isPartial: true }];
+      return [name, { last: values.at(-1)!, min, max, count: values.length, steps, values, partial: true }];
     }),
   );
 }

@@ -24,7 +24,7 @@ test.skipIf(lacksRedis("the test of metrics on a cluster"))(
         () => undefined,
       );
     await until(loss, "the live value");
-    expect(await loss()).toMatchObject({ last: NaN, steps: [3], isPartial: true });
+    expect(await loss()).toMatchObject({ last: NaN, steps: [3], partial: true });
     agent.project.write({ go: "" });
     await run.result;
     expect(await loss()).toEqual({ last: 2, min: 2, max: 2, count: 2, steps: [3, 4], values: [NaN, 2] });

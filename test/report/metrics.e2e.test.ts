@@ -72,6 +72,6 @@ test("an instance whose worker dies keeps what was seen of it", async () => {
   const [{ state, metrics }] = await jsonOf(project, "results", "fit");
   expect([state, metrics.loss]).toMatchObject([
     "failed",
-    { last: 0.5, steps: expect.arrayContaining([7]), isPartial: true },
+    { last: 0.5, steps: expect.arrayContaining([7]), partial: true },
   ]);
 });
