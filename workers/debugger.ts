@@ -1,16 +1,9 @@
 // Stops a task in a debugger. Loaded only for the one step that a run inspects.
 import inspector from "node:inspector";
 import { isMainThread } from "node:worker_threads";
+import { objectIdOf, post } from "../src/util/inspector.js";
 
 const HOST = "127.0.0.1";
-const HANDOVER = "millrace.inspected";
-
-function post<Reply>(session: inspector.Session, method: string, parameters: object = {}): Reply {
-  let answer: [Error | null, unknown] | undefined;
-  session.post(method, parameters, (error, reply) => (answer = [error, reply]));
-  if (!answer || answer[0]) throw answer?.[0] ?? new Error(`The inspector did not answer ${method}.`);
-  return answer[1] as Reply;
-}
 
 /** Blocks this thread. Were it the orchestrator's, its handler of Ctrl-C could never run, so the system's is restored. */
 function waitForDebugger(): void {
@@ -37,13 +30,8 @@ export async function debugged<Fn extends (...args: never[]) => unknown>(
   const stopping = (...args: never[]): unknown => {
     const session = new inspector.Session();
     session.connect();
-    // The inspector knows a function only by an id, which it gives for an expression.
-    Object.defineProperty(globalThis, Symbol.for(HANDOVER), { value: fn, configurable: true });
-    const expression = `globalThis[Symbol.for("${HANDOVER}")]`;
-    const { result } = post<inspector.Runtime.EvaluateReturnType>(session, "Runtime.evaluate", { expression });
-    Reflect.deleteProperty(globalThis, Symbol.for(HANDOVER));
     post(session, "Debugger.enable");
-    post(session, "Debugger.setBreakpointOnFunctionCall", { objectId: result.objectId });
+    post(session, "Debugger.setBreakpointOnFunctionCall", { objectId: objectIdOf(session, fn) });
     // Left on, this session would hold the task paused after the user's debugger has gone.
     session.once("Debugger.paused", () => session.post("Debugger.disable"));
     try {

@@ -55,19 +55,6 @@ export async function checkEntries(
   return outdated;
 }
 
-/** The entries under `keys` whose observations hold. */
-export async function currentEntries(
-  store: Store,
-  scope: string,
-  keys: string[],
-  environment: Environment,
-  untracked: Untracked | undefined,
-): Promise<(string | undefined)[]> {
-  const entries = await store.getResults(scope, keys);
-  await checkEntries(store, scope, keys, entries, environment, untracked);
-  return entries;
-}
-
 /** What to store so that `entry` takes the place of an outdated result, which stays within reach. */
 export function replacing({ entry: old, cause }: Outdated, key: string, entry: Entry): [key: string, entry: string][] {
   const [oldKey, newKey] = [old, entry].map(({ observed }) => variantKey(key, observed ?? "")) as [string, string];

@@ -4,7 +4,7 @@
 // Invariants: a job names tasks and never carries code; only the run commits a result, and only for a job that it still
 // waits for; an agent reports a result only once its large values are in the store; and a stalled job is never run again.
 import { now } from "../../workers/clock.js";
-import { describeWaits, ofRun } from "../executor/amounts.js";
+import { ofRun, waitsReporter } from "../executor/amounts.js";
 import { TICK_MS, type BatchSource, type Executor, type ExecutorSetup } from "../executor/executor.js";
 import { driverOf } from "../model/workflow-driver.js";
 import type { Lane } from "../scheduler/admission.js";
@@ -30,7 +30,7 @@ export class ClusterExecutor implements Executor {
   /** Counts the amounts that hold for the whole run. Each agent counts its machine's. */
   private readonly capacity: Capacity<Lane> | undefined;
   private source: BatchSource | undefined = undefined;
-  private waits = "";
+  private readonly showWaits: () => void;
   private isBusyWithRedis = false;
   private reviewedAt = now();
 
@@ -44,6 +44,7 @@ export class ClusterExecutor implements Executor {
     const hasWork = (lane: Lane): boolean => (this.source?.queued(lane) ?? 0) > 0;
     const { lanes, options } = setup;
     this.capacity = lanes[0]?.holds && new Capacity(ofRun(options.capacity), lanes, hasWork, now);
+    this.showWaits = waitsReporter(this.capacity, setup.events);
     const context = {
       capacity: this.capacity,
       setup,
@@ -116,8 +117,7 @@ export class ClusterExecutor implements Executor {
   }
 
   private tick(source: BatchSource): void {
-    const waits = this.capacity && describeWaits(this.capacity);
-    if (waits && this.waits !== (this.waits = waits.join())) this.setup.events.emit({ type: "waiting", waits });
+    this.showWaits();
     const isDue = now() - this.reviewedAt > REVIEW_EVERY_MS;
     if (this.isBusyWithRedis || !(isDue || source.stopped)) return;
     if (isDue) this.reviewedAt = now();

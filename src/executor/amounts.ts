@@ -5,6 +5,7 @@ import { usableCores, usableMemoryGb } from "../pool/machine.js";
 import { deviceOf, type WorkerSlot } from "../pool/resources.js";
 import { slotAmount, type Capacity } from "../scheduler/capacity.js";
 import { closeTo, plural } from "../util/text.js";
+import type { ExecutorSetup } from "./executor.js";
 
 /** These belong to a machine. Any other name is a count for the whole run. */
 const OF_A_MACHINE = ["cpus", "memoryGb", "gpus"];
@@ -149,4 +150,16 @@ export function describeWaits(capacity: Pick<Capacity, "shortages">): string[] {
     const who = [...new Set(tasks)];
     return `${who.join(", ")} ${who.length > 1 ? "wait" : "waits"} for ${[...amounts].join(" and ")}`;
   });
+}
+
+/** Gives a function that tells a run's listeners what its queued work waits for, if that has changed. */
+export function waitsReporter(
+  capacity: Pick<Capacity, "shortages"> | undefined,
+  events: ExecutorSetup["events"],
+): () => void {
+  let told = "";
+  return () => {
+    const waits = capacity && describeWaits(capacity);
+    if (waits && told !== (told = waits.join())) events.emit({ type: "waiting", waits });
+  };
 }

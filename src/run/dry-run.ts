@@ -1,6 +1,5 @@
 import { decodeEntry, keyFor, outputsIn } from "../cache/entry.js";
 import { nearestChange, readIdentities, scopeChange, type InputIdentities } from "../cache/reasons.js";
-import { checkEntries, currentEntries } from "../cache/variants.js";
 import { isTolerant, nodeName, type Node } from "../model/nodes.js";
 import type { DryRunResult, PlannedInstance } from "../model/result.js";
 import { trialAxisIn } from "../model/search.js";
@@ -16,6 +15,7 @@ import { Searches } from "./dynamic/searches.js";
 import { TaskPolicies, type TaskPolicy } from "./prepare/policies.js";
 import type { PreparedRun } from "./prepare/prepare.js";
 import { lazyPublisher } from "./publish/lazy.js";
+import { reviseEntries } from "./results/lookup.js";
 
 /** What the cache shows of a graph that depends on data. */
 export interface Foresight {
@@ -193,18 +193,8 @@ class DryRun {
       }
       const { key, inputs } = identities.keyOf(vertex, policy.scope!.name);
       const [keys, entries] = [[key], await run.store.getResults(policy.scope!.name, [key])];
-      const { environment } = run.data.files;
-      const outdated = await checkEntries(
-        run.store,
-        policy.scope!.name,
-        keys,
-        entries,
-        environment,
-        policy.task.options.untracked,
-      );
-      await this.searches?.findPruned([vertex], keys, entries, (pruned) =>
-        currentEntries(run.store, policy.scope!.name, pruned, environment, policy.task.options.untracked),
-      );
+      const stored = { vertices: [vertex], keys, entries };
+      const outdated = await reviseEntries(run.store, run.data, policy, this.searches, stored);
       const [entry] = entries;
       const outputs = entry && outputsIn(entry);
       if (!outputs) return miss({ inputs, reason: outdated.get(0)?.cause });

@@ -96,7 +96,7 @@ export class Transitions {
   ) {
     const { graph, data, store, options } = run;
     const { policies, names, clock } = services;
-    this.values = new ValueTable(graph, data, run.slots[0]?.route === undefined ? undefined : new GivenFiles());
+    this.values = new ValueTable(graph, data, run.isRemote ? new GivenFiles() : undefined);
     this.identities = new Identities(this.values);
     this.claims = new Claims(graph.dag.size);
     this.status = new RunStatus(graph, run.outline.pipeline.name, events);

@@ -36,6 +36,11 @@ export class Admission<Client = never> {
     return !holders || holders.size < slot.maxBuffered! || holders.has(client!);
   }
 
+  /** The same, heeding neither `maxBuffered` nor the reservations of other lanes. */
+  fits(lane: Lane, slot: Slot): boolean {
+    return this.room(lane, slot.index) > 0 && this.capacity?.fits(lane, slot.index) !== false;
+  }
+
   /** How many more batches or calls of this lane the slot can take. */
   room({ id, concurrency }: Lane, slot: number): number {
     return concurrency > 1 ? concurrency - (this.calls[id]?.[slot] ?? 0) : this.busy[slot] ? 0 : 1;

@@ -1,5 +1,6 @@
 import type * as Inspector from "node:inspector";
 import { createRequire } from "node:module";
+import { objectIdOf, post } from "../../util/inspector.js";
 
 /** One scope that a function closes over, as the engine keeps it. */
 export interface LiveScope {
@@ -9,7 +10,6 @@ export interface LiveScope {
 }
 
 const GROUP = "millrace-closures";
-const HANDOVER = "millrace.closures";
 
 /** The inspector deals in object ids. Values cross to it and back through this object, without being copied. */
 const mailbox: { value?: unknown } = {};
@@ -65,21 +65,5 @@ function connect(): NonNullable<typeof connection> {
   const { Session } = createRequire(import.meta.url)("node:inspector") as typeof Inspector;
   const session = new Session();
   session.connect();
-  Reflect.set(globalThis, Symbol.for(HANDOVER), mailbox);
-  try {
-    const expression = `globalThis[Symbol.for("${HANDOVER}")]`;
-    const { result } = post<Inspector.Runtime.EvaluateReturnType>(session, "Runtime.evaluate", { expression });
-    return { session, mailboxId: result.objectId };
-  } finally {
-    Reflect.deleteProperty(globalThis, Symbol.for(HANDOVER));
-  }
-}
-
-function post<Reply>(session: Inspector.Session, method: string, parameters: object): Reply {
-  let reply: object | undefined;
-  session.post(method, parameters, (error, result) => {
-    if (!error) reply = result;
-  });
-  if (!reply) throw new Error(`The inspector did not answer ${method}`);
-  return reply as Reply;
+  return { session, mailboxId: objectIdOf(session, mailbox) };
 }

@@ -7,10 +7,12 @@ import { slotsFor } from "../../pool/groups.js";
 import { Admission, type Lane } from "../../scheduler/admission.js";
 import { Capacity, PATIENCE_MS } from "../../scheduler/capacity.js";
 import type { Thrown } from "../../values/failure.js";
-import { describeWaits, totalsOf } from "../amounts.js";
+import { totalsOf, waitsReporter } from "../amounts.js";
 import { TICK_MS } from "../executor.js";
 import type { BatchOwner, BatchSource, Executor, ExecutorSetup, OutgoingBatch, Spares, Tables } from "../executor.js";
 import { WorkerSupervisor } from "./supervisor.js";
+
+type MayStart = Admission<BatchSource>["canStart"];
 
 /** Runs batches on this machine, with a supervisor for each slot. Its sources are one run, or the requests of a service. */
 export class LocalExecutor implements Executor {
@@ -23,19 +25,19 @@ export class LocalExecutor implements Executor {
   private readonly sources = new Map<number, BatchSource>();
   /** For each slot, the instance that it was last said to be running. */
   private readonly shown: number[];
-  private waits = "";
-  /** Reservations count for nothing meanwhile. */
-  private isBreakingDeadlock = false;
+  private readonly showWaits: () => void;
+  private readonly mayStart: MayStart = (lane, slot, source, ms) => this.admission.canStart(lane, slot, source, ms);
   private ticker: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly setup: ExecutorSetup) {
     const { slots, options, attachments, events } = setup;
     const { lanes, servesRequests } = setup;
-    const hasWork = (lane: Lane, slot?: number): boolean => !this.isBreakingDeadlock && this.hasWork(lane, slot);
+    const hasWork = (lane: Lane, slot?: number): boolean => this.hasWork(lane, slot);
     this.admission = new Admission(
       lanes[0]?.holds &&
         new Capacity(totalsOf(slots, options.capacity), lanes, hasWork, now, servesRequests ? PATIENCE_MS : Infinity),
     );
+    this.showWaits = waitsReporter(servesRequests ? undefined : this.admission.capacity, events);
     const workers = { ...setup, context: textsOf(options.context) };
     this.supervisors = slots.map(
       (slot) =>
@@ -83,7 +85,7 @@ export class LocalExecutor implements Executor {
   }
 
   dispatch(): void {
-    const { supervisors, sources } = this;
+    const { supervisors, sources, mayStart } = this;
     for (const supervisor of supervisors) {
       const suspect = supervisor.nextSuspect(this.admission.capacity);
       if (suspect) this.start(supervisor, ...suspect);
@@ -91,15 +93,12 @@ export class LocalExecutor implements Executor {
     // A worker may have left an instance to another, which then took something else, or a reservation has been met.
     for (let hasSent = true; hasSent;) {
       hasSent = false;
-      for (const lane of this.concurrentLanes) while (this.sendCall(lane, sources.values(), true)) hasSent = true;
+      for (const lane of this.concurrentLanes) while (this.sendCall(lane, sources.values(), mayStart)) hasSent = true;
       for (const supervisor of supervisors)
-        if (this.isIdle(supervisor.slot.index) && this.sendBatch(supervisor, sources.values(), true)) hasSent = true;
+        if (this.isIdle(supervisor.slot.index) && this.sendBatch(supervisor, sources.values(), mayStart))
+          hasSent = true;
     }
-    if (this.admission.hasBuffers && supervisors.every(({ isEmpty }) => isEmpty)) {
-      this.isBreakingDeadlock = true;
-      this.breakDeadlock();
-      this.isBreakingDeadlock = false;
-    }
+    if (this.admission.hasBuffers && supervisors.every(({ isEmpty }) => isEmpty)) this.breakDeadlock();
   }
 
   running(): number[] {
@@ -131,34 +130,29 @@ export class LocalExecutor implements Executor {
     return false;
   }
 
-  private sendBatch(supervisor: WorkerSupervisor, sources: Iterable<BatchSource>, heedsBuffers: boolean): boolean {
+  private sendBatch(supervisor: WorkerSupervisor, sources: Iterable<BatchSource>, mayStart: MayStart): boolean {
     for (const source of sources) {
       if (source.queued() === 0) continue;
-      const client = heedsBuffers ? source : undefined;
       const batch = source.nextBatch(supervisor, (lane, ms) =>
-        this.admission.canStart(this.setup.lanes[lane]!, supervisor.slot, client, ms),
+        mayStart(this.setup.lanes[lane]!, supervisor.slot, source, ms),
       );
       if (batch) return this.send(supervisor, source, batch);
     }
     return false;
   }
 
-  private sendCall(lane: Lane, sources: Iterable<BatchSource>, heedsBuffers: boolean): boolean {
+  private sendCall(lane: Lane, sources: Iterable<BatchSource>, mayStart: MayStart): boolean {
     const { admission, supervisors } = this;
     const roomOn = (slot: number): number =>
-      supervisors[slot]!.takesWork &&
-      this.hasWork(lane, slot) &&
-      admission.capacity?.allows(lane, slot, Infinity) !== false
+      supervisors[slot]!.takesWork && this.hasWork(lane, slot) && mayStart(lane, supervisors[slot]!.slot)
         ? admission.room(lane, slot)
         : 0;
     const roomiest = lane.slots.reduce((best, slot) => (roomOn(slot) > roomOn(best) ? slot : best));
     if (roomOn(roomiest) <= 0) return false;
     const supervisor = supervisors[roomiest]!;
     for (const source of sources) {
-      const mayStart =
-        source.queued(lane, roomiest) > 0 &&
-        admission.canStart(lane, supervisor.slot, heedsBuffers ? source : undefined);
-      const batch = mayStart && source.nextCall(supervisor, lane);
+      const isDue = source.queued(lane, roomiest) > 0 && mayStart(lane, supervisor.slot, source);
+      const batch = isDue && source.nextCall(supervisor, lane);
       if (batch) return this.send(supervisor, source, batch);
     }
     return false;
@@ -181,8 +175,9 @@ export class LocalExecutor implements Executor {
   /** Two full groups may each wait for the other to read. The oldest request then goes past the limit. */
   private breakDeadlock(): void {
     const oldest = [...this.sources.values()].sort((a, b) => a.request - b.request).slice(0, 1);
-    if (this.supervisors.some((supervisor) => this.sendBatch(supervisor, oldest, false))) return;
-    this.concurrentLanes.some((lane) => this.sendCall(lane, oldest, false));
+    const fits: MayStart = (lane, slot) => this.admission.fits(lane, slot);
+    if (this.supervisors.some((supervisor) => this.sendBatch(supervisor, oldest, fits))) return;
+    this.concurrentLanes.some((lane) => this.sendCall(lane, oldest, fits));
   }
 
   private tick(): void {
@@ -194,8 +189,7 @@ export class LocalExecutor implements Executor {
       if (!this.setup.servesRequests) this.showActivity(supervisor);
     }
     for (const source of this.sources.values()) if (source.inFlight > 0) source.wake();
-    const waits = this.admission.capacity && !this.setup.servesRequests && describeWaits(this.admission.capacity);
-    if (waits && this.waits !== (this.waits = waits.join())) this.setup.events.emit({ type: "waiting", waits });
+    this.showWaits();
   }
 
   private showActivity({ batch: ordinary, batches, slot: { index: worker } }: WorkerSupervisor): void {

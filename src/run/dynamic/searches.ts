@@ -73,7 +73,10 @@ export class Searches {
   propose(vertex: number): boolean {
     const { search, index, axis } = this.locate(vertex)!;
     const { study, node } = search;
-    if (!study.isReady(index)) return !search.postponed.set(index, vertex);
+    if (!study.isReady(index)) {
+      search.postponed.set(index, vertex);
+      return false;
+    }
     const params = Object.values(study.paramsOf(index));
     for (const [i, column] of node.rule!.columns!.entries())
       (column.values as Expression[])[axis.cursor] = this.expressionOf(params[i], search);

@@ -126,7 +126,7 @@ export class TaskPolicies {
     if (!policy || (forced.size === 0 && literals.readFiles.size === 0)) return policy;
     const isForced = forced.has(node);
     // A file's content must be known before its task starts, for the key or for an agent that lacks the file.
-    const needsPaths = policy.scope || this.run.slots[0]?.route !== undefined;
+    const needsPaths = policy.scope || this.run.isRemote;
     const fusable = (policy.fusable || isForced) && !(needsPaths && literals.readFiles.has(node));
     return isForced || fusable !== policy.fusable ? { ...policy, forced: isForced, fusable } : policy;
   }

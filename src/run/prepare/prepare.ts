@@ -53,6 +53,8 @@ interface RunBase {
   readonly store: Store;
   /** False for `store: "memory"`, which computes no keys. */
   readonly keyed: boolean;
+  /** Whether the agents of a cluster run its tasks. */
+  readonly isRemote: boolean;
   /** Whether it is a service, or one of its requests. */
   readonly servesRequests: boolean;
 }
@@ -184,7 +186,7 @@ export async function prepareRun(
   else if (tasks.some((task) => task.options.phase !== undefined)) checkPhaseOrder(outline.wanted, problems);
   if (problems.length === 0 && threads > 1) how.pool?.prestart(Math.min(threads, widestSweep(outline)));
 
-  const base = { tasks, slots, store, keyed, servesRequests: survey !== undefined };
+  const base = { tasks, slots, store, keyed, isRemote, servesRequests: survey !== undefined };
   const keeper = store.location === "memory" ? undefined : new KeptDigests(store.directory);
   const digests = new FileDigests(undefined, keeper);
   const files = new WatchedFiles(
@@ -267,12 +269,13 @@ export function expandOutline(base: RunBase, own: Expansion, problems: string[])
   const graph = new Graph(outline.nodes, outline.callees);
   const deferred = new Deferred(graph, maxInstances);
   deferred.admit(wanted, trace.hasLists);
-  const { tasks, slots, store, keyed, servesRequests } = base;
+  const { tasks, slots, store, keyed, isRemote, servesRequests } = base;
   return {
     tasks,
     slots,
     store,
     keyed,
+    isRemote,
     servesRequests,
     options,
     outline,

@@ -15,7 +15,7 @@ import type { ResultWriter } from "./writer.js";
 /** Decides under which key an instance that has been handed out keeps its result and its checkpoints, if any. */
 export class ResultKeeper {
   constructor(
-    private readonly run: Pick<PreparedRun, "data" | "inspection">,
+    private readonly run: Pick<PreparedRun, "data" | "inspection" | "isRemote">,
     private readonly services: RunServices,
     private readonly identities: Identities,
     private readonly claims: Claims,
@@ -31,7 +31,7 @@ export class ResultKeeper {
       policies.history!.noteDuration(task, step.ms, vertex, this.identities.signature);
     this.run.data.files.taskEnded();
     // An agent cannot reach the log of a watched run.
-    if (step.observed && watchLog() && this.services.executor.running === undefined)
+    if (step.observed && this.run.isRemote && watchLog())
       for (const [kind, name] of decodeObservations(step.observed)) this.run.data.files.environment.watch(kind, name);
     const doubt = scope && step.observed ? doubtIn(step.observed) : undefined;
     if (doubt) this.warn(`"${task.name}" is not cached, as ${doubt}.`);

@@ -1,10 +1,11 @@
 import { decodeEntry, hasObservations, outputsIn } from "../../cache/entry.js";
-import { checkEntries, currentEntries } from "../../cache/variants.js";
+import { checkEntries, type Outdated } from "../../cache/variants.js";
 import type { Store } from "../../store/store.js";
 import { keySetOf } from "../../values/key-set.js";
 import { attachmentsOf } from "../../values/outputs.js";
 import { UnhashedFile, type CacheKey, type Identities } from "../data/identities.js";
 import type { RunData } from "../data/value-table.js";
+import type { Searches } from "../dynamic/searches.js";
 import type { TaskPolicy } from "../prepare/policies.js";
 import type { Transitions } from "../transitions.js";
 
@@ -86,16 +87,11 @@ export class CacheLookup {
       const keys = cacheKeys.map(({ key }) => key);
       const entries = await this.store.getResults(scope, keys);
       const policy = transitions.policyAt(vertices[0]!);
-      const { untracked } = policy.task.options;
       if (this.mayListKeys && this.isLongChain(policy, vertices, entries)) await this.fuse(policy);
-      const outdated =
-        entries.some(hasObservations) &&
-        (await checkEntries(this.store, scope, keys, entries, this.data.files.environment, untracked));
       const searches = transitions.searches?.hasAny ? transitions.searches : undefined;
-      if (searches)
-        await searches.findPruned(vertices, keys, entries, (pruned) =>
-          currentEntries(this.store, scope, pruned, this.data.files.environment, untracked),
-        );
+      const outdated =
+        (searches || entries.some(hasObservations)) &&
+        (await reviseEntries(this.store, this.data, policy, searches, { vertices, keys, entries }));
       // A key that was computed before a loss may no longer hold.
       if (this.data.attachments.losses !== this.lossesWhenAsked) {
         transitions.returned(vertices);
@@ -109,7 +105,7 @@ export class CacheLookup {
           this.missed(
             vertices[i]!,
             scope,
-            outdated ? { ...cacheKeys[i]!, outdated: outdated.get(i) } : cacheKeys[i]!,
+            outdated && outdated.size > 0 ? { ...cacheKeys[i]!, outdated: outdated.get(i) } : cacheKeys[i]!,
             again,
           );
       }
@@ -156,4 +152,26 @@ function add(questions: Questions, scope: string, vertex: number, cacheKey: Cach
   if (!group) questions.set(scope, (group = { vertices: [], cacheKeys: [] }));
   group.vertices.push(vertex);
   group.cacheKeys.push(cacheKey);
+}
+
+/**
+ * Leaves in `entries`, and in `keys`, only what these instances of one task may use: a result whose observations hold,
+ * or an attempt that would be pruned again. Gives the results that no longer hold, by position.
+ */
+export async function reviseEntries(
+  store: Store,
+  { files }: RunData,
+  { scope, task }: TaskPolicy,
+  searches: Searches | undefined,
+  { vertices, keys, entries }: { vertices: readonly number[]; keys: string[]; entries: (string | undefined)[] },
+): Promise<Map<number, Outdated>> {
+  const check = (under: string[], found: (string | undefined)[]): Promise<Map<number, Outdated>> =>
+    checkEntries(store, scope!.name, under, found, files.environment, task.options.untracked);
+  const outdated = await check(keys, entries);
+  await searches?.findPruned(vertices, keys, entries, async (pruned) => {
+    const found = await store.getResults(scope!.name, pruned);
+    await check(pruned, found);
+    return found;
+  });
+  return outdated;
 }
