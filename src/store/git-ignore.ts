@@ -26,6 +26,7 @@ const OWN_FILES = [
   `documents/live/${PROCESS}`,
   `documents/history/${DIGEST}`,
   `documents/checkpoints/v1/`,
+  `documents/scopes/*/${SCOPE}`,
   `documents/saved/*/${DIGEST}`,
   `documents/schedules/entries/${DIGEST}`,
   `documents/schedules/firings/${RUN}/`,
