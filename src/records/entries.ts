@@ -1,7 +1,7 @@
 import { decodeEntry, type Entry } from "../cache/entry.js";
 import type { Store } from "../store/store.js";
-import type { RecordedInstance, RunRecord } from "./record.js";
-import type { RecordedRun } from "./runs.js";
+import { RunRecord, type RecordedInstance } from "./record.js";
+import { readRuns, type RecordedRun } from "./runs.js";
 
 const CLOCK_MARGIN_MS = 5;
 
@@ -22,24 +22,61 @@ export function keysByScope(
   return groups;
 }
 
-/** What the store holds for each of these instances, by vertex. It looks for the result that was the latest at `time`. */
+/** What the store holds for each of these instances, by vertex. Of several results for one key, it gives the run's. */
 export async function entriesOf(
   store: Store,
+  run: RecordedRun,
   record: RunRecord,
   instances: readonly RecordedInstance[],
-  time = Infinity,
 ): Promise<Map<number, Entry | undefined>> {
   const entries = new Map<number, Entry | undefined>();
+  const end = endOf(run);
+  const history = new RunHistory(store, run);
   for (const [scope, { keys, vertices }] of keysByScope(record, instances)) {
-    (await store.getResults(scope, keys)).forEach((entry, i) => entries.set(vertices[i]!, decodeEntry(entry)));
-    for (const vertex of vertices) {
-      const latest = entries.get(vertex);
-      if (!latest?.earlier?.length || latest.time <= time) continue;
-      const earlier = (await store.getResults(scope, latest.earlier)).map(decodeEntry);
-      entries.set(vertex, earlier.find((entry) => entry && entry.time <= time) ?? latest);
+    for (const [i, stored] of (await store.getResults(scope, keys)).entries()) {
+      let entry = decodeEntry(stored);
+      if (entry?.earlier?.length && entry.time > end) {
+        const earlier = (await store.getResults(scope, entry.earlier)).map(decodeEntry);
+        const found = earlier.find((one) => one && one.time <= end);
+        const hasRun = record.settlements[vertices[i]!]!.outcome === "ran";
+        // The run's own may be gone. One before that is for other contents of the files, and must not pass for it.
+        if (found && (hasRun ? found.runId === run.id : !(await history.hasReplaced(keys[i]!, found)))) entry = found;
+      }
+      entries.set(vertices[i]!, entry);
     }
   }
   return entries;
+}
+
+/** The runs that had ended by the end of `run`. Their records are read only when they are needed. */
+class RunHistory {
+  private runs: RecordedRun[] | undefined;
+  private readonly computed = new Map<string, Set<string | undefined>>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly run: RecordedRun,
+  ) {}
+
+  /** Whether one of them computed `key` again after `entry`. */
+  async hasReplaced(key: string, entry: Entry): Promise<boolean> {
+    this.runs ??= (await readRuns(this.store)).runs.filter(
+      ({ updatedAt, counts, state }) => updatedAt <= this.run.updatedAt && (counts.ran > 0 || state === "killed"),
+    );
+    for (const { id, startedAt } of this.runs) {
+      if (startedAt < entry.time) break;
+      if (id !== entry.runId && (await this.keysComputedBy(id)).has(key)) return true;
+    }
+    return false;
+  }
+
+  private async keysComputedBy(id: string): Promise<Set<string | undefined>> {
+    if (!this.computed.has(id)) {
+      const { settlements } = await RunRecord.load(this.store, id);
+      this.computed.set(id, new Set(settlements.flatMap((one) => (one?.outcome === "ran" ? one.key : []))));
+    }
+    return this.computed.get(id)!;
+  }
 }
 
 /** When a run last used the store. */

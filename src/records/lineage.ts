@@ -3,7 +3,7 @@ import { readIdentities } from "../cache/reasons.js";
 import { decodeObservations, subjectOf, type Observation } from "../observe/observations.js";
 import { isSecretName, MASK } from "../util/secrets.js";
 import { Digest } from "../values/decode.js";
-import { endOf, entriesOf } from "./entries.js";
+import { entriesOf } from "./entries.js";
 import { OmittedValue } from "./omitted.js";
 import type { RunRecord } from "./record.js";
 import { resultsOf } from "./results.js";
@@ -42,12 +42,12 @@ function observedIn({ observed = "", cause }: Entry): Pick<LineageResult, "read"
 
 /** The selected instances and all that they came from, upstream first. */
 export async function selectedLineage(selection: Selection): Promise<LineageResult[]> {
-  const { store, record } = selection;
+  const { store, run, record } = selection;
   const selected = new Set(selection.instances.map(({ vertex }) => vertex));
   const instances = reachUpstream(record, selected, () => true).flatMap((vertex) => record.instance(vertex) ?? []);
   const names = new Map(instances.map(({ vertex, name }) => [vertex, name]));
   const isGather = (vertex: number): boolean => record.vertices[vertex]?.kind === "gather";
-  const entries = await entriesOf(store, record, instances, endOf(selection.run));
+  const entries = await entriesOf(store, run, record, instances);
   const ofFailures = record.inputsOfFailures();
   return (await resultsOf(selection, instances, entries)).map((result, i) => {
     const { vertex } = instances[i]!;

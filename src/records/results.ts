@@ -1,5 +1,5 @@
 import type { Entry } from "../cache/entry.js";
-import { endOf, entriesOf } from "./entries.js";
+import { entriesOf } from "./entries.js";
 import { metricsOf } from "./metrics.js";
 import type { RecordedInstance, Settlement } from "./record.js";
 import { infoOf, type RecordedRun } from "./runs.js";
@@ -61,7 +61,7 @@ export async function resultsOf(
 
 export async function selectedResults(selection: Selection): Promise<InstanceResult[]> {
   const { store, run, record, instances } = selection;
-  return resultsOf(selection, instances, await entriesOf(store, record, instances, endOf(run)));
+  return resultsOf(selection, instances, await entriesOf(store, run, record, instances));
 }
 
 export function readResults(task: string, options: ReadOptions = {}): Promise<Reading<InstanceResult>> {

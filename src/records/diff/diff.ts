@@ -8,7 +8,7 @@ import { showConfig } from "../../util/known-secrets.js";
 import * as rules from "../../util/rules.js";
 import { listed, plural } from "../../util/text.js";
 import { storeIn, withRecords } from "../access.js";
-import { endOf, entriesOf } from "../entries.js";
+import { entriesOf } from "../entries.js";
 import type { Field } from "../format.js";
 import { metricsOf } from "../metrics.js";
 import { RunRecord } from "../record.js";
@@ -43,7 +43,7 @@ async function loadSide(store: Store, run: RecordedRun): Promise<Side> {
   const record = await RunRecord.load(store, run.id);
   if (record.isLater) throw laterError(`The record of run ${run.id}`);
   const instances = [...record.instances()];
-  const entries = await entriesOf(store, record, instances, endOf(run));
+  const entries = await entriesOf(store, run, record, instances);
   const [configs, ofFailures] = [new Configs(record.layouts), record.inputsOfFailures()];
   const errors = new Map(
     record.failures.map(({ vertex, error }) => [vertex, `failed: ${error.message.split("\n")[0]}`]),

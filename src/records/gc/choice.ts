@@ -11,8 +11,14 @@ import type { Guard } from "./guard.js";
 import type { Inventory, Item } from "./inventory.js";
 import type { GarbageOptions } from "./types.js";
 
-/** Among things last used together, a record goes last, as it is what says when the others were used. */
-const RANK = { results: 0, checkpoints: 1, runs: 2 } as const;
+/**
+ * Among things last used together, a result that leads to earlier ones goes after those. A record goes last, as it is
+ * what says when the others were used.
+ */
+function rankOf(item: Item): number {
+  if (item.kind === "results") return item.earlier?.length ? 1 : 0;
+  return item.kind === "checkpoints" ? 2 : 3;
+}
 
 export function isInUse(item: Item, guard: Guard): boolean {
   if (item.kind === "runs") return item.run?.state === "running" || guard.sparesRun(item.id);
@@ -107,7 +113,7 @@ export function choose(inventory: Inventory, guard: Guard, options: GarbageOptio
   const queue = candidates
     .filter((item) => !chosen.has(item))
     .map((item) => ({ item, weight: remainder.weigh(item) }))
-    .sort((a, b) => a.item.lastUse - b.item.lastUse || RANK[a.item.kind] - RANK[b.item.kind] || b.weight - a.weight);
+    .sort((a, b) => a.item.lastUse - b.item.lastUse || rankOf(a.item) - rankOf(b.item) || b.weight - a.weight);
   for (const { item } of queue) {
     if (remainder.bytes <= maxBytes) break;
     chosen.add(item);

@@ -5,7 +5,7 @@ import { namesIn, sizeOnDisk } from "../../store/disk.js";
 import { isLater, readJson } from "../../store/documents.js";
 import type { Store, StoredFile } from "../../store/store.js";
 import { attachmentsOf } from "../../values/outputs.js";
-import { keysByScope } from "../entries.js";
+import { endOf, keysByScope } from "../entries.js";
 import { DETACHED, OUTCOME_VERSION, outcomeHeadOf, OUTPUT_FILE, RECORDS, SUMMARIES } from "../format.js";
 import { RunRecord } from "../record.js";
 import { readRuns, runIdsIn, type RecordedRun } from "../runs.js";
@@ -25,6 +25,10 @@ export interface ResultItem {
   readonly key: string;
   readonly bytes: number;
   readonly files: readonly string[];
+  /** When it was computed. */
+  readonly time: number;
+  /** The keys of the results for earlier states of what its task read. A run finds those only through this one. */
+  readonly earlier: readonly string[] | undefined;
   lastUse: number;
   /** The id of the one recorded run that uses it, or else "none" or "several". */
   usedBy: string;
@@ -54,6 +58,11 @@ interface CheckpointItem {
 
 export type Item = ResultItem | RunItem | CheckpointItem;
 
+function noteUse(item: ResultItem, time: number, by: string): void {
+  item.lastUse = Math.max(item.lastUse, time);
+  if (by !== "none") item.usedBy = item.usedBy === "none" || item.usedBy === by ? by : "several";
+}
+
 /** All that millrace has written to a store, with sizes and times of last use. */
 export class Inventory {
   readonly items: Item[] = [];
@@ -75,6 +84,7 @@ export class Inventory {
       else inventory.hasUnknownResults ||= await store.hasResults(scope);
     }
     await inventory.addRuns();
+    inventory.noteUsesOfEarlier();
     await inventory.addCheckpoints();
     return inventory;
   }
@@ -96,7 +106,18 @@ export class Inventory {
         const key = keys[i]!;
         const bytes = key.length + stored!.length;
         const files = attachmentsOf(entry.outputs);
-        const item: ResultItem = { kind: "results", scope, key, bytes, files, lastUse: entry.time, usedBy: "none" };
+        const { time, earlier } = entry;
+        const item: ResultItem = {
+          kind: "results",
+          scope,
+          key,
+          bytes,
+          files,
+          time,
+          earlier,
+          lastUse: time,
+          usedBy: "none",
+        };
         byKey.set(key, item);
         this.items.push(item);
       }
@@ -137,15 +158,29 @@ export class Inventory {
     }
   }
 
-  private noteUses({ id, updatedAt }: RecordedRun, record: RunRecord): void {
+  private noteUses(run: RecordedRun, record: RunRecord): void {
+    const end = endOf(run);
     for (const [scope, { keys }] of keysByScope(record, record.instances())) {
       for (const key of keys) {
         const item = this.results.get(scope)?.get(key);
         if (!item) continue;
-        item.lastUse = Math.max(item.lastUse, updatedAt);
-        item.usedBy = item.usedBy === "none" || item.usedBy === id ? id : "several";
+        // What was under that key then may have moved to a key of its own since.
+        const moved = item.time > end ? this.earlierOf(item).find(({ time }) => time <= end) : undefined;
+        noteUse(moved ?? item, run.updatedAt, run.id);
       }
     }
+  }
+
+  /** To use an earlier result is also to use the latest, which leads to it. */
+  private noteUsesOfEarlier(): void {
+    for (const item of this.items) {
+      if (item.kind !== "results" || !item.earlier) continue;
+      for (const { lastUse, usedBy } of this.earlierOf(item)) noteUse(item, lastUse, usedBy);
+    }
+  }
+
+  private earlierOf({ scope, earlier = [] }: ResultItem): ResultItem[] {
+    return earlier.flatMap((key) => this.results.get(scope)!.get(key) ?? []);
   }
 
   private async addCheckpoints(): Promise<void> {

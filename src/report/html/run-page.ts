@@ -64,7 +64,7 @@ export async function runData(
   const subject = new Subject(run, record);
   const notes = notesOn(subject);
   const cells = new Cells(run.kind === "workflow");
-  const entries = await entriesOf(store, subject.record, subject.instances);
+  const entries = await entriesOf(store, run, record, subject.instances);
   const { sweeps, rowOf } = await sweepsOf(store, subject, entries, cells, notes);
   const curves = curvesOf(subject, entries, cells, notes);
   const { drawing, boxOfNode } = runDrawing(subject);
