@@ -63,6 +63,15 @@ export async function* selections(store: Store, wanted: string, options: ReadOpt
   throw new InvalidError(nearMiss ?? `${where} task "${path}". ${suggest(path, known, "tasks")}`);
 }
 
+/** The instances of `latest` that `options.where` picks, or else those of the latest run that has any. */
+export async function narrowed(latest: Selection, wanted: string, options: ReadOptions): Promise<Selection> {
+  if (!options.where) return latest;
+  const instances = await new ConfigFilter(options.where).among(latest.record, latest.instances);
+  return instances.length > 0
+    ? { ...latest, instances }
+    : (await selections(latest.store, wanted, options).next()).value!;
+}
+
 /**
  * Finds `wanted` in the latest run that has it, and keeps the store open for the length of `use`. It is a task (`fit`),
  * a node (`train/fit#2`) or an instance (`fit[3]`).

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import type { Rule } from "../util/rules.js";
+import { dateIn, numberIn } from "../util/spelling.js";
 import { show, suggest } from "../util/text.js";
 import type { RecordedInstance, RunRecord } from "./record.js";
 import { Configs } from "./stored-values.js";
@@ -22,18 +23,37 @@ export function fieldsOf(object: object, inner: boolean, prefix = ""): [path: st
   });
 }
 
-/** A command line has only text, so text also stands for the value that it spells. */
+/** A command line has only text, so text also stands for the value that it spells, as it would in an input. */
 export function isMatch(actual: unknown, wanted: unknown): boolean {
   if (isDeepStrictEqual(actual, wanted)) return true;
-  if (typeof wanted !== "string" || wanted.trim() === "") return false;
-  if (typeof actual === "number") return actual === Number(wanted);
+  if (typeof wanted !== "string") return false;
+  if (typeof actual === "number") return [numberIn(wanted)?.value].includes(actual);
+  if (typeof actual === "boolean") return String(actual) === wanted.toLowerCase();
   if (typeof actual === "bigint") return String(actual) === wanted;
-  if (actual instanceof Date) return actual.toJSON() === wanted;
+  if (actual instanceof Date) return actual.getTime() === dateIn(wanted)?.getTime();
   try {
     return isDeepStrictEqual(actual, JSON.parse(wanted));
   } catch {
     return false;
   }
+}
+
+/** The paths in a config that `name` may stand for: itself, or those that end in it. */
+function pathsCalled(name: string, fields: ReadonlyMap<string, unknown>): string[] {
+  const isWhole = name.includes(".") && fields.has(name);
+  return isWhole ? [name] : [...fields.keys()].filter((path) => path.endsWith(`.${name}`));
+}
+
+/** Whether `name` is a swept value of any of these instances. */
+export async function isSwept(
+  name: string,
+  record: RunRecord,
+  instances: readonly RecordedInstance[],
+): Promise<boolean> {
+  const configs = new Configs(record.layouts);
+  for (const instance of instances)
+    if (pathsCalled(name, new Map(fieldsOf(await configs.load(instance), true))).length > 0) return true;
+  return false;
 }
 
 /** Tries instances against a `where`, run after run, and can then say why none fitted. */
@@ -72,8 +92,7 @@ export class ConfigFilter {
   }
 
   private holds(fields: ReadonlyMap<string, unknown>, name: string, wanted: unknown): boolean {
-    const isWhole = name.includes(".") && fields.has(name);
-    const paths = isWhole ? [name] : [...fields.keys()].filter((path) => path.endsWith(`.${name}`));
+    const paths = pathsCalled(name, fields);
     const values = paths.map((path) => fields.get(path));
     if (values.length === 0) return false;
     if (values.some((value) => !isDeepStrictEqual(value, values[0])))

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { showResults } from "../../src/cli/actions/results.js";
-import { addComparison } from "../../src/cli/flags/parsers.js";
+import { addComparison, addCondition } from "../../src/cli/flags/parsers.js";
 import { pipeline, readResults, run, sweep, task } from "../../src/index.js";
 import { runTest } from "../../src/testing/index.js";
 import { temporaryFolder } from "../support/project.js";
@@ -44,19 +44,23 @@ test("cached, failed and uncached instances all have their curves, and results r
   for (const [flags, expected] of [
     [{ sort: "loss" }, "3201"],
     [{ sort: "metrics.loss.min", desc: true }, "0231"],
-    [{ sort: "rate", desc: true, top: 2 }, "32"],
+    [{ sort: "rate", desc: true, limit: 2 }, "32"],
     [{ sort: "score.f1", desc: true }, "1302"],
     [{ where: ["loss<=0.5", "state!=failed"] }, "3"],
     [{ where: ["state=cached", "fit.rate>1"] }, "13"],
     [{ where: ["rate=5", "score.f1=2"] }, "3"],
     [{ where: ["time<0"] }, ""],
+    [{ where: ["state != cached"] }, "2"],
+    [{ where: ["loss=NaN"] }, "1"],
   ])
     expect(await order(flags), JSON.stringify(flags)).toBe(expected);
   await expect(print({ sort: "los" })).rejects.toThrow('Did you mean "loss"');
   await expect(print({ sort: "score" })).rejects.toThrow("one of its fields");
   await expect(print({ desc: true })).rejects.toThrow("needs --sort");
   expect(() => addComparison("loss<low")).toThrow("A number must follow <");
-  expect(await print({ curves: true, top: 1 })).toBe(
+  expect(() => addCondition("rate!=1")).toThrow("Only millrace results takes !=");
+  await expect(print({ where: ["rat=1"] })).rejects.toThrow('not swept over "rat"');
+  expect(await print({ curves: true, limit: 1 })).toBe(
     "instance,state,fit.rate,metric,step,value\r\nfit[0],cached,1,loss,1,1\r\nfit[0],cached,1,loss,2,2\r\n",
   );
   expect(JSON.parse(await print({ curves: true, json: true }))[1]).toMatchObject({

@@ -1,5 +1,4 @@
-import { selectedResults, stateShown } from "../../records/results.js";
-import { withSelection } from "../../records/selection.js";
+import { stateShown } from "../../records/results.js";
 import type { InstanceResult, ReadOptions } from "../../records/types.js";
 import { shortNumber, shortPath } from "../../report/terminal/text.js";
 import { exactTime } from "../../report/terminal/time.js";
@@ -10,8 +9,8 @@ import { csvCell, csvText, summarise, tableCell, valueColumns } from "../print/c
 import { printJsonList } from "../print/json.js";
 import { remark } from "../print/remark.js";
 import { tableText } from "../print/table.js";
-import { Rows, type Ranking } from "../read/ranking.js";
-import { readSelected } from "../read/selection.js";
+import type { Ranking } from "../read/ranking.js";
+import { readRanked } from "../read/selection.js";
 
 interface Flags extends Omit<ReadOptions, "where">, Ranking {
   readonly where?: readonly Comparison[];
@@ -103,28 +102,13 @@ function curvesOf({ instance, state, pruned, config, metrics = {} }: InstanceRes
   return Object.entries(metrics).map(([metric, curve]) => ({ instance, state, pruned, config, metric, ...curve }));
 }
 
-/** An equality on a swept value also chooses the run. Any other condition only filters the instances of that. */
-async function readRanked(task: string, flags: Omit<Flags, "format">): Promise<InstanceResult[]> {
-  const { where: comparisons = [], sort, desc, top, ...options } = flags;
+export async function showResults(task: string, flags: Flags): Promise<void> {
+  const { format, json, curves, where = [], sort, desc, limit, ...options } = flags;
   if (desc && sort === undefined) throw new InvalidError("--desc needs --sort, as in --sort accuracy --desc.");
-  let swept = comparisons.filter(({ operator }) => operator === "=");
-  if (swept.length > 0) {
-    const latest = await withSelection(task, { ...options, maxValueBytes: 0 }, selectedResults).catch(() => []);
-    const rows = new Rows(latest);
-    swept = swept.filter(({ name }) => !rows.hasUnswept(name));
-  }
-  const where = swept.length > 0 && { where: Object.fromEntries(swept.map(({ name, text }) => [name, text])) };
-  const all = await readSelected(task, { ...options, ...where }, selectedResults);
-  const filters = comparisons.filter((comparison) => !swept.includes(comparison));
-  if (filters.length === 0 && sort === undefined) return all.slice(0, top);
-  const results = new Rows(all).ranked(filters, { sort, desc, top });
-  if (results.length === 0 && top !== 0) remark(`No instance of "${task}" meets the conditions.`);
-  return results;
-}
-
-export async function showResults(task: string, { format, json, curves, ...flags }: Flags): Promise<void> {
   const isJson = json || format === "json";
-  const results = await readRanked(task, isJson && !curves ? flags : { ...flags, maxValueBytes: LARGEST_SHOWN });
+  const reading = isJson && !curves ? options : { ...options, maxValueBytes: LARGEST_SHOWN };
+  const results = await readRanked(task, reading, where, { sort, desc, limit });
+  if (results.length === 0 && limit !== 0) remark(`No instance of "${task}" meets the conditions.`);
   if (curves && results.length > 0 && !results.some(({ metrics }) => metrics))
     remark(`There are no curves: no instance of "${task}" called ctx.metric.`);
   if (isJson) return printJsonList(curves ? results.flatMap(curvesOf) : results);

@@ -29,19 +29,19 @@ export function addRecordsCommands(program: Command): void {
       jsonFlag("the same as --format json").conflicts("format"),
       flag("--sort <name>", "in order of an output, a swept value, a metric or time, the lowest first"),
       flag("--desc", "with --sort, the highest first"),
-      flag("--top <n>", "only the first instances", toCount),
+      flag("--limit <n>", "at most this many instances (default: all)", toCount),
       flag("--curves", "every stored point of each metric, in place of the outputs"),
       selectionFlags(
         flag(
-          "--where <name=value>",
-          "only the instances with this value; also != < <= > >= (repeatable)",
+          "--where <condition>",
+          "only the instances that meet it, such as rate=0.1 or 'loss<0.5'; also != <= > >= (repeatable)",
           addComparison,
         ),
       ),
       storeFlags(),
     )
     .examples(
-      "millrace results fit --where 'loss<0.5' --sort loss --top 5",
+      "millrace results fit --where 'loss<0.5' --sort loss --limit 5",
       "millrace results fit --format csv > fit.csv",
     )
     .does(async () => (await import("../actions/results.js")).showResults);

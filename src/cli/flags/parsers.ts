@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from "commander";
+import { numberIn } from "../../util/spelling.js";
 
 export type Pairs = [name: string, value: string][];
 
@@ -55,15 +56,6 @@ export function addResource(text: string, earlier: unknown[] = []): unknown[] {
   }
 }
 
-/** Collects `--where name=value`. */
-export function addCondition(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const equals = pair.indexOf("=");
-  if (equals < 1) throw new InvalidArgumentError("Write it as name=value, such as --where fit.rate=0.1.");
-  const name = pair.slice(0, equals);
-  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is given twice.`);
-  return { ...earlier, [name]: pair.slice(equals + 1) };
-}
-
 /** One `--where` of `results`. */
 export interface Comparison {
   readonly name: string;
@@ -72,12 +64,25 @@ export interface Comparison {
 }
 
 export function addComparison(given: string, earlier: Comparison[] = []): Comparison[] {
-  const [, name, operator, text = ""] = /^([^=]+?) *(<=|>=|!=|<|>|=)(.*)$/s.exec(given) ?? [];
-  if (name === undefined)
-    throw new InvalidArgumentError("Write it as name=value, such as --where fit.rate=0.1, or in quotes: 'loss<0.5'.");
-  if (/[<>]/.test(operator!) && (text.trim() === "" || Number.isNaN(Number(text))))
+  const [, name, space, operator, rest = ""] = /^([^=]+?)( *)(<=|>=|!=|<|>|=)(.*)$/s.exec(given) ?? [];
+  if (name === undefined) throw new InvalidArgumentError("Write it as name=value, such as --where fit.rate=0.1.");
+  const isOrder = /[<>]/.test(operator!);
+  // In `kind = a`, the second space is no part of the value.
+  const text = space || isOrder ? rest.trim() : rest;
+  if (isOrder && Number.isNaN(numberIn(text)?.value ?? NaN))
     throw new InvalidArgumentError(`A number must follow ${operator}.`);
   if (operator === "=" && earlier.some((other) => other.name === name && other.operator === "="))
     throw new InvalidArgumentError(`${name} is given twice.`);
   return [...earlier, { name, operator: operator as Comparison["operator"], text }];
+}
+
+/** Collects `--where name=value`, for the commands that pick only by swept values. */
+export function addCondition(given: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [{ name, operator, text }] = addComparison(given) as [Comparison];
+  if (operator !== "=")
+    throw new InvalidArgumentError(
+      `Only millrace results takes ${operator}. Here, give a swept value, as in fit.rate=0.1.`,
+    );
+  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is given twice.`);
+  return { ...earlier, [name]: text };
 }

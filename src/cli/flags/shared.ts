@@ -28,7 +28,11 @@ export const inputFlags = (): Flag[] => [
 ];
 
 export const whereFlag = (): Flag =>
-  flag("--where <name=value>", "only the task's instances with this swept value (repeatable)", addCondition);
+  flag(
+    "--where <name=value>",
+    "only the task's instances with this swept value, such as rate=0.1 (repeatable)",
+    addCondition,
+  );
 
 /** Which run `results` and `lineage` read. */
 export const selectionFlags = (where = whereFlag()): Flag[] => [
