@@ -46,13 +46,15 @@ export interface Joining extends Omit<Internals, "executor" | "listenersFor">, P
   /** Gives the listeners to use, in place of the usual ones. */
   readonly relisten?: (listeners: Listener[]) => Listener[];
   readonly rerun?: Rerun;
+  /** Gets the warnings about inputs and context that `quiet` would hide. */
+  readonly warnIfQuiet?: (message: string) => void;
 }
 
 /** Joins the engine to those who listen to it. `keep` stores the result of a detached run. */
 export function runWithListeners(
   pipeline: unknown,
   options: unknown,
-  { keep, rerun, relisten, ...internals }: Joining,
+  { keep, rerun, relisten, warnIfQuiet, ...internals }: Joining,
 ): Promise<RunResult<object>> {
   const asked = new AbortController();
   return execute(pipeline, cancelledBy(asked.signal, options), {
@@ -60,6 +62,7 @@ export function runWithListeners(
     failuresIn,
     ...internals,
     listenersFor: (run) => {
+      if (run.options.quiet) for (const message of run.warnings ?? []) warnIfQuiet?.(message);
       const listeners = listenersFor(run, { cancel: () => asked.abort(), keep }, rerun);
       return relisten?.(listeners) ?? listeners;
     },

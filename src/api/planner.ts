@@ -48,11 +48,13 @@ export interface Finder {
   named(argument: string): Promise<unknown>;
   described(source: Source): Promise<unknown>;
   readonly texts?: Texts;
+  /** Gets the warnings about those texts. */
+  readonly warn?: (message: string) => void;
   /** The options that were given and that only a pipeline takes, as the user spells them. */
   readonly pipelineOptions: readonly string[];
 }
 
-async function fromPipeline(pipeline: unknown, { inputs, store }: Options, texts?: Texts): Promise<Workload> {
+async function fromPipeline(pipeline: unknown, { inputs, store }: Options, { texts, warn }: Finder): Promise<Workload> {
   const definition = definitionOf(pipeline);
   if (definition?.kind === "pipeline" && driverOf(definition)) {
     throw new InvalidError(
@@ -60,7 +62,9 @@ async function fromPipeline(pipeline: unknown, { inputs, store }: Options, texts
     );
   }
   // A plan knows only cores, whatever devices this machine has.
-  return readPipeline(await prepareRun(pipeline, { inputs, store, isolation: "inline" }, { hermetic: true, texts }));
+  return readPipeline(
+    await prepareRun(pipeline, { inputs, store, isolation: "inline" }, { hermetic: true, texts, warn }),
+  );
 }
 
 function withoutPipeline(workload: Workload, { pipelineOptions }: Finder): Workload {
@@ -83,7 +87,7 @@ async function fromPath(path: string, options: Options, finder: Finder): Promise
   const workload = source && readTaskFile(source, isCode);
   if (workload) return withoutPipeline(workload, finder);
   const found = source && !isCode ? finder.described(sourceOfText(path, source.text)) : finder.named(path);
-  return fromPipeline(await found, options, finder.texts);
+  return fromPipeline(await found, options, finder);
 }
 
 /** `options` must be valid. `startedAt` is when the time limit began, by `performance.now()`. */
@@ -98,7 +102,7 @@ export async function planWith(
   let workload: Workload;
   if (typeof source === "string") workload = await fromPath(source, options, finder);
   else if (Array.isArray(source)) workload = withoutPipeline(readList(source), finder);
-  else workload = await fromPipeline(source, options);
+  else workload = await fromPipeline(source, options, finder);
   return planSeries(workload, [cores].flat(), { deadline: startedAt + timeLimitMs, budget, seed });
 }
 

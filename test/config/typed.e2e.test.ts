@@ -23,3 +23,15 @@ test(".env fills in $NAME, or refuses it", async () => {
   const { code, stderr } = await project.cli(["config"]);
   expect([code, stderr]).toEqual([2, expect.stringContaining(".env:2: BASE uses $TOP, which has no value")]);
 });
+
+test("--quiet and plan warn of a doubtful input, and a handled failure is no error", async () => {
+  const project = Project.of(
+    `import { fallback } from "millrace";
+    const t = task("t", ({ mode }) => { throw new Error(mode); });
+    export default pipeline("p", ({ mode }) => ({ v: fallback(t({ mode }).v, 0) }));`,
+  );
+  const doubt = expect.stringMatching(/^warning: The input "mode" of "p": off is read as text/);
+  const { code, stderr } = await project.cli(["run", "pipeline.ts", "-q", "-i", "mode=off"]);
+  expect([code, ...stderr.trimEnd().split("\n")]).toEqual([0, doubt, "warning: t: off"]);
+  expect((await project.cli(["plan", "pipeline.ts", "--cores", "1", "-i", "mode=off"])).stderr).toEqual(doubt);
+});

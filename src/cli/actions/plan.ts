@@ -7,7 +7,7 @@ import { printable } from "../../util/printable.js";
 import { messageOf, show } from "../../util/text.js";
 import { logErrors } from "../print/error-log.js";
 import { checkEnding, writeOut } from "../print/out-file.js";
-import { remark } from "../print/remark.js";
+import { remark, warn } from "../print/remark.js";
 import { reserveStdout } from "../print/stdout.js";
 import { tableText } from "../print/table.js";
 import { readInputs, type InputFlags } from "../read/inputs.js";
@@ -98,6 +98,7 @@ async function printPlans(argument: string | undefined, flags: PlanFlags): Promi
     named: (name) => loadPipeline(name, flags),
     described: (source) => loadDescribed(source, flags),
     texts,
+    warn,
     pipelineOptions: (["input", "args", "tasks", "var"] as const).flatMap((name) => (flags[name] ? `--${name}` : [])),
   };
   const options = { cores, timeLimitMs: seconds && seconds * 1000, budget, seed, inputs, store };

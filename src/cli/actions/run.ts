@@ -6,7 +6,7 @@ import { EXIT } from "../exit.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { toJson } from "../print/json.js";
 import { outputsText, printErrors, resultJson } from "../print/outputs.js";
-import { remark } from "../print/remark.js";
+import { warn } from "../print/remark.js";
 import { rerun } from "../print/rerun.js";
 import { reserveStdout } from "../print/stdout.js";
 import { readInputs } from "../read/inputs.js";
@@ -44,7 +44,7 @@ export async function runFile(
   if (dryRun) {
     const { explainRun } = await import("../../api/engine.js");
     const { dryRunText } = await import("../print/dry-run.js");
-    const result = await explainRun(await load(), options, { texts, warn: (message) => remark(`warning: ${message}`) });
+    const result = await explainRun(await load(), options, { texts, warn });
     print(json ? `${toJson({ ok: true, ...result })}\n` : dryRunText(result));
     return;
   }
@@ -57,7 +57,7 @@ export async function runFile(
   const result = await run(
     pipeline,
     { ...options, signal: interrupt.signal },
-    { pool, texts, rerun, runId: ui?.runId },
+    { pool, texts, rerun, warnIfQuiet: warn, runId: ui?.runId },
   );
   if (!result) return;
   print(json ? `${resultJson(result)}\n` : outputsText(result.outputs));

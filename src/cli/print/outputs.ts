@@ -12,5 +12,6 @@ export function outputsText(outputs: object): string {
 }
 
 export function printErrors({ errors }: RunResult<object>): void {
-  for (const { task, message } of errors) process.stderr.write(`error: ${safeLine(`${task}: ${message}`, Infinity)}\n`);
+  for (const { task, message, handled } of errors)
+    process.stderr.write(`${handled ? "warning" : "error"}: ${safeLine(`${task}: ${message}`, Infinity)}\n`);
 }

@@ -4,3 +4,7 @@ import { printable } from "../../util/printable.js";
 export function remark(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
+
+export function warn(message: string): void {
+  remark(`warning: ${message}`);
+}
