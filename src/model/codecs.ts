@@ -102,6 +102,20 @@ function testOfFactory(type: Function): ((value: object) => boolean) | undefined
   };
 }
 
+/**
+ * A file may be evaluated again, and then registers a new copy of each class. But if the name has gone to another class,
+ * the instances of the first would be decoded as that.
+ */
+function refuseNamesakes(name: string, type: Function): void {
+  const encode = (): never => {
+    throw new InvalidError(`Two classes have a codec named "${name}". Give one of the codecs another "name".`);
+  };
+  for (const [prototype, codec] of codecs.byPrototype) {
+    if (codec.name === name && String(prototype.constructor) !== String(type))
+      codecs.byPrototype.set(prototype, { ...codec, encode });
+  }
+}
+
 const RULES = { name: rules.TEXT, version: rules.VERSION, encode: rules.FUNCTION, decode: rules.FUNCTION };
 const FORMS = "registerCodec() takes a class and { encode, decode }, or { name, is, encode, decode }";
 
@@ -144,6 +158,7 @@ export function registerCodec(first: unknown, second?: unknown): void {
   const fields = { kind: "codec", prototype: type?.prototype as unknown, is, version, encode, decode };
   const definition = define<CodecDefinition>(fields as CodecDefinition, name, site, undefined);
   codecs.byName.set(name, definition);
+  if (earlier && type) refuseNamesakes(name, type);
   if (type) codecs.byPrototype.set(definition.prototype!, definition);
   if (is) matchingCodecs[earlier ? matchingCodecs.indexOf(earlier) : matchingCodecs.length] = definition;
   if (types.isAsyncFunction(encode)) asyncEncoders.add(definition);

@@ -1,0 +1,33 @@
+import { expect, test } from "vitest";
+import { pipeline, registerCodec, task } from "../../src/index.js";
+import { runTest } from "../../src/testing/index.js";
+
+const register = (Model) => registerCodec(Model, { encode: ({ w }) => w, decode: (w) => new Model(w) });
+const predict = task("predict", ({ model }) => ({ y: model.predict() }));
+
+function predictWith(Model) {
+  const make = task("make", () => ({ model: new Model(1) }));
+  return runTest(pipeline("p", () => predict(make())));
+}
+
+const linear = () =>
+  class Model {
+    constructor(readonly w) {}
+    predict = () => this.w;
+  };
+const negated = () =>
+  class Model {
+    constructor(readonly w) {}
+    predict = () => -this.w;
+  };
+
+test("an instance is never decoded as another class of the same name", async () => {
+  const [First, Again, Other] = [linear(), linear(), negated()];
+  register(First);
+  register(Again);
+  expect((await predictWith(First)).outputs).toEqual({ y: 1 });
+  register(Other);
+  expect((await predictWith(Other)).outputs).toEqual({ y: -1 });
+  for (const Model of [First, Again])
+    expect((await predictWith(Model)).errors).toMatchObject([{ message: expect.stringContaining("Two classes") }]);
+});
