@@ -9,7 +9,7 @@ import { dotOf } from "../report/graph/dot.js";
 import type { Drawing, Tally } from "../report/graph/drawing.js";
 import { mermaidOf } from "../report/graph/mermaid.js";
 import { drawPipeline, type Forecast } from "../report/graph/pipeline-drawing.js";
-import { missingFrom, subjectOf } from "../report/graph/subject.js";
+import { missingFrom, traceForDrawing } from "../report/graph/traced-pipeline.js";
 import { checkLaidOut, MOST_LAID_OUT, svgOf } from "../report/graph/svg.js";
 import { textOf, type Terminal } from "../report/graph/text.js";
 import { drawWorkflow, rootOf } from "../report/graph/workflow-drawing.js";
@@ -68,7 +68,7 @@ async function pipelineDrawing(
   });
   notes.push(...read.warnings);
   const { inputs, problems } = await checkInputs(definition, ports, read.inputs, read.texts);
-  const subject = subjectOf(definition, inputs, [...read.problems, ...problems]);
+  const traced = traceForDrawing(definition, inputs, [...read.problems, ...problems]);
   const needed = `the ${missing.length > 1 ? "inputs" : "input"} ${missing.join(", ")}`;
   if (expanded && missing.length > 0) {
     throw new InvalidError(
@@ -76,14 +76,14 @@ async function pipelineDrawing(
         `Pass each (--input ${missing[0]}=VALUE, or the "inputs" option), or draw it as defined.`,
     );
   }
-  if (expanded) checkExpandable(subject.outline, options);
+  if (expanded) checkExpandable(traced.outline, options);
   else {
-    if (options.format === "svg") checkLaidOut(subject.outline.nodes.filter(({ callee }) => callee).length);
-    const isTooLarge = countInstances(subject.outline) > MOST_INSTANCES;
+    if (options.format === "svg") checkLaidOut(traced.outline.nodes.filter(({ callee }) => callee).length);
+    const isTooLarge = countInstances(traced.outline) > MOST_INSTANCES;
     const obstacle =
       missing.length > 0 ? `without ${needed}` : isTooLarge && `for over ${grouped(MOST_INSTANCES)} instances`;
     if (cache && obstacle) notes.push(`What is cached is not shown ${obstacle}.`);
-    if (!cache || obstacle) return drawPipeline(subject, false);
+    if (!cache || obstacle) return drawPipeline(traced, false);
   }
 
   // A picture needs none of the devices that a run would.
@@ -92,7 +92,7 @@ async function pipelineDrawing(
   const forecast = run.keyed ? await forecastOf(run) : undefined;
   // Cached lists may have made it larger.
   if (expanded) checkExpandable(run.outline, options);
-  return drawPipeline({ ...subject, outline: run.outline, graph: run.graph, forecast }, expanded);
+  return drawPipeline({ ...traced, outline: run.outline, graph: run.graph, forecast }, expanded);
 }
 
 /** `notes` say what the drawing leaves out, and why. */

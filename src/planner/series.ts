@@ -29,23 +29,23 @@ function checkSum({ jobs, unit, ticksPerUnit }: Workload, cores: number): void {
   );
 }
 
-function criticalPathOf({ jobs, joints }: Workload): string[] {
+function criticalPathOf({ jobs, junctions }: Workload): string[] {
   const chain = longestChain(
     jobs.length,
     (job) => jobs[job]!.after,
     (job) => jobs[job]!.duration,
   );
-  return chain.filter((job) => !joints?.has(job)).map((job) => jobs[job]!.name);
+  return chain.filter((job) => !junctions?.has(job)).map((job) => jobs[job]!.name);
 }
 
 function resultOf(
-  { jobs, joints, unit, ticksPerUnit, notes }: Workload,
+  { jobs, junctions, unit, ticksPerUnit, notes }: Workload,
   cores: number,
   found: Solution,
   path: readonly string[],
 ): PlanResult {
   const schedule = jobs.flatMap(({ name, duration, phase }, job): PlanEntry | [] => {
-    if (joints?.has(job)) return [];
+    if (junctions?.has(job)) return [];
     const [start, end] = [found.starts[job]! / ticksPerUnit, (found.starts[job]! + duration) / ticksPerUnit];
     return { task: name, start, end, core: found.cores[job]!, ...(phase === undefined ? {} : { phase }) };
   });

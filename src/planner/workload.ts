@@ -12,7 +12,7 @@ export interface Workload {
   readonly unit: PlanResult["unit"];
   readonly ticksPerUnit: number;
   /** The jobs that only join others, and are left out of the schedule. */
-  readonly joints?: ReadonlySet<number>;
+  readonly junctions?: ReadonlySet<number>;
   readonly notes: readonly string[];
 }
 

@@ -3,11 +3,11 @@
 // What is below /api needs the token, and all else is open to any client, so it may hold nothing of the store. The link
 // ends in `#token=...`, which a browser never sends: the page reads it, and sends `Authorization: Bearer ...`.
 import { EventEmitter } from "node:events";
-import { readFileSync } from "node:fs";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { LOG_LEVELS, type LogLevel } from "../model/context.js";
 import { storeIn, withRecords } from "../records/access.js";
 import { findRuns, type RecordedRun } from "../records/runs.js";
+import { readAsset } from "../report/assets.js";
 import { STYLE } from "../report/graph/svg-style.js";
 import * as rules from "../util/rules.js";
 import type { Host } from "./host.js";
@@ -49,8 +49,6 @@ const ICON =
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16" stroke-width="3.5" stroke-linecap="round">' +
   '<path d="M2 3h7" stroke="#3b73d4"/><path d="M5 8h9" stroke="#12897f"/><path d="M3 13h8" stroke="#e59a1c"/></svg>';
 
-const built = (name: string): string => readFileSync(new URL(name, import.meta.url), "utf8");
-
 function send({ env: { outgoing } }: Call, type: string, body: string | Uint8Array, status = 200): Response {
   outgoing.writeHead(status, { ...HEADERS, "content-type": type }).end(body);
   return RESPONSE_ALREADY_SENT;
@@ -59,8 +57,8 @@ function send({ env: { outgoing } }: Call, type: string, body: string | Uint8Arr
 export function addPage(app: App, host: Host): void {
   app.get("/", (call) => send(call, "text/html; charset=utf-8", DOCUMENT));
   app.get("/icon.svg", (call) => send(call, "image/svg+xml", ICON));
-  app.get("/page.js", (call) => send(call, "text/javascript", built("./live-page.js")));
-  app.get("/page.css", (call) => send(call, "text/css", built("./live-style.css") + STYLE));
+  app.get("/page.js", (call) => send(call, "text/javascript", readAsset("live-page.js")));
+  app.get("/page.css", (call) => send(call, "text/css", readAsset("live-style.css") + STYLE));
 
   const [api, views] = [app.basePath("/api/v1"), new Views(host.where.store)];
   const runIn = async (call: Call): Promise<RecordedRun> => {

@@ -3,7 +3,7 @@ import { isPlainObject } from "../util/objects.js";
 import { CHECKED_LATER, TEXT } from "../util/rules.js";
 import { show } from "../util/text.js";
 import { checkSource, checkStepOptions, refuse, sourceName } from "./arguments.js";
-import { branchesOf, foresee, makeNode } from "./node.js";
+import { branchesOf, precheck, makeNode } from "./node.js";
 import { toNodes } from "./steps.js";
 import type { Source, Step, Steps, StepsOrFunctions, Variables, WithFunctions } from "./types.js";
 
@@ -23,7 +23,7 @@ function inOrder(caller: "sequence" | "scope", steps: StepsOrFunctions, options:
     name: options.name ?? caller,
     isNamed: true,
     branches: branchesOf(["steps", body], ["finally", cleanup]),
-    foresee: (known) => foresee(body, known) && caller === "sequence" && cleanup.length === 0,
+    precheck: (known) => precheck(body, known) && caller === "sequence" && cleanup.length === 0,
     run(context) {
       const inner = caller === "scope" ? context.inScope("closed") : context;
       return inner.finishing(() => inner.perform(body), cleanup);

@@ -192,8 +192,8 @@ function nestedNode({ root, outputs = [], options }: WorkflowDefinition, name: s
     isNamed: name !== root.name,
     branches: root.branches,
     reveal: root.reveal,
-    foresee(known) {
-      if (wiring.inputs.size === 0 && !declared) root.foresee!(known);
+    precheck(known) {
+      if (wiring.inputs.size === 0 && !declared) root.precheck!(known);
       return false;
     },
     async run(context) {

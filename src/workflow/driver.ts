@@ -42,7 +42,7 @@ export function driverFor(
         if (declared && !declared.includes(name))
           problems.push(`"${root.name}" has no input "${name}". ${suggest(name, declared, "inputs")}`);
       }
-      root.foresee!({ inputs: given, promised: new Set(), problems, secrets: new Secrets(inputs, revealed) });
+      root.precheck!({ inputs: given, promised: new Set(), problems, secrets: new Secrets(inputs, revealed) });
       return [...new Set(problems)];
     },
 

@@ -55,18 +55,18 @@ class Loop {
     const { parallel, collect = [], flatten } = this.options;
     const items = await this.itemsIn(context);
     const lists = collect.map((name) => ({ name, values: [] as unknown[] }));
-    const harvest = (scope: Scope): void => {
+    const collectFrom = (scope: Scope): void => {
       for (const { name, values } of lists) if (scope.has(name)) values.push(scope.get(name));
     };
     const passAt = (i: number): Context =>
       context.at(`item ${i + 1} of ${items.length}`).inScope(parallel ? "parallel" : "open", collect);
 
-    if (parallel) await this.together(context, items, passAt, harvest);
+    if (parallel) await this.together(context, items, passAt, collectFrom);
     else {
       for (const [i, item] of items.entries()) {
         const pass = passAt(i);
         await this.perform(pass, item);
-        harvest(pass.scope);
+        collectFrom(pass.scope);
       }
     }
     for (const { name, values } of lists) context.scope.set(name, flatten ? values.flat() : values);
@@ -106,7 +106,7 @@ class Loop {
     context: Context,
     items: readonly unknown[],
     passAt: (i: number) => Context,
-    harvest: (scope: Scope) => void,
+    collectFrom: (scope: Scope) => void,
   ): Promise<void> {
     const { parallel } = this.options;
     const scopes: Scope[] = [];
@@ -123,7 +123,7 @@ class Loop {
     await Promise.all(Array.from({ length: lanes }, lane));
     for (const scope of scopes) {
       scope.commit();
-      harvest(scope);
+      collectFrom(scope);
     }
 
     // An error that no handler may catch must not hide behind an earlier one that a handler would.

@@ -22,7 +22,7 @@ export function log(message: string, options: LogOptions = {}): Step {
   return makeNode({
     name: `log ${JSON.stringify(message)}`,
     run: (context) => context.log(level, context.format(message, "shown")),
-    foresee: () => true,
+    precheck: () => true,
   });
 }
 

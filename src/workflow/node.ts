@@ -9,7 +9,7 @@ export interface Branch {
 }
 
 /** What is known of the variables before anything runs. */
-export interface Foresight {
+export interface KnownVariables {
   readonly inputs: Map<string, unknown>;
   /** Variables that earlier steps will have set, to values not known yet. */
   readonly promised: Set<string>;
@@ -28,7 +28,7 @@ export interface StepNode extends Runnable, Step {
   /** Mistakes in the step itself that are too costly to look for in every worker that defines it. */
   check?(): string[];
   /** Gives true if what is known still holds after this step. */
-  foresee?(known: Foresight): boolean;
+  precheck?(known: KnownVariables): boolean;
 }
 
 const STEP = Symbol.for("millrace.step");
@@ -56,6 +56,6 @@ export function allNodes(root: StepNode): StepNode[] {
 }
 
 /** Looks ahead through `steps` for as long as their effect is known. */
-export function foresee(steps: readonly StepNode[], known: Foresight): boolean {
-  return steps.every((node) => node.foresee?.(known));
+export function precheck(steps: readonly StepNode[], known: KnownVariables): boolean {
+  return steps.every((node) => node.precheck?.(known));
 }

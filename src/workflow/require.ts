@@ -68,7 +68,7 @@ export function requireVars(variables: readonly string[] | Readonly<Record<strin
     : Object.entries(variables).map(([name, type]) => [name, ruleFor(name, type)] as const);
   return makeNode({
     name: `requireVars ${required.map(([name]) => name).join(", ")}`,
-    foresee({ inputs, promised, problems, secrets }) {
+    precheck({ inputs, promised, problems, secrets }) {
       const advice = (name: string): string => `Pass it (--input ${name}=VALUE, or the "inputs" option).`;
       const fromInputs = required.filter(([name]) => !promised.has(name));
       problems.push(...problemsWith(fromInputs, (name) => inputs.get(name), secrets, advice));

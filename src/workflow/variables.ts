@@ -3,7 +3,7 @@ import { sharedValues } from "../model/nodes.js";
 import { isPlainObject } from "../util/objects.js";
 import { checkName, refuse } from "./arguments.js";
 import type { Context } from "./context.js";
-import { makeNode, type Foresight } from "./node.js";
+import { makeNode, type KnownVariables } from "./node.js";
 import type { Source, Step, Value } from "./types.js";
 
 type Values = Readonly<Record<string, Value>>;
@@ -36,7 +36,7 @@ function assigning(
   return makeNode({
     name: `${caller} ${Object.keys(values).join(", ")}`,
     run: (context) => assign(context, entries),
-    foresee({ inputs, promised }: Foresight) {
+    precheck({ inputs, promised }: KnownVariables) {
       for (const [name] of entries) if (caller !== "setDefault" || inputs.get(name) === undefined) promised.add(name);
       return true;
     },

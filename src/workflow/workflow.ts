@@ -10,7 +10,7 @@ import { checkStepOptions, refuse } from "./arguments.js";
 import type { WorkflowDefinition } from "./call.js";
 import { driverFor } from "./driver.js";
 import { VariableError } from "./errors.js";
-import { branchesOf, foresee, makeNode, type StepNode } from "./node.js";
+import { branchesOf, precheck, makeNode, type StepNode } from "./node.js";
 import { toNodes } from "./steps.js";
 import type { Steps, StepsOrFunctions, WithFunctions } from "./types.js";
 
@@ -41,7 +41,7 @@ function rootNode(name: string, steps: StepsOrFunctions, options: WithFunctions<
     name,
     reveal,
     branches: branchesOf(["steps", body], ["finally", cleanup]),
-    foresee: (known) => foresee(body, known),
+    precheck: (known) => precheck(body, known),
     async run(context) {
       await context.finishing(() => context.perform(body), cleanup);
       const unset = outputs.find((output) => !context.scope.has(output));

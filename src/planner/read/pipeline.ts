@@ -34,16 +34,16 @@ function assumeLists({ graph, deferred, outline }: PreparedRun): number {
 }
 
 /**
- * Makes a job of each task instance. A junction between many sources and many readers becomes a joint, a job of no
+ * Makes a job of each task instance. A junction between many sources and many readers becomes a job of no
  * length. That delays nothing, since it fits on the core of its last source at the moment when that ends.
  */
 function jobsOf(
   { dag, nodeOf }: Graph,
   untaken: Set<number>,
   describe: (task: TaskDefinition, vertex: number) => Omit<Job, "after">,
-): { jobs: Job[]; joints: Set<number> } {
+): { jobs: Job[]; junctions: Set<number> } {
   const jobs: Job[] = [];
-  const joints = new Set<number>();
+  const junctions = new Set<number>();
   /** By vertex: the jobs that its readers wait for. */
   const ends: number[][] = [];
   for (let vertex = 0; vertex < dag.size; vertex++) {
@@ -60,11 +60,11 @@ function jobsOf(
     const endsHere = readers.length === 1 && (nodeOf[readers[0]!]!.callee || nodeOf[readers[0]!]!.kind === "result");
     if (after.length <= 1 || endsHere || after.length * readers.length <= MOST_EDGES) ends.push(after);
     else {
-      joints.add(jobs.length);
+      junctions.add(jobs.length);
       ends.push([jobs.push({ name: node.kind, duration: 0, phase: undefined, after }) - 1]);
     }
   }
-  return { jobs, joints };
+  return { jobs, junctions };
 }
 
 function workloadOf(
@@ -86,7 +86,7 @@ function workloadOf(
     else averaged++;
     return mean ?? task.options.estimateMs ?? DEFAULT_ESTIMATE_MS;
   };
-  const { jobs, joints } = jobsOf(graph, untaken, (task, vertex) => ({
+  const { jobs, junctions } = jobsOf(graph, untaken, (task, vertex) => ({
     name: graph.instanceName(vertex),
     duration: Math.round(msOf(task, vertex) * TICKS_PER_MS),
     phase: task.options.phase,
@@ -95,7 +95,7 @@ function workloadOf(
   checkOrder(jobs, (_task, _field, message) => problems.push(message));
   refuse(problems);
 
-  const recorded = jobs.length - joints.size - averaged - guessed;
+  const recorded = jobs.length - junctions.size - averaged - guessed;
   const notes = [
     `Durations: ${grouped(recorded)} recorded, ${grouped(averaged)} from their task's mean, ${grouped(guessed)} guessed.` +
       (guessed > 0
@@ -105,7 +105,7 @@ function workloadOf(
   if (graph.nodeOf.some((node, vertex) => isBranch(node) && !untaken.has(vertex) && !isKnown(vertex)))
     notes.push("The cache does not show which way every branch goes. Where it does not, all sides are planned.");
   if (lists > 0) notes.push(`Planned with one item, as the cache lacks the list: ${plural(lists, "computed sweep")}.`);
-  return { jobs, joints, unit: "milliseconds", ticksPerUnit: TICKS_PER_MS, notes };
+  return { jobs, junctions, unit: "milliseconds", ticksPerUnit: TICKS_PER_MS, notes };
 }
 
 /** The task instances of a run with nothing cached, and the durations that earlier runs recorded. */

@@ -65,7 +65,7 @@ function affordable(drawing: Drawing, rows: readonly number[]): Set<Arrow> {
 }
 
 /** A curve that avoids nothing. */
-function drive(from: Area, to: Area): Route {
+function directRoute(from: Area, to: Area): Route {
   if (from === to) {
     const x = from.x + from.width / 2;
     const offsets = [0, 20, 20, 0];
@@ -121,7 +121,7 @@ export function layOut(drawing: Drawing, boxSizes: readonly Size[], labelSizes: 
   const turned = <P extends Point>(point: P): P => ({ ...point, x: mirrors ? width + left - point.x : point.x - left });
   const areas = placed.map(turned);
   const routes = arrows.map((arrow): Route => {
-    if (!routed.has(arrow)) return drive(areas[arrow.from]!, areas[arrow.to]!);
+    if (!routed.has(arrow)) return directRoute(areas[arrow.from]!, areas[arrow.to]!);
     const { points, x, y } = graph.edge(`b${arrow.from}`, `b${arrow.to}`) as Route & Partial<Point>;
     return { points: points.map(turned), ...(x !== undefined && y !== undefined && { label: turned({ x, y }) }) };
   });

@@ -10,7 +10,7 @@ import { keysOf, type Sketch } from "./sketch.js";
 /** What a run would do with an instance of a task. */
 export type Forecast = (vertex: number) => keyof Tally;
 
-export interface Subject {
+export interface TracedPipeline {
   /** With the inputs that are known. */
   readonly outline: Outline;
   /** The same pipeline with placeholders for its inputs, since a value does not show where it came from. */
@@ -31,14 +31,14 @@ class PipelineDrawer {
   private readonly words: NodeBoxes;
 
   constructor(
-    private readonly subject: Subject,
+    private readonly traced: TracedPipeline,
     private readonly expanded: boolean,
   ) {
-    this.words = new NodeBoxes(subject.outline);
+    this.words = new NodeBoxes(traced.outline);
   }
 
   draw(): Drawing {
-    const { outline, wiring, forecast } = this.subject;
+    const { outline, wiring, forecast } = this.traced;
     const [links, wires] = [new Links(outline), new Links(wiring)];
     const twins = new Map(Array.from(keysOf(wires.drawn), ([node, key]) => [key, node]));
     const steps = Array.from(keysOf(links.drawn), ([node, key]) => {
@@ -66,21 +66,21 @@ class PipelineDrawer {
   /** Made when it is first needed, which keeps it near its reader. */
   private inputBox(name: string): number {
     if (!this.inputBoxes.has(name)) {
-      const details = this.subject.optional.includes(name) ? ["optional"] : [];
+      const details = this.traced.optional.includes(name) ? ["optional"] : [];
       this.inputBoxes.set(name, this.boxes.push({ kind: "input", label: name, details }) - 1);
     }
     return this.inputBoxes.get(name)!;
   }
 
   private fromInput(link: Link): Omit<Arrow, "to">[] {
-    const name = this.subject.wiring.trace.inputs.get(sourceOf(link));
+    const name = this.traced.wiring.trace.inputs.get(sourceOf(link));
     if (name === undefined) return [];
     return [{ from: this.inputBox(name), label: labelOf({ ...link, to: link.to === name ? undefined : link.to }) }];
   }
 
   /** `undefined` while the node waits for a list that has yet to be computed. */
   private verticesOf(node: Node): number[] | undefined {
-    const { graph } = this.subject;
+    const { graph } = this.traced;
     if (!graph?.isExpanded(node)) return undefined;
     const [first, end] = graph.verticesOf(node);
     return Array.from({ length: end - first }, (_, i) => first + i);
@@ -93,7 +93,7 @@ class PipelineDrawer {
   }
 
   private tallyOf(node: Node, vertices: readonly number[] | undefined): Tally | undefined {
-    const { forecast } = this.subject;
+    const { forecast } = this.traced;
     if (!forecast || node.kind !== "task") return undefined;
     if (!vertices) return { unfinished: 1 };
     const tally: Partial<Record<keyof Tally, number>> = {};
@@ -104,7 +104,7 @@ class PipelineDrawer {
   private addBoxes(node: Node, cluster: number | undefined): number[] {
     const key = shareKey(node);
     if (this.boxesOf.has(key)) return this.boxesOf.get(key)!;
-    const { graph, wiring } = this.subject;
+    const { graph, wiring } = this.traced;
     const { clusters } = wiring.trace;
     const prefix = ancestry(clusters, cluster).reduce((path, at) => `${path}${clusters[at]!.label}/`, "");
     const single = this.words.single(node, prefix);
@@ -119,7 +119,7 @@ class PipelineDrawer {
   }
 
   private addArrows(node: Node, link: Link, targets: readonly number[]): void {
-    const { graph } = this.subject;
+    const { graph } = this.traced;
     const source = sourceOf(link);
     const sources = this.boxesOf.get(shareKey(source)) ?? [];
     const instances = this.instancesOf(node);
@@ -135,6 +135,6 @@ class PipelineDrawer {
 }
 
 /** A box for each node or, if `expanded`, for each instance. Arrows lead from earlier boxes to later ones. */
-export function drawPipeline(subject: Subject, expanded: boolean): Drawing {
-  return new PipelineDrawer(subject, expanded).draw();
+export function drawPipeline(traced: TracedPipeline, expanded: boolean): Drawing {
+  return new PipelineDrawer(traced, expanded).draw();
 }

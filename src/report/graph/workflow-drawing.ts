@@ -5,7 +5,7 @@ import type { Branch, StepNode } from "../../workflow/node.js";
 import { mergeArrows } from "./captions.js";
 import type { Arrow, Box, Cluster, Drawing } from "./drawing.js";
 import { drawPipeline } from "./pipeline-drawing.js";
-import { subjectOf } from "./subject.js";
+import { traceForDrawing } from "./traced-pipeline.js";
 
 /** An arrow that will end at whatever comes next. */
 type Exit = Omit<Arrow, "to">;
@@ -106,7 +106,7 @@ class WorkflowDrawer {
 
   /** Draws a pipeline's nodes in place of its step. */
   private open(name: string, pipeline: PipelineDefinition, entries: Exit[], place: Place): Exit[] {
-    const { boxes, arrows, clusters } = drawPipeline(subjectOf(pipeline, {}), false);
+    const { boxes, arrows, clusters } = drawPipeline(traceForDrawing(pipeline, {}), false);
     const isKept = (box: number): boolean => boxes[box]!.kind !== "input" && boxes[box]!.kind !== "output";
     const inner = arrows.filter(({ from, to }) => isKept(from) && isKept(to));
     const [readers, sources] = [new Set(inner.map(({ to }) => to)), new Set(inner.map(({ from }) => from))];

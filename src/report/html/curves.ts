@@ -7,7 +7,7 @@ import { grouped } from "../../util/text.js";
 import type { Curves, Line } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import type { Cells } from "./cells.js";
-import type { Subject } from "./subject.js";
+import type { ReportedRun } from "./reported-run.js";
 import { columnsOf } from "./sweeps.js";
 
 const MOST = { nodes: 50, instances: 2000, metrics: 24 };
@@ -38,12 +38,12 @@ export function thinned({ steps, values }: Pick<Metric, "steps" | "values">, mos
 
 /** The curves of each node that has any. What is left out is added to `notes`. */
 export function curvesOf(
-  subject: Subject,
+  reported: ReportedRun,
   entries: ReadonlyMap<number, Entry | undefined>,
   cells: Cells,
   notes: string[],
 ): Curves[] {
-  const { record, instances } = subject;
+  const { record, instances } = reported;
   const byNode = new Map<string, RecordedInstance[]>();
   for (const instance of instances) {
     const { vertex, node } = instance;
@@ -79,7 +79,7 @@ export function curvesOf(
       {
         node: safeLine(node),
         instances: own.map(({ name }) => safeLine(name)),
-        states: own.map(({ vertex }) => subject.stateOf(vertex)),
+        states: own.map(({ vertex }) => reported.stateOf(vertex)),
         configs: columnsOf(
           "config",
           own.map((instance) => cells.ofConfig(configs.of(instance))),

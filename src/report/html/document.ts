@@ -1,13 +1,11 @@
 import { createHash } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readAsset } from "../assets.js";
 import { escapeXml } from "../markup.js";
 import type { PageData } from "../page/data.js";
 
-const built = (name: string): string => readFileSync(new URL(name, import.meta.url), "utf8");
-
 /** The whole page. Only our own script may run in it, and nothing may be fetched. */
 export function documentOf(data: PageData, graphSvg = ""): string {
-  const script = built("./report-page.js");
+  const script = readAsset("report-page.js");
   const hash = createHash("sha256").update(script).digest("base64");
   const policy = `default-src 'none'; script-src 'sha256-${hash}'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'`;
   // With no `<` in it, no text can end the element or open a comment.
@@ -20,7 +18,7 @@ export function documentOf(data: PageData, graphSvg = ""): string {
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>${escapeXml(data.title)} · millrace</title>
 <link rel="icon" href="data:,">
-<style>${built("./report-style.css")}</style>
+<style>${readAsset("report-style.css")}</style>
 </head>
 <body>
 <noscript>This report is drawn by a script. Allow it, or open the file in a browser.</noscript>

@@ -10,7 +10,7 @@ import { headline, thrownLines, VERBS } from "../terminal/stack.js";
 import { styleOf } from "../terminal/style.js";
 import { safeLine } from "../terminal/text.js";
 import type { Cells } from "./cells.js";
-import type { Subject } from "./subject.js";
+import type { ReportedRun } from "./reported-run.js";
 
 const MOST_SHOWN = 100;
 const LAST_LOG_LINES = 30;
@@ -22,7 +22,7 @@ const isMild = ({ error, retriedAttempt }: Failure): boolean =>
   error.handled === true || retriedAttempt !== undefined || error.kind === "cancelled";
 
 /** The gravest first. Each sort of failure gets its turn, so that a flood of one does not hide another. */
-function chosen({ failures, record }: Subject): Failure[] {
+function chosen({ failures, record }: ReportedRun): Failure[] {
   const seen = new Map<string, number>();
   const ranked = failures.map((failure, position) => {
     const { vertex, error } = failure;
@@ -37,7 +37,7 @@ function chosen({ failures, record }: Subject): Failure[] {
     .map(({ failure }) => failure);
 }
 
-function logOf({ run }: Subject, { timing, retriedAttempt }: Failure, instance: string, format: LogFormat): string {
+function logOf({ run }: ReportedRun, { timing, retriedAttempt }: Failure, instance: string, format: LogFormat): string {
   if (!timing) return "";
   const file = join(run.logDir, `worker-${timing.worker}.log`);
   if (!existsSync(file)) return `(The store has no log of worker ${timing.worker}.)`;
@@ -49,10 +49,10 @@ function logOf({ run }: Subject, { timing, retriedAttempt }: Failure, instance: 
   return lastLogLines(file, instance, format, LAST_LOG_LINES, belongs).join("\n");
 }
 
-export function failuresOf(subject: Subject, cells: Cells, barOf: (failure: Failure) => number): ShownFailure[] {
-  const { run, record } = subject;
+export function failuresOf(reported: ReportedRun, cells: Cells, barOf: (failure: Failure) => number): ShownFailure[] {
+  const { run, record } = reported;
   const [configs, format] = [new Configs(record.layouts), new LogFormat(PLAIN)];
-  return chosen(subject).map((failure) => {
+  return chosen(reported).map((failure) => {
     const { vertex, error, timing, retriedAttempt } = failure;
     const instance = record.instance(vertex);
     const where = timing ? ` after ${time(timing.ms)} on worker ${timing.worker}` : "";
@@ -65,7 +65,7 @@ export function failuresOf(subject: Subject, cells: Cells, barOf: (failure: Fail
       headline: safeLine(headline(error), 200),
       config: config.map(([name, cell]) => `${safeLine(name)} = ${cell}`).join(", "),
       stack: thrownLines(error, PLAIN).join("\n"),
-      log: instance ? logOf(subject, failure, instance.name, format) : "",
+      log: instance ? logOf(reported, failure, instance.name, format) : "",
       bar: barOf(failure),
     };
   });

@@ -4,18 +4,18 @@ import type { Arrow, Box, Cluster, Drawing, Tally } from "../graph/drawing.js";
 import { time } from "../page/format.js";
 import { Numbering } from "./numbering.js";
 import { trialsBySearch } from "./searches.js";
-import type { Subject } from "./subject.js";
+import type { ReportedRun } from "./reported-run.js";
 
 /** With more nodes than this, the calls of one task share a box. */
 const MOST_NODES = 40;
 
-function boxOf(subject: Subject, name: string, members: readonly RecordedInstance[], cluster?: number): Box {
+function boxOf(reported: ReportedRun, name: string, members: readonly RecordedInstance[], cluster?: number): Box {
   const tally: { -readonly [State in keyof Tally]: number } = {};
   let ms = 0;
   for (const { vertex } of members) {
-    const state = subject.stateOf(vertex);
+    const state = reported.stateOf(vertex);
     tally[state] = (tally[state] ?? 0) + 1;
-    ms += subject.record.settlements[vertex]?.timing?.ms ?? 0;
+    ms += reported.record.settlements[vertex]?.timing?.ms ?? 0;
   }
   const details = ms > 0 ? [time(ms)] : [];
   const { path, name: own } = members[0]!.callee;
@@ -30,12 +30,12 @@ function boxOf(subject: Subject, name: string, members: readonly RecordedInstanc
 }
 
 /** Junctions are not drawn: an arrow runs through them, from task to task. */
-function arrowsOf(subject: Subject, boxOfVertex: ReadonlyMap<number, number>): Arrow[] {
+function arrowsOf(reported: ReportedRun, boxOfVertex: ReadonlyMap<number, number>): Arrow[] {
   const behind = new Map<number, ReadonlySet<number>>();
   const arrows = new Map<string, Arrow>();
-  subject.record.vertices.forEach((_, vertex) => {
+  reported.record.vertices.forEach((_, vertex) => {
     const sources = new Set<number>();
-    for (const source of subject.sourcesOf(vertex)) {
+    for (const source of reported.sourcesOf(vertex)) {
       const box = boxOfVertex.get(source);
       if (box !== undefined) sources.add(box);
       else behind.get(source)?.forEach((inner) => sources.add(inner));
@@ -43,18 +43,18 @@ function arrowsOf(subject: Subject, boxOfVertex: ReadonlyMap<number, number>): A
     const to = boxOfVertex.get(vertex);
     if (to === undefined) return void behind.set(vertex, sources);
     for (const from of sources)
-      if (from !== to) arrows.set(`${from} ${to}`, { from, to, isOrderOnly: subject.follows.has(vertex) });
+      if (from !== to) arrows.set(`${from} ${to}`, { from, to, isOrderOnly: reported.follows.has(vertex) });
   });
   return [...arrows.values()];
 }
 
 /** The graph as it ran, and the box of each node. */
-export function runDrawing(subject: Subject): { drawing: Drawing; boxOfNode: Map<string, number> } {
-  const isFolded = new Set(subject.instances.map(({ node }) => node)).size > MOST_NODES;
+export function runDrawing(reported: ReportedRun): { drawing: Drawing; boxOfNode: Map<string, number> } {
+  const isFolded = new Set(reported.instances.map(({ node }) => node)).size > MOST_NODES;
   const names = new Numbering();
   const members: RecordedInstance[][] = [];
   const [boxOfNode, boxOfVertex] = [new Map<string, number>(), new Map<number, number>()];
-  for (const instance of subject.instances) {
+  for (const instance of reported.instances) {
     const box = names.of(isFolded ? instance.callee.path : instance.node);
     (members[box] ??= []).push(instance);
     boxOfNode.set(instance.node, box);
@@ -72,10 +72,10 @@ export function runDrawing(subject: Subject): { drawing: Drawing; boxOfNode: Map
     }
     return parent;
   };
-  const boxes = members.map((own, box) => boxOf(subject, names.texts[box]!, own, clusterOf(own[0]!)));
+  const boxes = members.map((own, box) => boxOf(reported, names.texts[box]!, own, clusterOf(own[0]!)));
   // A search stands between the tasks that score its trials and those that read its result.
   const boxOfSearch = new Map<string, number>();
-  for (const [name, trials] of trialsBySearch(subject.record)) {
+  for (const [name, trials] of trialsBySearch(reported.record)) {
     const label = name.replace(/\[\d+\]$/, "");
     const details = [`${plural(trials[0]!.trials, "trial")}${label === name ? "" : " each"}`];
     if (!boxOfSearch.has(label)) boxOfSearch.set(label, boxes.push({ kind: "junction", label, details }) - 1);
@@ -83,21 +83,21 @@ export function runDrawing(subject: Subject): { drawing: Drawing; boxOfNode: Map
   }
   const searches = new Set(boxOfSearch.values());
   // The trials that never ended have no note, but the one junction that reads a search's scores reads theirs too.
-  for (const row of searches.size > 0 ? subject.record.vertices : []) {
+  for (const row of searches.size > 0 ? reported.record.vertices : []) {
     const score = row?.sources.find((source) => searches.has(boxOfVertex.get(source)!));
     if (score === undefined) continue;
     // It also reads the list of trials, which comes before them.
-    const earlier = new Set(subject.sourcesOf(score).flatMap((source) => subject.sourcesOf(source)));
+    const earlier = new Set(reported.sourcesOf(score).flatMap((source) => reported.sourcesOf(source)));
     for (const source of row!.sources) if (!earlier.has(source)) boxOfVertex.set(source, boxOfVertex.get(score)!);
   }
   // A score waits for every task of its trial. Only the last of them get an arrow.
-  const all = arrowsOf(subject, boxOfVertex);
+  const all = arrowsOf(reported, boxOfVertex);
   const leadsTo = (from: number, to: number): boolean => all.some((arrow) => arrow.from === from && arrow.to === to);
   const arrows = all.filter(
     ({ from, to }) => !searches.has(to) || !all.some((next) => next.from === from && leadsTo(next.to, to)),
   );
   return {
-    drawing: { title: subject.run.pipeline, boxes, arrows, clusters },
+    drawing: { title: reported.run.pipeline, boxes, arrows, clusters },
     boxOfNode,
   };
 }

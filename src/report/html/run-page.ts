@@ -13,10 +13,10 @@ import { failuresOf } from "./failures.js";
 import { runDrawing } from "./run-drawing.js";
 import { runTimeline } from "./run-timeline.js";
 import { searchesOf } from "./searches.js";
-import { Subject } from "./subject.js";
+import { ReportedRun } from "./reported-run.js";
 import { sweepsOf } from "./sweeps.js";
 
-function notesOn({ run, record, instances, isPartial }: Subject): string[] {
+function notesOn({ run, record, instances, isPartial }: ReportedRun): string[] {
   const notes: string[] = [];
   if (run.state === "killed")
     notes.push("The process of this run died before it ended. Its last second may be missing.");
@@ -32,12 +32,12 @@ function notesOn({ run, record, instances, isPartial }: Subject): string[] {
   return notes;
 }
 
-function countsOf(subject: Subject): Record<string, number> {
-  const { run, instances } = subject;
+function countsOf(reported: ReportedRun): Record<string, number> {
+  const { run, instances } = reported;
   const { ran, cached, failed, skipped } = run.counts;
   const isSummaryBehind = (run.state === "running" || run.state === "killed") && run.kind !== "service";
-  const hasPruned = subject.record.pruned.size > 0;
-  if (!(isSummaryBehind || hasPruned) || subject.isPartial)
+  const hasPruned = reported.record.pruned.size > 0;
+  if (!(isSummaryBehind || hasPruned) || reported.isPartial)
     return { ...run.counts, unfinished: Math.max(0, run.instances - ran - cached - failed - skipped) };
   const counts: Record<string, number> = {
     ran: 0,
@@ -47,11 +47,11 @@ function countsOf(subject: Subject): Record<string, number> {
     skipped: 0,
     unfinished: 0,
   };
-  for (const { vertex } of instances) counts[subject.stateOf(vertex)]!++;
+  for (const { vertex } of instances) counts[reported.stateOf(vertex)]!++;
   return counts;
 }
 
-function peakMemoryOf({ record }: Subject): { mb: number; instance: string } | undefined {
+function peakMemoryOf({ record }: ReportedRun): { mb: number; instance: string } | undefined {
   const [vertex, mb] = [...record.peakMemoryMb].reduce((most, one) => (one[1] > most[1] ? one : most), [-1, 0]);
   return vertex < 0 ? undefined : { mb, instance: safeLine(record.instance(vertex)?.name ?? "(unknown)") };
 }
@@ -61,14 +61,14 @@ export async function runData(
   run: RecordedRun,
   record: RunRecord,
 ): Promise<{ data: PageData; svg: string }> {
-  const subject = new Subject(run, record);
-  const notes = notesOn(subject);
+  const reported = new ReportedRun(run, record);
+  const notes = notesOn(reported);
   const cells = new Cells(run.kind === "workflow");
-  const entries = await entriesOf(store, run, record, subject.instances);
-  const { sweeps, rowOf } = await sweepsOf(store, subject, entries, cells, notes);
-  const curves = curvesOf(subject, entries, cells, notes);
-  const { drawing, boxOfNode } = runDrawing(subject);
-  const { timeline, barOfFailure } = runTimeline(subject, rowOf, boxOfNode);
+  const entries = await entriesOf(store, run, record, reported.instances);
+  const { sweeps, rowOf } = await sweepsOf(store, reported, entries, cells, notes);
+  const curves = curvesOf(reported, entries, cells, notes);
+  const { drawing, boxOfNode } = runDrawing(reported);
+  const { timeline, barOfFailure } = runTimeline(reported, rowOf, boxOfNode);
   const isTooLarge = drawing.boxes.length > MOST_LAID_OUT;
   if (isTooLarge) notes.push(`The graph has ${plural(drawing.boxes.length, "different task")}, too many to draw.`);
   const startedAt = `${new Date(run.startedAt).toISOString().slice(0, 19).replace("T", " ")} UTC`;
@@ -79,15 +79,15 @@ export async function runData(
       title: safeLine(run.pipeline),
       state: run.state,
       subtitle: safeLine(facts.filter(Boolean).join(" · ")),
-      counts: countsOf(subject),
-      peakMemory: peakMemoryOf(subject),
+      counts: countsOf(reported),
+      peakMemory: peakMemoryOf(reported),
       notes,
       timeline,
       sweeps,
       curves,
-      searches: searchesOf(subject.record, cells),
-      failures: failuresOf(subject, cells, barOfFailure),
-      failureCount: subject.failures.length,
+      searches: searchesOf(reported.record, cells),
+      failures: failuresOf(reported, cells, barOfFailure),
+      failureCount: reported.failures.length,
     },
     svg: isTooLarge || drawing.boxes.length === 0 ? "" : svgOf(drawing),
   };

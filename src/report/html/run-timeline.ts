@@ -5,13 +5,13 @@ import { BarKind, type Timeline } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { layOut, type Span } from "./lanes.js";
 import { Numbering } from "./numbering.js";
-import type { Subject } from "./subject.js";
+import type { ReportedRun } from "./reported-run.js";
 
 /** To 10 ns: whole microseconds would bend the sum of many empty tasks. */
 const shortened = (ms: number): number => Math.round(ms * 1e5) / 1e5;
 
 /** The tasks that fill the timeline are the ones that get colours of their own. */
-function busiestFirst({ instances, record }: Subject): string[] {
+function busiestFirst({ instances, record }: ReportedRun): string[] {
   const totals = new Map<string, number>();
   for (const { vertex, callee } of instances) {
     const timing = record.settlements[vertex]?.timing;
@@ -22,13 +22,13 @@ function busiestFirst({ instances, record }: Subject): string[] {
 
 /** Every attempt of a run. `rowOf` gives a vertex's row in its sweep's table, and `boxOf` a node's box in the graph. */
 export function runTimeline(
-  subject: Subject,
+  reported: ReportedRun,
   rowOf: ReadonlyMap<number, number>,
   boxOf: ReadonlyMap<string, number>,
 ): { timeline: Timeline; barOfFailure(failure: Failure): number } {
-  const { run, record } = subject;
+  const { run, record } = reported;
   const [names, groups] = [new Numbering(), new Numbering()];
-  for (const path of busiestFirst(subject)) groups.of(path);
+  for (const path of busiestFirst(reported)) groups.of(path);
   const groupOfNode: number[] = [];
   const spans: Span[] = [];
   const add = (
@@ -57,7 +57,7 @@ export function runTimeline(
     spent[vertex] = settled.timing.ms;
   });
   const retried = new Map<Failure, Span>();
-  for (const failure of subject.failures) {
+  for (const failure of reported.failures) {
     const { vertex, timing, retriedAttempt } = failure;
     if (timing && retriedAttempt) retried.set(failure, add(vertex, timing, BarKind.Retried));
   }
@@ -70,7 +70,7 @@ export function runTimeline(
     });
   }
   // A service's record starts afresh now and then, and the time before that is not idle but unknown.
-  const isCut = run.kind === "service" && subject.isPartial && spans.length > 0;
+  const isCut = run.kind === "service" && reported.isPartial && spans.length > 0;
   const from = isCut ? spans.reduce((first, { start }) => Math.min(first, start), to) : 0;
 
   // The record may know of a worker that joined after the summary was written.
@@ -82,7 +82,7 @@ export function runTimeline(
   const { lanes, bars, barOf } = layOut(spans, heads, to - from, shortened);
   const chain = longestChain(
     spent.length,
-    (vertex) => subject.sourcesOf(vertex),
+    (vertex) => reported.sourcesOf(vertex),
     (vertex) => spent[vertex]!,
   );
   const nodes = {

@@ -7,7 +7,7 @@ import { grouped, plural } from "../../util/text.js";
 import type { Cell, Column, Sweep } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import type { Cells, Field } from "./cells.js";
-import type { Subject } from "./subject.js";
+import type { ReportedRun } from "./reported-run.js";
 
 const MOST_SWEEPS = 200;
 const MOST_COLUMNS = 40;
@@ -67,7 +67,7 @@ function tableOf(
 /** A table for each swept node, and each vertex's row in its table. What is missing from them is added to `notes`. */
 export async function sweepsOf(
   store: Store,
-  { run, record, instances }: Subject,
+  { run, record, instances }: ReportedRun,
   entries: ReadonlyMap<number, Entry | undefined>,
   cells: Cells,
   notes: string[],

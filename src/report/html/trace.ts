@@ -5,7 +5,7 @@ import type { AttemptTiming } from "../../run/index.js";
 import { showConfig } from "../../util/known-secrets.js";
 import { masked } from "../../util/secrets.js";
 import { tracksOf } from "./lanes.js";
-import { failedAttempts } from "./subject.js";
+import { failedAttempts } from "./reported-run.js";
 
 /** Above this many, arrows between slices would make the trace slow to open and impossible to read. */
 const MOST_FLOWS = 20_000;

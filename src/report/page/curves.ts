@@ -24,7 +24,7 @@ function colouring(column: Column | undefined, rows: number): { colors: string[]
 }
 
 /** How much of the order of the lines' ends goes with a column, from 0 to 1. */
-function bearingOf(column: Column, lines: readonly Line[]): number {
+function correlationOf(column: Column, lines: readonly Line[]): number {
   const scale = scaleOf(column);
   const ranked = lines.toSorted(
     (a, b) => (a.values.at(-1) ?? Number.MAX_VALUE) - (b.values.at(-1) ?? Number.MAX_VALUE),
@@ -88,9 +88,9 @@ export class CurvesPanel {
       cells: instances.length <= SERIES ? labels : instances,
     };
     const hues = [...varied, byInstance];
-    const bearings = new Map(varied.map((column) => [column, bearingOf(column, metrics[0]!.lines)]));
-    const telling = varied.toSorted((a, b) => bearings.get(b)! - bearings.get(a)!)[0];
-    const usual = instances.length <= SERIES && varied.length !== 1 ? byInstance : (telling ?? byInstance);
+    const correlations = new Map(varied.map((column) => [column, correlationOf(column, metrics[0]!.lines)]));
+    const strongest = varied.toSorted((a, b) => correlations.get(b)! - correlations.get(a)!)[0];
+    const usual = instances.length <= SERIES && varied.length !== 1 ? byInstance : (strongest ?? byInstance);
     const hue = hues.find(({ heading }) => heading === chosen.hue) ?? usual;
     // New data must not change the colours under the reader.
     if (hue !== byInstance) chosen.hue = hue.heading;

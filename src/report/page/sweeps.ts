@@ -7,7 +7,7 @@ import { Table } from "./table.js";
 const sizeOf = ({ columns }: Sweep): number => columns[0]!.cells.length;
 
 /** The largest that has numbers to compare, or else the largest. */
-function mostTelling(sweeps: readonly Sweep[]): number {
+function defaultSweep(sweeps: readonly Sweep[]): number {
   const hasNumbers = ({ columns }: Sweep): number =>
     Number(columns.some(({ role, cells }) => role === "output" && cells.some((cell) => typeof cell === "number")));
   return sweeps.indexOf(sweeps.toSorted((a, b) => hasNumbers(b) - hasNumbers(a) || sizeOf(b) - sizeOf(a))[0]!);
@@ -23,7 +23,7 @@ export class SweepsPanel {
   private shown: { readonly node: string; readonly table: Table; readonly plot: Plot } | undefined;
 
   constructor() {
-    // Until the reader touches it, it turns to whichever sweep has come to tell the most.
+    // Until the reader touches it, it shows whichever sweep is the default by now.
     for (const type of ["pointerdown", "keydown", "scroll"])
       this.body.addEventListener(type, () => (this.chosen = this.shown?.node), { capture: true });
   }
@@ -31,7 +31,7 @@ export class SweepsPanel {
   update(all: readonly Sweep[]): void {
     this.all = all;
     if (all.length === 0) return;
-    const sweep = all.find(({ node }) => node === this.chosen) ?? all[mostTelling(all)]!;
+    const sweep = all.find(({ node }) => node === this.chosen) ?? all[defaultSweep(all)]!;
     if (sweep.node !== this.shown?.node) {
       const plot: Plot = new Plot((row) => table.select(row));
       const table = new Table((row) => plot.mark(row));

@@ -50,7 +50,7 @@ export class Failures {
   private foldedRetries = 0;
   private foldedHandled = 0;
   /** The first two instances that have failed the run. */
-  private readonly culprits: number[] = [];
+  private readonly firstFailed: number[] = [];
   private readonly sortsInTrials = new Set<string>();
   private foldedInTrials = 0;
 
@@ -76,7 +76,7 @@ export class Failures {
     // Whoever cancelled the run has no use for the stack of an AbortError.
     if (error.kind === "cancelled") return [this.style.yellow(`${this.nameOf(vertex)} ${VERBS.cancelled}`)];
 
-    if (this.culprits.length < 2) this.culprits.push(vertex);
+    if (this.firstFailed.length < 2) this.firstFailed.push(vertex);
     const task = graph.nodeOf[vertex]!.callee!.path;
     const wording = error.message.replace(/\d+/g, "0");
     const family = [task, error.kind, error.name, error.code, userFrames(error)[0], wording.split(" ", 1)].join("\n");
@@ -143,7 +143,7 @@ export class Failures {
   /** For the end of the run. A run that keeps no record cannot be asked for `failed`. */
   rerunLines(rerun: Rerun | undefined): string[] {
     const { graph, store, secrets, isInspected } = this.view;
-    const [first, second] = this.culprits;
+    const [first, second] = this.firstFailed;
     if (!rerun || first === undefined || isInspected) return [];
     const only = second !== undefined && store ? "failed" : graph.instanceName(first);
     const [heading = "", text = ""] = rerun(only, (word) => secrets.redact(word));

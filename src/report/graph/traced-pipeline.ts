@@ -3,7 +3,7 @@ import type { PipelineDefinition } from "../../model/definitions.js";
 import { nodeName } from "../../model/nodes.js";
 import { signatureOf } from "../../model/signature.js";
 import { InvalidError } from "../../util/errors.js";
-import type { Subject } from "./pipeline-drawing.js";
+import type { TracedPipeline } from "./pipeline-drawing.js";
 import { sketch } from "./sketch.js";
 
 type Inputs = Readonly<Record<string, unknown>>;
@@ -19,7 +19,7 @@ function tasksIn({ nodes }: Outline): string {
 }
 
 /** Traces a pipeline for drawing, whether or not it has all its inputs. `problems` are those found so far. */
-export function subjectOf(pipeline: PipelineDefinition, inputs: Inputs, problems: string[] = []): Subject {
+export function traceForDrawing(pipeline: PipelineDefinition, inputs: Inputs, problems: string[] = []): TracedPipeline {
   const missing = missingFrom(pipeline, inputs);
   const outline = sketch(pipeline, inputs, missing, problems);
   if (!outline || problems.length > 0) throw new InvalidError(problems);
@@ -28,7 +28,7 @@ export function subjectOf(pipeline: PipelineDefinition, inputs: Inputs, problems
   const optional = ports.flatMap((port) => (port.optional ? [port.name] : []));
   const given = [...new Set([...missing, ...Object.keys(inputs)])];
   const defaulted = optional.filter((name) => !given.includes(name));
-  const wiringWith = (names: string[]): Subject["wiring"] | undefined => {
+  const wiringWith = (names: string[]): TracedPipeline["wiring"] | undefined => {
     const wiring = names.length > missing.length ? sketch(pipeline, {}, names, []) : outline;
     return wiring && tasksIn(wiring) === tasksIn(outline) ? wiring : undefined;
   };

@@ -11,7 +11,7 @@ export function failedAttempts({ failures }: RunRecord): Failure[] {
 }
 
 /** A recorded run, with what several parts of its report need to know. */
-export class Subject {
+export class ReportedRun {
   readonly instances: readonly RecordedInstance[];
   /** One for each failed attempt. */
   readonly failures: readonly Failure[];
