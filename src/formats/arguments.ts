@@ -57,10 +57,8 @@ export class ArgumentReader {
     const rules = kind === "chunks" ? Object.entries(CHUNK_RULES) : [];
     const given = reader.fields(item, `This ${kind}`, [kind, ...rules.map(([name]) => name), ...otherKeys]);
     const where = given.get(kind)!;
-    const textOf = (one: Item): Argument => {
-      if (one.kind === "map") return this.from(one, `This ${kind}`);
-      return { kind: "value", value: reader.text(one, kind === "files" ? "A pattern" : "The path of a file") };
-    };
+    const textOf = (one: Item): Argument =>
+      this.path(one, kind === "files" ? "A pattern" : "The path of a file", `This ${kind}`);
     const isList = kind === "files" && where.kind === "list" && where.items.length > 0;
     const first: Binding = {
       name: kind === "files" ? "pattern" : "path",

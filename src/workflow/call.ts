@@ -87,6 +87,12 @@ class Wiring {
     );
   }
 
+  /** Fails unless `values` has each of the `required` inputs. */
+  require(context: Context, required: readonly string[], values: Variables): void {
+    const problems = required.filter((port) => !Object.hasOwn(values, port)).map((port) => this.missing(context, port));
+    if (problems.length > 0) throw context.raise(new VariableError(problems.join("\n")));
+  }
+
   store(context: Context, values: Variables): void {
     for (const port of this.outputs.keys()) {
       if (Object.hasOwn(values, port)) continue;
@@ -126,12 +132,10 @@ function callNode(part: Part, name: string, wiring: Wiring, cache: boolean): Ste
             .filter((variable) => canBeSent(scope.get(variable)))
         : [];
       const wanted = new Set([...listed.map((port) => port.name), ...wiring.inputs.keys(), ...others]);
-      const inputs = await wiring.fill(context, wanted);
-      const missing = listed.filter((port) => !port.optional && !inputs.has(port.name));
-      if (missing.length > 0) {
-        throw context.raise(new VariableError(missing.map((port) => wiring.missing(context, port.name)).join("\n")));
-      }
-      wiring.store(context, await context.call(part, Object.fromEntries(inputs), cache));
+      const inputs = Object.fromEntries(await wiring.fill(context, wanted));
+      const required = listed.flatMap(({ name: port, optional }) => (optional ? [] : port));
+      wiring.require(context, required, inputs);
+      wiring.store(context, await context.call(part, inputs, cache));
     },
   });
 }
@@ -144,9 +148,8 @@ function functionNode(fn: StepFunction, callee: string, name: string, wiring: Wi
       const renamed = await wiring.fill(context, wiring.inputs.keys());
       const others = Object.entries(context.scope.variables()).filter(([variable]) => !wiring.inputs.has(variable));
       const inputs = Object.fromEntries([...others, ...renamed]);
-      const missing = [...shapeOf(fn).names].filter(([port, optional]) => !optional && !Object.hasOwn(inputs, port));
-      if (missing.length > 0)
-        throw context.raise(new VariableError(missing.map(([port]) => wiring.missing(context, port)).join("\n")));
+      const required = [...shapeOf(fn).names].flatMap(([port, optional]) => (optional ? [] : port));
+      wiring.require(context, required, inputs);
       const returned = await context.read(() => fn(inputs));
       if (returned === undefined || (isPlainObject(returned) && !isNode(returned)))
         return wiring.store(context, (returned ?? {}) as Variables);

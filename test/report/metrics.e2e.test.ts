@@ -53,7 +53,7 @@ test("a search is summarised, drawn as one box, and charted", async () => {
   await page.goto(pathToFileURL(project.path("report.html")).href);
   await page.locator("#curves").getByLabel("scale").selectOption("log");
   await page.evaluate(() => new Promise(requestAnimationFrame));
-  const titles = await page.locator("figcaption b").allTextContents();
+  const titles = await page.locator(":is(#search, #curves) figcaption b").allTextContents();
   expect([titles, errors]).toEqual([["Lowest value so far", "Value by rate", "Value by kind", "loss", MARKUP], []]);
 });
 

@@ -7,7 +7,7 @@ import { grouped } from "../../util/text.js";
 import type { Curves, Line } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import type { Cells } from "./cells.js";
-import type { ReportedRun } from "./reported-run.js";
+import { groupedByNode, type ReportedRun } from "./reported-run.js";
 import { columnsOf } from "./sweeps.js";
 
 const MOST = { nodes: 50, instances: 2000, metrics: 24 };
@@ -44,13 +44,9 @@ export function curvesOf(
   notes: string[],
 ): Curves[] {
   const { record, instances } = reported;
-  const byNode = new Map<string, RecordedInstance[]>();
-  for (const instance of instances) {
-    const { vertex, node } = instance;
-    if (!entries.get(vertex)?.metrics && !record.curves.has(vertex) && !record.latestMetrics.has(vertex)) continue;
-    if (!byNode.has(node)) byNode.set(node, []);
-    byNode.get(node)!.push(instance);
-  }
+  const hasMetrics = ({ vertex }: RecordedInstance): boolean =>
+    !!entries.get(vertex)?.metrics || record.curves.has(vertex) || record.latestMetrics.has(vertex);
+  const byNode = groupedByNode(instances.filter(hasMetrics));
   if (byNode.size > MOST.nodes)
     notes.push(`Only the last ${MOST.nodes} of ${grouped(byNode.size)} nodes have their curves drawn.`);
   const nodes = [...byNode].slice(-MOST.nodes);
@@ -62,10 +58,10 @@ export function curvesOf(
         `The curves of ${safeLine(node)} are those of ${grouped(count)} of its ${grouped(all.length)} instances, evenly spaced.`,
       );
     const own = Array.from({ length: count }, (_, i) => all[Math.floor((i * all.length) / count)]!);
-    const reported = own.map(
+    const metricsByRow = own.map(
       ({ vertex }) => new Map(Object.entries(metricsOf(record, vertex, entries.get(vertex)) ?? {})),
     );
-    const names = [...new Set(reported.flatMap((metrics) => [...metrics.keys()]))];
+    const names = [...new Set(metricsByRow.flatMap((metrics) => [...metrics.keys()]))];
     if (names.length === 0) return [];
     if (names.splice(MOST.metrics).length > 0)
       notes.push(
@@ -74,7 +70,7 @@ export function curvesOf(
     const share = POINTS.all / nodes.length / names.length / count;
     const most = Math.max(POINTS.fewest, Math.min(POINTS.most, share));
     const linesOf = (name: string): Line[] =>
-      reported.flatMap((metrics, row) => (metrics.has(name) ? { row, ...thinned(metrics.get(name)!, most) } : []));
+      metricsByRow.flatMap((metrics, row) => (metrics.has(name) ? { row, ...thinned(metrics.get(name)!, most) } : []));
     return [
       {
         node: safeLine(node),

@@ -12,7 +12,7 @@ import { STYLE } from "../graph/svg-style.js";
 import { logFilesIn } from "../logs/origin.js";
 import type { ComparedRow, Comparison, LogView, RunView } from "../page/data.js";
 import { number } from "../page/format.js";
-import { isFailureNote, LEVELS, LogFormat, parseRecord, type LogRecord } from "../terminal/log-format.js";
+import { LEVELS, LogFormat, parseWithFailures, textOf, type LogRecord } from "../terminal/log-format.js";
 import { readRange } from "../terminal/log-tail.js";
 import { styleOf } from "../terminal/style.js";
 import { safeLine } from "../terminal/text.js";
@@ -38,7 +38,6 @@ export async function runView(store: Store, run: RecordedRun, version: string): 
 }
 
 function mentions({ level: _level, time: _time, ...fields }: LogRecord, words: string): boolean {
-  const textOf = (value: unknown): string => (typeof value === "string" ? value : JSON.stringify(value));
   return Object.values(fields).some((value) => textOf(value).toLowerCase().includes(words));
 }
 
@@ -57,8 +56,7 @@ export function logView({ logDir }: RecordedRun, level: LogLevel, search: string
     const own: typeof found = [];
     let time = Infinity;
     while (lines.length > 0 && own.length < LOG.lines) {
-      const parsed = parseRecord(lines.pop()!);
-      const record = isFailureNote(parsed) ? { ...parsed, level: LEVELS.error } : parsed;
+      const record = parseWithFailures(lines.pop()!);
       time = Math.min(time, record.time ?? time);
       if (record.level >= LEVELS[level] && mentions(record, words))
         own.push({ record, source: basename(file, ".log"), time });

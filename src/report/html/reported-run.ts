@@ -10,6 +10,18 @@ export function failedAttempts({ failures }: RunRecord): Failure[] {
   return [...new Map(failures.map((failure, i) => [keyOf(failure, i), failure])).values()];
 }
 
+export function groupedByNode(instances: readonly RecordedInstance[]): Map<string, RecordedInstance[]> {
+  const byNode = new Map<string, RecordedInstance[]>();
+  for (const instance of instances) {
+    if (!byNode.has(instance.node)) byNode.set(instance.node, []);
+    byNode.get(instance.node)!.push(instance);
+  }
+  return byNode;
+}
+
+/** Whether the run has not recorded an end: it is still going, or was killed. */
+export const isUnfinished = ({ state }: RecordedRun): boolean => state === "running" || state === "killed";
+
 /** A recorded run, with what several parts of its report need to know. */
 export class ReportedRun {
   readonly instances: readonly RecordedInstance[];

@@ -13,7 +13,7 @@ import { failuresOf } from "./failures.js";
 import { runDrawing } from "./run-drawing.js";
 import { runTimeline } from "./run-timeline.js";
 import { searchesOf } from "./searches.js";
-import { ReportedRun } from "./reported-run.js";
+import { isUnfinished, ReportedRun } from "./reported-run.js";
 import { sweepsOf } from "./sweeps.js";
 
 function notesOn({ run, record, instances, isPartial }: ReportedRun): string[] {
@@ -21,10 +21,9 @@ function notesOn({ run, record, instances, isPartial }: ReportedRun): string[] {
   if (run.state === "killed")
     notes.push("The process of this run died before it ended. Its last second may be missing.");
   const share = `${grouped(instances.length)} of ${plural(run.instances, "instance")}`;
-  const hasEnded = run.state !== "running" && run.state !== "killed";
   if (run.kind === "service") {
     if (isPartial) notes.push(`A service keeps only its latest requests: the graph and the timeline show ${share}.`);
-  } else if (isPartial) notes.push(`The record ${hasEnded ? "is damaged or lost, and " : ""}has ${share}.`);
+  } else if (isPartial) notes.push(`The record ${isUnfinished(run) ? "" : "is damaged or lost, and "}has ${share}.`);
   else if (run.state === "succeeded") {
     const lost = instances.filter(({ vertex }) => !record.settlements[vertex]).length;
     if (lost > 0) notes.push(`The record is damaged, and does not say how ${plural(lost, "instance")} ended.`);
@@ -35,7 +34,7 @@ function notesOn({ run, record, instances, isPartial }: ReportedRun): string[] {
 function countsOf(reported: ReportedRun): Record<string, number> {
   const { run, instances } = reported;
   const { ran, cached, failed, skipped } = run.counts;
-  const isSummaryBehind = (run.state === "running" || run.state === "killed") && run.kind !== "service";
+  const isSummaryBehind = isUnfinished(run) && run.kind !== "service";
   const hasPruned = reported.record.pruned.size > 0;
   if (!(isSummaryBehind || hasPruned) || reported.isPartial)
     return { ...run.counts, unfinished: Math.max(0, run.instances - ran - cached - failed - skipped) };

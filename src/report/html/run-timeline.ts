@@ -5,7 +5,7 @@ import { BarKind, type Timeline } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import { layOut, type Span } from "./lanes.js";
 import { Numbering } from "./numbering.js";
-import type { ReportedRun } from "./reported-run.js";
+import { isUnfinished, type ReportedRun } from "./reported-run.js";
 
 /** To 10 ns: whole microseconds would bend the sum of many empty tasks. */
 const shortened = (ms: number): number => Math.round(ms * 1e5) / 1e5;
@@ -63,7 +63,7 @@ export function runTimeline(
   }
   let to = spans.reduce((end, span) => Math.max(end, span.start + span.length), run.updatedAt - run.clockStartedAt);
   to = Math.max(to, 1);
-  if (run.state === "running" || run.state === "killed") {
+  if (isUnfinished(run)) {
     run.workers.forEach(({ vertex, since }, worker) => {
       if (vertex < 0 || record.settlements[vertex] || since >= to) return;
       add(vertex, { worker, start: since, ms: to - since }, BarKind.Unfinished);

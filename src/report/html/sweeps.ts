@@ -7,7 +7,7 @@ import { grouped, plural } from "../../util/text.js";
 import type { Cell, Column, Sweep } from "../page/data.js";
 import { safeLine } from "../terminal/text.js";
 import type { Cells, Field } from "./cells.js";
-import type { ReportedRun } from "./reported-run.js";
+import { groupedByNode, type ReportedRun } from "./reported-run.js";
 
 const MOST_SWEEPS = 200;
 const MOST_COLUMNS = 40;
@@ -72,12 +72,7 @@ export async function sweepsOf(
   cells: Cells,
   notes: string[],
 ): Promise<{ sweeps: Sweep[]; rowOf: Map<number, number> }> {
-  const byNode = new Map<string, RecordedInstance[]>();
-  for (const instance of instances) {
-    if (instance.label.index < 0) continue;
-    if (!byNode.has(instance.node)) byNode.set(instance.node, []);
-    byNode.get(instance.node)!.push(instance);
-  }
+  const byNode = groupedByNode(instances.filter(({ label }) => label.index >= 0));
   if (byNode.size > MOST_SWEEPS)
     notes.push(`Only the last ${MOST_SWEEPS} of ${grouped(byNode.size)} sweeps have a table.`);
   const sweeps: Sweep[] = [];

@@ -5,7 +5,7 @@ import type { AttemptTiming } from "../../run/index.js";
 import { showConfig } from "../../util/known-secrets.js";
 import { masked } from "../../util/secrets.js";
 import { tracksOf } from "./lanes.js";
-import { failedAttempts } from "./reported-run.js";
+import { failedAttempts, isUnfinished } from "./reported-run.js";
 
 /** Above this many, arrows between slices would make the trace slow to open and impossible to read. */
 const MOST_FLOWS = 20_000;
@@ -34,9 +34,7 @@ function slicesOf(run: RecordedRun, record: RunRecord): Slice[] {
   );
   for (const { vertex, timing, error } of failedAttempts(record))
     if (timing) add(vertex, timing, "failed", `${error.name}: ${error.message}`);
-  for (const [worker, { vertex, since }] of run.state === "running" || run.state === "killed"
-    ? run.workers.entries()
-    : []) {
+  for (const [worker, { vertex, since }] of isUnfinished(run) ? run.workers.entries() : []) {
     const ms = Math.max(0, run.updatedAt - run.clockStartedAt - since);
     if (vertex >= 0 && !record.settlements[vertex]) add(vertex, { worker, start: since, ms }, "unfinished");
   }

@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { isFailureNote, LEVELS, LogFormat, parseRecord, type LogRecord } from "../terminal/log-format.js";
+import { LogFormat, parseWithFailures, type LogRecord } from "../terminal/log-format.js";
 import { LogTail } from "../terminal/log-tail.js";
 import { styleOf, wantsColor } from "../terminal/style.js";
 
@@ -43,9 +43,7 @@ class Source {
       .replace(/^\uFEFF/, "")
       .trimEnd();
     if (text === "") return;
-    const parsed = parseRecord(text);
-    // It is written at a low level only so that the run's own terminal does not show the failure twice.
-    const record = isFailureNote(parsed) ? { ...parsed, level: LEVELS.error } : parsed;
+    const record = parseWithFailures(text);
     this.time = Math.max(this.time, record.time ?? 0);
     this.lines.push({ record, text, source: this.name, time: this.time });
   };

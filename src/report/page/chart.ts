@@ -1,69 +1,10 @@
-// What the charts of curves and of searches share: axes, marks and the pointer.
+// What the charts of curves, searches and sweeps share: axes, marks and the pointer.
 import { el, hideTip, showTip } from "./dom.js";
-import { number, ticks } from "./format.js";
-import type { Scale } from "./scale.js";
+import { rangeScale, type Scale } from "./scale.js";
 import { Surface } from "./surface.js";
 
-const MARGIN = { left: 58, right: 14, top: 8, bottom: 38 };
-const PADDING = 0.03;
+const MARGIN = { left: 64, right: 14, top: 8, bottom: 38 };
 export const REACH = 16;
-export const SCALES = ["auto", "linear", "log"] as const;
-
-/** Round values on a logarithmic axis, whose ends are powers of ten. */
-function logTicks(low: number, high: number, count: number): number[] {
-  if (high - low < 1) return ticks(10 ** low, 10 ** high, count);
-  if (high - low > count / 3) return ticks(low, high, Math.min(count, high - low)).map((power) => Number(`1e${power}`));
-  const powers = Array.from({ length: Math.ceil(high - low) + 1 }, (_, i) => Math.floor(low) + i);
-  const values = powers.flatMap((power) => [1, 2, 5].map((digit) => Number(`${digit}e${power}`)));
-  return values.filter((value) => Math.log10(value) >= low && Math.log10(value) <= high);
-}
-
-const tickText = (value: number): string =>
-  Math.abs(value) >= 1e6 ? value.toExponential().replace("+", "") : number(value);
-
-/** From `least` to `most`. What lies beyond is placed beyond 0 or 1, and on a logarithmic axis 0 lies at the bottom. */
-export function rangeScale(least: number, most: number, isLog: boolean, label = tickText): Scale {
-  const warp = isLog ? Math.log10 : (value: number) => value / 2;
-  const [low, span] = [warp(least), warp(most) - warp(least)];
-  const at = (cell: unknown): number => {
-    if (typeof cell !== "number") return NaN;
-    if (isLog && cell <= 0) return 0;
-    return span > 0 ? PADDING + ((1 - 2 * PADDING) * (warp(cell) - low)) / span : 0.5 + Math.sign(cell - least);
-  };
-  const valuesFor = (count: number): number[] => {
-    if (!(span > 0)) return Number.isFinite(least) ? [least] : [];
-    return isLog ? logTicks(low - PADDING * span, low + (1 + PADDING) * span, count) : ticks(least, most, count);
-  };
-  return {
-    isLog,
-    band: 0,
-    at,
-    ticks: (count) => valuesFor(count).map((value) => ({ at: at(value), label: label(value) })),
-  };
-}
-
-/**
- * An axis for measured values. Left to itself it is logarithmic if they span two powers of ten, and leaves out the
- * highest of them if those would flatten all others, as a run that diverges does.
- */
-export function measuredScale(
-  values: readonly number[],
-  wanted: (typeof SCALES)[number],
-): Scale & { readonly isCut: boolean } {
-  const all = Float64Array.from(values).sort();
-  const positive = all.filter((value) => value > 0);
-  const quantile = (list: Float64Array, share: number): number => list[Math.round(share * (list.length - 1))]!;
-  const isSpread = all[0]! >= 0 && positive.at(-1)! / positive[0]! >= 100 && quantile(all, 0.5) < all.at(-1)! / 8;
-  const isLog = positive.length > 0 && (wanted === "log" || (wanted === "auto" && isSpread));
-  const placed = isLog ? positive : all;
-  const [least, usual, most] = [placed[0]!, quantile(placed, 0.9), placed.at(-1)!];
-  const isCut =
-    wanted === "auto" &&
-    usual > least &&
-    (isLog ? most / usual > Math.max(1e4, usual / least) : most - usual > 20 * (usual - least));
-  const top = isLog ? usual * 100 : usual + (usual - least);
-  return { ...rangeScale(least, isCut ? top : most, isLog), isCut };
-}
 
 /** A canvas with a caption and two axes. Its owner paints what lies between them. */
 export class Chart {
@@ -145,22 +86,18 @@ export class Chart {
     const { left, top, width, height } = this.box;
     const fits = (list: ReturnType<Scale["ticks"]>): boolean =>
       list.every(({ label }) => surface.pen.measureText(label).width + 8 <= width / list.length);
-    const choices = [10, 7, 5, 4].map((count) => across.ticks(count));
-    const labels = across.band > 0 ? across.ticks(width / 40) : (choices.find(fits) ?? across.ticks(3));
+    const counts = across.band > 0 ? [width / 40, width / 64] : [10, 7, 5, 4, 3];
+    const choices = counts.map((count) => across.ticks(count));
+    const labels = choices.find(fits) ?? choices.at(-1)!;
+    // A name may be cut short, but a number never.
+    const cut = ({ band }: Scale, label: string, room: number): string => (band > 0 ? surface.cut(label, room) : label);
     for (const { at, label } of labels) {
       if (across.band === 0) surface.fill("grid", Math.round(left + at * width), top, 1, height);
-      surface.text(
-        label,
-        "muted",
-        left + at * width,
-        top + height + 12,
-        "center",
-        across.band > 0 ? Math.max(60, width / labels.length) : Infinity,
-      );
+      surface.text(cut(across, label, width / labels.length), "muted", left + at * width, top + height + 12, "center");
     }
     for (const { at, label } of up.ticks(height / 24)) {
       surface.fill("grid", left, Math.round(top + (1 - at) * height), width, 1);
-      surface.text(label, "muted", left - 6, top + (1 - at) * height, "right");
+      surface.text(cut(up, label, left - 6), "muted", left - 6, top + (1 - at) * height, "right");
     }
     surface.fill("line", left, top + height, width, 1);
     const label = this.acrossLabel + (across.isLog ? " (log)" : "");

@@ -1,9 +1,9 @@
-import { Chart, markKey, measuredScale, rampColor, rampKey, rangeScale, REACH, SCALES } from "./chart.js";
+import { Chart, markKey, rampColor, rampKey, REACH } from "./chart.js";
 import type { Column, Curves, Line } from "./data.js";
 import { el, key, picker, section, setPickers } from "./dom.js";
 import { cellText, grouped, number } from "./format.js";
 import { REPEAT } from "./plot.js";
-import { scaleOf, valuesIn } from "./scale.js";
+import { measuredScale, rangeScale, scaleOf, SCALES, valuesIn } from "./scale.js";
 import { SERIES, seriesColor } from "./surface.js";
 
 const MOST_IN_TIP = 10;

@@ -102,6 +102,11 @@ export function section(id: string, heading: string, tools: Child[], ...content:
   return el("section", { id, "aria-label": heading }, head, ...content);
 }
 
+/** A term of a `<dl>`, with a large value and small details. */
+export function figure(label: string, value: string, ...details: Child[]): HTMLElement {
+  return el("div", {}, el("dt", {}, label), el("dd", {}, value, el("small", {}, ...details)));
+}
+
 /** `color` names a custom property, and `shape` a class. */
 export function key(label: string, color: string, shape = ""): HTMLElement {
   return el("span", { class: "key" }, el("i", { class: shape, style: `--key: var(--${color})` }), label);

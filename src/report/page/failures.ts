@@ -1,6 +1,6 @@
 import type { PageData, ShownFailure } from "./data.js";
 import { button, el, section } from "./dom.js";
-import { grouped } from "./format.js";
+import { plural } from "./format.js";
 import type { TimelinePanel } from "./timeline.js";
 
 const UNFOLDED = 5;
@@ -26,11 +26,11 @@ export function failuresSection(
 ): HTMLElement {
   const items = failures.map((failure, i) => item(failure, i === 0 && !failure.isMild, timeline));
   const rest = items.slice(UNFOLDED);
-  const total = `${grouped(failureCount)} failed attempt${failureCount === 1 ? "" : "s"}${failures.length < failureCount ? `, of which ${failures.length} are here` : ""}`;
+  const part = failures.length < failureCount ? `, of which ${failures.length} are here` : "";
   return section(
     "failures",
     "Failures",
-    [el("span", { class: "muted" }, total)],
+    [el("span", { class: "muted" }, plural(failureCount, "failed attempt") + part)],
     ...items.slice(0, UNFOLDED),
     rest.length > 0 && el("details", {}, el("summary", {}, `${rest.length} more`), ...rest),
   );

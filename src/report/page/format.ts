@@ -1,4 +1,4 @@
-import type { Cell, Column, Unit } from "./data.js";
+import type { Cell, Column, Timeline, Unit } from "./data.js";
 
 export const grouped = (count: number): string => count.toLocaleString("en-US");
 export const plural = (count: number, noun: string): string => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -32,6 +32,12 @@ export function number(value: number): string {
 
 export function cellText({ role }: Column, cell: Cell): string {
   return typeof cell === "number" ? (role === "time" ? time(cell) : number(cell)) : (cell ?? "");
+}
+
+/** The instance that a bar is an attempt of. */
+export function instanceOf({ bars, nodes }: Timeline, bar: number): string {
+  const name = nodes.name[bars.node[bar]!]!;
+  return bars.index[bar]! < 0 ? name : `${name}[${bars.index[bar]}]`;
 }
 
 /** Round values from `low` to `high`, at most about `count` of them. */

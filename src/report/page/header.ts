@@ -1,5 +1,5 @@
 import type { PageData } from "./data.js";
-import { button, el, key, type Child } from "./dom.js";
+import { button, el, figure, key } from "./dom.js";
 import { grouped, percent, plural, time } from "./format.js";
 import { totalOf } from "./utilisation.js";
 
@@ -19,10 +19,6 @@ export function themeButton(): HTMLElement {
   system.addEventListener("change", () => apply(system.matches));
   apply(system.matches);
   return toggle;
-}
-
-function figure(label: string, value: string, ...details: Child[]): HTMLElement {
-  return el("div", {}, el("dt", {}, label), el("dd", {}, value, el("small", {}, ...details)));
 }
 
 export function figures({ timeline, counts, isPlan, lowerBound = 0, state, peakMemory }: PageData): HTMLElement {

@@ -1,11 +1,10 @@
+import { Chart, REACH } from "./chart.js";
 import type { Cell, Column, Sweep } from "./data.js";
-import { el, hideTip, key, picker, setPickers, showTip } from "./dom.js";
+import { el, key, picker, setPickers } from "./dom.js";
 import { cellText, grouped } from "./format.js";
 import { scaleOf, valuesIn, type Scale } from "./scale.js";
-import { SERIES, seriesColor, Surface } from "./surface.js";
+import { SERIES, seriesColor } from "./surface.js";
 
-const MARGIN = { left: 64, right: 12, top: 22, bottom: 42 };
-const REACH = 14;
 /** Such an axis repeats an experiment, and is seldom the one to look at first. */
 export const REPEAT = /\b(fold|seed|trial|repeat)$/i;
 
@@ -19,7 +18,7 @@ function varietyOf({ cells }: Column): number {
 /** One column of a sweep against another, coloured by a third. */
 export class Plot {
   readonly element: HTMLElement;
-  private readonly surface: Surface;
+  private readonly chart: Chart;
   private readonly legend = el("div", { class: "legend" });
   private readonly scales = new Map<Column, Scale>();
   private readonly pickers = el("div", { class: "tools" });
@@ -36,16 +35,15 @@ export class Plot {
   private selected = -1;
 
   constructor(onPick: (row: number) => void) {
-    this.surface = new Surface({ role: "img" }, () => this.paint());
-    const { canvas } = this.surface;
-    canvas.addEventListener("pointermove", (event) => {
-      const row = this.rowAt(event);
-      if (row < 0) hideTip();
-      else showTip(event, this.describe(row));
+    this.chart = new Chart(
+      () => this.paint(),
+      (place) => place && this.describe(this.rowAt(place.x, place.y)),
+    );
+    this.chart.surface.canvas.addEventListener("click", ({ offsetX, offsetY }) => {
+      const row = this.rowAt(offsetX, offsetY);
+      if (row >= 0) onPick(row);
     });
-    canvas.addEventListener("pointerleave", hideTip);
-    canvas.addEventListener("click", (event) => this.rowAt(event) >= 0 && onPick(this.rowAt(event)));
-    this.element = el("div", { class: "plot" }, this.pickers, canvas, this.legend);
+    this.element = el("div", { class: "plot" }, this.pickers, this.chart.element, this.legend);
   }
 
   /** Keeps the columns that the reader has chosen. */
@@ -58,7 +56,7 @@ export class Plot {
 
   mark(row: number): void {
     this.selected = row;
-    this.surface.redraw();
+    this.chart.surface.redraw();
   }
 
   private choose(changes: Plot["chosen"]): void {
@@ -107,15 +105,15 @@ export class Plot {
     if (hue) this.legend.prepend(el("span", { class: "muted" }, hue.heading));
     if (unplaced > 0)
       this.legend.append(el("span", { class: "muted" }, `${grouped(unplaced)} without a value to plot`));
-    this.surface.canvas.setAttribute("aria-label", `${y.heading} against ${x.heading}. The table has the values.`);
-    this.surface.redraw();
+    this.chart.set(y.heading, x.heading, across, up);
   }
 
   private hueOf(row: number): number {
     return this.hues.get(this.hue?.cells[row] ?? null) ?? 0;
   }
 
-  private describe(row: number): string[] {
+  private describe(row: number): string[] | undefined {
+    if (row < 0) return undefined;
     const { node, columns } = this.sweep;
     const shown = columns.filter((column) => column.role === "config" || column === this.x || column === this.y);
     return [
@@ -124,7 +122,7 @@ export class Plot {
     ];
   }
 
-  private rowAt({ offsetX, offsetY }: MouseEvent): number {
+  private rowAt(offsetX: number, offsetY: number): number {
     let [nearest, least] = [-1, REACH ** 2];
     this.xs.forEach((x, row) => {
       const distance = (x - offsetX) ** 2 + (this.ys[row]! - offsetY) ** 2;
@@ -134,51 +132,30 @@ export class Plot {
   }
 
   private paint(): void {
-    const { surface, x, y } = this;
-    const [across, up] = [this.scales.get(x)!, this.scales.get(y)!];
-    const [width, height] = [surface.width - MARGIN.left - MARGIN.right, surface.height - MARGIN.top - MARGIN.bottom];
-    const xOf = (at: number): number => MARGIN.left + at * width;
-    const yOf = (at: number): number => MARGIN.top + (1 - at) * height;
-    for (const { at, label } of across.ticks(width / 64)) {
-      surface.fill("grid", Math.round(xOf(at)), MARGIN.top, 1, height);
-      surface.text(label, "muted", xOf(at), yOf(0) + 13, "center", 70);
-    }
-    for (const { at, label } of up.ticks(height / 34)) {
-      surface.fill("grid", MARGIN.left, Math.round(yOf(at)), width, 1);
-      surface.text(label, "muted", MARGIN.left - 6, yOf(at), "right", MARGIN.left - 6);
-    }
-    surface.fill("line", MARGIN.left, yOf(0), width, 1);
-    surface.text(x.heading + (across.isLog ? " (log)" : ""), "ink", xOf(0.5), surface.height - 9, "center", width);
-    surface.text(y.heading + (up.isLog ? " (log)" : ""), "ink", 0, 9, "left", surface.width);
+    const { chart, x, y, hues } = this;
     // Where there is room, the colours stand side by side.
-    const step = this.hues.size > 1 ? Math.min(11, (0.6 * across.band * width) / this.hues.size) : 0;
-    this.xs = x.cells.map((cell, row) => xOf(across.at(cell)) + step * (this.hueOf(row) - (this.hues.size - 1) / 2));
-    this.ys = y.cells.map((cell) => yOf(up.at(cell)));
+    const step = hues.size > 1 ? Math.min(11, (0.6 * this.scales.get(x)!.band * chart.box.width) / hues.size) : 0;
+    this.xs = x.cells.map((cell, row) => chart.x(cell) + step * (this.hueOf(row) - (hues.size - 1) / 2));
+    this.ys = y.cells.map((cell) => chart.y(cell));
     this.paintPoints();
   }
 
   private paintPoints(): void {
-    const { surface, xs, ys, selected } = this;
-    const { pen } = surface;
+    const { chart, xs, ys, selected } = this;
+    const { surface } = chart;
     const radius = xs.length > 3000 ? 1.5 : xs.length > 300 ? 2.5 : 4;
     // Of points that would cover each other, one is enough.
     const taken = new Set<number>();
-    pen.globalAlpha = 0.8;
+    surface.pen.globalAlpha = 0.8;
     xs.forEach((x, row) => {
       const hue = this.hueOf(row);
       const spot = ((Math.round(x / 2) << 12) + Math.round(ys[row]! / 2)) * SERIES + hue;
       if (Number.isNaN(x + ys[row]!) || taken.has(spot)) return;
       taken.add(spot);
-      if (radius < 2) return surface.fill(seriesColor(hue), x - 1, ys[row]! - 1, 2, 2);
-      pen.fillStyle = surface.color(seriesColor(hue));
-      pen.beginPath();
-      pen.arc(x, ys[row]!, radius, 0, 2 * Math.PI);
-      pen.fill();
+      if (radius < 2) surface.fill(seriesColor(hue), x - 1, ys[row]! - 1, 2, 2);
+      else chart.mark("dot", x, ys[row]!, radius, surface.color(seriesColor(hue)));
     });
-    if (selected < 0) return;
-    [pen.globalAlpha, pen.lineWidth, pen.strokeStyle] = [1, 2, surface.color("ink")];
-    pen.beginPath();
-    pen.arc(xs[selected]!, ys[selected]!, radius + 3, 0, 2 * Math.PI);
-    pen.stroke();
+    surface.pen.globalAlpha = 1;
+    if (selected >= 0) chart.mark("ring", xs[selected]!, ys[selected]!, radius + 3, surface.color("ink"));
   }
 }

@@ -1,12 +1,14 @@
-import { Chart, markKey, measuredScale, rampColor, rampKey, rangeScale, REACH, SCALES } from "./chart.js";
+import { Chart, markKey, rampColor, rampKey, REACH } from "./chart.js";
 import type { Cell, Search } from "./data.js";
-import { el, key, patch, picker, section, setPickers } from "./dom.js";
+import { el, figure, key, patch, picker, section, setPickers } from "./dom.js";
 import { cellText, grouped, number, time } from "./format.js";
-import { categories, type Scale } from "./scale.js";
+import { categories, measuredScale, rangeScale, SCALES, type Scale } from "./scale.js";
 
 const ALONG = ["time", "trial"] as const;
 /** The share of a chart's height that is kept for the trials with no value. */
 const STRIP = 0.13;
+
+const valueText = (value: Cell): string => (typeof value === "number" ? number(value) : String(value));
 
 function paramScale(column: Search["params"][number]): Scale {
   const numbers = column.cells.filter((cell) => typeof cell === "number").sort((a, b) => a - b);
@@ -100,18 +102,10 @@ export class SearchPanel {
       search,
       along.map((_, row) => row).sort((a, b) => along[a]! - along[b]!),
     );
-    const measured = measuredScale(
-      values.filter((value) => typeof value === "number"),
-      SCALES[chosen.scale]!,
-    );
+    const numbers = values.filter((value) => typeof value === "number");
+    const measured = measuredScale(numbers, SCALES[chosen.scale]!);
     // The highest value of such a search is the one that matters.
-    const whole =
-      maximize && measured.isCut
-        ? measuredScale(
-            values.filter((value) => typeof value === "number"),
-            measured.isLog ? "log" : "linear",
-          )
-        : measured;
+    const whole = maximize && measured.isCut ? measuredScale(numbers, measured.isLog ? "log" : "linear") : measured;
     const up = values.some((value) => typeof value !== "number") ? aboveStrip(whole) : whole;
     const end = along.reduce((a, b) => Math.max(a, b));
     const progress = rangeScale(0, end, false, isByTime ? (ms) => time(ms) : number);
@@ -135,20 +129,18 @@ export class SearchPanel {
 
   private showFacts(): void {
     const { states, planned, values, index, params } = this.shown;
-    const fact = (label: string, value: string, detail = ""): HTMLElement =>
-      el("div", {}, el("dt", {}, label), el("dd", {}, value, el("small", {}, detail)));
     const tallies = (["finished", "pruned", "failed"] as const).map(
       (state) => `${grouped(states.filter((one) => one === state).length)} ${state}`,
     );
     const best = this.bests.at(-1);
     const ended = states.length < planned ? `${grouped(states.length)} of ` : "";
-    const trials = fact("Trials", ended + grouped(planned), tallies.join(", "));
+    const trials = figure("Trials", ended + grouped(planned), tallies.join(", "));
     if (best === undefined) return patch(this.facts, trials);
     patch(
       this.facts,
       trials,
-      fact("Best value", cellText(params[0]!, values[best]!), `in trial ${index[best]}`),
-      ...params.map((column) => fact(column.heading, String(column.cells[best] ?? ""))),
+      figure("Best value", valueText(values[best]!), `in trial ${index[best]}`),
+      ...params.map((column) => figure(column.heading, String(column.cells[best] ?? ""))),
     );
   }
 
@@ -175,7 +167,7 @@ export class SearchPanel {
     if (row < 0) return undefined;
     return [
       `Trial ${index[row]} · ${states[row]} at ${time(at[row]!)}`,
-      ...(values[row] === null ? [] : [`value = ${cellText(params[0]!, values[row]!)}`]),
+      ...(values[row] === null ? [] : [`value = ${valueText(values[row]!)}`]),
       ...params.map((column) => `${column.heading} = ${cellText(column, column.cells[row]!)}`),
     ];
   }

@@ -1,5 +1,6 @@
 import { el } from "./dom.js";
 
+const SHORTEST_CUT = 8;
 export const SERIES = 8;
 export const seriesColor = (group: number): string => `series-${group % SERIES}`;
 
@@ -41,15 +42,22 @@ export class Surface {
     return texts.find((text) => this.pen.measureText(text).width <= room);
   }
 
-  /** Cut short if it is wider than `room`. */
+  /** Cuts a text short if it is wider than `room`. */
+  cut(content: string, room: number): string {
+    const { width } = this.pen.measureText(content);
+    return width > room
+      ? `${content.slice(0, Math.max(1, Math.floor((content.length * room) / width) - 2))}…`
+      : content;
+  }
+
+  /** A text of which too little fits in `room` is left out. */
   text(content: string, color: string, x: number, y: number, align: CanvasTextAlign = "left", room = Infinity): void {
     const { pen } = this;
-    const { width } = pen.measureText(content);
-    const fitting = Math.floor((content.length * room) / width) - 2;
-    if (width > room && fitting < 7) return;
+    const shown = this.cut(content, room);
+    if (shown !== content && shown.length < SHORTEST_CUT) return;
     pen.fillStyle = this.color(color);
     pen.textAlign = align;
-    pen.fillText(width > room ? `${content.slice(0, fitting)}…` : content, x, y);
+    pen.fillText(shown, x, y);
   }
 
   private draw(): void {

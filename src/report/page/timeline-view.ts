@@ -1,4 +1,5 @@
 import { BarKind, type Timeline } from "./data.js";
+import { instanceOf } from "./format.js";
 
 export interface Track {
   readonly from: number;
@@ -101,9 +102,7 @@ export class TimelineView {
 
   nameOf(bar: number): string {
     const { bars, nodes } = this.data;
-    const name = nodes.name[bars.node[bar]!]!;
-    if (bars.kind[bar] === BarKind.Setup) return `setup for ${name}`;
-    return bars.index[bar]! < 0 ? name : `${name}[${bars.index[bar]}]`;
+    return bars.kind[bar] === BarKind.Setup ? `setup for ${nodes.name[bars.node[bar]!]}` : instanceOf(this.data, bar);
   }
 
   trackOf(bar: number): number {

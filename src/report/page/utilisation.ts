@@ -1,7 +1,7 @@
 import { byTask } from "./by-task.js";
 import { BarKind, type Lane, type PageData, type Split, type Timeline } from "./data.js";
 import { el, key, section } from "./dom.js";
-import { grouped, percent, time } from "./format.js";
+import { grouped, instanceOf, percent, time } from "./format.js";
 
 const PARTS = [
   ["tasks", "tasks", "A task's function was running, or awaiting something"],
@@ -19,11 +19,11 @@ export function totalOf(lanes: readonly Lane[]): Split & { readonly all: number 
 }
 
 /** What a worker of a run that is going was last seen at. */
-function activityOf({ tracks }: Lane, { bars, nodes }: Timeline): string {
+function activityOf({ tracks }: Lane, timeline: Timeline): string {
+  const { bars } = timeline;
   const bar = tracks.map(([, to]) => to - 1).find((last) => bars.kind[last] === BarKind.Unfinished);
   if (bar === undefined) return "";
-  const index = bars.index[bar]! < 0 ? "" : `[${bars.index[bar]}]`;
-  return `${nodes.name[bars.node[bar]!]}${index} for ${time(bars.length[bar]!, "milliseconds", 2)}`;
+  return `${instanceOf(timeline, bar)} for ${time(bars.length[bar]!, "milliseconds", 2)}`;
 }
 
 function meter(label: string, lanes: readonly Lane[], { unit }: Timeline, activity?: string): HTMLElement {

@@ -3,7 +3,7 @@ import { grouped, plural } from "../../util/text.js";
 import { endedIn, searchFigures, searchSummary, type SearchTallies } from "./searches.js";
 import type { Snapshot } from "./status.js";
 import type { Style } from "./style.js";
-import { safeLine, shortPath } from "./text.js";
+import { percentText, safeLine, shortPath } from "./text.js";
 import { etaText, exactTime, roughTime } from "./time.js";
 
 const MOST_NAMED = 3;
@@ -27,7 +27,7 @@ export function progressLine(snapshot: Snapshot): string {
   ];
   const running = workers.flatMap(({ work }) => {
     if (!work) return [];
-    const percent = work.fraction !== undefined && `${Math.round(work.fraction * 100)}%`;
+    const percent = work.fraction !== undefined && percentText(work.fraction);
     return [work.instance, percent, work.metrics && `(${work.metrics})`].filter(Boolean).join(" ");
   });
   const more = running.length > MOST_NAMED ? ` and ${running.length - MOST_NAMED} more` : "";

@@ -58,7 +58,13 @@ export function isFailureNote({ level, failure, msg }: LogRecord): boolean {
   return level === LEVELS.debug && failure !== undefined && typeof msg === "string" && msg.startsWith("failed:");
 }
 
-function textOf(value: unknown): string {
+/** For reading a log afterwards. A failure has a low level only so that the run's own terminal does not show it twice. */
+export function parseWithFailures(line: string): LogRecord {
+  const record = parseRecord(line);
+  return isFailureNote(record) ? { ...record, level: LEVELS.error } : record;
+}
+
+export function textOf(value: unknown): string {
   return typeof value === "string" ? value : (JSON.stringify(value) ?? "");
 }
 

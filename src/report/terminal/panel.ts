@@ -3,6 +3,7 @@ import { clip, fit, widthOf } from "../../util/width.js";
 import { endedIn, searchFigures, type SearchProgress } from "./searches.js";
 import type { Snapshot } from "./status.js";
 import type { Paint, Style } from "./style.js";
+import { percentText } from "./text.js";
 import { etaText, roughTime, tickingTime } from "./time.js";
 
 const [SHORTEST_BAR, LONGEST_BAR] = [6, 30];
@@ -78,7 +79,7 @@ function workerRows(workers: Snapshot["workers"], columns: number, style: Style)
       [fit(work.instance, instanceColumns), style.cyan],
       [tickingTime(work.ms).padStart(TIME_COLUMNS)],
     ];
-    const percent = work.fraction === undefined ? "" : `${Math.floor(work.fraction * 100 + 1e-9)}%`.padStart(4);
+    const percent = work.fraction === undefined ? "" : percentText(work.fraction).padStart(4);
     const progress = [`${percent} ${work.message}`.trimEnd(), work.metrics].filter(Boolean).join(GAP);
     // A long message leaves half of the room to the config, unless there is too little for both.
     const room = columns - cells.reduce((sum, [text]) => sum + widthOf(text) + GAP.length, 0);

@@ -58,6 +58,9 @@ export function shortConfig(config: Config, secrets = BY_NAME): string {
   );
 }
 
+/** Rounded down, so that only what is done shows 100%. */
+export const percentText = (fraction: number): string => `${Math.floor(fraction * 100 + 1e-9)}%`;
+
 /** A measured value, in few enough digits to read while it changes. */
 export function shortNumber(value: number, digits = 4): string {
   if (Number.isSafeInteger(value) || !Number.isFinite(value)) return String(value);

@@ -1,3 +1,4 @@
+import { isSecretName } from "../../../util/secrets.js";
 import { el, patch, picker, section } from "../dom.js";
 import { ask, path, poll, type Input, type Pipeline, type Problem, type Refusal } from "./api.js";
 import { linkTo, notice, problemBox, setTitle } from "./parts.js";
@@ -25,7 +26,7 @@ class Field {
     { name, required, kind, type, description, default: usual }: Input,
   ) {
     const placeholder = typeof usual === "string" ? usual : (JSON.stringify(usual) ?? "");
-    const isSecret = /(password|secret|token|api_?key)$/i.test(name) && kind?.type !== "number";
+    const isSecret = isSecretName(name) && kind?.type !== "number";
     this.control = el(place === "inputs" ? "textarea" : "input", {
       id,
       type: isSecret ? "password" : "text",
