@@ -87,6 +87,13 @@ class Wiring {
     );
   }
 
+  /** A problem for each renamed input that is not among `names`. */
+  unknownInputs(names: readonly string[]): string[] {
+    return [...this.inputs.keys()]
+      .filter((port) => !names.includes(port))
+      .map((port) => `step(): "${this.callee}" has no input "${port}". ${suggest(port, names, "inputs")}`);
+  }
+
   /** Fails unless `values` has each of the `required` inputs. */
   require(context: Context, required: readonly string[], values: Variables): void {
     const problems = required.filter((port) => !Object.hasOwn(values, port)).map((port) => this.missing(context, port));
@@ -117,10 +124,7 @@ function callNode(part: Part, name: string, wiring: Wiring, cache: boolean): Ste
     part,
     check() {
       if (wiring.inputs.size === 0 || ports().open) return [];
-      const names = ports().inputs.map((port) => port.name);
-      return [...wiring.inputs.keys()]
-        .filter((port) => !names.includes(port))
-        .map((port) => `step(): "${part.name}" has no input "${port}". ${suggest(port, names, "inputs")}`);
+      return wiring.unknownInputs(ports().inputs.map((port) => port.name));
     },
     async run(context) {
       const { scope } = context;
@@ -144,6 +148,8 @@ function functionNode(fn: StepFunction, callee: string, name: string, wiring: Wi
   return makeNode({
     name,
     isNamed: name !== callee,
+    check: () =>
+      wiring.inputs.size === 0 || shapeOf(fn).open ? [] : wiring.unknownInputs([...shapeOf(fn).names.keys()]),
     async run(context) {
       const renamed = await wiring.fill(context, wiring.inputs.keys());
       const others = Object.entries(context.scope.variables()).filter(([variable]) => !wiring.inputs.has(variable));

@@ -1,3 +1,4 @@
+import { types } from "node:util";
 import { isMatched } from "../model/codecs.js";
 import { sharedValues } from "../model/nodes.js";
 import { isPlainObject } from "../util/objects.js";
@@ -13,8 +14,18 @@ type Entries = readonly (readonly [name: string, value: unknown])[];
 function copyOf(value: unknown, copies = new Map<object, unknown>()): unknown {
   if (typeof value !== "object" || value === null || sharedValues.has(value) || isMatched(value)) return value;
   if (copies.has(value)) return copies.get(value);
+  // Keys and the members of a Set are found by identity, so they stay as they are.
   if (value.constructor === Set) return new Set(value as Set<unknown>);
-  if (value.constructor === Map) return new Map(value as Map<unknown, unknown>);
+  if (value.constructor === Map) {
+    const copy = new Map<unknown, unknown>();
+    copies.set(value, copy);
+    for (const [key, inner] of value as Map<unknown, unknown>) copy.set(key, copyOf(inner, copies));
+    return copy;
+  }
+  if (value.constructor === Date) return new Date(value as Date);
+  // The `slice` of a Buffer would share its memory.
+  if (types.isTypedArray(value) && !types.isSharedArrayBuffer(value.buffer))
+    return Uint8Array.prototype.slice.call(value);
   if (!Array.isArray(value) && !isPlainObject(value)) return value;
   const copy = (Array.isArray(value) ? value.slice() : { ...value }) as Record<string, unknown>;
   copies.set(value, copy);

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { run } from "../../src/index.js";
-import { fail, forEach, log, scope, step, workflow } from "../../src/workflow/index.js";
+import { fail, forEach, log, scope, set, step, workflow } from "../../src/workflow/index.js";
 
 const start = (flow, inputs = {}) =>
   run(flow, { inputs, isolation: "inline", store: "memory", workers: 1, quiet: true });
@@ -19,6 +19,21 @@ test.each([
   [() => log("hi"), /returned the step .* which has not run/],
 ])("a function that is misused fails: %s", async (fn, problem) => {
   expect(await messageOf([fn])).toMatch(problem);
+});
+
+test("a misspelt input of a function is refused, although it has a default", async () => {
+  const scale = ({ factor = 1 }) => ({ factor });
+  const flow = workflow("w", step(scale, { inputs: { factr: "n" } }));
+  await expect(start(flow, { n: 3 })).rejects.toThrow('"scale" has no input "factr". Did you mean "factor"?');
+});
+
+test("what a function does to a literal does not show in the next pass", async () => {
+  const literals = { sums: new Float64Array(1), bytes: Buffer.alloc(1), day: new Date(0), lists: new Map([["a", []]]) };
+  const change = ({ sums, bytes, day, lists }) => ({
+    seen: [++sums[0], ++bytes[0], day.setTime(day.getTime() + 1), lists.get("a").push(0), Buffer.isBuffer(bytes)],
+  });
+  const flow = workflow("w", forEach("i", "items", [set(literals), change], { collect: ["seen"] }));
+  expect((await start(flow, { items: [1, 2] })).outputs.seen).toEqual(Array(2).fill([1, 1, 1, 1, true]));
 });
 
 test("names are filled in, without secrets", async () => {
