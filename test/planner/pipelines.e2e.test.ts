@@ -29,11 +29,12 @@ test("guesses durations until a run records them, and stores nothing", async () 
 test("joins thousands of sources to thousands of readers, on a machine without the device", async () => {
   const project = Project.of(`
     const a = task("a", () => ({ x: 1 }), { estimateMs: 2, needs: { kind: "gpu" } });
-    const b = task("b", () => {}, { estimateMs: 3 });
+    const b = task("b", () => {}, { estimateMs: 3, uses: { cpus: 64 } });
     export const wide = pipeline("p", () => {
       b({ all: gather(a({ i: sweep(range(5000)) }).x), i: sweep(range(5000)) });
     });`);
-  const { makespan, schedule } = await planned(project, "pipeline.ts#wide", "--cores", "4");
+  const { makespan, schedule, notes } = await planned(project, "pipeline.ts#wide", "--cores", "4");
+  expect(notes).toContain('"uses" of "b".');
   expect([makespan, schedule.length]).toEqual([6250, 10_000]);
   expect(schedule.find(({ task }) => task.startsWith("b")).start).toBe(2500);
 });

@@ -1,14 +1,14 @@
 import { History } from "../../cache/history.js";
 import type { Graph } from "../../graph/graph.js";
-import type { TaskDefinition } from "../../model/definitions.js";
+import { usesOf, type TaskDefinition } from "../../model/definitions.js";
 import { isTolerant, type Node } from "../../model/nodes.js";
 import { DEFAULT_ESTIMATE_MS, followCache, Identities, ValueTable } from "../../run/index.js";
 import type { Foresight, PreparedRun } from "../../run/index.js";
 import { withStore } from "../../store/open.js";
 import { InvalidError } from "../../util/errors.js";
-import { grouped, plural } from "../../util/text.js";
+import { grouped, listed, plural } from "../../util/text.js";
 import { checkOrder } from "../cycles.js";
-import { refuse } from "../messages.js";
+import { quoted, refuse } from "../messages.js";
 import type { Job } from "../problem.js";
 import { checkCount, type Workload } from "../workload.js";
 
@@ -105,6 +105,9 @@ function workloadOf(
   if (graph.nodeOf.some((node, vertex) => isBranch(node) && !untaken.has(vertex) && !isKnown(vertex)))
     notes.push("The cache does not show which way every branch goes. Where it does not, all sides are planned.");
   if (lists > 0) notes.push(`Planned with one item, as the cache lacks the list: ${plural(lists, "computed sweep")}.`);
+  const using = new Set(graph.callees.flatMap(({ task }) => (usesOf(task) ? quoted(task.name) : [])));
+  if (using.size > 0)
+    notes.push(`Each task is planned on one core. A run may take longer, as it obeys "uses" of ${listed([...using])}.`);
   return { jobs, junctions, unit: "milliseconds", ticksPerUnit: TICKS_PER_MS, notes };
 }
 
