@@ -16,6 +16,8 @@ export interface Observation {
 
 /** So many trials end before any is learnt from, or fewer in a space of few fields. */
 const STARTUP = 7;
+/** If so many trials or more fail before any other ends, the cause may be an outage and not their settings. */
+const SHORTEST_OUTAGE = 3;
 /** The most trials that are remembered, that the model is fitted to, and that it keeps away from as they are under way. */
 const REMEMBERED = 400;
 const MODELLED = 72;
@@ -41,7 +43,10 @@ export class Sampler {
   /** Best first, and the earlier of equals. */
   private readonly ranked: (Observation & { readonly trial: number })[] = [];
   private readonly pending: Point[] = [];
+  private readonly startup: number;
   private told = 0;
+  /** How many trials failed before any other ended. It is 0 again once it is settled whether they count. */
+  private firstFailures = 0;
 
   constructor(
     private readonly dimensions: readonly Dimension[],
@@ -51,6 +56,7 @@ export class Sampler {
     this.random = new Random(seed, 2);
     this.model = new GaussianProcess(dimensions);
     this.free = [...dimensions.keys()].filter((d) => dimensions[d]!.levels > 1);
+    this.startup = Math.min(STARTUP, this.free.length + 2);
   }
 
   /** Trials are told in the order that they were proposed. The others are under way. */
@@ -59,6 +65,7 @@ export class Sampler {
     this.pending.shift();
     const place = ranked.findLastIndex((other) => !isWorse(other, observation)) + 1;
     ranked.splice(place, 0, { ...observation, trial: this.told++ });
+    this.weighFirstFailures(observation);
     if (ranked.length <= REMEMBERED) return;
     // The oldest of the worse half goes.
     let oldest = REMEMBERED / 2;
@@ -69,12 +76,29 @@ export class Sampler {
   ask(): number[] {
     const { ranked, design, free } = this;
     const isInformed =
-      this.told >= Math.min(STARTUP, free.length + 2) && free.length > 0 && isWorse(ranked.at(-1)!, ranked[0]!);
+      this.told >= this.startup &&
+      this.firstFailures < SHORTEST_OUTAGE &&
+      free.length > 0 &&
+      isWorse(ranked.at(-1)!, ranked[0]!);
     const proposed = isInformed ? this.propose() : undefined;
     if (proposed) design.take(proposed);
     const point = proposed ?? design.next();
     this.pending.push(point);
     return point;
+  }
+
+  /**
+   * The first points are spread evenly, so if they all fail by chance, the whole space looks bad. After such a start the
+   * points go on being spread. One more failure shows that the settings are to blame, and a start-up without any that
+   * they were not.
+   */
+  private weighFirstFailures({ state }: Observation): void {
+    if (state === "failed") this.firstFailures = this.told === this.firstFailures + 1 ? this.told : 0;
+    else if (this.firstFailures >= SHORTEST_OUTAGE && this.told === this.firstFailures + this.startup) {
+      // Failed trials rank last.
+      this.ranked.length = this.startup;
+      this.firstFailures = 0;
+    }
   }
 
   /** Gives nothing if all that it tries is taken. */

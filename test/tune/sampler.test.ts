@@ -47,11 +47,22 @@ test.each([
   ["a region that diverges", (point) => (point[0] > 0.5 ? 1e200 * point[1] : bowl(point))],
   ["most of the space failing", (point) => (point[0] > 0.45 || point[1] > 0.5 ? NaN : bowl(point))],
   ["trials that fail by chance", (point, trial) => (trial % 5 === 2 ? NaN : bowl(point))],
+  ["twelve failures at the start", (point, trial) => (trial < 12 ? NaN : bowl(point))],
   ["mostly pruned trials", (point) => (bowl(point) > 0.03 ? { state: "pruned", loss: bowl(point) - 5 } : bowl(point))],
   ["a plateau all around", (point) => Math.min(0.1, bowl(point))],
 ])("it closes in on the optimum with %s", (_, f) => {
   // Forty random points come this near once in eighty searches.
   expect(bowl(bestOf(search(reals(2), 40, f)).point)).toBeLessThan(1e-4);
+});
+
+test("failures at the start count if more follow, and are forgotten if none does", () => {
+  const inCorner = ([x, y]) => x < 0.45 && y < 0.45;
+  const confined = search(reals(2), 30, (point, trial) => (trial < 4 || !inCorner(point) ? NaN : bowl(point)));
+  expect(confined.slice(20).filter(({ state }) => state === "finished").length).toBeGreaterThan(5);
+  for (const seed of range(5)) {
+    const trials = search(reals(2), 30, (point, trial) => (trial < 12 ? NaN : bowl(point)), seed);
+    expect(bestOf(trials).loss).toBeLessThan(1e-3);
+  }
 });
 
 test("it works in one dimension and in thirty, and reaches a bound", () => {
