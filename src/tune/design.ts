@@ -1,6 +1,6 @@
 // Points that cover a space evenly, however many are taken: a scrambled digital sequence in base 2, of Sobol's kind.
 import { mix, Random } from "./portable.js";
-import type { Dimension } from "./space.js";
+import { levelAt, type Dimension } from "./space.js";
 
 export type Point = readonly number[];
 
@@ -9,8 +9,6 @@ const REAL_STEPS = 1e6;
 /** Direction numbers are searched for the first 4,096 points. Later ones are random, which does well on average. */
 const SEARCHED_BITS = 12;
 const CANDIDATES = 32;
-
-const levelAt = (unit: number, levels: number): number => Math.min(levels - 1, Math.floor(unit * levels));
 
 /** The one coordinate from 0 to 1 that stands for all that give the same value. */
 export function snap(unit: number, { levels }: Dimension): number {

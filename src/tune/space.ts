@@ -23,23 +23,26 @@ type Bounded = {
   readonly distribution: "uniform" | "logUniform" | "integer";
   readonly low: number;
   readonly high: number;
+  /** Arguments after the bounds, such as the step or scale that other libraries take there. */
+  readonly extra?: readonly unknown[];
 };
 type Described = Bounded | { readonly distribution: "choice"; readonly values: readonly unknown[] };
 
 // These check nothing, since only the space knows the name of the field.
 const described = <T>(description: Described): Distribution<T> => description as never;
+const bounded =
+  (distribution: Bounded["distribution"]) =>
+  (low: number, high: number, ...extra: unknown[]): Distribution<number> =>
+    described({ distribution, low, high, ...(extra.length > 0 && { extra }) });
 
 /** Any number from `low` to `high`, all equally likely. */
-export const uniform = (low: number, high: number): Distribution<number> =>
-  described({ distribution: "uniform", low, high });
+export const uniform: (low: number, high: number) => Distribution<number> = bounded("uniform");
 
 /** Any number from `low` to `high`, each power of ten equally likely. For a learning rate: `logUniform(1e-4, 1)`. */
-export const logUniform = (low: number, high: number): Distribution<number> =>
-  described({ distribution: "logUniform", low, high });
+export const logUniform: (low: number, high: number) => Distribution<number> = bounded("logUniform");
 
 /** A whole number from `low` to `high`, both included. */
-export const integer = (low: number, high: number): Distribution<number> =>
-  described({ distribution: "integer", low, high });
+export const integer: (low: number, high: number) => Distribution<number> = bounded("integer");
 
 /** One of these values, which have no order: `choice(["adam", "sgd"])`. */
 export const choice = <const T>(values: readonly T[]): Distribution<T> => described({ distribution: "choice", values });
@@ -51,6 +54,8 @@ export interface Dimension {
   /** Whether neighbouring values are alike. */
   readonly isOrdered: boolean;
 }
+
+export const levelAt = (unit: number, levels: number): number => Math.min(levels - 1, Math.floor(unit * levels));
 
 /** More would be hard to read, and finer than a search can tell apart. */
 const DIGITS = 6;
@@ -67,8 +72,10 @@ function problemOf(field: unknown): string | undefined {
     const fix = `choice(${show(Array.isArray(field) ? field : [field])})`;
     return `is ${show(field)}. Give it uniform(), logUniform(), integer() or ${fix}.`;
   }
-  const { distribution, low, high } = given;
-  const call = `is ${distribution}(${show(low)}, ${show(high)}), but`;
+  const { distribution, low, high, extra = [] } = given;
+  const call = `is ${distribution}(${[low, high, ...extra].map((argument) => show(argument)).join(", ")}), but`;
+  if (extra.length > 0)
+    return `${call} that takes only two bounds. For a log scale use logUniform(), and for steps list them in choice().`;
   if (expressionIn(low) || expressionIn(high)) return `${call} a bound cannot be a reference. Write the number.`;
   if (!Number.isFinite(low) || !Number.isFinite(high) || !Number.isFinite(high - low))
     return `${call} both bounds must be finite numbers.`;
@@ -86,7 +93,7 @@ function levelsOf(field: Described): number {
 }
 
 function valueAt(field: Described, unit: number): unknown {
-  const level = Math.min(levelsOf(field) - 1, Math.floor(unit * levelsOf(field)));
+  const level = levelAt(unit, levelsOf(field));
   if (field.distribution === "choice") return field.values[level];
   const { distribution, low, high } = field;
   if (distribution === "integer" || low === high) return low + level;

@@ -244,3 +244,16 @@ test("a reference may not leave the objective", async () => {
   };
   await expect(start(body)).rejects.toThrow("Call the task again with best.params");
 });
+
+test("a step or a scale after the bounds is refused, not ignored", async () => {
+  const space = { x: integer(0, 100, 10), rate: uniform(1e-4, 1, { log: true }) };
+  await expect(start(() => tune(({ x }) => bowl({ x }).loss, { space, trials: 2 }))).rejects.toThrow(
+    /integer\(0, 100, 10\), but that takes only two bounds[^]*uniform\(0.0001, 1, { log: true }\), but/,
+  );
+});
+
+test("a choice that cannot be sent names its field", async () => {
+  const space = { x: uniform(0, 1), activation: choice([Math.tanh]) };
+  const { errors } = await start(() => tune((params) => bowl(params).loss, { space, trials: 2 }));
+  expect(errors[0].message).toMatch(/^tune\(\): The choice for "activation" is a function/);
+});

@@ -8,6 +8,7 @@ import { trialAxisIn, type Progress, type PruningLimits, type Study } from "../.
 import { driverOf } from "../../model/workflow-driver.js";
 import { show, suggest } from "../../util/text.js";
 import { Writer } from "../../values/bytes.js";
+import { locateError } from "../../values/encode-error.js";
 import { decodeMetrics, failedRung } from "../../values/metrics.js";
 import { writeOutputs } from "../../values/outputs.js";
 import type { ValueTable } from "../data/value-table.js";
@@ -77,9 +78,9 @@ export class Searches {
       search.postponed.set(index, vertex);
       return false;
     }
-    const params = Object.values(study.paramsOf(index));
+    const params = Object.entries(study.paramsOf(index));
     for (const [i, column] of node.rule!.columns!.entries())
-      (column.values as Expression[])[axis.cursor] = this.expressionOf(params[i], search);
+      (column.values as Expression[])[axis.cursor] = this.expressionOf(...params[i]!, search);
     return true;
   }
 
@@ -237,9 +238,13 @@ export class Searches {
     return trials.get(index)!;
   }
 
-  private expressionOf(value: unknown, { constants }: Search): Expression {
+  private expressionOf(field: string, value: unknown, { constants }: Search): Expression {
     if (isScalar(value)) return value;
-    if (!constants.has(value)) constants.set(value, this.values.data.literals.adopt(new Constant(value)));
+    try {
+      if (!constants.has(value)) constants.set(value, this.values.data.literals.adopt(new Constant(value)));
+    } catch (error) {
+      throw locateError(error, `tune(): The choice for "${field}"`);
+    }
     return constants.get(value);
   }
 }
