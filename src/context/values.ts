@@ -82,16 +82,17 @@ function itemOf(name: string, values: readonly unknown[]): Item {
 const keyNames = sharedState("contextKeys", () => new Set<string>());
 
 function doubtOnCase(given: readonly string[], wanted: string): string[] {
-  const alike = given.filter((name) => name !== wanted && name.toLowerCase() === wanted.toLowerCase());
+  const alike = given.filter(
+    (name) => name !== wanted && !keyNames.has(name) && name.toLowerCase() === wanted.toLowerCase(),
+  );
   return alike.map(
     (name) => `The context has the key "${name}", but the code reads "${wanted}". Keys differ by case: rename one.`,
   );
 }
 
-/** Warnings for the keys of `context` that the program makes only in another case. */
-export function doubtsOnKeys({ names }: ContextValues): string[] {
-  const unread = names.filter((name) => !keyNames.has(name));
-  return unread.length === 0 ? [] : [...keyNames].flatMap((wanted) => doubtOnCase(unread, wanted));
+/** Warnings for the keys of a context that the program makes only in another case. */
+export function doubtsOnKeys({ names }: Pick<ContextValues, "names">): string[] {
+  return [...keyNames].flatMap((wanted) => doubtOnCase(names, wanted));
 }
 
 const NO_VALUES = Object.freeze([]);
@@ -101,8 +102,11 @@ class ContextTable implements ContextValues {
   readonly items: readonly Item[];
   readonly #byName = new Map<string, readonly object[]>();
   readonly #missed = new Set<string>();
+  /** The names whose case the run has warned of already. */
+  readonly #warnedOf: readonly string[];
 
-  constructor(items: readonly Item[]) {
+  constructor(items: readonly Item[], warnedOf: readonly string[] = []) {
+    this.#warnedOf = warnedOf;
     this.items = Object.freeze(items.map(([name, values]) => Object.freeze([name, Object.freeze(values)] as const)));
     const lists = new Map<string, object[]>();
     for (const [name, values] of items) {
@@ -141,7 +145,8 @@ class ContextTable implements ContextValues {
     if (!this.#byName.has(name) && !this.#missed.has(name)) {
       // A key that is made inside a task was not known when the run was checked.
       this.#missed.add(name);
-      for (const doubt of doubtOnCase(this.names, name)) console.warn(doubt);
+      const names = this.names.filter((given) => !this.#warnedOf.includes(given));
+      for (const doubt of doubtOnCase(names, name)) console.warn(doubt);
     }
     return (this.#byName.get(name) ?? NO_VALUES) as readonly Frozen<T>[];
   }
@@ -170,8 +175,14 @@ class ContextTable implements ContextValues {
 }
 
 /** @internal */
-export function contextFrom(items: readonly (readonly [name: string, values: readonly unknown[]])[]): ContextValues {
-  return new ContextTable(items.map(([name, values]) => itemOf(name, values)));
+export function contextFrom(
+  items: readonly (readonly [name: string, values: readonly unknown[]])[],
+  warnedOf?: readonly string[],
+): ContextValues {
+  return new ContextTable(
+    items.map(([name, values]) => itemOf(name, values)),
+    warnedOf,
+  );
 }
 
 /**

@@ -99,3 +99,14 @@ test("all bad files are reported before anything runs", async () => {
     /bad\.json: Line 2, column 14[^]*none\.json: There is no file[^]*is a folder[^]*path of a file/,
   );
 });
+
+test("a key in another case gets one warning, wherever the code makes its own", async () => {
+  const project = Project.of(
+    `${KEYS}
+    const read = task("read", (_, { context }) => ({ n: context.all(site).length + context.all(contextKey("late")).length }));
+    export default pipeline("main", () => read());`,
+    { "c.json": json(["Site", {}], ["Late", {}]) },
+  );
+  const { stderr } = await project.run(["--context", "c.json"]);
+  expect(stderr.match(/has the key "\w+"/g)).toEqual(['has the key "Site"', 'has the key "Late"']);
+});
