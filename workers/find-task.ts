@@ -1,6 +1,7 @@
 import { importModule } from "../src/load/import.js";
 import { registry, type Address, type Definition, type TaskDefinition } from "../src/model/definitions.js";
 import { Trace } from "../src/model/trace.js";
+import { worker } from "../src/util/globals.js";
 import { owners } from "./capture.js";
 import type { CalleeInfo, WorkerSettings } from "./protocol.js";
 
@@ -18,6 +19,7 @@ export class TaskFinder {
 
   constructor(private readonly settings: WorkerSettings) {
     registry.byId = this.defined;
+    worker.isFindingTasks = () => !owners.getStore();
     registry.holdRun = () => {
       // A task may start a run of its own.
       if (owners.getStore()) return false;

@@ -1,9 +1,18 @@
 // Expands a config with lists into the configs that it stands for. It works on plain data, and knows no pipelines.
 import { InvalidError } from "../util/errors.js";
+import { worker } from "../util/globals.js";
 import { isPlainObject } from "../util/objects.js";
-import { grouped, show } from "../util/text.js";
+import { grouped, plural, show } from "../util/text.js";
 import { countCombinations, forEachCombination } from "./combinations.js";
-import { buildConfig, parseConfig, shortestByTag, type ParsedConfig } from "./template.js";
+import {
+  buildConfig,
+  parseConfig,
+  shortestByTag,
+  unequalAcross,
+  unequalLists,
+  type Choice,
+  type ParsedConfig,
+} from "./template.js";
 
 /** One list of a config, or all the lists with one tag. */
 export interface ConfigAxis {
@@ -82,6 +91,8 @@ export function expandConfig(config: object, options: ExpandOptions = {}): unkno
   checkArguments(config, options);
   const { method = "product", groupPrefix, limit = DEFAULT_LIMIT } = options;
   const parsed = parseConfig(config, groupPrefix ?? undefined, method === "zip");
+  // A method gets one axis for a tag, wherever its lists are.
+  warnOfCut(typeof method === "function" ? unequalAcross(parsed.choices.map((one) => [one])) : unequalLists(parsed));
   if (typeof method === "function") return expandWith(method, parsed, limit);
 
   const count = countCombinations(parsed.root.choices, limit);
@@ -95,6 +106,19 @@ export function expandConfig(config: object, options: ExpandOptions = {}): unkno
   const configs: unknown[] = [];
   forEachCombination(parsed, (picks) => configs.push(buildConfig(parsed.root.template, picks)));
   return configs;
+}
+
+/** A body is traced more than once. */
+const warned = new Set<string>();
+
+/** This is no error, since programs rely on it, as they did in FluidML. */
+function warnOfCut(lists: readonly Choice[] | undefined): void {
+  if (!lists || worker.isFindingTasks()) return;
+  const lengths = lists.map(({ path, alternatives }) => `${path} has ${plural(alternatives.length, "value")}`);
+  const message =
+    `expandConfig(): ${lengths.join(" and ")}. They move together, so the rest of the longer list is left out. ` +
+    "Make them equally long.";
+  if (warned.size < warned.add(message).size) process.emitWarning(message, "MillraceWarning");
 }
 
 function expandWith(method: ExpandMethod, { root, choices }: ParsedConfig, limit: number): unknown[] {

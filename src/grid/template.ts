@@ -119,6 +119,39 @@ export function shortestByTag(choices: readonly Choice[]): Map<string, number> {
   return shortest;
 }
 
+/** A list, and all that are inside it. */
+const withInner = (choice: Choice): Choice[] => [choice, ...innerOf(choice)];
+const innerOf = ({ alternatives }: Choice): Choice[] =>
+  alternatives.flatMap(({ choices }) => choices.flatMap(withInner));
+
+/** Two lists with one tag and different lengths, each from another of these groups. */
+export function unequalAcross(groups: readonly (readonly Choice[])[]): [Choice, Choice] | undefined {
+  const earlier = new Map<string | undefined, Map<number, Choice>>();
+  for (const group of groups) {
+    const tagged = group.filter(({ tag }) => tag !== undefined);
+    for (const choice of tagged) {
+      for (const [length, other] of earlier.get(choice.tag) ?? [])
+        if (length !== choice.alternatives.length) return [other, choice];
+    }
+    for (const choice of tagged)
+      earlier.set(
+        choice.tag,
+        (earlier.get(choice.tag) ?? new Map<number, Choice>()).set(choice.alternatives.length, choice),
+      );
+  }
+  return undefined;
+}
+
+/** Two such lists that can be in one config. Those in different alternatives of a list never are, and may differ. */
+export function unequalLists({ root, choices }: ParsedConfig): [Choice, Choice] | undefined {
+  let found = unequalAcross(root.choices.map(withInner));
+  for (const choice of choices) {
+    for (const { choices: inner } of choice.alternatives)
+      if (inner.length > 0) found ??= unequalAcross([[choice], ...inner.map(withInner)]);
+  }
+  return found;
+}
+
 function join(path: string, key: string | symbol): string {
   if (typeof key === "symbol") return `${path}[${key.toString()}]`;
   return /^[A-Za-z_$][\w$]*$/.test(key) ? `${path}.${key}` : `${path}[${JSON.stringify(key)}]`;

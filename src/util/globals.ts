@@ -7,5 +7,8 @@ export function sharedState<T>(name: string, create: () => T): T {
   return (holder[Symbol.for(`millrace.${name}`)] ??= create());
 }
 
+/** A worker runs modules and bodies again to find its tasks. What they would warn of then has been said already. */
+export const worker: { isFindingTasks(): boolean } = sharedState("worker", () => ({ isFindingTasks: () => false }));
+
 /** An event of `process`, just before Ctrl-Z stops it. */
 export const PAUSING: symbol = Symbol.for("millrace.pausing");

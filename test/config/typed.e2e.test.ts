@@ -35,3 +35,14 @@ test("--quiet and plan warn of a doubtful input, and a handled failure is no err
   expect([code, ...stderr.trimEnd().split("\n")]).toEqual([0, doubt, "warning: t: off"]);
   expect((await project.cli(["plan", "pipeline.ts", "--cores", "1", "-i", "mode=off"])).stderr).toEqual(doubt);
 });
+
+test("a grid that is cut gets one warning, from a module or from a task", async () => {
+  const project = Project.of(
+    `import { expandConfig } from "millrace";
+    const grid = expandConfig({ a: [1, 2, 3], b: [4, 5] }, { method: "zip" });
+    const t = task("t", ({ all }) => ({ n: all.length + expandConfig({ c: [1, 2, 3], d: [4, 5] }, { method: "zip" }).length }));
+    export default pipeline("p", () => t({ all: grid }));`,
+  );
+  const { outputs, stderr } = await project.run([]);
+  expect([outputs.n, ...stderr.match(/config\.\w has 3/g)]).toEqual([4, "config.a has 3", "config.c has 3"]);
+});

@@ -1,9 +1,12 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, expectTypeOf, it } from "vitest";
+import { afterAll, describe, expect, expectTypeOf, it, vi } from "vitest";
 import { InvalidError } from "../../src/util/errors.js";
 import { expandConfig, type ConfigAxis, type ExpandOptions } from "../../src/grid/expand-config.js";
 import { range } from "../support/range.js";
+
+const warning = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+afterAll(() => warning.mockRestore());
 
 const tags = { groupPrefix: "@" } as const;
 const keyed = (count: number, value: (i: number) => unknown) =>
@@ -263,4 +266,22 @@ it("gives the cases recorded from FluidML, in order", ({ skip }) => {
     else expect(expand(), name).toHaveLength(count!);
     if (expanded) expect(JSON.stringify(expand()), name).toBe(JSON.stringify(expanded));
   }
+});
+
+describe("lists of unequal length", () => {
+  const apart = (name) => ({ [name]: [{ k: [1, 2, "@x"] }, { k: [1, 2, 3, "@x"] }] });
+  it.each([
+    [{ p: [1, 2, 3], q: [4, 5] }, { method: "zip" }, "config.p has 3 values and config.q has 2"],
+    [{ p: [1, "@x"], q: [{}, { r: [4, 5, "@x"] }] }, tags, "config.p has 1 value and config.q[1].r has 2"],
+    [{ p: [{ q: [1, 2, 3] }, 0] }, { method: "zip" }, "config.p has 2 values and config.p[0].q has 3"],
+    [{ s: [{ p: [1, 2, "@x"], q: [1, 2, 3, "@x"] }] }, tags, "config.s[0].p has 2 values and config.s[0].q has 3"],
+    [apart("own"), { ...tags, method: () => [] }, "config.own[0].k has 2 values and config.own[1].k has 3"],
+    [apart("p"), tags, undefined],
+    [{ p: [1, 2], q: [3, 4], r: [5] }, { method: "zip" }, undefined],
+    [{ p: [1, 2, "@x"], q: [1, 2, 3, "@y"], r: [1, 2, 3, 4] }, tags, undefined],
+  ])("in %j get one warning if one is cut", (config, options, text) => {
+    warning.mockClear();
+    for (const _ of range(2)) expandConfig(config, options);
+    expect(warning.mock.calls.map(([message]) => message)).toEqual(text ? [expect.stringContaining(text)] : []);
+  });
 });
