@@ -71,6 +71,8 @@ describe.skipIf(skipped)("the page in Chromium", () => {
     const before = await picture(page, ".plot canvas");
     await page.getByLabel("Plot", { exact: true }).selectOption("time");
     expect(await picture(page, ".plot canvas")).not.toBe(before);
+    await page.locator(".plot").getByLabel("coloured by").selectOption("about.label");
+    expect(await page.locator(".plot .key").allTextContents()).toEqual([MARKUP, "no value"]);
 
     const narrow = await visit(project, { viewport: { width: 340, height: 700 }, colorScheme: "dark" });
     expect(await narrow.evaluate("document.documentElement.scrollWidth")).toBe(340);

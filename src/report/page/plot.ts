@@ -103,13 +103,15 @@ export class Plot {
     const unplaced = x.cells.filter((cell, row) => Number.isNaN(across.at(cell) + up.at(y.cells[row]!))).length;
     this.legend.replaceChildren(...[...this.hues].map(([value, i]) => key(cellText(hue!, value), seriesColor(i))));
     if (hue) this.legend.prepend(el("span", { class: "muted" }, hue.heading));
+    if (hue?.cells.includes(null)) this.legend.append(key("no value", "muted"));
     if (unplaced > 0)
       this.legend.append(el("span", { class: "muted" }, `${grouped(unplaced)} without a value to plot`));
     this.chart.set(y.heading, x.heading, across, up);
   }
 
+  /** A row that has no value to be coloured by comes after all that have. */
   private hueOf(row: number): number {
-    return this.hues.get(this.hue?.cells[row] ?? null) ?? 0;
+    return this.hues.get(this.hue?.cells[row] ?? null) ?? this.hues.size;
   }
 
   private describe(row: number): string[] | undefined {
@@ -149,11 +151,12 @@ export class Plot {
     surface.pen.globalAlpha = 0.8;
     xs.forEach((x, row) => {
       const hue = this.hueOf(row);
-      const spot = ((Math.round(x / 2) << 12) + Math.round(ys[row]! / 2)) * SERIES + hue;
+      const spot = ((Math.round(x / 2) << 12) + Math.round(ys[row]! / 2)) * (SERIES + 1) + hue;
       if (Number.isNaN(x + ys[row]!) || taken.has(spot)) return;
       taken.add(spot);
-      if (radius < 2) surface.fill(seriesColor(hue), x - 1, ys[row]! - 1, 2, 2);
-      else chart.mark("dot", x, ys[row]!, radius, surface.color(seriesColor(hue)));
+      const color = this.hue && hue === this.hues.size ? "muted" : seriesColor(hue);
+      if (radius < 2) surface.fill(color, x - 1, ys[row]! - 1, 2, 2);
+      else chart.mark("dot", x, ys[row]!, radius, surface.color(color));
     });
     surface.pen.globalAlpha = 1;
     if (selected >= 0) chart.mark("ring", xs[selected]!, ys[selected]!, radius + 3, surface.color("ink"));

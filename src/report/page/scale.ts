@@ -55,8 +55,11 @@ function logTicks(low: number, high: number, count: number): number[] {
   return values.filter((value) => Math.log10(value) >= low && Math.log10(value) <= high);
 }
 
-const tickText = (value: number): string =>
-  Math.abs(value) >= 1e6 ? value.toExponential().replace("+", "") : number(value);
+/** Exact, as ticks may differ only in their sixth digit. */
+function tickText(value: number): string {
+  const size = Math.abs(value);
+  return size >= 1e6 || (size > 0 && size < 1e-4) ? value.toExponential().replace("+", "") : String(value);
+}
 
 /** From `least` to `most`. What lies beyond is placed beyond 0 or 1, and on a logarithmic axis 0 lies at the bottom. */
 export function rangeScale(
@@ -73,14 +76,14 @@ export function rangeScale(
     return span > 0 ? PADDING + ((1 - 2 * PADDING) * (warp(cell) - low)) / span : 0.5 + Math.sign(cell - least);
   };
   const valuesFor = (count: number): number[] => {
-    if (!(span > 0)) return Number.isFinite(least) ? [least] : [];
+    if (!(span > 0)) return Number.isFinite(least) ? [Number(number(least))] : [];
     return isLog ? logTicks(low - PADDING * span, low + (1 + PADDING) * span, count) : ticks(least, most, count);
   };
   return {
     isLog,
     band: 0,
     at,
-    ticks: (count) => valuesFor(count).map((value) => ({ at: at(value), label: label(value) })),
+    ticks: (count) => valuesFor(count).map((value) => ({ at: span > 0 ? at(value) : 0.5, label: label(value) })),
   };
 }
 
