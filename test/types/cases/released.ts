@@ -11,14 +11,14 @@ type Config = { config: { threads: number } };
 const config = z.object({ threads: z.number() });
 const ignore = ["config.threads"] as const;
 task("declared", ({ config }) => void typeOf(config.threads).is<number>(), { inputs: { config }, ignore });
-task("silent", (_: Config) => {}, { ignore });
-task("both", (_: Config) => ({ loss: 1 }), { ignore, outputs: { loss: z.number() } });
-task("state", (_: Config, ctx) => void typeOf(ctx.state).is<number>(), { ignore, setup: () => 1 });
-task("setup", (_: Config, _ctx: TaskContext<number>) => {}, { ignore, setupInputs: ["config"], setup: () => 1 });
+task("silent", (_inputs: Config) => {}, { ignore });
+task("both", (_inputs: Config) => ({ loss: 1 }), { ignore, outputs: { loss: z.number() } });
+task("state", (_inputs: Config, ctx) => void typeOf(ctx.state).is<number>(), { ignore, setup: () => 1 });
+task("setup", (_inputs: Config, _ctx: TaskContext<number>) => {}, { ignore, setupInputs: ["config"], setup: () => 1 });
 // @ts-expect-error It has no such input.
-task("misspelt", (_: Config) => ({}), { ignore: ["confg.threads"] });
+task("misspelt", (_inputs: Config) => ({}), { ignore: ["confg.threads"] });
 // @ts-expect-error It does not give what it declares.
-task("wrong", (_: Config) => ({ loss: "1" }), { ignore, outputs: { loss: z.number() } });
+task("wrong", (_inputs: Config) => ({ loss: "1" }), { ignore, outputs: { loss: z.number() } });
 
 const fit = task("fit", ({ n }: { n: number }) => ({ loss: n }));
 const search = pipeline("search", ({ n }: { n: number }) => ({ loss: fit({ n }).loss }));
