@@ -338,6 +338,8 @@ function refusal(value: object, className: string): string {
   if (types.isPromise(value)) return "is a promise. Await it first.";
   if (expressionIn(value))
     return "is a reference, sweep or file(). These belong in a pipeline's body, where they may be nested only in arrays and plain objects. A task returns a path as text.";
+  if (className === "Object")
+    return "inherits from another object, whose fields it would lose on the way. Copy those that you need into a plain one.";
   const name = className || "an unnamed class";
   return (
     `is an instance of ${name}, which would lose its class on the way. ` +

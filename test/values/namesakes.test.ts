@@ -31,3 +31,8 @@ test("an instance is never decoded as another class of the same name", async () 
   for (const Model of [First, Again])
     expect((await predictWith(Model)).errors).toMatchObject([{ message: expect.stringContaining("Two classes") }]);
 });
+
+test("an object that inherits its fields is not taken for a class named Object", async () => {
+  const { errors } = await runTest(task("make", () => ({ settings: Object.create({ rate: 1 }) })));
+  expect(errors[0].message).toMatch(/^outputs.settings inherits from another object/);
+});
