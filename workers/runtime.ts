@@ -1,10 +1,10 @@
 import { configShape, fillConfig, type ConfigLayout, type Shape } from "../src/model/config.js";
 import type { Isolation } from "../src/model/context.js";
 import { Observer } from "../src/observe/observer.js";
+import { propertyStep } from "../src/util/text.js";
 import { Reader, Writer } from "../src/values/bytes.js";
 import { Copies } from "../src/values/copies.js";
 import { Decoder } from "../src/values/decode.js";
-import { propertyStep } from "../src/values/encode.js";
 import { isPending } from "../src/values/pending.js";
 import { WorkerAttachments, type KeptBlobs } from "./attachments.js";
 import { Attempt, Context, type Surroundings } from "./attempt.js";

@@ -1,5 +1,6 @@
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject, tagOfPlain } from "../util/objects.js";
+import { propertyStep } from "../util/text.js";
 
 /** A config with its list notation parsed. */
 type Template =
@@ -153,8 +154,7 @@ export function unequalLists({ root, choices }: ParsedConfig): [Choice, Choice] 
 }
 
 function join(path: string, key: string | symbol): string {
-  if (typeof key === "symbol") return `${path}[${key.toString()}]`;
-  return /^[A-Za-z_$][\w$]*$/.test(key) ? `${path}.${key}` : `${path}[${JSON.stringify(key)}]`;
+  return path + (typeof key === "symbol" ? `[${key.toString()}]` : propertyStep(key));
 }
 
 function describeEmptyList(path: string, tag: string | undefined): string {

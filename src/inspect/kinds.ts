@@ -20,12 +20,12 @@ export function commonKind(kinds: readonly (Kind | undefined)[]): Kind | undefin
 }
 
 /** Defaults such as `workers = "auto"`, whose other values are seldom text. */
-const STAND_INS = /^(?:auto|all|none|max|default|off|unlimited)$/i;
+const SENTINELS = /^(?:auto|all|none|max|default|off|unlimited)$/i;
 
 /** The kind that a default suggests. */
 export function kindOfValue(value: unknown): Kind | undefined {
   const type = typeof value;
-  if (type === "string") return STAND_INS.test(value as string) ? undefined : { type };
+  if (type === "string") return SENTINELS.test(value as string) ? undefined : { type };
   if (type === "number" || type === "boolean" || type === "bigint") return { type };
   if (type !== "object" || value === null) return undefined;
   if (value instanceof Date) return { type: "date" };

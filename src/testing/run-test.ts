@@ -100,9 +100,16 @@ export async function runTest(subject: unknown, options: unknown = {}): Promise<
   const logs = takeLogs(result.logDir);
   // Only now is it known how often a workflow has called each task.
   if (result.ok) refuseUnmatched(replacements, false);
-  const spoilt = logs.flatMap(teardownError);
+  const teardownErrors = logs.flatMap(teardownError);
   const { ok, outputs, counts, errors } = result;
-  const whole = { ok: ok && spoilt.length === 0, outputs, counts, errors: [...errors, ...spoilt], logs, metrics };
+  const whole = {
+    ok: ok && teardownErrors.length === 0,
+    outputs,
+    counts,
+    errors: [...errors, ...teardownErrors],
+    logs,
+    metrics,
+  };
   // Users' tests compare whole results, and those of tasks with no metrics must not have to name them.
   return Object.defineProperty(whole, "metrics", { enumerable: Object.keys(metrics).length > 0 });
 }

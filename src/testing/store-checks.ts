@@ -38,7 +38,7 @@ function expect(what: string, actual: unknown, expected: unknown): void {
 }
 
 /** The handles and files of one check. */
-export class StoreTrial {
+export class StoreHarness {
   private readonly opened: Store[] = [];
   private folder: string | undefined;
 
@@ -91,9 +91,9 @@ async function expectDocument(store: Store, name: string, expected: string | und
   expect(`readDocument("${name}")`, textOf(await store.readDocument(name)), expected);
 }
 
-export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> = {
-  async "starts empty, and removing what is not there does nothing"(trial) {
-    const store = await trial.open();
+export const STORE_CHECKS: Record<string, (harness: StoreHarness) => Promise<void>> = {
+  async "starts empty, and removing what is not there does nothing"(harness) {
+    const store = await harness.open();
     expect("typeof location", typeof store.location, "string");
     await store.putResults("s", []);
     await store.removeResults("s", []);
@@ -111,19 +111,19 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
     expect("listDocuments", await store.listDocuments("a"), []);
   },
 
-  async "stays open until each open has had its close"(trial) {
-    const store = await trial.open();
+  async "stays open until each open has had its close"(harness) {
+    const store = await harness.open();
     await Promise.all([store.open("read"), store.open("write")]);
     await store.close();
     await store.close();
     await store.putResults("s", [["k", "1"]]);
     await reopen(store);
     expect("getResults after a reopening", await store.getResults("s", ["k"]), ["1"]);
-    expect('getResults after open("read")', await (await trial.open("read")).getResults("s", ["k"]), ["1"]);
+    expect('getResults after open("read")', await (await harness.open("read")).getResults("s", ["k"]), ["1"]);
   },
 
-  async "keeps results of every byte and length"(trial) {
-    const store = await trial.open();
+  async "keeps results of every byte and length"(harness) {
+    const store = await harness.open();
     const results = ["", "\0", ALL_BYTES, `${ALL_BYTES}!`, ALL_BYTES.repeat(4000), "end"];
     const keys = results.map((_, i) => `key${i}`);
     await store.putResults(
@@ -131,12 +131,12 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
       keys.map((key, i) => [key, results[i]!]),
     );
     expect("getResults", await store.getResults("s", keys), results);
-    const found = await (await trial.replace(store)).getResults("s", ["key5", "none", ...keys]);
+    const found = await (await harness.replace(store)).getResults("s", ["key5", "none", ...keys]);
     expect("getResults on a new handle", found, ["end", undefined, ...results]);
   },
 
-  async "takes thousands of results in calls that overlap"(trial) {
-    const store = await trial.open();
+  async "takes thousands of results in calls that overlap"(harness) {
+    const store = await harness.open();
     const parts = [0, 1].map((part) => Array.from({ length: 1100 }, (_, i) => `k${part}-${i}`));
     const keys = parts.flat();
     await Promise.all(
@@ -153,8 +153,8 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
     expect("hasResults after all were removed", await store.hasResults("s"), false);
   },
 
-  async "acts as a map over random puts, replacements, removals and reopenings"(trial) {
-    const store = await trial.open();
+  async "acts as a map over random puts, replacements, removals and reopenings"(harness) {
+    const store = await harness.open();
     let state = 1;
     const below = (limit: number): number => (state = (state * 48271) % 2147483647) % limit;
     const pick = <T>(items: readonly T[]): T => items[below(items.length)]!;
@@ -187,27 +187,27 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
     }
   },
 
-  async "keeps what two handles put, without waiting for them to close"(trial) {
-    const [first, second] = [await trial.open(), await trial.open()];
+  async "keeps what two handles put, without waiting for them to close"(harness) {
+    const [first, second] = [await harness.open(), await harness.open()];
     await first.putResults("s", [["a", "1"]]);
     await second.putResults("s", [
       ["b", "2"],
       ["c", "old"],
     ]);
     await first.putResults("s", [["c", "new"]]);
-    const [a, b, c] = await (await trial.open()).getResults("s", ["a", "b", "c"]);
+    const [a, b, c] = await (await harness.open()).getResults("s", ["a", "b", "c"]);
     expect("getResults on a third handle", [a, b, c], ["1", "2", c === "old" ? c : "new"]);
   },
 
-  async "keeps, lists and removes files and folders"(trial) {
-    let store = await trial.open();
+  async "keeps, lists and removes files and folders"(harness) {
+    let store = await harness.open();
     const ids = ["ab12-ff+256.shared", "ab34.dir", "Z", "x_1"] as const;
     const folder = (path: string): void => {
       mkdirSync(join(path, "sub"), { recursive: true });
       writeFileSync(join(path, "sub/file"), bytesOf(ALL_BYTES));
     };
-    for (const id of [...ids, ...ids]) await trial.put(store, id, id.endsWith(".dir") ? folder : ALL_BYTES);
-    store = await trial.replace(store);
+    for (const id of [...ids, ...ids]) await harness.put(store, id, id.endsWith(".dir") ? folder : ALL_BYTES);
+    store = await harness.replace(store);
     expect("The file of getFile", await fileIn(store, ids[0]), ALL_BYTES);
     expect("A file in a folder", readFileSync(join(await pathOf(store, ids[1]), "sub/file"), "latin1"), ALL_BYTES);
     const listed = await store.listFiles();
@@ -226,48 +226,48 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
     );
   },
 
-  async "keeps a folder's empty parts, links and executable bits"(trial) {
-    const store = await trial.open();
-    await trial.put(store, "abc.dir", (path) => {
+  async "keeps a folder's empty parts, links and executable bits"(harness) {
+    const store = await harness.open();
+    await harness.put(store, "abc.dir", (path) => {
       mkdirSync(join(path, "empty"), { recursive: true });
       writeFileSync(join(path, ".tool"), "", { mode: 0o755 });
       if (!isWindows()) symlinkSync(".tool", join(path, "link"));
     });
-    const path = await pathOf(await trial.replace(store), "abc.dir");
+    const path = await pathOf(await harness.replace(store), "abc.dir");
     expect("Listing the folder", sorted(readdirSync(path)), [".tool", "empty", ...(isWindows() ? [] : ["link"])]);
     if (isWindows()) return;
     expect("Reading its link", readlinkSync(join(path, "link")), ".tool");
     expect("The executable bit", statSync(join(path, ".tool")).mode & 0o100, 0o100);
   },
 
-  async "keeps an empty file and a large one"(trial) {
-    let store = await trial.open();
+  async "keeps an empty file and a large one"(harness) {
+    let store = await harness.open();
     const large = Buffer.alloc(LARGE, bytesOf(`${ALL_BYTES}!`)).toString("latin1");
-    await Promise.all([trial.put(store, "empty", ""), trial.put(store, "large", large)]);
-    store = await trial.replace(store);
+    await Promise.all([harness.put(store, "empty", ""), harness.put(store, "large", large)]);
+    store = await harness.replace(store);
     const found = await Promise.all(["empty", "large", "large"].map((id) => fileIn(store, id)));
     expect("Reading the files of getFile", found, ["", large, large]);
   },
 
-  async "spares a file that was put since the time given"(trial) {
-    const store = await trial.open();
-    await trial.put(store, "abc", "kept");
+  async "spares a file that was put since the time given"(harness) {
+    const store = await harness.open();
+    await harness.put(store, "abc", "kept");
     await store.removeFile("abc", Date.now() - 60_000);
     expect("The file of getFile", await fileIn(store, "abc"), "kept");
     await store.removeFile("abc", Date.now() + 60_000);
     expect("getFile after removeFile", await store.getFile("abc"), undefined);
   },
 
-  async "replaces a damaged file that is put again"(trial) {
-    const store = await trial.open();
-    await trial.put(store, "abc", "damaged");
+  async "replaces a damaged file that is put again"(harness) {
+    const store = await harness.open();
+    await harness.put(store, "abc", "damaged");
     await store.getFile("abc");
-    await trial.put(store, "abc", "whole");
+    await harness.put(store, "abc", "whole");
     expect("The file of getFile", await fileIn(store, "abc"), "whole");
   },
 
-  async "writes, replaces and appends to documents, and keeps its own copy"(trial) {
-    let store = await trial.open();
+  async "writes, replaces and appends to documents, and keeps its own copy"(harness) {
+    let store = await harness.open();
     const bytes = bytesOf(ALL_BYTES);
     await store.appendDocument("runs/a", bytesOf("replaced"));
     await store.writeDocument("runs/a", bytes);
@@ -275,14 +275,14 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
     await store.appendDocument("runs/a", bytesOf("+"));
     for (const part of "bbc") await store.appendDocument("runs/new/b", new Uint8Array(bytesOf(`-${part}`)).subarray(1));
     await store.writeDocument("empty", bytesOf(""));
-    store = await trial.replace(store);
+    store = await harness.replace(store);
     await expectDocument(store, "runs/a", `${ALL_BYTES}+`);
     await expectDocument(store, "runs/new/b", "bbc");
     await expectDocument(store, "empty", "");
   },
 
-  async "shows each handle what another has done to a document"(trial) {
-    const [writer, reader] = [await trial.open(), await trial.open()];
+  async "shows each handle what another has done to a document"(harness) {
+    const [writer, reader] = [await harness.open(), await harness.open()];
     await expectDocument(reader, "a/b", undefined);
     for (const text of ["first", "second"]) {
       await writer.writeDocument("a/b", bytesOf(text));
@@ -292,8 +292,8 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
     await expectDocument(reader, "a/b", undefined);
   },
 
-  async "loses no append, and agrees on which came first"(trial) {
-    const stores = [await trial.open(), await trial.open(), await trial.open()];
+  async "loses no append, and agrees on which came first"(harness) {
+    const stores = [await harness.open(), await harness.open(), await harness.open()];
     for (const name of ["ids/a", "ids/b", "ids/c"]) {
       const seen = await Promise.all(
         stores.map(async (store, i) => {
@@ -307,8 +307,8 @@ export const STORE_CHECKS: Record<string, (trial: StoreTrial) => Promise<void>> 
     }
   },
 
-  async "lists and removes documents by whole parts of their names"(trial) {
-    const store = await trial.open();
+  async "lists and removes documents by whole parts of their names"(harness) {
+    const store = await harness.open();
     for (const name of ["r/a/1", "r/a/d/2", "r/ab", "rs/c"]) await store.writeDocument(name, bytesOf(name));
     const expectList = async (folder: string, names: string[]): Promise<void> =>
       expect(`listDocuments("${folder}")`, sorted(await store.listDocuments(folder)), names);

@@ -1,6 +1,6 @@
 // The conformance suite of `Store`, as plain functions that any test runner can call.
 import type { Store } from "../store/store.js";
-import { STORE_CHECKS, StoreTrial } from "./store-checks.js";
+import { STORE_CHECKS, StoreHarness } from "./store-checks.js";
 
 /** An empty store, made for one test. */
 export interface StoreFixture {
@@ -27,10 +27,10 @@ export function storeTests(setUp: () => StoreFixture | Promise<StoreFixture>): S
     run: async () => {
       const fixture = await setUp();
       if (typeof fixture?.connect !== "function") throw new TypeError(usage);
-      const trial = new StoreTrial(() => fixture.connect());
+      const harness = new StoreHarness(() => fixture.connect());
       // A store that has failed may well fail to close, which must not hide the first error.
       const errors: unknown[] = [];
-      for (const step of [() => check(trial), () => trial.close(), () => fixture.cleanUp?.()]) {
+      for (const step of [() => check(harness), () => harness.close(), () => fixture.cleanUp?.()]) {
         try {
           await step();
         } catch (error) {

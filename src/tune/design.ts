@@ -1,8 +1,11 @@
 // Points that cover a space evenly, however many are taken: a scrambled digital sequence in base 2, of Sobol's kind.
+import type { Rule } from "../util/rules.js";
 import { mix, Random } from "./portable.js";
 import { levelAt, type Dimension } from "./space.js";
 
 export type Point = readonly number[];
+
+export const SEED: Rule = ["a whole number", Number.isSafeInteger];
 
 /** A real number is told apart in this many steps, which is about what its six digits show. */
 const REAL_STEPS = 1e6;

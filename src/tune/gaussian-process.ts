@@ -11,7 +11,7 @@ const COMMON_SCALE_VARIANCE = 4;
 const OWN_SCALE_VARIANCE = 2;
 
 /** What the process expects at a point. */
-export interface Belief {
+interface Prediction {
   readonly mean: number;
   readonly deviation: number;
 }
@@ -45,7 +45,7 @@ export class GaussianProcess {
     this.isOrdered = Uint8Array.from(dimensions, ({ isOrdered }) => Number(isOrdered));
   }
 
-  /** Pending points are believed to give what is expected of them, so they only take the doubt around them away. */
+  /** Pending points are believed to give what is expected of them, so they only lower the variance around them. */
   condition(points: readonly Point[], values: readonly number[], pending: readonly Point[]): void {
     const width = this.weights.length;
     const [observed, size] = [points.length, points.length + pending.length];
@@ -71,7 +71,7 @@ export class GaussianProcess {
     this.variance = Math.max(1e-18, dot(this.residuals, this.residuals, observed) / observed);
   }
 
-  predict(point: Point): Belief {
+  predict(point: Point): Prediction {
     const explained = this.project(0, Float64Array.from(point), this.size);
     return {
       mean: this.mean + dot(this.row, this.residuals, this.observed),

@@ -2,7 +2,7 @@ import { expressionIn } from "../model/nodes.js";
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
-import { Design } from "./design.js";
+import { Design, SEED } from "./design.js";
 import { CheckedSpace, type Params, type Space } from "./space.js";
 
 /** The options of `sample`. */
@@ -15,7 +15,7 @@ export interface SampleOptions {
 
 const RULES: Record<keyof SampleOptions, rules.Rule> = {
   n: rules.wholeFrom(0),
-  seed: ["a whole number", Number.isSafeInteger],
+  seed: SEED,
 };
 
 /**

@@ -8,6 +8,7 @@ import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
+import { SEED } from "./design.js";
 import { CheckedSpace, type Params, type Space } from "./space.js";
 import { OrderedStudy, portOfField, type Settings } from "./study.js";
 
@@ -68,7 +69,7 @@ export interface Tuned<P, Swept extends boolean = boolean> {
 
 const RULES: Record<keyof Settings, rules.Rule> = {
   trials: rules.wholeFrom(1),
-  seed: ["a whole number", Number.isSafeInteger],
+  seed: SEED,
   maximize: rules.FLAG,
   parallel: rules.wholeFrom(1),
   prune: ['an object such as { metric: "loss" }', (value) => isPlainObject(value) && value.metric !== undefined],

@@ -41,6 +41,11 @@ export function listed(names: readonly string[] = [], most = 3): string {
   return names.slice(0, most).join(", ") + (names.length > most ? ` and ${grouped(names.length - most)} more` : "");
 }
 
+/** `.name`, or `["any text"]`, for the path of a value. */
+export function propertyStep(key: string): string {
+  return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

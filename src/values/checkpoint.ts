@@ -15,7 +15,7 @@ const LARGEST_COPY: number = 2 ** 30;
 
 type Copied = { name: string; bytes?: Buffer; mode?: number; link?: string };
 
-function copyOf(folder: string): Copied[] {
+function readFolder(folder: string): Copied[] {
   let size = 0;
   return [...entriesBelow(folder)].flatMap(([path, entry]): Copied[] => {
     const name = relative(folder, path).replaceAll(sep, "/");
@@ -47,7 +47,7 @@ export function encodeCheckpoint(value: unknown, inputs?: ReadonlyMap<string, st
   if (own) folders!.add(OWN, own);
   const encoder = new Encoder(writer, "exact", folders);
   encoder.write(value);
-  if (encoder.usedFolders.includes(OWN)) encoder.writeOwn(copyOf(own!));
+  if (encoder.usedFolders.includes(OWN)) encoder.writeOwn(readFolder(own!));
   return writer.toBytes();
 }
 

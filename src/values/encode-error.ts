@@ -19,10 +19,6 @@ export class EncodeError extends Error {
   }
 }
 
-export function propertyStep(key: string): string {
-  return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
-}
-
 export function locateError(error: unknown, step: string): unknown {
   return error instanceof EncodeError ? error.within(step) : error;
 }

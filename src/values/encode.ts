@@ -3,14 +3,15 @@ import { codecs, isMatched, matchingCodecs } from "../model/codecs.js";
 import type { CodecDefinition } from "../model/definitions.js";
 import { expressionIn, sharedValues, type Scalar } from "../model/nodes.js";
 import { isPlainObject, tagOfPlain } from "../util/objects.js";
+import { propertyStep } from "../util/text.js";
 import { Writer } from "./bytes.js";
-import { checkSize, EncodeError, locateError, propertyStep } from "./encode-error.js";
+import { checkSize, EncodeError, locateError } from "./encode-error.js";
 import { codecFor, DEEPEST, Encoded, encodeNow, NeedsAwait, nestingProblem } from "./encoded.js";
 import { isWholePath, type Folders, type Mention } from "./folders.js";
 import { ALIGNMENT, BINARY_KINDS, Tag } from "./format.js";
 import { Shapes, type WrittenShape } from "./shapes.js";
 
-export { EncodeError, locateError, propertyStep };
+export { EncodeError, locateError };
 
 const SMALLEST_BORROWED: number = 2 ** 20;
 const BEYOND_LATIN1 = /[\u0100-\uffff]/;

@@ -96,6 +96,9 @@ function isSettled({ ctimeMs, mtimeMs }: Stats, path: string): boolean {
   return ctimeMs < now - tickAt(ctimeMs) && Math.abs(now - mtimeMs) > tickAt(mtimeMs) && !KERNEL_FILE.test(path);
 }
 
+/** What follows the digest in an entry of `known`. */
+const stateOf = (stats: Stats): string => ` ${stampOf(stats)} ${stats.ctimeMs}`;
+
 /** The size of the file that an entry of `known` is about. */
 export const sizeIn = (entry: string): number => Number(entry.split(" ")[1]);
 
@@ -151,7 +154,7 @@ export class Snapshot {
     try {
       return (
         this.folders.every(
-          ({ path, real, names }) => realPathOf(path) === real && this.list(real).join("/") === names,
+          ({ path, real, names }) => resolveLinks(path) === real && this.list(real).join("/") === names,
         ) && this.paths.every((path, i) => marksOf(statOf(path)).every((mark, j) => mark === this.marks[4 * i + j]))
       );
     } catch {
@@ -173,7 +176,7 @@ function marksOf(stats: Stats | undefined): [number, number, number] {
   return stats?.isFile() ? [stats.size, stats.ino, stats.mtimeMs] : [!stats ? -1 : stats.isDirectory() ? -2 : -3, 0, 0];
 }
 
-const realPathOf = (path: string): string => nameOf(realpathSync.native(systemPath(path), "buffer"));
+const resolveLinks = (path: string): string => nameOf(realpathSync.native(systemPath(path), "buffer"));
 const below = (folder: string, name: string): string => (folder.endsWith(sep) ? folder + name : folder + sep + name);
 
 /** One pass over a folder. */
@@ -235,7 +238,7 @@ export class FileDigests {
   async derived<T>(path: string, name: string, compute: () => Promise<T>): Promise<T> {
     const stats = statSync(systemPath(path));
     const group = stats.size > SMALL_BYTES ? this.keeper?.group(`${name} of ${path}`) : undefined;
-    const state = ` ${stampOf(stats)} ${stats.ctimeMs}`;
+    const state = stateOf(stats);
     const kept = digestIn(group?.known.get(path), state);
     if (kept !== undefined) return JSON.parse(kept) as T;
     const mayKeep = isSettled(stats, path);
@@ -264,7 +267,7 @@ export class FileDigests {
   }
 
   private ofFile(path: string, stats: Stats, group: DigestGroup | undefined, mayWait = true): string | Promise<string> {
-    const state = ` ${stampOf(stats)} ${stats.ctimeMs}`;
+    const state = stateOf(stats);
     const kept = digestIn(group?.known.get(path), state);
     if (kept !== undefined && stats.size <= SMALL_BYTES) return kept;
     const known = kept ?? digestIn(this.known.get(path), state);
@@ -286,7 +289,7 @@ export class FileDigests {
   }
 
   private async ofFolder(path: string, walk: Walk, above: readonly string[]): Promise<string> {
-    const real = realPathOf(path);
+    const real = resolveLinks(path);
     const names = walk.snapshot.list(real);
     walk.snapshot.folders.push({ path, real, names: names.join("/") });
     const hasher = createHash("sha256").update("folder\0");

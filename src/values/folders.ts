@@ -211,6 +211,16 @@ function checkFiles(own: OwnFolder, folders: Folders): void {
   }
 }
 
+/** Warns of the first place that it is told of, and of no other. */
+function warningOnce(warn: (message: string) => void, messageFor: (where: string) => string): (where: string) => void {
+  let warned = false;
+  return (where) => {
+    if (warned) return;
+    warned = true;
+    warn(messageFor(where));
+  };
+}
+
 /** The folders of an attempt that has one of its own. `warn` is called once if its path stands where it cannot follow. */
 export function withOwnFolder(
   inputs: ReadonlyMap<string, string> | undefined,
@@ -219,15 +229,12 @@ export function withOwnFolder(
   warn: (message: string) => void,
   inUse?: CopiesInUse,
 ): Folders {
-  let warned = false;
-  const stranded = (where: string): void => {
-    if (warned) return;
-    warned = true;
-    warn(
+  const stranded = warningOnce(
+    warn,
+    (where) =>
       `The path of ctx.dir stands in ${where}, where it cannot be updated. It will lead nowhere once the folder has ` +
-        "moved into the store. Use a path relative to ctx.dir there, or return the whole path as text.",
-    );
-  };
+      "moved into the store. Use a path relative to ctx.dir there, or return the whole path as text.",
+  );
   const own = { id, path, stranded };
   const folders = new Folders(inputs, own, inUse);
   checkFiles(own, folders);
@@ -236,14 +243,11 @@ export function withOwnFolder(
 
 /** `warn` is called once if the path of a copy stands where it cannot be turned back. */
 export function copiesInUse(copies: Copies, warn: (message: string) => void): CopiesInUse {
-  let warned = false;
-  const stranded = (where: string): void => {
-    if (warned) return;
-    warned = true;
-    warn(
+  const stranded = warningOnce(
+    warn,
+    (where) =>
       `The path of this agent's copy of a file() stands in ${where}, where the given path cannot be put back. ` +
-        "Return the path as text, or give the agent the file.",
-    );
-  };
+      "Return the path as text, or give the agent the file.",
+  );
   return { copies, stranded };
 }

@@ -1,11 +1,10 @@
 import { isMatched } from "../model/codecs.js";
 import { isPlainObject, tagOfPlain } from "../util/objects.js";
-import { show } from "../util/text.js";
+import { propertyStep, show } from "../util/text.js";
 import { Writer } from "./bytes.js";
 import { decode, type Sources } from "./decode.js";
 import { digestOf } from "./digest.js";
-import { ALWAYS, EncodeError, locateError, propertyStep, writeScalar, writeText } from "./encode.js";
-import { writeTextWithPaths } from "./encode.js";
+import { ALWAYS, EncodeError, locateError, writeScalar, writeText, writeTextWithPaths } from "./encode.js";
 import type { Folders } from "./folders.js";
 import { Tag } from "./format.js";
 import { ORDERED, writePacked, type Packing } from "./pack.js";

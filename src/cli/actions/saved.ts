@@ -6,7 +6,7 @@ import { BY_NAME } from "../../util/known-secrets.js";
 import { printable, rethrowPrintable } from "../../util/printable.js";
 import { suggest } from "../../util/text.js";
 import { printJsonList, toJson } from "../print/json.js";
-import { remark } from "../print/remark.js";
+import { remark, warn } from "../print/remark.js";
 import { tableText } from "../print/table.js";
 import { readInputs, type InputFlags } from "../read/inputs.js";
 import { showTime } from "../units.js";
@@ -41,7 +41,7 @@ export async function addArgs(id: string, flags: Flags): Promise<void> {
   const args = await readInputs(flags);
   await saveArgs(flags.store, bare(id), args, flags.replace).catch(rethrowPrintable);
   const warning = secretsWarning(args.inputs);
-  if (warning) remark(`warning: ${warning}`);
+  if (warning) warn(warning);
   remark(`Saved the argument set "${bare(id)}".`);
 }
 

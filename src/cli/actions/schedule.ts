@@ -9,7 +9,7 @@ import { InvalidError } from "../../util/errors.js";
 import { masked } from "../../util/secrets.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { printJsonList } from "../print/json.js";
-import { remark } from "../print/remark.js";
+import { remark, warn } from "../print/remark.js";
 import { tableText } from "../print/table.js";
 import { readInputs } from "../read/inputs.js";
 import { NO_TERMINAL, optionsOf, submitOptionsOf, type RunFlags } from "../read/run-options.js";
@@ -27,7 +27,7 @@ export async function addSchedule(id: string, file: string, flags: RunFlags & { 
   const { next } = await addTo({ store, queue }, id, file, all, args);
   for (const set of args) {
     const warning = typeof set === "object" && secretsWarning(readArgs(set).inputs);
-    if (warning) remark(`warning: ${warning}`);
+    if (warning) warn(warning);
   }
   const start = `millrace schedule start${queue ? " --queue URL" : ""}`;
   remark(`Added the schedule "${id}", first due ${showTime(next!)}. It fires while this runs: ${start}`);
@@ -42,7 +42,7 @@ function rowOf({ id, pipeline, at, everyMs, cron, timeZone, next, last, skipped 
 export async function listSchedules({ store, json }: { store?: string; json?: boolean }): Promise<void> {
   const problems: string[] = [];
   const all = await listIn({ store }, (problem) => problems.push(problem));
-  for (const problem of problems) remark(`warning: ${problem}`);
+  for (const problem of problems) warn(problem);
   if (json) return printJsonList(all);
   if (all.length === 0 && problems.length > 0) return;
   if (all.length === 0) return remark("There are no schedules. Add one with: millrace schedule add ID FILE --every 1h");

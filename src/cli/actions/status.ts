@@ -1,7 +1,7 @@
 import { runStatus } from "../../detached/follow.js";
 import { listRuns } from "../../records/runs.js";
 import { printable } from "../../util/printable.js";
-import { remark } from "../print/remark.js";
+import { warn } from "../print/remark.js";
 import { printJsonList, toJson } from "../print/json.js";
 import { remarkOnNoRuns, runsTable } from "../print/runs.js";
 
@@ -13,7 +13,7 @@ export async function showStatus(
     const run = await runStatus(wanted, { store });
     return void process.stdout.write(json ? `${printable(toJson(run))}\n` : runsTable([run]));
   }
-  const all = await listRuns({ store }, (problem) => remark(`warning: ${problem}`));
+  const all = await listRuns({ store }, warn);
   const runs = all.filter(({ state }, i) => i === 0 || state === "running");
   if (json) printJsonList(runs);
   else if (runs.length > 0) process.stdout.write(runsTable(runs));

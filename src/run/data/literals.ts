@@ -1,6 +1,6 @@
 import { isCompound, nodeName, type Column, type Constant, type Expression, type Node } from "../../model/nodes.js";
-import { messageOf, show } from "../../util/text.js";
-import { ALWAYS, EncodeError, propertyStep, someFields, type OrderRule } from "../../values/encode.js";
+import { messageOf, propertyStep, show } from "../../util/text.js";
+import { ALWAYS, EncodeError, someFields, type OrderRule } from "../../values/encode.js";
 import { afterCodecs } from "../../values/encode-ahead.js";
 import { NeedsAwait } from "../../values/encoded.js";
 import { foldersAt } from "../../values/folders.js";
