@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 import { contextIn } from "../src/context/texts.js";
 import type { WorkerContext } from "../src/model/context.js";
 import { DEFAULT_MAX_STATES, type Address, type TaskDefinition } from "../src/model/definitions.js";
+import { strayFiles } from "../src/model/marks.js";
 import { ObservedTask, type Observer } from "../src/observe/observer.js";
 import { adviceOn, describeThrown, type Thrown } from "../src/values/failure.js";
 import { execFor } from "./attempt.js";
@@ -9,6 +10,7 @@ import { owners } from "./capture.js";
 import type { WorkerLog } from "./log.js";
 import { currentStarter, type Programs, type Starter } from "./programs.js";
 import type { CalleeInfo, WorkerSettings } from "./protocol.js";
+import { StaleStates } from "./stale-states.js";
 
 /** A task that is loaded on this worker, with one of its states. */
 export interface PreparedTask {
@@ -38,6 +40,15 @@ function failedIn(stage: string): (error: unknown) => Thrown {
     const thrown = describeThrown(error);
     return { ...thrown, message: `${stage} failed: ${thrown.message}` };
   };
+}
+
+/** What a `setup` gets from `file()` is no path, and whatever it hands that to complains in words of its own. */
+function withFileHint(error: unknown): unknown {
+  const hint =
+    "file() gives a path only as a task's input. Pass it in the pipeline's body, name that input in setupInputs, " +
+    "and take it as in setup: (ctx, { model }) => load(model).";
+  if (error instanceof Error) Reflect.set(error, "message", `${error.message}\n${hint}`);
+  return error;
 }
 
 function stateless(definition: TaskDefinition, { coverage }: CalleeInfo): PreparedTask {
@@ -82,6 +93,9 @@ export class PreparedTasks {
   private readonly failures = new Map<string, Thrown>();
   /** All that have been set up and not torn down, in order. */
   private readonly live = new Set<PreparedTask>();
+  private readonly stale: StaleStates;
+  /** Stale states, which concurrent calls may still be using. */
+  private readonly retired: PreparedTask[] = [];
   private hooksDone = 0;
   /** Concurrent calls may want the same task at once, so preparations take turns. */
   private turn: Promise<Thrown | undefined> = Promise.resolve(undefined);
@@ -93,7 +107,9 @@ export class PreparedTasks {
     private readonly log: WorkerLog,
     private readonly observer: Observer,
     private readonly programs: Programs,
-  ) {}
+  ) {
+    this.stale = new StaleStates(observer.environment);
+  }
 
   /** Gives the reason if the task cannot be used. */
   prepare(id: number): Promise<Thrown | undefined> {
@@ -188,6 +204,20 @@ export class PreparedTasks {
     if (this.failures.size > 0) this.failures.clear();
   }
 
+  /** Has a `setup` run again if a file that it read has changed. Old states are torn down once the worker `isIdle`. */
+  dropStale(isIdle: boolean): void {
+    for (const [observed, path] of this.stale.take()) {
+      const { log } = this.contextFor(observed.definition, "setup");
+      log.info(`${path} has changed, so the setup of "${observed.definition.name}" runs again.`);
+      for (const [id, task] of this.ready.entries()) if (task?.observed === observed) this.ready[id] = undefined;
+      for (const tasks of [this.prepared, ...this.states.values()] as Map<unknown, PreparedTask>[])
+        for (const [key, task] of tasks) if (task.observed === observed && tasks.delete(key)) this.retired.push(task);
+    }
+    if (!isIdle || this.retired.length === 0) return;
+    // The next `setup` waits for this, since two models may not fit at once.
+    for (const task of this.retired.splice(0)) this.turn = this.turn.then(() => this.tearDown(task)).then(none);
+  }
+
   /** What a start-up hook does is for the whole worker, so it is not observed as a task's is. */
   private async runSetup(
     definition: TaskDefinition,
@@ -209,6 +239,7 @@ export class PreparedTasks {
       },
       witness: () => observer.trailOf(isHook ? undefined : actor),
     };
+    const fileCalls = strayFiles.count;
     const run = (): Promise<unknown> =>
       new Promise((resolve, reject) => {
         this.interrupt = reject;
@@ -217,8 +248,12 @@ export class PreparedTasks {
           reject,
         );
       }).finally(() => ([actor.ended, this.interrupt] = [true, undefined]));
-    const task = { ...blank, state: await (isHook ? run() : observer.settingUp(observed, actor, run)) };
+    const state = await (isHook ? run() : observer.settingUp(observed, actor, run)).catch((error: unknown) => {
+      throw strayFiles.count > fileCalls ? withFileHint(error) : error;
+    });
+    const task = { ...blank, state };
     this.live.add(task);
+    this.stale.watch(observed);
     return task;
   }
 
@@ -234,7 +269,8 @@ export class PreparedTasks {
     const { definition, state, observed } = task;
     const { teardown } = definition.options;
     const context = this.contextFor(definition, "teardown");
-    this.live.delete(task);
+    if (!this.live.delete(task)) return;
+    this.stale.forget(observed);
     if (teardown && this.settings.logsLifecycle) context.log.trace({ event: "teardown" }, "tearing down");
     try {
       if (teardown) this.observer.apply(observed);

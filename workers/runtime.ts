@@ -89,7 +89,10 @@ export class Runtime implements Lifecycle {
   async run(batch: Batch): Promise<Reply | undefined> {
     this.takeTables(batch);
     this.observer.forgetFolder();
-    if (batch.request > 0) this.tasks.forgetFailures();
+    if (batch.request > 0) {
+      this.tasks.forgetFailures();
+      this.tasks.dropStale(!this.isBusy);
+    }
     if (batch.prepare) return this.prepare(batch.prepare);
     const steps = Buffer.from(batch.steps.buffer, batch.steps.byteOffset, batch.steps.length);
     const side = batch.isConcurrent && new ReplyJournal();

@@ -1,11 +1,15 @@
 import { fileURLToPath } from "node:url";
 import { InvalidError } from "../util/errors.js";
+import { sharedState } from "../util/globals.js";
 import { show } from "../util/text.js";
 import { expressionIn, isCompound, movedValues, sharedValues, Wrapped } from "./nodes.js";
 import { toExpression } from "./parse-args.js";
 import { referenceTo } from "./references.js";
 import { activeTrace } from "./trace.js";
 import type { IsSwept, Ref } from "./types.js";
+
+/** Counts the calls of `file()` outside a body. That is right among a run's inputs, and a slip in a `setup`. */
+export const strayFiles: { count: number } = sharedState("strayFiles", () => ({ count: 0 }));
 
 /**
  * Gives the task the path, and puts the content of that file or folder into its cache key.
@@ -21,6 +25,7 @@ export function file(path: unknown): unknown {
   if (!expressionIn(path) && (typeof path !== "string" || path === "")) {
     throw new InvalidError(`file() takes the path of a file or folder, but got ${show(path)}.`);
   }
+  if (!activeTrace()) strayFiles.count++;
   return referenceTo(new Wrapped("file", toExpression(path, new Map())));
 }
 
