@@ -120,10 +120,14 @@ export interface SetupOptions<I, Name extends string, State> extends Omit<Ignore
    */
   readonly setupInputs: readonly (Name & ([keyof I] extends [never] ? string : keyof I))[];
   /**
-   * Runs once on each worker for each distinct value of its inputs. Its result is `ctx.state`. As in
-   * `(ctx, { model }) => load(model)`.
+   * Runs once on each worker for each distinct value of its inputs. Its result is `ctx.state`, whose type the compiler
+   * infers only if both parameters have theirs. As in `(ctx: WorkerContext, { model }: { model: string }) => load(model)`.
    */
-  readonly setup: (ctx: WorkerContext, inputs: Pick<I, NoInfer<Name> & keyof I>) => State | Promise<State>;
+  // As for `ignore`, the inputs may not be known yet.
+  readonly setup: (
+    ctx: WorkerContext,
+    inputs: [keyof I] extends [never] ? never : Pick<I, NoInfer<Name> & keyof I>,
+  ) => State | Promise<State>;
   /** How many states a worker keeps. The one unused longest is torn down. Default 2. */
   readonly maxStates?: number;
 }
