@@ -10,8 +10,9 @@ import { driverOf } from "../model/workflow-driver.js";
 import type { Lane } from "../scheduler/admission.js";
 import { Capacity } from "../scheduler/capacity.js";
 import { atMost } from "../store/redis-connection.js";
+import { fault } from "../values/failure.js";
 import { linkTo, watchConnection, type Link } from "./bull.js";
-import { DEFAULT_LEASE_MS, Lease } from "./lease.js";
+import { DEFAULT_LEASE_MS, Lease, MOST_LEASES_AWAY } from "./lease.js";
 import { MessageWriter } from "./message-writer.js";
 import { RemoteWorkers } from "./remote-workers.js";
 import { RouteDispatcher } from "./route-dispatcher.js";
@@ -116,7 +117,14 @@ export class ClusterExecutor implements Executor {
     redis.disconnect();
   }
 
+  private giveUp(source: BatchSource): void {
+    const seconds = (MOST_LEASES_AWAY * this.lease.ms) / 1000;
+    const message = `The queue at ${this.link.address} has been out of reach for ${seconds} s, which is ${MOST_LEASES_AWAY} leases. Run again once it is back. To wait longer, raise --lease-ms.`;
+    source.abort(fault("QueueError", message));
+  }
+
   private tick(source: BatchSource): void {
+    if (this.lease.isLost) this.giveUp(source);
     this.showWaits();
     const isDue = now() - this.reviewedAt > REVIEW_EVERY_MS;
     if (this.isBusyWithRedis || !(isDue || source.stopped)) return;

@@ -5,6 +5,8 @@ import type { Link } from "./bull.js";
 import { leaseKey, type LeaseState } from "./wire.js";
 
 export const DEFAULT_LEASE_MS = 60_000;
+/** A run that has been cut off for this many leases gives up, since nobody may be there to stop it. */
+export const MOST_LEASES_AWAY = 10;
 const RENEW_EVERY_MS = 1000;
 /** Long enough for every agent that is connected to read it. One that is not finds the run gone, and stops too. */
 const LAST_CANCELLATION_MS = 5000;
@@ -17,6 +19,8 @@ export class Lease {
   private state: LeaseState = {};
   private renewedAt = now();
   private isRenewing = false;
+  /** Counted by the timer, so that the time for which the process is paused, or the machine sleeps, is left out. */
+  private awayMs = 0;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -32,9 +36,14 @@ export class Lease {
       throw queueError(this.link.address, error);
     });
     this.renewedAt = now();
-    this.timer = setInterval(() => void this.renew(), Math.min(RENEW_EVERY_MS, this.ms / 4)).unref();
+    const everyMs = Math.min(RENEW_EVERY_MS, this.ms / 4);
+    this.timer = setInterval(() => ((this.awayMs += everyMs), void this.renew()), everyMs).unref();
     // A Redis that has restarted may have lost it.
     this.link.redis.on("ready", () => this.timer && void this.renew());
+  }
+
+  get isLost(): boolean {
+    return this.awayMs > MOST_LEASES_AWAY * this.ms;
   }
 
   cancel(graceMs: number): void {
@@ -61,7 +70,7 @@ export class Lease {
         this.warn(
           `The run was out of touch with the queue for longer than its lease of ${this.ms} ms, so tasks that were running may start again. To wait longer, raise --lease-ms.`,
         );
-      this.renewedAt = now();
+      [this.renewedAt, this.awayMs] = [now(), 0];
     } catch (error) {
       if (this.timer)
         this.warn(`The queue at ${this.link.address} does not renew the run's lease (${messageOf(error)}).`);

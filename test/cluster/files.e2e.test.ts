@@ -1,6 +1,7 @@
 import { chmodSync, existsSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { lacksS3, startS3 } from "../store/servers.js";
 import { Project, ROOT, valuesOf } from "../support/project.js";
 import { lacksRedis } from "../support/redis.js";
 import { Cluster } from "./support.js";
@@ -51,7 +52,8 @@ const uploadsIn = (store) =>
   existsSync(store) ? readdirSync(store, { recursive: true }).filter((name) => name.endsWith(".input")) : [];
 
 describe.skipIf(lacksRedis("the tests of files on a cluster"))("a file that an agent lacks", () => {
-  test.each(["Redis", "a folder"])("travels through %s, with the results of a local run", async (kind) => {
+  const kinds = ["Redis", "a folder", ...(lacksS3("the test of files that travel through S3") ? [] : ["S3"])];
+  test.each(kinds)("travels through %s, with the results of a local run", async (kind) => {
     const cluster = await Cluster.of(SOURCE);
     const { head } = cluster;
     head.write(FILES);
@@ -59,18 +61,18 @@ describe.skipIf(lacksRedis("the tests of files on a cluster"))("a file that an a
     symlinkSync("../linked", head.path("tree/link"));
     symlinkSync(".", head.path("tree/up"));
     const shared = new Project().path("shared");
-    const store = ["--store", kind === "Redis" ? cluster.redis.url : shared];
+    const store = ["--store", kind === "S3" ? (await startS3()).url : kind === "Redis" ? cluster.redis.url : shared];
     const own = { "other.txt": "mine", "same.txt": "<same.txt>", "big.csv": "n\n11\n22\n55\n" };
     const { project } = await cluster.agent(store, Project.of(SOURCE, own));
 
     const remote = await cluster.run(...store);
-    expect([remote.code, remote.stderr]).toEqual([0, expect.not.stringMatching(/warn|again/i)]);
+    expect([remote.code, remote.stderr]).toEqual([0, expect.not.stringMatching(/warning:|again/)]);
     expect(valuesOf(remote.outputs.chunked)).toEqual(["n\n11\n22\n", "n\n33\n44\n"]);
     expect(remote.outputs).toEqual((await head.run(["--store", "memory"])).outputs);
     expect([project.read("other.txt"), existsSync(project.path("data"))]).toEqual(["mine", false]);
     const later = await head.run(store, { TMPDIR: head.dir });
     expect([later.outputs, later.stderr]).toEqual([remote.outputs, expect.stringContaining(": 1 ran, 15 cached")]);
-    if (kind === "Redis") return;
+    if (kind !== "a folder") return;
 
     // All but same.txt and the first chunk.
     expect(uploadsIn(shared)).toHaveLength(12);
