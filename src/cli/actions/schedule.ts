@@ -6,7 +6,7 @@ import type { ScheduleInfo, ScheduleOptions } from "../../cron/types.js";
 import { sendable, type RunSpec } from "../../detached/run-spec.js";
 import { readArgs, secretsWarning } from "../../saved/args.js";
 import { InvalidError } from "../../util/errors.js";
-import { masked } from "../../util/secrets.js";
+import { hideSecretArguments, timedLog } from "../daemon.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { printJsonList } from "../print/json.js";
 import { remark, warn } from "../print/remark.js";
@@ -57,9 +57,11 @@ export async function removeSchedule(id: string, { store }: { store?: string }):
 }
 
 export async function startScheduler(flags: RunFlags): Promise<void> {
-  // This process lasts, and anyone can list its arguments.
-  if (process.argv.some((word) => masked(word) !== word)) process.title = "millrace schedule start";
+  hideSecretArguments("schedule start");
   const { store, queue, quiet, ...defaults } = optionsOf({ ...flags, ...NO_TERMINAL });
-  const log = (line: string): void => void (quiet || remark(`${showTime(new Date())} ${line}`));
-  await runScheduler({ store, queue } as object, { defaults, log, signal: cancelOnInterrupt().signal });
+  await runScheduler({ store, queue } as object, {
+    defaults,
+    log: timedLog(quiet),
+    signal: cancelOnInterrupt().signal,
+  });
 }

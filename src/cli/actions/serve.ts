@@ -1,14 +1,11 @@
 import { once } from "node:events";
 import { startServer, type ServerOptions } from "../../serve/server.js";
-import { masked } from "../../util/secrets.js";
+import { hideSecretArguments, timedLog } from "../daemon.js";
 import { cancelOnInterrupt } from "../interrupt.js";
-import { remark } from "../print/remark.js";
 import { NO_TERMINAL, optionsOf, type RunFlags } from "../read/run-options.js";
-import { showTime } from "../units.js";
 
 export async function serve(files: string[], flags: RunFlags & ServerOptions): Promise<void> {
-  // This process lasts, and anyone can list its arguments.
-  if (process.argv.some((word) => masked(word) !== word)) process.title = "millrace serve";
+  hideSecretArguments("serve");
   const { port, host, allowHost, allowDir, maxBodyBytes, maxRequests, maxRuns, maxStreams, ...ofRuns } = flags;
   const { store, queue, quiet, ...settings } = optionsOf({ ...ofRuns, ...NO_TERMINAL });
   const server = await startServer({
@@ -25,7 +22,7 @@ export async function serve(files: string[], flags: RunFlags & ServerOptions): P
     maxRequests,
     maxRuns,
     maxStreams,
-    log: (line) => void (quiet || remark(`${showTime(new Date())} ${line}`)),
+    log: timedLog(quiet),
   });
   const { signal } = cancelOnInterrupt();
   process.stdout.write(`${server.link}\n`);

@@ -4,6 +4,7 @@ import { IDLE_VARIABLE } from "../../config/variables.js";
 import { registry, type Definition } from "../../model/definitions.js";
 import { InvalidError } from "../../util/errors.js";
 import { messageOf, show } from "../../util/text.js";
+import { hideSecretArguments } from "../daemon.js";
 import { cancelOnInterrupt } from "../interrupt.js";
 import { toAge } from "../units.js";
 
@@ -19,6 +20,7 @@ function idleTimeoutOfVariable(): number | undefined {
 }
 
 export async function startAgent(file: string, { tasks, var: variables, ...options }: Flags): Promise<void> {
+  hideSecretArguments("worker");
   const idleTimeoutMs = options.idleTimeoutMs ?? idleTimeoutOfVariable();
   if (idleTimeoutMs === 0)
     throw new InvalidError("With an idle timeout of 0, the agent would leave before any work. Leave it out to stay.");
