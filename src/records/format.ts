@@ -148,7 +148,8 @@ export type Note =
   | { readonly type: "latest"; readonly at: number; readonly items: readonly LatestMetrics[] }
   /** `files` are the first of those that `file()` names, with the digests of their content. */
   | { readonly type: "given"; readonly inputs: readonly Field[]; readonly files: readonly Field[] }
-  | { readonly type: "returned"; readonly outputs: readonly Field[] }
+  /** `json` is what `run --json` prints as the outputs, if they are fit to keep. */
+  | { readonly type: "returned"; readonly outputs: readonly Field[]; readonly json?: string | undefined }
   /** The parts of scopes. Tasks share many, so each scope lists positions in `parts`. */
   | {
       readonly type: "code";

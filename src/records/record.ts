@@ -62,6 +62,7 @@ export class RunRecord {
   /** What the run was given and what it returned. The first release recorded neither. */
   given: { readonly inputs: readonly Field[]; readonly files: readonly Field[] } | undefined = undefined;
   returned: readonly Field[] | undefined = undefined;
+  outputsJson: string | undefined = undefined;
   /** The parts of each scope, by its name. */
   readonly code = new Map<string, Record<string, string>>();
   /** The size of the record in the store. */
@@ -164,7 +165,7 @@ export class RunRecord {
       for (const [scope, positions] of Object.entries(note.scopes))
         this.code.set(scope, Object.fromEntries(positions.map((position) => note.parts[position]!)));
     } else if (note.type === "given") this.given = note;
-    else if (note.type === "returned") this.returned = note.outputs;
+    else if (note.type === "returned") [this.returned, this.outputsJson] = [note.outputs, note.json];
     else if (note.type === "pruned") this.pruned.add(note.vertex);
     else if (note.type === "trial") this.trials.push(note);
     else if (note.type === "memory") this.peakMemoryMb.set(note.vertex, note.mb);

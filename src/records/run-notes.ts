@@ -3,8 +3,10 @@ import type { RunView } from "../run/index.js";
 import { digestOf } from "../values/digest.js";
 import { fieldsIn } from "./fields.js";
 import type { Field, Note } from "./format.js";
+import { toJson } from "./json.js";
 
 export const MOST_FILES = 200;
+const LONGEST_JSON = 2 ** 16;
 
 export function givenNote({ inputs, givenFiles, secrets }: RunView): Note {
   const files: Field[] = [];
@@ -15,8 +17,16 @@ export function givenNote({ inputs, givenFiles, secrets }: RunView): Note {
   return { type: "given", inputs: fieldsIn(inputs, secrets), files };
 }
 
-export function returnedNote({ secrets }: RunView, outputs: object): Note {
-  return { type: "returned", outputs: fieldsIn(outputs, secrets) };
+/** Small outputs are also kept whole, for the server to give, unless that would store a secret or an uncached result. */
+export function returnedNote({ secrets, graph, scopeOf }: RunView, outputs: object): Note {
+  const fields = fieldsIn(outputs, secrets);
+  // Only a field that is small, and plain data, has a digest.
+  const isKept =
+    fields.every(({ digest }) => digest) &&
+    graph.callees.every(({ id }) => scopeOf(id)) &&
+    secrets.mask(undefined, outputs) === outputs;
+  const json = isKept ? toJson(outputs) : undefined;
+  return { type: "returned", outputs: fields, json: json && json.length <= LONGEST_JSON ? json : undefined };
 }
 
 /** For the callees from position `from` on. */

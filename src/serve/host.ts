@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Places } from "../detached/run-spec.js";
-import { toJson } from "../report/json.js";
+import { storeIn, withRecords } from "../records/access.js";
+import { toJson } from "../records/json.js";
+import { findRuns, type RecordedRun } from "../records/runs.js";
+import type { Store } from "../store/store.js";
 import { HttpError, refusalFor } from "./errors.js";
 import { sendPieces, type Call } from "./http.js";
 import type { Limits } from "./limits.js";
@@ -28,6 +31,12 @@ export class Host {
   /** For the library's functions. */
   get where(): { store: string | undefined } {
     return { store: this.places.store };
+  }
+
+  /** Calls `use` with the newest run that an id or a name stands for, while the store is open. */
+  withRun<T>(wanted: string, use: (run: RecordedRun, store: Store) => T | Promise<T>): Promise<T> {
+    const store = storeIn(this.where, {});
+    return withRecords(store, "read", async () => use((await findRuns(store, wanted))[0]!, store));
   }
 
   refuseIfOnlyShowing(): void {

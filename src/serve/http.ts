@@ -6,7 +6,7 @@ import type { Socket } from "node:net";
 import type { HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import type { Context, Hono } from "hono";
-import { toJson } from "../report/json.js";
+import { toJson } from "../records/json.js";
 import { decodeJsonBytes, parseJsonText } from "../util/json-text.js";
 import { isPlainObject } from "../util/objects.js";
 import type { Rule } from "../util/rules.js";
@@ -127,6 +127,13 @@ export function readQuery(call: Call, known: Readonly<Record<string, Rule>>, lis
   return checked(Object.fromEntries(entries), known, "parameter");
 }
 
+function hintFor(field: string, fields: Fields, known: readonly string[], noun: string): string {
+  if (known.length === 0) return "It has no query. Any fields go in a JSON body.";
+  const lacksInputs = known.includes("inputs") && !("inputs" in fields || "texts" in fields);
+  const place = lacksInputs ? ` A pipeline's input goes in { "inputs": { ${JSON.stringify(field)}: ... } }.` : "";
+  return suggest(field, known, `${noun}s`) + place;
+}
+
 function checked(fields: Fields, known: Readonly<Record<string, Rule>>, noun: string): Fields {
   const problems: Problem[] = [];
   for (const field of Object.keys(fields)) {
@@ -134,7 +141,7 @@ function checked(fields: Fields, known: Readonly<Record<string, Rule>>, noun: st
     if (rule?.[1](fields[field])) continue;
     const message = rule
       ? `${field} must be ${rule[0]}, not ${show(masked(fields[field]))}.`
-      : `This route takes no ${noun} ${show(field)}. ${suggest(field, Object.keys(known), `${noun}s`)}`;
+      : `This route takes no ${noun} ${show(field)}. ${hintFor(field, fields, Object.keys(known), noun)}`;
     problems.push({ message, field });
   }
   if (problems.length > 0) throw new HttpError(400, problems);

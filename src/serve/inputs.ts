@@ -47,9 +47,10 @@ export async function inputsOf(part: Part): Promise<Map<string, Input>> {
   return inputs;
 }
 
-/** A default that looks like a secret is left out, so that no form sends the mask back. */
-export function shownInput(input: Input): Input {
-  return BY_NAME.mask(input.name, input.default) === input.default ? input : { ...input, default: undefined };
+/** As openapi.json describes it. A default that looks like a secret is left out, so that no form sends the mask back. */
+export function shownInput({ name, required, validated, kind, type, description, default: usual }: Input): Input {
+  const shown = BY_NAME.mask(name, usual) === usual ? usual : undefined;
+  return { name, required, validated, kind: kind && { type: kind.type }, type, description, default: shown };
 }
 
 function entriesIn({ inputs = {}, texts = {} }: Fields): [values: [string, unknown][], texts: [string, string][]] {

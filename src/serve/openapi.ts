@@ -86,7 +86,10 @@ const SCHEMAS: Readonly<Record<string, Schema>> = {
       errors: listOf(objectOf({ task: TEXT, config: OBJECT, ...FAILURE })),
       logDir: TEXT,
     },
-    { outputs: said("Absent for a run that was not submitted", OBJECT), note: said("Why there are no outputs", TEXT) },
+    {
+      outputs: said("Absent if the run was not submitted, and its record does not hold them", OBJECT),
+      note: said("Why there are no outputs", TEXT),
+    },
   ),
   Instance: objectOf(
     { instance: TEXT, task: TEXT, state: TEXT, config: OBJECT },
@@ -225,6 +228,12 @@ const ROUTES: Readonly<Record<string, Route>> = {
   "get /page/diff/{before}/{after}": { summary: "Give what differs, as the page's tables", ...FOR_PAGE },
   "get /openapi.json": { summary: "Give this description", answer: OBJECT },
 };
+
+/** Whether a route, with its path as the router has it, reads no query. */
+export function takesNoQuery(method: string, path: string): boolean {
+  const route = ROUTES[`${method.toLowerCase()} ${path.replace("/api/v1", "").replace(/:(\w+)(\{.*\})?/g, "{$1}")}`];
+  return route !== undefined && !route.query;
+}
 
 const contentOf = (schema: Schema, type = "application/json"): object => ({ content: { [type]: { schema } } });
 

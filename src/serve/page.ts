@@ -5,8 +5,7 @@
 import { EventEmitter } from "node:events";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { LOG_LEVELS, type LogLevel } from "../model/context.js";
-import { storeIn, withRecords } from "../records/access.js";
-import { findRuns, type RecordedRun } from "../records/runs.js";
+import type { RecordedRun } from "../records/runs.js";
 import { readAsset } from "../report/assets.js";
 import { STYLE } from "../report/graph/svg-style.js";
 import * as rules from "../util/rules.js";
@@ -61,10 +60,7 @@ export function addPage(app: App, host: Host): void {
   app.get("/page.css", (call) => send(call, "text/css", readAsset("live-style.css") + STYLE));
 
   const [api, views] = [app.basePath("/api/v1"), new Views(host.where.store)];
-  const runIn = async (call: Call): Promise<RecordedRun> => {
-    const store = storeIn(host.where, {});
-    return (await withRecords(store, "read", () => findRuns(store, call.req.param("id"))))[0]!;
-  };
+  const runIn = (call: Call): Promise<RecordedRun> => host.withRun(call.req.param("id")!, (run) => run);
 
   api.get("/page/runs/:id", async (call) => {
     const { version } = readQuery(call, VIEW_QUERY);

@@ -3,7 +3,10 @@
 import { loadPipeline, savedIdIn, type FileFlags } from "../api/pipeline-file.js";
 import { open } from "../api/run.js";
 import { partIn } from "../compose/parts.js";
+import { pipelineIn } from "../model/pipeline-argument.js";
 import { pipelineCollection } from "../saved/pipelines.js";
+import { hasAggregates } from "../service/aggregates.js";
+import { surveyService } from "../service/survey.js";
 import type { Service } from "../service/types.js";
 import { InvalidError } from "../util/errors.js";
 import { messageOf, show, suggest } from "../util/text.js";
@@ -22,6 +25,11 @@ export interface Served extends Pick<FileFlags, "tasks" | "var"> {
   readonly inputs: ReadonlyMap<string, Input>;
   /** Of one that was found in the store. */
   readonly savedAt?: number;
+}
+
+/** Closing a service would lose what its aggregates have collected, and the next flush would not say so. */
+function mayBeClosed({ savedAt, pipeline }: Served): boolean {
+  return savedAt !== undefined && !hasAggregates(surveyService(pipelineIn(pipeline), {}, []).known);
 }
 
 async function load(file: string, flags: FileFlags): Promise<Served> {
@@ -79,8 +87,8 @@ export class Pipelines {
   warm(served: Served): Promise<Service<object, object>> {
     let service = this.services.get(served);
     if (service) return service;
-    const warmSaved = [...this.services.keys()].filter(({ savedAt }) => savedAt !== undefined);
-    if (served.savedAt !== undefined && warmSaved.length >= MOST_WARM_SAVED) this.cool(warmSaved[0]!);
+    const warmSaved = [...this.services.keys()].filter(mayBeClosed);
+    if (mayBeClosed(served) && warmSaved.length >= MOST_WARM_SAVED) this.cool(warmSaved[0]!);
     const options = { ...this.settings, store: this.store, quiet: true, signal: this.stop.signal };
     service = (open(served.pipeline as never, options) as Promise<Service<object, object>>).catch((error: unknown) => {
       this.services.delete(served);

@@ -5,13 +5,13 @@ import { storeIn, withRecords } from "../records/access.js";
 import { readLineage } from "../records/lineage.js";
 import { RunRecord } from "../records/record.js";
 import { readResults } from "../records/results.js";
-import { findRuns, listRuns, type RecordedRun } from "../records/runs.js";
+import { listRuns, type RecordedRun } from "../records/runs.js";
 import { Configs } from "../records/stored-values.js";
 import type { ReadOptions } from "../records/types.js";
-import { resultJson, toJson } from "../report/json.js";
+import { resultJson, toJson } from "../records/json.js";
 import { passes, type LogFilter } from "../report/logs/filter.js";
 import { lastOf, MergedLogs, type LogLine } from "../report/logs/merge.js";
-import { checkFilter, logFilesIn, logOrigin } from "../report/logs/origin.js";
+import { checkFilter, findRunOrRequest, logFilesIn, logOrigin } from "../report/logs/origin.js";
 import type { Store } from "../store/store.js";
 import * as rules from "../util/rules.js";
 import { HttpError } from "./errors.js";
@@ -40,16 +40,15 @@ async function recordedResult(store: Store, { id, state, pipeline, counts, logDi
     const instance = record.instance(vertex);
     errors.push({ task: instance?.node ?? pipeline, config: instance ? await configs.load(instance) : {}, ...error });
   }
-  const note = `Run ${id} was not submitted, so its outputs went to its caller. For those of a task: GET /api/v1/results/TASK?run=${id}`;
-  return { ok: state === "succeeded", runId: id, counts, errors, logDir, note };
+  const outputs = record.outputsJson && (JSON.parse(record.outputsJson) as object);
+  const note = outputs
+    ? undefined
+    : `Run ${id} was not submitted, and its record does not hold its outputs. For those of a task: GET /api/v1/results/TASK?run=${id}`;
+  return { ok: state === "succeeded", runId: id, outputs, counts, errors, logDir, note };
 }
 
 export function addRecordRoutes(api: App, host: Host): void {
   const { where } = host;
-  const withRun = <T>(wanted: string, use: (run: RecordedRun, store: Store) => T | Promise<T>): Promise<T> => {
-    const store = storeIn(where, {});
-    return withRecords(store, "read", async () => use((await findRuns(store, wanted))[0]!, store));
-  };
   const selectionIn = (call: Call): ReadOptions => {
     const { where: pairs, ...query } = readQuery(call, RESULTS_QUERY, ["where"]);
     const split = (pairs as string[] | undefined)?.map((pair) => pair.split(/=(.*)/s, 2));
@@ -66,7 +65,7 @@ export function addRecordRoutes(api: App, host: Host): void {
   api.post("/runs/:id/cancel", async (call) => sendJson(call, await cancelRun(call.req.param("id"), where), 202));
 
   api.get("/runs/:id/result", async (call) => {
-    const text = await withRun(call.req.param("id"), async (run, store) => {
+    const text = await host.withRun(call.req.param("id"), async (run, store) => {
       const outcome = run.detached && run.state !== "running" ? await outcomeOf(run.id, where) : undefined;
       if (typeof outcome === "object") return outcome.printed?.json ?? resultJson(outcome.result);
       if (run.state !== "running" && !run.detached) return toJson(await recordedResult(store, run));
@@ -77,11 +76,11 @@ export function addRecordRoutes(api: App, host: Host): void {
 
   api.get("/runs/:id/logs", async (call) => {
     const query = readQuery(call, LOGS_QUERY, ["worker", "task"]);
-    // Only the id of a run that exists is passed on, as the command would take anything else for a path.
-    const [, wanted, request] = /^([0-9a-z]{10})-(\d+)$/.exec(call.req.param("id")) ?? [];
-    const run = await withRun(wanted ?? call.req.param("id"), (found) => found);
-    const filter = { ...filterIn(query), request: request === undefined ? undefined : Number(request) };
+    const store = storeIn(where, {});
+    const { run, request } = await withRecords(store, "read", () => findRunOrRequest(store, call.req.param("id")));
+    const filter = { ...filterIn(query), request };
     checkFilter(run, filter);
+    // Only the id of a run that exists is passed on, as anything else may be taken for a path.
     const files = (await logOrigin(run.id, where)).files();
     function* lines(): Generator<LogLine> {
       for (const line of new MergedLogs().read(files, run.state !== "running"))
@@ -94,7 +93,7 @@ export function addRecordRoutes(api: App, host: Host): void {
 
   api.get("/runs/:id/events", async (call) => {
     const filter = filterIn(readQuery(call, EVENTS_QUERY, ["worker", "task"]));
-    const { id } = await withRun(call.req.param("id"), (run) => (checkFilter(run, filter), run));
+    const { id } = await host.withRun(call.req.param("id"), (run) => (checkFilter(run, filter), run));
     const logs = new MergedLogs();
     let sent: string | undefined;
     return host.sendEvents(call, async function* (): AsyncGenerator<ServerEvent> {

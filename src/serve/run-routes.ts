@@ -6,7 +6,7 @@ import type { SubmitOptions } from "../detached/types.js";
 import type { RunResult } from "../model/result.js";
 import { storeIn, withRecords } from "../records/access.js";
 import { readRun } from "../records/runs.js";
-import { resultJson } from "../report/json.js";
+import { resultJson } from "../records/json.js";
 import type { RequestOptions } from "../service/types.js";
 import * as rules from "../util/rules.js";
 import { HttpError, refusalFor } from "./errors.js";

@@ -20,9 +20,9 @@ import { statOf } from "../values/file-digests.js";
 import { Access, isLoopback, takeToken } from "./access.js";
 import { HttpError, refusalFor } from "./errors.js";
 import { Host } from "./host.js";
-import { sendJson, type App, type Call } from "./http.js";
+import { readQuery, sendJson, type App, type Call } from "./http.js";
 import { DEFAULT_PORT, LIMITS, type Limits } from "./limits.js";
-import { openApi } from "./openapi.js";
+import { openApi, takesNoQuery } from "./openapi.js";
 import { addPage } from "./page.js";
 import { loadServed, Pipelines } from "./pipelines.js";
 import { addRecordRoutes } from "./record-routes.js";
@@ -73,6 +73,9 @@ export function appFor(host: Host, access: Access): App {
     access.checkSite(headers);
     // By the path that the router goes by, so that no spelling gets past.
     if (call.req.path.startsWith("/api")) access.checkToken(headers);
+    // Otherwise `?force=all` would be passed over in silence.
+    const route = call.env.incoming.url!.includes("?") ? call.req.matchedRoutes.at(-1) : undefined;
+    if (route && takesNoQuery(route.method, route.path)) readQuery(call, {});
     return next();
   });
   app.onError((error, call) => answerError(error, call, host));

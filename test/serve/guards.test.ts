@@ -83,6 +83,8 @@ test.each([
   ["POST /runs", { pipeline: "a".repeat(200) }, 413, undefined],
   ["POST /pipelines/a/requests", {}, 404, "pipeline"],
   ["GET /runs?store=elsewhere", undefined, 400, "store"],
+  ["POST /pipelines/a/requests?force=all", {}, 400, "force"],
+  ["GET /runs/a/result?wait=true", undefined, 400, "wait"],
   ["GET /runs?limit=0", undefined, 400, "limit"],
   ["GET /runs/nothing", undefined, 404, undefined],
   ["GET /runs/package.json/logs", undefined, 404, undefined],
@@ -95,6 +97,10 @@ test.each([
 ])("%s with %j gives %i", async (line, sent, expected, field) => {
   const { status, body } = await ask(line, sent);
   expect([status, body.field, typeof body.error]).toEqual([expected, field, "string"]);
+});
+
+test("an input that is sent as a field is told where it goes", async () => {
+  expect((await ask("POST /pipelines/a/requests", { text: "hi" })).body.error).toContain('{ "inputs": { "text": ');
 });
 
 test("a body that does not say its length is cut off too", async () => {

@@ -18,6 +18,7 @@ export const work = task("work", async ({ n, hold }: { n: number; hold: boolean 
 });
 import { aggregate } from "millrace";
 const count = task("count", ({ all }) => ({ total: all.length }));
+export { count };
 export const tally = pipeline("tally", ({ n }) => ({ total: count({ all: aggregate(n) }).total }));
 export default pipeline("main", ({ n, hold = false }) => {
   const { twice, seen } = work({ n, hold });
@@ -150,6 +151,18 @@ test("with no file, it shows a run that someone else started", async () => {
   const { ok, runId, counts, errors, logDir } = await running;
   const note = expect.stringContaining("/api/v1/results/");
   expect((await ask("GET /runs/main/result")).body).toEqual({ ok, runId, counts, errors, logDir, note });
+
+  const { stderr: _stderr, code: _code, ...printed } = await project.run(["--input", "n=2"]);
+  expect((await ask("GET /runs/main/result")).body).toEqual({ ...printed, outputs: { twice: 4, seen: "" } });
+});
+
+test("a saved pipeline keeps what it has aggregated, however many others are asked", async () => {
+  const { ask } = await serve(projectOf(SOURCE), ["pipeline.ts", "pipeline.ts#tally", "--isolation", "inline"]);
+  for (const [id, pipeline] of [["sum", "tally"], ...["a", "b", "c", "d"].map((id) => [id, "main"])]) {
+    await ask(`PUT /saved/pipelines/${id}`, { pipeline });
+    expect((await ask(`POST /pipelines/saved:${id}/requests`, { inputs: { n: 1 } })).body.ok).toBe(true);
+  }
+  expect((await ask("POST /pipelines/saved:sum/flush")).body.outputs).toEqual({ total: 1 });
 });
 
 const PATHS = `

@@ -1,4 +1,4 @@
-import { toJson } from "../../report/json.js";
+import { toJson } from "../../records/json.js";
 import { printable } from "../../util/printable.js";
 
 export { toJson };

@@ -3,7 +3,7 @@ import type { RunResult } from "../../model/result.js";
 import { safeLine } from "../../report/terminal/text.js";
 import { withMaskedConfigs } from "../../util/known-secrets.js";
 
-export { resultJson } from "../../report/json.js";
+export { resultJson } from "../../records/json.js";
 
 export function outputsText(outputs: object): string {
   if (Object.keys(outputs).length === 0) return "";

@@ -3,6 +3,7 @@ import { join, sep } from "node:path";
 import { storeIn, withRecords } from "../../records/access.js";
 import { findRuns, readRun, type RecordedRun } from "../../records/runs.js";
 import { namesIn } from "../../store/disk.js";
+import type { Store } from "../../store/store.js";
 import { encodingOf } from "../../util/encoding.js";
 import { InvalidError } from "../../util/errors.js";
 import { suggest } from "../../util/text.js";
@@ -35,6 +36,17 @@ function ofPath(path: string): LogOrigin {
   return { files: () => (isFolder ? logFilesIn(path) : [path]), isLive: async () => true };
 }
 
+/** A name such as `experiment-1` looks like a request's id, and is one only if there is such a service. */
+export async function findRunOrRequest(
+  store: Store,
+  wanted: string | undefined,
+  project?: string,
+): Promise<{ run: RecordedRun; request: number | undefined }> {
+  const [, id = "", request] = /^(\w+)-(\d+)$/.exec(wanted ?? "") ?? [];
+  const service = await readRun(store, id);
+  return { run: service ?? (await findRuns(store, wanted, project))[0]!, request: service && Number(request) };
+}
+
 /** `wanted` is a run's id, the start of one or a name, a request's id, or a path. Default: the latest run. */
 export async function logOrigin(
   wanted: string | undefined,
@@ -44,14 +56,8 @@ export async function logOrigin(
     wanted !== undefined && (wanted.includes("/") || wanted.includes(sep) || wanted.endsWith(".log"));
   if (looksLikePath && existsSync(wanted)) return ofPath(wanted);
   const store = storeIn({ store: options.store }, {});
-  const found = await withRecords(store, "read", async () => {
-    const [, id = "", request] = /^(\w+)-(\d+)$/.exec(wanted ?? "") ?? [];
-    const service = await readRun(store, id);
-    return {
-      run: service ?? (await findRuns(store, wanted, options.project))[0]!,
-      request: service && Number(request),
-    };
-  }).catch((error: unknown) => {
+  const find = () => findRunOrRequest(store, wanted, options.project);
+  const found = await withRecords(store, "read", find).catch((error: unknown) => {
     // A run's name may look like a path, and a folder's need not.
     if (wanted !== undefined && (looksLikePath || existsSync(wanted))) return undefined;
     throw error;
