@@ -2,11 +2,13 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { createServer, request as forward } from "node:http";
+import { connect, createServer as createTcpServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Redis } from "ioredis";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { savedArgs } from "../../src/index.js";
+import { scheduleCollection } from "../../src/cron/schedule.js";
+import { savedArgs, schedules } from "../../src/index.js";
 import { Project, temporaryFolder, until, valuesOf } from "../support/project.js";
 import { freePort, lacksRedis, startRedis } from "../support/redis.js";
 import { lacksS3, newMachine, openedAt, startS3 } from "./servers.js";
@@ -84,6 +86,19 @@ describe.skipIf(lacksS3("the tests of outages of S3"))("S3", () => {
     expect(await args.list()).toEqual([]);
     await args.save("a", { n: 2 }, { replace: true });
     expect(await args.load("a")).toEqual({ n: 2 });
+  });
+
+  test("no schedule fires on a server with no conditional put, and the scheduler says why", async () => {
+    const s3 = await faultyS3();
+    s3.fault = ({ headers }) => headers["if-none-match"] && [501, "NotImplemented"];
+    const [key, order] = ["0123456789", { file: "p.ts", args: [], settings: {} }];
+    const due = { key, since: 0, timing: { at: 1 }, overlap: "skip", missed: "once", order };
+    await scheduleCollection(s3.url).put("due", due, true);
+    const [lines, stop] = [[], new AbortController()];
+    const all = schedules({ store: s3.url });
+    await all.start({ signal: stop.signal, log: (line) => lines.push(line) > 1 && stop.abort() });
+    expect(lines.slice(1)).toEqual([expect.stringMatching(/^warning: "due": .*If-None-Match.*another store/)]);
+    expect(await all.list()).toMatchObject([{ id: "due", next: new Date(1), last: undefined }]);
   });
 
   test("transfers and appends that are cut arrive whole, and once", async () => {
@@ -202,6 +217,31 @@ describe.skipIf(lacksRedis("the tests of outages of Redis"))("Redis", () => {
     await promote();
     await Promise.all([first, store.appendDocument("a", Buffer.from("2"))]);
     expect(await text(store, "a")).toBe("12");
+  });
+
+  test("a transaction that is aborted or cut in two is sent again, unless Redis is full", async () => {
+    const { port } = await redisToDemote();
+    const aborted = (reason) => `+OK\r\n+QUEUED\r\n+QUEUED\r\n-EXECABORT Transaction discarded because of${reason}\r\n`;
+    const faults = [(client) => client.write(aborted(" previous errors.")), (client) => client.end("+OK\r\n")];
+    const proxy = createTcpServer((client) => {
+      const server = connect(port, "127.0.0.1").on("error", () => {});
+      client.on("error", () => {}).on("close", () => server.destroy());
+      client.on("data", (sent) =>
+        sent.includes("multi") && faults.length > 0 ? faults.shift()(client) : server.write(sent),
+      );
+      server.pipe(client);
+    }).listen(0, "127.0.0.1");
+    onTestFinished(() => void proxy.close());
+    await once(proxy, "listening");
+    const [url, path] = [`redis://127.0.0.1:${proxy.address().port}`, join(temporaryFolder(), "draft")];
+    const put = async (id) => (writeFileSync(path, "whole"), (await openedAt(url)).putFile(id, path));
+    newMachine();
+    await put("abc");
+    newMachine();
+    expect([readFileSync(await (await openedAt(url)).getFile("abc"), "utf8"), faults]).toEqual(["whole", []]);
+
+    faults.push((client) => client.write(aborted(": OOM command not allowed when used memory > 'maxmemory'.")));
+    await expect(put("def")).rejects.toThrow("Redis is full");
   });
 
   test("waits while Redis loads its data", async () => {

@@ -1,17 +1,18 @@
 import type { Redis } from "ioredis";
-import { IdleTimeout } from "../remote/idle-timeout.js";
-import { RetryPolicy, TransientError } from "../remote/retry.js";
+import { TransientError, type RetryPolicy } from "../remote/retry.js";
 import { ServerError } from "../remote/server.js";
 
 /** What is said during a failover or a start, and of a transaction that a reconnection has cut in two. */
 const TRANSIENT = /(^|[ -])(READONLY|LOADING|MASTERDOWN|NOREPLICAS|TRYAGAIN|BUSY|EXECABORT) |^Command aborted due to/;
 
-function explained(error: unknown): never {
-  const reason = (error as Error).message.replace(/\.? script: .*|, with args .*|\.$/s, "");
+function explained(error: Error): ServerError {
+  const reason = error.message.replace(/\.? script: .*|, with args .*|\.$/s, "");
+  // First, as it may be given as the reason for an EXECABORT.
+  if (reason.includes("OOM"))
+    return new ServerError(`${reason}. Redis is full: run millrace gc, or raise its maxmemory`);
   if (TRANSIENT.test(reason))
-    throw new TransientError(`${reason}${reason.includes("READONLY") ? ". Give the address of the primary" : ""}`);
-  const fix = reason.includes("OOM") ? ". Redis is full: run millrace gc, or raise its maxmemory" : "";
-  throw new ServerError(`${reason}${fix}`);
+    return new TransientError(`${reason}${reason.includes("READONLY") ? ". Give the address of the primary" : ""}`);
+  return new ServerError(reason);
 }
 
 /**
@@ -19,27 +20,11 @@ function explained(error: unknown): never {
  * leaves nothing dangling. After a reconnection the client sends unanswered commands again: all must bear that.
  */
 export class Keyspace {
-  private readonly idleTimeout: IdleTimeout;
-  private readonly retries: RetryPolicy;
-
   constructor(
     private readonly client: Redis,
     private readonly prefix: string,
-    timeoutMs: number,
-  ) {
-    this.idleTimeout = new IdleTimeout(timeoutMs);
-    this.retries = new RetryPolicy(timeoutMs);
-  }
-
-  hurry(): void {
-    this.idleTimeout.hurry();
-    this.retries.hurry();
-  }
-
-  close(): void {
-    this.retries.close();
-    this.idleTimeout.giveUp("It was closed");
-  }
+    private readonly retries: RetryPolicy,
+  ) {}
 
   /** The key that holds the layout's version. */
   get marker(): string {
@@ -53,13 +38,11 @@ export class Keyspace {
   ask<T>(command: (client: Redis) => Promise<T>): Promise<T> {
     const { client } = this;
     return this.retries.run(() =>
-      this.idleTimeout
-        .wait(() => command(client).catch(explained))
-        .catch((error: Error) => {
-          // After a failover the address may lead to the new primary, while this connection stays with the old one.
-          if (error.message.includes("READONLY") && client.status === "ready") client.disconnect(true);
-          throw error;
-        }),
+      command(client).catch((error: Error) => {
+        // After a failover the address may lead to the new primary, while this connection stays with the old one.
+        if (error.message.includes("READONLY") && client.status === "ready") client.disconnect(true);
+        throw explained(error);
+      }),
     );
   }
 

@@ -1,7 +1,6 @@
 import { ServerError } from "./server.js";
 
 const TICK_MS = 100;
-const HURRIED_MS = 1000;
 
 /**
  * Bounds how long a server may be silent. Once it has run out, calls fail at once until the server answers again, so a
@@ -15,8 +14,8 @@ export class IdleTimeout {
 
   constructor(private limitMs: number) {}
 
-  hurry(): void {
-    this.limitMs = Math.min(this.limitMs, HURRIED_MS);
+  shorten(limitMs: number): void {
+    this.limitMs = Math.min(this.limitMs, limitMs);
   }
 
   wait<T>(ask: () => Promise<T>): Promise<T> {

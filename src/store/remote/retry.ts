@@ -1,5 +1,6 @@
 import { randomInt } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { IdleTimeout } from "./idle-timeout.js";
 import { ServerError } from "./server.js";
 
 const WAIT_MS = { first: 25, most: 1000 };
@@ -10,28 +11,39 @@ export class TransientError extends ServerError {}
 
 /** Repeats a request for as long as the store's `timeout` allows. It may have taken effect, so it must bear that. */
 export class RetryPolicy {
-  private hasSucceeded = false;
+  /** Whether any request has. Until then, the address may simply be wrong. */
+  hasSucceeded = false;
+  private readonly idleTimeout: IdleTimeout;
   private isClosed = false;
   private gaveUpAt = -Infinity;
   private last: { readonly error: ServerError; readonly at: number } | undefined;
 
-  constructor(private limitMs: number) {}
+  /** `silenceMs` is how long the server may leave all attempts unanswered. */
+  constructor(
+    private limitMs: number,
+    silenceMs: number,
+  ) {
+    this.idleTimeout = new IdleTimeout(silenceMs);
+  }
 
   hurry(): void {
     this.limitMs = Math.min(this.limitMs, BRIEF_MS);
+    this.idleTimeout.shorten(BRIEF_MS);
   }
 
   close(): void {
     this.isClosed = true;
+    this.idleTimeout.giveUp("It was closed");
   }
 
+  /** `attempt` is repeated if it rejects with a `TransientError`. */
   async run<T>(attempt: () => Promise<T>): Promise<T> {
     // Otherwise each of a queue of writes would find out in turn that the server is down.
     if (this.last && performance.now() - this.last.at < BRIEF_MS) throw this.last.error;
     let spentMs = 0;
     for (let waitMs = WAIT_MS.first, since = performance.now(); ; waitMs = Math.min(waitMs * 2, WAIT_MS.most)) {
       try {
-        const answer = await attempt();
+        const answer = await this.idleTimeout.wait(attempt);
         this.hasSucceeded = true;
         return answer;
       } catch (error) {
@@ -50,7 +62,6 @@ export class RetryPolicy {
 
   private allowedMs(now: number): number {
     if (now - this.gaveUpAt < this.limitMs) return Math.min(this.limitMs, BRIEF_MS);
-    // The address may simply be wrong.
     return this.hasSucceeded ? this.limitMs : this.limitMs / 3;
   }
 

@@ -5,7 +5,6 @@ import type * as Storage from "@aws-sdk/lib-storage";
 import { batchesOf } from "../batches.js";
 import { loadOptional } from "../optional.js";
 import type { S3Address } from "../remote/address.js";
-import { IdleTimeout } from "../remote/idle-timeout.js";
 import { RetryPolicy } from "../remote/retry.js";
 import { ServerError } from "../remote/server.js";
 import { DENIED, explained, statusOf, type SdkError } from "./errors.js";
@@ -45,10 +44,7 @@ export class Bucket {
   private readonly storage: typeof Storage;
   private readonly client: S3.S3Client;
   private readonly closed = new AbortController();
-  /** The SDK times each request, so this runs out only for a run that is cancelled. */
-  private readonly idleTimeout = new IdleTimeout(Infinity);
   private readonly retries: RetryPolicy;
-  private hasAnswered = false;
   private lacksConditionalPut = false;
 
   constructor(private readonly address: S3Address) {
@@ -60,7 +56,8 @@ export class Bucket {
     const { endpoint, pathStyle, timeoutMs } = address;
     const region = address.region ?? (endpoint && (process.env.AWS_REGION || "us-east-1"));
     const timeout = Math.ceil(timeoutMs / 3);
-    this.retries = new RetryPolicy(timeoutMs);
+    // The SDK times each request, so silence needs no limit here until a run is cancelled.
+    this.retries = new RetryPolicy(timeoutMs, Infinity);
     this.client = new this.sdk.S3Client({
       ...(endpoint && { endpoint }),
       ...(region && { region }),
@@ -78,17 +75,12 @@ export class Bucket {
   }
 
   private ask<T>(request: Request<T>): Promise<T> {
-    return this.retries.run(async () => {
-      try {
-        const answer = await this.idleTimeout.wait(() =>
-          request({ abortSignal: AbortSignal.any([this.closed.signal]) }),
-        );
-        this.hasAnswered = true;
-        return answer;
-      } catch (error) {
-        throw error instanceof ServerError ? error : explained(error as SdkError, this.hasAnswered);
-      }
-    });
+    const { retries, closed } = this;
+    return retries.run(() =>
+      request({ abortSignal: AbortSignal.any([closed.signal]) }).catch((error: SdkError) => {
+        throw explained(error, retries.hasSucceeded);
+      }),
+    );
   }
 
   private ifThere<T>(request: Request<T>): Promise<T | undefined> {
@@ -236,13 +228,11 @@ export class Bucket {
   }
 
   hurry(): void {
-    this.idleTimeout.hurry();
     this.retries.hurry();
   }
 
   close(): void {
     this.retries.close();
-    this.idleTimeout.giveUp("It was closed");
     this.closed.abort();
     this.client.destroy();
   }
