@@ -68,9 +68,10 @@ test("--force starts afresh, and gc removes it", async () => {
   const project = training(FAIL);
   await project.run();
   expect((await project.run(["--force", "train"])).errors[0].message).toBe("a+");
-  await project.cli(["gc"]);
+  project.write({ [`.millrace/kept-v1/${keptIn(project)[0]}/weights`]: "x".repeat(2e6) });
+  expect(JSON.parse((await project.cli(["gc", "--json"])).stdout).keptBytes).toBeGreaterThan(2e6);
   expect(keptIn(project)).toHaveLength(1);
-  await project.cli(["gc", "--max-size", "0"]);
+  await project.cli(["gc", "--max-size", "1MB"]);
   expect(keptIn(project)).toEqual([]);
 });
 

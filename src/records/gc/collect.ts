@@ -1,7 +1,6 @@
 import { rmdirSync } from "node:fs";
 import { dirname } from "node:path";
-import { CHECKPOINTS } from "../../cache/checkpoints.js";
-import { formerHolderOf, KeptFolders, listKeptFolders } from "../../cache/kept-folders.js";
+import { formerHolderOf, KeptFolders } from "../../cache/kept-folders.js";
 import { abandonedScratch, remove, sizeOnDisk } from "../../store/disk.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
@@ -58,20 +57,16 @@ class Collection {
       this.count("scratch", sizeOnDisk(path));
       if (!dryRun) remove(path);
     }
-    await this.removeKeptFolders();
+    this.removeKeptFolders();
     if (!dryRun) for (const claim of guard.abandoned) await store.removeDocuments(claim);
     const freedBytes = Object.values(removed).reduce((sum, { bytes }) => sum + bytes, 0);
     return { removed, freedBytes, keptBytes, liveRuns: guard.liveRuns };
   }
 
-  /** The folder of a task with `keepDir` goes with its checkpoints. */
-  private async removeKeptFolders(): Promise<void> {
-    const staying = new Set(
-      this.inventory.items.flatMap((item) => (item.kind === "checkpoints" && !this.gone.has(item) ? item.folder : [])),
-    );
-    for (const { path, scope, key } of listKeptFolders(this.store)) {
-      if (staying.has(`${CHECKPOINTS}/${scope}/${key}`) || !formerHolderOf(path)) continue;
-      this.removed.checkpoints.bytes += sizeOnDisk(path);
+  private removeKeptFolders(): void {
+    for (const { path, item } of this.inventory.keptFolders) {
+      if ((item && !this.gone.has(item)) || !formerHolderOf(path)) continue;
+      if (!item) this.removed.checkpoints.bytes += sizeOnDisk(path);
       const folders = new KeptFolders(this.store);
       if (!this.dryRun && folders.take(path, false)) remove(path);
       folders.release();

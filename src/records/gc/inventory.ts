@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { CHECKPOINTS, readCheckpointName } from "../../cache/checkpoints.js";
 import { decodeEntry } from "../../cache/entry.js";
+import { listKeptFolders } from "../../cache/kept-folders.js";
 import { namesIn, sizeOnDisk } from "../../store/disk.js";
 import { isLater, readJson } from "../../store/documents.js";
 import type { Store, StoredFile } from "../../store/store.js";
@@ -68,6 +69,8 @@ export class Inventory {
   readonly items: Item[] = [];
   runs: RecordedRun[] = [];
   files: StoredFile[] = [];
+  /** The folders of tasks with `keepDir`. Each goes with its instance's checkpoints, whose size includes it. */
+  readonly keptFolders: { readonly path: string; readonly item: Item | undefined }[] = [];
   /** Set if a later release has stored results, whose files we cannot tell. */
   hasUnknownResults = false;
   /** Set if a later release has recorded runs, whose checkpoints we cannot tell. */
@@ -197,6 +200,11 @@ export class Inventory {
         this.items.push(item);
       }
       item.bytes += await this.sizeOf(name);
+    }
+    for (const { path, scope, key } of listKeptFolders(this.store)) {
+      const item = byFolder.get(`${CHECKPOINTS}/${scope}/${key}`);
+      if (item) item.bytes += sizeOnDisk(path);
+      this.keptFolders.push({ path, item });
     }
   }
 
