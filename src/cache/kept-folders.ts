@@ -55,7 +55,7 @@ export class KeptFolders {
   }
 
   private claim(folder: string): boolean {
-    const name = `${HOLDER}${thisProcess}-${uniqueName()}`;
+    const name = `${HOLDER}${thisProcess()}-${uniqueName()}`;
     const former = formerHolderOf(folder);
     const draft = scratchPath(rootOf(this.store));
     if (!former) {

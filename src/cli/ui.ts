@@ -13,7 +13,7 @@ import { newRunId } from "../util/run-id.js";
 import { remark } from "./print/remark.js";
 
 /** With nobody at the terminal, how long the page is given to show the end. */
-const PATIENCE_MS = 15_000;
+const UNATTENDED_MS = 15_000;
 /** The page asks for the log's last lines after it has seen the end. */
 const LAST_LINES_MS = 1500;
 
@@ -67,7 +67,7 @@ export async function openUi({ store, dryRun }: { store?: unknown; dryRun?: bool
     if (interrupt.aborted) return isOpen ? Promise.race([sawEnd, sleep(3 * LAST_LINES_MS)]) : undefined;
     const isAttended = process.stdin.isTTY && process.stderr.isTTY;
     if (isAttended) remark("The page stays up until you press Ctrl-C.");
-    await Promise.race([once(interrupt, "abort"), ...(isAttended ? [] : [sawEnd, sleep(PATIENCE_MS)])]);
+    await Promise.race([once(interrupt, "abort"), ...(isAttended ? [] : [sawEnd, sleep(UNATTENDED_MS)])]);
   }
   return { runId, linger: (interrupt) => linger(interrupt).then(() => server.close()) };
 }

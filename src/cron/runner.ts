@@ -14,9 +14,9 @@ import { decide, dueOf } from "./policies.js";
 import { readSchedules, scheduleCollection, type Schedule, type ScheduleCollection } from "./schedule.js";
 
 /** The clock and the store are read this often, so no timer is ever long, and a sleeping machine loses no time. */
-const LOOK_MS = 1000;
+const POLL_MS = 1000;
 /** How long a scheduler that is stopped waits for the runs that it is starting. */
-const PARTING_MS = 5000;
+const SHUTDOWN_MS = 5000;
 
 interface Options {
   readonly signal?: AbortSignal;
@@ -95,7 +95,7 @@ class CronRunner {
     const at = Date.now();
     const verdict = decide(schedule, last, at, state === "running" || state === "starting");
     if (verdict === "wait") return;
-    const run = verdict === "run" ? { id: newRunId(), at, owner: thisProcess } : undefined;
+    const run = verdict === "run" ? { id: newRunId(), at, owner: thisProcess() } : undefined;
     const skipped = run ? 0 : (last?.skipped ?? 0) + 1;
     if (!(await firings.record({ number: (last?.number ?? 0) + 1, at, run: run ?? last?.run, skipped }))) return;
     // One that has just been removed has lost its firings, and so seems due.
@@ -134,18 +134,18 @@ export async function runScheduler(places: Places, { signal, log = () => {}, def
     const loop = async (): Promise<void> => {
       while (!signal?.aborted) {
         const soonest = (await runner.look(queue).catch(runner.warn)) ?? Infinity;
-        const ms = Math.max(1, Math.min(LOOK_MS, soonest - Date.now()));
+        const ms = Math.max(1, Math.min(POLL_MS, soonest - Date.now()));
         await sleep(ms, undefined, { signal }).catch(() => {});
       }
     };
-    const patience = (): Promise<void> => sleep(PARTING_MS, undefined, { ref: false });
+    const deadline = (): Promise<void> => sleep(SHUTDOWN_MS, undefined, { ref: false });
     try {
       log(`Firing the schedules in ${store.location}${queue ? `, through ${queue.location}` : ""}.`);
       // A look does not end while Redis is away.
-      await Promise.race([loop(), stopped.then(patience)]);
+      await Promise.race([loop(), stopped.then(deadline)]);
     } finally {
       await queue?.close();
-      await Promise.race([Promise.all(runner.launches), patience()]);
+      await Promise.race([Promise.all(runner.launches), deadline()]);
     }
   });
 }

@@ -1,4 +1,5 @@
 import { decodeEntry, type Entry } from "../cache/entry.js";
+import { decodeObservations, type Observation } from "../observe/observations.js";
 import type { Store } from "../store/store.js";
 import { RunRecord, type RecordedInstance } from "./record.js";
 import { readRuns, type RecordedRun } from "./runs.js";
@@ -77,6 +78,13 @@ class RunHistory {
     }
     return this.computed.get(id)!;
   }
+}
+
+/** The observations of a result that are worth showing. */
+export function readsAndWritesOf({ observed = "" }: Entry): { reads: Observation[]; writes: Observation[] } {
+  const shown = decodeObservations(observed).filter(([kind]) => kind !== "cwd" && kind !== "made");
+  const isWrite = ([kind]: Observation): boolean => kind === "wrote" || kind === "writes";
+  return { reads: shown.filter((one) => !isWrite(one)), writes: shown.filter(isWrite) };
 }
 
 /** When a run last used the store. */

@@ -1,4 +1,3 @@
-import { laterError } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import { withRecords } from "./access.js";
@@ -25,8 +24,7 @@ export async function failuresIn(store: Store, pipeline: string, project: string
       );
     const hasFailed = new Map<string, boolean>();
     for (const run of runs) {
-      const record = await RunRecord.load(store, run.id);
-      if (record.isLater) throw laterError(`The record of run ${run.id}`);
+      const record = await RunRecord.loadKnown(store, run.id);
       for (const { vertex, name } of record.instances()) {
         const outcome = record.settlements[vertex]?.outcome ?? "skipped";
         if (outcome !== "skipped" && !hasFailed.has(name)) hasFailed.set(name, outcome === "failed");

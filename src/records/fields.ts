@@ -35,8 +35,8 @@ function literalIn(expression: Expression): unknown {
   return expression.keys ? Object.fromEntries(expression.keys.map((key, i) => [key, items[i]])) : items;
 }
 
-/** Spells values out, until its allowance is spent. */
-class Spelling {
+/** Digests values and copies their starts, up to `MOST_PARTS` parts in all. */
+class Summariser {
   private left = MOST_PARTS;
   private text = "";
   private isWhole = true;
@@ -95,7 +95,7 @@ class Spelling {
 
 /** Takes small objects apart, so that `model.rate` is a field of its own. No text holds a secret. */
 export function fieldsIn(values: object, secrets: Pick<Secrets, "mask">): Field[] {
-  const spelling = new Spelling();
+  const summariser = new Summariser();
   const fields: Field[] = [];
   const add = (name: string, key: string, value: unknown, depth: number): void => {
     const isSecret = secrets.mask(key, "") === MASK;
@@ -105,7 +105,7 @@ export function fieldsIn(values: object, secrets: Pick<Secrets, "mask">): Field[
         add(`${name}.${String(secrets.mask(undefined, inner))}`, inner, member, depth + 1);
       return;
     }
-    const { start, digest } = spelling.of(value);
+    const { start, digest } = summariser.of(value);
     const text = isSecret ? MASK : clip(show(secrets.mask(undefined, start)), LONGEST_TEXT);
     fields.push({ name, text, ...(digest && { digest }) });
   };

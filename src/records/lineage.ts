@@ -1,9 +1,9 @@
 import type { Entry } from "../cache/entry.js";
 import { readIdentities } from "../cache/reasons.js";
-import { decodeObservations, subjectOf, type Observation } from "../observe/observations.js";
+import { subjectOf } from "../observe/observations.js";
 import { isSecretName, MASK } from "../util/secrets.js";
 import { Digest } from "../values/decode.js";
-import { entriesOf } from "./entries.js";
+import { entriesOf, readsAndWritesOf } from "./entries.js";
 import { OmittedValue } from "./omitted.js";
 import type { RunRecord } from "./record.js";
 import { resultsOf } from "./results.js";
@@ -32,11 +32,9 @@ function inputsIn(identities: string): Record<string, unknown> {
   );
 }
 
-function observedIn({ observed = "", cause }: Entry): Pick<LineageResult, "read" | "wrote" | "cause"> {
-  const observations = decodeObservations(observed).filter(([kind]) => kind !== "cwd" && kind !== "made");
-  const isWrite = ([kind]: Observation): boolean => kind === "wrote" || kind === "writes";
-  const read = [...new Set(observations.filter((one) => !isWrite(one)).map(subjectOf))];
-  const wrote = observations.filter(isWrite).map(subjectOf);
+function observedIn(entry: Entry): Pick<LineageResult, "read" | "wrote" | "cause"> {
+  const { reads, writes } = readsAndWritesOf(entry);
+  const [read, wrote, { cause }] = [[...new Set(reads.map(subjectOf))], writes.map(subjectOf), entry];
   return { ...(read.length > 0 && { read }), ...(wrote.length > 0 && { wrote }), ...(cause && { cause }) };
 }
 

@@ -8,7 +8,7 @@ import type { RunRecord } from "./record.js";
 const EVERY_MS = 1000;
 const MOST_IN_A_NOTE = { instances: 256, values: 16 };
 /** Each time that the notes have taken this much, they come half as often. A week's run so writes about 20 MB. */
-const BYTES_A_PACE = 2 * 2 ** 20;
+const BACK_OFF_BYTES = 2 * 2 ** 20;
 
 function metricsSeen(seen: readonly LatestMetrics[]): Record<string, Metric> {
   const curves = new Map<string, { steps: number[]; values: number[] }>();
@@ -62,7 +62,7 @@ export class LatestNotes {
       return { vertex, step, values: valuesAsText(first) };
     });
     this.bytes += JSON.stringify(items).length;
-    this.dueAt = at + EVERY_MS * 2 ** Math.floor(this.bytes / BYTES_A_PACE);
+    this.dueAt = at + EVERY_MS * 2 ** Math.floor(this.bytes / BACK_OFF_BYTES);
     return { type: "latest", at: Math.round(at), items };
   }
 }

@@ -2,6 +2,7 @@ import { readLabel, type Label } from "../../workers/protocol.js";
 import type { ConfigLayout } from "../model/config.js";
 import { instanceName, nodeName } from "../model/nodes.js";
 import type { AttemptTiming, Outcome } from "../run/index.js";
+import { laterError } from "../store/documents.js";
 import { framesOf, startsLaterFrame } from "../store/frames.js";
 import type { Store } from "../store/store.js";
 import { Reader } from "../values/bytes.js";
@@ -81,6 +82,13 @@ export class RunRecord {
 
   static async load(store: Store, runId: string): Promise<RunRecord> {
     return new RunRecord((await store.readDocument(`${RECORDS}/${runId}`)) ?? Buffer.of());
+  }
+
+  /** The same, but refuses a record of which a later release wrote a part. */
+  static async loadKnown(store: Store, runId: string): Promise<RunRecord> {
+    const record = await RunRecord.load(store, runId);
+    if (record.isLater) throw laterError(`The record of run ${runId}`);
+    return record;
   }
 
   instance(vertex: number): RecordedInstance | undefined {

@@ -20,7 +20,7 @@ const FLUSH_MS = 50;
 const SUMMARY_MS = 1000;
 /** While nothing happens. A write to a server may be charged for, and a service is open for days. */
 const IDLE_SUMMARY_MS = 15_000;
-const HEED_CANCEL_MS = 1000;
+const CANCEL_POLL_MS = 1000;
 /** A huge graph is written over several flushes, so that no worker waits for it. */
 const VERTICES_A_FLUSH = 32_768;
 
@@ -35,7 +35,7 @@ export interface Remote {
 /** Writes a run's record, summary and claim to its store. */
 export class Recorder implements Listener {
   readonly hearsEveryInstance = true;
-  private readonly claimName = `${CLAIMS}/${thisProcess}-${uniqueName()}`;
+  private readonly claimName = `${CLAIMS}/${thisProcess()}-${uniqueName()}`;
   private readonly startedAt = Date.now();
   protected readonly rows = new RowWriter();
   protected readonly callees: RecordedCallee[] = [];
@@ -46,7 +46,7 @@ export class Recorder implements Listener {
   /** What timings count from. */
   private clockStart = 0;
   private summarisedAt = 0;
-  private heededAt = 0;
+  private polledAt = 0;
   private hasNews = false;
   private unfinishedWrites = 0;
   private layoutsWritten = 0;
@@ -143,7 +143,7 @@ export class Recorder implements Listener {
 
   private start(view: RunView): void {
     this.view = view;
-    this.clockStart = this.heededAt = now();
+    this.clockStart = this.polledAt = now();
     this.note(() => givenNote(view));
     this.flush(view, 0);
     this.timer = setInterval(() => {
@@ -170,12 +170,12 @@ export class Recorder implements Listener {
     if (isDue && state === "running") this.writeClaim();
     if (bytes.length > 0) this.write(() => this.store.appendDocument(`${RECORDS}/${view.runId}`, bytes));
     if (isDue || state !== "running") this.writeSummary(view);
-    if (state === "running" && now() - this.heededAt >= HEED_CANCEL_MS) this.heedCancelRequest(view);
+    if (state === "running" && now() - this.polledAt >= CANCEL_POLL_MS) this.pollCancelRequest(view);
   }
 
-  private heedCancelRequest({ runId }: RunView): void {
+  private pollCancelRequest({ runId }: RunView): void {
     const { remote, store } = this;
-    this.heededAt = now();
+    this.polledAt = now();
     if (!remote) return;
     this.write(async () => {
       if (await store.readDocument(cancelRequestOf(runId))) remote.cancel();
@@ -222,7 +222,7 @@ export class Recorder implements Listener {
       detached: this.remote?.keep && true,
       partial: this.view!.isPartial || undefined,
       inspected: this.view!.isInspected || undefined,
-      owner: thisProcess,
+      owner: thisProcess(),
       startedAt: this.startedAt,
       clockStartedAt: Math.round(Date.now() - (now() - this.clockStart)),
       updatedAt: Date.now(),

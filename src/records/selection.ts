@@ -1,4 +1,3 @@
-import { laterError } from "../store/documents.js";
 import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import * as rules from "../util/rules.js";
@@ -36,8 +35,7 @@ export async function* selections(store: Store, wanted: string, options: ReadOpt
   let [hasTask, hasMatch] = [false, false];
   for (const run of runs) {
     if (!run.callees.some((callee) => isCalled(wanted, callee) || isCalled(path, callee))) continue;
-    const record = await RunRecord.load(store, run.id);
-    if (record.isLater) throw laterError(`The record of run ${run.id}`);
+    const record = await RunRecord.loadKnown(store, run.id);
     const named: RecordedInstance[] = [];
     const others: string[] = [];
     for (const instance of record.instances()) {

@@ -68,7 +68,7 @@ export function inFolder(path: string, write: () => void): void {
 
 /** A path in `root` that is this process's alone, and that is cleared away if the process dies. */
 export function scratchPath(root: string): string {
-  return join(root, "tmp", `${thisProcess}-${uniqueName()}`);
+  return join(root, "tmp", `${thisProcess()}-${uniqueName()}`);
 }
 
 /** What dead processes left, and those that cannot be asked about and have been silent for `silenceMs`. */

@@ -18,11 +18,11 @@ export interface DurableDocuments {
   removeDocuments(name: string, durable?: boolean): Promise<void>;
 }
 
-interface Care {
+interface WriteOptions {
   readonly durable?: boolean | undefined;
 }
 
-export const DURABLE: Care = { durable: true };
+export const DURABLE: WriteOptions = { durable: true };
 
 export function removeDurably(store: DurableDocuments, name: string): Promise<void> {
   return store.removeDocuments(name, true);
@@ -42,8 +42,13 @@ export function laterError(what: string): InvalidError {
 }
 
 /** Writes a document that `readChecked` gives back whole or not at all. */
-export function writeChecked(store: DurableDocuments, name: string, bytes: Uint8Array, care?: Care): Promise<void> {
-  return store.writeDocument(name, framed(bytes), care?.durable);
+export function writeChecked(
+  store: DurableDocuments,
+  name: string,
+  bytes: Uint8Array,
+  options?: WriteOptions,
+): Promise<void> {
+  return store.writeDocument(name, framed(bytes), options?.durable);
 }
 
 export async function readChecked(store: Store, name: string): Promise<Buffer | undefined> {
@@ -52,8 +57,13 @@ export async function readChecked(store: Store, name: string): Promise<Buffer | 
   return frame?.offset === 0 ? frame.payload : undefined;
 }
 
-export function writeJson<T extends Versioned>(store: Store, name: string, value: T, care?: Care): Promise<void> {
-  return writeChecked(store, name, Buffer.from(JSON.stringify(value)), care);
+export function writeJson<T extends Versioned>(
+  store: Store,
+  name: string,
+  value: T,
+  options?: WriteOptions,
+): Promise<void> {
+  return writeChecked(store, name, Buffer.from(JSON.stringify(value)), options);
 }
 
 /**
@@ -64,11 +74,11 @@ export async function createJson<T extends Versioned>(
   store: Store,
   name: string,
   value: T,
-  care?: Care,
+  options?: WriteOptions,
 ): Promise<boolean> {
   const token = randomUUID();
   const bytes = framed(Buffer.from(JSON.stringify({ ...value, token })));
-  await (store as DurableDocuments).appendDocument(name, bytes, care?.durable);
+  await (store as DurableDocuments).appendDocument(name, bytes, options?.durable);
   return (await readJson<Versioned & { token: string }>(store, name))?.token === token;
 }
 

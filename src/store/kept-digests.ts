@@ -58,7 +58,7 @@ export class KeptDigests implements DigestKeeper {
   /** Inodes and times mean nothing on another machine that shares the folder. */
   private pathOf(name: string): string {
     this.folder ??= join(localFolder(this.storeFolder), FOLDER);
-    return join(this.folder, toHex(digestOf(`${thisHost} ${name}`)).slice(0, 32));
+    return join(this.folder, toHex(digestOf(`${thisHost()} ${name}`)).slice(0, 32));
   }
 
   private read(name: string): Map<string, string> {

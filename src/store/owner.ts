@@ -28,7 +28,13 @@ function ifReadable<T>(read: () => T): T | undefined {
   }
 }
 
-export const thisHost: string = shortHash(hostname());
+/** The first hash of a process takes milliseconds, so one that names nothing must not pay for it. */
+function lazy<T>(make: () => T): () => T {
+  let value: T | undefined;
+  return () => (value ??= make());
+}
+
+export const thisHost: () => string = lazy(() => shortHash(hostname()));
 
 /** What the processes that see the same ids have in common. Containers, and even machines, may share a host name. */
 function namespace(): string | undefined {
@@ -41,19 +47,21 @@ function namespace(): string | undefined {
 }
 
 /** One that cannot be told is shared with nobody. */
-const thisNamespace = shortHash(`${thisHost} ${namespace() ?? randomUUID()}`);
+const thisNamespace = lazy(() => shortHash(`${thisHost()} ${namespace() ?? randomUUID()}`));
 /** A namespace may have kept the /proc of the one around it, where its ids mean other processes. */
-const hasOwnProc = process.platform === "linux" && ifReadable(() => readlinkSync("/proc/self")) === String(process.pid);
+const hasOwnProc = lazy(
+  () => process.platform === "linux" && ifReadable(() => readlinkSync("/proc/self")) === String(process.pid),
+);
 
 /** When a process started, which tells it from a later one with the same id. */
 function birthOf(pid: number): string {
-  const stat = hasOwnProc && ifReadable(() => readFileSync(`/proc/${pid}/stat`, "latin1"));
+  const stat = hasOwnProc() && ifReadable(() => readFileSync(`/proc/${pid}/stat`, "latin1"));
   if (!stat) return UNKNOWN;
   const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   return fields[0] === "Z" ? "dead" : fields[19]!;
 }
 
-export const thisProcess: string = `${thisNamespace}_${process.pid}_${birthOf(process.pid)}`;
+export const thisProcess: () => string = lazy(() => `${thisNamespace()}_${process.pid}_${birthOf(process.pid)}`);
 
 function exists(pid: number): boolean {
   try {
@@ -70,10 +78,10 @@ function exists(pid: number): boolean {
 export function isOwnerAlive(name: string, lastSeen: number, silenceMs: number = SILENCE_MS): boolean {
   // The last in a path, whose folders may have such names too.
   const [owner, place, pid, birth] = [...name.matchAll(/([0-9a-f]{8})_(\d+)_(\d+)/g)].at(-1) ?? [];
-  if (owner === thisProcess) return true;
+  if (owner === thisProcess()) return true;
   const silentMs = Date.now() - lastSeen;
-  if (place !== thisNamespace)
-    return silentMs < silenceMs || (place === thisHost && birth !== UNKNOWN && birthOf(Number(pid)) === birth);
+  if (place !== thisNamespace())
+    return silentMs < silenceMs || (place === thisHost() && birth !== UNKNOWN && birthOf(Number(pid)) === birth);
   if (!exists(Number(pid))) return false;
   const found = birthOf(Number(pid));
   if (found === "dead") return false;

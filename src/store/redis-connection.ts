@@ -3,7 +3,7 @@ import { InvalidError } from "../util/errors.js";
 import { masked } from "../util/secrets.js";
 import { messageOf } from "../util/text.js";
 import { loadOptional } from "./optional.js";
-import { moreTelling, SENTINEL_TIMEOUT_MS, sentinelFailure, sentinelOptions, tlsFor } from "./redis-sentinel.js";
+import { moreInformative, SENTINEL_TIMEOUT_MS, sentinelFailure, sentinelOptions, tlsFor } from "./redis-sentinel.js";
 import { isSentinelUrl, sentinelAddress } from "./remote/address.js";
 
 const CONNECT_TIMEOUT_MS = 5000;
@@ -99,7 +99,7 @@ export async function connectRedis(
   const client: IORedis.Redis = address
     ? new ioredis.Redis({
         ...common,
-        ...sentinelOptions(ioredis, address, (error) => (sentinelReason = moreTelling(sentinelReason, error))),
+        ...sentinelOptions(ioredis, address, (error) => (sentinelReason = moreInformative(sentinelReason, error))),
         sentinelRetryStrategy: retryStrategy,
       })
     : new ioredis.Redis(url, { ...common, ...(/^rediss:/i.test(url) && { tls: tlsFor(new URL(url).hostname) }) });

@@ -6,7 +6,7 @@ const LOOK_EVERY_MS = 250;
 const PING_AFTER_MS = 1000;
 /** BullMQ gives up a blocking command a second after it was due, and opens its connection again without a word. */
 const OVERDUE_MS = BLOCK_MS + 500;
-const PATIENCE_MS = 4000;
+const TIMEOUT_MS = 4000;
 
 /**
  * Keeps a connection from falling idle, and opens it again if it goes silent, as when a proxy or NAT forgets it. The
@@ -15,7 +15,7 @@ const PATIENCE_MS = 4000;
 export function keepAlive(client: Redis, onSilence?: () => void): void {
   let [bytesRead, quietMs] = [0, 0];
   /** By command. A large one on a slow line looks like silence, and must get through in the end. */
-  const patience = new WeakMap<object, number>();
+  const timeouts = new WeakMap<object, number>();
   let wasWaiting = false;
   let timer: NodeJS.Timeout | undefined;
   const look = (): void => {
@@ -26,8 +26,8 @@ export function keepAlive(client: Redis, onSilence?: () => void): void {
     [bytesRead, wasWaiting] = [stream.bytesRead, isWaiting];
     if (status === "ready" && !isWaiting) {
       if (quietMs >= PING_AFTER_MS) client.ping().catch(() => {});
-    } else if (quietMs >= ((oldest && patience.get(oldest)) ?? PATIENCE_MS)) {
-      if (oldest) patience.set(oldest, 2 * quietMs);
+    } else if (quietMs >= ((oldest && timeouts.get(oldest)) ?? TIMEOUT_MS)) {
+      if (oldest) timeouts.set(oldest, 2 * quietMs);
       stream.destroy();
     }
   };

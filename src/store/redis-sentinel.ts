@@ -57,7 +57,7 @@ export function sentinelOptions(
 }
 
 /** A Sentinel that answers says more about what is wrong than one that is down. */
-export function moreTelling(earlier: unknown, later: Error): unknown {
+export function moreInformative(earlier: unknown, later: Error): unknown {
   return earlier === undefined || "syscall" in (earlier as object) ? later : earlier;
 }
 

@@ -301,7 +301,7 @@ export class Segments {
   }
 
   private nextName(): string {
-    return `${timeAfter(this.segments().at(-1))}-${thisProcess}-${uniqueName()}`;
+    return `${timeAfter(this.segments().at(-1))}-${thisProcess()}-${uniqueName()}`;
   }
 
   /** A segment's writer may rename it from open to closed at any moment, but never back. */

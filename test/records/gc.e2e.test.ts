@@ -65,7 +65,7 @@ test("leftovers go, checkpoints last as long as their run's record, and the user
   const { runId } = await search(project, [1, 5], "--keep-going");
   const store = storeOf(project);
   const mine = ["files/ab/abc.txt", "results/old/a.log", "tmp/a", `logs/${runId}/a.txt`, "documents/runs/a.md"];
-  const dead = thisProcess.replace(/_\d+_/, "_99999999_");
+  const dead = thisProcess().replace(/_\d+_/, "_99999999_");
   const leftovers = [`files/aa/${"a".repeat(64)}.dir/x`, `tmp/${dead}-t1/x`, "documents/records/aaaaaaaaaa"];
   // The checkpoint of a request of a service that was killed.
   leftovers.push(`documents/checkpoints/v1/run-aaaaaaaaaa/3/7/${"a".repeat(32)}`);

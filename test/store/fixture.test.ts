@@ -13,7 +13,7 @@ test.each([FIXTURE, SECOND_FIXTURE])("fixture %# is small, and names no place or
   const text = files.map((path) => path.slice(fixture.length) + readFileSync(path, "latin1")).join();
   expect(text.length).toBeLessThan(150_000);
   expect(text).not.toMatch(/\/(tmp|home|Users|root|node_modules)\/|file:\/\//);
-  expect(text).not.toContain(`${thisProcess.split("_")[0]}_`);
+  expect(text).not.toContain(`${thisProcess().split("_")[0]}_`);
 });
 
 test("every kind of value, a large one and a task's folder are read back", async () => {

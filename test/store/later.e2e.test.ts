@@ -44,7 +44,7 @@ test("later durations, checkpoints, claims, records and results outlast a run an
   const [history] = await store.listDocuments("history");
   const documents = {
     [history]: { version: 2 },
-    [`live/${thisProcess.replace(/_\d+_/, "_99999999_")}-t1`]: { version: 2 },
+    [`live/${thisProcess().replace(/_\d+_/, "_99999999_")}-t1`]: { version: 2 },
     [`checkpoints/v2/run-aaaaaaaaaa/1/${"a".repeat(32)}`]: {},
     [`detached/${runId}/outcome`]: { version: 2 },
   };

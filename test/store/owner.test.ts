@@ -19,7 +19,8 @@ async function ownerWith(proc: Record<string, string>, platform = "linux") {
   vi.doMock("node:os", async (original) => ({ ...(await original()), uptime: () => 36_000 }));
   Object.defineProperty(process, "platform", { value: platform });
   try {
-    return await import("../../src/store/owner.js");
+    const { thisHost, thisProcess, isRunAlive } = await import("../../src/store/owner.js");
+    return { thisHost: thisHost(), thisProcess: thisProcess(), isRunAlive };
   } finally {
     Object.defineProperty(process, "platform", real);
   }

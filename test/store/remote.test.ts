@@ -5,7 +5,7 @@ import { inspect } from "node:util";
 import { expect, test } from "vitest";
 import { storeFor } from "../../src/store/open.js";
 import { isRunAlive } from "../../src/store/owner.js";
-import { archiveOf, DamagedArchive, sealOf, unpack } from "../../src/store/remote/archive.js";
+import { archiveOf, DamagedArchive, archiveInfoOf, unpack } from "../../src/store/remote/archive.js";
 import { digestOfPath } from "../../src/values/file-digests.js";
 import { temporaryFolder } from "../support/project.js";
 import { seeded } from "../support/random.js";
@@ -17,7 +17,7 @@ test("a folder survives as an archive, and any damage to that is noticed", async
   writeFileSync(join(from, "run"), "", { mode: 0o755 });
   symlinkSync("../run", join(from, "a/link"));
   symlinkSync("nowhere", join(from, "dangling"));
-  const { sum } = await sealOf(from);
+  const { sum } = await archiveInfoOf(from);
   await unpack(archiveOf(from), join(to, "copy"), sum);
   expect(await digestOfPath(join(to, "copy"))).toBe(await digestOfPath(from));
   expect([readlinkSync(join(to, "copy/a/link")), statSync(join(to, "copy/run")).mode & 0o100]).toEqual(["../run", 64]);

@@ -8,6 +8,7 @@ import type { Isolation } from "../../model/context.js";
 import { usableCores } from "../../pool/machine.js";
 import { InvalidError } from "../../util/errors.js";
 import { checkOptions, NOT_NEGATIVE, wholeFrom } from "../../util/rules.js";
+import { grouped } from "../../util/text.js";
 
 interface Flags {
   readonly shape: ShapeName[];
@@ -83,7 +84,7 @@ export async function bench(flags: Flags): Promise<void> {
       efficiency: (instances * taskUs) / 1000 / (ms * workers),
     };
     rows.push(row);
-    const whole = (value: number): string => Math.round(value).toLocaleString("en-US");
+    const whole = (value: number): string => grouped(Math.round(value));
     const efficiency = taskUs > 0 ? `${whole(row.efficiency * 100)}%` : "-";
     printRow(
       shape,

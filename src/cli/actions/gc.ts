@@ -1,7 +1,7 @@
 import { collectGarbage } from "../../records/gc/collect.js";
 import type { GarbageKind, GarbageOptions, GarbageReport } from "../../records/gc/types.js";
 import { rethrowPrintable } from "../../util/printable.js";
-import { plural } from "../../util/text.js";
+import { grouped, plural } from "../../util/text.js";
 import { toJson } from "../print/json.js";
 import { tableText } from "../print/table.js";
 import { showBytes } from "../units.js";
@@ -20,7 +20,7 @@ function reportText(
 ): string {
   const rows = Object.entries(removed)
     .filter(([, { count }]) => count > 0)
-    .map(([kind, { count, bytes }]) => [LABELS[kind as GarbageKind], count.toLocaleString("en-US"), showBytes(bytes)]);
+    .map(([kind, { count, bytes }]) => [LABELS[kind as GarbageKind], grouped(count), showBytes(bytes)]);
   const [freed, kept] = [showBytes(freedBytes), showBytes(keptBytes)];
   const lines = [
     rows.length === 0

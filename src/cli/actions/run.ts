@@ -11,7 +11,7 @@ import { rerun } from "../print/rerun.js";
 import { reserveStdout } from "../print/stdout.js";
 import { readInputs } from "../read/inputs.js";
 import { optionsOf, type RunFlags } from "../read/run-options.js";
-import { fileAndInputs, type SpeltFlags } from "../read/run-words.js";
+import { fileAndInputs, type MLPipelineFlags } from "../read/run-words.js";
 
 /** The part that watch mode plays in one of its runs. */
 export interface Watcher {
@@ -29,7 +29,7 @@ export function setWatcher(given: Watcher): void {
 
 export async function runFile(
   _file: unknown,
-  { watch: _watch, ui: wantsUi, ...given }: RunFlags & SpeltFlags & { watch?: boolean; ui?: boolean },
+  { watch: _watch, ui: wantsUi, ...given }: RunFlags & MLPipelineFlags & { watch?: boolean; ui?: boolean },
   words: readonly string[],
 ): Promise<void> {
   const [file, flags] = fileAndInputs(words, given);

@@ -11,8 +11,8 @@ import { tableText } from "../print/table.js";
 import { readInputs, type InputFlags } from "../read/inputs.js";
 import { showTime } from "../units.js";
 
-const SHELVES = { pipeline: pipelineCollection, args: argsCollection };
-type Kind = keyof typeof SHELVES;
+const COLLECTIONS = { pipeline: pipelineCollection, args: argsCollection };
+type Kind = keyof typeof COLLECTIONS;
 
 interface Flags extends FileFlags, InputFlags {
   readonly replace?: boolean;
@@ -47,8 +47,8 @@ export async function addArgs(id: string, flags: Flags): Promise<void> {
 
 async function allIn(store: unknown) {
   const all = [];
-  for (const kind of Object.keys(SHELVES) as Kind[])
-    for (const stamp of await SHELVES[kind](store).list()) all.push({ kind, ...stamp });
+  for (const kind of Object.keys(COLLECTIONS) as Kind[])
+    for (const stamp of await COLLECTIONS[kind](store).list()) all.push({ kind, ...stamp });
   return all;
 }
 
@@ -69,8 +69,8 @@ export async function list({ store, json }: Flags): Promise<void> {
 async function kindOf(id: string, { kind, store }: Flags): Promise<Kind> {
   if (kind) return kind;
   const kinds: Kind[] = [];
-  for (const one of Object.keys(SHELVES) as Kind[])
-    if (await SHELVES[one](store).has(id).catch(rethrowPrintable)) kinds.push(one);
+  for (const one of Object.keys(COLLECTIONS) as Kind[])
+    if (await COLLECTIONS[one](store).has(id).catch(rethrowPrintable)) kinds.push(one);
   const [first, second] = kinds;
   if (first && !second) return first;
   const ids = (await allIn(store).catch(rethrowPrintable)).map((one) => one.id);
@@ -94,6 +94,6 @@ export async function show(id: string, flags: Flags): Promise<void> {
 
 export async function remove(id: string, flags: Flags): Promise<void> {
   const kind = await kindOf(bare(id), flags);
-  await SHELVES[kind](flags.store).remove(bare(id)).catch(rethrowPrintable);
+  await COLLECTIONS[kind](flags.store).remove(bare(id)).catch(rethrowPrintable);
   remark(`Removed the ${kind === "args" ? "argument set" : "pipeline"} "${bare(id)}".`);
 }

@@ -4,7 +4,7 @@ import { messageOf, show } from "../../util/text.js";
 import { addInput, type Pairs } from "../flags/parsers.js";
 
 /** MLPipeline's way to give the file and the inputs. */
-export interface SpeltFlags {
+export interface MLPipelineFlags {
   readonly file?: string;
   readonly input?: Pairs;
   readonly inputs?: string[] | true;
@@ -14,7 +14,7 @@ export interface SpeltFlags {
 }
 
 /** Sorts the words of a command line into the file and the inputs, as `-i a=1 b=2` leaves both among them. */
-export function fileAndInputs<Flags extends SpeltFlags>(
+export function fileAndInputs<Flags extends MLPipelineFlags>(
   words: readonly string[],
   given: Flags,
 ): [file: string, flags: Omit<Flags, "file" | "inputs" | "flawed_yaml">] {

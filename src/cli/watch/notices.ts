@@ -4,7 +4,7 @@ import { listed, plural } from "../../util/text.js";
 import type { Change } from "./dependencies.js";
 
 /** Such as `model.ts changed; a.csv, b.csv added`. */
-export function describeChanges(changes: readonly Pick<Change, "path" | "how">[]): string {
+function describeChanges(changes: readonly Pick<Change, "path" | "how">[]): string {
   const hows = new Map<string, Change["how"]>();
   // An editor may remove a file and then add it again.
   for (const { path, how } of changes)

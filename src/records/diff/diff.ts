@@ -1,7 +1,6 @@
 // Compares two recorded runs. Whatever cannot be compared is named, so that no difference found means that there is none.
 import { inspect } from "node:util";
 import { scopeChange } from "../../cache/reasons.js";
-import { laterError } from "../../store/documents.js";
 import type { Store } from "../../store/store.js";
 import { InvalidError } from "../../util/errors.js";
 import { showConfig } from "../../util/known-secrets.js";
@@ -40,8 +39,7 @@ interface Side {
 }
 
 async function loadSide(store: Store, run: RecordedRun): Promise<Side> {
-  const record = await RunRecord.load(store, run.id);
-  if (record.isLater) throw laterError(`The record of run ${run.id}`);
+  const record = await RunRecord.loadKnown(store, run.id);
   const instances = [...record.instances()];
   const entries = await entriesOf(store, run, record, instances);
   const [configs, ofFailures] = [new Configs(record.layouts), record.inputsOfFailures()];
@@ -180,7 +178,7 @@ function gapsOf({ run, record, nodes }: Side): string[] {
 }
 
 /** The store must be open. */
-export async function compareRuns(store: Store, earlier: RecordedRun, later: RecordedRun): Promise<RunDiff> {
+async function compareRuns(store: Store, earlier: RecordedRun, later: RecordedRun): Promise<RunDiff> {
   const [before, after] = [await loadSide(store, earlier), await loadSide(store, later)];
   const notCompared = [before, after].flatMap(gapsOf);
   const compare = (noun: string, old?: readonly Field[], now?: readonly Field[]): NamedChange[] => {

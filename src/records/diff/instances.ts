@@ -1,12 +1,13 @@
 // What differs between two instances that have the same config.
 import type { Entry } from "../../cache/entry.js";
 import { readIdentities } from "../../cache/reasons.js";
-import { decodeObservations, MISSING, subjectOf } from "../../observe/observations.js";
+import { MISSING, subjectOf, type Observation } from "../../observe/observations.js";
 import { BY_NAME } from "../../util/known-secrets.js";
 import { isSecretName, MASK } from "../../util/secrets.js";
 import { show } from "../../util/text.js";
 import { Digest } from "../../values/decode.js";
 import { identityOf, portNames, portOf } from "../../values/outputs.js";
+import { readsAndWritesOf } from "../entries.js";
 import { fieldsIn } from "../fields.js";
 import type { Field } from "../format.js";
 import { peek } from "../stored-values.js";
@@ -54,11 +55,10 @@ function inputFields(identities: string): Field[] {
   );
 }
 
-function observedFields({ observed = "" }: Entry, wantsWrites: boolean): Field[] {
+function observedFields(observations: readonly Observation[]): Field[] {
   const states = new Map<string, string>();
-  for (const observation of decodeObservations(observed)) {
+  for (const observation of observations) {
     const [kind, , state = MISSING] = observation;
-    if (kind === "cwd" || kind === "made" || (kind === "wrote" || kind === "writes") !== wantsWrites) continue;
     const name = subjectOf(observation);
     states.set(name, `${states.get(name) ?? ""}${kind} ${state} `);
   }
@@ -104,8 +104,9 @@ export async function differencesOf(before: Compared, after: Compared, withReads
     found.push(["input", fieldChanges(inputFields(before.inputs), inputFields(after.inputs))]);
   const [old, now] = [before.entry, after.entry];
   if (old && now && withReads && old.observed !== now.observed) {
-    found.push(["read", fieldChanges(observedFields(old, false), observedFields(now, false))]);
-    found.push(["wrote", fieldChanges(observedFields(old, true), observedFields(now, true))]);
+    const [was, is] = [readsAndWritesOf(old), readsAndWritesOf(now)];
+    found.push(["read", fieldChanges(observedFields(was.reads), observedFields(is.reads))]);
+    found.push(["wrote", fieldChanges(observedFields(was.writes), observedFields(is.writes))]);
   }
   if (old && now && old.outputs !== now.outputs) found.push(["output", await outputChanges(old.outputs, now.outputs)]);
   const hasCurves = (one: Compared): boolean => one.ending !== undefined && !(one.lacksResult && one.key);

@@ -97,7 +97,7 @@ export class Destination {
     if (changes.length === 0) return;
 
     for (const { name } of changes) watchLog()?.writes("wrote", join(this.path, name));
-    const staging = join(this.records, `${thisProcess}.${uniqueName()}.tmp`);
+    const staging = join(this.records, `${thisProcess()}.${uniqueName()}.tmp`);
     try {
       const moves = await stage(changes, staging);
       for (const { change } of moves) await this.makeRoom(change, run);

@@ -78,7 +78,7 @@ export class Manifest {
     [this.isTidy, this.appended] = [true, 0];
     if (this.entries.size === 0) return rmSync(this.path, { force: true });
     const names = this.names().sort();
-    const draft = join(dirname(this.path), `${thisProcess}.tmp`);
+    const draft = join(dirname(this.path), `${thisProcess()}.tmp`);
     mkdirSync(dirname(draft), { recursive: true });
     const lines = names.flatMap((name) => this.entries.get(name)!.map(lineOf));
     // Synced, or a power cut could leave an empty manifest, and all that was ever published would count as the user's.

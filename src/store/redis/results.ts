@@ -6,14 +6,14 @@ import type { Keyspace } from "./keyspace.js";
 /** Redis serves nobody else during a command, so none may be long. */
 const BATCH = 1000;
 
-function sealed(key: string, result: string): Buffer {
+function withChecksum(key: string, result: string): Buffer {
   const bytes = Buffer.allocUnsafe(4 + result.length);
   bytes.write(result, 4, "latin1");
   bytes.writeUInt32LE(crc32(bytes.subarray(4), crc32(key)));
   return bytes;
 }
 
-function unsealed(key: string, bytes: Buffer | null | undefined): string | undefined {
+function ifIntact(key: string, bytes: Buffer | null | undefined): string | undefined {
   const isIntact = bytes && bytes.length >= 4 && bytes.readUInt32LE() === crc32(bytes.subarray(4), crc32(key));
   return isIntact ? bytes.toString("latin1", 4) : undefined;
 }
@@ -26,13 +26,13 @@ export function redisResults(space: Keyspace): Results {
       const results: (string | undefined)[] = [];
       for (const batch of batchesOf(keys, BATCH)) {
         const found = await space.ask((client) => client.hmgetBuffer(hash(scope), ...batch));
-        results.push(...batch.map((key, i) => unsealed(key, found[i])));
+        results.push(...batch.map((key, i) => ifIntact(key, found[i])));
       }
       return results;
     },
     async putResults(scope, results) {
       for (const batch of batchesOf(results, BATCH)) {
-        const fields = batch.flatMap(([key, result]) => [key, sealed(key, result)]);
+        const fields = batch.flatMap(([key, result]) => [key, withChecksum(key, result)]);
         await space.ask((client) => client.hset(hash(scope), ...fields));
       }
     },

@@ -21,7 +21,7 @@ const LONGEST_LINE = 64 * 1024;
 export class DamagedArchive extends Error {}
 
 /** What is stored beside an archive. */
-export interface Seal {
+export interface ArchiveInfo {
   /** The size of the files in it. */
   readonly bytes: number;
   /** Its own length and CRC-32. */
@@ -62,7 +62,7 @@ export async function* archiveOf(root: string, onFile?: (size: number) => void):
   if (length > 0) yield Buffer.concat(held);
 }
 
-export async function sealOf(root: string): Promise<Seal> {
+export async function archiveInfoOf(root: string): Promise<ArchiveInfo> {
   let [bytes, length, crc] = [0, 0, 0];
   for await (const chunk of archiveOf(root, (size) => (bytes += size))) {
     length += chunk.length;

@@ -2,7 +2,7 @@ import { mkdirSync, realpathSync, utimesSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { clearAbandonedScratch, ifPresent, inFolder, namesIn, remove, scratchPath, temporaryRoot } from "../disk.js";
 import { FileFolder } from "../file-folder.js";
-import { DamagedArchive, sealOf, unpack } from "./archive.js";
+import { DamagedArchive, archiveInfoOf, unpack } from "./archive.js";
 
 /** The caller of a run that has ended may still be reading the paths in its outputs. */
 const GRACE_MS = 3600 * 1000;
@@ -38,7 +38,7 @@ export class FileCache {
     const pin = join(this.pins, id);
     inFolder(pin, () => writeFileSync(pin, ""));
     const present = this.touch(id);
-    if (present && (await sealOf(present).catch(() => undefined))?.sum === sum) return present;
+    if (present && (await archiveInfoOf(present).catch(() => undefined))?.sum === sum) return present;
     if (present) this.files.remove(id);
     const draft = scratchPath(this.root);
     mkdirSync(dirname(draft), { recursive: true });

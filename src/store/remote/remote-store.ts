@@ -81,8 +81,8 @@ export class RemoteStore implements Store {
   putFile(id: string, path: string): Promise<void> {
     return this.#use(async ({ server, cache }) => {
       if (!FILE_ID.test(id)) throw new Error(`${JSON.stringify(id)} is not the id of a file`);
-      const { archiveOf, sealOf } = await import("./archive.js");
-      await server.archives.upload(id, await sealOf(path), () => archiveOf(path));
+      const { archiveOf, archiveInfoOf } = await import("./archive.js");
+      await server.archives.upload(id, await archiveInfoOf(path), () => archiveOf(path));
       cache.keep(id, path);
     });
   }

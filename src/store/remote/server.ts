@@ -1,7 +1,7 @@
 import type { DurableDocuments } from "../documents.js";
 import { layoutProblem } from "../layout.js";
 import type { Store, StoredFile } from "../store.js";
-import type { Seal } from "./archive.js";
+import type { ArchiveInfo } from "./archive.js";
 
 /** A server failed or refused. It never has a cause, since a client's errors may hold credentials. */
 export class ServerError extends Error {}
@@ -16,7 +16,7 @@ export type Documents = DurableDocuments & Pick<Store, "readDocument" | "listDoc
 
 /** Files as archives. */
 export interface Archives {
-  upload(id: string, seal: Seal, chunks: () => AsyncIterable<Buffer>): Promise<void>;
+  upload(id: string, info: ArchiveInfo, chunks: () => AsyncIterable<Buffer>): Promise<void>;
   sumOf(id: string): Promise<string | undefined>;
   /** Ends early if the archive goes missing. */
   download(id: string): AsyncIterable<Buffer>;
