@@ -19,7 +19,7 @@ import { RouteDispatcher } from "./route-dispatcher.js";
 
 const REVIEW_EVERY_MS = 1000;
 /** How long after the grace period the agents get to say that their tasks have ended. */
-const LAST_WORD_MS = 2000;
+const FINAL_REPORT_MS = 2000;
 const CLOSE_TIMEOUT_MS = 1000;
 
 /** Has one run's batches carried out by the agents of a cluster. */
@@ -104,7 +104,7 @@ export class ClusterExecutor implements Executor {
   }
 
   abandon(): void {
-    this.timers.push(setTimeout(() => this.routes.forEach((route) => route.writeOff()), LAST_WORD_MS));
+    this.timers.push(setTimeout(() => this.routes.forEach((route) => route.abandon()), FINAL_REPORT_MS));
   }
 
   async close(): Promise<void> {
@@ -130,8 +130,8 @@ export class ClusterExecutor implements Executor {
     if (this.isBusyWithRedis || !(isDue || source.stopped)) return;
     if (isDue) this.reviewedAt = now();
     this.isBusyWithRedis = true;
-    const chores = this.routes.flatMap((route) => [source.stopped && route.withdraw(), isDue && route.review()]);
-    void Promise.allSettled(chores).then(() => {
+    const checks = this.routes.flatMap((route) => [source.stopped && route.withdraw(), isDue && route.review()]);
+    void Promise.allSettled(checks).then(() => {
       this.isBusyWithRedis = false;
       // More agents make room for more batches.
       source.wake();

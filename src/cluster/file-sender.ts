@@ -30,7 +30,7 @@ export class FileSender {
   }
 
   /** Call before the report's results are taken in. */
-  hear({ lacks = [], wrote = [] }: Report): void {
+  noteReport({ lacks = [], wrote = [] }: Report): void {
     for (const [digest, count] of lacks) {
       const upload = this.uploads.get(digest) ?? { count, isDue: true };
       // Otherwise the agent looked before the last upload.

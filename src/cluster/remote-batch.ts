@@ -49,12 +49,12 @@ export class RemoteBatch {
     this.takenAt = Math.min(this.takenAt, now() - report.elapsed);
     this.since = Math.max(this.since, this.takenAt);
     const count = report.finished ? this.readFinished(report, slot) : 0;
-    if (report.setback?.kind === "storage") {
-      const message = `The agent ${report.agent} cannot use the store: ${report.setback.thrown.message}`;
+    if (report.failure?.kind === "storage") {
+      const message = `The agent ${report.agent} cannot use the store: ${report.failure.thrown.message}`;
       owner.abort(fault("StoreError", message));
     }
     // A Redis that restarts from older data hands a job out again, and its second agent may be behind the first.
-    if (report.setback && count === this.next && this.current >= 0) this.stepFailed(report.setback, slot);
+    if (report.failure && count === this.next && this.current >= 0) this.stepFailed(report.failure, slot);
     this.cut(report.limit);
     if (report.metrics?.[0] === this.current) {
       const [vertex, step, values] = report.metrics;

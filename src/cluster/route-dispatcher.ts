@@ -123,7 +123,7 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   reported(batch: RemoteBatch, report: Report, isLast: boolean): void {
     const { workers, showActivity } = this.context;
     batch.isTaken = true;
-    this.context.messages.files.hear(report);
+    this.context.messages.files.noteReport(report);
     if (report.worker) {
       const slot = workers.slotOf(report.agent, report.worker);
       if (report.logs) workers.log(slot, report.logs);
@@ -168,7 +168,7 @@ export class RouteDispatcher implements BatchTransport, QueueWatcher {
   }
 
   /** Stops waiting for the agents. */
-  writeOff(): void {
+  abandon(): void {
     for (const batch of this.queue.batches.values()) {
       if (batch.isTaken && batch.current >= 0)
         batch.fail("cancelled", "AbortError", "The run was cancelled, and the task's agent did not answer in time.");

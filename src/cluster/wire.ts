@@ -129,7 +129,7 @@ export interface Report {
    */
   readonly finished?: string | undefined;
   /** Only in the last report. */
-  readonly setback?: StepFailure | undefined;
+  readonly failure?: StepFailure | undefined;
   /** The steps from here on will not be run. */
   readonly limit: number;
   /** The vertices that have used checkpoints. */

@@ -14,6 +14,7 @@ import { readOutcome, type Outcome } from "./outcome.js";
 import type { ResultOptions } from "./types.js";
 
 const POLL = { firstMs: 25, mostMs: 500 };
+const WAIT_RULES = { wait: rules.FLAG, signal: OPTION_RULES.signal };
 
 /** The runs that an id, the start of one or a name stands for, newest first. Never empty. */
 async function find(store: Store, wanted: unknown): Promise<RecordedRun[]> {
@@ -47,7 +48,7 @@ function lostOutcome({ id, state, pipeline, counts, logDir }: RecordedRun): Outc
 
 /** Gives the id alone for a run that is still going. */
 export async function outcomeOf(wanted: string, options: ResultOptions): Promise<Outcome | string> {
-  const store = storeIn(options, { wait: rules.FLAG, signal: OPTION_RULES.signal });
+  const store = storeIn(options, WAIT_RULES);
   return withRecords(store, "read", async () => {
     let run = (await find(store, wanted))[0]!;
     if (!run.detached)
@@ -66,7 +67,7 @@ export async function runResult(wanted: string, options: ResultOptions = {}): Pr
 }
 
 export async function cancelRun(wanted: string, options: ResultOptions = {}): Promise<RunInfo> {
-  const store = storeIn(options, { wait: rules.FLAG, signal: OPTION_RULES.signal });
+  const store = storeIn(options, WAIT_RULES);
   const runs = await withRecords(store, "read", () => find(store, wanted));
   const going = runs.filter(({ state }) => state === "running");
   const [run] = going;

@@ -30,9 +30,9 @@ function start(request: Request, output: number | "ignore"): { child: ChildProce
   });
   const ended = new Promise<Reply | string>((resolve) => {
     // The user's module may send messages too.
-    child.on("message", (message) => Array.isArray((message as Reply | null)?.problems) && resolve(message as Reply));
     child.on("message", (message) => {
-      const { doubt } = (message ?? {}) as { doubt?: unknown };
+      const { problems, doubt } = (message ?? {}) as { problems?: unknown; doubt?: unknown };
+      if (Array.isArray(problems)) resolve({ problems });
       if (typeof doubt === "string") process.stderr.write(`warning: ${printable(doubt)}\n`);
     });
     child.on("error", ({ message }) => resolve(message));

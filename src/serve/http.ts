@@ -13,7 +13,7 @@ import type { Rule } from "../util/rules.js";
 import { masked } from "../util/secrets.js";
 import { messageOf, show, suggest } from "../util/text.js";
 import { HttpError, type Problem } from "./errors.js";
-import { DEEPEST } from "./limits.js";
+import { MAX_BODY_DEPTH } from "./limits.js";
 
 export type App = Hono<{ Bindings: HttpBindings }>;
 export type Call = Context<{ Bindings: HttpBindings }>;
@@ -100,7 +100,7 @@ function readBytes(incoming: IncomingMessage, most: number): Promise<Buffer> {
 
 function isTooDeep(value: unknown, depth = 0): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return depth > DEEPEST || Object.values(value).some((item) => isTooDeep(item, depth + 1));
+  return depth > MAX_BODY_DEPTH || Object.values(value).some((item) => isTooDeep(item, depth + 1));
 }
 
 /** The fields of a JSON body, each held to its rule. No body counts as `{}`. */
@@ -113,7 +113,7 @@ export async function readBody(call: Call, most: number, known: Readonly<Record<
     throw new HttpError(400, `The body is not valid JSON. ${messageOf(error)}`, "body");
   }
   if (!isPlainObject(body)) throw new HttpError(400, 'The body must be an object, such as { "inputs": {} }.', "body");
-  if (isTooDeep(body)) throw new HttpError(400, `The body is nested more than ${DEEPEST} deep.`, "body");
+  if (isTooDeep(body)) throw new HttpError(400, `The body is nested more than ${MAX_BODY_DEPTH} deep.`, "body");
   return checked(body, known, "field");
 }
 

@@ -9,4 +9,4 @@ export type Limits = Readonly<typeof LIMITS>;
 
 export const MOST_SCHEDULES = 100;
 /** How deep the JSON of a body may be nested. */
-export const DEEPEST = 40;
+export const MAX_BODY_DEPTH = 40;

@@ -16,7 +16,7 @@ const DATE = { ...TEXT, format: "date-time" };
 const listOf = (items: Schema): Schema => ({ type: "array", items });
 const oneOf = (...choices: readonly string[]): Schema => ({ ...TEXT, enum: choices });
 const ref = (name: string): Schema => ({ $ref: `#/components/schemas/${name}` });
-const said = (description: string, schema: Schema): Schema => ({ ...schema, description });
+const described = (description: string, schema: Schema): Schema => ({ ...schema, description });
 const objectOf = (required: Record<string, Schema>, optional: Record<string, Schema> = {}): Schema => ({
   ...OBJECT,
   required: Object.keys(required),
@@ -27,34 +27,34 @@ const POLICIES = { overlap: oneOf("skip", "allow"), missed: oneOf("once", "skip"
 
 /** Every field of a body and parameter of a query. */
 const FIELDS: Readonly<Record<string, Schema>> = {
-  pipeline: said("The name of a served pipeline, or saved:ID", TEXT),
-  inputs: said("The inputs by name, as plain JSON", OBJECT),
-  texts: said("Inputs as they were typed, each read as for --input", { ...OBJECT, additionalProperties: TEXT }),
-  args: said("A saved argument set, as saved:ID. inputs and texts go over it", TEXT),
-  outputs: said("Run only what these outputs need", listOf(TEXT)),
-  only: said("Run only these instances or tasks, or failed", listOf(TEXT)),
-  expose: said("Nodes whose results are added to the outputs", listOf(TEXT)),
-  force: said("Run again despite the cache: all, NAME or NAME+", { anyOf: [TEXT, listOf(TEXT)] }),
-  keepGoing: said("After a failure, finish every branch that does not depend on it", FLAG),
-  dropOnFailure: said("Forget the collected values even if the flush fails", FLAG),
-  name: said("A name for the run", TEXT),
-  replace: said("Replace what has this id", FLAG),
-  at: said("Once, such as 2030-01-31T09:00", TEXT),
-  everyMs: said("At this interval", { ...COUNT, minimum: 1000 }),
-  cron: said("Five fields, or six with seconds first", TEXT),
-  timeZone: said("For cron and at, such as Europe/Oslo", TEXT),
-  overlap: said("What a firing does while the last run is going", POLICIES.overlap),
-  missed: said("Whether times at which no scheduler ran are made up for", POLICIES.missed),
-  project: said("Only among the runs of this project", TEXT),
-  limit: said("At most this many", { ...COUNT, minimum: 1 }),
-  worker: said("Only the lines of these workers or resources", listOf(TEXT)),
-  task: said("Only the lines of these tasks or instances", listOf(TEXT)),
-  logLevel: said("The lowest level; by default info", oneOf(...LOG_LEVELS)),
-  tail: said("Only the last lines", COUNT),
-  run: said("A run's id, the start of one, or a name; by default the latest that has the task", TEXT),
-  version: said("That of the view which the client has. If it is still the latest, the answer is 204", TEXT),
-  search: said("Only the lines that hold this text", TEXT),
-  where: said("Only the instances with these swept values, each as name=value", listOf(TEXT)),
+  pipeline: described("The name of a served pipeline, or saved:ID", TEXT),
+  inputs: described("The inputs by name, as plain JSON", OBJECT),
+  texts: described("Inputs as they were typed, each read as for --input", { ...OBJECT, additionalProperties: TEXT }),
+  args: described("A saved argument set, as saved:ID. inputs and texts go over it", TEXT),
+  outputs: described("Run only what these outputs need", listOf(TEXT)),
+  only: described("Run only these instances or tasks, or failed", listOf(TEXT)),
+  expose: described("Nodes whose results are added to the outputs", listOf(TEXT)),
+  force: described("Run again despite the cache: all, NAME or NAME+", { anyOf: [TEXT, listOf(TEXT)] }),
+  keepGoing: described("After a failure, finish every branch that does not depend on it", FLAG),
+  dropOnFailure: described("Forget the collected values even if the flush fails", FLAG),
+  name: described("A name for the run", TEXT),
+  replace: described("Replace what has this id", FLAG),
+  at: described("Once, such as 2030-01-31T09:00", TEXT),
+  everyMs: described("At this interval", { ...COUNT, minimum: 1000 }),
+  cron: described("Five fields, or six with seconds first", TEXT),
+  timeZone: described("For cron and at, such as Europe/Oslo", TEXT),
+  overlap: described("What a firing does while the last run is going", POLICIES.overlap),
+  missed: described("Whether times at which no scheduler ran are made up for", POLICIES.missed),
+  project: described("Only among the runs of this project", TEXT),
+  limit: described("At most this many", { ...COUNT, minimum: 1 }),
+  worker: described("Only the lines of these workers or resources", listOf(TEXT)),
+  task: described("Only the lines of these tasks or instances", listOf(TEXT)),
+  logLevel: described("The lowest level; by default info", oneOf(...LOG_LEVELS)),
+  tail: described("Only the last lines", COUNT),
+  run: described("A run's id, the start of one, or a name; by default the latest that has the task", TEXT),
+  version: described("That of the view which the client has. If it is still the latest, the answer is 204", TEXT),
+  search: described("Only the lines that hold this text", TEXT),
+  where: described("Only the instances with these swept values, each as name=value", listOf(TEXT)),
 };
 
 const COUNTS = objectOf({ ran: COUNT, cached: COUNT, failed: COUNT, skipped: COUNT });
@@ -63,7 +63,7 @@ const FAILURE = { kind: oneOf("threw", "timeout", "crashed", "cancelled"), name:
 const SCHEMAS: Readonly<Record<string, Schema>> = {
   Error: objectOf(
     { error: TEXT, problems: listOf(objectOf({ message: TEXT }, { field: TEXT })) },
-    { field: said("The first field that is wrong, such as inputs.size", TEXT) },
+    { field: described("The first field that is wrong, such as inputs.size", TEXT) },
   ),
   Run: objectOf({
     id: TEXT,
@@ -87,8 +87,8 @@ const SCHEMAS: Readonly<Record<string, Schema>> = {
       logDir: TEXT,
     },
     {
-      outputs: said("Absent if the run was not submitted, and its record does not hold them", OBJECT),
-      note: said("Why there are no outputs", TEXT),
+      outputs: described("Absent if the run was not submitted, and its record does not hold them", OBJECT),
+      note: described("Why there are no outputs", TEXT),
     },
   ),
   Instance: objectOf(
@@ -98,7 +98,7 @@ const SCHEMAS: Readonly<Record<string, Schema>> = {
       dir: TEXT,
       computed: objectOf({ runId: TEXT, at: DATE, ms: NUMBER }),
       error: objectOf(FAILURE),
-      sources: said("In a lineage: the instances that it read", listOf(TEXT)),
+      sources: described("In a lineage: the instances that it read", listOf(TEXT)),
     },
   ),
   Pipeline: objectOf(
@@ -107,17 +107,17 @@ const SCHEMAS: Readonly<Record<string, Schema>> = {
       saved: FLAG,
       inputs: listOf(
         objectOf(
-          { name: TEXT, required: FLAG, validated: said("Validators decide, and kind is only a hint", FLAG) },
+          { name: TEXT, required: FLAG, validated: described("Validators decide, and kind is only a hint", FLAG) },
           {
             kind: objectOf({ type: oneOf("string", "number", "boolean", "bigint", "date", "list", "object") }),
             default: {},
-            type: said("What its validator says that it takes", TEXT),
+            type: described("What its validator says that it takes", TEXT),
             description: TEXT,
           },
         ),
       ),
     },
-    { problem: said("Why a saved one cannot be loaded", TEXT) },
+    { problem: described("Why a saved one cannot be loaded", TEXT) },
   ),
   Saved: objectOf({ kind: oneOf("pipeline", "args"), id: TEXT, savedAt: COUNT }, { damaged: FLAG }),
   Schedule: objectOf(
@@ -157,7 +157,7 @@ interface Route {
 }
 
 const SAVED = { status: 201, answer: objectOf({ id: TEXT }, { warning: TEXT }), refusals: [409] };
-const FOR_PAGE = { answer: said("For the web page. Any release may change it", OBJECT), refusals: [429] };
+const FOR_PAGE = { answer: described("For the web page. Any release may change it", OBJECT), refusals: [429] };
 const INSTANCES = { answer: listOf(ref("Instance")), query: RESULTS_QUERY };
 
 const ROUTES: Readonly<Record<string, Route>> = {

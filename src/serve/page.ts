@@ -9,7 +9,7 @@ import type { RecordedRun } from "../records/runs.js";
 import { readAsset } from "../report/assets.js";
 import { STYLE } from "../report/graph/svg-style.js";
 import * as rules from "../util/rules.js";
-import type { Host } from "./host.js";
+import type { ServerContext } from "./context.js";
 import { readQuery, type App, type Call } from "./http.js";
 import { Views } from "./views.js";
 
@@ -53,14 +53,14 @@ function send({ env: { outgoing } }: Call, type: string, body: string | Uint8Arr
   return RESPONSE_ALREADY_SENT;
 }
 
-export function addPage(app: App, host: Host): void {
+export function addPage(app: App, context: ServerContext): void {
   app.get("/", (call) => send(call, "text/html; charset=utf-8", DOCUMENT));
   app.get("/icon.svg", (call) => send(call, "image/svg+xml", ICON));
   app.get("/page.js", (call) => send(call, "text/javascript", readAsset("live-page.js")));
   app.get("/page.css", (call) => send(call, "text/css", readAsset("live-style.css") + STYLE));
 
-  const [api, views] = [app.basePath("/api/v1"), new Views(host.where.store)];
-  const runIn = (call: Call): Promise<RecordedRun> => host.withRun(call.req.param("id")!, (run) => run);
+  const [api, views] = [app.basePath("/api/v1"), new Views(context.where.store)];
+  const runIn = (call: Call): Promise<RecordedRun> => context.withRun(call.req.param("id")!, (run) => run);
 
   api.get("/page/runs/:id", async (call) => {
     const { version } = readQuery(call, VIEW_QUERY);

@@ -84,11 +84,11 @@ export class Pipelines {
   }
 
   /** Workers start at the first request, since a pipeline that is only submitted has no use for them. */
-  warm(served: Served): Promise<Service<object, object>> {
+  serviceFor(served: Served): Promise<Service<object, object>> {
     let service = this.services.get(served);
     if (service) return service;
     const warmSaved = [...this.services.keys()].filter(mayBeClosed);
-    if (mayBeClosed(served) && warmSaved.length >= MOST_WARM_SAVED) this.cool(warmSaved[0]!);
+    if (mayBeClosed(served) && warmSaved.length >= MOST_WARM_SAVED) this.closeService(warmSaved[0]!);
     const options = { ...this.settings, store: this.store, quiet: true, signal: this.stop.signal };
     service = (open(served.pipeline as never, options) as Promise<Service<object, object>>).catch((error: unknown) => {
       this.services.delete(served);
@@ -101,7 +101,7 @@ export class Pipelines {
   /** Cancels the requests that are left. */
   async close(): Promise<void> {
     this.stop.abort();
-    for (const served of this.services.keys()) this.cool(served);
+    for (const served of this.services.keys()) this.closeService(served);
     await Promise.all(this.closing);
   }
 
@@ -113,12 +113,12 @@ export class Pipelines {
     // Another request may have loaded it meanwhile.
     const old = this.saved.get(id);
     if (old?.savedAt === savedAt) return old;
-    if (old) this.cool(old);
+    if (old) this.closeService(old);
     this.saved.set(id, loaded);
     return loaded;
   }
 
-  private cool(served: Served): void {
+  private closeService(served: Served): void {
     const closed: Promise<void> = Promise.resolve(this.services.get(served))
       .then((service) => service?.close())
       .catch(() => {})

@@ -15,7 +15,7 @@ import { checkFilter, findRunOrRequest, logFilesIn, logOrigin } from "../report/
 import type { Store } from "../store/store.js";
 import * as rules from "../util/rules.js";
 import { HttpError } from "./errors.js";
-import type { Host, ServerEvent } from "./host.js";
+import type { ServerContext, ServerEvent } from "./context.js";
 import { readQuery, sendJson, sendJsonText, sendList, sendPieces, type App, type Call, type Fields } from "./http.js";
 
 const COUNT: rules.Rule = ["a whole number", (text) => /^\d{1,15}$/.test(text as string)];
@@ -47,8 +47,8 @@ async function recordedResult(store: Store, { id, state, pipeline, counts, logDi
   return { ok: state === "succeeded", runId: id, outputs, counts, errors, logDir, note };
 }
 
-export function addRecordRoutes(api: App, host: Host): void {
-  const { where } = host;
+export function addRecordRoutes(api: App, context: ServerContext): void {
+  const { where } = context;
   const selectionIn = (call: Call): ReadOptions => {
     const { where: pairs, ...query } = readQuery(call, RESULTS_QUERY, ["where"]);
     const split = (pairs as string[] | undefined)?.map((pair) => pair.split(/=(.*)/s, 2));
@@ -65,7 +65,7 @@ export function addRecordRoutes(api: App, host: Host): void {
   api.post("/runs/:id/cancel", async (call) => sendJson(call, await cancelRun(call.req.param("id"), where), 202));
 
   api.get("/runs/:id/result", async (call) => {
-    const text = await host.withRun(call.req.param("id"), async (run, store) => {
+    const text = await context.withRun(call.req.param("id"), async (run, store) => {
       const outcome = run.detached && run.state !== "running" ? await outcomeOf(run.id, where) : undefined;
       if (typeof outcome === "object") return outcome.printed?.json ?? resultJson(outcome.result);
       if (run.state !== "running" && !run.detached) return toJson(await recordedResult(store, run));
@@ -93,10 +93,10 @@ export function addRecordRoutes(api: App, host: Host): void {
 
   api.get("/runs/:id/events", async (call) => {
     const filter = filterIn(readQuery(call, EVENTS_QUERY, ["worker", "task"]));
-    const { id } = await host.withRun(call.req.param("id"), (run) => (checkFilter(run, filter), run));
+    const { id } = await context.withRun(call.req.param("id"), (run) => (checkFilter(run, filter), run));
     const logs = new MergedLogs();
     let sent: string | undefined;
-    return host.sendEvents(call, async function* (): AsyncGenerator<ServerEvent> {
+    return context.sendEvents(call, async function* (): AsyncGenerator<ServerEvent> {
       // Asked before reading, so that the last lines are not missed.
       const status = await runStatus(id, where);
       const hasEnded = status.state !== "running";

@@ -10,7 +10,7 @@ import { resultJson } from "../records/json.js";
 import type { RequestOptions } from "../service/types.js";
 import * as rules from "../util/rules.js";
 import { HttpError, refusalFor } from "./errors.js";
-import type { Host } from "./host.js";
+import type { ServerContext } from "./context.js";
 import { clientGone, readBody, sendJson, sendJsonText, type App, type Fields } from "./http.js";
 import { argsIn, ARGS_RULE, INPUT_RULES, shownInput, valuesIn } from "./inputs.js";
 import type { Served } from "./pipelines.js";
@@ -28,11 +28,11 @@ export class RunLimit {
   private readonly ids = new Set<string>();
   private starting = 0;
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly context: ServerContext) {}
 
   /** `start` gives the id of its run, if that goes on afterwards. */
   async within<T>(start: () => Promise<T>): Promise<T> {
-    const { maxRuns } = this.host.limits;
+    const { maxRuns } = this.context.limits;
     const isFull = (): boolean => this.ids.size + this.starting >= maxRuns;
     if (isFull()) await this.forgetEnded();
     if (isFull()) throw new HttpError(429, `${maxRuns} runs are under way (--max-runs). Wait for one, or cancel it.`);
@@ -47,7 +47,7 @@ export class RunLimit {
   }
 
   private async forgetEnded(): Promise<void> {
-    const store = storeIn(this.host.where, {});
+    const store = storeIn(this.context.where, {});
     await withRecords(store, "read", async () => {
       for (const id of this.ids) if ((await readRun(store, id))?.state !== "running") this.ids.delete(id);
     });
@@ -55,13 +55,13 @@ export class RunLimit {
 }
 
 /** What a body asks to have run, in the terms of `submit`. */
-export async function orderIn(
-  host: Host,
+export async function submissionIn(
+  context: ServerContext,
   body: Fields,
 ): Promise<{ file: string; options: SubmitOptions; args: RunSpec["args"] }> {
   const { pipeline, inputs: _inputs, texts: _texts, args, ...own } = body;
   if (pipeline === undefined) throw new HttpError(400, 'Name the pipeline, as in { "pipeline": "train" }.', "pipeline");
-  const { file, tasks, var: variables, inputs } = await host.pipelines.find(pipeline as string);
+  const { file, tasks, var: variables, inputs } = await context.pipelines.find(pipeline as string);
   return {
     file,
     options: { ...own, tasks, variables: variables && Object.fromEntries(variables) },
@@ -75,14 +75,14 @@ const described = ({ name, inputs, savedAt }: Served): object => ({
   inputs: [...inputs.values()].map(shownInput),
 });
 
-export function addRunRoutes(api: App, host: Host, runs: RunLimit): void {
-  const { pipelines, limits } = host;
+export function addRunRoutes(api: App, context: ServerContext, runs: RunLimit): void {
+  const { pipelines, limits } = context;
   let requests = 0;
 
   api.post("/runs", async (call) => {
-    const { file, options, args } = await orderIn(host, await readBody(call, limits.maxBodyBytes, RUN_FIELDS));
-    const runId = await runs.within(() => submit(file, { ...host.settings, ...options, ...host.places }, args));
-    host.log(`Started run ${runId} of ${file}.`);
+    const { file, options, args } = await submissionIn(context, await readBody(call, limits.maxBodyBytes, RUN_FIELDS));
+    const runId = await runs.within(() => submit(file, { ...context.settings, ...options, ...context.places }, args));
+    context.log(`Started run ${runId} of ${file}.`);
     call.env.outgoing.setHeader("location", `/api/v1/runs/${runId}`);
     return sendJson(call, { runId }, 202);
   });
@@ -105,7 +105,7 @@ export function addRunRoutes(api: App, host: Host, runs: RunLimit): void {
   api.get("/pipelines/:name", async (call) => sendJson(call, described(await pipelines.find(call.req.param("name")))));
 
   /** The limit comes before the body is read, so that it bounds memory too. */
-  const addWarm = (path: string, fields: Record<string, rules.Rule>, ask: Ask): void =>
+  const addServiceRoute = (path: string, fields: Record<string, rules.Rule>, ask: Ask): void =>
     void api.post(`/pipelines/:name/${path}`, async (call) => {
       if (requests >= limits.maxRequests)
         throw new HttpError(429, `${limits.maxRequests} requests are under way or waiting (--max-requests).`);
@@ -119,13 +119,13 @@ export function addRunRoutes(api: App, host: Host, runs: RunLimit): void {
       }
     });
 
-  addWarm("requests", REQUEST_FIELDS, async (served, body, signal) => {
+  addServiceRoute("requests", REQUEST_FIELDS, async (served, body, signal) => {
     const inputs = valuesIn(body, served.inputs);
     const options = { outputs: body.outputs, force: body.force, keepGoing: body.keepGoing, signal };
-    return (await pipelines.warm(served)).run(inputs, options as RequestOptions<never>);
+    return (await pipelines.serviceFor(served)).run(inputs, options as RequestOptions<never>);
   });
 
-  addWarm("flush", FLUSH_FIELDS, async (served, body, signal) =>
-    (await pipelines.warm(served)).flush({ ...body, signal }),
+  addServiceRoute("flush", FLUSH_FIELDS, async (served, body, signal) =>
+    (await pipelines.serviceFor(served)).flush({ ...body, signal }),
   );
 }

@@ -12,11 +12,11 @@ import { BY_NAME } from "../util/known-secrets.js";
 import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
 import { HttpError } from "./errors.js";
-import type { Host } from "./host.js";
+import type { ServerContext } from "./context.js";
 import { readBody, sendJson, sendJsonText, type App, type Call, type Fields } from "./http.js";
 import { argsIn, INPUT_RULES } from "./inputs.js";
 import { MOST_SCHEDULES } from "./limits.js";
-import { orderIn, RUN_FIELDS, type RunLimit } from "./run-routes.js";
+import { submissionIn, RUN_FIELDS, type RunLimit } from "./run-routes.js";
 
 export const PIPELINE_FIELDS = { pipeline: rules.TEXT, replace: rules.FLAG };
 export const ARGS_FIELDS = { ...INPUT_RULES, replace: rules.FLAG };
@@ -31,17 +31,17 @@ export const SCHEDULE_FIELDS = {
   replace: rules.FLAG,
 };
 
-export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
-  const { store } = host.where;
-  const inputDirs = host.settings.inputDirs as string[];
-  const shelves = { pipeline: pipelineCollection, args: argsCollection };
+export function addSavedRoutes(api: App, context: ServerContext, runs: RunLimit): void {
+  const { store } = context.where;
+  const inputDirs = context.settings.inputDirs as string[];
+  const collections = { pipeline: pipelineCollection, args: argsCollection };
   const change = (call: Call, known: Record<string, rules.Rule>): Promise<Fields> => {
-    host.refuseIfOnlyShowing();
-    return readBody(call, host.limits.maxBodyBytes, known);
+    context.refuseIfOnlyShowing();
+    return readBody(call, context.limits.maxBodyBytes, known);
   };
   const removal = (path: string, remove: (id: string) => Promise<void>): void =>
     void api.delete(`${path}/:id`, async (call) => {
-      host.refuseIfOnlyShowing();
+      context.refuseIfOnlyShowing();
       await remove(call.req.param("id")!);
       return call.body(null, 204);
     });
@@ -55,8 +55,8 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
 
   api.get("/saved", async (call) => {
     const all = [];
-    for (const [kind, shelf] of Object.entries(shelves))
-      for (const stamp of await shelf(store).list()) all.push({ kind, ...stamp });
+    for (const [kind, collection] of Object.entries(collections))
+      for (const stamp of await collection(store).list()) all.push({ kind, ...stamp });
     return sendJson(call, all);
   });
 
@@ -67,7 +67,7 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
   api.put("/saved/pipelines/:id", async (call) => {
     const { pipeline: name, replace } = await change(call, PIPELINE_FIELDS);
     if (name === undefined) throw new HttpError(400, "Name the served pipeline that is to be saved.", "pipeline");
-    const { pipeline, file, tasks } = await host.pipelines.find(name as string);
+    const { pipeline, file, tasks } = await context.pipelines.find(name as string);
     const [id, module, copied] = [call.req.param("id"), moduleIn(file), savedIdIn(file)];
     const own =
       copied === undefined ? (module ? [module] : []) : modulesOf(await pipelineCollection(store).get(copied));
@@ -94,7 +94,7 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
 
   removal("/saved/args", (id) => argsCollection(store).remove(id));
 
-  const schedules = () => listIn(host.where, () => {});
+  const schedules = () => listIn(context.where, () => {});
 
   api.get("/schedules", async (call) => sendJson(call, await schedules()));
 
@@ -106,14 +106,14 @@ export function addSavedRoutes(api: App, host: Host, runs: RunLimit): void {
 
   api.put("/schedules/:id", async (call) => {
     const id = call.req.param("id");
-    const { file, options, args } = await orderIn(host, await change(call, SCHEDULE_FIELDS));
+    const { file, options, args } = await submissionIn(context, await change(call, SCHEDULE_FIELDS));
     if ((await schedules()).filter((one) => one.id !== id).length >= MOST_SCHEDULES)
       throw new HttpError(429, `The store has ${MOST_SCHEDULES} schedules. Remove one.`);
     // It is checked against these, and keeps them. The other settings are up to the scheduler that fires it.
-    const { resources, capacity } = host.settings as ScheduleOptions;
+    const { resources, capacity } = context.settings as ScheduleOptions;
     const all: ScheduleOptions = { ...options, resources, capacity, inputDirs };
-    return sendJson(call, await runs.within(() => addTo(host.places, id, file, all, args)), 201);
+    return sendJson(call, await runs.within(() => addTo(context.places, id, file, all, args)), 201);
   });
 
-  removal("/schedules", (id) => removeFrom(host.where, id));
+  removal("/schedules", (id) => removeFrom(context.where, id));
 }

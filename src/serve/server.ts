@@ -19,7 +19,7 @@ import { messageOf, show } from "../util/text.js";
 import { statOf } from "../values/file-digests.js";
 import { Access, isLoopback, takeToken } from "./access.js";
 import { HttpError, refusalFor } from "./errors.js";
-import { Host } from "./host.js";
+import { ServerContext } from "./context.js";
 import { readQuery, sendJson, type App, type Call } from "./http.js";
 import { DEFAULT_PORT, LIMITS, type Limits } from "./limits.js";
 import { openApi, takesNoQuery } from "./openapi.js";
@@ -30,7 +30,7 @@ import { addRunRoutes, RunLimit } from "./run-routes.js";
 import { addSavedRoutes } from "./saved-routes.js";
 
 /** How long a server that closes waits for the answers that are still being made. */
-const PARTING_MS = 1000;
+const CLOSE_TIMEOUT_MS = 1000;
 
 export interface ServerOptions extends Partial<Limits>, Pick<FileFlags, "tasks" | "var"> {
   /** The pipelines, named as for `millrace run`. With none, the server only shows the store. */
@@ -56,17 +56,17 @@ export interface Server {
   close(): Promise<void>;
 }
 
-function answerError(error: unknown, call: Call, host: Host): Response {
+function answerError(error: unknown, call: Call, context: ServerContext): Response {
   const { outgoing } = call.env;
   const refusal = refusalFor(error);
-  if (!refusal) host.log(`${call.req.method} ${call.req.routePath} failed: ${(error as Error).stack}`);
+  if (!refusal) context.log(`${call.req.method} ${call.req.routePath} failed: ${(error as Error).stack}`);
   if (outgoing.headersSent) return (outgoing.destroy(), RESPONSE_ALREADY_SENT);
   if (refusal?.status === 401) outgoing.setHeader("www-authenticate", "Bearer");
   if (refusal?.status === 429) outgoing.setHeader("retry-after", "1");
   return sendJson(call, (refusal ?? new HttpError(500, messageOf(error))).body, refusal?.status ?? 500);
 }
 
-export function appFor(host: Host, access: Access): App {
+export function appFor(context: ServerContext, access: Access): App {
   const app: App = new Hono();
   app.use((call, next) => {
     const { headers } = call.env.incoming;
@@ -78,20 +78,20 @@ export function appFor(host: Host, access: Access): App {
     if (route && takesNoQuery(route.method, route.path)) readQuery(call, {});
     return next();
   });
-  app.onError((error, call) => answerError(error, call, host));
+  app.onError((error, call) => answerError(error, call, context));
   app.notFound((call) => {
     const { method, path } = call.req;
     const allowed = ["GET", "POST", "PUT", "DELETE"].filter((one) => app.router.match(one, path)[0].length > 1);
     if (allowed.length > 0) call.env.outgoing.setHeader("allow", allowed.join(", "));
     const message = `There is no route ${method} ${show(path)}. /api/v1/openapi.json lists the routes.`;
-    return answerError(new HttpError(allowed.length > 0 ? 405 : 404, message), call, host);
+    return answerError(new HttpError(allowed.length > 0 ? 405 : 404, message), call, context);
   });
-  const [api, runs] = [app.basePath("/api/v1"), new RunLimit(host)];
-  addRunRoutes(api, host, runs);
-  addRecordRoutes(api, host);
-  addSavedRoutes(api, host, runs);
+  const [api, runs] = [app.basePath("/api/v1"), new RunLimit(context)];
+  addRunRoutes(api, context, runs);
+  addRecordRoutes(api, context);
+  addSavedRoutes(api, context, runs);
   api.get("/openapi.json", (call) => sendJson(call, openApi()));
-  addPage(app, host);
+  addPage(app, context);
   return app;
 }
 
@@ -132,7 +132,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
 
   const given = await loadServed(files, { tasks: options.tasks, var: options.var, store });
   const pipelines = new Pipelines(given, store, { ...settings, tmux: false });
-  const app = appFor(new Host(places, pipelines, settings, limits, log), access);
+  const app = appFor(new ServerContext(places, pipelines, settings, limits, log), access);
   const server = createServer(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
   const url = await listen(server, port, address);
 
@@ -153,7 +153,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     stop.abort();
     await Promise.all([pipelines.close(), scheduler]);
     server.closeIdleConnections();
-    const timer = setTimeout(() => server.closeAllConnections(), PARTING_MS);
+    const timer = setTimeout(() => server.closeAllConnections(), CLOSE_TIMEOUT_MS);
     await closed;
     clearTimeout(timer);
   }

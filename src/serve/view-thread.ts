@@ -8,32 +8,32 @@ import { comparisonOf, logView, runView } from "../report/html/live.js";
 import { messageOf } from "../util/text.js";
 import { refusalFor, type Problem } from "./errors.js";
 
-export type Question =
+export type ViewRequest =
   | { readonly type: "run"; readonly run: RecordedRun; readonly version: string }
   | { readonly type: "log"; readonly run: RecordedRun; readonly level: LogLevel; readonly search: string }
   | { readonly type: "diff" | "comparison"; readonly before: string; readonly after: string };
 
-export type Reply = { readonly id: number } & (
+export type ViewReply = { readonly id: number } & (
   { readonly json: Uint8Array } | { readonly status: number; readonly problems: readonly Problem[] }
 );
 
-async function answer(question: Question, where: { store: string | undefined }): Promise<unknown> {
-  if (question.type === "log") return logView(question.run, question.level, question.search);
-  if (question.type === "run") {
+async function answer(request: ViewRequest, where: { store: string | undefined }): Promise<unknown> {
+  if (request.type === "log") return logView(request.run, request.level, request.search);
+  if (request.type === "run") {
     const store = storeIn(where, {});
-    return withRecords(store, "read", () => runView(store, question.run, question.version));
+    return withRecords(store, "read", () => runView(store, request.run, request.version));
   }
-  const diff = await diffRuns(question.before, question.after, where);
-  return question.type === "diff" ? diff : comparisonOf(diff);
+  const diff = await diffRuns(request.before, request.after, where);
+  return request.type === "diff" ? diff : comparisonOf(diff);
 }
 
 const port = parentPort!;
-port.on("message", async ({ id, question, store }: { id: number; question: Question; store: string | undefined }) => {
+port.on("message", async ({ id, request, store }: { id: number; request: ViewRequest; store: string | undefined }) => {
   try {
-    const json = new TextEncoder().encode(JSON.stringify(await answer(question, { store })));
-    port.postMessage({ id, json } satisfies Reply, [json.buffer as ArrayBuffer]);
+    const json = new TextEncoder().encode(JSON.stringify(await answer(request, { store })));
+    port.postMessage({ id, json } satisfies ViewReply, [json.buffer as ArrayBuffer]);
   } catch (error) {
     const { status = 500, problems = [{ message: messageOf(error) }] } = refusalFor(error) ?? {};
-    port.postMessage({ id, status, problems } satisfies Reply);
+    port.postMessage({ id, status, problems } satisfies ViewReply);
   }
 });

@@ -1,7 +1,7 @@
 import { Worker } from "node:worker_threads";
 import type { RecordedRun } from "../records/runs.js";
 import { HttpError } from "./errors.js";
-import type { Question, Reply } from "./view-thread.js";
+import type { ViewRequest, ViewReply } from "./view-thread.js";
 
 /** A view of a run that is going is kept for this many times what it took to make, which leaves the cores to the run. */
 const REST = 4;
@@ -21,7 +21,7 @@ interface View {
 /** Has the page's data made in a thread, and shares it among all who look at one run. */
 export class Views {
   private readonly kept = new Map<string, View>();
-  private readonly waiting = new Map<number, (reply: Reply) => void>();
+  private readonly waiting = new Map<number, (reply: ViewReply) => void>();
   private thread: Worker | undefined;
   private idle: NodeJS.Timeout | undefined;
   private asked = 0;
@@ -46,12 +46,12 @@ export class Views {
     return view;
   }
 
-  async ask(question: Question): Promise<Uint8Array> {
+  async ask(request: ViewRequest): Promise<Uint8Array> {
     if (this.waiting.size >= MOST_WAITING) throw new HttpError(429, `${MOST_WAITING} views are being made.`);
     clearTimeout(this.idle);
     const id = this.asked++;
-    const reply = await new Promise<Reply>((resolve) => {
-      (this.thread ??= this.start()).postMessage({ id, question, store: this.store });
+    const reply = await new Promise<ViewReply>((resolve) => {
+      (this.thread ??= this.start()).postMessage({ id, request, store: this.store });
       this.waiting.set(id, resolve);
     });
     this.waiting.delete(id);
@@ -63,7 +63,7 @@ export class Views {
 
   private start(): Worker {
     const thread = new Worker(new URL("./view-thread.cjs", import.meta.url), { execArgv: [] });
-    thread.on("message", (reply: Reply) => this.waiting.get(reply.id)?.(reply));
+    thread.on("message", (reply: ViewReply) => this.waiting.get(reply.id)?.(reply));
     thread.on("error", (error: Error) => {
       this.thread = undefined;
       const problems = [{ message: `The record could not be read. ${error.message}` }];

@@ -38,8 +38,8 @@ async function settingFor(pipeline: unknown, options: unknown = {}): Promise<Set
   if (!isPlainObject(options)) throw new InvalidError(`The options must be an object, not ${show(options)}.`);
   const { maxInFlight, on, ...rest } = options as ServiceOptions;
   const isCommon = ([name]: [string, unknown]): boolean => Object.hasOwn(COMMON_RULES, name);
-  const strangers = Object.fromEntries(Object.entries(rest).filter((entry) => !isCommon(entry)));
-  const problems = rules.checkOptions({ ...strangers, maxInFlight, on }, { ...COMMON_RULES, ...OWN_RULES });
+  const unknown = Object.fromEntries(Object.entries(rest).filter((entry) => !isCommon(entry)));
+  const problems = rules.checkOptions({ ...unknown, maxInFlight, on }, { ...COMMON_RULES, ...OWN_RULES });
   const subscribers = new Subscribers();
   for (const [name, listener] of Object.entries(isPlainObject(on) ? on : {})) {
     const problem = listener === undefined ? undefined : subscriptionProblem(name, listener);
@@ -80,12 +80,12 @@ async function warmUp(run: PreparedRun, { executor, policies }: RunServices<Loca
     throw new Error(`"${run.outline.pipeline.name}" could not be opened. ${failure.message}`, { cause: failure });
 }
 
-/** Serves requests until it is asked to close. `hand` is given the service, with a function that makes its `close`. */
+/** Serves requests until it is asked to close. `onOpen` gets the service once its workers are set up. */
 async function serve(
   services: RunServices<LocalExecutor>,
   setting: Setting,
   ended: () => Promise<void>,
-  hand: (service: Service<object, object>) => void,
+  onOpen: (service: Service<object, object>) => void,
 ): Promise<void> {
   const { policies, executor, names, workspace, events } = services;
   const { run, subscribers, maxInFlight = defaultInFlight(run, services) } = setting;
@@ -107,7 +107,7 @@ async function serve(
     signal?.addEventListener("abort", cancel, { once: true });
     subscribers.emit("opened", () => ({ runId: names.runId }));
     const { name } = run.outline.pipeline;
-    hand(serviceFor({ name, runId: names.runId, requests, subscribers, isClosing: () => isClosing, close }));
+    onOpen(serviceFor({ name, runId: names.runId, requests, subscribers, isClosing: () => isClosing, close }));
 
     await closing;
     await requests.tickets.turnOf();

@@ -5,13 +5,13 @@ import { droppedShared } from "../../workers/reclaim.js";
 test("a slot is never given to jobs with different context values at once", async () => {
   const allocator = new SlotAllocator();
   // A slot learns of a job's values only when that job starts.
-  const claimant = { slots: [{ suits: () => true, spec: { index: 0 } }], lane: { id: 0, concurrency: 4 } };
-  const slot = await allocator.claim(claimant, "a");
-  expect(allocator.claim(claimant, "a")).toBe(slot);
-  const other = allocator.claim(claimant, "b");
+  const slotSet = { slots: [{ suits: () => true, spec: { index: 0 } }], lane: { id: 0, concurrency: 4 } };
+  const slot = await allocator.claim(slotSet, "a");
+  expect(allocator.claim(slotSet, "a")).toBe(slot);
+  const other = allocator.claim(slotSet, "b");
   expect(other).not.toBe(slot);
-  allocator.release(claimant, slot);
-  allocator.release(claimant, slot);
+  allocator.release(slotSet, slot);
+  allocator.release(slotSet, slot);
   expect(await other).toBe(slot);
 });
 

@@ -17,7 +17,7 @@ function ownerOf() {
   };
 }
 
-function reportOf(finishedSteps, setback) {
+function reportOf(finishedSteps, failure) {
   const out = new Writer();
   for (let step = 0; step < finishedSteps; step++) {
     for (let time = 0; time < 4; time++) out.float64(0);
@@ -25,7 +25,7 @@ function reportOf(finishedSteps, setback) {
     out.sized("=");
     out.sized("");
   }
-  return { agent: "a", elapsed: 0, limit: 3, finished: out.toBytes().toString("base64"), setback };
+  return { agent: "a", elapsed: 0, limit: 3, finished: out.toBytes().toString("base64"), failure };
 }
 
 test("a failure in a job that Redis handed out twice is not laid on a later step", () => {

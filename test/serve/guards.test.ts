@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { Access } from "../../src/serve/access.js";
-import { Host } from "../../src/serve/host.js";
+import { ServerContext } from "../../src/serve/context.js";
 import { LIMITS } from "../../src/serve/limits.js";
 import { Pipelines } from "../../src/serve/pipelines.js";
 import { appFor, startServer } from "../../src/serve/server.js";
@@ -24,7 +24,7 @@ afterAll(async () => {
 });
 
 test("openapi.json has exactly the routes that there are, and describes each field", () => {
-  const host = new Host({}, new Pipelines(new Map(), store, {}), {}, LIMITS, () => {});
+  const host = new ServerContext({}, new Pipelines(new Map(), store, {}), {}, LIMITS, () => {});
   const routes = appFor(host, new Access("t", "127.0.0.1", []))
     .routes.filter(({ path }) => path.startsWith("/api/v1/"))
     .map(({ method, path }) => `${method} ${path.replace(/:(\w+)(\{.*\})?/g, "{$1}")}`);

@@ -22,7 +22,7 @@ const MOST_LOG_CHARACTERS = 256 * 1024;
  * Slurm and systemd send SIGTERM to all of a job's processes, and a worker or a program may hear it before the agent.
  * This is how long a failure waits to see whether that was its cause.
  */
-function doubtMs(failure: StepFailure | undefined): number {
+function sigtermWaitMs(failure: StepFailure | undefined): number {
   if (!failure || !("thrown" in failure)) return 0;
   const { name, message } = failure.thrown;
   return /SIGTERM|code 143\b/.test(message) ? 1000 : name === "ProgramError" ? 100 : 0;
@@ -205,7 +205,7 @@ export class AgentJob implements BatchOwner {
 
   /** A result is reported only once its large values are in the store. */
   async report(isLast: boolean): Promise<Omit<Report, "agent" | "worker">> {
-    if (isLast && !this.isHandedBack && doubtMs(this.failure) > 0) await sleep(doubtMs(this.failure));
+    if (isLast && !this.isHandedBack && sigtermWaitMs(this.failure) > 0) await sleep(sigtermWaitMs(this.failure));
     const { count, limit, progress, metrics, logs } = this;
     let finished =
       count > 0 && (isLast || count !== this.reported.count) ? this.results.toBytes().toString("base64") : undefined;
@@ -219,7 +219,7 @@ export class AgentJob implements BatchOwner {
     return {
       elapsed: now() - this.setup.takenAt,
       finished,
-      setback: isLast && !this.isHandedBack ? this.failure : undefined,
+      failure: isLast && !this.isHandedBack ? this.failure : undefined,
       limit,
       progress,
       metrics,

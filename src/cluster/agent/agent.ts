@@ -30,8 +30,8 @@ import type { GroupMessage } from "../wire.js";
 import { ClientRuns } from "./client-runs.js";
 import { Consumer } from "./consumer.js";
 import { FileCopies } from "./file-copies.js";
-import { addGroupSlots, claimantsOf } from "./group-slots.js";
-import { untilStopped } from "./leaving.js";
+import { addGroupSlots, slotSetsOf } from "./group-slots.js";
+import { untilStopped } from "./until-stopped.js";
 import { LoadedTasks } from "./loaded-tasks.js";
 import { SlotAllocator } from "./slot-allocator.js";
 import { AgentSlot } from "./slot.js";
@@ -168,7 +168,7 @@ async function serve(
     .filter(({ lane }) => lane.slots.length > 0)
     .map(({ route, task, lane }) => {
       const all = { slots: lane.slots.map((slot) => agentSlots[slot]!), lane };
-      return new Consumer(route, claimantsOf(all, task, groups.get(task.options.group ?? "")), setup);
+      return new Consumer(route, slotSetsOf(all, task, groups.get(task.options.group ?? "")), setup);
     });
   const feed = quiet ? undefined : new LogFeed({ workers: workspace.workers, logLevel }, new LogFormat(style), style);
   const startedAt = now();

@@ -10,7 +10,7 @@ import { leaseKey, type LeaseState } from "../wire.js";
 /** This is how soon a cancellation arrives. */
 const LOOK_EVERY_MS = 100;
 /** After an outage of Redis itself, a run needs a moment to take its lease again. */
-const ABSENCES_OF_THE_DEAD = 20;
+const MOST_ABSENCES = 20;
 /** A run writes its summary as it starts, and again each second. */
 const SUMMARY_TIMEOUT_MS = 5000;
 
@@ -122,7 +122,7 @@ export class ClientRuns {
       const leases = await this.link.redis.mget(clientRuns.map(({ runId }) => leaseKey(runId)));
       for (const [index, clientRun] of clientRuns.entries()) {
         clientRun.see(leases[index] ?? null);
-        if (clientRun.absences < ABSENCES_OF_THE_DEAD) continue;
+        if (clientRun.absences < MOST_ABSENCES) continue;
         clientRun.cancel(this.graceMs);
         if (clientRun.jobs.size > 0) continue;
         // For a job that still waits for a worker. Should the run come back, it gets a new entry.

@@ -19,13 +19,13 @@ import { AgentJob } from "./agent-job.js";
 import type { ClientRun, ClientRuns } from "./client-runs.js";
 import type { FileCopies } from "./file-copies.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
-import type { Claimant, SlotAllocator } from "./slot-allocator.js";
-import type { AgentSlot, Fitting } from "./slot.js";
-import { fittingFor, isOfOtherVersion, malformedField, matchCallees } from "./vetting.js";
+import type { SlotSet, SlotAllocator } from "./slot-allocator.js";
+import type { AgentSlot, WorkerConfig } from "./slot.js";
+import { workerConfigFor, isOfOtherVersion, malformedField, matchCallees } from "./message-checks.js";
 
 const REPORT_EVERY_MS = 100;
 /** Locks are renewed and checked this often, so that a cut may last for nearly all of one. */
-const LOCK_CHORES_EVERY_MS = 1000;
+const LOCK_CHECK_EVERY_MS = 1000;
 /** After a refusal, the other agents get the queue to themselves for this long. */
 const REST_AFTER_REFUSAL_MS = 500;
 
@@ -46,7 +46,7 @@ interface ConsumerSetup {
 let lastJob = 0;
 
 /** How many jobs it can run at once. */
-const callsOf = ({ slots, lane }: Claimant): number => slots.length * lane.concurrency;
+const callsOf = ({ slots, lane }: SlotSet): number => slots.length * lane.concurrency;
 
 /** Takes the jobs of one route's queue, and sees each through on a slot. */
 export class Consumer {
@@ -58,19 +58,19 @@ export class Consumer {
   constructor(
     private readonly route: string,
     /** The slots for a job with these settings, or with the pipeline's own. */
-    private readonly claimantFor: (group?: GroupMessage) => Claimant,
+    private readonly slotSetFor: (group?: GroupMessage) => SlotSet,
     private readonly setup: ConsumerSetup,
   ) {
     const { agent, pipeline, link, lockMs } = setup;
-    const calls = callsOf(claimantFor());
+    const calls = callsOf(slotSetFor());
     this.worker = new link.bull.Worker<BatchMessage, Report>(queueName(pipeline, route), (job) => this.process(job), {
       connection: link.redis,
       prefix: PREFIX,
       name: workerName(agent, calls),
       concurrency: calls,
       lockDuration: lockMs,
-      lockRenewTime: Math.min(lockMs / 3, 2 * LOCK_CHORES_EVERY_MS),
-      stalledInterval: Math.min(Math.ceil(lockMs / 4), LOCK_CHORES_EVERY_MS),
+      lockRenewTime: Math.min(lockMs / 3, 2 * LOCK_CHECK_EVERY_MS),
+      stalledInterval: Math.min(Math.ceil(lockMs / 4), LOCK_CHECK_EVERY_MS),
       drainDelay: BLOCK_MS / 1000,
       // The run knows how far a stalled job got, and sends the rest as a new one.
       maxStalledCount: 0,
@@ -109,30 +109,30 @@ export class Consumer {
       this.setup.say(`Refused work: ${reason}.`);
       return { ...handBack, refusal: { reason } };
     }
-    const claimant = this.claimantFor(message.group);
-    if (claimant.slots.length === 0)
+    const slotSet = this.slotSetFor(message.group);
+    if (slotSet.slots.length === 0)
       return this.refuse(handBack, {
         reason: `it has none of the group's resources, ${message.group!.resources.join(", ")}. Give it one with --resource`,
       });
     // A job that is fetched ahead hides the round trip to Redis. If it gets no worker soon, it is handed back.
-    this.worker.concurrency = (job.name === BRIEF_JOB ? 2 : 1) * callsOf(claimant);
+    this.worker.concurrency = (job.name === BRIEF_JOB ? 2 : 1) * callsOf(slotSet);
     const clientRun = await clientRuns.admit(message.run.runId);
     if (!clientRun) return handBack;
     const callees = matchCallees(message, this.route, loadedTasks);
     if ("reason" in callees) return this.refuse(handBack, callees);
-    const fitting = fittingFor(message, loadedTasks);
-    if ("reason" in fitting) return this.refuse(handBack, fitting);
+    const config = workerConfigFor(message, loadedTasks);
+    if ("reason" in config) return this.refuse(handBack, config);
     const reason = await clientRun.storeProblem(store);
     if (reason !== undefined) return clientRun.cancelled ? handBack : this.refuse(handBack, { reason });
     const files = await fileCopies.provide(message);
     if ("reason" in files) return this.refuse(handBack, files);
     if ("lacks" in files) return { ...handBack, ...files };
 
-    const slot = await allocator.claim(claimant, fitting.key);
+    const slot = await allocator.claim(slotSet, config.key);
     if (!slot) {
       files.release();
       await this.worker.pause(true);
-      allocator.rest(claimant, () => this.resume());
+      allocator.rest(slotSet, () => this.resume());
       return handBack;
     }
     const attachments = this.setup.attachments.fork();
@@ -143,7 +143,7 @@ export class Consumer {
       allCallees: loadedTasks.callees.all,
       attachments,
       store,
-      lane: claimant.lane,
+      lane: slotSet.lane,
       takenAt,
       copies: files.copies,
     });
@@ -152,7 +152,7 @@ export class Consumer {
     clientRun.jobs.add(agentJob);
     if (clientRun.cancelled || this.isStopping) agentJob.cancel(0);
     try {
-      return await this.follow(job, agentJob, slot, claimant, fitting);
+      return await this.follow(job, agentJob, slot, slotSet, config);
     } finally {
       clientRun.jobs.delete(agentJob);
       this.running.delete(job.id!);
@@ -175,8 +175,8 @@ export class Consumer {
     job: Job<BatchMessage, Report>,
     agentJob: AgentJob,
     slot: AgentSlot,
-    claimant: Claimant,
-    fitting: Fitting,
+    slotSet: SlotSet,
+    config: WorkerConfig,
   ): Promise<Report> {
     const { setup } = this;
     const { index, resource } = slot.spec;
@@ -195,10 +195,10 @@ export class Consumer {
         .then(() => (sending = undefined));
     }, REPORT_EVERY_MS);
     try {
-      await slot.run(agentJob, fitting);
+      await slot.run(agentJob, config);
     } finally {
       clearInterval(timer);
-      setup.allocator.release(claimant, slot);
+      setup.allocator.release(slotSet, slot);
     }
     await sending;
     return report(true);

@@ -14,7 +14,7 @@ import type { BatchMessage, FileMessage, Refusal, Report } from "../wire.js";
 const KEPT_MS = { file: 3_600_000, chunk: 2000 };
 
 /** The files of one job. */
-export interface JobFiles {
+interface JobFiles {
   readonly copies: BatchCopies | undefined;
   /** Call once the job has ended, or has been handed back. */
   release(): void;

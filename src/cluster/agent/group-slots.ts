@@ -4,7 +4,7 @@ import { usesOf, type PipelineDefinition, type TaskDefinition } from "../../mode
 import { groupSettings } from "../../pool/groups.js";
 import { deviceOf, meets, type WorkerSlot } from "../../pool/resources.js";
 import { groupMessageOf, type GroupMessage } from "../wire.js";
-import type { Claimant } from "./slot-allocator.js";
+import type { SlotSet } from "./slot-allocator.js";
 
 const isAmong = ({ resource }: WorkerSlot, { resources }: GroupMessage): boolean =>
   resources.length === 0 || resources.some((id) => [resource.id, resource.kind, `${resource.kind}:all`].includes(id));
@@ -41,13 +41,13 @@ function slotsAllowed(slots: readonly WorkerSlot[], task: TaskDefinition, group:
   return allowed.slice(0, group.replicas ?? Math.max(group.resources.length, devices));
 }
 
-/** Narrows a route's slots to those of a job. The allocator knows a claimant by its identity, so equal ones are kept. */
-export function claimantsOf(
-  all: Claimant,
+/** Narrows a route's slots to those of a job. The allocator knows a slot set by its identity, so equal ones are kept. */
+export function slotSetsOf(
+  all: SlotSet,
   task: TaskDefinition,
   defaults: GroupMessage | undefined,
-): (group?: GroupMessage) => Claimant {
-  const known = new Map<string, Claimant>();
+): (group?: GroupMessage) => SlotSet {
+  const known = new Map<string, SlotSet>();
   return (group = defaults) => {
     if (!group) return all;
     const allowed = slotsAllowed(

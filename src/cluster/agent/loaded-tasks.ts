@@ -7,7 +7,7 @@ import { hookTasks, routeOf } from "../../pool/groups.js";
 import { surveyService } from "../../service/survey.js";
 import type { BatchMessage, CalleeMessage, Refusal } from "../wire.js";
 
-interface Piece {
+interface LoadedTask {
   readonly task: TaskDefinition;
   readonly route: string;
   readonly paths: readonly string[];
@@ -21,14 +21,14 @@ export class LoadedTasks {
   readonly routes = new Map<string, TaskDefinition>();
   /** Workers load its sources in place of the files, so a later edit cannot change what runs under a key. */
   readonly scopes = new ScopeReader();
-  private readonly pieces: Piece[];
+  private readonly loaded: LoadedTask[];
 
-  private readonly hooks: Pick<Piece, "task" | "code">[];
+  private readonly hooks: Pick<LoadedTask, "task" | "code">[];
 
   /** `hooks` are other tasks that a run may name as start-up hooks. */
   constructor(pipeline: PipelineDefinition, hooks: readonly TaskDefinition[] = []) {
     const { callees } = surveyService(pipeline, {}, []).known;
-    this.pieces = [...new Set(callees.map(({ task }) => task))].map((task) => {
+    this.loaded = [...new Set(callees.map(({ task }) => task))].map((task) => {
       const { options } = task;
       // The main thread renews the job's lock, so no task may run on it.
       const own = options.isolation === "inline" ? { ...task, options: { ...options, isolation: undefined } } : task;
@@ -61,10 +61,10 @@ export class LoadedTasks {
 
   /** Our own callee for one of a run's, or why there is none. */
   match(route: string, { name, path, code }: CalleeMessage): Callee | Refusal {
-    const named = this.pieces.filter((piece) => piece.task.name === name && piece.route === route);
-    const alike = named.filter((piece) => (piece.code?.name ?? "") === code);
+    const named = this.loaded.filter((one) => one.task.name === name && one.route === route);
+    const alike = named.filter((one) => (one.code?.name ?? "") === code);
     // A pipeline file may give each use of a task its own options.
-    const same = alike.find((piece) => piece.paths.includes(path)) ?? alike[0];
+    const same = alike.find((one) => one.paths.includes(path)) ?? alike[0];
     if (same) return this.callees.of(same.task, path);
     if (named.length === 0) return { reason: `its pipeline has no task "${name}"`, task: name };
     return { reason: `its code for "${name}" differs from the run's`, task: name, parts: named[0]!.code?.parts };

@@ -13,7 +13,7 @@ import type { AgentJob } from "./agent-job.js";
 const MOST_LOG_READS = 8;
 
 /** What a run decides about its workers before they start. */
-export interface Fitting {
+export interface WorkerConfig {
   readonly context: ContextTexts;
   readonly onStart: readonly TaskDefinition[];
   readonly isolation: Isolation | undefined;
@@ -21,7 +21,7 @@ export interface Fitting {
   readonly key: string;
 }
 
-/** One slot of an agent. Its workers stay warm from run to run, unless a run needs another fitting. */
+/** One slot of an agent. Its workers stay warm from run to run, unless a run needs another config. */
 export class AgentSlot {
   /** By their number. */
   private readonly jobs = new Map<number, AgentJob>();
@@ -40,15 +40,16 @@ export class AgentSlot {
     this.pool = this.newPool();
   }
 
-  /** Whether its workers are set up for the fitting with this key. */
+  /** Whether its workers are set up for the config with this key. */
   suits(key: string): boolean {
     return this.current === undefined || this.current.key === key;
   }
 
-  /** Resolves when the job has ended. For another fitting, the slot must have nothing else. */
-  async run(job: AgentJob, fitting: Fitting): Promise<void> {
+  /** Resolves when the job has ended. For another config, the slot must have nothing else. */
+  async run(job: AgentJob, config: WorkerConfig): Promise<void> {
     this.jobs.set(job.request, job);
-    if (!this.current || !this.suits(fitting.key)) this.current = { key: fitting.key, supervisor: this.refit(fitting) };
+    if (!this.current || !this.suits(config.key))
+      this.current = { key: config.key, supervisor: this.reconfigure(config) };
     const supervisor = await this.current.supervisor;
     // Its last worker may still be ending.
     while (!supervisor.takesWork) await new Promise<void>((resolve) => this.waiters.add(resolve));
@@ -85,7 +86,7 @@ export class AgentSlot {
     return pool;
   }
 
-  private async refit({ context, onStart, isolation }: Fitting): Promise<WorkerSupervisor> {
+  private async reconfigure({ context, onStart, isolation }: WorkerConfig): Promise<WorkerSupervisor> {
     if (this.supervisor) {
       await this.pool.close();
       this.pool = this.newPool();

@@ -16,7 +16,7 @@ const KEEP_ALIVE_MS = 15_000;
 export type ServerEvent = readonly [name: string, data: unknown];
 
 /** What the routes of one server share. */
-export class Host {
+export class ServerContext {
   private streams = 0;
 
   constructor(

@@ -2,7 +2,7 @@ import type { TaskDefinition } from "../../model/definitions.js";
 import type { Callee } from "../../model/nodes.js";
 import { WIRE_VERSION, type BatchMessage, type Refusal } from "../wire.js";
 import type { LoadedTasks } from "./loaded-tasks.js";
-import type { Fitting } from "./slot.js";
+import type { WorkerConfig } from "./slot.js";
 
 /** What becomes part of a path or a key in the store. */
 const SAFE_NAME = /^\w[\w+.-]*$/;
@@ -82,7 +82,10 @@ export function matchCallees(
 }
 
 /** What the job's workers must be started with, if the agent has the very same code for each hook. */
-export function fittingFor({ context, onStart, group }: BatchMessage, loadedTasks: LoadedTasks): Fitting | Refusal {
+export function workerConfigFor(
+  { context, onStart, group }: BatchMessage,
+  loadedTasks: LoadedTasks,
+): WorkerConfig | Refusal {
   const hooks: TaskDefinition[] = [];
   for (const wanted of onStart) {
     const found = loadedTasks.matchHook(wanted);
