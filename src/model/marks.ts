@@ -31,7 +31,7 @@ export function file(path: unknown): unknown {
 
 /**
  * Marks a large value, or a reference to one, as read-only. Its typed arrays go to shared memory; the rest is decoded
- * once a worker and frozen.
+ * once a worker and frozen, apart from objects with a codec. Readers must change none of it.
  *
  * @example
  * fit({ xs: share(load({ size: 1e8 }).xs), rate: sweep([0.1, 0.01]) });
