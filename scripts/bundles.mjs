@@ -39,7 +39,7 @@ const SHARED_FILES = {
   ],
   program: ["src/cli/program.ts"],
   worker: ["workers/isolated.ts", "workers/express.ts"],
-  pool: ["src/pool/pool.ts"],
+  pool: ["src/pool/pool.ts", "src/records/json.ts"],
   "run-command": ["src/cli/actions/run.ts", "src/cli/read/settings.ts"],
   engine: ["src/api/engine.ts"],
   fingerprints: ["src/cache/scope-reader.ts"],
