@@ -10,10 +10,28 @@ export const WHOLE = "*";
 /** How a facade's URL begins. */
 export const FACADE = "data:text/javascript,";
 
-/** Follows `import()`. What a compiler made from an ES module is given as that module, and JSON has its names. */
-export function afterImport(isJson: boolean): string {
+/**
+ * Follows `import()`. What a compiler made from an ES module is given as that module, and JSON has its names. The first
+ * release gave the whole of `exports` as the default, so code whose `members` can only be found there still gets it.
+ */
+export function afterImport(isJson: boolean, members: readonly string[]): string {
   if (isJson) return ".then(({ default: json }) => ({ ...json, default: json }))";
-  return `.then((m) => { try { return m.default.__esModule && "default" in m.default && typeof m.default === "object" ? m.default : m; } catch { return m; } })`;
+  const needsWhole = `${JSON.stringify(members)}.some((key) => key in all && !(key in Object(all.default)))`;
+  const isCompiled = `all.__esModule && "default" in all && typeof all === "object"`;
+  return `.then((m) => { try { const all = m.default; return !(${isCompiled}) ? m : ${needsWhole} ? { ...all, ...m } : all; } catch { return m; } })`;
+}
+
+/** The fields that `code` reads of anything called `default`: at once, through a variable or by destructuring. */
+export function membersOfAnyDefault(code: string): string[] {
+  const found = (pattern: RegExp): string[] => Array.from(code.matchAll(pattern), (match) => match[1] ?? match[2]!);
+  const variables = found(/\bdefault\s*:\s*([\w$]+)|(?<![\w$])([\w$]+)\s*=[^=;\n]*\.default\s*[;,\n]/g);
+  const holders = [String.raw`\.default`, ...variables.map((name) => `(?<![\\w$.])${name.replaceAll("$", "\\$")}`)];
+  const holder = `(?:${holders.join("|")})`;
+  const patterns = found(
+    new RegExp(String.raw`\bdefault\s*:\s*\{([^{}]*)|\{([^{}]*)\}\s*=[^=;\n]*${holder}\s*[;,\n]`, "g"),
+  );
+  const members = found(new RegExp(String.raw`${holder}(?:\??\.([\w$]+)|(?:\?\.)?\[["']([\w$]+))`, "g"));
+  return [...new Set([...members, ...patterns.flatMap((list) => list.match(/(?<=(?:^|,)\s*)[\w$]+/g) ?? [])])];
 }
 
 /** The exports that a declaration asks for, from its text up to the specifier. */

@@ -2,7 +2,7 @@ import { isBuiltin } from "node:module";
 import { pathToFileURL } from "node:url";
 import type { Compiled } from "./compile.js";
 import { applyEdits, type Edit } from "./edits.js";
-import { afterImport, facadeFor, membersOfDefault, namesAskedBy, WHOLE } from "./interop.js";
+import { afterImport, facadeFor, membersOfAnyDefault, membersOfDefault, namesAskedBy, WHOLE } from "./interop.js";
 import { resolveImport } from "./resolve.js";
 import { scanImports } from "./scan.js";
 
@@ -25,7 +25,8 @@ export function link(file: string, compiled: Compiled, hasHooks = false): Linked
   const { statics, hasDynamic, dynamics = [] } = (compiled.imports ??= scanImports(source));
   const dependencies: string[] = [];
   const unresolved: string[] = [];
-  const edits = dynamics.map(({ end, isJson }): Edit => ({ start: end, end, text: afterImport(isJson) }));
+  const members = dynamics.length > 0 ? membersOfAnyDefault(source) : [];
+  const edits = dynamics.map(({ end, isJson }): Edit => ({ start: end, end, text: afterImport(isJson, members) }));
   for (const { specifier, from, start, end, hasAttributes } of statics) {
     if (isBuiltin(specifier)) continue;
     const target = specifier.includes("?") ? undefined : resolveImport(specifier, file);

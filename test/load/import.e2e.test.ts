@@ -17,6 +17,29 @@ async function expectValues(files: Files, request: Request, values: unknown[]) {
   return outcome;
 }
 
+test("import() of compiled CommonJS still gives the whole of exports to code that was written for that", async () => {
+  const uses = [
+    `(await import(p)).default.default`,
+    `import(p).then((m) => m.default?.["default"])`,
+    `{ const { default: all } = await import(p); return all.default; }`,
+    `{ const all = (await import(p)).default; return all.n - 1; }`,
+    `{ const { default: { default: k } } = await import(p); return k; }`,
+    `{ const { n } = (await import(p)).default; return n - 1; }`,
+    `(await import(p)).default`,
+    `Number((await import(p)).default.toFixed())`,
+  ];
+  const modules = Object.fromEntries(
+    uses.map((use, i) => [`${i}.ts`, `const p = "./k.cjs"; export default async () => ${use};`]),
+  );
+  const compiled = `exports.__esModule = true; exports.default = 7; exports.n = 8;`;
+  const sevens = uses.map(() => 7);
+  await expectValues(
+    { ...PACKAGES.commonjs, ...modules, "k.cjs": compiled },
+    { entries: Object.keys(modules) },
+    sevens,
+  );
+});
+
 describe("every extension loads in every kind of project", () => {
   test.each(Object.keys(PACKAGES))("%s", async (type) => {
     const files = {
