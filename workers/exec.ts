@@ -154,15 +154,15 @@ function openStreams({ programs }: Starter, { input, inputFile, outputFile }: Ex
 }
 
 function start(owner: Starter, program: string, args: string[], options: ExecOptions, giveUp: () => void) {
-  const { cwd, inputFile, outputFile } = options;
+  const { cwd, input, inputFile, outputFile } = options;
   if (cwd !== undefined && !statSync(cwd, { throwIfNoEntry: false })?.isDirectory())
     throw new ProgramError(`The program "${program}" could not be started: its cwd, ${resolve(cwd)}, is no folder.`);
   if (inputFile !== undefined && outputFile !== undefined && resolve(inputFile) === resolve(outputFile))
     throw new TypeError(`ctx.exec(${show(program)}): outputFile would empty inputFile before it is read.`);
   const trail = owner.witness?.();
   if (trail?.observes) {
-    trail.startedProgram([program, ...args], cwd);
-    if (inputFile !== undefined) trail.name(inputFile, resolve(), false);
+    trail.startedProgram([program, ...args], cwd, typeof input === "string" ? input : "");
+    if (inputFile !== undefined) trail.pass(inputFile, resolve());
     if (outputFile !== undefined) trail.willWrite(outputFile);
   }
   const { isolation, settings } = owner.programs;

@@ -1,7 +1,7 @@
+import { isInstalled } from "../load/files.js";
 import type { PipelineDefinition, TaskDefinition } from "../model/definitions.js";
 import { isLater, readJson, writeJson } from "../store/documents.js";
 import type { Store } from "../store/store.js";
-import { isInstalled } from "./project.js";
 import { definitionName, hashOf, type Scope } from "./scope.js";
 
 const VERSION = 1;

@@ -1,13 +1,9 @@
-import { dirname, resolve, sep } from "node:path";
-import { findUpwards } from "../load/files.js";
+import { dirname, resolve } from "node:path";
+import { findUpwards, isInstalled } from "../load/files.js";
 
 /** The nearest folder above `file` that holds a package.json, or else the file's own folder. */
 export function projectRoot(file: string): string {
   return dirname(findUpwards(dirname(resolve(file)), "package.json") ?? resolve(file));
-}
-
-export function isInstalled(file: string): boolean {
-  return file.includes(`${sep}node_modules${sep}`);
 }
 
 /**

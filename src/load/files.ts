@@ -27,10 +27,14 @@ export function isTypeScript(file: string): boolean {
   return /\.([cm]?ts|tsx)$/.test(file);
 }
 
+export function isInstalled(path: string): boolean {
+  return /[\\/]node_modules[\\/]/.test(path);
+}
+
 /** Whether the file is ours to compile. The JavaScript of installed packages, and of millrace, is left to Node. */
 export function isUserModule(file: string): boolean {
   if (isTypeScript(file) || file.endsWith(".jsx")) return true;
-  return /\.[cm]?js$/.test(file) && !file.includes(`${sep}node_modules${sep}`) && !file.startsWith(OWN_FOLDER);
+  return /\.[cm]?js$/.test(file) && !isInstalled(file) && !file.startsWith(OWN_FOLDER);
 }
 
 /** The file that this process was started with. Node finds it as `require` would: through links, and with no extension. */

@@ -1,13 +1,14 @@
 // Which of the user's modules this thread has loaded, and for whom. It shows what a computed import leads to.
-import { statSync, type Stats } from "node:fs";
+import { statSync } from "node:fs";
 import { MessageChannel, receiveMessageOnPort, type MessagePort } from "node:worker_threads";
+import { isInstalled } from "./files.js";
 
 export interface LoggedImport {
   readonly file: string;
   /** Absent where a module is compiled, whoever asked for it. */
   readonly by?: { readonly importer: string; readonly specifier: string };
-  /** From before it was read. */
-  readonly stats: Pick<Stats, "size" | "ino" | "mtimeMs"> | undefined;
+  /** From before it was read, in the form of `stampOf`. */
+  readonly stamp: string;
 }
 
 let log: LoggedImport[] | undefined;
@@ -29,9 +30,9 @@ export function importLogPort(): MessagePort | undefined {
 }
 
 export function logImport(file: string, by?: LoggedImport["by"]): void {
-  if (!log || /[\\/]node_modules[\\/]/.test(file)) return;
-  const found = statSync(file, { throwIfNoEntry: false });
-  const entry = { file, by, stats: found && { size: found.size, ino: found.ino, mtimeMs: found.mtimeMs } };
+  if (!log || isInstalled(file)) return;
+  const stats = statSync(file, { throwIfNoEntry: false });
+  const entry = { file, by, stamp: stats ? `${stats.size} ${stats.ino} ${stats.mtimeMs}` : "" };
   if (port && !isReceiver) port.postMessage(entry);
   else log.push(entry);
 }

@@ -2,7 +2,7 @@ import { existsSync, realpathSync, statSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { dirname, extname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { isTypeScript, pinnedSources } from "./files.js";
+import { isInstalled, isTypeScript, pinnedSources } from "./files.js";
 import { logImport } from "./import-log.js";
 import { sourcesOfSubpath } from "./out-dir.js";
 import { oxcResolver } from "./oxc.js";
@@ -97,7 +97,7 @@ function findFile(files: readonly string[]): string | undefined {
 function resolveByName(name: string, fromFile: string, kind: ImportKind): string | undefined {
   const file = resolveWithOxc(name, fromFile, kind);
   // An alias must reach the same twin as a relative path does, or the module would be evaluated twice.
-  const isAlias = file && !name.startsWith("#") && !/[\\/]node_modules[\\/]/.test(file) && /\.[cm]?js$/.test(name);
+  const isAlias = file && !name.startsWith("#") && !isInstalled(file) && /\.[cm]?js$/.test(name);
   return isAlias ? findFile(candidates(file, fromFile)) : file;
 }
 
@@ -133,7 +133,7 @@ function askOxc(request: string, fromFile: string, conditionNames: string[]): st
   if (!file && request.startsWith("#")) {
     return findFile(sourcesOfSubpath(request, fromFile, conditionNames).flatMap((path) => candidates(path, fromFile)));
   }
-  const isLocalScript = file && !isTypeScript(file) && !/[\\/]node_modules[\\/]/.test(file);
+  const isLocalScript = file && !isTypeScript(file) && !isInstalled(file);
   return isLocalScript && isTypeScript(fromFile) ? (find(TYPESCRIPT_FIRST, tsconfig) ?? file) : file;
 }
 

@@ -5,7 +5,7 @@ import type { Boundary } from "./stack.js";
 
 /** `made` is a folder, and `moved` the source of a rename. */
 export type Access =
-  "read" | "exists" | "size" | "time" | "list" | "tree" | "wrote" | "appended" | "made" | "removed" | "moved";
+  "read" | "exists" | "link" | "size" | "time" | "list" | "tree" | "wrote" | "appended" | "made" | "removed" | "moved";
 
 /** Who hears of what the running code does. */
 export interface Witness {
@@ -48,8 +48,8 @@ const FILE_FUNCTIONS: Readonly<Record<string, Accesses>> = {
   truncate: () => ["wrote"],
   exists: () => ["exists"],
   access: () => ["exists"],
-  realpath: () => ["exists"],
-  readlink: () => ["read"],
+  realpath: () => ["link"],
+  readlink: () => ["link"],
   stat: () => ["size"],
   lstat: () => ["size"],
   readdir: listing,
@@ -98,7 +98,8 @@ export function replace(holder: object, name: string, make: (original: Call) => 
 /** Most callers want only the kind and size of a file, and touching it must not make those run again. */
 function watchTimes(stats: unknown, path: unknown): unknown {
   if (typeof stats !== "object" || stats === null) return stats;
-  for (const field of ["mtimeMs", "mtime"]) {
+  // Node makes each date from its number on first use, so the dates are taken before the numbers are watched.
+  for (const field of ["mtime", "ctime", "birthtime", "mtimeMs", "ctimeMs", "birthtimeMs"]) {
     let value = (stats as Holder)[field];
     const get = (): unknown => (isInside || unobserved(() => witnessOf()?.accessed("time", path, get)), value);
     const set = (next: typeof value): void => void (value = next);
@@ -226,6 +227,11 @@ export function intercept(current: () => Witness | undefined): () => void {
     replace(fs, `${name}Sync`, (original) => wrapFileFunction(original, name, "sync"), restores);
     replace(fs.promises, name, (original) => wrapFileFunction(original, name, "promise"), restores);
   }
+  for (const [holder, style] of [
+    [fs.realpath, "callback"],
+    [fs.realpathSync, "sync"],
+  ] as const)
+    replace(holder, "native", (original) => wrapFileFunction(original, "realpath", style), restores);
   for (const name of ["spawnSync", "execSync", "execFileSync"])
     replace(childProcess, name, (original) => reporting(original, reportProgram), restores);
   // Every way of starting a program without waiting for it ends here.

@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { dirname, extname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { orUndefined } from "../util/errors.js";
 import { tagOfPlain } from "../util/objects.js";
 import { statOf } from "../values/file-digests.js";
 
@@ -14,7 +15,8 @@ const LARGEST_SCRIPT = 256 * 1024;
 const MOST_SCRIPTS = 200;
 const SCRIPT = /\.(py|sh|bash|zsh|r|jl|rb|pl|lua|sql|[cm]?[jt]s)$/i;
 const QUOTED = /"([^"\n]{1,300})"|'([^'\n]{1,300})'/g;
-const PYTHON_IMPORT = /^\s*(?:from\s+\.*([\w.]*)\s+import\s+\(?([\w, ]+)|import\s+([\w., ]+))/gm;
+const PYTHON_IMPORT =
+  /(?:^|[;:"'])[ \t]*(?:from[ \t]+(\.*)([\p{ID_Continue}.]*)[ \t]+import\b[ \t]*(\([^)]*|[^\n;"']*)|import[ \t]+([^\n;"']+))/gmu;
 
 /** The path that a string would be, if it could be one. */
 export function pathIn(text: string, cwd: string): string | undefined {
@@ -78,37 +80,75 @@ function withoutPattern(text: string): string {
   return text.replace(/\/[^/]*\*.*/s, "");
 }
 
+/** By its extension, or else by its first line. */
+export function isScript(path: string): boolean {
+  return scriptAt(path) !== undefined;
+}
+
+function scriptAt(path: string): { text: string; extension: string } | undefined {
+  const stats = SCRIPT.test(path) || extname(path) === "" ? statOf(path) : undefined;
+  if (!stats?.isFile() || stats.size > LARGEST_SCRIPT) return undefined;
+  const text = orUndefined(() => readFileSync(path, "utf8")) ?? "";
+  if (extname(path) !== "") return { text, extension: extname(path) };
+  const firstLine = /^#!.*/.exec(text)?.[0];
+  if (!firstLine) return undefined;
+  return { text, extension: /python|\buv\b/.test(firstLine) ? ".py" : /sh\b/.test(firstLine) ? ".sh" : ".js" };
+}
+
 /** The files that a script names or imports, and so on through the scripts among those. */
 export function filesNamedBy(script: string, cwd: string): string[] {
   const files = new Set([script]);
+  /** Where a script may have told Python to look. */
+  const roots = new Set<string>();
   let scripts = 0;
   for (const file of files) {
-    if (!SCRIPT.test(file) || (statOf(file)?.size ?? Infinity) > LARGEST_SCRIPT || ++scripts > MOST_SCRIPTS) continue;
-    const text = readFileSync(file, "utf8");
-    const names = file.endsWith("sh") ? wordsIn(text) : quotedIn(text).flatMap((name) => [name, name + extname(file)]);
-    for (const name of file.endsWith(".py") ? [...names, ...pythonFilesIn(text)] : names) {
-      for (const folder of [cwd, dirname(file), dirname(script)]) {
-        const path = pathIn(name, folder);
-        if (path && statOf(path)?.isFile()) files.add(path);
-      }
-    }
+    const { text, extension } = (scripts < MOST_SCRIPTS && scriptAt(file)) || {};
+    if (text === undefined || !extension) continue;
+    scripts++;
+    const folders = [cwd, dirname(file), dirname(script)];
+    const pathsOf = (names: string[], from: string[]): string[] =>
+      names.flatMap((name) => [...new Set(from)].flatMap((folder) => pathIn(name, folder) ?? []));
+    const isShell = extension.endsWith("sh");
+    // In `$HERE/lib.sh`, the variable most often stands for the script's folder.
+    const names = isShell
+      ? wordsIn(text).flatMap((word) => [word, word.replace(/^(\$[\w{}]+)?\//, "")])
+      : quotedIn(text).flatMap((name) => [name, ...filesOfModule(name, extension)]);
+    const named = pathsOf([...new Set(names)], folders);
+    if (isShell || (extension === ".py" && text.includes("sys.path")))
+      for (const path of named) if (statOf(path)?.isDirectory()) roots.add(path);
+    const modules = isShell ? pythonFilesOfCommand([text]) : extension === ".py" ? pythonFilesIn(text) : [];
+    for (const path of [...named, ...pathsOf(modules, [...folders, join(cwd, "src"), ...roots])])
+      if (statOf(path)?.isFile()) files.add(path);
   }
   return [...files];
 }
 
-/** Where Python would look for a module, below some folder. */
-export function filesOfPythonModule(module: string): string[] {
+/** What a quoted name may import. */
+function filesOfModule(name: string, extension: string): string[] {
+  if (!/^\.[cm]?[jt]s$/.test(extension) || !name.startsWith(".")) return [name + extension];
+  const endings = [".js", ".ts", ".json", "/index.js", "/index.ts", extension];
+  return [name.replace(/js$/, "ts"), ...endings.map((ending) => name + ending)];
+}
+
+/** The files that Python may load for `-m` or `-c`, relative to a folder that it searches. */
+export function pythonFilesOfCommand(args: readonly string[]): string[] {
+  const command = args.join("\n");
+  const modules = Array.from(command.matchAll(/(?<!\S)-m\s+([\w.]+)/g), (match) => filesOfPythonModule(match[1]!));
+  return [...modules.flat(), ...(/\bpython/.test(command) ? pythonFilesIn(command) : [])];
+}
+
+function filesOfPythonModule(module: string): string[] {
   const parts = module.split(".").filter(Boolean);
   const packages = parts.map((_, i) => join(...parts.slice(0, i + 1), "__init__.py"));
-  return [`${join(...parts)}.py`, join(...parts, "__main__.py"), ...packages];
+  return parts.length === 0 ? ["__init__.py"] : [`${join(...parts)}.py`, join(...parts, "__main__.py"), ...packages];
 }
 
 function pythonFilesIn(text: string): string[] {
-  const first = (item: string): string => item.trim().split(" ")[0]!;
-  return [...text.matchAll(PYTHON_IMPORT)]
-    .flatMap(
-      ([, from, members, plain]) =>
-        plain?.split(",").map(first) ?? [from!, ...members!.split(",").map((item) => `${from}.${first(item)}`)],
-    )
-    .flatMap(filesOfPythonModule);
+  const namesIn = (list: string): string[] =>
+    list.split(",").flatMap((item) => /[\p{ID_Continue}.]+/u.exec(item) ?? []);
+  const code = text.replace(/(^|\s)#.*/g, "$1").replace(/\\\r?\n/g, " ");
+  return [...code.matchAll(PYTHON_IMPORT)].flatMap(([, dots = "", from, members, plain]) => {
+    const modules = plain ? namesIn(plain) : [from!, ...namesIn(members!).map((name) => `${from}.${name}`)];
+    return modules.flatMap(filesOfPythonModule).map((file) => "../".repeat(Math.max(dots.length - 1, 0)) + file);
+  });
 }

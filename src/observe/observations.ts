@@ -3,8 +3,10 @@
 //
 // Invariants: an observation holds a digest, never a value; a path inside the project is relative to it; and both sides
 // work a state out with the one function here, so that only a real change can make them differ.
-import { basename, dirname, extname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { readlinkSync } from "node:fs";
+import { basename, dirname, extname, isAbsolute, join, posix, relative, resolve, sep } from "node:path";
 import type { Untracked } from "../model/definitions.js";
+import { orUndefined } from "../util/errors.js";
 import { isWindows, spellingIn, withSlashes } from "../util/windows.js";
 import type { Copies } from "../values/copies.js";
 import { digestOf } from "../values/digest.js";
@@ -13,9 +15,10 @@ import { watchLog } from "./watch-log.js";
 
 /**
  * `read` and `wrote` are about the content of a file or folder, and `reads` and `writes` about that of all files like
- * `data/*.csv`. `made` is a folder or log that must still be there. `exists`, `size` and `time` are what was asked of one, and `list` and `tree` the names in a folder and
- * below it. `env` is a variable, or with `*` the names of all; `arg` an argument by position, or their `length`; `cwd` the
- * working folder. `unsure` never holds, and its name is the reason. These words are stored.
+ * `data/*.csv`. `made` is a folder or log that must still be there. `exists`, `size` and `time` are what was asked of
+ * a file, `link` where a symbolic link leads, and `list` and `tree` the names in a folder and below it. `env` is a
+ * variable, or with `*` the names of all; `arg` an argument by position, or their `length`; `cwd` the working folder.
+ * `unsure` never holds, and its name is the reason. These words are stored.
  */
 export type Kind =
   | "read"
@@ -24,6 +27,7 @@ export type Kind =
   | "reads"
   | "writes"
   | "exists"
+  | "link"
   | "size"
   | "time"
   | "list"
@@ -134,6 +138,7 @@ export class Environment {
       return hashed(Object.keys(this.env).filter(counts).sort().join());
     }
     const path = this.pathOf(name);
+    if (kind === "link") return hashed(linkAt(path));
     if (kind === "reads" || kind === "writes") return this.digestOfAll(path);
     const stats = kind === "unsure" ? undefined : statOf(path);
     if (!stats) return MISSING;
@@ -143,7 +148,7 @@ export class Environment {
     if (!stats.isDirectory()) return kind === "size" ? String(stats.size) : "file";
     if (kind === "tree")
       return hashed(
-        [...stampsBelow(path, this.storeFolder)!.keys()]
+        [...this.stampsAt(path).keys()]
           .map((one) => this.copies?.nameOf(one, true) ?? this.nameOf(one, true))
           .join("\0"),
       );
@@ -154,6 +159,11 @@ export class Environment {
   stampOf(name: string): string {
     const path = this.pathOf(name);
     return statOf(path) ? stampOfTree(path, this.storeFolder) : "";
+  }
+
+  /** The stamp of `path` and, if it is a folder, of all that is below it. */
+  stampsAt(path: string): Map<string, string> {
+    return stampsBelow(path, this.storeFolder)!;
   }
 
   /** The state of a file that was read and is about to change, unless it has already. */
@@ -188,12 +198,8 @@ export class Environment {
     for (const file of this.filesLike(path)) log.observed("read", file);
   }
 
-  private namesIn(folder: string): string[] {
-    try {
-      return namesIn(folder).filter((name) => join(folder, name) !== this.storeFolder);
-    } catch {
-      return [];
-    }
+  namesIn(folder: string): string[] {
+    return orUndefined(() => namesIn(folder))?.filter((name) => join(folder, name) !== this.storeFolder) ?? [];
   }
 
   private async digestOfAll(pattern: string): Promise<string> {
@@ -201,6 +207,14 @@ export class Environment {
     for (const path of this.filesLike(pattern)) text += `${basename(path)}\0${await this.stateOf("read", path)}\0`;
     return short(digestOf(text));
   }
+}
+
+/** `data/*.csv` for `data/a.csv`. */
+export const patternFor = (name: string): string => posix.join(posix.dirname(name), `*${extname(name)}`);
+
+/** What the symbolic link at `path` says, if there is one. */
+export function linkAt(path: string): string | undefined {
+  return orUndefined(() => readlinkSync(path));
 }
 
 export const short = (digest: string): string => digest.slice(0, 22);

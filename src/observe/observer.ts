@@ -3,10 +3,11 @@ import { importLog, type LoggedImport } from "../load/import-log.js";
 import type { TaskDefinition } from "../model/definitions.js";
 import { withoutPaths } from "../model/ignored.js";
 import { ownFolder } from "../model/site.js";
+import { orUndefined } from "../util/errors.js";
 import { spellingIn, withSlashes } from "../util/windows.js";
 import { isReplaced, placeAmong, type BatchCopies } from "../values/copies.js";
 import { digestOf } from "../values/digest.js";
-import { FileDigests, namesIn, stampsBelow } from "../values/file-digests.js";
+import { FileDigests, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
 import type { Coverage } from "./coverage.js";
 import { unobserved } from "./intercept.js";
 import { computedModules, loadReaches, Memos, type Reader } from "./lasting.js";
@@ -205,6 +206,13 @@ export class Observer implements Surroundings {
     const reads = [...(trail?.touches.values() ?? [])].filter(
       (touch) => !/exists|size|time|list|tree/.test(touch.kind) && isInput(touch),
     );
+    // Of what programs and native code were given, what they have left as it was.
+    for (const path of trail?.passed ?? []) {
+      const { before, isRelative } = trail!.named.get(path)!;
+      const [name, stats] = [environment.nameOf(path, isRelative), unobserved(() => statOf(path))];
+      if (stats?.isFile() && stampOf(stats) === before.get(path) && !trail!.isOwnWork(path))
+        reads.push({ kind: "read", name, state: undefined, stacks: [] });
+    }
     return this.summariseWith(reads, trail, observed!, inputs);
   }
 
@@ -279,10 +287,9 @@ export class Observer implements Surroundings {
   }
 
   private touchOf(module: LoggedImport): Touch {
-    const { file, stats } = module;
+    const { file, stamp } = module;
     const pinned = pinnedSources().get(file);
     const state = pinned === undefined ? undefined : short(digestOf(pinned));
-    const stamp = stats ? `${stats.size} ${stats.ino} ${stats.mtimeMs}` : "";
     const touch = this.moduleTouches.get(module) ?? {
       kind: "read",
       name: this.environment.nameOf(file),
@@ -299,7 +306,7 @@ export class Observer implements Surroundings {
     const { cwd } = this.environment;
     // Most strings are bare words that name nothing, which one listing shows for all of them.
     const mayName = (text: string): boolean =>
-      (/[./\\]/.test(text) || (this.namesHere ??= new Set(namesInOrNone(cwd))).has(text)) &&
+      (/[./\\]/.test(text) || (this.namesHere ??= new Set(this.environment.namesIn(cwd))).has(text)) &&
       !(copies && isReplaced(copies, pathIn(text, cwd) ?? cwd));
     unobserved(() =>
       forEachString(value, (text) => mayName(text) && this.trailOf(actor).name(text, cwd, false) !== undefined),
@@ -309,18 +316,17 @@ export class Observer implements Surroundings {
   /** Concurrent calls share one process, so nothing is put back under one that is running. */
   private restore(): void {
     if (this.running > 0) return;
-    for (const change of this.changes.splice(0).reverse()) attempt(change.undo);
+    for (const change of this.changes.splice(0).reverse()) undo(change);
   }
 
   /** Puts the changes of this task's `setup` in the place of any other's. */
   apply(task: ObservedTask | undefined): void {
     for (const other of this.running === 0 ? this.applied : []) {
-      if (other !== task && this.applied.delete(other))
-        for (const change of other.changes.toReversed()) attempt(change.undo);
+      if (other !== task && this.applied.delete(other)) for (const change of other.changes.toReversed()) undo(change);
     }
     if (!task?.changes.length || this.applied.has(task)) return;
     this.applied.add(task);
-    for (const change of task.changes) attempt(change.redo);
+    for (const change of task.changes) orUndefined(change.redo);
   }
 
   /** Leaves the process as it was found. */
@@ -331,19 +337,8 @@ export class Observer implements Surroundings {
   }
 }
 
-function attempt(act: () => void): void {
-  try {
-    act();
-  } catch {
-    // The folder to go back to is gone.
-  }
-}
-
-function namesInOrNone(folder: string): string[] {
-  let names: string[] = [];
-  attempt(() => (names = namesIn(folder)));
-  return names;
-}
+/** The folder to go back to may be gone. */
+const undo = (change: Change): void => orUndefined(change.undo);
 
 function valuesAmong(inputs: unknown): Set<string> {
   const values = new Set<string>();

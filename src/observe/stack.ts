@@ -1,13 +1,12 @@
 import { findSourceMap } from "node:module";
-import { dirname, isAbsolute, sep } from "node:path";
+import { dirname, isAbsolute } from "node:path";
 import { fileURLToPath } from "node:url";
-import { isTypeScript } from "../load/files.js";
+import { isInstalled, isTypeScript } from "../load/files.js";
 import { ownFolder } from "../model/site.js";
 import type { LineRange } from "./coverage.js";
 
 const DEPTH = 30;
 const LOADER = "node:internal/modules";
-const NODE_MODULES = `${sep}node_modules${sep}`;
 
 /** A function of ours that the code under observation has called. Stacks start at its caller. */
 export type Boundary = (...args: never[]) => unknown;
@@ -36,15 +35,11 @@ export interface Stack {
 const parties = new Map<string, readonly [Party, string]>();
 const sitesOf = (_: Error, sites: NodeJS.CallSite[]): NodeJS.CallSite[] => sites;
 
-export function isInPackage(path: string): boolean {
-  return path.includes(NODE_MODULES);
-}
-
 function partyOf(site: NodeJS.CallSite): readonly [party: Party, file: string] {
   const name = site.getFileName() ?? "";
   if (!parties.has(name)) {
     const file = name.startsWith("file:") ? fileURLToPath(name) : name;
-    const ofFile = dirname(file) === ownFolder ? "millrace" : isInPackage(file) ? "package" : "project";
+    const ofFile = dirname(file) === ownFolder ? "millrace" : isInstalled(file) ? "package" : "project";
     parties.set(name, [isAbsolute(file) ? ofFile : name.startsWith(LOADER) ? "loader" : "node", file]);
   }
   return parties.get(name)!;

@@ -1,35 +1,23 @@
 // Turns what was touched into the observations that are stored.
-import { dirname, extname, join } from "node:path";
+import { dirname, extname } from "node:path";
 import type { Untracked } from "../model/definitions.js";
-import { stampOf, stampsBelow, statOf } from "../values/file-digests.js";
+import { stampOf, statOf } from "../values/file-digests.js";
 import { unobserved } from "./intercept.js";
-import { encodeObservations, isPathKind, isUntracked, isWithin, MISSING } from "./observations.js";
+import { isScript } from "./named-files.js";
+import { encodeObservations, isPathKind, isUntracked, isWithin, MISSING, patternFor } from "./observations.js";
 import type { Environment, Kind, Observation } from "./observations.js";
 import type { Touch, Trail } from "./trail.js";
 
 /** From this many files of one kind in a folder on, one observation stands for them all. */
 const MANY = { reads: 200, writes: 5000 };
 const LARGEST_BYTES = 2 ** 20;
+/** What a program leaves beside the files that it reads. */
+const BY_PRODUCT = /\/(__pycache__\/|\.[^./])/;
 
 /** What a trail's code has left on the disk and, of the rest, what did not come of that. Call it when that code has ended. */
 export function settle(trail: Trail, environment: Environment): Touch[] {
   const { touches, written, made, appended, removed } = trail;
-  const seen = new Set(
-    [...touches.values()].flatMap(({ kind, name }) => (kind === "read" ? environment.pathOf(name) : [])),
-  );
-  for (const [path, { before, isRelative }] of trail.named) {
-    if (seen.has(path) || trail.isOwnWork(path)) continue;
-    const isFolder = statOf(path)?.isDirectory();
-    // A folder that appears during a call may be anyone's.
-    if (isFolder && !trail.guarded) continue;
-    const after = isFolder ? stampsBelow(path, environment.storeFolder)! : new Map([[path, stampOf(statOf(path))]]);
-    const changed = [...after].filter(([file, stamp]) => stamp !== (before.get(file) ?? "") && stamp !== "folder");
-    if (changed.length > 0) for (const [file] of changed) (appended.has(file) ? made : written).set(file, isRelative);
-    else if (after.get(path) !== "")
-      trail.touchPath(appended.has(path) ? "exists" : "read", path, isRelative, undefined);
-    if (isRelative && after.get(path) !== "") trail.touchCwd();
-  }
-
+  settleNamed(trail, environment);
   const results: Touch[] = [];
   const ancestors = new Set<string>();
   const leave = (kind: Kind, path: string, isRelative: boolean): void => {
@@ -53,6 +41,39 @@ export function settle(trail: Trail, environment: Environment): Touch[] {
     if (!isRemade && !(isGlance && [...removed].some((root) => isWithin(root, path)))) results.push(touch);
   }
   return results;
+}
+
+/** A named file that has changed was written, and any other was read. */
+function settleNamed(trail: Trail, environment: Environment): void {
+  const { touches, written, made, appended } = trail;
+  const reads = (): string[] =>
+    [...touches.values()].flatMap(({ kind, name }) => (kind === "read" ? environment.pathOf(name) : []));
+  const seen = new Set(reads());
+  const mixed: { changed: string[]; kept: string[]; isRelative: boolean }[] = [];
+  for (const [path, { before, isRelative }] of trail.named) {
+    if (seen.has(path) || trail.isOwnWork(path)) continue;
+    const after = environment.stampsAt(path);
+    const isMissing = after.get(path) === "";
+    // A folder that appears during a call may be anyone's.
+    if (isMissing ? !trail.passed.has(path) : after.get(path) === "folder" && !trail.guarded) continue;
+    const files = [...after.keys()].filter((file) => !isMissing && after.get(file) !== "folder");
+    const isChanged = (file: string): boolean => after.get(file) !== (before.get(file) ?? "");
+    const changed = files.filter(isChanged);
+    for (const file of changed) (appended.has(file) ? made : written).set(file, isRelative);
+    if (changed.length > 0) mixed.push({ changed, kept: files.filter((file) => !isChanged(file)), isRelative });
+    else trail.touchPath(isMissing || appended.has(path) ? "exists" : "read", path, isRelative, undefined);
+    if (isRelative) trail.touchCwd();
+  }
+  // A folder that has changed may hold the program's input too. It is taken to if no input was named elsewhere. Files
+  // of the kinds that the program writes never count, as the rest of its sweep has put those there.
+  if (!mixed.some(({ kept }) => kept.length > 0)) return;
+  const hasOtherInput = trail.hasStoredFolders || reads().some((path) => statOf(path) && !isScript(path));
+  const counts = (file: string): boolean => !BY_PRODUCT.test(environment.nameOf(file, true));
+  for (const { changed, kept, isRelative } of mixed) {
+    const outputs = new Set(changed.filter(counts).map((file) => extname(file)));
+    if (hasOtherInput && outputs.size > 0) continue;
+    for (const file of kept) if (counts(file) && !outputs.has(extname(file))) trail.touchFilesLike(file, isRelative);
+  }
 }
 
 /** Hashes what is still to be hashed, and encodes it all. */
@@ -121,7 +142,7 @@ async function collapse(observations: Observation[], environment: Environment): 
   for (const group of groups.values()) {
     const [own, name] = group[0]!;
     const kind = own === "read" ? "reads" : own === "wrote" ? "writes" : undefined;
-    const pattern = join(dirname(name), `*${extname(name)}`).replaceAll("\\", "/");
+    const pattern = patternFor(name);
     let collapses = kind !== undefined && group.length >= MANY[kind];
     collapses &&= 2 * group.length >= environment.filesLike(environment.pathOf(pattern)).length;
     const state = collapses && (await environment.stateOf(kind!, pattern));

@@ -1,12 +1,21 @@
 import { homedir } from "node:os";
-import { basename, dirname, isAbsolute, resolve, sep } from "node:path";
+import { basename, dirname, extname, isAbsolute, join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
+import { isInstalled } from "../load/files.js";
 import { nameOf, PUBLISH_RECORDS, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
 import type { Access, Witness } from "./intercept.js";
-import { filesNamedBy, filesOfPythonModule, forEachString, pathIn, quotedIn, wordsIn } from "./named-files.js";
-import { isWithin, MISSING, WORKER_VARIABLE, type Environment, type Kind } from "./observations.js";
+import {
+  filesNamedBy,
+  forEachString,
+  isScript,
+  pathIn,
+  pythonFilesOfCommand,
+  quotedIn,
+  wordsIn,
+} from "./named-files.js";
+import { isWithin, linkAt, MISSING, patternFor, WORKER_VARIABLE, type Environment, type Kind } from "./observations.js";
 import type { Change, ProcessWitness } from "./process-state.js";
-import { isInPackage, stackAt, type Boundary, type Stack } from "./stack.js";
+import { stackAt, type Boundary, type Stack } from "./stack.js";
 import type { WatchedTrail } from "./watched-trail.js";
 
 /** Where the system keeps what is its own. A package that looks there does so for itself. */
@@ -19,6 +28,10 @@ const MOST_STACKS_OF_ONE = 50;
 const MOST_NATIVE_STRINGS = 100_000;
 /** A larger stored folder is checked by the orchestrator, once for many steps. */
 const MOST_GUARDED = 500;
+const FILE_NAME = /^[^\s:*]+\.[a-z]\w{0,7}$/i;
+const BARE_PATTERN = /^[\w.-]*\*[\w-]*\.[a-z]\w{0,7}$/i;
+/** A task that passes more names than this, of which none is a file, is passing data. */
+const MOST_MISSING = 20;
 
 /** Something that was looked at. */
 export interface Touch {
@@ -67,6 +80,8 @@ export class Trail implements Witness, ProcessWitness {
   readonly appended = new Set<string>();
   readonly removed = new Set<string>();
   readonly named = new Map<string, Named>();
+  /** Those of the named paths that went to a program or to native code as files, whether or not they exist. */
+  readonly passed = new Set<string>();
   /** The stamps in each stored folder, from before the first program or native call. */
   guarded: Map<string, ReadonlyMap<string, string> | undefined> | undefined = undefined;
   /** Told at once of each new thing that it may have read. */
@@ -74,6 +89,7 @@ export class Trail implements Witness, ProcessWitness {
   /** Set under `run --watch`. */
   watched: WatchedTrail | undefined = undefined;
   private readonly nativeStrings = new Set<string>();
+  private missingLeft = MOST_MISSING;
 
   /** With `wantsStacks`, it matters from where a thing is read. `storedFolders` are among its inputs. */
   constructor(
@@ -84,6 +100,10 @@ export class Trail implements Witness, ProcessWitness {
 
   get observes(): boolean {
     return this.around.observes;
+  }
+
+  get hasStoredFolders(): boolean {
+    return this.storedFolders.length > 0;
   }
 
   changedProcess(change: Change, boundary: Boundary): void {
@@ -107,7 +127,8 @@ export class Trail implements Witness, ProcessWitness {
     if (access === "made") this.made.set(path, isRelative);
     else if (access === "appended") this.appended.add(path);
     else if (changes) this.change(access, path, isRelative, stack);
-    else if (!this.isOwnWork(path) && !this.appended.has(path)) this.touchPath(access as Kind, path, isRelative, stack);
+    else if (!this.isOwnWork(path) && !this.appended.has(path))
+      this.touchPath(access === "link" && !linkAt(path) ? "exists" : (access as Kind), path, isRelative, stack);
   }
 
   readProcess(kind: "env" | "arg" | "cwd", name: string, boundary: Boundary): void {
@@ -121,14 +142,24 @@ export class Trail implements Witness, ProcessWitness {
     if (kind !== "cwd" || stack.frames.length > 0) this.touch(kind, name, stack);
   }
 
-  startedProgram(args: readonly unknown[], folder: unknown): void {
+  startedProgram(args: readonly unknown[], folder: unknown, input = ""): void {
     const cwd = resolve(folder instanceof URL ? fileURLToPath(folder) : typeof folder === "string" ? folder : ".");
-    const words = args.flatMap((arg) => wordsIn(String(arg)));
-    const modules = words.includes("-m") ? words.flatMap(filesOfPythonModule) : [];
+    const texts = args.map(String);
+    const modules = pythonFilesOfCommand([...texts, input]).flatMap((file) => [file, join("src", file)]);
     this.guard();
-    for (const word of [...words, ...modules]) {
-      const path = this.name(word, cwd, true);
-      if (path) for (const file of filesNamedBy(path, cwd)) this.name(file, cwd, false);
+    const paths = [
+      ...modules.flatMap((file) => (statOf(resolve(cwd, file)) && this.pass(file, cwd)) ?? []),
+      ...texts.flatMap(wordsIn).flatMap((word) => this.pass(word, cwd) ?? []),
+      // Standard input may be a query or a script, but is mostly data.
+      ...quotedIn(input).flatMap((word) => (FILE_NAME.test(word) && this.pass(word, cwd)) || []),
+    ];
+    // A pattern that has a folder stands for that, but the working folder holds too much.
+    for (const word of texts.flatMap(wordsIn)) if (BARE_PATTERN.test(word)) this.touchFilesLike(join(cwd, word), true);
+    const main = paths.find(isScript);
+    for (const path of new Set(paths)) {
+      for (const file of filesNamedBy(path, cwd)) {
+        if (this.pass(file, cwd) && path === main && [extname(main), ".py"].includes(extname(file))) this.readNow(file);
+      }
     }
     this.watched?.lend(this.named);
   }
@@ -149,7 +180,7 @@ export class Trail implements Witness, ProcessWitness {
       if (text.length > 10_000 || nativeStrings.size === nativeStrings.add(text).size) return false;
       const names = [text, ...quotedIn(text)].filter((name) => /[./\\]/.test(name));
       if (names.length > 0) this.guard();
-      return names.filter((name) => this.name(name, resolve(), true)).length > 0;
+      return names.filter((name) => this.pass(name, resolve())).length > 0;
     });
     if (nativeStrings.size > known && this.guarded) this.watched?.lend(this.named);
   }
@@ -157,20 +188,45 @@ export class Trail implements Witness, ProcessWitness {
   /** Notes that `text` may be a path, and gives that if something is there. Only a program is taken to read a folder. */
   name(text: string, cwd: string, mayBeFolder: boolean): string | undefined {
     const path = pathIn(text, cwd);
-    const { project, storeFolder } = this.around.environment;
+    const { project } = this.around.environment;
     if (!path || isWithin(path, project) || isWithin(path, cwd) || this.isOurs(path)) return undefined;
     const isInProject = isWithin(project, path) || this.isCopy(path);
-    if (!isInProject && (SYSTEM.test(path) || isInPackage(path))) return undefined;
+    if (!isInProject && (SYSTEM.test(path) || isInstalled(path))) return undefined;
     const stats = statOf(path);
     // A folder outside the project may be as large as the disk.
-    if (stats && !stats.isFile() && !(mayBeFolder && stats.isDirectory() && isInProject && !isInPackage(path + sep)))
+    if (stats && !stats.isFile() && !(mayBeFolder && stats.isDirectory() && isInProject && !isInstalled(path + sep)))
       return undefined;
     if (!this.named.has(path) && (stats || /[./\\]/.test(text))) {
-      const before = stats?.isDirectory() ? stampsBelow(path, storeFolder)! : new Map([[path, stampOf(stats)]]);
+      const before = this.around.environment.stampsAt(path);
       this.named.set(path, { before, isRelative: !isAbsolute(text) && !text.startsWith("file:///") });
       this.onRead?.("read", this.around.environment.nameOf(path));
     }
     return stats && path;
+  }
+
+  /** The same for what a program or native code is given. It may look for a file that is not there. */
+  pass(text: string, cwd: string): string | undefined {
+    const found = this.name(text, cwd, true);
+    const path = found ?? (FILE_NAME.test(text) ? pathIn(text, cwd) : undefined);
+    if (!path || !this.named.has(path) || this.passed.has(path)) return found;
+    if (found || (isWithin(this.around.environment.project, path) && this.missingLeft-- > 0)) this.passed.add(path);
+    return found;
+  }
+
+  /** Hashes a script as it starts, or an edit while it runs would pass for the program's output. */
+  private readNow(path: string): void {
+    const { before, isRelative } = this.named.get(path)!;
+    if (this.isOwnWork(path) || before.get(path) !== stampOf(statOf(path)) || !isScript(path)) return;
+    this.touchPath("read", path, isRelative, undefined);
+    if (isRelative) this.touchCwd();
+    this.hashReadsIn(path, false);
+  }
+
+  /** Counts all the files beside `path` that have its extension as read. */
+  touchFilesLike(path: string, isRelative: boolean): void {
+    if (this.isOurs(path)) return;
+    this.touch("reads", patternFor(this.around.environment.nameOf(path, isRelative)), undefined);
+    if (isRelative) this.touchCwd();
   }
 
   touchCwd(): void {
@@ -206,7 +262,7 @@ export class Trail implements Witness, ProcessWitness {
     // A stream opens its file a moment after it was asked for.
     if (touch && (!stack || stack.caller === "node" || !this.wantsStacks)) return;
     if (!touch) {
-      const isLater = kind === "read" || kind === "unsure" || name === "*";
+      const isLater = kind === "read" || kind === "reads" || kind === "unsure" || name === "*";
       const state =
         stamp === "" ? MISSING : isLater ? undefined : (this.around.environment.stateOf(kind, name) as string);
       this.touches.set(key, (touch = { kind, name, state, stamp, stacks: [] }));
@@ -224,22 +280,22 @@ export class Trail implements Witness, ProcessWitness {
     if (access === "moved" && !this.isOwnWork(path) && !this.made.has(path))
       this.touchPath("read", path, isRelative, stack);
     // What it has read there is about to go.
-    for (const touch of this.pendingReadsIn(path, access !== "wrote"))
-      touch.state = this.around.environment.contentNow(touch.name, touch.stamp);
+    this.hashReadsIn(path, access !== "wrote");
     if (access === "wrote") this.written.set(path, isRelative);
     else this.removed.add(path);
   }
 
-  private pendingReadsIn(path: string, mayBeFolder: boolean): Touch[] {
+  private hashReadsIn(path: string, mayBeFolder: boolean): void {
     const { environment } = this.around;
     const names = [environment.nameOf(path), environment.nameOf(path, true)];
     const touches =
       mayBeFolder && statOf(path)?.isDirectory()
         ? [...this.touches.values()]
         : names.flatMap((name) => this.touches.get(`read ${name}`) ?? []);
-    return touches.filter(
-      ({ kind, name, state }) => kind === "read" && state === undefined && isWithin(path, environment.pathOf(name)),
-    );
+    for (const touch of touches) {
+      if (touch.kind === "read" && isWithin(path, environment.pathOf(touch.name)))
+        touch.state ??= environment.contentNow(touch.name, touch.stamp);
+    }
   }
 
   private guard(): void {
@@ -266,7 +322,7 @@ export class Trail implements Witness, ProcessWitness {
   /** Whether a package looks at its own files or at the machine's settings, and not at something of the user's. */
   private isForItself(path: string, { isLoading, frames }: Stack): boolean {
     // What comes of such a file is seen when the project reads the variables.
-    if (isInPackage(path + sep) || ((isLoading || frames.length === 0) && basename(path).startsWith(".env")))
+    if (isInstalled(path + sep) || ((isLoading || frames.length === 0) && basename(path).startsWith(".env")))
       return true;
     return (
       !isWithin(this.around.environment.project, path) &&

@@ -3,6 +3,7 @@
 import { openSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import type { LoggedImport } from "../load/import-log.js";
+import { orUndefined } from "../util/errors.js";
 import { namesIn, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
 import { unobserved } from "./intercept.js";
 
@@ -41,11 +42,7 @@ export function lookAt(look: Look, path: string, store: string | undefined): Fou
   if (!stats?.isDirectory() || look === "exists" || look === "file") return own;
   if (look !== "list")
     return Array.from(stampsBelow(path, store)!, ([one, stamp]) => [one, look === "tree" ? "listed" : stamp]);
-  try {
-    return [...own, ...namesIn(path).map((name): Found[0] => [join(path, name), "listed"])];
-  } catch {
-    return own;
-  }
+  return [...own, ...(orUndefined(() => namesIn(path)) ?? []).map((name): Found[0] => [join(path, name), "listed"])];
 }
 
 export class WatchLog {
@@ -70,13 +67,12 @@ export class WatchLog {
   /** The same for an observation of this kind. */
   observed(kind: string, path: string, reader?: Dependency["reader"]): void {
     if (kind === "read") this.depends("content", path, { reader });
-    else if (kind === "size" || kind === "time") this.depends("file", path, { reader });
+    else if (kind === "link" || kind === "size" || kind === "time") this.depends("file", path, { reader });
     else if (kind === "exists" || kind === "list" || kind === "tree") this.depends(kind, path, { reader });
   }
 
-  imported({ file, stats }: LoggedImport): void {
+  imported({ file, stamp }: LoggedImport): void {
     if (this.known.size === this.known.add(`module ${file}`).size) return;
-    const stamp = stats ? `${stats.size} ${stats.ino} ${stats.mtimeMs}` : "";
     this.add({ look: "file", path: file, found: [[file, stamp]], isSource: true });
   }
 

@@ -1,10 +1,7 @@
 import type { Untracked } from "../model/definitions.js";
-import { stampOf, stampsBelow, statOf } from "../values/file-digests.js";
+import { isScript } from "./named-files.js";
 import { isPathKind, isUntracked, type Environment, type Kind } from "./observations.js";
 import type { Dependency, WatchLog } from "./watch-log.js";
-
-/** A program is taken to read these, and never to write them. */
-const SCRIPT = /\.(py|sh|bash|r|jl|rb|pl|lua|sql|[mc]?[jt]s)$/i;
 
 /** The stamps of what was at each path that was given to a task, a program or native code. */
 type NamedPaths = ReadonlyMap<string, { readonly before: ReadonlyMap<string, string> }>;
@@ -23,7 +20,8 @@ export class WatchedTrail {
 
   touched(kind: Kind, name: string): void {
     if (!isPathKind(kind) || isUntracked(this.untracked, kind, name)) return;
-    this.log.observed(kind, this.environment.pathOf(name), this.reader);
+    if (kind === "reads") this.environment.watch(kind, name);
+    else this.log.observed(kind, this.environment.pathOf(name), this.reader);
   }
 
   /** A program or native code is about to run, and may read or write whatever has been named. */
@@ -31,7 +29,8 @@ export class WatchedTrail {
     if (this.known.size === 0) this.log.writes("unseen", "");
     for (const path of named.keys()) {
       if (this.known.size === this.known.add(path).size) continue;
-      if (SCRIPT.test(path) && statOf(path)) {
+      // A program is taken to read a script, and never to write one.
+      if (isScript(path)) {
         if (!isUntracked(this.untracked, "read", this.environment.nameOf(path)))
           this.log.depends("file", path, { reader: this.reader, isSource: true });
       } else {
@@ -46,10 +45,7 @@ export class WatchedTrail {
     const { environment, log } = this;
     for (const path of this.lent) {
       const { before } = named.get(path)!;
-      const stats = statOf(path);
-      const after = stats?.isDirectory()
-        ? stampsBelow(path, environment.storeFolder)!
-        : new Map([[path, stampOf(stats)]]);
+      const after = environment.stampsAt(path);
       const changed = [...new Set([...before.keys(), ...after.keys()])].filter(
         (file) => (before.get(file) ?? "") !== (after.get(file) ?? ""),
       );

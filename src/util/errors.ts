@@ -22,3 +22,12 @@ export class FatalError extends Error {
   /** The name of its class, also in a subclass. */
   override name = this.constructor.name;
 }
+
+/** What `act` gives, or `undefined` if it throws. */
+export function orUndefined<T>(act: () => T): T | undefined {
+  try {
+    return act();
+  } catch {
+    return undefined;
+  }
+}

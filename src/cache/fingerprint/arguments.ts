@@ -3,10 +3,8 @@ import type { Effects } from "./effects.js";
 import { append, memoize } from "./memoize.js";
 import { declaredBy, exportOf } from "./module.js";
 import { bindingsIn, fixedValue, type Binding } from "./scopes.js";
-import { callOf, enclosing, isFunction, keyName, stringValue, type Node, type NodeOf } from "./syntax.js";
+import { callOf, enclosing, isFunction, keyName, stringValue, type Node, type Call } from "./syntax.js";
 import type { World } from "./world.js";
-
-type Call = NodeOf<"CallExpression" | "NewExpression">;
 
 interface Calls {
   readonly all: ReadonlySet<Call>;

@@ -67,3 +67,6 @@ export function returnsPrimitive(callee: Meaning | undefined): boolean {
   if (callee?.kind === "builtin") return callee.name === "path" && callee.path.at(-1) !== "parse";
   return callee?.kind === "global" && /^(Math|Number|String|Boolean|BigInt|parseInt|parseFloat)$/.test(callee.name);
 }
+
+/** The modules of Node whose use a worker observes. */
+export const OBSERVED = /^(fs|fs\/promises|child_process)$/;

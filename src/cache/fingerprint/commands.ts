@@ -6,10 +6,8 @@ import type { Linker, Meaning } from "./linker.js";
 import { declaredBy, exportOf, wholeExportOf } from "./module.js";
 import { bindingOf, type Binding } from "./scopes.js";
 import { isDiscarded } from "./shapes.js";
-import { callOf, enclosing, isFunction, keyName, type Node, type NodeOf } from "./syntax.js";
+import { callOf, enclosing, isFunction, keyName, type Node, type Call } from "./syntax.js";
 import type { World } from "./world.js";
-
-type Call = NodeOf<"CallExpression" | "NewExpression">;
 
 const CONFIGURES =
   /^(init|initiali[sz]e|config|configure|setup|use|seed|locale|updateLocale|register([A-Z]\w*)?|set(Default|Global|Config|Option|Seed|Locale|Backend)\w*)$/;

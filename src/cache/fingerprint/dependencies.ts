@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname, join, sep } from "node:path";
+import { orUndefined } from "../../util/errors.js";
 import { memoize } from "./memoize.js";
 import { sha256 } from "./normal-form.js";
 import { readManifest } from "./packages.js";
@@ -68,26 +69,18 @@ export class Dependencies {
   /** The packages that came from git, a tarball or a folder, or were patched, by the nearest project with a lock. */
   readonly #unpublishedIn = memoize((folder: string): ReadonlySet<string> => {
     const read = (files: string[]) =>
-      files.flatMap((file) => attempt(() => readFileSync(join(folder, file), "utf8")) ?? []);
+      files.flatMap((file) => orUndefined(() => readFileSync(join(folder, file), "utf8")) ?? []);
     const [npm, others] = [read(NPM_LOCKS), read(TEXT_LOCKS)];
     if (npm.length + others.length === 0 && dirname(folder) !== folder) return this.#unpublishedIn(dirname(folder));
     return new Set([...npm.flatMap(namesInNpmLock), ...others.flatMap(namesInTextLock), ...namesOfPatches(folder)]);
   });
 }
 
-function attempt<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
 function findPackage(name: string, from: string): string | undefined {
   if (process.versions.pnp) {
     const issuer = join(from, "package.json");
     type Api = { resolveToUnqualified(name: string, issuer: string): string | null };
-    const found = attempt(() =>
+    const found = orUndefined(() =>
       (createRequire(issuer)("pnpapi") as Api).resolveToUnqualified(`${name}/package.json`, issuer),
     );
     // A build for another platform resolves, but is not there.
@@ -102,7 +95,7 @@ function findPackage(name: string, from: string): string | undefined {
 
 function namesInNpmLock(text: string): string[] {
   type Lock = { packages?: Record<string, { resolved?: unknown } | null> };
-  return Object.entries(attempt(() => (JSON.parse(text) as Lock).packages) ?? {})
+  return Object.entries(orUndefined(() => (JSON.parse(text) as Lock).packages) ?? {})
     .filter(([, entry]) => typeof entry?.resolved === "string" && !/^https?:.*\/-\/.*\.tgz$/.test(entry.resolved))
     .map(([path]) => path.split("node_modules/").at(-1)!);
 }
@@ -117,20 +110,20 @@ function namesInTextLock(text: string): string[] {
 
 /** patch-package calls its files `@scope+name+1.0.0.patch`, after `parent++` for a nested package. */
 function namesOfPatches(project: string): string[] {
-  return (attempt(() => readdirSync(join(project, "patches"))) ?? []).flatMap(
+  return (orUndefined(() => readdirSync(join(project, "patches"))) ?? []).flatMap(
     (file) => /^(?:@[^+]+\+)?[^+]+(?=\+\d)/.exec(file.split("++").at(-1)!)?.[0].replace("+", "/") ?? [],
   );
 }
 
 /** Leaves out what is compiled at install, which differs between machines. */
 function hashFolder(folder: string): string {
-  const entries = attempt(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+  const entries = orUndefined(() => readdirSync(folder, { withFileTypes: true })) ?? [];
   const isCompiled = entries.some(({ name }) => name === "binding.gyp");
   const lines = entries.flatMap((entry) => {
     const { name } = entry;
     if (/^(node_modules|__pycache__|\..*|.*\.node)$/.test(name) || (isCompiled && name === "build")) return [];
     const path = join(folder, name);
-    return `${name} ${entry.isDirectory() ? hashFolder(path) : attempt(() => sha256(readFileSync(path)))}`;
+    return `${name} ${entry.isDirectory() ? hashFolder(path) : orUndefined(() => sha256(readFileSync(path)))}`;
   });
   return sha256(lines.sort().join("\n"));
 }

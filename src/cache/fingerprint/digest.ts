@@ -1,3 +1,4 @@
+import { isCode } from "./coverage.js";
 import { append } from "./memoize.js";
 import { moduleOf } from "./module.js";
 import { sha256 } from "./normal-form.js";
@@ -33,10 +34,6 @@ export function summarise(start: Start, vertices: readonly Vertex[], reach: Reac
   }
   const parts = Object.fromEntries(Array.from(contents, ([label, list]) => [label, shortHash(list.join("\n"))]));
   return { digest, parts, own: own.length > 0 ? shortHash(own.join("\n")) : undefined };
-}
-
-function isCode(item: Vertex["item"]): item is Node {
-  return item.type !== "Binding" && item.type !== "Module" && item.type !== "External";
 }
 
 /**

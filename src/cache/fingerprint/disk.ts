@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, extname, join } from "node:path";
-import { findUpwards, isModuleByName } from "../../load/files.js";
+import { findUpwards, isInstalled, isModuleByName } from "../../load/files.js";
 import { resolveImport } from "../../load/resolve.js";
 import { compilerOptionsFor, type CompilerOptions } from "../../load/tsconfig.js";
-import { isInstalled } from "../project.js";
+import { orUndefined } from "../../util/errors.js";
 import { Dependencies } from "./dependencies.js";
 import { CODE_FILE } from "./loads.js";
 import { memoize } from "./memoize.js";
@@ -178,21 +178,11 @@ export class Disk {
 
   readonly #upwardsOf = memoize((folder: string) => memoize((path: string) => findUpwards(folder, path) !== undefined));
 
-  readonly #namesIn = memoize((folder: string): string[] => {
-    try {
-      return readdirSync(folder).sort();
-    } catch {
-      return [];
-    }
-  });
+  readonly #namesIn = memoize((folder: string): string[] => orUndefined(() => readdirSync(folder).sort()) ?? []);
 
   readonly #contentOf = memoize((file: string): Content | undefined => {
-    let bytes: Buffer;
-    try {
-      bytes = readFileSync(file);
-    } catch {
-      return undefined;
-    }
+    const bytes = orUndefined(() => readFileSync(file));
+    if (!bytes) return undefined;
     // A script that is run as a command often has no extension.
     const kind = CODE_FILE.test(file) || extname(file) === "" ? "code" : file.endsWith(".json") ? "json" : "other";
     return { kind, text: kind === "other" ? "" : bytes.toString("utf8"), hash: sha256(bytes) };

@@ -2,8 +2,9 @@
 import { basename, dirname, join, resolve, sep } from "node:path";
 import { isPath } from "../../load/resolve.js";
 import { statOf } from "../../values/file-digests.js";
-import { isInstalled } from "../project.js";
+import { isInstalled } from "../../load/files.js";
 import { deferredAs } from "./api-calls.js";
+import { OBSERVED } from "./builtins.js";
 import { isCode, lineOf } from "./coverage.js";
 import type { Disk } from "./disk.js";
 import type { Linker } from "./linker.js";
@@ -12,9 +13,9 @@ import { append } from "./memoize.js";
 import { declaredBy, moduleOf, type Module } from "./module.js";
 import type { Vertex } from "./reach.js";
 import { bindingOf, fixedValue, isParameter } from "./scopes.js";
-import { callOf, contains, descendants, enclosing, isClass, isFunction, isWritten, keyName } from "./syntax.js";
+import { callOf, contains, descendants, enclosing, isClass, isCall, isFunction, isWritten, keyName } from "./syntax.js";
 import { stringValue } from "./syntax.js";
-import type { Node, NodeOf } from "./syntax.js";
+import type { Call, Node, NodeOf } from "./syntax.js";
 import type { World } from "./world.js";
 
 export interface Doubt {
@@ -35,9 +36,7 @@ export interface Unobserved extends Doubt {
 }
 
 type Item = Vertex["item"];
-type Call = NodeOf<"CallExpression" | "NewExpression">;
 
-const OBSERVED = /^(fs|fs\/promises|child_process)$/;
 const ONLY_WRITES = /^(appendFile|writeFile|mkdir|createWriteStream|constants)(Sync)?$/;
 /** The runtime provides the first, and the second holds its own code. */
 const NEEDS_NO_FILE = /^(bun(:|$)|data:)/;
@@ -255,10 +254,6 @@ function fileGivenTo(call: Call, linker: Linker, root: string): string | undefin
     }
   }
   return undefined;
-}
-
-function isCall(node: Node): node is Call {
-  return node.type === "CallExpression" || node.type === "NewExpression";
 }
 
 function placeOf(node: Node): string {

@@ -1,6 +1,6 @@
 import { isBuiltin } from "node:module";
 import { keepsImports } from "../../load/tsconfig.js";
-import { isInstalled } from "../project.js";
+import { isInstalled } from "../../load/files.js";
 import type { Disk } from "./disk.js";
 import type { Load } from "./loads.js";
 import { memoize } from "./memoize.js";

@@ -5,7 +5,7 @@ import { declaredBy, exportOf, moduleOf } from "./module.js";
 import { bindingsIn, type Binding } from "./scopes.js";
 import { ignoresReceiver, isCollection, isImmutable, memberShape, shapeBehind } from "./shapes.js";
 import { enclosing, isClass, isFunction, isWritten, keyName } from "./syntax.js";
-import type { FunctionNode, Node, NodeOf } from "./syntax.js";
+import type { Call, FunctionNode, Node, NodeOf } from "./syntax.js";
 import type { World } from "./world.js";
 
 /** A place where a value may be changed. */
@@ -30,8 +30,6 @@ export interface Alias {
  * them it is `writes` alone, or `commands`: also calls whose result is dropped, such as `Decimal.config(...)`.
  */
 type Suspicion = "any" | "commands" | "writes";
-
-type Call = NodeOf<"CallExpression" | "NewExpression">;
 
 interface Options {
   /** A function that has members which matter, so that it can be changed like any object. */

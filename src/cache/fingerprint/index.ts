@@ -1,8 +1,8 @@
 import { basename } from "node:path";
-import { entryFile } from "../../load/files.js";
+import { entryFile, isInstalled } from "../../load/files.js";
 import type { Frame, Site } from "../../model/site.js";
 import type { Coverage } from "../../observe/coverage.js";
-import { isInstalled, projectRoot } from "../project.js";
+import { projectRoot } from "../project.js";
 import { Analysis, SharedAnalysis, type InlineView, type Place, type Query, type Roots } from "./analysis.js";
 import { Captures, type Captured } from "./captures.js";
 import { shortHash } from "./digest.js";

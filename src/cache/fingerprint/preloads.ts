@@ -1,6 +1,6 @@
 import { join, sep } from "node:path";
 import { isPath, resolveImport } from "../../load/resolve.js";
-import { isInstalled } from "../project.js";
+import { isInstalled } from "../../load/files.js";
 import { isOwnFile } from "./packages.js";
 
 const FLAG = /^(-r|--require|--import)(?:=(.*))?$/s;

@@ -3,6 +3,7 @@ import type { Node } from "oxc-parser";
 export { isFunction, type FunctionNode } from "../../inspect/syntax.js";
 export type { Node };
 export type NodeOf<Type extends Node["type"]> = Node & { type: Type };
+export type Call = NodeOf<"CallExpression" | "NewExpression">;
 
 const FUNCTION = "async generator id params body";
 const CLASS = "decorators id superClass body implied";
@@ -156,6 +157,10 @@ export function contains(outer: Node, inner: Node): boolean {
   return outer.type === "Program" || (outer.start <= inner.start && inner.end <= outer.end);
 }
 
+export function isCall(node: Node | null | undefined): node is Call {
+  return node?.type === "CallExpression" || node?.type === "NewExpression";
+}
+
 export function isClass(node: Node | null | undefined): node is NodeOf<"ClassDeclaration" | "ClassExpression"> {
   return node?.type === "ClassDeclaration" || node?.type === "ClassExpression";
 }
@@ -182,12 +187,11 @@ export function propertyValue(object: Node | undefined, name: string | undefined
 }
 
 /** The call that has `node` as its callee, also in the `(0, f)()` form that compilers write. */
-export function callOf(node: Node): NodeOf<"CallExpression" | "NewExpression"> | undefined {
+export function callOf(node: Node): Call | undefined {
   const callee =
     node.parent?.type === "SequenceExpression" && node.parent.expressions.at(-1) === node ? node.parent : node;
   const call = callee.parent;
-  const isCall = call?.type === "CallExpression" || call?.type === "NewExpression";
-  return isCall && call.callee === callee ? call : undefined;
+  return isCall(call) && call.callee === callee ? call : undefined;
 }
 
 /** Whether `node`, a name or a member, is assigned to, updated or deleted. */

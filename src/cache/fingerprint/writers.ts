@@ -1,14 +1,14 @@
 // Finds the functions that may keep a value beyond their call. What is read while one of them is on the stack may
 // reach a later task without being read again.
 import { deferredAs } from "./api-calls.js";
-import { CALLS_BACK, isStandardGlobal } from "./builtins.js";
+import { CALLS_BACK, isStandardGlobal, OBSERVED } from "./builtins.js";
 import { findChanges, type Alias } from "./flow.js";
 import { append, memoize } from "./memoize.js";
 import { declaredBy, moduleOf } from "./module.js";
 import { bindingOf, bindingsIn, fixedValue, isParameter, type Binding } from "./scopes.js";
 import { isDiscarded, isImmutable } from "./shapes.js";
-import { callOf, contains, descendants, enclosing, isFunction, isWritten, keyName } from "./syntax.js";
-import type { Node, NodeOf } from "./syntax.js";
+import { callOf, contains, descendants, enclosing, isCall, isFunction, isWritten, keyName } from "./syntax.js";
+import type { Call, Node } from "./syntax.js";
 import type { World } from "./world.js";
 
 export interface TaskCode {
@@ -20,13 +20,10 @@ export interface TaskCode {
   readonly setupState: string | undefined;
 }
 
-type Call = NodeOf<"CallExpression" | "NewExpression">;
-
 const GLOBAL_STATE = "globalThis";
 /** What packages call the methods that keep a value, beyond those of Map and Array. */
 const KEEPS = /^(put|m?set|add|store|insert|upsert|remember|memo|cache|wrap|register|ensure|load|getOr)(?![a-z])/;
 const CALLS_AT_ONCE = /^(sort|replace|replaceAll|catch|finally|on|once)$/;
-const OBSERVED = /^(fs|fs\/promises|child_process)$/;
 
 /** The states that each writer may write, and those that the task may read. */
 export function findWriters(task: TaskCode, world: World): Pick<Writers, "writers" | "states"> {
@@ -262,10 +259,6 @@ class Writers {
 
 function nameOf(place: Node, name: string): string {
   return `${moduleOf(place).file}:${place.start}:${name}`;
-}
-
-function isCall(node: Node | null | undefined): node is Call {
-  return node?.type === "CallExpression" || node?.type === "NewExpression";
 }
 
 function isConstructor(fn: Node | undefined): boolean {

@@ -2,18 +2,19 @@
 import { resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { compile } from "../../load/compile.js";
-import { isUserModule } from "../../load/files.js";
+import { isUserModule, isInstalled } from "../../load/files.js";
 import { importLog, startImportLog, unlogged } from "../../load/import-log.js";
 import { link } from "../../load/link.js";
 import { hearMissingImports } from "../../load/resolve.js";
 import { ownFolder } from "../../model/site.js";
 import { intercept, type Access, type Witness } from "../../observe/intercept.js";
 import { isWithin } from "../../observe/observations.js";
-import { isInPackage, stackAt, type Boundary } from "../../observe/stack.js";
+import { stackAt, type Boundary } from "../../observe/stack.js";
 import type { Look, WatchLog } from "../../observe/watch-log.js";
 
 const LOOKS: Partial<Record<Access, Look>> = {
   read: "file",
+  link: "file",
   size: "file",
   time: "file",
   exists: "exists",
@@ -29,7 +30,7 @@ export class Sources implements Witness {
   constructor(private readonly log: WatchLog) {
     startImportLog();
     hearMissingImports((specifier, path, kind) => {
-      if (!isInPackage(path)) log.add({ look: "import", path, words: [specifier, kind], found: [], isSource: true });
+      if (!isInstalled(path)) log.add({ look: "import", path, words: [specifier, kind], found: [], isSource: true });
     });
   }
 
@@ -37,7 +38,7 @@ export class Sources implements Witness {
     const text = given instanceof URL ? fileURLToPath(given) : given;
     if (typeof text !== "string" || text === "") return;
     const path = resolve(text);
-    if (isInPackage(path + sep) || isWithin(ownFolder, path) || SYSTEM.test(path)) return;
+    if (isInstalled(path + sep) || isWithin(ownFolder, path) || SYSTEM.test(path)) return;
     // From then on the engine says for itself what it depends on, and says it more exactly.
     if (this.isLoaded && stackAt(boundary).frames.length === 0) return;
     const look = LOOKS[access];
@@ -59,7 +60,7 @@ export class Sources implements Witness {
 
   private followImports(files: Set<string>): void {
     for (const file of files) {
-      if (!isUserModule(file) || isInPackage(file)) continue;
+      if (!isUserModule(file) || isInstalled(file)) continue;
       try {
         const compiled = compile(file);
         if (compiled.format === "module")

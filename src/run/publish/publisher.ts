@@ -2,7 +2,7 @@
 // whether their sources ran or were cached. `Destination` does the writing.
 import { basename, dirname, join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { isInstalled } from "../../cache/project.js";
+import { isInstalled } from "../../load/files.js";
 import { literalValue } from "../../graph/graph.js";
 import { currentIndex } from "../../graph/points.js";
 import { axesOf, forEachSource, type Composite, type Node } from "../../model/nodes.js";
