@@ -6,7 +6,7 @@ import type { InstanceInfo, Logger, Resource, TaskContext } from "../src/model/c
 import { instanceName, nodeName } from "../src/model/nodes.js";
 import type { PruningLimits } from "../src/model/search.js";
 import type { Config } from "../src/model/types.js";
-import type { Actor, ObservedTask, Observer } from "../src/observe/observer.js";
+import type { Execution, ObservedTask, Observer } from "../src/observe/observer.js";
 import type { Trail } from "../src/observe/trail.js";
 import { show } from "../src/util/text.js";
 import { decodeCheckpoint, encodeCheckpoint, withAttempt } from "../src/values/checkpoint.js";
@@ -48,7 +48,7 @@ export interface Surroundings {
 }
 
 /** One go at one instance. What it offers is made on first use, since most tiny tasks use none of it. */
-export class Attempt implements Actor, Starter {
+export class Attempt implements Execution, Starter {
   ended = false;
   inputs: unknown = undefined;
   trail: Trail | undefined = undefined;
@@ -83,7 +83,7 @@ export class Attempt implements Actor, Starter {
     private readonly batch?: { readonly id: number; cancel(): void },
   ) {}
 
-  witness(): Trail {
+  currentTrail(): Trail {
     return this.around.observer.trailOf(this);
   }
 

@@ -8,7 +8,7 @@ import { sharedState } from "../src/util/globals.js";
 export interface Owner {
   readonly log: Logger;
   /** Who answers for what it touches. */
-  witness?(): Trail;
+  currentTrail?(): Trail;
 }
 
 /** Follows timers and promises, so that a late line or error goes to the instance that caused it. */

@@ -159,7 +159,7 @@ function start(owner: Starter, program: string, args: string[], options: ExecOpt
     throw new ProgramError(`The program "${program}" could not be started: its cwd, ${resolve(cwd)}, is no folder.`);
   if (inputFile !== undefined && outputFile !== undefined && resolve(inputFile) === resolve(outputFile))
     throw new TypeError(`ctx.exec(${show(program)}): outputFile would empty inputFile before it is read.`);
-  const trail = owner.witness?.();
+  const trail = owner.currentTrail?.();
   if (trail?.observes) {
     trail.startedProgram([program, ...args], cwd, typeof input === "string" ? input : "");
     if (inputFile !== undefined) trail.pass(inputFile, resolve());

@@ -53,10 +53,10 @@ export function startWorker(
     else runtime.log.logger.debug(text);
     return true;
   });
-  const witness = (): Trail => owners.getStore()?.witness?.() ?? runtime.observer.trailOf(undefined);
+  const currentTrail = (): Trail => owners.getStore()?.currentTrail?.() ?? runtime.observer.trailOf(undefined);
   const observes = settings.keyed || settings.watchLog !== undefined;
-  watchProcess(witness, observes);
-  if (observes) intercept(witness);
+  watchProcess(currentTrail, observes);
+  if (observes) intercept(currentTrail);
   const worker: Starter = {
     programs: runtime.programs,
     get log() {

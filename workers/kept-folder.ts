@@ -51,8 +51,8 @@ async function changeSince(log: readonly Logged[], attempt: Attempt): Promise<st
 
   for (const [kind, name, state] of [...starts.flatMap(decodeObservations), ...reads]) {
     if (kind === "read")
-      unobserved(() => attempt.witness().touchPath(kind, environment.pathOf(name), !isAbsolute(name), undefined));
-    else attempt.witness().touches.set(`${kind} ${name}`, { kind, name, state, stacks: [] });
+      unobserved(() => attempt.currentTrail().touchPath(kind, environment.pathOf(name), !isAbsolute(name), undefined));
+    else attempt.currentTrail().touches.set(`${kind} ${name}`, { kind, name, state, stacks: [] });
   }
   return undefined;
 }
@@ -62,7 +62,7 @@ async function logReads(attempt: Attempt, earlier: readonly Logged[], note: (lin
   const { observer } = attempt.around;
   const { environment } = observer;
   const { untracked } = attempt.observed!.definition.options;
-  const [trail, known] = [attempt.witness(), readsIn(earlier)];
+  const [trail, known] = [attempt.currentTrail(), readsIn(earlier)];
   note(await observer.readSoFar(attempt));
   // The files that its inputs name count by content, so that a new checkout of them costs no training.
   for (const name of [...trail.named.keys()].map((path) => environment.nameOf(path))) {

@@ -231,13 +231,13 @@ export class PreparedTasks {
     const { observed } = blank;
     const context = this.contextFor(definition, "setup");
     if (setup && this.settings.logsLifecycle) context.log.trace({ event: "setup" }, "setting up");
-    const actor = { observed, inputs, isSetup: true, ended: false, trail: undefined };
+    const execution = { observed, inputs, isSetup: true, ended: false, trail: undefined };
     const owner: Starter = {
       programs: this.programs,
       get log() {
         return context.log;
       },
-      witness: () => observer.trailOf(isHook ? undefined : actor),
+      currentTrail: () => observer.trailOf(isHook ? undefined : execution),
     };
     const fileCalls = strayFiles.count;
     const run = (): Promise<unknown> =>
@@ -247,8 +247,8 @@ export class PreparedTasks {
           resolve,
           reject,
         );
-      }).finally(() => ([actor.ended, this.interrupt] = [true, undefined]));
-    const state = await (isHook ? run() : observer.settingUp(observed, actor, run)).catch((error: unknown) => {
+      }).finally(() => ([execution.ended, this.interrupt] = [true, undefined]));
+    const state = await (isHook ? run() : observer.settingUp(observed, execution, run)).catch((error: unknown) => {
       throw strayFiles.count > fileCalls ? withFileHint(error) : error;
     });
     const task = { ...blank, state };

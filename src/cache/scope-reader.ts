@@ -14,7 +14,7 @@ import { canonicalDigest } from "../values/pack.js";
 import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type Definition, type Doubt, type Fingerprint, type LateWrite } from "./fingerprint/index.js";
-import { keepingFor } from "./fingerprint/kept.js";
+import { answerFolderOf } from "./fingerprint/kept.js";
 import { memoize, once } from "./fingerprint/memoize.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 import { mockIn, runningTest } from "./test-runner.js";
@@ -39,7 +39,7 @@ export class ScopeReader {
 
   /** With a store, it uses the analysis of earlier runs where nothing has changed. */
   constructor(context?: ContextValues, store?: Store, mayWrite = false) {
-    this.reader = new CodeReader(undefined, store && keepingFor(store, mayWrite));
+    this.reader = new CodeReader(undefined, store && answerFolderOf(store, mayWrite));
     this.contextParts = textsOf(context).map(([name, json]) => [`the context key ${name}`, hashOf(json, 32)]);
   }
 

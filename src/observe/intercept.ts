@@ -8,7 +8,7 @@ export type Access =
   "read" | "exists" | "link" | "size" | "time" | "list" | "tree" | "wrote" | "appended" | "made" | "removed" | "moved";
 
 /** Who hears of what the running code does. */
-export interface Witness {
+export interface AccessListener {
   /** `path` is whatever was passed. It may throw to refuse the call. */
   accessed(access: Access, path: unknown, boundary: Boundary): void;
   startedProgram(args: readonly unknown[], cwd: unknown): void;
@@ -67,7 +67,7 @@ const FILE_FUNCTIONS: Readonly<Record<string, Accesses>> = {
 
 /** Set while a wrapper runs, so that neither what Node calls on its way nor our own looking is reported. */
 let isInside = false;
-let witnessOf: () => Witness | undefined = () => undefined;
+let currentListener: () => AccessListener | undefined = () => undefined;
 
 export const isObserving = (): boolean => !isInside;
 
@@ -101,7 +101,7 @@ function watchTimes(stats: unknown, path: unknown): unknown {
   // Node makes each date from its number on first use, so the dates are taken before the numbers are watched.
   for (const field of ["mtime", "ctime", "birthtime", "mtimeMs", "ctimeMs", "birthtimeMs"]) {
     let value = (stats as Holder)[field];
-    const get = (): unknown => (isInside || unobserved(() => witnessOf()?.accessed("time", path, get)), value);
+    const get = (): unknown => (isInside || unobserved(() => currentListener()?.accessed("time", path, get)), value);
     const set = (next: typeof value): void => void (value = next);
     // Yarn's stats of a file in an archive may refuse, and the archive never changes.
     Reflect.defineProperty(stats, field, { get, set, enumerable: true, configurable: true });
@@ -112,14 +112,14 @@ function watchTimes(stats: unknown, path: unknown): unknown {
 function wrapFileFunction(original: Call, name: string, style: "sync" | "callback" | "promise"): Call {
   const [accessesOf, isStat] = [FILE_FUNCTIONS[name]!, name.endsWith("stat")];
   return function wrapper(...args) {
-    const witness = isInside ? undefined : witnessOf();
-    if (!witness) return original.apply(this, args);
+    const listener = isInside ? undefined : currentListener();
+    if (!listener) return original.apply(this, args);
     const [path, last] = [args[0], args.at(-1)];
     try {
       isInside = true;
-      if (name === "open" && readsToo(args[1])) witness.accessed("read", path, wrapper);
+      if (name === "open" && readsToo(args[1])) listener.accessed("read", path, wrapper);
       for (const [i, access] of accessesOf(args[1], args[2]).entries())
-        if (access) witness.accessed(access, args[i], wrapper);
+        if (access) listener.accessed(access, args[i], wrapper);
       if (isStat && typeof last === "function")
         args[args.length - 1] = (error: unknown, stats: unknown) => (last as Call)(error, watchTimes(stats, path));
       // A callback may be called at once.
@@ -138,21 +138,24 @@ function wrapFileFunction(original: Call, name: string, style: "sync" | "callbac
   };
 }
 
-function reporting(original: Call, report: (witness: Witness, args: unknown[], boundary: Boundary) => void): Call {
+function reporting(
+  original: Call,
+  report: (listener: AccessListener, args: unknown[], boundary: Boundary) => void,
+): Call {
   return function wrapper(...args) {
-    const witness = isInside ? undefined : witnessOf();
-    if (witness) unobserved(() => report(witness, args, wrapper));
+    const listener = isInside ? undefined : currentListener();
+    if (listener) unobserved(() => report(listener, args, wrapper));
     return original.apply(this, args);
   };
 }
 
-function reportProgram(witness: Witness, [program, ...rest]: unknown[]): void {
+function reportProgram(listener: AccessListener, [program, ...rest]: unknown[]): void {
   const options = rest.find((one) => typeof one === "object" && !Array.isArray(one));
-  witness.startedProgram([program, ...(Array.isArray(rest[0]) ? (rest[0] as unknown[]) : [])], option(options, "cwd"));
+  listener.startedProgram([program, ...(Array.isArray(rest[0]) ? (rest[0] as unknown[]) : [])], option(options, "cwd"));
 }
 
-const reportNative = (witness: Witness, args: unknown[], boundary: Boundary): void =>
-  witness.calledNative(args, boundary);
+const reportNative = (listener: AccessListener, args: unknown[], boundary: Boundary): void =>
+  listener.calledNative(args, boundary);
 
 /** Wraps the methods of `holder` in place. Gives wrappers of those that it does not let us replace. */
 function wrapMethods(holder: object, wrap: (original: Call) => Call): PropertyDescriptorMap {
@@ -217,9 +220,9 @@ export function guardAddOns(given: Guard): void {
 }
 
 /** Reports to whomever `current` gives at each call, until the function that it returns is called. */
-export function intercept(current: () => Witness | undefined): () => void {
+export function intercept(current: () => AccessListener | undefined): () => void {
   const restores: (() => void)[] = [];
-  witnessOf = current;
+  currentListener = current;
   // Not imported, since a run without keys has no use for it.
   const childProcess = process.getBuiltinModule("node:child_process");
   for (const name of Object.keys(FILE_FUNCTIONS)) {
@@ -235,16 +238,16 @@ export function intercept(current: () => Witness | undefined): () => void {
   for (const name of ["spawnSync", "execSync", "execFileSync"])
     replace(childProcess, name, (original) => reporting(original, reportProgram), restores);
   // Every way of starting a program without waiting for it ends here.
-  const reportSpawn = (witness: Witness, [options]: unknown[]): void =>
-    witness.startedProgram((option(options, "args") as unknown[] | undefined) ?? [], option(options, "cwd"));
+  const reportSpawn = (listener: AccessListener, [options]: unknown[]): void =>
+    listener.startedProgram((option(options, "args") as unknown[] | undefined) ?? [], option(options, "cwd"));
   replace(childProcess.ChildProcess.prototype, "spawn", (original) => reporting(original, reportSpawn), restores);
-  const reportEnvFile = (witness: Witness, [path = ".env"]: unknown[], boundary: Boundary): void =>
-    witness.accessed("read", path, boundary);
+  const reportEnvFile = (listener: AccessListener, [path = ".env"]: unknown[], boundary: Boundary): void =>
+    listener.accessed("read", path, boundary);
   replace(process, "loadEnvFile", (original) => reporting(original, reportEnvFile), restores);
   if (!guard) replace(process, "dlopen", wrapLoading, restores);
   syncBuiltinESMExports();
   return () => {
-    witnessOf = () => undefined;
+    currentListener = () => undefined;
     for (const restore of restores) restore();
     syncBuiltinESMExports();
   };

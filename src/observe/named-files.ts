@@ -132,7 +132,7 @@ function filesOfModule(name: string, extension: string): string[] {
 
 /** The files that Python may load for `-m` or `-c`, relative to a folder that it searches. */
 export function pythonFilesOfCommand(args: readonly string[]): string[] {
-  const command = args.join("\n");
+  const command = args.filter((arg) => arg.length <= LARGEST_SCRIPT).join("\n");
   const modules = Array.from(command.matchAll(/(?<!\S)-m\s+([\w.]+)/g), (match) => filesOfPythonModule(match[1]!));
   return [...modules.flat(), ...(/\bpython/.test(command) ? pythonFilesIn(command) : [])];
 }

@@ -10,13 +10,13 @@ import { digestOf } from "../values/digest.js";
 import { FileDigests, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
 import type { Coverage } from "./coverage.js";
 import { unobserved } from "./intercept.js";
-import { computedModules, loadReaches, Memos, type Reader } from "./lasting.js";
+import { computedModules, loadReaches, Memos, type Reader } from "./earlier-reads.js";
 import { forEachString, mayHoldString, pathIn } from "./named-files.js";
 import { decodeObservations, encodeObservations, Environment, isPathKind, short } from "./observations.js";
 import type { Change } from "./process-state.js";
 import { stackAt, type Boundary, type Stack } from "./stack.js";
 import { settle, summarise } from "./summary.js";
-import { storedFolderError, Trail, type Surroundings, type Touch } from "./trail.js";
+import { storedFolderError, Trail, type TrailOwner, type Touch } from "./trail.js";
 import { openWatchLog, type WatchLog } from "./watch-log.js";
 import { WatchedTrail } from "./watched-trail.js";
 
@@ -41,7 +41,7 @@ export class ObservedTask {
   setup: Touch[] = [];
   changes: Change[] = [];
   /** What counts for every attempt, and its encoding, as of this `version` of the worker's. */
-  lasting = { version: -1, touches: [] as Touch[], encoded: "" };
+  earlier = { version: -1, touches: [] as Touch[], encoded: "" };
 
   constructor(
     readonly definition: TaskDefinition,
@@ -50,7 +50,7 @@ export class ObservedTask {
 }
 
 /** One attempt, or one `setup`. Its trail is made on first use, since most tiny tasks touch nothing. */
-export interface Actor {
+export interface Execution {
   readonly observed: ObservedTask | undefined;
   readonly vertex?: number;
   readonly inputs?: unknown;
@@ -63,7 +63,7 @@ export interface Actor {
 }
 
 /** Works out, for one worker, what each attempt's result depends on, and puts back what an attempt changes. */
-export class Observer implements Surroundings {
+export class Observer implements TrailOwner {
   readonly observes: boolean;
   readonly environment: Environment;
   readonly ownFolders: string[];
@@ -77,7 +77,7 @@ export class Observer implements Surroundings {
   private loadVersion = 0;
   private isLoading = false;
   private running = 0;
-  private latest: Actor | undefined = undefined;
+  private latest: Execution | undefined = undefined;
   private changes: Change[] = [];
   /** The tasks whose `setup`'s changes are in place. */
   private readonly applied = new Set<ObservedTask>();
@@ -94,22 +94,22 @@ export class Observer implements Surroundings {
     this.load.watched = this.watchLog && new WatchedTrail(this.watchLog, this.environment);
   }
 
-  /** Whose it is, when code runs for `actor`. A callback may have lost track of that, or outlived it. */
-  trailOf(actor: Actor | undefined): Trail {
-    if (!actor || actor.ended)
-      actor = this.running === 1 && !this.isLoading && !this.latest?.ended ? this.latest : undefined;
-    if (!actor?.observed) return this.load;
-    if (actor.trail) return actor.trail;
-    const { observed: task, inputs, storedFolders } = actor;
+  /** Whose it is, when code runs for `execution`. A callback may have lost track of that, or outlived it. */
+  trailOf(execution: Execution | undefined): Trail {
+    if (!execution || execution.ended)
+      execution = this.running === 1 && !this.isLoading && !this.latest?.ended ? this.latest : undefined;
+    if (!execution?.observed) return this.load;
+    if (execution.trail) return execution.trail;
+    const { observed: task, inputs, storedFolders } = execution;
     const trail = new Trail(this, task.coverage?.writers.length !== 0, storedFolders && [...storedFolders.values()]);
-    if (this.observes && !actor.isSetup)
+    if (this.observes && !execution.isSetup)
       this.readers.set(trail, { task, values: valuesAmong(inputs), sites: new Set() });
     if (this.watchLog) {
       const { address, options } = task.definition;
-      const reader = actor.isSetup ? address.id : actor.vertex;
+      const reader = execution.isSetup ? address.id : execution.vertex;
       trail.watched = new WatchedTrail(this.watchLog, this.environment, reader, options.untracked);
     }
-    return (actor.trail = trail);
+    return (execution.trail = trail);
   }
 
   touched(trail: Trail, touch: Touch, stack: Stack): void {
@@ -143,36 +143,36 @@ export class Observer implements Surroundings {
     }
   }
 
-  /** Runs a task's `setup` as `actor`. */
-  async settingUp<T>(task: ObservedTask, actor: Actor, setUp: () => Promise<T>): Promise<T> {
+  /** Runs a task's `setup` as `execution`. */
+  async settingUp<T>(task: ObservedTask, execution: Execution, setUp: () => Promise<T>): Promise<T> {
     this.tasks.add(task);
-    this.begin(actor);
+    this.begin(execution);
     const first = this.changes.length;
     try {
       const state = await setUp();
-      if (actor.trail && this.observes) task.setup = unobserved(() => settle(actor.trail!, this.environment));
+      if (execution.trail && this.observes) task.setup = unobserved(() => settle(execution.trail!, this.environment));
       // Before a long attempt gives the files time to change.
-      if (this.observes) await this.lastingFor(task);
+      if (this.observes) await this.earlierReadsOf(task);
       return state;
     } finally {
       task.changes = this.changes.splice(first);
       if (task.changes.length > 0) this.applied.add(task);
-      this.end(actor);
+      this.end(execution);
     }
   }
 
-  begin(actor: Actor): void {
-    const task = actor.observed!;
+  begin(execution: Execution): void {
+    const task = execution.observed!;
     if (this.changes.length > 0) this.restore();
     if (this.applied.size + task.changes.length > 0) this.apply(task);
     this.running++;
-    this.latest = actor;
-    if (!this.observes || !mayHoldString(actor.inputs)) return;
-    this.nameFilesIn(withoutPaths(actor.inputs, task.definition.options.ignore ?? []), actor);
+    this.latest = execution;
+    if (!this.observes || !mayHoldString(execution.inputs)) return;
+    this.nameFilesIn(withoutPaths(execution.inputs, task.definition.options.ignore ?? []), execution);
   }
 
-  end(actor?: Actor): void {
-    if (this.watchLog) this.tellWatchLog(actor?.trail);
+  end(execution?: Execution): void {
+    if (this.watchLog) this.tellWatchLog(execution?.trail);
     this.running--;
     this.latest = undefined;
     if (this.changes.length > 0) this.restore();
@@ -189,18 +189,18 @@ export class Observer implements Surroundings {
   }
 
   /** The encoded observations of an attempt that has returned. Throws if it has changed a stored folder. */
-  observationsOf(actor: Actor, returned: unknown): string | Promise<string> {
-    const task = actor.observed!;
-    if (actor.trail) this.namesHere = undefined;
-    if (actor.trail?.guarded) unobserved(() => checkStoredFolders(actor.trail!));
+  observationsOf(execution: Execution, returned: unknown): string | Promise<string> {
+    const task = execution.observed!;
+    if (execution.trail) this.namesHere = undefined;
+    if (execution.trail?.guarded) unobserved(() => checkStoredFolders(execution.trail!));
     if (task.definition.options.cache === false || !this.settings.keyed) return "";
-    if (mayHoldString(returned)) this.nameFilesIn(returned, actor, actor.copies);
-    if (!actor.trail && this.memos.isEmpty && task.lasting.version === this.version) return task.lasting.encoded;
-    return this.summarise(actor.trail, task, actor.inputs);
+    if (mayHoldString(returned)) this.nameFilesIn(returned, execution, execution.copies);
+    if (!execution.trail && this.memos.isEmpty && task.earlier.version === this.version) return task.earlier.encoded;
+    return this.summarise(execution.trail, task, execution.inputs);
   }
 
   /** What an attempt has read so far, for a checkpoint. */
-  readSoFar({ trail, observed, inputs }: Actor): Promise<string> {
+  readSoFar({ trail, observed, inputs }: Execution): Promise<string> {
     const { environment } = this;
     const isInput = ({ kind, name }: Touch): boolean => kind !== "read" || !trail!.isOwnWork(environment.pathOf(name));
     const reads = [...(trail?.touches.values() ?? [])].filter(
@@ -217,10 +217,10 @@ export class Observer implements Surroundings {
   }
 
   /** Whether what was read before a checkpoint still holds. If so, it counts for this attempt too. */
-  async resume(actor: Actor, observed: string): Promise<boolean> {
-    if (actor.copies) observed = this.onCopies(observed, actor.copies);
-    if (await this.environment.changeSince(observed, actor.observed?.definition.options.untracked)) return false;
-    const { touches } = this.trailOf(actor);
+  async resume(execution: Execution, observed: string): Promise<boolean> {
+    if (execution.copies) observed = this.onCopies(observed, execution.copies);
+    if (await this.environment.changeSince(observed, execution.observed?.definition.options.untracked)) return false;
+    const { touches } = this.trailOf(execution);
     for (const [kind, name, state] of decodeObservations(observed))
       touches.set(`${kind} ${name}`, { kind, name, state, stacks: [] });
     return true;
@@ -265,15 +265,15 @@ export class Observer implements Surroundings {
     const isOwn = ({ kind, name }: Touch): boolean => trail?.touches.has(`${kind} ${name}`) ?? false;
     const kept = [...this.memos.usableBy(reader)].filter((touch) => !isOwn(touch));
     return summarise(
-      [...own, ...kept, ...(await this.lastingFor(task))],
+      [...own, ...kept, ...(await this.earlierReadsOf(task))],
       this.environment,
       task.definition.options.untracked,
     );
   }
 
-  private async lastingFor(task: ObservedTask): Promise<Touch[]> {
+  private async earlierReadsOf(task: ObservedTask): Promise<Touch[]> {
     const { version, environment } = this;
-    if (task.lasting.version === version) return task.lasting.touches;
+    if (task.earlier.version === version) return task.earlier.touches;
     const { coverage, definition } = task;
     const others = [...this.tasks].flatMap((other) => other.coverage ?? []);
     const modules = coverage ? computedModules(importLog(), coverage, others) : new Map<string, LoggedImport>();
@@ -282,7 +282,7 @@ export class Observer implements Surroundings {
     const code =
       definition.options.version === undefined ? [...modules.values()].map((module) => this.touchOf(module)) : [];
     const touches = [...loaded, ...code, ...task.setup];
-    task.lasting = { version, touches, encoded: await summarise(touches, environment, definition.options.untracked) };
+    task.earlier = { version, touches, encoded: await summarise(touches, environment, definition.options.untracked) };
     return touches;
   }
 
@@ -302,14 +302,14 @@ export class Observer implements Surroundings {
   }
 
   /** With `copies`, a name that one stands in for does not mean the agent's own file. */
-  private nameFilesIn(value: unknown, actor: Actor, copies?: BatchCopies): void {
+  private nameFilesIn(value: unknown, execution: Execution, copies?: BatchCopies): void {
     const { cwd } = this.environment;
     // Most strings are bare words that name nothing, which one listing shows for all of them.
     const mayName = (text: string): boolean =>
       (/[./\\]/.test(text) || (this.namesHere ??= new Set(this.environment.namesIn(cwd))).has(text)) &&
       !(copies && isReplaced(copies, pathIn(text, cwd) ?? cwd));
     unobserved(() =>
-      forEachString(value, (text) => mayName(text) && this.trailOf(actor).name(text, cwd, false) !== undefined),
+      forEachString(value, (text) => mayName(text) && this.trailOf(execution).name(text, cwd, false) !== undefined),
     );
   }
 

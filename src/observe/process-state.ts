@@ -15,7 +15,7 @@ export interface Change {
   redo(): void;
 }
 
-export interface ProcessWitness {
+export interface ProcessListener {
   /** False in a run that stores nothing, which need not know who reads. */
   readonly observes: boolean;
   /** Asking who reads is slow, so it is done only this many times more. After that, every reader counts. */
@@ -25,10 +25,10 @@ export interface ProcessWitness {
 }
 
 /** Whether the project's own code made the read that ends in `boundary`. */
-type Judge = (witness: ProcessWitness, boundary: Boundary) => boolean;
+type CallerFilter = (listener: ProcessListener, boundary: Boundary) => boolean;
 
-const isByProject: Judge = (witness, boundary) =>
-  witness.questionsLeft-- <= 0 || directCaller(boundary)[0] === "project";
+const isByProject: CallerFilter = (listener, boundary) =>
+  listener.questionsLeft-- <= 0 || directCaller(boundary)[0] === "project";
 
 function assign(variables: Variables, name: string, value: string | undefined): void {
   if (value === undefined) delete variables[name];
@@ -40,13 +40,17 @@ function variableChange(real: Variables, variable: string, before: string | unde
   return { variable, undo: () => assign(real, variable, before), redo: () => assign(real, variable, after) };
 }
 
-function viewOf(real: Variables, current: () => ProcessWitness | undefined, counts: Judge | undefined): Variables {
+function viewOf(
+  real: Variables,
+  current: () => ProcessListener | undefined,
+  counts: CallerFilter | undefined,
+): Variables {
   /** Copying lists the names and then reads each. */
   let listed: Set<string> | undefined;
   const read = (name: string | symbol, boundary: Boundary): void => {
-    const witness = typeof name === "string" ? current() : undefined;
-    if (witness?.observes && !listed?.has(name as string) && counts!(witness, boundary))
-      witness.readProcess("env", name as string, boundary);
+    const listener = typeof name === "string" ? current() : undefined;
+    if (listener?.observes && !listed?.has(name as string) && counts!(listener, boundary))
+      listener.readProcess("env", name as string, boundary);
   };
   const write = (name: string | symbol, value: unknown, boundary: Boundary): true => {
     const before = real[name as string];
@@ -80,7 +84,7 @@ function viewOf(real: Variables, current: () => ProcessWitness | undefined, coun
   return new Proxy(real, { ...traps, get, has, getOwnPropertyDescriptor, ownKeys });
 }
 
-function watchVariables(current: () => ProcessWitness | undefined, restores: (() => void)[]): void {
+function watchVariables(current: () => ProcessListener | undefined, restores: (() => void)[]): void {
   const original = Object.getOwnPropertyDescriptor(process, "env")!;
   const real = asSystemVariables(process.env);
   // Whoever takes `process.env` decides, since the project may hand it to a package, as in `schema.parse(process.env)`.
@@ -88,10 +92,10 @@ function watchVariables(current: () => ProcessWitness | undefined, restores: (()
     viewOf(real, current, judge),
   );
   const get = (): Variables => {
-    const witness = current();
-    if (!witness?.observes) return ofAnyone!;
+    const listener = current();
+    if (!listener?.observes) return ofAnyone!;
     if (!isObserving()) return ofPackage!;
-    if (witness.questionsLeft-- <= 0) return ofProject!;
+    if (listener.questionsLeft-- <= 0) return ofProject!;
     const [party, file] = directCaller(get);
     // There Node takes the one value that every `import { env } from "node:process"` gets.
     return party === "project" ? ofProject! : file.startsWith("node:internal/bootstrap") ? ofAnyone! : ofPackage!;
@@ -115,15 +119,15 @@ function watchVariables(current: () => ProcessWitness | undefined, restores: (()
   replace(process, "loadEnvFile", wrapLoading, restores);
 }
 
-function watchArguments(current: () => ProcessWitness | undefined, restores: (() => void)[]): void {
+function watchArguments(current: () => ProcessListener | undefined, restores: (() => void)[]): void {
   const real = process.argv;
   const get = (_: string[], name: string | symbol): unknown => {
     // The first two say only what was started, which a main guard asks.
-    const witness = name === "length" || (typeof name === "string" && Number(name) >= 2) ? current() : undefined;
+    const listener = name === "length" || (typeof name === "string" && Number(name) >= 2) ? current() : undefined;
     // A parser of arguments reads them for the project, unlike a package that looks for a flag as it loads.
-    const stack = witness?.observes && witness.questionsLeft-- > 0 ? stackAt(get) : undefined;
-    if (witness?.observes && (!stack || (stack.frames.length > 0 && stack.caller !== "millrace")))
-      witness.readProcess("arg", name as string, get);
+    const stack = listener?.observes && listener.questionsLeft-- > 0 ? stackAt(get) : undefined;
+    if (listener?.observes && (!stack || (stack.frames.length > 0 && stack.caller !== "millrace")))
+      listener.readProcess("arg", name as string, get);
     return Reflect.get(real, name);
   };
   const view = (process.argv = new Proxy(real, { get }));
@@ -131,7 +135,7 @@ function watchArguments(current: () => ProcessWitness | undefined, restores: (()
 }
 
 /** Reports to whomever `current` gives at each use, until the function that it returns is called. */
-export function watchProcess(current: () => ProcessWitness | undefined, observes: boolean): () => void {
+export function watchProcess(current: () => ProcessListener | undefined, observes: boolean): () => void {
   const restores: (() => void)[] = [];
   const [cwd, umask] = [process.cwd.bind(process), process.umask.bind(process)];
   watchVariables(current, restores);
@@ -155,8 +159,8 @@ export function watchProcess(current: () => ProcessWitness | undefined, observes
     watchArguments(current, restores);
     const wrapCwd = () =>
       function wrapper(): string {
-        const witness = isObserving() ? current() : undefined;
-        if (witness?.observes) witness.readProcess("cwd", "", wrapper);
+        const listener = isObserving() ? current() : undefined;
+        if (listener?.observes) listener.readProcess("cwd", "", wrapper);
         return cwd();
       };
     replace(process, "cwd", wrapCwd, restores);

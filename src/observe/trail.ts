@@ -3,7 +3,7 @@ import { basename, dirname, extname, isAbsolute, join, resolve, sep } from "node
 import { fileURLToPath } from "node:url";
 import { isInstalled } from "../load/files.js";
 import { nameOf, PUBLISH_RECORDS, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
-import type { Access, Witness } from "./intercept.js";
+import type { Access, AccessListener } from "./intercept.js";
 import {
   filesNamedBy,
   forEachString,
@@ -14,7 +14,7 @@ import {
   wordsIn,
 } from "./named-files.js";
 import { isWithin, linkAt, MISSING, patternFor, WORKER_VARIABLE, type Environment, type Kind } from "./observations.js";
-import type { Change, ProcessWitness } from "./process-state.js";
+import type { Change, ProcessListener } from "./process-state.js";
 import { stackAt, type Boundary, type Stack } from "./stack.js";
 import type { WatchedTrail } from "./watched-trail.js";
 
@@ -52,7 +52,7 @@ export interface Named {
 }
 
 /** What a trail needs of its worker. */
-export interface Surroundings {
+export interface TrailOwner {
   readonly observes: boolean;
   readonly environment: Environment;
   /** The folders that are millrace's own. */
@@ -69,7 +69,7 @@ export function storedFolderError(path: string): Error {
 }
 
 /** All that one attempt, one `setup`, or the loading of modules has touched. */
-export class Trail implements Witness, ProcessWitness {
+export class Trail implements AccessListener, ProcessListener {
   questionsLeft = MOST_QUESTIONS;
   /** Whether it is that of loading modules. */
   isLoad = false;
@@ -93,13 +93,13 @@ export class Trail implements Witness, ProcessWitness {
 
   /** With `wantsStacks`, it matters from where a thing is read. `storedFolders` are among its inputs. */
   constructor(
-    private readonly around: Surroundings,
+    private readonly owner: TrailOwner,
     private readonly wantsStacks: boolean,
     private readonly storedFolders: readonly string[] = [],
   ) {}
 
   get observes(): boolean {
-    return this.around.observes;
+    return this.owner.observes;
   }
 
   get hasStoredFolders(): boolean {
@@ -107,7 +107,7 @@ export class Trail implements Witness, ProcessWitness {
   }
 
   changedProcess(change: Change, boundary: Boundary): void {
-    this.around.changed(this, change, boundary);
+    this.owner.changed(this, change, boundary);
   }
 
   accessed(access: Access, given: unknown, boundary: Boundary): void {
@@ -188,7 +188,7 @@ export class Trail implements Witness, ProcessWitness {
   /** Notes that `text` may be a path, and gives that if something is there. Only a program is taken to read a folder. */
   name(text: string, cwd: string, mayBeFolder: boolean): string | undefined {
     const path = pathIn(text, cwd);
-    const { project } = this.around.environment;
+    const { project } = this.owner.environment;
     if (!path || isWithin(path, project) || isWithin(path, cwd) || this.isOurs(path)) return undefined;
     const isInProject = isWithin(project, path) || this.isCopy(path);
     if (!isInProject && (SYSTEM.test(path) || isInstalled(path))) return undefined;
@@ -197,9 +197,9 @@ export class Trail implements Witness, ProcessWitness {
     if (stats && !stats.isFile() && !(mayBeFolder && stats.isDirectory() && isInProject && !isInstalled(path + sep)))
       return undefined;
     if (!this.named.has(path) && (stats || /[./\\]/.test(text))) {
-      const before = this.around.environment.stampsAt(path);
+      const before = this.owner.environment.stampsAt(path);
       this.named.set(path, { before, isRelative: !isAbsolute(text) && !text.startsWith("file:///") });
-      this.onRead?.("read", this.around.environment.nameOf(path));
+      this.onRead?.("read", this.owner.environment.nameOf(path));
     }
     return stats && path;
   }
@@ -209,7 +209,7 @@ export class Trail implements Witness, ProcessWitness {
     const found = this.name(text, cwd, true);
     const path = found ?? (FILE_NAME.test(text) ? pathIn(text, cwd) : undefined);
     if (!path || !this.named.has(path) || this.passed.has(path)) return found;
-    if (found || (isWithin(this.around.environment.project, path) && this.missingLeft-- > 0)) this.passed.add(path);
+    if (found || (isWithin(this.owner.environment.project, path) && this.missingLeft-- > 0)) this.passed.add(path);
     return found;
   }
 
@@ -225,7 +225,7 @@ export class Trail implements Witness, ProcessWitness {
   /** Counts all the files beside `path` that have its extension as read. */
   touchFilesLike(path: string, isRelative: boolean): void {
     if (this.isOurs(path)) return;
-    this.touch("reads", patternFor(this.around.environment.nameOf(path, isRelative)), undefined);
+    this.touch("reads", patternFor(this.owner.environment.nameOf(path, isRelative)), undefined);
     if (isRelative) this.touchCwd();
   }
 
@@ -247,7 +247,7 @@ export class Trail implements Witness, ProcessWitness {
   }
 
   touchPath(kind: Kind, path: string, isRelative: boolean, stack: Stack | undefined): void {
-    const name = this.around.environment.nameOf(path, isRelative);
+    const name = this.owner.environment.nameOf(path, isRelative);
     if (kind !== "read" || this.touches.has(`read ${name}`)) return this.touch(kind, name, stack);
     const stats = statOf(path);
     if (stats && !stats.isFile() && !stats.isDirectory()) this.doubt(`it reads ${name}, which is a pipe or a device`);
@@ -258,13 +258,13 @@ export class Trail implements Witness, ProcessWitness {
     const key = `${kind} ${name}`;
     let touch = this.touches.get(key);
     // Code that waits for a file depends on what it found in the end.
-    if (touch && kind === "exists") touch.state = this.around.environment.stateOf(kind, name) as string;
+    if (touch && kind === "exists") touch.state = this.owner.environment.stateOf(kind, name) as string;
     // A stream opens its file a moment after it was asked for.
     if (touch && (!stack || stack.caller === "node" || !this.wantsStacks)) return;
     if (!touch) {
       const isLater = kind === "read" || kind === "reads" || kind === "unsure" || name === "*";
       const state =
-        stamp === "" ? MISSING : isLater ? undefined : (this.around.environment.stateOf(kind, name) as string);
+        stamp === "" ? MISSING : isLater ? undefined : (this.owner.environment.stateOf(kind, name) as string);
       this.touches.set(key, (touch = { kind, name, state, stamp, stacks: [] }));
       this.onRead?.(kind, name);
       this.watched?.touched(kind, name);
@@ -273,7 +273,7 @@ export class Trail implements Witness, ProcessWitness {
     // With no frames, it counts for every task.
     if (touch.stacks.length < MOST_STACKS_OF_ONE - 1) touch.stacks.push(stack);
     else touch.stacks[MOST_STACKS_OF_ONE - 1] = { ...stack, frames: [], bottom: undefined };
-    this.around.touched(this, touch, touch.stacks.at(-1)!);
+    this.owner.touched(this, touch, touch.stacks.at(-1)!);
   }
 
   private change(access: Access, path: string, isRelative: boolean, stack: Stack): void {
@@ -286,7 +286,7 @@ export class Trail implements Witness, ProcessWitness {
   }
 
   private hashReadsIn(path: string, mayBeFolder: boolean): void {
-    const { environment } = this.around;
+    const { environment } = this.owner;
     const names = [environment.nameOf(path), environment.nameOf(path, true)];
     const touches =
       mayBeFolder && statOf(path)?.isDirectory()
@@ -306,7 +306,7 @@ export class Trail implements Witness, ProcessWitness {
 
   /** An agent's copy of a `file()` is observed as that would be. */
   private isCopy(path: string): boolean {
-    return Boolean(this.around.environment.copies?.namedIn(path).length);
+    return Boolean(this.owner.environment.copies?.namedIn(path).length);
   }
 
   private isOurs(path: string): boolean {
@@ -314,7 +314,7 @@ export class Trail implements Witness, ProcessWitness {
     return (
       KERNEL.test(path) ||
       path.includes(sep + PUBLISH_RECORDS) ||
-      (this.around.ownFolders.some(holds) && !this.isCopy(path)) ||
+      (this.owner.ownFolders.some(holds) && !this.isCopy(path)) ||
       this.storedFolders.some(holds)
     );
   }
@@ -325,7 +325,7 @@ export class Trail implements Witness, ProcessWitness {
     if (isInstalled(path + sep) || ((isLoading || frames.length === 0) && basename(path).startsWith(".env")))
       return true;
     return (
-      !isWithin(this.around.environment.project, path) &&
+      !isWithin(this.owner.environment.project, path) &&
       !this.isCopy(path) &&
       (SYSTEM.test(path) || path.startsWith(`${homedir()}${sep}.`))
     );

@@ -16,11 +16,11 @@ let capturing = 0;
 let restores: (() => void)[] = [];
 
 function capture(): void {
-  const witness = (): Trail | undefined => owners.getStore()?.witness?.();
-  const observing = (): Trail | undefined => (witness()?.observes ? witness() : undefined);
+  const currentTrail = (): Trail | undefined => owners.getStore()?.currentTrail?.();
+  const observing = (): Trail | undefined => (currentTrail()?.observes ? currentTrail() : undefined);
   restores = [
     intercept(observing),
-    watchProcess(witness, true),
+    watchProcess(currentTrail, true),
     captureOutput(logForOwner),
     interceptPrograms(currentStarter),
   ].reverse();

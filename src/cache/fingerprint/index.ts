@@ -8,7 +8,7 @@ import { Captures, type Captured } from "./captures.js";
 import { shortHash } from "./digest.js";
 import { Disk } from "./disk.js";
 import type { Doubt } from "./doubts.js";
-import { KeptAnswers, trimKept, type Keeping } from "./kept.js";
+import { KeptAnswers, trimKept, type AnswerFolder } from "./kept.js";
 import type { LateWrite } from "./late-writes.js";
 import { readLiveFunction } from "./live-function.js";
 import { memoize, once } from "./memoize.js";
@@ -40,7 +40,7 @@ export interface Fingerprint {
 }
 
 /** What the definitions that were made through the same files have in common. */
-interface Setting {
+interface FileGroup {
   readonly roots: Roots;
   readonly kept: KeptAnswers;
   /** Parses all that the files reach, so it is called only for an answer that was not kept. */
@@ -50,7 +50,7 @@ interface Setting {
 
 /** A definition, once its captured values are known. */
 interface Reading {
-  readonly setting: Setting;
+  readonly group: FileGroup;
   readonly place: Place;
   readonly captured: Captured;
   readonly query: Query;
@@ -65,17 +65,17 @@ export class CodeReader {
   readonly #disk = new Disk();
   readonly #shared = new SharedAnalysis(this.#disk);
   readonly #allKept: KeptAnswers[] = [];
-  readonly #inlineViews = memoize((_setting: Setting) => new Map<string, InlineView>());
+  readonly #inlineViews = memoize((_group: FileGroup) => new Map<string, InlineView>());
   readonly #entry: () => string | undefined;
-  readonly #keeping: Keeping | undefined;
+  readonly #folder: AnswerFolder | undefined;
 
   /** The exact text of each local file that was read, by absolute path. */
   readonly sources: ReadonlyMap<string, string> = this.#disk.sources;
 
   /** `entry` gives the file in which a main guard is true. */
-  constructor(entry: () => string | undefined = entryFile, keeping?: Keeping) {
+  constructor(entry: () => string | undefined = entryFile, folder?: AnswerFolder) {
     this.#entry = once(entry);
-    this.#keeping = keeping;
+    this.#folder = folder;
   }
 
   /** Gives `undefined` if the defining source cannot be read, as in `node -e` or the REPL. */
@@ -83,8 +83,8 @@ export class CodeReader {
     const { name, ordinal } = definition;
     const reading = this.#read(definition);
     if (!reading) return undefined;
-    const { setting, place, captured, query, key } = reading;
-    const { kept, analysis, roots } = setting;
+    const { group, place, captured, query, key } = reading;
+    const { kept, analysis, roots } = group;
     const summary = kept.get(`summary ${key}`, () => {
       const { parts, ...rest } = analysis().summary(query);
       return { ...rest, partsJson: JSON.stringify(parts) };
@@ -119,37 +119,37 @@ export class CodeReader {
   coverage(definition: Definition, setupState?: string): Coverage | undefined {
     const reading = this.#read(definition);
     if (!reading) return undefined;
-    const { setting, query, key } = reading;
-    return setting.kept.get(`coverage ${key} ${setupState}`, () => setting.analysis().coverage(query, setupState));
+    const { group, query, key } = reading;
+    return group.kept.get(`coverage ${key} ${setupState}`, () => group.analysis().coverage(query, setupState));
   }
 
   /** Never kept: it depends on the working folder, and on whatever files the code's strings may name. */
   inlineView(definition: Definition): InlineView | undefined {
     const reading = this.#read(definition);
     if (!reading) return undefined;
-    const { setting, query, key } = reading;
-    const views = this.#inlineViews(setting);
-    if (!views.has(key)) views.set(key, setting.analysis().inlineView(query));
+    const { group, query, key } = reading;
+    const views = this.#inlineViews(group);
+    if (!views.has(key)) views.set(key, group.analysis().inlineView(query));
     return views.get(key);
   }
 
   /** A write to something that the task reads, which this process makes and workers do not. */
   lateWrite({ kind, name, site }: Definition): LateWrite | undefined {
-    const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(site)));
-    if (!setting?.kept.get("may start runs", () => setting.analysis().mayStartRuns)) return undefined;
+    const group = this.#groupOf(JSON.stringify(filesUpToOrigin(site)));
+    if (!group?.kept.get("may start runs", () => group.analysis().mayStartRuns)) return undefined;
     const call = { kind, name, frames: localFrames(site) };
-    const { id, isExact } = placeOf(call, setting);
+    const { id, isExact } = placeOf(call, group);
     if (!isExact) return undefined;
-    return setting.kept.get(`late write ${id} ${this.#entry()}`, () => setting.analysis().lateWrite(call));
+    return group.kept.get(`late write ${id} ${this.#entry()}`, () => group.analysis().lateWrite(call));
   }
 
   /** Writes down what was worked out since the last call, for later runs. */
   save(): void {
     const written = this.#allKept.filter((kept) => kept.save());
-    if (this.#keeping && written.length > 0) trimKept(this.#keeping.root);
+    if (this.#folder && written.length > 0) trimKept(this.#folder.root);
   }
 
-  readonly #settingOf = memoize((key: string): Setting | undefined => {
+  readonly #groupOf = memoize((key: string): FileGroup | undefined => {
     const files = JSON.parse(key) as string[];
     const [innermost] = files;
     const isReadable = (file: string) => this.#disk.read(file) !== undefined;
@@ -160,7 +160,7 @@ export class CodeReader {
     const local = files.filter((file) => !isInstalled(file) && isReadable(file));
     const project = projectRoot(local.at(-1) ?? innermost);
     const roots = { local, installed, preloads: preloadsIn(project), project };
-    const kept = new KeptAnswers(this.#disk, [...local, ...installed, ...roots.preloads], roots, this.#keeping);
+    const kept = new KeptAnswers(this.#disk, [...local, ...installed, ...roots.preloads], roots, this.#folder);
     this.#allKept.push(kept);
     const analysis = once(() => new Analysis(roots, this.#shared, (file) => file === this.#entry()));
     const captures = once(() => {
@@ -174,25 +174,25 @@ export class CodeReader {
   });
 
   #read({ kind, name, site, functions }: Definition): Reading | undefined {
-    const setting = this.#settingOf(JSON.stringify(filesUpToOrigin(site)));
-    if (!setting) return undefined;
+    const group = this.#groupOf(JSON.stringify(filesUpToOrigin(site)));
+    if (!group) return undefined;
     const call = { kind, name, frames: localFrames(site) };
-    const place = placeOf(call, setting);
+    const place = placeOf(call, group);
     const { captures, variables } = place;
     let captured = NOTHING_CAPTURED;
-    if (captures === "known") captured = setting.captures().readKnown(functions, variables);
-    else if (captures === "unknown") captured = setting.captures().readUnknown(functions);
+    if (captures === "known") captured = group.captures().readKnown(functions, variables);
+    else if (captures === "unknown") captured = group.captures().readUnknown(functions);
     const needsStack = captured.settled.length < variables.length;
     const stack = needsStack
-      ? setting.kept.get(`stack ${JSON.stringify([name, call.frames()])}`, () => setting.analysis().stackId(call))
+      ? group.kept.get(`stack ${JSON.stringify([name, call.frames()])}`, () => group.analysis().stackId(call))
       : "";
     const query = { ...call, needsStack, settled: captured.settled };
-    return { setting, place, captured, query, key: `${place.id} ${stack} ${captured.settled.join()}` };
+    return { group, place, captured, query, key: `${place.id} ${stack} ${captured.settled.join()}` };
   }
 }
 
 /** Most calls are found by name alone. For the others, `undefined` is kept under the name, and the position counts. */
-function placeOf(call: Pick<Query, "kind" | "name" | "frames">, { kept, analysis }: Setting): Place {
+function placeOf(call: Pick<Query, "kind" | "name" | "frames">, { kept, analysis }: FileGroup): Place {
   const key = `place ${JSON.stringify([call.kind, call.name])}`;
   const byName = kept.get(key, () => {
     let usesFrames = false;

@@ -20,14 +20,14 @@ const MOST_BYTES_EACH = 16 * 2 ** 20;
 const MOST_WRITES = 8;
 
 /** Where answers are kept. */
-export interface Keeping {
+export interface AnswerFolder {
   /** The folder that holds `local/`. */
   readonly root: string;
   readonly mayWrite: boolean;
 }
 
 /** A store in memory keeps nothing. One without a folder has this machine's cache folder. */
-export function keepingFor({ location, directory }: Store, mayWrite: boolean): Keeping | undefined {
+export function answerFolderOf({ location, directory }: Store, mayWrite: boolean): AnswerFolder | undefined {
   if (location === "memory") return undefined;
   try {
     return { root: dirname(localFolder(directory)), mayWrite };
@@ -45,19 +45,19 @@ interface Saved {
 export class KeptAnswers {
   readonly #disk: Disk;
   readonly #files: readonly string[];
-  readonly #keeping: Keeping | undefined;
+  readonly #folder: AnswerFolder | undefined;
   readonly #path: string | undefined;
   readonly #saved: Saved;
   #isChanged = false;
   #writes = 0;
 
   /** The analysis starts from `files`. `identity` is all else that it depends on, apart from `disk`. */
-  constructor(disk: Disk, files: readonly string[], identity: unknown, keeping: Keeping | undefined) {
+  constructor(disk: Disk, files: readonly string[], identity: unknown, folder: AnswerFolder | undefined) {
     this.#disk = disk;
     this.#files = files;
-    this.#keeping = keeping;
-    const build = keeping && thisBuild();
-    this.#path = build && join(keeping.root, FOLDER, sha256(JSON.stringify([build, files, identity])).slice(0, 32));
+    this.#folder = folder;
+    const build = folder && thisBuild();
+    this.#path = build && join(folder.root, FOLDER, sha256(JSON.stringify([build, files, identity])).slice(0, 32));
     this.#saved = this.#load() ?? { facts: [], answers: new Map() };
   }
 
@@ -73,13 +73,13 @@ export class KeptAnswers {
 
   /** Says whether it wrote a file. */
   save(): boolean {
-    if (!this.#isChanged || !this.#path || !this.#keeping?.mayWrite || this.#writes++ >= MOST_WRITES) return false;
+    if (!this.#isChanged || !this.#path || !this.#folder?.mayWrite || this.#writes++ >= MOST_WRITES) return false;
     this.#isChanged = false;
     const facts = [...new Set([...this.#saved.facts, ...this.#disk.factsFrom(this.#files)])];
     const body = serialize({ facts, answers: this.#saved.answers } satisfies Saved);
     try {
       if (body.length > MOST_BYTES_EACH) remove(this.#path);
-      else writeAtomically(this.#keeping.root, this.#path, Buffer.concat([Buffer.from(sha256(body)), body]));
+      else writeAtomically(this.#folder.root, this.#path, Buffer.concat([Buffer.from(sha256(body)), body]));
       return true;
     } catch {
       // A full or read-only disk only costs the next run an analysis.

@@ -7,7 +7,7 @@ import { importLog, startImportLog, unlogged } from "../../load/import-log.js";
 import { link } from "../../load/link.js";
 import { hearMissingImports } from "../../load/resolve.js";
 import { ownFolder } from "../../model/site.js";
-import { intercept, type Access, type Witness } from "../../observe/intercept.js";
+import { intercept, type Access, type AccessListener } from "../../observe/intercept.js";
 import { isWithin } from "../../observe/observations.js";
 import { stackAt, type Boundary } from "../../observe/stack.js";
 import type { Look, WatchLog } from "../../observe/watch-log.js";
@@ -23,7 +23,7 @@ const LOOKS: Partial<Record<Access, Look>> = {
 };
 const SYSTEM = /^\/(proc|sys|dev)\//;
 
-export class Sources implements Witness {
+export class Sources implements AccessListener {
   private isLoaded = false;
   readonly stop = intercept(() => this);
 

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, wr
 import { join } from "node:path";
 import { afterEach, expect, it, vi } from "vitest";
 import { CodeReader, type Definition } from "../../../src/cache/fingerprint/index.js";
-import { keepingFor, trimKept, type Keeping } from "../../../src/cache/fingerprint/kept.js";
+import { answerFolderOf, trimKept, type Keeping } from "../../../src/cache/fingerprint/kept.js";
 import { parse } from "../../../src/cache/fingerprint/parse.js";
 import { memoryStore } from "../../../src/store/memory.js";
 import { temporaryFolder, writeFiles } from "../../support/project.js";
@@ -173,7 +173,7 @@ it("writes nothing in a dry run or for a store in memory, and does without a fol
   const { root, keeping, definition } = open(SIMPLE);
   const { answers } = read(definition, { ...keeping, mayWrite: false });
   expect(readdirSync(keeping.root)).toEqual([]);
-  expect(keepingFor(memoryStore(), true)).toBeUndefined();
+  expect(answerFolderOf(memoryStore(), true)).toBeUndefined();
   expect(read(definition, { root: join(root, "a.ts"), mayWrite: true }).answers).toEqual(answers);
 });
 
