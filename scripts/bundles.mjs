@@ -90,15 +90,20 @@ const lazyBuiltins = {
   },
 };
 
-/** The programs that load their parts through src/load/code-cache.ts. A user's process is left to its own loader. */
+/** The programs that load their parts through src/load/code-cache.ts. */
 const CACHED_ENTRIES = ["cli", "worker-thread", "worker-process"];
+
+/** The library does too, unless a test runner, a bundler or Bun is loading it. */
+const IS_NODES_OWN = '!process.versions.bun && module.constructor === process.getBuiltinModule("node:module")';
 
 const codeCache = {
   name: "code-cache",
   renderChunk(code, { name, isEntry }) {
     if (isEntry) {
-      if (!CACHED_ENTRIES.includes(name)) return code;
-      return code.replaceAll('require("./part-', 'require("./code-cache.cjs").requireCached("./part-');
+      const cached = (part) => `require("./code-cache.cjs").requireCached(${part})`;
+      const either = (part) => `(${IS_NODES_OWN} ? ${cached(part)} : require(${part}))`;
+      const load = CACHED_ENTRIES.includes(name) ? cached : Object.hasOwn(LIBRARY_ENTRIES, name) && either;
+      return load ? code.replaceAll(/require\(("\.\/part-[^"]+")\)/g, (_, part) => load(part)) : code;
     }
     const starts = [];
     new Visitor({ ImportExpression: ({ start }) => starts.push(start) }).visit(parseSync("part.cjs", code).program);

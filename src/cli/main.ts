@@ -1,10 +1,9 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
 import { CommanderError } from "commander";
-import { saveCodeCache } from "../load/code-cache.js";
-import { masked } from "../util/secrets.js";
 import { isInvalid } from "../util/errors.js";
 import { printable } from "../util/printable.js";
+import { masked } from "../util/secrets.js";
 import { EXIT } from "./exit.js";
 import { createProgram } from "./program.js";
 
@@ -51,7 +50,6 @@ async function main(): Promise<void> {
   }
   // The user's module may have left a timer or socket open. Writing to a pipe is asynchronous, so that is awaited first.
   await Promise.all(writers.map((write) => new Promise((resolve) => write("", resolve))));
-  saveCodeCache();
   process.exit();
 }
 

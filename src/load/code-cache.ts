@@ -1,4 +1,4 @@
-// Loads our own bundles with V8's code cache, which spares each worker and each command parsing and compiling them.
+// Loads our own bundles with V8's code cache, which spares each worker, command and program parsing and compiling them.
 // The cache is inside the installed package and belongs to its owner, so it is as trustworthy as the code itself.
 import fs from "node:fs";
 import Module, { createRequire } from "node:module";
@@ -41,14 +41,20 @@ export class CodeCache {
     return script;
   }
 
+  get hasUnsaved(): boolean {
+    return this.unsaved.length > 0;
+  }
+
   /** Keeps what had no usable cache. The later this is called, the more functions V8 has compiled. */
   save(): void {
     for (let next; (next = this.unsaved.pop());) {
       let fd: number | undefined;
       try {
         mkdirSync(this.folder, { recursive: true, mode: 0o755 });
-        fd = openSync(next.path, "w", 0o644);
         const data = next.script.createCachedData();
+        // A worker that has run more of the file may have come first.
+        if (!next.script.cachedDataRejected && (this.read(next.path, next.origin)?.length ?? 0) > data.length) continue;
+        fd = openSync(next.path, "w", 0o644);
         const bytes = Buffer.concat([Buffer.alloc(CHECKSUM_BYTES), data]);
         bytes.writeUInt32LE(crc32(data, next.origin));
         // A write that is cut short, or mixed with another's, fails the checksum and is made again.
@@ -82,11 +88,12 @@ const ownFile = fileURLToPath(import.meta.url);
 const bundles = dirname(ownFile);
 const requireHere = createRequire(ownFile);
 const cache = new CodeCache(join(bundles, "../node_modules/.cache/millrace"), statSync(ownFile).uid);
+let savesAtExit = false;
 
 /** Code that comes from a cache cannot `import()`, so the bundles borrow this. */
 const importNatively = (specifier: string, options?: ImportCallOptions): Promise<unknown> => import(specifier, options);
 
-/** The `require` of our programs and of all the bundles that they load. */
+/** The `require` of our entries and of all the bundles that they load. */
 export function requireCached(specifier: string): unknown {
   if (!specifier.startsWith("./part-")) return requireHere(specifier);
   const file = join(bundles, specifier);
@@ -102,9 +109,12 @@ export function requireCached(specifier: string): unknown {
     throw error;
   }
   module.loaded = true;
+  if (cache.hasUnsaved && !savesAtExit) process.once("exit", saveCodeCache);
+  savesAtExit ||= cache.hasUnsaved;
   return module.exports;
 }
 
+/** For a worker, which is killed and so never exits. */
 export function saveCodeCache(): void {
   cache.save();
 }

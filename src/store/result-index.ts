@@ -16,6 +16,7 @@ import { framed, framesOf } from "./frames.js";
 const [HASH, SEGMENT, OFFSET, SIZE, WORDS] = [0, 1, 2, 3, 4];
 const ENTRY_BYTES = 4 * WORDS;
 const BUCKET_ENTRIES = 256;
+const PART_ENTRIES = 4096;
 
 /** A segment, and what its file was like when it was indexed. */
 export type Stamped = readonly [segment: string, stamp: string];
@@ -33,13 +34,19 @@ export class StaleIndex extends Error {}
 
 export const segmentStamp = ({ size, mtimeMs }: Stats): string => `${size} ${mtimeMs}`;
 
-function hashOf(text: string, from: number, to: number): number {
+/** Four bytes at a time, as a large run hashes all its keys while its caller waits. */
+function hashOf(bytes: Uint8Array, from: number, to: number): number {
   let hash = to - from;
-  for (let i = from; i < to; i++) {
-    hash = Math.imul(hash ^ text.charCodeAt(i), 0x9e3779b1);
-    hash ^= hash >>> 15;
-  }
-  return hash;
+  let at = from;
+  for (; at + 4 <= to; at += 4)
+    hash = mixed(hash, bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24));
+  for (; at < to; at++) hash = mixed(hash, bytes[at]!);
+  return mixed(hash, 0);
+}
+
+function mixed(hash: number, word: number): number {
+  const product = Math.imul(hash ^ word, 0x9e3779b1);
+  return product ^ (product >>> 15);
 }
 
 const bytesOf = (words: Int32Array): Buffer => Buffer.from(words.buffer, words.byteOffset, words.byteLength);
@@ -100,7 +107,7 @@ export class ResultIndex {
   /** The frames that may hold `key`, newest first. */
   framesFor(key: string): Location[] {
     const { segments, ends } = this.header;
-    const hash = hashOf(key, 0, key.length);
+    const hash = hashOf(Buffer.from(key, "latin1"), 0, key.length);
     const bucket = hash & (ends.length - 1);
     let words = this.buckets.get(bucket);
     if (!words) this.buckets.set(bucket, (words = this.readBuckets(bucket, bucket + 1)));
@@ -143,16 +150,23 @@ export class IndexBuilder {
 
   add(segment: Stamped, content: Buffer): void {
     const number = this.segments.push(segment) - 1;
+    let [part, at] = [new Int32Array(PART_ENTRIES * WORDS), 0];
     for (const { payload, offset, size } of framesOf(content)) {
-      const [text, words] = [payload.toString("latin1"), [] as number[]];
-      for (const reader = new Reader(payload); reader.position < payload.length;) {
+      for (const reader = new Reader(payload); reader.position < payload.length; at += WORDS) {
+        if (at === part.length) {
+          this.parts.push(part);
+          [part, at] = [new Int32Array(part.length), 0];
+        }
         const keySize = reader.count();
-        words.push(hashOf(text, reader.position, (reader.position += keySize)), number, offset, size);
+        part[at + HASH] = hashOf(payload, reader.position, (reader.position += keySize));
+        part[at + SEGMENT] = number;
+        part[at + OFFSET] = offset;
+        part[at + SIZE] = size;
         const resultSize = reader.count();
         reader.position += resultSize;
       }
-      this.parts.push(new Int32Array(words));
     }
+    this.parts.push(part.subarray(0, at));
   }
 
   toBytes(): Buffer {
