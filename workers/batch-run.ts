@@ -25,12 +25,15 @@ import { JOURNAL_BYTES, JOURNAL_FULL, type JournalWriter } from "./journal.js";
 import { openKeptFolder } from "./kept-folder.js";
 import { LEAST_MEASURED_MS, takePeakMemory } from "./peak-memory.js";
 import { SetupFailure, type PreparedTask, type PreparedTasks } from "./prepared-tasks.js";
-import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind } from "./protocol.js";
+import { Entry, readLabel, StepFlag, timeoutFault, type Batch, type FailureKind, type Label } from "./protocol.js";
 import { promisesMade, stopCountingPromises } from "./rejections.js";
 import { StepEntries } from "./step-entries.js";
 
 /** After a step this short, the next of its task is spared the two readings of the clock that time its transfer. */
 const BRIEF_MS = 0.02;
+
+type Awaitable<T> = T | Promise<T>;
+type TaskFunction = PreparedTask["definition"]["fn"];
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
@@ -44,6 +47,12 @@ export class BatchRun {
   private readonly entries: StepEntries;
   /** By callee: whether its last step was brief. */
   private readonly wasBrief: boolean[] = [];
+  /** The running step: its position, its flags, and when it started. */
+  private step = 0;
+  private flags = 0;
+  private start = now();
+  private isObserved = false;
+  private madeAttachments = false;
   /** What the running step took to decode its inputs, if that was timed. */
   private decodingMs = 0;
   /** Whether the last step has left a value here, whose reader then comes next. */
@@ -66,111 +75,57 @@ export class BatchRun {
     this.attachments = around.attachments;
   }
 
-  /** Runs steps in order until one fails or the time is up. The journal says how far it got. */
+  /**
+   * Runs steps in order until one fails or the time is up. The journal says how far it got. What few steps wait for is
+   * in methods of its own, since V8 is slow to optimise a long async function.
+   */
   async run(steps: Buffer): Promise<void> {
-    const { batch, around, tasks } = this;
-    const { observer } = around;
+    const { batch, entries } = this;
     const reader = new Reader(steps);
     const decoder = new Decoder(reader, this.attachments);
-    const isAlone = around.programs.isolation === "process" && !batch.isConcurrent;
-    let madeAttachments = false;
-    let start = this.entries.started();
+    this.start = entries.started();
 
-    for (let step = 0; step < batch.count && !this.cancelled; step++) {
+    for (this.step = 0; this.step < batch.count && !this.cancelled; this.step++) {
       this.decodingMs = 0;
       const vertex = reader.count();
       const number = reader.count();
-      const flags = reader.byte();
+      const flags = (this.flags = reader.byte());
       const label = readLabel(reader);
       // The orchestrator moves new attachments, so only it can tell a later step where they are.
-      if (madeAttachments && flags & StepFlag.ReadsLocal) return;
+      if (this.madeAttachments && flags & StepFlag.ReadsLocal) return;
       if (flags & StepFlag.MayBeStored && this.mayBeStored(reader, decoder, label.callee)) return;
       const id = batch.clientRun ? batch.clientRun.callees[label.callee]! : label.callee;
-      const callee = tasks.callees[id]!;
-      let task = tasks.ready[id];
-      if (!task) {
-        this.entries.mark(Entry.Preparing);
-        const unusable = await new Promise<Thrown | undefined>((resolve, reject) => {
-          this.leaveSetup = () => this.cancelled && resolve(undefined);
-          tasks.prepare(id).then(resolve, reject);
-        });
-        this.leaveSetup = undefined;
-        if (unusable) return this.failed("unusable", unusable, start);
-        if (this.cancelled) return;
-        task = tasks.ready[id]!;
-        start = this.entries.started();
-      } else if (task.definition.options.timeoutMs) start = this.entries.started();
-      if (flags & StepFlag.HasState) {
-        const [key, size] = [reader.sized(), reader.int32()];
-        const at = (reader.position += size) - size;
-        const known = tasks.stateAt(id, key);
-        const made = known ?? (await this.setUpState(id, key, new Reader(steps, at), number > 1, start));
-        if (!made) return;
-        task = made;
-        if (!known) start = this.entries.started();
-      }
+      const found = this.taskFor(id, reader, number > 1);
+      const task = isThenable(found) ? await found : found;
+      if (!task) return;
 
-      let { fn } = task.definition;
-      const { options } = task.definition;
-      if (batch.isConcurrent && options.timeoutMs) void around.host.started(batch.id);
-      const attempt = (this.current = new Attempt(around, vertex, number, label, callee.path, task.observed, this));
-      if (options.timeoutMs) attempt.limit = [start, options.timeoutMs];
-      if (around.settings.logsLifecycle) attempt.log.trace({ event: "run" }, "running");
+      const attempt = this.newAttempt(task, id, vertex, number, label);
       if (flags & StepFlag.MayBePruned) attempt.pruning = decoder.read() as PruningLimits;
       const timesTransfer = this.wasBrief[label.callee] !== true;
       let inTaskMs = -1;
-      let hasBegun = false;
       try {
-        let inputs = decoder.readOrDefer();
+        let { fn } = task.definition;
+        const inputs = decoder.readOrDefer();
         this.attachments.decoded();
-        if (isPending(inputs)) inputs = await this.settle(owners.run(attempt, whenWhole, inputs), attempt, task);
-        attempt.inputs = inputs;
-        if (flags & StepFlag.IsInspected) fn = await this.debugged(fn, vertex);
-        observer.begin(attempt);
-        hasBegun = true;
-        this.leaveKeptFolder = options.keepDir ? await this.untimed(openKeptFolder(attempt), task) : undefined;
-        if (options.keepDir) start = this.entries.started();
-        if (options.keepDir && options.timeoutMs) attempt.limit = [start, options.timeoutMs];
+        if (isPending(inputs) || flags & StepFlag.IsInspected || task.definition.options.keepDir)
+          fn = await this.beginLater(attempt, task, inputs);
+        else this.begin(attempt, inputs);
         const calledAt = timesTransfer ? now() : 0;
-        if (timesTransfer) this.decodingMs = calledAt - start;
-        const promises = task.makesPromises ? 0 : promisesMade();
-        const context = new (codecs.byName.size > 0 ? CodecContext : Context)(attempt, task.state);
-        let returned = owners.run(attempt, fn, inputs, context);
-        const isAsync = isThenable(returned);
-        if (!task.makesPromises && promisesMade() - promises > (isAsync ? 1 : 0)) task.makesPromises = true;
-        if (task.makesPromises) stopCountingPromises();
-        if (isAsync || task.makesPromises) returned = await this.settle(returned, attempt, task);
+        if (timesTransfer) this.decodingMs = calledAt - this.start;
+        let returned = this.call(fn, attempt, task);
+        if (task.makesPromises || isThenable(returned)) returned = await this.settle(returned, attempt, task);
         if (timesTransfer) inTaskMs = now() - calledAt;
-        if (options.timeoutMs && attempt.isLate) throw timeoutFault(options.timeoutMs);
-        // What a task returns after seeing its signal may be half done, and must not pass for its result.
-        if (this.cancelled && attempt.heedsSignal) attempt.abortion.signal.throwIfAborted();
-        if (attempt.metrics?.isPruned) return await this.pruned(attempt, task, start);
-        const observed = observer.observes ? observer.observationsOf(attempt, returned) : "";
-        if (observed !== this.entries.observed)
-          this.noteObserved(typeof observed === "string" ? observed : await this.untimed(observed, task));
-        if (attempt.metrics) this.entries.text(Entry.Metrics, attempt.metrics.encode());
-        const folder = attempt.folder && (await this.stageFolder(attempt.folder));
-        let made = asyncEncoders.size > 0 ? undefined : this.encodeAtOnce(returned, step, flags, attempt, folder);
-        if (made === undefined) {
-          const { encodable, ready } = owners.run(attempt, encodeOutputsAhead, returned);
-          if (ready) await this.settle(ready, attempt, task);
-          made = this.encode(encodable, step, flags, attempt, folder);
-        }
-        madeAttachments ||= made;
+        const encoding = this.takeResult(returned, attempt, task);
+        if (encoding) await encoding;
       } catch (error) {
-        if (!attempt.metrics?.isPruned) return this.threw(error, attempt, task, start);
-        return await this.pruned(attempt, task, start).catch((cause) => this.threw(cause, attempt, task, start));
+        if (!attempt.metrics?.isPruned) return this.threw(error, attempt, task);
+        return await this.pruned(attempt, task).catch((cause) => this.threw(cause, attempt, task));
       } finally {
-        attempt.ended = true;
-        attempt.onEnd?.();
-        this.current = undefined;
-        if (hasBegun) observer.end(attempt);
-        if (isAlone && now() - start >= LEAST_MEASURED_MS) this.reportMemory(vertex);
-        if (flags & StepFlag.HasState) task.users--;
+        this.end(attempt, task);
       }
-      start = this.finished(start, label.callee, inTaskMs);
+      this.finished(label.callee, inTaskMs);
       // The clock is read after publishing: the orchestrator relies on that order when it takes steps back.
-      if (this.holds || start > batch.deadline || this.entries.size > JOURNAL_FULL) return;
+      if (this.holds || this.start > batch.deadline || entries.size > JOURNAL_FULL) return;
     }
   }
 
@@ -189,42 +144,129 @@ export class BatchRun {
     this.current?.interrupt?.(new DOMException("The task did not stop in time.", "AbortError"));
   }
 
-  /** Gives `undefined` if the step goes no further, having said why. */
-  private async setUpState(
-    id: number,
-    key: string,
-    inputs: Reader,
-    isRetry: boolean,
-    start: number,
-  ): Promise<PreparedTask | undefined> {
-    this.entries.mark(Entry.Preparing);
-    const pending = this.tasks.setUpState(
-      id,
-      key,
-      () => whenWhole(new Decoder(inputs, this.attachments).readOrDefer()),
-      isRetry,
-    );
+  /** The task in the state that the step needs, or `undefined` if the step goes no further, having said why. */
+  private taskFor(id: number, reader: Reader, isRetry: boolean): Awaitable<PreparedTask | undefined> {
+    const task = this.tasks.ready[id];
+    if (!task) return this.load(id).then((isLoaded) => (isLoaded ? this.taskFor(id, reader, isRetry) : undefined));
+    if (task.definition.options.timeoutMs) this.start = this.entries.started();
+    if (!(this.flags & StepFlag.HasState)) return task;
+    const [key, size] = [reader.sized(), reader.int32()];
+    const at = (reader.position += size) - size;
+    return this.tasks.stateAt(id, key) ?? this.setUpState(id, key, new Reader(reader.buffer, at), isRetry);
+  }
+
+  private async load(id: number): Promise<boolean> {
+    const unusable = await this.preparing(this.tasks.prepare(id));
+    if (unusable) this.failed("unusable", unusable);
+    if (unusable || this.cancelled) return false;
+    this.start = this.entries.started();
+    return true;
+  }
+
+  private async setUpState(id: number, key: string, at: Reader, isRetry: boolean): Promise<PreparedTask | undefined> {
+    const inputs = (): unknown => whenWhole(new Decoder(at, this.attachments).readOrDefer());
+    const pending = this.tasks.setUpState(id, key, inputs, isRetry);
     try {
-      const left = new Promise<undefined>((resolve) => (this.leaveSetup = () => this.cancelled && resolve(undefined)));
-      const task = await Promise.race([pending, left]);
-      if (!this.cancelled) return task;
-      pending.then((unused) => unused.users--).catch(() => {});
+      const task = await this.preparing(pending);
+      if (this.cancelled) return void pending.then((unused) => unused.users--).catch(() => {});
+      this.start = this.entries.started();
+      return task;
     } catch (error) {
       if (error instanceof LostAttachment) this.entries.text(Entry.Lost, error.id);
-      else this.failed("threw", error instanceof SetupFailure ? error.thrown : describeThrown(error), start);
+      else this.failed("threw", error instanceof SetupFailure ? error.thrown : describeThrown(error));
+      return undefined;
     }
-    return (this.leaveSetup = undefined);
   }
 
-  private async debugged<Fn extends (...args: never[]) => unknown>(fn: Fn, vertex: number): Promise<Fn> {
+  /** Waits for `work`, which must not have begun yet, unless the batch is cancelled and dropped. */
+  private preparing<T>(work: Promise<T>): Promise<T | undefined> {
+    this.entries.mark(Entry.Preparing);
+    const left = new Promise<undefined>((resolve) => (this.leaveSetup = () => this.cancelled && resolve(undefined)));
+    return Promise.race([work, left]).finally(() => (this.leaveSetup = undefined));
+  }
+
+  private newAttempt(task: PreparedTask, id: number, vertex: number, number: number, label: Label): Attempt {
+    const { around, batch } = this;
+    const { timeoutMs } = task.definition.options;
+    if (batch.isConcurrent && timeoutMs) void around.host.started(batch.id);
+    const attempt = new Attempt(around, vertex, number, label, this.tasks.callees[id]!.path, task.observed, this);
+    if (timeoutMs) attempt.limit = [this.start, timeoutMs];
+    if (around.settings.logsLifecycle) attempt.log.trace({ event: "run" }, "running");
+    return (this.current = attempt);
+  }
+
+  private begin(attempt: Attempt, inputs: unknown): void {
+    attempt.inputs = inputs;
+    this.around.observer.begin(attempt);
+    this.isObserved = true;
+  }
+
+  /** Begins once async codecs, a debugger and the kept folder are ready. Gives the function to call. */
+  private async beginLater(attempt: Attempt, task: PreparedTask, inputs: unknown): Promise<TaskFunction> {
     const { host, request, settings } = this.around;
-    const announce = (url: string): unknown => host.event(request, vertex, { type: "inspecting", url });
-    return (await import("./debugger.js")).debugged(fn, settings.inspectorPort!, announce);
+    const { keepDir, timeoutMs } = task.definition.options;
+    let { fn } = task.definition;
+    if (isPending(inputs)) inputs = await this.settle(owners.run(attempt, whenWhole, inputs), attempt, task);
+    if (this.flags & StepFlag.IsInspected) {
+      const announce = (url: string): unknown => host.event(request, attempt.vertex, { type: "inspecting", url });
+      fn = await (await import("./debugger.js")).debugged(fn, settings.inspectorPort!, announce);
+    }
+    this.begin(attempt, inputs);
+    if (!keepDir) return fn;
+    this.leaveKeptFolder = await this.untimed(openKeptFolder(attempt), task);
+    this.start = this.entries.started();
+    if (timeoutMs) attempt.limit = [this.start, timeoutMs];
+    return fn;
   }
 
-  private reportMemory(vertex: number): void {
+  private call(fn: TaskFunction, attempt: Attempt, task: PreparedTask): unknown {
+    const promises = task.makesPromises ? 0 : promisesMade();
+    const context = new (codecs.byName.size > 0 ? CodecContext : Context)(attempt, task.state);
+    const returned = owners.run(attempt, fn, attempt.inputs, context);
+    if (!task.makesPromises && promisesMade() - promises > (isThenable(returned) ? 1 : 0)) task.makesPromises = true;
+    if (task.makesPromises) stopCountingPromises();
+    return returned;
+  }
+
+  /** Throws if what the task returned is no result. Gives a promise if it cannot be encoded at once. */
+  private takeResult(returned: unknown, attempt: Attempt, task: PreparedTask): Promise<void> | void {
+    const { observer } = this.around;
+    if (attempt.isLate) throw timeoutFault(attempt.limit![1]);
+    // What a task returns after seeing its signal may be half done, and must not pass for its result.
+    if (this.cancelled && attempt.heedsSignal) attempt.abortion.signal.throwIfAborted();
+    if (attempt.metrics?.isPruned) throw new Error("The task went on after it was pruned.");
+    const observed = observer.observes ? observer.observationsOf(attempt, returned) : "";
+    const isPlain = observed === this.entries.observed && !attempt.metrics && !attempt.folder;
+    if (!(isPlain && this.encodeAtOnce(returned, attempt, undefined)))
+      return this.encodeLater(returned, observed, attempt, task);
+  }
+
+  private async encodeLater(
+    returned: unknown,
+    observed: Awaitable<string>,
+    attempt: Attempt,
+    task: PreparedTask,
+  ): Promise<void> {
+    this.noteObserved(typeof observed === "string" ? observed : await this.untimed(observed, task));
+    if (attempt.metrics) this.entries.text(Entry.Metrics, attempt.metrics.encode());
+    const folder = attempt.folder && (await this.stageFolder(attempt.folder));
+    if (this.encodeAtOnce(returned, attempt, folder)) return;
+    const { encodable, ready } = owners.run(attempt, encodeOutputsAhead, returned);
+    if (ready) await this.settle(ready, attempt, task);
+    this.encode(encodable, attempt, folder);
+  }
+
+  private end(attempt: Attempt, task: PreparedTask): void {
+    const { observer, programs, host, request } = this.around;
+    attempt.ended = true;
+    attempt.onEnd?.();
+    if (this.isObserved) observer.end(attempt);
+    this.current = this.leaveKeptFolder = undefined;
+    this.isObserved = false;
+    if (this.flags & StepFlag.HasState) task.users--;
+    if (programs.isolation !== "process" || this.batch.isConcurrent || now() - this.start < LEAST_MEASURED_MS) return;
     const mb = takePeakMemory();
-    if (mb !== undefined) void this.around.host.event(this.around.request, vertex, { type: "memory", mb });
+    if (mb !== undefined) void host.event(request, attempt.vertex, { type: "memory", mb });
   }
 
   /** Makes the key of a fused step from its pieces and the outputs between them. If the store has it, the batch ends. */
@@ -282,30 +324,21 @@ export class BatchRun {
     return id;
   }
 
-  /** Gives `undefined`, having kept nothing, if a codec turns out to be async. */
-  private encodeAtOnce(
-    returned: unknown,
-    step: number,
-    flags: number,
-    attempt: Attempt,
-    folder: string | undefined,
-  ): boolean | undefined {
+  /** Gives false, having kept nothing, if a codec is async. */
+  private encodeAtOnce(returned: unknown, attempt: Attempt, folder: string | undefined): boolean {
+    if (asyncEncoders.size > 0) return false;
     try {
-      return this.encode(returned, step, flags, attempt, folder);
+      this.encode(returned, attempt, folder);
+      return true;
     } catch (error) {
       if (!(error instanceof NeedsAwait)) throw error;
-      return void this.attachments.rewind(folder ? 1 : 0);
+      this.attachments.rewind(folder ? 1 : 0);
+      return false;
     }
   }
 
-  /** Puts the outputs into the entry that `finished` publishes. Gives true if they have attachments. */
-  private encode(
-    returned: unknown,
-    step: number,
-    flags: number,
-    attempt: Attempt,
-    folder: string | undefined,
-  ): boolean {
+  /** Puts the outputs into the entry that `finished` publishes. */
+  private encode(returned: unknown, attempt: Attempt, folder: string | undefined, flags = this.flags): void {
     const { attachments, entries } = this;
     const entry = entries.room;
     const folders = attachments.foldersFor(attempt, folder, this.around.observer.environment.copies);
@@ -318,44 +351,44 @@ export class BatchRun {
     if (entry.length > JOURNAL_BYTES - 2 * JOURNAL_FULL)
       throw new EncodeError("The task returned too many outputs. Group them in one.");
     entry.patchInt32(at - 4, entry.length - at);
-    if (flags & StepFlag.IsRead) attachments.locals[step] = entry.toString(at);
+    if (flags & StepFlag.IsRead) attachments.locals[this.step] = entry.toString(at);
     this.leaveKeptFolder?.();
     if (attachments.staged.length > 0) entries.staged(attachments.staged.splice(0), this.holds);
-    return attached.length > 0;
+    this.madeAttachments ||= attached.length > 0;
   }
 
-  /** Publishes the entry that `encode` made, and gives the time after that. */
-  private finished(start: number, callee: number, inTaskMs: number): number {
-    const ms = now() - start;
+  /** Publishes the entry that `encode` made. The next step starts after that. */
+  private finished(callee: number, inTaskMs: number): void {
+    const ms = now() - this.start;
     this.wasBrief[callee] = ms < BRIEF_MS;
-    this.entries.finished(start, ms, inTaskMs);
-    return now();
+    this.entries.finished(this.start, ms, inTaskMs);
+    this.start = now();
   }
 
   /** Stores how far a pruned attempt got, and what it had read, in place of a result. */
-  private async pruned(attempt: Attempt, task: PreparedTask, start: number): Promise<void> {
+  private async pruned(attempt: Attempt, task: PreparedTask): Promise<void> {
     const { observer } = this.around;
     this.attachments.discard(task.definition.options.keepDir ? undefined : attempt.folder?.path);
     const observed = observer.observes ? observer.observationsOf(attempt, undefined) : "";
     this.noteObserved(typeof observed === "string" ? observed : await this.untimed(observed, task));
     this.entries.text(Entry.Metrics, attempt.metrics!.encode());
-    this.encode(undefined, 0, 0, attempt, undefined);
-    this.entries.finished(start, now() - start, -1);
+    this.encode(undefined, attempt, undefined, 0);
+    this.entries.finished(this.start, now() - this.start, -1);
   }
 
-  private threw(error: unknown, attempt: Attempt, { definition }: PreparedTask, start: number): void {
+  private threw(error: unknown, attempt: Attempt, { definition }: PreparedTask): void {
     const { timeoutMs, keepDir } = definition.options;
     this.attachments.discard(keepDir ? undefined : attempt.folder?.path);
     if (attempt.metrics) this.entries.text(Entry.Metrics, attempt.metrics.encode());
     if (error instanceof LostAttachment) this.entries.text(Entry.Lost, error.id);
-    else if (error instanceof StorageError) this.failed("storage", describeThrown(error.cause), start);
-    else if (this.cancelled) this.failed("cancelled", fault("AbortError", "The run was cancelled."), start);
-    else if (timeoutMs && attempt.isLate) this.failed("timeout", timeoutFault(timeoutMs), start);
-    else if (error instanceof EncodeError) this.failed("unencodable", fault(error.name, error.message), start);
-    else this.failed("threw", { ...describeThrown(error), retry: adviceOn(error, definition.options) }, start);
+    else if (error instanceof StorageError) this.failed("storage", describeThrown(error.cause));
+    else if (this.cancelled) this.failed("cancelled", fault("AbortError", "The run was cancelled."));
+    else if (timeoutMs && attempt.isLate) this.failed("timeout", timeoutFault(timeoutMs));
+    else if (error instanceof EncodeError) this.failed("unencodable", fault(error.name, error.message));
+    else this.failed("threw", { ...describeThrown(error), retry: adviceOn(error, definition.options) });
   }
 
-  private failed(kind: FailureKind, thrown: Thrown, start: number): void {
-    this.entries.failed(kind, thrown, start, this.decodingMs);
+  private failed(kind: FailureKind, thrown: Thrown): void {
+    this.entries.failed(kind, thrown, this.start, this.decodingMs);
   }
 }

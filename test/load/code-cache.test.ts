@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { CodeCache } from "../../src/load/code-cache.js";
 
 function setUp() {
@@ -66,4 +66,18 @@ test("the stack of code that has moved names its new place", () => {
     expect((cache.compile(path).runInThisContext() as () => string)()).toContain(path);
     cache.save();
   }
+});
+
+test("of two that start without a cache, the one that has run more of the file is kept, whichever ends last", () => {
+  const { file, folder } = setUp();
+  writeFileSync(file, "return function rare(list) { return list.map((item) => item + 1).join(); };");
+  const [idle, busy] = [0, 1].map(() => new CodeCache(folder, statSync(file).uid));
+  const size = () => statSync(join(folder, readdirSync(folder)[0]!)).size;
+  // V8 would share one compiled script between the two.
+  vi.spyOn(idle.compile(file), "createCachedData").mockReturnValue(Buffer.alloc(16));
+  busy.compile(file).runInThisContext()()([1]);
+  busy.save();
+  const whole = size();
+  idle.save();
+  expect(size()).toBe(whole);
 });

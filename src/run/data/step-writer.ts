@@ -1,6 +1,7 @@
 import { StepFlag } from "../../../workers/protocol.js";
 import type { BatchTransport, Steps } from "../../executor/executor.js";
 import type { Output } from "../../model/nodes.js";
+import type { PruningLimits } from "../../model/search.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
 import { Writer } from "../../values/bytes.js";
 import { Encoder, writeScalar } from "../../values/encode.js";
@@ -30,6 +31,7 @@ export class StepWriter implements LocalOutputs {
   private readonly stepOf: number[];
   /** For each step, where its flags are. */
   private flagsAt: number[] = [];
+  private storedKeys: Map<number, Int32Array> | undefined = undefined;
 
   constructor(
     private readonly values: ValueTable,
@@ -44,7 +46,7 @@ export class StepWriter implements LocalOutputs {
   writeLocal(source: number, port: string | undefined): void {
     const step = this.stepOf[source]!;
     out.buffer[this.flagsAt[step]!]! |= StepFlag.IsRead;
-    out.buffer[this.flagsAt.at(-1)!]! |= StepFlag.ReadsLocal;
+    this.flag(StepFlag.ReadsLocal);
     out.byte(Tag.Local);
     out.count(step);
     if (port === undefined) writeScalar(out, port);
@@ -52,56 +54,17 @@ export class StepWriter implements LocalOutputs {
   }
 
   write(vertices: readonly number[], keepsWorker: BatchTransport["keepsWorker"]): WrittenSteps {
-    const { values, scheduler } = this;
-    const policies = scheduler.table.policy as readonly unknown[] as readonly TaskPolicy[];
-    const { keyed, losses } = values.data.attachments;
-    // Without a file, a value would have to be made again for a retry, and might be lost again and again.
-    const maySkipFiles = keepsWorker === "always" && !keyed && losses === 0;
-    let storedKeys: Map<number, Int32Array> | undefined;
-    const { graph } = values;
+    const { values } = this;
     out.length = 0;
     this.flagsAt = [];
+    this.storedKeys = undefined;
     values.takeNeeded();
     values.givenFiles?.take();
     let count = 0;
     let error: unknown;
     try {
-      for (; count < vertices.length && out.length < LARGEST_BYTES; count++) {
-        const vertex = vertices[count]!;
-        const policy = policies[vertex]!;
-        const mayBeStored =
-          policy.storedKeys && !policy.forced && policy.scope && scheduler.table.blockers[vertex]! > 0;
-        const template = mayBeStored ? this.identities.templateOf(vertex, policy.scope.name) : undefined;
-        if (mayBeStored && !template) {
-          policy.fusable = false;
-          break;
-        }
-        const reader = keepsWorker ? scheduler.soleReaderOf(vertex) : -1;
-        const needsNoFile = reader >= 0 && maySkipFiles && policies[reader]!.retries === 0;
-        this.stepOf[vertex] = count;
-        out.count(vertex);
-        out.count(this.scheduler.attemptOf(vertex));
-        this.flagsAt.push(out.length);
-        out.byte(
-          (reader >= 0 ? StepFlag.HandsOver : 0) |
-            (needsNoFile ? StepFlag.NeedsNoFile : 0) |
-            (template ? StepFlag.MayBeStored : 0) |
-            (this.inspection?.stops(vertex, scheduler.attemptOf(vertex)) ? StepFlag.IsInspected : 0),
-        );
-        values.writeLabel(out, vertex);
-        if (template) {
-          (storedKeys ??= new Map()).set(graph.nodeOf[vertex]!.callee!.id, policy.storedKeys!);
-          this.writeTemplate(template.pieces, template.gaps);
-        }
-        const node = graph.nodeOf[vertex]!;
-        if (policy.homes) this.writeState(vertex);
-        const limits = this.searches?.limitsOf(vertex);
-        if (limits) {
-          out.buffer[this.flagsAt.at(-1)!]! |= StepFlag.MayBePruned;
-          new Encoder(out).writeOwn(limits);
-        }
-        values.writeInput(out, policy.homes ? argumentWithout(node, policy.unread) : node.argument, this);
-      }
+      while (count < vertices.length && out.length < LARGEST_BYTES && this.writeStep(vertices[count]!, keepsWorker))
+        count++;
     } catch (thrown) {
       error = thrown;
     }
@@ -110,14 +73,58 @@ export class StepWriter implements LocalOutputs {
       bytes: new Uint8Array(out.toBytes()),
       count,
       needed: values.takeNeeded(),
-      storedKeys,
+      storedKeys: this.storedKeys,
       files: values.givenFiles?.take(),
       error,
     };
   }
 
+  /** Gives false, having written nothing, if the instance has to be looked up first. */
+  private writeStep(vertex: number, keepsWorker: BatchTransport["keepsWorker"]): boolean {
+    const { values, scheduler } = this;
+    const policy = scheduler.table.policy[vertex] as TaskPolicy;
+    const mayBeStored = policy.storedKeys && !policy.forced && policy.scope && scheduler.table.blockers[vertex]! > 0;
+    const template = mayBeStored ? this.identities.templateOf(vertex, policy.scope.name) : undefined;
+    if (mayBeStored && !template) return (policy.fusable = false);
+    const attempt = scheduler.attemptOf(vertex);
+    this.stepOf[vertex] = this.flagsAt.length;
+    out.count(vertex);
+    out.count(attempt);
+    this.flagsAt.push(out.length);
+    out.byte(keepsWorker ? this.handOverFlags(vertex, keepsWorker) : 0);
+    if (this.inspection?.stops(vertex, attempt)) this.flag(StepFlag.IsInspected);
+    values.writeLabel(out, vertex);
+    const node = values.graph.nodeOf[vertex]!;
+    if (template) this.writeTemplate(node.callee!.id, policy.storedKeys!, template);
+    if (policy.homes) this.writeState(vertex);
+    const limits = this.searches?.limitsOf(vertex);
+    if (limits) this.writeLimits(limits);
+    values.writeInput(out, policy.homes ? argumentWithout(node, policy.unread) : node.argument, this);
+    return true;
+  }
+
+  /** Sets a flag of the step that is being written. */
+  private flag(flag: StepFlag): void {
+    out.buffer[this.flagsAt.at(-1)!]! |= flag;
+  }
+
+  private handOverFlags(vertex: number, keepsWorker: "always" | "mostly"): number {
+    const reader = this.scheduler.soleReaderOf(vertex);
+    if (reader < 0) return 0;
+    const { keyed, losses } = this.values.data.attachments;
+    // Without a file, a value would have to be made again for a retry, and might be lost again and again.
+    const needsNoFile =
+      keepsWorker === "always" && !keyed && losses === 0 && this.scheduler.table.policy[reader]!.retries === 0;
+    return StepFlag.HandsOver | (needsNoFile ? StepFlag.NeedsNoFile : 0);
+  }
+
+  private writeLimits(limits: PruningLimits): void {
+    this.flag(StepFlag.MayBePruned);
+    new Encoder(out).writeOwn(limits);
+  }
+
   private writeState(vertex: number): void {
-    out.buffer[this.flagsAt.at(-1)!]! |= StepFlag.HasState;
+    this.flag(StepFlag.HasState);
     out.sized(stateKeyOf(this.values, vertex));
     out.int32(0);
     const start = out.length;
@@ -125,7 +132,13 @@ export class StepWriter implements LocalOutputs {
     out.patchInt32(start - 4, out.length - start);
   }
 
-  private writeTemplate(pieces: readonly string[], gaps: readonly Output[]): void {
+  private writeTemplate(
+    callee: number,
+    storedKeys: Int32Array,
+    { pieces, gaps }: { pieces: readonly string[]; gaps: readonly Output[] },
+  ): void {
+    (this.storedKeys ??= new Map()).set(callee, storedKeys);
+    this.flag(StepFlag.MayBeStored);
     out.sized(pieces[0]!);
     out.count(gaps.length);
     for (const [i, { node, port }] of gaps.entries()) {
