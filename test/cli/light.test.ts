@@ -16,6 +16,5 @@ test("the commands are defined without the code of what they do", () => {
       if (kind === "import-statement" && !external) loaded.add(path);
   expect(loaded).toContain("src/cli/commands/run.ts");
   const heavy = /^src\/(cli\/(actions|read)|api|run|store|cache|records|load|pool|formats|planner|executor|cluster)\//;
-  // The code cache is what loads the rest.
-  expect([...loaded].filter((file) => heavy.test(file))).toEqual(["src/load/code-cache.ts"]);
+  expect([...loaded].filter((file) => heavy.test(file))).toEqual([]);
 });

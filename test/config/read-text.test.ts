@@ -139,7 +139,7 @@ describe("YAML", () => {
     async (text) => expect(await problemsOf(() => dataOf(`a: ${text}`))).toHaveLength(1),
   );
 
-  test.each(["1_000.5", "None", "1.10", "0b11", "1:30", "${N:-no}"])("%s gets a warning", async (text) => {
+  test.each(["1_000.5", "None", "1.10", "0b11", "1:30", "${NEVER_SET:-no}"])("%s gets a warning", async (text) => {
     const { warnings } = await open(`modules:\n  - name: a\n    type: echo\n    parameters:\n      x: ${text}\n`);
     expect(warnings).toEqual([expect.stringContaining("is read as")]);
   });
