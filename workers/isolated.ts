@@ -5,6 +5,7 @@ import { startImportLog } from "../src/load/import-log.js";
 import { takePrecompiled } from "../src/load/precompile.js";
 import { intercept } from "../src/observe/intercept.js";
 import { watchProcess } from "../src/observe/process-state.js";
+import { isObserved } from "../src/observe/observer.js";
 import type { Trail } from "../src/observe/trail.js";
 import { Attempt } from "./attempt.js";
 import { captureOutput, logForOwner, owners } from "./capture.js";
@@ -54,7 +55,7 @@ export function startWorker(
     return true;
   });
   const currentTrail = (): Trail => owners.getStore()?.currentTrail?.() ?? runtime.observer.trailOf(undefined);
-  const observes = settings.keyed || settings.watchLog !== undefined;
+  const observes = isObserved(settings);
   watchProcess(currentTrail, observes);
   if (observes) intercept(currentTrail);
   const worker: Starter = {

@@ -33,7 +33,12 @@ export interface ObserverSettings {
   readonly digests: ReadonlyMap<string, string>;
   /** The file of the run's `WatchLog`, if it is watched. Then reads are observed even without keys. */
   readonly watchLog?: string | undefined;
+  /** Whether its states outlive a request. Then what a `setup` reads is observed even without keys. */
+  readonly keepsStates?: boolean | undefined;
 }
+
+export const isObserved = ({ keyed, watchLog, keepsStates }: ObserverSettings): boolean =>
+  keyed || watchLog !== undefined || keepsStates === true;
 
 /** A task, as one worker observes it. */
 export class ObservedTask {
@@ -86,8 +91,8 @@ export class Observer implements TrailOwner {
   private watchedImports = 0;
 
   constructor(private readonly settings: ObserverSettings) {
-    const { keyed, project, storeFolder, digests, env, scratch, watchLog } = settings;
-    this.observes = keyed || watchLog !== undefined;
+    const { project, storeFolder, digests, env, scratch, watchLog } = settings;
+    this.observes = isObserved(settings);
     this.environment = new Environment(project, storeFolder, new FileDigests(new Map(digests)), env);
     this.ownFolders = [scratch, ownFolder];
     this.watchLog = watchLog === undefined ? undefined : openWatchLog(watchLog, storeFolder);
@@ -167,7 +172,8 @@ export class Observer implements TrailOwner {
     if (this.applied.size + task.changes.length > 0) this.apply(task);
     this.running++;
     this.latest = execution;
-    if (!this.observes || !mayHoldString(execution.inputs)) return;
+    const namesFiles = execution.isSetup ? this.observes : this.settings.keyed || this.watchLog;
+    if (!namesFiles || !mayHoldString(execution.inputs)) return;
     this.nameFilesIn(withoutPaths(execution.inputs, task.definition.options.ignore ?? []), execution);
   }
 

@@ -42,6 +42,20 @@ test("a setup runs again when a file that it read has changed, once the calls on
   });
 });
 
+test("so it does in a service that stores nothing", async () => {
+  const value = await valueOf(`
+    const score = task("score", (_, ctx) => ({ got: ctx.state }), { setup: () => fs.readFileSync("model.txt", "utf8") });
+    fs.writeFileSync("model.txt", "old");
+    const service = await open(pipeline("main", () => score()), MEMORY);
+    const before = brief(await service.run());
+    fs.writeFileSync("model.txt", "newer");
+    await sleep(200);
+    report([before, brief(await service.run())]);
+    await service.close();
+  `);
+  expect(value).toEqual([{ got: "old" }, { got: "newer" }]);
+});
+
 test("a setup that fails after calling file() is told of setupInputs", async () => {
   const message = await valueOf(`
     const score = task("score", () => ({}), { setup: () => fs.readFileSync(file("main.mjs")) });

@@ -20,6 +20,7 @@ export interface WorkerSetup extends Pick<
 > {
   readonly options: AllOptions;
   readonly context: ContextTexts;
+  readonly servesRequests?: boolean;
   /** Absent in a run without keys. */
   readonly scopes: Pick<ScopeReader, "sources" | "coverageOf"> | undefined;
 }
@@ -85,6 +86,7 @@ export function workerInitFor(slot: WorkerSlot, setup: WorkerSetup, supervisor: 
       storeFolder: environment.storeFolder,
       digests: environment.digests.ofLargeFiles(),
       watchLog: watchLog()?.file,
+      keepsStates: setup.servesRequests && callees.all.some(({ task }) => task.options.setup),
       env: { ...environment.env, ...slot.env },
       sources: setup.scopes?.sources ?? new Map(),
       codecOrigins,
