@@ -2,7 +2,7 @@ import type { Store } from "../store/store.js";
 import { InvalidError } from "../util/errors.js";
 import { withRecords } from "./access.js";
 import { RunRecord } from "./record.js";
-import { readRuns } from "./runs.js";
+import { damageTo, readRuns } from "./runs.js";
 
 /** The instances that failed in the last whole run of a pipeline, or since, and that no partial run has mended. */
 export async function failuresIn(store: Store, pipeline: string, project: string | undefined): Promise<string[]> {
@@ -11,7 +11,10 @@ export async function failuresIn(store: Store, pipeline: string, project: string
       'The store "memory" keeps no runs, so it knows no failures. Name the instances, as in fit[3].',
     );
   return withRecords(store, "read", async () => {
-    const runs = (await readRuns(store)).runs.filter(
+    const { runs: all, damaged } = await readRuns(store);
+    // One of them may be this pipeline's last.
+    if (damaged.length > 0) process.emitWarning(damageTo(damaged));
+    const runs = all.filter(
       (run) =>
         run.pipeline === pipeline &&
         run.kind === "pipeline" &&

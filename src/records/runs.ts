@@ -55,7 +55,7 @@ export async function readRuns(store: Store): Promise<{ runs: RecordedRun[]; lat
   return { runs, later: idsOf("later"), damaged: idsOf("damaged") };
 }
 
-function damageTo(ids: readonly string[]): string {
+export function damageTo(ids: readonly string[]): string {
   const which = ids.length > 1 ? `records of the runs ${ids.join(", ")} are` : `record of run ${ids[0]} is`;
   return `The ${which} damaged. Run again for a result: the tasks that finished are cached. millrace gc removes damaged records.`;
 }

@@ -18,8 +18,16 @@ test("importing the library, and then a run, load only what they need", async ()
   const packages = ran.flatMap((path) => /.*node_modules[\\/]([^@\\/]+)/.exec(path)?.[1] ?? []);
 
   expect(outputs).toEqual({ n: 1 });
-  expect(imported.map((path) => basename(path))).toEqual(["index.cjs", "part-library.cjs"]);
-  expect(own.sort()).toEqual(["index", "part-engine", "part-library", "part-pool", "part-settings", "part-worker"]);
+  expect(imported.map((path) => basename(path))).toEqual(["index.cjs", "code-cache.cjs", "part-library.cjs"]);
+  expect(own.sort()).toEqual([
+    "code-cache",
+    "index",
+    "part-engine",
+    "part-library",
+    "part-pool",
+    "part-settings",
+    "part-worker",
+  ]);
   expect([...new Set(packages)].sort()).toEqual(["comlink", "nanoid", "piscina"]);
 });
 

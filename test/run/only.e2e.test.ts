@@ -1,4 +1,4 @@
-import { readdirSync } from "node:fs";
+import { readdirSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Project } from "../support/project.js";
 
@@ -30,4 +30,8 @@ test("--only failed runs the failures that are left, and a partial run removes n
   expect(project.takeNotes()).toEqual(["1", "5"]);
   expect((await mended("--only", "failed")).stderr).toContain("has no failures left");
   expect([(await mended()).ok, project.takeNotes()]).toEqual([true, []]);
+
+  const summaries = project.path(".millrace/documents/runs");
+  writeFileSync(`${summaries}/${readdirSync(summaries)[0]}`, "{");
+  expect((await mended("--only", "failed")).stderr).toContain("is damaged");
 });
