@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, wr
 import { join } from "node:path";
 import { afterEach, expect, it, vi } from "vitest";
 import { CodeReader, type Definition } from "../../../src/cache/fingerprint/index.js";
-import { answerFolderOf, trimKept, type Keeping } from "../../../src/cache/fingerprint/kept.js";
+import { answerFolderOf, trimKept, type AnswerFolder } from "../../../src/cache/fingerprint/kept.js";
 import { parse } from "../../../src/cache/fingerprint/parse.js";
 import { memoryStore } from "../../../src/store/memory.js";
 import { temporaryFolder, writeFiles } from "../../support/project.js";
@@ -12,7 +12,7 @@ vi.mock("../../../src/cache/fingerprint/parse.js", { spy: true });
 afterEach(() => void vi.unstubAllEnvs());
 
 /** All that a run asks, and how often that made it parse. */
-function read(definition: Definition, keeping?: Keeping, entry?: string) {
+function read(definition: Definition, keeping?: AnswerFolder, entry?: string) {
   vi.mocked(parse).mockClear();
   const reader = new CodeReader(() => entry, keeping);
   const { formerDigest, ...fingerprint } = reader.fingerprint(definition)!;
