@@ -62,7 +62,7 @@ export function mayHoldString(value: unknown): boolean {
   return false;
 }
 
-/** What is quoted in a query or a script. A pattern such as `data/*.csv` stands for its folder. */
+/** What is quoted in a query or a script. A pattern such as `data/*.csv` or `frames/%04d.png` stands for its folder. */
 export function quotedIn(text: string): string[] {
   return text.length > LARGEST_SCRIPT
     ? []
@@ -72,12 +72,16 @@ export function quotedIn(text: string): string[] {
 /** The argument itself and, should it be a flag or a command line, the words in it. */
 export function wordsIn(text: string): string[] {
   if (text.length > LARGEST_SCRIPT) return [];
-  const words = text.split(/[\s"'`=<>|;&(),@]+/).map(withoutPattern);
+  // Media tools join a name to more, as in `png:scan.pdf[0]` and `subtitles=a.srt:charenc=utf8`.
+  const words = text
+    .split(/[\s"'`=<>|;&(),@]+/)
+    .map(withoutPattern)
+    .flatMap((word) => [word, ...word.split(/[:[\]]/)]);
   return [...new Set([text, text.slice(text.indexOf("=") + 1), ...quotedIn(text), ...words])];
 }
 
 function withoutPattern(text: string): string {
-  return text.replace(/\/[^/]*\*.*/s, "");
+  return text.replace(/\/[^/]*(\*|%\d*d).*/s, "");
 }
 
 /** By its extension, or else by its first line. */

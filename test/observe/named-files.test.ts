@@ -1,6 +1,6 @@
 import { join, relative } from "node:path";
 import { expect, test } from "vitest";
-import { filesNamedBy } from "../../src/observe/named-files.js";
+import { filesNamedBy, wordsIn } from "../../src/observe/named-files.js";
 import { temporaryFolder, writeFiles } from "../support/project.js";
 
 test.each([
@@ -31,4 +31,13 @@ test.each([
 test("a folder with the name of a script is not read", () => {
   const folder = writeFiles(temporaryFolder(), { "chart.js/a": "" });
   expect(filesNamedBy(join(folder, "chart.js"), folder)).toEqual([join(folder, "chart.js")]);
+});
+
+test.each([
+  ["frames/%04d.png", "frames"],
+  ["png:scan.pdf[0]", "scan.pdf"],
+  ["subtitles=a.srt:charenc=utf8", "a.srt"],
+  ["cat [2024]/a.txt", "[2024]/a.txt"],
+])("the argument %s names %s", (argument, name) => {
+  expect(wordsIn(argument)).toContain(name);
 });

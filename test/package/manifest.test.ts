@@ -28,3 +28,7 @@ test("nothing that a user installs has an install script", () => {
   expect(packages.length).toBeGreaterThan(10);
   expect(packages.filter(([, { hasInstallScript }]) => hasInstallScript)).toEqual([]);
 });
+
+test("there is no prepare script, which npm asks whoever installs the tarball to approve", () => {
+  expect(manifest.scripts).not.toHaveProperty("prepare");
+});
