@@ -10,12 +10,13 @@ import type { Coverage } from "../observe/coverage.js";
 import { isUntracked } from "../observe/observations.js";
 import { watchLog } from "../observe/watch-log.js";
 import type { Store } from "../store/store.js";
+import { once } from "../util/objects.js";
 import { canonicalDigest } from "../values/pack.js";
 import { mayReadContext } from "./context-use.js";
 import { ENTRY_VERSION } from "./entry.js";
 import { CodeReader, type Definition, type Doubt, type Fingerprint, type LateWrite } from "./fingerprint/index.js";
 import { answerFolderOf } from "./fingerprint/kept.js";
-import { memoize, once } from "./fingerprint/memoize.js";
+import { memoize } from "./fingerprint/memoize.js";
 import { definitionName, hashOf, scopePrefix, type Scope } from "./scope.js";
 import { mockIn, runningTest } from "./test-runner.js";
 

@@ -6,9 +6,9 @@ import { isSurvey } from "../model/survey.js";
 import { activeTrace, type Trace } from "../model/trace.js";
 import type { Part } from "../model/workflow-driver.js";
 import { InvalidError } from "../util/errors.js";
-import { isPlainObject } from "../util/objects.js";
+import { isPlainObject, once } from "../util/objects.js";
 import { suggest } from "../util/text.js";
-import { callInPlace, once, pick, soundSignatureOf, taskNameOf, type Adapted, type Fields } from "./parts.js";
+import { callInPlace, pick, soundSignatureOf, taskNameOf, type Adapted, type Fields } from "./parts.js";
 
 type Pairs = readonly (readonly [from: string, to: string])[];
 

@@ -10,13 +10,13 @@ import { captureSite } from "../model/site.js";
 import { activeTrace, type Trace } from "../model/trace.js";
 import type { Part } from "../model/workflow-driver.js";
 import { InvalidError } from "../util/errors.js";
-import { isPlainObject } from "../util/objects.js";
+import { isPlainObject, once } from "../util/objects.js";
 import * as rules from "../util/rules.js";
 import { show } from "../util/text.js";
 import { othersIn, refuse } from "./adapt.js";
 import type { CombinedInputs, CombinedReturns, Exposures, Fitting, Parts, Wire } from "./combine-types.js";
 import { layOut, type Connections, type Layout } from "./layout.js";
-import { callInPlace, once, pick, soundSignatureOf, taskNameOf, wirablePartIn, type Fields } from "./parts.js";
+import { callInPlace, pick, soundSignatureOf, taskNameOf, wirablePartIn, type Fields } from "./parts.js";
 import type { None } from "./types.js";
 import type { Source } from "./wiring.js";
 

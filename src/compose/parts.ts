@@ -55,9 +55,3 @@ export function pick(inputs: Fields, pairs: readonly (readonly [from: string, to
   const entries = pairs.map(([from, to]) => [to, inputs[from]] as const);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
-
-/** Keeps the first result. Composing is checked on first use, so that a worker's import costs next to nothing. */
-export function once<T extends object>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => (made ??= make());
-}

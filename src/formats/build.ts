@@ -1,5 +1,5 @@
 import { callAs } from "../compose/combine.js";
-import { once, type Fields } from "../compose/parts.js";
+import { type Fields } from "../compose/parts.js";
 import { addAggregate } from "../model/aggregate.js";
 import { checkAtOnce } from "../model/check-value.js";
 import { addGate, afterNodes } from "../model/control.js";
@@ -16,6 +16,7 @@ import { captureSite } from "../model/site.js";
 import { sweep, zip } from "../model/sweep.js";
 import { taskFor } from "../model/task.js";
 import { activeTrace } from "../model/trace.js";
+import { once } from "../util/objects.js";
 import type { Catalog } from "./catalog.js";
 import { byName, isFileSweep } from "./description.js";
 import type { Argument, Binding, Component, Description, Junction, Sweep } from "./description.js";

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync, readlinkSync, statSync } from "node:fs";
 import { homedir, hostname, uptime } from "node:os";
+import { once } from "../util/objects.js";
 import { digestOf, toHex } from "../values/digest.js";
 import { errorCode } from "../values/files.js";
 
@@ -28,13 +29,8 @@ function ifReadable<T>(read: () => T): T | undefined {
   }
 }
 
-/** The first hash of a process takes milliseconds, so one that names nothing must not pay for it. */
-function lazy<T>(make: () => T): () => T {
-  let value: T | undefined;
-  return () => (value ??= make());
-}
-
-export const thisHost: () => string = lazy(() => shortHash(hostname()));
+// The first hash of a process takes milliseconds, so one that names nothing must not pay for it.
+export const thisHost: () => string = once(() => shortHash(hostname()));
 
 /** What the processes that see the same ids have in common. Containers, and even machines, may share a host name. */
 function namespace(): string | undefined {
@@ -47,9 +43,9 @@ function namespace(): string | undefined {
 }
 
 /** One that cannot be told is shared with nobody. */
-const thisNamespace = lazy(() => shortHash(`${thisHost()} ${namespace() ?? randomUUID()}`));
+const thisNamespace = once(() => shortHash(`${thisHost()} ${namespace() ?? randomUUID()}`));
 /** A namespace may have kept the /proc of the one around it, where its ids mean other processes. */
-const hasOwnProc = lazy(
+const hasOwnProc = once(
   () => process.platform === "linux" && ifReadable(() => readlinkSync("/proc/self")) === String(process.pid),
 );
 
@@ -61,7 +57,7 @@ function birthOf(pid: number): string {
   return fields[0] === "Z" ? "dead" : fields[19]!;
 }
 
-export const thisProcess: () => string = lazy(() => `${thisNamespace()}_${process.pid}_${birthOf(process.pid)}`);
+export const thisProcess: () => string = once(() => `${thisNamespace()}_${process.pid}_${birthOf(process.pid)}`);
 
 function exists(pid: number): boolean {
   try {

@@ -26,3 +26,9 @@ export function classesOf(prototype: unknown): string[] {
   for (let at = prototype; at; at = Object.getPrototypeOf(at)) names.push(String((at as object).constructor?.name));
   return names;
 }
+
+/** Computes on first use, and keeps the result. */
+export function once<Value>(compute: () => Value): () => Value {
+  let known: { readonly value: Value } | undefined;
+  return () => (known ??= { value: compute() }).value;
+}

@@ -2,6 +2,7 @@ import { basename } from "node:path";
 import { entryFile, isInstalled } from "../../load/files.js";
 import type { Frame, Site } from "../../model/site.js";
 import type { Coverage } from "../../observe/coverage.js";
+import { once } from "../../util/objects.js";
 import { projectRoot } from "../project.js";
 import { Analysis, SharedAnalysis, type InlineView, type Place, type Query, type Roots } from "./analysis.js";
 import { Captures, type Captured } from "./captures.js";
@@ -11,7 +12,7 @@ import type { Doubt } from "./doubts.js";
 import { KeptAnswers, trimKept, type AnswerFolder } from "./kept.js";
 import type { LateWrite } from "./late-writes.js";
 import { readLiveFunction } from "./live-function.js";
-import { memoize, once } from "./memoize.js";
+import { memoize } from "./memoize.js";
 import { sha256 } from "./normal-form.js";
 import { isOwnFile } from "./packages.js";
 import { preloadsIn } from "./preloads.js";
@@ -215,8 +216,7 @@ function hiddenCapture(variable: string): Doubt {
 
 /** Frames are costly, so they are read at most once, and only on demand. */
 function localFrames(site: Site): () => readonly Frame[] {
-  let known: readonly Frame[] | undefined;
-  return () => (known ??= site.frames().filter(({ file }) => !isInstalled(file) && !isOwnFile(file)));
+  return once(() => site.frames().filter(({ file }) => !isInstalled(file) && !isOwnFile(file)));
 }
 
 /** Files beyond the origin only imported it. A worker does not load them. */

@@ -1,4 +1,5 @@
 import { accessesOf, overlaps, type Access } from "./accesses.js";
+import { lineOf } from "./coverage.js";
 import { append, memoize } from "./memoize.js";
 import { moduleOf } from "./module.js";
 import type { Reach } from "./reach.js";
@@ -52,9 +53,9 @@ export class LateWrites {
       if (writes.size === 0) continue;
       const missed = findMissed(this.#lifeOf(variable), { linker, writes, usesTask, isEntry: this.#isEntry });
       if (!missed) continue;
-      const { file, text } = moduleOf(missed.write.node);
-      const line = text.slice(0, missed.write.node.start).split("\n").length;
-      return { variable: variable.name, file, line, isGuarded: missed.isGuarded };
+      const module = moduleOf(missed.write.node);
+      const line = lineOf(module, missed.write.node.start);
+      return { variable: variable.name, file: module.file, line, isGuarded: missed.isGuarded };
     }
     return undefined;
   }

@@ -11,8 +11,3 @@ export function append<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Va
   if (list) list.push(value);
   else lists.set(key, [value]);
 }
-
-export function once<Value>(compute: () => Value): () => Value {
-  const known = memoize<void, Value>(compute);
-  return () => known();
-}

@@ -4,6 +4,7 @@ import { existsSync, type Dirent } from "node:fs";
 import { readdir, realpath } from "node:fs/promises";
 import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { escapePath, glob } from "tinyglobby";
+import { isWithin } from "../../observe/observations.js";
 import { InvalidError } from "../../util/errors.js";
 import { messageOf, show } from "../../util/text.js";
 import { statOf } from "../../values/file-digests.js";
@@ -13,11 +14,6 @@ type Entry = Pick<Dirent, "name" | "isFile" | "isDirectory" | "isSymbolicLink">;
 
 const slashed = (path: string): string => (sep === "/" ? path : path.replaceAll(sep, "/"));
 export const isExclusion = (pattern: string): boolean => /^!(?!\()/.test(pattern);
-
-function isInside(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way.split(sep)[0] !== ".." && !isAbsolute(way);
-}
 
 /** Splits off the folders that exist just as they are written, so that `[2024] trip` needs no escaping. */
 function parse(pattern: string, cwd: string): { base: string; rest: string } {
@@ -54,7 +50,7 @@ class Lister {
 
   private async list(folder: string): Promise<Entry[]> {
     const real = await realpath(folder);
-    if (this.skip !== undefined && isInside(this.skip, real)) return [];
+    if (this.skip !== undefined && isWithin(this.skip, real)) return [];
     // A link may lead back up.
     for (let path = folder; path !== dirname(path); path = dirname(path))
       if (this.reals.get(dirname(path)) === real) return [];
@@ -87,9 +83,9 @@ export async function matchingFiles(
     const { base, rest } = parse(pattern, cwd);
     searched.add(base);
     // The folder of a task is in the store, and is reached by the absolute path that the task gave.
-    const isOfTask = store !== undefined && isAbsolute(pattern) && isInside(store, dirname(await realpath(base)));
+    const isOfTask = store !== undefined && isAbsolute(pattern) && isWithin(store, dirname(await realpath(base)));
     const lister = new Lister(isOfTask ? undefined : store);
-    const root = isInside(cwd, base) ? cwd : base;
+    const root = isWithin(cwd, base) ? cwd : base;
     const prefix = root === base ? "" : `${escapePath(slashed(relative(root, base)))}/`;
     const fs = { readdir: lister.readdir as never };
     for (const name of await glob(prefix + rest, { cwd: root, ignore, expandDirectories: false, fs })) {
