@@ -54,14 +54,23 @@ function isSame(a: unknown, b: unknown): boolean {
   return a instanceof Digest && b instanceof Digest ? a.text === b.text : Object.is(a, b);
 }
 
-/** `rate 0.1 -> 0.2`, for each input that differs. With `isNew`, the earlier inputs are still in use beside these. */
-function inputChanges(before: InputIdentities, now: InputIdentities, isNew: boolean): string[] {
+/**
+ * `rate 0.1 -> 0.2`, for each input that differs. With `isNew`, the earlier inputs are still in use beside these. Of a
+ * `swept` input, a digest does not show whether it is an edited item or a further one.
+ */
+function inputChanges(
+  before: InputIdentities,
+  now: InputIdentities,
+  isNew: boolean,
+  swept: readonly string[],
+): string[] {
   const changes: string[] = [];
   for (const name of new Set([...now.keys(), ...before.keys()])) {
     const [old, value] = [before.get(name), now.get(name)];
     if (before.has(name) !== now.has(name)) changes.push(`${name} was ${now.has(name) ? "added" : "removed"}`);
     else if (isSame(old, value)) continue;
     else if (isNew) changes.push(value instanceof Digest ? `new ${name}` : `new ${name} ${show(value)}`);
+    else if (value instanceof Digest && swept.includes(name)) changes.push(`${name} is new or changed`);
     else
       changes.push(
         old instanceof Digest || value instanceof Digest ? `${name} changed` : `${name} ${show(old)} -> ${show(value)}`,
@@ -75,10 +84,11 @@ export function nearestChange(
   candidates: readonly InputIdentities[],
   now: InputIdentities,
   isNew: boolean,
+  swept: readonly string[] = [],
 ): string | undefined {
   let nearest: string[] | undefined;
   for (const candidate of candidates) {
-    const changes = inputChanges(candidate, now, isNew);
+    const changes = inputChanges(candidate, now, isNew, swept);
     if (!nearest || changes.length < nearest.length) nearest = changes;
     if (nearest.length <= 1) break;
   }

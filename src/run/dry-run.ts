@@ -213,7 +213,7 @@ class DryRun {
   }
 
   /** `undefined` if nothing is known against the instance but that it waits for another. */
-  private async explain({ policy, inputs }: Miss): Promise<string | undefined> {
+  private async explain({ vertex, policy, inputs }: Miss): Promise<string | undefined> {
     const scope = policy.scope!;
     const before = this.policies.history!.lastScope(policy.task);
     const hasResults = await this.run.store.hasResults(scope.name);
@@ -221,7 +221,9 @@ class DryRun {
     if (!hasResults) return edit ?? (before ? "it has no stored result" : "it has not run before");
     if (inputs === undefined) return undefined;
     const { candidates, inUse } = await this.comparisonFor(scope.name);
-    return nearestChange(candidates, readIdentities(inputs, this.run.data.secrets), inUse) ?? "it has no stored result";
+    const { graph, data } = this.run;
+    const swept = Object.values(graph.config(vertex)).flatMap((values) => Object.keys(values));
+    return nearestChange(candidates, readIdentities(inputs, data.secrets), inUse, swept) ?? "it has no stored result";
   }
 
   /** A stored result that this run no longer asks for is what a miss most likely replaces. */

@@ -47,8 +47,8 @@ test("a dry run and the results name the file or the rows", async () => {
   project.write({ "in/b.txt": "edited" });
   appendFileSync(project.path("big.csv"), "6\n");
   const { stdout } = await project.cli(["run", "pipeline.ts", "--dry-run"]);
-  expect(stdout).toMatch(/read\.path=.in\/b\.txt. +path changed/);
-  expect(stdout).toMatch(/big\.csv.*12.*18.* lines changed/);
+  expect(stdout).toMatch(/read\.path=.in\/b\.txt. +path is new or changed/);
+  expect(stdout).toMatch(/big\.csv.*12.*18.* lines is new or changed/);
   expect(stdout).toContain("2 would run, 1 might, 2 cached.");
   expect((await project.cli(["results", "read"])).stdout).toContain("in/b.txt");
   expect((await project.cli(["lineage", "rows[1]"])).stdout).toContain("lines={ path: 'big.csv', start: 12, end: 16 }");
