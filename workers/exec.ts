@@ -161,8 +161,7 @@ function start(owner: Starter, program: string, args: string[], options: ExecOpt
     throw new TypeError(`ctx.exec(${show(program)}): outputFile would empty inputFile before it is read.`);
   const trail = owner.currentTrail?.();
   if (trail?.observes) {
-    trail.startedProgram([program, ...args], cwd, typeof input === "string" ? input : "");
-    if (inputFile !== undefined) trail.pass(inputFile, resolve());
+    trail.startedProgram([program, ...args], cwd, typeof input === "string" ? input : "", inputFile);
     if (outputFile !== undefined) trail.willWrite(outputFile);
   }
   const { isolation, settings } = owner.programs;

@@ -71,8 +71,11 @@ async function logReads(attempt: Attempt, earlier: readonly Logged[], note: (lin
     note(state === MISSING ? ["read", name, ""] : encodeObservations([["read", name, state]]));
   }
   trail.onRead = (kind, name) => {
-    if (attempt.ended || !/^(read|env|arg)$/.test(kind) || isUntracked(untracked, kind, name)) return;
-    note([kind, name, stateOf(environment, kind, name)]);
+    if (attempt.ended || isUntracked(untracked, kind, name)) return;
+    if (/^(read|env|arg)$/.test(kind)) note([kind, name, stateOf(environment, kind, name)]);
+    else if (kind === "reads")
+      for (const path of unobserved(() => environment.filesLike(environment.pathOf(name))))
+        trail.onRead!("read", environment.nameOf(path));
   };
 }
 

@@ -1,7 +1,7 @@
 // One key may have several results, each for another state of what its task touched. The latest is stored under the key
 // itself, and lists the keys of those before it.
 import type { Untracked } from "../model/definitions.js";
-import { decodeObservations, type Environment } from "../observe/observations.js";
+import { decodeObservations, type Environment, type Observation } from "../observe/observations.js";
 import type { Store } from "../store/store.js";
 import { digestOf } from "../values/digest.js";
 import { decodeEntry, encodeEntry, hasObservations, type Entry } from "./entry.js";
@@ -63,8 +63,30 @@ export function replacing({ entry: old, cause }: Outdated, key: string, entry: E
   return oldKey === newKey ? [latest] : [[oldKey, encodeEntry({ ...old, earlier: [] })], latest];
 }
 
+/**
+ * Why a new result must not take an outdated one's place, if so. A file that changes under a program passes for its
+ * output. But with all else the same, the earlier result shows that the program only reads it.
+ */
+export function doubtAfter({ entry, cause }: Outdated, observed: string): string | undefined {
+  const [then, now] = [decodeObservations(entry.observed!), decodeObservations(observed)];
+  const name = then.find(([kind, name]) => kind === "read" && cause === `${name} changed`)?.[1];
+  if (
+    name === undefined ||
+    now
+      .filter((one) => one[1] === name)
+      .map(([kind]) => kind)
+      .join() !== "wrote"
+  )
+    return undefined;
+  const otherReads = (all: Observation[]): string =>
+    JSON.stringify(all.filter((one) => one[1] !== name && isRead(one)));
+  return otherReads(then) === otherReads(now) ? `${name} changed while it was in use` : undefined;
+}
+
+const isRead = ([kind]: Observation): boolean => !["wrote", "writes", "made"].includes(kind);
+
 /** Results that differ only in what they wrote replace each other. */
 function variantKey(key: string, observed: string): string {
-  const reads = decodeObservations(observed).filter(([kind]) => !["wrote", "writes", "made"].includes(kind));
+  const reads = decodeObservations(observed).filter(isRead);
   return digestOf(key + JSON.stringify(reads));
 }

@@ -15,6 +15,8 @@ const LARGEST_SCRIPT = 256 * 1024;
 const MOST_SCRIPTS = 200;
 const SCRIPT = /\.(py|sh|bash|zsh|r|jl|rb|pl|lua|sql|[cm]?[jt]s)$/i;
 const QUOTED = /"([^"\n]{1,300})"|'([^'\n]{1,300})'/g;
+const TOKEN = /"[^"]*"|'[^']*'|[<>]+|[^\s"'=<>|;&()]+/g;
+const OUTPUT_FLAG = /^(>+|-[oO]|--?(out|dest|save|target)[\w-]*)$/;
 const PYTHON_IMPORT =
   /(?:^|[;:"'])[ \t]*(?:from[ \t]+(\.*)([\p{ID_Continue}.]*)[ \t]+import\b[ \t]*(\([^)]*|[^\n;"']*)|import[ \t]+([^\n;"']+))/gmu;
 
@@ -78,6 +80,37 @@ export function wordsIn(text: string): string[] {
     .map(withoutPattern)
     .flatMap((word) => [word, ...word.split(/[:[\]]/)]);
   return [...new Set([text, text.slice(text.indexOf("=") + 1), ...quotedIn(text), ...words])];
+}
+
+/** What a command line says of its paths. A pattern gives its folder, and the extension that it asks for, if any. */
+export function rolesIn(args: readonly string[]): {
+  inputs: string[];
+  outputs: string[];
+  patterns: [folder: string, extension: string][];
+} {
+  const lines = args
+    .filter((arg) => arg.length <= LARGEST_SCRIPT)
+    .map((arg) => Array.from(arg.match(TOKEN) ?? [], (token) => token.replace(/^["']|["']$/g, "")));
+  const tokens = lines.flat();
+  const after = (flag: RegExp): string[] =>
+    [args, ...lines].flatMap((words) => words.filter((_, i) => i > 0 && flag.test(words[i - 1]!)));
+  // To most other programs, -i means "in place".
+  const inputFlag = tokens.some((token) => /\bffmpeg\b/.test(token)) ? /^(<|-i)$/ : /^(<|--input([-_](file|dir))?)$/;
+  return {
+    // One that comes twice may be written first.
+    inputs: after(inputFlag)
+      .filter((word) => tokens.indexOf(word) === tokens.lastIndexOf(word))
+      .map(withoutPattern),
+    outputs: after(OUTPUT_FLAG).map(withoutPattern),
+    patterns: [...tokens, ...args.flatMap(quotedPatternsIn)]
+      .filter((token) => /\/[^/]*\*/.test(token))
+      .map((token) => [withoutPattern(token), /\.\w+$/.exec(token)?.[0] ?? ""]),
+  };
+}
+
+/** A query in a command line has quotes within quotes. */
+function quotedPatternsIn(text: string): string[] {
+  return text.length > LARGEST_SCRIPT ? [] : text.split("'").filter((part, i) => i % 2 === 1 && part.includes("*"));
 }
 
 function withoutPattern(text: string): string {

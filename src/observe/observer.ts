@@ -7,7 +7,7 @@ import { orUndefined } from "../util/errors.js";
 import { spellingIn, withSlashes } from "../util/windows.js";
 import { isReplaced, placeAmong, type BatchCopies } from "../values/copies.js";
 import { digestOf } from "../values/digest.js";
-import { FileDigests, stampOf, stampsBelow, statOf } from "../values/file-digests.js";
+import { FileDigests, stampsBelow, statOf } from "../values/file-digests.js";
 import type { Coverage } from "./coverage.js";
 import { unobserved } from "./intercept.js";
 import { computedModules, loadReaches, Memos, type Reader } from "./earlier-reads.js";
@@ -15,7 +15,7 @@ import { forEachString, mayHoldString, pathIn } from "./named-files.js";
 import { decodeObservations, encodeObservations, Environment, isPathKind, short } from "./observations.js";
 import type { Change } from "./process-state.js";
 import { stackAt, type Boundary, type Stack } from "./stack.js";
-import { settle, summarise } from "./summary.js";
+import { settle, summarise, warningAbout } from "./summary.js";
 import { storedFolderError, Trail, type TrailOwner, type Touch } from "./trail.js";
 import { openWatchLog, type WatchLog } from "./watch-log.js";
 import { WatchedTrail } from "./watched-trail.js";
@@ -47,6 +47,7 @@ export class ObservedTask {
   changes: Change[] = [];
   /** What counts for every attempt, and its encoding, as of this `version` of the worker's. */
   earlier = { version: -1, touches: [] as Touch[], encoded: "" };
+  hasWarned = false;
 
   constructor(
     readonly definition: TaskDefinition,
@@ -64,6 +65,7 @@ export interface Execution {
   readonly storedFolders?: ReadonlyMap<string, string> | undefined;
   readonly copies?: BatchCopies | undefined;
   readonly ended: boolean;
+  readonly log?: { warn(message: string): void };
   trail: Trail | undefined;
 }
 
@@ -202,7 +204,7 @@ export class Observer implements TrailOwner {
     if (task.definition.options.cache === false || !this.settings.keyed) return "";
     if (mayHoldString(returned)) this.nameFilesIn(returned, execution, execution.copies);
     if (!execution.trail && this.memos.isEmpty && task.earlier.version === this.version) return task.earlier.encoded;
-    return this.summarise(execution.trail, task, execution.inputs);
+    return this.summarise(execution, task);
   }
 
   /** What an attempt has read so far, for a checkpoint. */
@@ -214,10 +216,12 @@ export class Observer implements TrailOwner {
     );
     // Of what programs and native code were given, what they have left as it was.
     for (const path of trail?.passed ?? []) {
-      const { before, isRelative } = trail!.named.get(path)!;
-      const [name, stats] = [environment.nameOf(path, isRelative), unobserved(() => statOf(path))];
-      if (stats?.isFile() && stampOf(stats) === before.get(path) && !trail!.isOwnWork(path))
-        reads.push({ kind: "read", name, state: undefined, stacks: [] });
+      const { before, isRelative, role } = trail!.named.get(path)!;
+      if (role === "output" || trail!.isOwnWork(path)) continue;
+      const now = [...unobserved(() => environment.stampsAt(path))];
+      const hasFile = now.some(([, stamp]) => stamp !== "" && stamp !== "folder");
+      if (hasFile && now.length === before.size && now.every(([file, stamp]) => stamp === before.get(file)))
+        reads.push({ kind: "read", name: environment.nameOf(path, isRelative), state: undefined, stacks: [] });
     }
     return this.summariseWith(reads, trail, observed!, inputs);
   }
@@ -252,8 +256,19 @@ export class Observer implements TrailOwner {
     return this.loadVersion + importLog().length;
   }
 
-  private summarise(trail: Trail | undefined, task: ObservedTask, inputs: unknown): Promise<string> {
-    return this.summariseWith(trail ? unobserved(() => settle(trail, this.environment)) : [], trail, task, inputs);
+  private summarise(execution: Execution, task: ObservedTask): Promise<string> {
+    const { trail, inputs } = execution;
+    const own = trail ? unobserved(() => settle(trail, this.environment)) : [];
+    if (trail?.unclear.length && !task.hasWarned) {
+      const warning = unobserved(() => {
+        // Not every disk knows when a folder was made.
+        const runStart = statOf(this.settings.scratch)?.birthtimeMs || Date.now() - process.uptime() * 1000;
+        return warningAbout(trail, this.environment, task.definition.options.untracked, runStart);
+      });
+      if (warning) execution.log?.warn(warning);
+      task.hasWarned = warning !== undefined;
+    }
+    return this.summariseWith(own, trail, task, inputs);
   }
 
   private async summariseWith(

@@ -6,7 +6,7 @@ import { unobserved } from "./intercept.js";
 import { isScript } from "./named-files.js";
 import { encodeObservations, isPathKind, isUntracked, isWithin, MISSING, patternFor } from "./observations.js";
 import type { Environment, Kind, Observation } from "./observations.js";
-import type { Touch, Trail } from "./trail.js";
+import type { Named, Touch, Trail } from "./trail.js";
 
 /** From this many files of one kind in a folder on, one observation stands for them all. */
 const MANY = { reads: 200, writes: 5000 };
@@ -49,8 +49,10 @@ function settleNamed(trail: Trail, environment: Environment): void {
   const reads = (): string[] =>
     [...touches.values()].flatMap(({ kind, name }) => (kind === "read" ? environment.pathOf(name) : []));
   const seen = new Set(reads());
-  const mixed: { changed: string[]; kept: string[]; isRelative: boolean }[] = [];
-  for (const [path, { before, isRelative }] of trail.named) {
+  const mixed: { changed: string[]; kept: string[]; named: Named }[] = [];
+  const replaced: string[] = [];
+  for (const [path, named] of trail.named) {
+    const { before, isRelative, role } = named;
     if (seen.has(path) || trail.isOwnWork(path)) continue;
     const after = environment.stampsAt(path);
     const isMissing = after.get(path) === "";
@@ -59,21 +61,59 @@ function settleNamed(trail: Trail, environment: Environment): void {
     const files = [...after.keys()].filter((file) => !isMissing && after.get(file) !== "folder");
     const isChanged = (file: string): boolean => after.get(file) !== (before.get(file) ?? "");
     const changed = files.filter(isChanged);
+    if (changed[0] === path && before.get(path) && trail.passed.has(path) && !appended.has(path)) {
+      // With the stamp that it had, the read cannot be summed up, and the result is not stored.
+      const name = environment.nameOf(path, isRelative);
+      if (role === "input")
+        touches.set(`read ${name}`, { kind: "read", name, state: undefined, stamp: before.get(path)!, stacks: [] });
+      else if (role !== "output") replaced.push(path);
+    }
     for (const file of changed) (appended.has(file) ? made : written).set(file, isRelative);
-    if (changed.length > 0) mixed.push({ changed, kept: files.filter((file) => !isChanged(file)), isRelative });
+    if (changed.length > 0) mixed.push({ changed, kept: files.filter((file) => !isChanged(file)), named });
     else trail.touchPath(isMissing || appended.has(path) ? "exists" : "read", path, isRelative, undefined);
     if (isRelative) trail.touchCwd();
   }
-  // A folder that has changed may hold the program's input too. It is taken to if no input was named elsewhere. Files
-  // of the kinds that the program writes never count, as the rest of its sweep has put those there.
-  if (!mixed.some(({ kept }) => kept.length > 0)) return;
+  if (replaced.length === 0 && !mixed.some(({ kept }) => kept.length > 0)) return;
   const hasOtherInput = trail.hasStoredFolders || reads().some((path) => statOf(path) && !isScript(path));
+  // An edited input looks just like an output that was replaced. But most programs have some input.
+  if (!hasOtherInput) for (const path of replaced) trail.unclear.push({ path, hasChanged: true });
+  // A folder that has changed may hold the program's input too. Unless the command says so, it is taken to only if no
+  // input was named elsewhere, and not for the kinds of file that it writes, which the rest of a sweep puts there.
   const counts = (file: string): boolean => !BY_PRODUCT.test(environment.nameOf(file, true));
-  for (const { changed, kept, isRelative } of mixed) {
+  for (const { changed, kept, named } of mixed) {
+    const { isRelative, role, extensions = [] } = named;
     const outputs = new Set(changed.filter(counts).map((file) => extname(file)));
-    if (hasOtherInput && outputs.size > 0) continue;
-    for (const file of kept) if (counts(file) && !outputs.has(extname(file))) trail.touchFilesLike(file, isRelative);
+    const isAllInput = role === "input" || extensions.includes("");
+    const hasOtherKind = kept.some((file) => counts(file) && !outputs.has(extname(file)));
+    const isInput = (extension: string): boolean =>
+      extensions.includes(extension) ||
+      (outputs.has(extension) ? isAllInput && !hasOtherKind : isAllInput || !hasOtherInput || outputs.size === 0);
+    for (const path of kept.filter(counts)) {
+      if (isInput(extname(path))) trail.touchFilesLike(path, isRelative);
+      else if (role !== "output" && (isAllInput || extensions.length === 0))
+        trail.unclear.push({ path, hasChanged: false });
+    }
   }
+}
+
+/** What to tell the user if a settled trail leaves it open what a program has read. Files since `runStart` are the run's. */
+export function warningAbout(
+  { unclear, named, touches }: Trail,
+  environment: Environment,
+  untracked: Untracked | undefined,
+  runStart: number,
+): string | undefined {
+  for (const { path, hasChanged } of unclear) {
+    const name = environment.nameOf(path);
+    if (isUntracked(untracked, "read", name) || touches.has(`read ${name}`)) continue;
+    // The last word of a stamp is its time.
+    const time = hasChanged ? Number(named.get(path)!.before.get(path)!.split(" ").at(-1)) : statOf(path)?.mtimeMs;
+    if (time === undefined || time >= runStart) continue;
+    return hasChanged
+      ? `${name} changed while a program had it, and is taken for that program's output. If it is an input, this result may be stale: pass it with file(). If it is an output, write it to ctx.dir and publish it.`
+      : `A program wrote to the folder that holds ${name}, so that file is not taken for an input. If it is one, editing it will not run the task again: pass it with file(). Or have the program write to ctx.dir, and publish that.`;
+  }
+  return undefined;
 }
 
 /** Hashes what is still to be hashed, and encodes it all. */

@@ -11,6 +11,7 @@ import {
   pathIn,
   pythonFilesOfCommand,
   quotedIn,
+  rolesIn,
   wordsIn,
 } from "./named-files.js";
 import { isWithin, linkAt, MISSING, patternFor, WORKER_VARIABLE, type Environment, type Kind } from "./observations.js";
@@ -49,6 +50,10 @@ export interface Touch {
 export interface Named {
   readonly before: ReadonlyMap<string, string>;
   readonly isRelative: boolean;
+  /** What a command line says it is for. */
+  role?: "input" | "output" | undefined;
+  /** Of a folder: the extensions that patterns ask for in it. An empty one stands for all. */
+  extensions?: string[];
 }
 
 /** What a trail needs of its worker. */
@@ -84,6 +89,8 @@ export class Trail implements AccessListener, ProcessListener {
   readonly passed = new Set<string>();
   /** The stamps in each stored folder, from before the first program or native call. */
   guarded: Map<string, ReadonlyMap<string, string> | undefined> | undefined = undefined;
+  /** Found as it is settled: files that a program may have read, though they do not count as read. */
+  readonly unclear: { readonly path: string; readonly hasChanged: boolean }[] = [];
   /** Told at once of each new thing that it may have read. */
   onRead: ((kind: Kind, name: string) => void) | undefined = undefined;
   /** Set under `run --watch`. */
@@ -142,10 +149,11 @@ export class Trail implements AccessListener, ProcessListener {
     if (kind !== "cwd" || stack.frames.length > 0) this.touch(kind, name, stack);
   }
 
-  startedProgram(args: readonly unknown[], folder: unknown, input = ""): void {
+  startedProgram(args: readonly unknown[], folder: unknown, input = "", inputFile?: string): void {
     const cwd = resolve(folder instanceof URL ? fileURLToPath(folder) : typeof folder === "string" ? folder : ".");
     const texts = args.map(String);
     const modules = pythonFilesOfCommand([...texts, input]).flatMap((file) => [file, join("src", file)]);
+    const passedBefore = this.passed.size;
     this.guard();
     const paths = [
       ...modules.flatMap((file) => (statOf(resolve(cwd, file)) && this.pass(file, cwd)) ?? []),
@@ -155,6 +163,8 @@ export class Trail implements AccessListener, ProcessListener {
     ];
     // A pattern that has a folder stands for that, but the working folder holds too much.
     for (const word of texts.flatMap(wordsIn)) if (BARE_PATTERN.test(word)) this.touchFilesLike(join(cwd, word), true);
+    const redirect = inputFile !== undefined && this.pass(inputFile, resolve());
+    this.noteRoles(redirect ? [...texts, "<", redirect] : texts, cwd, paths, passedBefore);
     const main = paths.find(isScript);
     for (const path of new Set(paths)) {
       for (const file of filesNamedBy(path, cwd)) {
@@ -162,6 +172,23 @@ export class Trail implements AccessListener, ProcessListener {
       }
     }
     this.watched?.lend(this.named);
+  }
+
+  /** `paths` are those in `args`. `passedBefore` counts the paths that went to earlier programs, which may have written them. */
+  private noteRoles(args: readonly string[], cwd: string, paths: readonly string[], passedBefore: number): void {
+    const { inputs, outputs, patterns } = rolesIn(args);
+    const namedAs = (word: string): Named | undefined => this.named.get(pathIn(word, cwd) ?? "");
+    for (const named of paths.map(namedAs)) if (named?.role === "input") named.role = undefined;
+    const fresh = inputs.length > 0 ? [...this.passed].slice(passedBefore) : [];
+    for (const path of inputs.map((word) => pathIn(word, cwd) ?? "").filter((one) => fresh.includes(one))) {
+      const named = this.named.get(path)!;
+      if (named.before.get(path) === stampOf(statOf(path))) named.role = "input";
+    }
+    for (const named of outputs.map(namedAs)) if (named) named.role = "output";
+    for (const [folder, extension] of patterns) {
+      const named = namedAs(folder);
+      if (named) named.extensions = [...new Set(named.extensions).add(extension)];
+    }
   }
 
   /** A file that millrace writes on the task's behalf. */

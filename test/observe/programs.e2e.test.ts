@@ -60,19 +60,22 @@ test("a script that is edited while it runs is not taken for the program's outpu
   expect((await project.run()).counts.ran).toBe(0);
 });
 
-test("a checkpoint is not resumed once a file that a program read for it has changed", async () => {
-  const body = `(async () => {
+test.each(["n.txt", "data/*.txt"])(
+  "a checkpoint is not resumed once %s, which a program read, has changed",
+  async (path) => {
+    const body = `(async () => {
     let n = await ctx.load("n");
-    if (!n) await ctx.save("n", (n = (note("read"), await ${sh("cat n.txt")})));
+    if (!n) await ctx.save("n", (n = (note("read"), await ${sh(`cat ${path}`)})));
     throw new Error("stopped at " + n);
   })()`;
-  const project = projectOf({ y: body }, { "n.txt": "1" });
-  await project.run();
-  await project.run();
-  expect(project.notes()).toEqual(["read"]);
-  project.write({ "n.txt": "2" });
-  expect((await project.run()).errors[0].message).toContain("stopped at 2");
-});
+    const project = projectOf({ y: body }, { "n.txt": "1", "data/n.txt": "1" });
+    await project.run();
+    await project.run();
+    expect(project.notes()).toEqual(["read"]);
+    project.write({ "n.txt": "2", "data/n.txt": "2" });
+    expect((await project.run()).errors[0].message).toContain("stopped at 2");
+  },
+);
 
 test("a link that a task resolves counts by where it leads", async () => {
   const bodies = {

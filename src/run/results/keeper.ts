@@ -1,6 +1,7 @@
 import type { CheckpointOwner } from "../../cache/checkpoints.js";
 import { prunedKeyFor } from "../../cache/entry.js";
 import { withoutSecrets } from "../../cache/reasons.js";
+import { doubtAfter } from "../../cache/variants.js";
 import type { StepReport } from "../../executor/executor.js";
 import { decodeObservations, doubtIn } from "../../observe/observations.js";
 import { watchLog } from "../../observe/watch-log.js";
@@ -33,7 +34,9 @@ export class ResultKeeper {
     // An agent cannot reach the log of a watched run.
     if (step.observed && this.run.isRemote && watchLog())
       for (const [kind, name] of decodeObservations(step.observed)) this.run.data.files.environment.watch(kind, name);
-    const doubt = scope && step.observed ? doubtIn(step.observed) : undefined;
+    const outdated = this.claims.cacheKeys[vertex]?.outdated;
+    const doubt =
+      scope && step.observed && (doubtIn(step.observed) ?? (outdated && doubtAfter(outdated, step.observed)));
     if (doubt) this.warn(`"${task.name}" is not cached, as ${doubt}.`);
     const whole = scope && !doubt ? this.cacheKeyOf(vertex, scope.name, step.losses) : undefined;
     if (!whole) return void this.claims.drop(vertex);
