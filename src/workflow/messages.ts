@@ -26,10 +26,11 @@ export function log(message: string, options: LogOptions = {}): Step {
   });
 }
 
-function throwing(name: string, type: new (message: string) => Error, message: string): Step {
+function throwing(name: "fail" | "fatal", type: new (message: string) => Error, message: string): Step {
   checkMessage(name, message);
   return makeNode({
     name,
+    throws: name,
     run(context) {
       throw context.raise(new type(context.format(message, "shown")));
     },

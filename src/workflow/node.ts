@@ -23,6 +23,8 @@ export interface StepNode extends Runnable, Step {
   readonly branches?: readonly Branch[];
   /** The task or pipeline that it calls. */
   readonly part?: Part;
+  /** Set for `fail` and `fatal`, which always throw. A user's step may have the same name. */
+  readonly throws?: "fail" | "fatal";
   /** Names that a workflow declares to be no secrets. */
   readonly reveal?: readonly string[];
   /** Mistakes in the step itself that are too costly to look for in every worker that defines it. */

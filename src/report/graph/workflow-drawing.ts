@@ -62,7 +62,7 @@ class WorkflowDrawer {
     const first = branches[0]?.label;
     if (first === undefined) {
       const from = this.add({ kind: "junction", label: name }, entries, place);
-      const stops = !step.branches && (name === "fatal" || (name === "fail" && !place.goesOn));
+      const stops = step.throws === "fatal" || (step.throws === "fail" && !place.goesOn);
       return stops ? [] : [{ from }];
     }
     if (first === "loop") {
