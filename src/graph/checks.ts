@@ -1,7 +1,12 @@
-import { axesOf, closesAxes, forEachSource, nodeName, type Node } from "../model/nodes.js";
+import { axesOf, closesAxes, forEachSource, nodeName, taskNodeName, type Node } from "../model/nodes.js";
 import { plural, suggest } from "../util/text.js";
 import type { Outline } from "./outline.js";
 import { countPoints } from "./points.js";
+
+/** What to call a node that has too many points. */
+export function describeSwept(node: Node): string {
+  return node.callee ? `"${taskNodeName(node)}"` : "a gather";
+}
 
 /** Refuses a graph that is too large, by arithmetic alone. */
 export function checkSize({ pipeline, wanted }: Outline, limit: number, problems: string[]): void {
@@ -14,12 +19,8 @@ export function checkSize({ pipeline, wanted }: Outline, limit: number, problems
     if (size > largest.size) largest = { node, size };
   }
   if (Math.max(instances, largest.size) <= limit) return;
-  const { callee, ordinal, argument } = largest.node!;
-  const sizes = axesOf(argument).map((axis) => axis.size);
-  const detail =
-    sizes.length === 0
-      ? ""
-      : ` (${callee ? `"${nodeName(callee.path, ordinal)}"` : "a gather"} is swept ${sizes.join(" x ")})`;
+  const sizes = axesOf(largest.node!.argument).map((axis) => axis.size);
+  const detail = sizes.length === 0 ? "" : ` (${describeSwept(largest.node!)} is swept ${sizes.join(" x ")})`;
   problems.push(
     `"${pipeline.name}" would have ${plural(Math.max(instances, largest.size), "instance")}${detail}, past the limit of ` +
       `${limit.toLocaleString("en-US")}. Sweep fewer values, pair them with zip(), or raise maxInstances (--max-instances).`,

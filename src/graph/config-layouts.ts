@@ -1,5 +1,5 @@
 import { allEntries, configShape, joinShapes, mapShape, type ConfigLayout, type Shape } from "../model/config.js";
-import { closesAxes, isCompound, nodeName, type Column, type Expression, type Node } from "../model/nodes.js";
+import { closesAxes, isCompound, taskNodeName, type Column, type Expression, type Node } from "../model/nodes.js";
 
 const UNSWEPT = 0;
 
@@ -44,9 +44,7 @@ export class ConfigLayouts {
     const shape = this.shapeOf(node.argument, parents, columns);
     if (node.after) this.shapeOf(node.after, parents, columns);
     // A sweep that is gathered directly is no node's argument, and so no part of a config.
-    const own =
-      shape !== null &&
-      (node.callee ? nodeName(node.callee.path, node.ordinal) : node.kind === "gate" && node.rule!.name);
+    const own = shape !== null && (node.callee ? taskNodeName(node) : node.kind === "gate" && node.rule!.name);
     if (!own && parents.size <= 1) return [...parents][0] ?? UNSWEPT;
     const inherited = [...parents].flatMap((parent) => this.layouts[parent]!.columns);
     const layout: ConfigLayout = {

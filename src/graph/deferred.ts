@@ -1,4 +1,5 @@
-import { axesOf, forEachSource, nodeName, type Expression, type Node } from "../model/nodes.js";
+import { axesOf, forEachSource, type Expression, type Node } from "../model/nodes.js";
+import { describeSwept } from "./checks.js";
 import type { Graph } from "./graph.js";
 import { countPoints } from "./points.js";
 
@@ -56,11 +57,10 @@ export class Deferred {
     return tooLarge && this.describeTooLarge(tooLarge);
   }
 
-  private describeTooLarge({ callee, ordinal }: Node): string {
-    const what = callee ? `"${nodeName(callee.path, ordinal)}"` : "a gather";
+  private describeTooLarge(node: Node): string {
     const limit = this.maxInstances.toLocaleString("en-US");
     const fix = "Have the task list fewer items, or raise maxInstances (--max-instances).";
-    return `The computed sweep of ${what} takes the run past its limit of ${limit} instances. ${fix}`;
+    return `The computed sweep of ${describeSwept(node)} takes the run past its limit of ${limit} instances. ${fix}`;
   }
 
   private canExpand(node: Node): boolean {

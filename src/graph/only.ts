@@ -1,11 +1,11 @@
 // The `only` option. The graph is expanded as ever, so that every instance keeps its name, and the rest is left out.
-import { instanceName, nodeName, Output, type Composite, type Node } from "../model/nodes.js";
+import { instanceName, Output, taskNodeName, type Composite, type Node } from "../model/nodes.js";
 import { trialAxisIn } from "../model/search.js";
 import { plural, suggest } from "../util/text.js";
 import { namesOf } from "./checks.js";
 import type { Deferred } from "./deferred.js";
 import type { Graph } from "./graph.js";
-import { ancestry, type Outline, type ResultNode } from "./outline.js";
+import { ancestry, tasksByName, type Outline, type ResultNode } from "./outline.js";
 
 /** For each chosen node, the positions of its chosen instances. `undefined` stands for all. */
 export type Chosen = ReadonlyMap<Node, ReadonlySet<number> | undefined>;
@@ -24,9 +24,7 @@ export function choosing(
   problems: string[],
 ): { outline: Outline; chosen: Chosen } {
   const { nodes, trace } = outline;
-  const tasks = new Map(
-    nodes.flatMap((node) => (node.callee ? [[nodeName(node.callee.path, node.ordinal), node]] : [])),
-  );
+  const tasks = tasksByName(nodes);
   const chosen = new Map<Node, Set<number> | undefined>();
   const results: ResultNode[] = [];
   const choose = (node: Node, index: number | undefined): void => {
@@ -51,7 +49,7 @@ export function choosing(
       const result = trace.add("result", new Output(node, undefined), node.axes);
       results.push({
         node: result,
-        name: instanceName(nodeName(node.callee!.path, node.ordinal), index ?? -1),
+        name: instanceName(taskNodeName(node), index ?? -1),
         gathered: false,
       });
       choose(result, index);
@@ -102,7 +100,7 @@ export class Needed {
       const positions = this.chosen.get(node);
       for (const index of first >= 0 && node.callee ? (positions ?? []) : []) {
         if (first + index < end) continue;
-        const name = nodeName(node.callee!.path, node.ordinal);
+        const name = taskNodeName(node);
         problems.push(
           `There is no ${instanceName(name, index)}: "${name}" has ${plural(end - first, "instance")}, from 0. ${SAME_INPUTS}`,
         );

@@ -5,7 +5,7 @@ interface Job {
 }
 
 /** Either all nodes, each after its sources, or a cycle in which each node comes after the next, and the last after the first. */
-export type Ordering = { readonly order: number[]; readonly cycle?: undefined } | { readonly cycle: number[] };
+type Ordering = { readonly order: number[]; readonly cycle?: undefined } | { readonly cycle: number[] };
 
 /** Orders nodes numbered from 0, given the sources of each. */
 export function orderOf(sources: readonly (readonly number[])[]): Ordering {
@@ -25,14 +25,14 @@ export function orderOf(sources: readonly (readonly number[])[]): Ordering {
 }
 
 /** A job that depends on a job of another phase, directly or through jobs that have none. */
-export type Witness = readonly [later: number, earlier: number];
+type Dependency = readonly [later: number, earlier: number];
 
 export interface Phases {
   readonly names: readonly string[];
   /** By job: its phase's position in `names`, or -1. */
   readonly of: readonly number[];
   /** By phase: the phases that must come before it, each with the jobs that show why. */
-  readonly after: readonly ReadonlyMap<number, Witness>[];
+  readonly after: readonly ReadonlyMap<number, Dependency>[];
 }
 
 /** `order` has each job after those that it waits for. */
@@ -40,7 +40,7 @@ export function phasesOf(jobs: readonly Job[], order: readonly number[]): Phases
   const ids = new Map<string, number>();
   for (const { phase } of jobs) if (phase !== undefined && !ids.has(phase)) ids.set(phase, ids.size);
   const of = jobs.map(({ phase }) => (phase === undefined ? -1 : ids.get(phase)!));
-  const after = Array.from(ids, () => new Map<number, Witness>());
+  const after = Array.from(ids, () => new Map<number, Dependency>());
   /** By job: the phases that its readers come after because of it, each with a job of that phase. */
   const passedOn: ReadonlyMap<number, number>[] = [];
   for (const job of ids.size > 1 ? order : []) {

@@ -1,6 +1,6 @@
 import type { PipelineDefinition } from "../model/definitions.js";
 import { axesOf, Composite, expressionIn, forEachOutput, forEachSource, isCompound, misuse } from "../model/nodes.js";
-import { NO_AXES, nodeName, Output } from "../model/nodes.js";
+import { isTaskResult, NO_AXES, Output, taskNodeName } from "../model/nodes.js";
 import type { Callee, Expression, Node } from "../model/nodes.js";
 import { toComposite, withDefaults } from "../model/parse-args.js";
 import { outputNamesOf } from "../model/signature.js";
@@ -86,13 +86,15 @@ export function selecting(outline: Outline, outputs: readonly string[] | undefin
   return { ...outline, results, wanted: ancestry(nodes, results) };
 }
 
+export function tasksByName(nodes: readonly Node[]): Map<string, Node> {
+  return new Map(nodes.filter(({ callee }) => callee).map((node) => [taskNodeName(node), node]));
+}
+
 /** Adds to a whole outline an output for each of the named nodes: all that it returns, under its name. `all` names every node. */
 export function exposing(outline: Outline, names: readonly string[] | undefined, problems: string[]): Outline {
   if (!names?.length) return outline;
   const { pipeline, trace, nodes } = outline;
-  const byName = new Map(
-    nodes.flatMap((node) => (node.callee ? [[nodeName(node.callee.path, node.ordinal), node]] : [])),
-  );
+  const byName = tasksByName(nodes);
   const results = [...outline.results];
   const wantsAll = names.includes("all") && !byName.has("all");
   const named = new Set(names.filter((name) => !wantsAll || name !== "all"));
@@ -187,8 +189,7 @@ export function addResult(trace: Trace, name: string | undefined, expression: Ex
 function addResults(trace: Trace, { name }: Part, returned: unknown): ResultNode[] {
   if (returned === undefined) return [];
   const whole = expressionIn(returned);
-  if (whole?.kind === "output" && whole.port === undefined && whole.node.kind === "task")
-    return [addResult(trace, undefined, whole)];
+  if (whole && isTaskResult(whole)) return [addResult(trace, undefined, whole)];
   if (whole || !isPlainObject(returned)) {
     throw new InvalidError(
       `The body of "${name}" must return an object of named outputs, as in return { loss }, ` +

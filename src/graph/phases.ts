@@ -1,4 +1,4 @@
-import { axesOf, forEachSource, nodeName, type Node } from "../model/nodes.js";
+import { axesOf, forEachSource, taskNodeName, type Node } from "../model/nodes.js";
 import { orderOf, phasesOf, type Phases } from "./order.js";
 
 export function phaseOf({ callee }: Node): string | undefined {
@@ -25,7 +25,7 @@ export function checkPhaseOrder(nodes: readonly Node[], problems: string[]): voi
   if (!cycle) return;
   const describe = (position: number): string => {
     const node = nodes[position]!;
-    return `"${nodeName(node.callee!.path, node.ordinal)}" (phase "${phaseOf(node)}")`;
+    return `"${taskNodeName(node)}" (phase "${phaseOf(node)}")`;
   };
   const reasons = cycle.map((phase, i) =>
     phases.after[phase]!.get(cycle[(i + 1) % cycle.length]!)!

@@ -1,7 +1,16 @@
 import { InvalidError } from "../util/errors.js";
 import { isPlainObject, setProperty } from "../util/objects.js";
 import { show, suggest } from "../util/text.js";
-import { axesOf, Composite, expressionIn, forEachOutput, forEachSource, NO_AXES, Output } from "./nodes.js";
+import {
+  axesOf,
+  Composite,
+  expressionIn,
+  forEachOutput,
+  forEachSource,
+  isTaskResult,
+  NO_AXES,
+  Output,
+} from "./nodes.js";
 import type { Expression, Node, Test } from "./nodes.js";
 import { toExpression } from "./parse-args.js";
 import { referenceTo } from "./references.js";
@@ -66,8 +75,7 @@ function decide(trace: Trace, caller: string, condition: unknown): (test: Test, 
 
 function isNamed(returned: unknown): returned is Record<string, unknown> {
   const expression = expressionIn(returned);
-  if (!expression) return isPlainObject(returned);
-  return expression.kind === "output" && expression.port === undefined && expression.node.kind === "task";
+  return expression ? isTaskResult(expression) : isPlainObject(returned);
 }
 
 /** Adds a node that takes the first of `branches` that has a value. */

@@ -105,6 +105,11 @@ export function nodeName(path: string, ordinal: number): string {
   return ordinal > 1 ? `${path}#${ordinal}` : path;
 }
 
+/** The name of a node that calls a task. */
+export function taskNodeName({ callee, ordinal }: Node): string {
+  return nodeName(callee!.path, ordinal);
+}
+
 /** `index` is the instance's position in its node's sweep, or -1 if the node is not swept. */
 export function instanceName(node: string, index: number): string {
   return index < 0 ? node : `${node}[${index}]`;
@@ -273,6 +278,11 @@ export function isCompound(expression: Expression): expression is Compound {
 
 export function expressionIn(value: unknown): Compound | undefined {
   return typeof value === "object" && value !== null ? (value as { [EXPRESSION]?: Compound })[EXPRESSION] : undefined;
+}
+
+/** Whether `expression` is what calling a task gave: all its outputs at once. */
+export function isTaskResult(expression: Compound): boolean {
+  return expression.kind === "output" && expression.port === undefined && expression.node.kind === "task";
 }
 
 /** What a config has for `column` at the current point. */

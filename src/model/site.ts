@@ -35,9 +35,9 @@ function pathOf(name: string | null | undefined): string | undefined {
   return name && isAbsolute(name) ? name : undefined;
 }
 
-type Callee = (...args: never[]) => unknown;
+type Callable = (...args: never[]) => unknown;
 
-function rawFrames(callee: Callee): string[] {
+function rawFrames(callee: Callable): string[] {
   const { prepareStackTrace } = Error;
   Error.prepareStackTrace = (_, sites) => {
     const names = sites.map((site) => site.getFileName() ?? "");
@@ -57,7 +57,7 @@ function rawFrames(callee: Callee): string[] {
 }
 
 /** Records who called `callee`. `identity` tells apart two evaluations of one file under different URLs. */
-export function captureSite(callee: Callee): Site & { readonly identity: string } {
+export function captureSite(callee: Callable): Site & { readonly identity: string } {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = STACK_DEPTH;
   const mapped: { stack?: string } = {};

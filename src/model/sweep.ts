@@ -2,10 +2,9 @@ import { InvalidError } from "../util/errors.js";
 import { isPlainObject } from "../util/objects.js";
 import { CHECKED_LATER, checkOptionsOf } from "../util/rules.js";
 import { show } from "../util/text.js";
-import { axesOf, Column, Composite, expressionIn, forEachOutput, isCompound, isScalar, makeAxis } from "./nodes.js";
-import { Output } from "./nodes.js";
+import { axesOf, Column, expressionIn, forEachOutput, isCompound, isScalar, makeAxis, Output } from "./nodes.js";
 import type { Axis, Expression } from "./nodes.js";
-import { toExpression, type Literals } from "./parse-args.js";
+import { toComposite, toExpression, type Literals } from "./parse-args.js";
 import { referenceTo } from "./references.js";
 import { activeTrace, requireTrace } from "./trace.js";
 import type { Gathered, Ref, Sweep, ValueOf } from "./types.js";
@@ -50,10 +49,7 @@ function columnsOf(caller: string, lists: readonly unknown[]): Column[] {
   const known = lists.map((list) => itemsOf(caller, list, literals));
   if (known.includes(undefined)) {
     const trace = requireTrace(`${caller}() of a reference`);
-    const argument = new Composite(
-      undefined,
-      lists.map((list) => toExpression(list, literals)),
-    );
+    const argument = toComposite(lists, literals);
     const columns: Column[] = [];
     const axis = makeAxis(1, trace.add("list", argument, axesOf(argument), { name: caller, columns }));
     trace.hasLists = true;

@@ -4,7 +4,7 @@ import { show, suggest } from "../util/text.js";
 import { Callees } from "./callees.js";
 import type { Enclosure, PipelineDefinition, TaskDefinition } from "./definitions.js";
 import { InheritedPorts } from "./inherited-ports.js";
-import { axesOf, expressionIn, isCompound, NO_AXES, nodeName, Output, unionAxes } from "./nodes.js";
+import { axesOf, expressionIn, isCompound, isTaskResult, NO_AXES, nodeName, Output, unionAxes } from "./nodes.js";
 import type { Axes, Axis, Callee, Composite, Expression, Node, Rule } from "./nodes.js";
 import { toComposite, type Literals } from "./parse-args.js";
 import { current, inputsOf, outputsOf } from "./references.js";
@@ -178,8 +178,7 @@ export class Trace {
     let prefix = "";
     if (frame) {
       const path = frame.prefix + pipeline.name;
-      const ordinal = ++this.usesOf(`${path}/`).count;
-      prefix = `${path}${ordinal > 1 ? `#${ordinal}` : ""}/`;
+      prefix = `${nodeName(path, ++this.usesOf(`${path}/`).count)}/`;
     }
     const outerAxes = frame ? axesOf(given) : NO_AXES;
     this.frame = { pipeline, defined: new Map(), prefix, outerAxes, callees: new Map() };
@@ -247,7 +246,7 @@ export class Trace {
   /** Named inputs, or all the outputs of one task passed on as they are. */
   private namedArguments(callee: string, args: unknown = {}): Composite | Output {
     const whole = expressionIn(args);
-    if (whole?.kind === "output" && whole.port === undefined && whole.node.kind === "task") return whole;
+    if (whole && isTaskResult(whole)) return whole as Output;
     if (!whole && isPlainObject(args)) return toComposite(args, this.literals);
     throw new InvalidError(
       `"${callee}" takes one object of named inputs, as in ${callee}({ name: value }), ` +
