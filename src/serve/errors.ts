@@ -26,17 +26,23 @@ export class HttpError extends Error {
   }
 }
 
-/** The library has one class for all that it refuses, so its words tell the status. The rest is 400. */
+/**
+ * The library has one class for all that it refuses, and only its words cross from a run's process, so they tell the
+ * status. The rest is 400. test/serve/statuses.e2e.test.ts provokes each of these, so that no rewording goes unseen.
+ */
 const STATUSES: readonly (readonly [status: number, words: RegExp])[] = [
   [403, /^The input "[^"]*" names a path /],
   [
     404,
     /^(There is no run |No runs are recorded|No run belongs|No recorded (run|instance)|No [a-z ]+ ".*" is saved in)/,
   ],
-  [404, /^(Run \S+ has no "|Run ".*" has no task|The record of run \w+ has no instance|The logs of run)/],
+  [
+    404,
+    /^(Run \S+ has no "|Run ".*" has no task|The record of run \w+ has (no instance|been removed)|The logs of run)/,
+  ],
   [409, /^The [a-z ]+ ".*" is already saved in|^\w+ is a service, which|^\d+ runs named /],
   [500, /^The (saved|result of|records? of) .* (damaged|could not be stored)|^The process that loads /],
-  [500, /^\S+ could not be loaded\./],
+  [500, /^[^"\n]+ could not be loaded\./],
   [503, /^The service ".*" is closed\./],
 ];
 
