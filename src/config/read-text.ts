@@ -24,6 +24,8 @@ function jsonIn(text: string): unknown {
 }
 
 function mismatch(value: unknown, kind: Kind, isRefused = kind.isDeclared): Reading {
+  if (kind.className === "Map")
+    return { value, isRefused: true, doubt: "Its type is Map, which JSON cannot give. Take a Record in its place." };
   const source = kind.isDeclared ? "Its type" : "Its default";
   const outcome = isRefused ? "" : " It is passed on as it is.";
   return { value, isRefused, doubt: `${source} asks for ${EXPECTED[kind.type]}, not ${show(value)}.${outcome}` };
@@ -76,6 +78,20 @@ function readBare(text: string, kind: Kind | undefined): Reading {
   return mismatch(value, kind, kind.isDeclared || kind.type === "boolean" || /^[-+.\d]|,|^$/.test(word));
 }
 
+/** Makes the `Set` or typed array that a type asks for. A typed array would wrap or round what does not fit. */
+function instanceOf(className: string, items: unknown[]): Reading {
+  if (className === "Set") return { value: new Set(items) };
+  const type = Reflect.get(globalThis, className) as { from(items: unknown[]): ArrayLike<unknown> };
+  const itemType = className.startsWith("Big") ? "bigint" : "number";
+  const array = type.from(items.map((item) => (typeof item === itemType ? item : itemType === "bigint" ? 0n : 0)));
+  // A decimal fraction is rounded in any case.
+  const fits = (item: unknown, i: number): boolean =>
+    array[i] === item || (className === "Float32Array" && typeof item === "number" && Number.isFinite(array[i]));
+  const wrong = items.findIndex((item, i) => !fits(item, i));
+  if (wrong < 0) return { value: array };
+  return { value: items, isRefused: true, doubt: `Its type is ${className}, which cannot hold ${show(items[wrong])}.` };
+}
+
 /** `spelt` is the same as `value`, but has the text of each number. */
 function readNested(value: unknown, spelt: unknown, kind: Kind | undefined, path: string, found: Reading[]): unknown {
   const note = (reading: Reading): unknown => {
@@ -98,7 +114,11 @@ function readNested(value: unknown, spelt: unknown, kind: Kind | undefined, path
   if (type === "boolean") return value;
   const inner = (key: string | number, one: unknown, itsKind: Kind | undefined, step: string): unknown =>
     readNested(one, (spelt as Record<string, unknown>)[key], itsKind, path + step, found);
-  if (Array.isArray(value)) return value.map((one, i) => inner(i, one, kind?.item, `[${i}]`));
+  if (Array.isArray(value)) {
+    const items = value.map((one, i) => inner(i, one, kind?.item, `[${i}]`));
+    return kind?.type === "list" && kind.className ? note(instanceOf(kind.className, items)) : items;
+  }
+  if (kind?.className === "Map") note(mismatch(value, kind));
   return Object.fromEntries(
     Object.entries(value as object).map(([key, one]) => [key, inner(key, one, kind?.fields?.get(key), `.${key}`)]),
   );

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import type * as Oxc from "oxc-parser";
 import type { Reads } from "./function-shape.js";
-import { commonKind, kindOfValue, type Kind } from "./kinds.js";
+import { commonKind, kindOfValue, TYPED_ARRAY, type Kind } from "./kinds.js";
 import { parameterAt } from "./parameters.js";
 import { isFunction, keyName, parse, walk } from "./syntax.js";
 
@@ -167,6 +167,13 @@ function kindOf(type: Oxc.Node | undefined, source: Source, depth: number): Kind
       const [name, argument] = [keyName(type.typeName, false) ?? "", type.typeArguments?.params[0]];
       if (source.types.has(name)) return inner(source.types.get(name));
       if (name === "Array" || name === "ReadonlyArray") return declared({ type: "list", item: inner(argument) });
+      if (name === "Set" || name === "ReadonlySet")
+        return declared({ type: "list", className: "Set", item: inner(argument) });
+      if (name === "Map" || name === "ReadonlyMap") return declared({ type: "object", className: "Map" });
+      if (TYPED_ARRAY.test(name)) {
+        const item = declared({ type: name.startsWith("Big") ? "bigint" : "number" });
+        return declared({ type: "list", className: name, item });
+      }
       if (name === "Date" || name === "Record") return declared({ type: name === "Date" ? "date" : "object" });
       return name === "Ref" || name === "Readonly" ? inner(argument) : undefined;
     }

@@ -6,6 +6,8 @@ export interface Kind {
   /** From a type. A default is only one example of what the input takes. */
   readonly isDeclared?: boolean | undefined;
   readonly isNullable?: boolean | undefined;
+  /** For a list or object that has to be an instance, such as a `Set`. */
+  readonly className?: string | undefined;
   readonly item?: Kind | undefined;
   readonly fields?: ReadonlyMap<string, Kind | undefined> | undefined;
 }
@@ -16,8 +18,11 @@ export function commonKind(kinds: readonly (Kind | undefined)[]): Kind | undefin
   if (!first || kinds.some((kind) => kind?.type !== first.type)) return undefined;
   if (kinds.every((kind) => isDeepStrictEqual(kind, first))) return first;
   const [isDeclared, isNullable] = [kinds.some((one) => one!.isDeclared), kinds.some((one) => one!.isNullable)];
-  return { type: first.type, isDeclared, isNullable };
+  const className = kinds.every((one) => one!.className) ? first.className : undefined;
+  return { type: first.type, isDeclared, isNullable, ...(className && { className }) };
 }
+
+export const TYPED_ARRAY = /^(?:(?:Int|Uint)(?:8|16|32)|Uint8Clamped|Float(?:32|64)|Big(?:Int|Uint)64)Array$|^Buffer$/;
 
 /** Defaults such as `workers = "auto"`, whose other values are seldom text. */
 const SENTINELS = /^(?:auto|all|none|max|default|off|unlimited)$/i;
