@@ -3,7 +3,6 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test, vi } from "vitest";
-import { loadPipeline } from "../../src/api/pipeline-file.js";
 import { storeIn, withRecords } from "../../src/records/access.js";
 import { cancelRequestOf, outcomeHeadOf, OUTCOME_VERSION, SUMMARIES } from "../../src/records/format.js";
 import { readOutcome } from "../../src/detached/outcome.js";
@@ -12,7 +11,7 @@ import { logOrigin } from "../../src/report/logs/origin.js";
 import { refusalFor } from "../../src/serve/errors.js";
 import { writeJson } from "../../src/store/documents.js";
 import { cancelRun, listRuns, open, pipeline, readResults, run, runResult, savedArgs } from "../../src/index.js";
-import { sweep, task } from "../../src/index.js";
+import { savedPipelines, sweep, task } from "../../src/index.js";
 import { submit } from "../../dist/index.js";
 
 const root = mkdtempSync(join(tmpdir(), "millrace-test-"));
@@ -109,8 +108,10 @@ test("damage is 500", async () => {
 });
 
 test("a pipeline that does not load is 500, also with a blank in its path", async () => {
-  await expectStatus(500, loadPipeline(moduleWith("throws.mjs", 'throw new Error("no");')));
-  await expectStatus(500, submit(moduleWith("exits.mjs", "process.exit(3);"), { store: join(root, "exits") }));
+  const [store, throws] = [join(root, "loading"), moduleWith("throws.mjs", 'throw new Error("no");')];
+  await expectStatus(500, submit(throws, { store }));
+  await expectStatus(500, savedPipelines({ store }).save("main", main, { tasks: throws }));
+  await expectStatus(500, submit(moduleWith("exits.mjs", "process.exit(3);"), { store }));
 });
 
 test("a path that is not allowed is 403, and other mistakes are 400, each with its field", async () => {

@@ -8,7 +8,10 @@ function reachesEnd(step) {
   return boxes.some(({ kind }) => kind === "output");
 }
 
-test.each(["fail", "fatal"])("only millrace's own %s ends a workflow's drawing", (name) => {
+test.each([
+  ["fail", flow.fail],
+  ["fatal", flow.fatal],
+])("only millrace's own %s ends a workflow's drawing", (name, own) => {
   const namesake = { [name]: () => {} }[name];
-  expect([flow[name]("no"), namesake, flow.step(() => {}, { name })].map(reachesEnd)).toEqual([false, true, true]);
+  expect([own("no"), namesake, flow.step(() => {}, { name })].map(reachesEnd)).toEqual([false, true, true]);
 });
