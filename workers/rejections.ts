@@ -9,9 +9,10 @@ const count = (): void => void made++;
 
 /** How many promises this thread has made, not counting those since `stopCountingPromises`. */
 export function promisesMade(): number {
+  if (stop) return made;
   // Bun has no such hooks, so there every task is taken to make some.
   if (process.versions.bun) return (made += 2);
-  stop ??= promiseHooks.onInit(count) as () => void;
+  stop = promiseHooks.onInit(count) as () => void;
   return made;
 }
 
