@@ -104,14 +104,14 @@ function testOfFactory(type: Function): ((value: object) => boolean) | undefined
 
 /**
  * A file may be evaluated again, and then registers a new copy of each class. But if the name has gone to another class,
- * the instances of the first would be decoded as that.
+ * the instances of the first would be decoded as that, unless one `decode` serves both.
  */
-function refuseNamesakes(name: string, type: Function): void {
+function refuseNamesakes(name: string, type: Function, decode: unknown): void {
   const encode = (): never => {
     throw new InvalidError(`Two classes have a codec named "${name}". Give one of the codecs another "name".`);
   };
   for (const [prototype, codec] of codecs.byPrototype) {
-    if (codec.name === name && String(prototype.constructor) !== String(type))
+    if (codec.name === name && codec.decode !== decode && String(prototype.constructor) !== String(type))
       codecs.byPrototype.set(prototype, { ...codec, encode });
   }
 }
@@ -158,7 +158,7 @@ export function registerCodec(first: unknown, second?: unknown): void {
   const fields = { kind: "codec", prototype: type?.prototype as unknown, is, version, encode, decode };
   const definition = define<CodecDefinition>(fields as CodecDefinition, name, site, undefined);
   codecs.byName.set(name, definition);
-  if (earlier && type) refuseNamesakes(name, type);
+  if (earlier && type) refuseNamesakes(name, type, decode);
   if (type) codecs.byPrototype.set(definition.prototype!, definition);
   if (is) matchingCodecs[earlier ? matchingCodecs.indexOf(earlier) : matchingCodecs.length] = definition;
   if (types.isAsyncFunction(encode)) asyncEncoders.add(definition);

@@ -166,7 +166,7 @@ export class IndexBuilder {
         reader.position += resultSize;
       }
     }
-    this.parts.push(part.subarray(0, at));
+    this.parts.push(part.slice(0, at));
   }
 
   toBytes(): Buffer {

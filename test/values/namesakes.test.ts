@@ -36,3 +36,16 @@ test("an object that inherits its fields is not taken for a class named Object",
   const { errors } = await runTest(task("make", () => ({ settings: Object.create({ rate: 1 }) })));
   expect(errors[0].message).toMatch(/^outputs.settings inherits from another object/);
 });
+
+test("classes may share a name if they share their decode", async () => {
+  class Up {
+    predict = () => 1;
+  }
+  class Down {
+    predict = () => -1;
+  }
+  const codec = { name: "Sign", encode: (model) => model.predict(), decode: (y) => (y > 0 ? new Up() : new Down()) };
+  for (const Model of [Up, Down]) registerCodec(Model, codec);
+  expect((await predictWith(Up)).outputs).toEqual({ y: 1 });
+  expect((await predictWith(Down)).outputs).toEqual({ y: -1 });
+});
