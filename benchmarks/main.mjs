@@ -6,7 +6,7 @@ import { SCENARIOS } from "./scenarios.mjs";
 
 const program = new Command("npm run bench --")
   .description(
-    "Runs millrace and its peers in turn on the same work. All scenarios take about 50 minutes on two cores.",
+    "Runs millrace and its peers in turn on the same work. All scenarios take about 80 minutes on two cores.",
   )
   .addArgument(new Argument("[scenarios...]", "default: all").choices(Object.keys(SCENARIOS)))
   .option("--repeats <n>", "samples of each figure", Number, 3)
