@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { isRegistry } from "../compose/registry.js";
@@ -34,24 +35,33 @@ function whereThrown(error: unknown): string {
   return frames.map((frame) => `\n${frame}`).join("");
 }
 
+/** For the code of a module that is being loaded: what refuses that module. The program may have other runs meanwhile. */
+const refusals = new AsyncLocalStorage<() => void>();
+let loads = 0;
+let heldBefore: typeof registry.holdRun;
+
+function holdRun(): boolean {
+  const refuse = refusals.getStore();
+  refuse?.();
+  return refuse !== undefined || heldBefore?.() === true;
+}
+
 async function load(file: string): Promise<Record<string, unknown>> {
-  const startsRun = new Promise<never>((_, reject) => {
-    registry.holdRun = () => {
-      reject(
-        new InvalidError(
-          `${file} calls run() itself. Start it with node or tsx, or remove that call and export the pipeline as default.`,
-        ),
-      );
-      return true;
-    };
-  });
+  const message = `${file} calls run() itself. Start it with node or tsx, or remove that call and export the pipeline as default.`;
+  if (loads++ === 0) [heldBefore, registry.holdRun] = [registry.holdRun, holdRun];
   try {
-    return await Promise.race([startsRun, importModule(file)]);
+    return await new Promise((resolve, reject) => {
+      refusals.run(() => reject(new InvalidError(message)), importModule, file).then(resolve, reject);
+    });
   } catch (cause) {
     if (cause instanceof InvalidError && cause.message.startsWith(file)) throw cause;
     throw new InvalidError(`${file} could not be loaded. ${messageOf(cause)}${whereThrown(cause)}`, { cause });
   } finally {
-    registry.holdRun = undefined;
+    if (--loads === 0) {
+      registry.holdRun = heldBefore;
+      // Following promises slows every one of them down.
+      refusals.disable();
+    }
   }
 }
 
