@@ -39,6 +39,7 @@ const SHARED_FILES = {
   ],
   program: ["src/cli/program.ts"],
   worker: ["workers/isolated.ts", "workers/express.ts"],
+  // The engine needs the JSON too, and would otherwise load the command's file for it.
   pool: ["src/pool/pool.ts", "src/records/json.ts"],
   "run-command": ["src/cli/actions/run.ts", "src/cli/read/settings.ts"],
   engine: ["src/api/engine.ts"],

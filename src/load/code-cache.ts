@@ -88,7 +88,6 @@ const ownFile = fileURLToPath(import.meta.url);
 const bundles = dirname(ownFile);
 const requireHere = createRequire(ownFile);
 const cache = new CodeCache(join(bundles, "../node_modules/.cache/millrace"), statSync(ownFile).uid);
-let savesAtExit = false;
 
 /** Code that comes from a cache cannot `import()`, so the bundles borrow this. */
 const importNatively = (specifier: string, options?: ImportCallOptions): Promise<unknown> => import(specifier, options);
@@ -109,8 +108,7 @@ export function requireCached(specifier: string): unknown {
     throw error;
   }
   module.loaded = true;
-  if (cache.hasUnsaved && !savesAtExit) process.once("exit", saveCodeCache);
-  savesAtExit ||= cache.hasUnsaved;
+  if (cache.hasUnsaved && !process.listeners("exit").includes(saveCodeCache)) process.once("exit", saveCodeCache);
   return module.exports;
 }
 

@@ -119,12 +119,16 @@ function withoutPattern(text: string): string {
 
 /** By its extension, or else by its first line. */
 export function isScript(path: string): boolean {
-  return scriptAt(path) !== undefined;
+  return extname(path) === "" ? scriptAt(path) !== undefined : mayBeScript(path);
+}
+
+function mayBeScript(path: string): boolean {
+  const stats = SCRIPT.test(path) || extname(path) === "" ? statOf(path) : undefined;
+  return stats !== undefined && stats.isFile() && stats.size <= LARGEST_SCRIPT;
 }
 
 function scriptAt(path: string): { text: string; extension: string } | undefined {
-  const stats = SCRIPT.test(path) || extname(path) === "" ? statOf(path) : undefined;
-  if (!stats?.isFile() || stats.size > LARGEST_SCRIPT) return undefined;
+  if (!mayBeScript(path)) return undefined;
   const text = orUndefined(() => readFileSync(path, "utf8")) ?? "";
   if (extname(path) !== "") return { text, extension: extname(path) };
   const firstLine = /^#!.*/.exec(text)?.[0];

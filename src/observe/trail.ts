@@ -152,17 +152,18 @@ export class Trail implements AccessListener, ProcessListener {
   startedProgram(args: readonly unknown[], folder: unknown, input = "", inputFile?: string): void {
     const cwd = resolve(folder instanceof URL ? fileURLToPath(folder) : typeof folder === "string" ? folder : ".");
     const texts = args.map(String);
+    const words = texts.flatMap(wordsIn);
     const modules = pythonFilesOfCommand([...texts, input]).flatMap((file) => [file, join("src", file)]);
     const passedBefore = this.passed.size;
     this.guard();
     const paths = [
       ...modules.flatMap((file) => (statOf(resolve(cwd, file)) && this.pass(file, cwd)) ?? []),
-      ...texts.flatMap(wordsIn).flatMap((word) => this.pass(word, cwd) ?? []),
+      ...words.flatMap((word) => this.pass(word, cwd) ?? []),
       // Standard input may be a query or a script, but is mostly data.
       ...quotedIn(input).flatMap((word) => (FILE_NAME.test(word) && this.pass(word, cwd)) || []),
     ];
     // A pattern that has a folder stands for that, but the working folder holds too much.
-    for (const word of texts.flatMap(wordsIn)) if (BARE_PATTERN.test(word)) this.touchFilesLike(join(cwd, word), true);
+    for (const word of words) if (BARE_PATTERN.test(word)) this.touchFilesLike(join(cwd, word), true);
     const redirect = inputFile !== undefined && this.pass(inputFile, resolve());
     this.noteRoles(redirect ? [...texts, "<", redirect] : texts, cwd, paths, passedBefore);
     const main = paths.find(isScript);

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync, readlinkSync, statSync } from "node:fs";
 import { homedir, hostname, uptime } from "node:os";
+import { orUndefined } from "../util/errors.js";
 import { once } from "../util/objects.js";
 import { digestOf, toHex } from "../values/digest.js";
 import { errorCode } from "../values/files.js";
@@ -21,23 +22,15 @@ const UNKNOWN = "0";
 
 const shortHash = (text: string): string => toHex(digestOf(text)).slice(0, 8);
 
-function ifReadable<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
 // The first hash of a process takes milliseconds, so one that names nothing must not pay for it.
 export const thisHost: () => string = once(() => shortHash(hostname()));
 
 /** What the processes that see the same ids have in common. Containers, and even machines, may share a host name. */
 function namespace(): string | undefined {
-  if (process.platform !== "linux") return ifReadable(() => `${process.platform} ${statSync(homedir()).birthtimeMs}`);
+  if (process.platform !== "linux") return orUndefined(() => `${process.platform} ${statSync(homedir()).birthtimeMs}`);
   // A time namespace shifts the births that its processes read.
-  const clock = ifReadable(() => readlinkSync("/proc/self/ns/time"));
-  return ifReadable(
+  const clock = orUndefined(() => readlinkSync("/proc/self/ns/time"));
+  return orUndefined(
     () => `${readFileSync("/proc/sys/kernel/random/boot_id", "latin1")} ${readlinkSync("/proc/self/ns/pid")} ${clock}`,
   );
 }
@@ -46,12 +39,12 @@ function namespace(): string | undefined {
 const thisNamespace = once(() => shortHash(`${thisHost()} ${namespace() ?? randomUUID()}`));
 /** A namespace may have kept the /proc of the one around it, where its ids mean other processes. */
 const hasOwnProc = once(
-  () => process.platform === "linux" && ifReadable(() => readlinkSync("/proc/self")) === String(process.pid),
+  () => process.platform === "linux" && orUndefined(() => readlinkSync("/proc/self")) === String(process.pid),
 );
 
 /** When a process started, which tells it from a later one with the same id. */
 function birthOf(pid: number): string {
-  const stat = hasOwnProc() && ifReadable(() => readFileSync(`/proc/${pid}/stat`, "latin1"));
+  const stat = hasOwnProc() && orUndefined(() => readFileSync(`/proc/${pid}/stat`, "latin1"));
   if (!stat) return UNKNOWN;
   const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
   return fields[0] === "Z" ? "dead" : fields[19]!;
